@@ -1,0 +1,14 @@
+"""The array vocabulary of the signal code."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Signal = NDArray[np.floating[Any]]
+"""Mono samples, shape ``(samples,)``."""
+
+Array = NDArray[Any]
+"""Any other array; the docstring at hand gives its shape and unit."""
+
+Sound = Literal["korotkoff", "heart"]

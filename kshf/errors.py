@@ -1,0 +1,27 @@
+"""Faults that the user can mend. Commands print them as a message, without a traceback."""
+
+
+class KshfError(ValueError):
+    """Bad input or a bad setting. The message names the cause and, where it can, the way out."""
+
+
+class RecordingError(KshfError):
+    """One recording cannot be used. ``status`` is the short name that tables give the fault."""
+
+    def __init__(self, message: str, status: str = "unreadable") -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class NoBeatsError(RecordingError):
+    """A method that needs Korotkoff beats found too few. This stops a run, like a broken file."""
+
+    def __init__(self, message: str = "no beats found") -> None:
+        super().__init__(message, "no_beats")
+
+
+class SegmentationError(RecordingError):
+    """A heart sound could not be cut into cycles. A run goes on and scores it as unanswered."""
+
+    def __init__(self, message: str = "no heart cycle found") -> None:
+        super().__init__(message, "unsegmented")
