@@ -1,0 +1,62 @@
+"""Mel spectra and their cepstra."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from kshf.dsp.types import Array, Signal
+
+
+def mel_spectrogram(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    frame: int,
+    shift: int,
+    filters: int,
+    fmin: float = 0.0,
+    fmax: float | None = None,
+    fft_size: int | None = None,
+) -> Array:
+    """Power in HTK mel filters over Hamming frames, shape ``(filters, frames)``.
+
+    ``frame``, ``shift`` and ``fft_size`` count samples. Only whole frames are taken; a signal
+    shorter than one is padded with zeros.
+    """
+    fft_size = fft_size or frame
+    signal = np.pad(signal, (0, max(0, frame - len(signal))))
+    frames = sliding_window_view(signal, frame)[::shift] * np.hamming(frame).astype(signal.dtype)
+    power = np.abs(fft.rfft(frames, fft_size)) ** 2
+    return (power @ _mel_filters(fft_size, sample_rate, filters, fmin, fmax or sample_rate / 2)).T
+
+
+def mfcc(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    frame: int = 512,
+    shift: int = 256,
+    filters: int = 26,
+    coefficients: int = 26,
+    pre_emphasis: float = 0.97,
+    floor: float = 1e-10,
+) -> Array:
+    """Orthonormal DCT-II of the natural-log mel spectrum, shape ``(coefficients, frames)``.
+
+    The floor under the logarithm is absolute, so no other clip can change this one's result.
+    """
+    signal = np.asarray(signal, dtype=np.float64)
+    emphasised = np.append(signal[:1], signal[1:] - pre_emphasis * signal[:-1])
+    power = mel_spectrogram(emphasised, sample_rate, frame=frame, shift=shift, filters=filters)
+    return fft.dct(np.log(np.maximum(power, floor)), axis=0, norm="ortho")[:coefficients]
+
+
+@lru_cache(maxsize=16)
+def _mel_filters(fft_size: int, sample_rate: int, count: int, fmin: float, fmax: float) -> Array:
+    # Imported here because it brings in torch, which finding beats alone does not need.
+    from torchaudio.functional import melscale_fbanks
+
+    bins = fft_size // 2 + 1
+    return melscale_fbanks(bins, fmin, fmax, count, sample_rate, mel_scale="htk").numpy()
