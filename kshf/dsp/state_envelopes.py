@@ -1,0 +1,66 @@
+"""What the segmenter sees of a heart sound: envelopes at 50 Hz, each with its neighbours in time.
+
+The numbers here are not settings: fitted coefficients hold only for the envelopes they were
+fitted on.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+import pywt
+from scipy.fft import next_fast_len
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import butter, hilbert, sosfiltfilt
+
+from kshf.dsp.resampling import resample
+from kshf.dsp.types import Array, Signal
+
+STEP_RATE = 50
+"""Steps per second. Step ``k`` covers ``k / STEP_RATE`` to ``(k + 1) / STEP_RATE`` seconds."""
+
+_RATE = 1000
+_STEP = _RATE // STEP_RATE
+_BAND_EDGES_HZ = (25, 40, 60, 100, 200, 400)
+_CONTEXT_STEPS = (-8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8)
+_LEVEL_STEPS = 2 * STEP_RATE  # longer than the slowest cycle, shorter than most bursts of noise
+_FLOOR = 0.02  # of the mean amplitude: keeps digital silence from dominating a logarithm
+
+_PASSBAND = butter(2, (_BAND_EDGES_HZ[0], _BAND_EDGES_HZ[-1]), "bandpass", fs=_RATE, output="sos")
+_BANDS = [butter(2, band, "bandpass", fs=_RATE, output="sos") for band in pairwise(_BAND_EDGES_HZ)]
+_SMOOTHING = butter(1, 8, fs=_RATE, output="sos")
+
+
+def state_envelopes(signal: Signal, sample_rate: float) -> Array:
+    """Shape ``(steps, 99)``: nine envelopes at eleven offsets. The signal must not be constant."""
+    sound = resample(np.asarray(signal, dtype=float), sample_rate, _RATE)
+    sound = sosfiltfilt(_PASSBAND, sound / np.abs(sound).max())[: sound.size // _STEP * _STEP]
+    analytic = np.abs(hilbert(sound, next_fast_len(sound.size))[: sound.size])
+    floor = _FLOOR * analytic.mean()
+    homomorphic = np.exp(sosfiltfilt(_SMOOTHING, np.log(analytic + floor)))
+    bands = _per_step(np.abs([sosfiltfilt(band, sound) for band in _BANDS]))
+    # Springer's four; the second band stands for his 40-60 Hz spectral density.
+    classic = [*_per_step(np.array([homomorphic, analytic, _wavelet_detail(sound)])), bands[1]]
+    # The log bands share one scale, so that the pitch of a sound, which tells S1 from S2, is kept.
+    groups = [envelope[None] for envelope in classic] + [np.log(bands + floor)]
+    envelopes = np.vstack([_standardise_locally(group) for group in groups]).T
+    steps = np.arange(len(envelopes))
+    neighbours = np.clip(steps[:, None] + _CONTEXT_STEPS, 0, steps[-1])
+    return envelopes[neighbours].reshape(steps.size, -1)
+
+
+def _wavelet_detail(sound: Signal) -> Signal:
+    """Magnitude of the third detail level, about 60-125 Hz."""
+    levels = pywt.wavedec(np.pad(sound, (0, 256)), "rbio3.9", level=3)
+    kept = [level * (index == 1) for index, level in enumerate(levels)]
+    return np.abs(pywt.waverec(kept, "rbio3.9")[: sound.size])
+
+
+def _per_step(rows: Array) -> Array:
+    return rows.reshape(len(rows), -1, _STEP).mean(axis=2)
+
+
+def _standardise_locally(rows: Array) -> Array:
+    """Running z-scores, so that a knock on the stethoscope does not flatten the other beats."""
+    centred = rows - uniform_filter1d(rows, _LEVEL_STEPS)
+    variance = uniform_filter1d((centred**2).mean(axis=0), _LEVEL_STEPS)
+    return centred / np.sqrt(variance + 1e-4 * variance.mean() + np.finfo(float).tiny)

@@ -1,0 +1,45 @@
+"""Heart cycles from the shipped segmenter, and the file that holds its coefficients."""
+
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+
+import numpy as np
+
+from kshf.dsp.segmentation import Segmenter, segment_states, whole_cycles
+from kshf.dsp.types import Array, Signal
+from kshf.errors import KshfError, SegmentationError
+
+SHIPPED_SEGMENTER = Path(__file__).with_name("segmenter.json")
+FORMAT_VERSION = 1
+
+
+def heart_cycles(signal: Signal, sample_rate: float, **settings: float) -> Array:
+    """Every whole cycle, shape ``(cycles, 5)``, in seconds.
+
+    The columns are the starts of S1, systole, S2 and diastole, and the end of the cycle.
+    ``settings`` are those of ``segment_states``. Raises ``SegmentationError`` if there is no cycle.
+    """
+    cycles = whole_cycles(segment_states(signal, sample_rate, load_segmenter(), **settings))
+    if not len(cycles):
+        raise SegmentationError()
+    return cycles
+
+
+def load_segmenter(path: Path = SHIPPED_SEGMENTER) -> Segmenter:
+    """Read coefficients that ``save_segmenter`` wrote."""
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    if stored.get("format_version") != FORMAT_VERSION:
+        raise KshfError(
+            f"{path} has format version {stored.get('format_version')}, "
+            f"but this kshf reads version {FORMAT_VERSION}"
+        )
+    return Segmenter(**{field.name: np.array(stored[field.name]) for field in fields(Segmenter)})
+
+
+def save_segmenter(segmenter: Segmenter, path: Path, *, credit: list[str]) -> None:
+    """Write the coefficients as JSON, with credit to the recordings that they were fitted on."""
+    arrays = {name: array.round(4).tolist() for name, array in asdict(segmenter).items()}
+    stored = {"format_version": FORMAT_VERSION, "credit": credit, **arrays}
+    lines = ",\n".join(f'  "{name}": {json.dumps(value)}' for name, value in stored.items())
+    path.write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
