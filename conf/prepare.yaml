@@ -1,0 +1,43 @@
+# From a recording to a clean signal and its beats: the settings of kshf.dsp.preparation.prepare.
+rate: 4000 # Hz
+trim: true # keep only the deflation (Korotkoff sounds only)
+denoise: true # Wiener filter (Korotkoff sounds only)
+locator: pulse # or paper; heart sounds always get the paper's
+
+deflation:
+  loud_db: 8.0 # of the inflation over the deflation's background
+  stroke_s: 0.2 # the shortest squeeze of a bulb
+  stroke_pause_s: 1.5
+  min_inflation_s: 1.0
+  silence_s: 1.5 # without beats, before or after them
+  margin_s: 0.25
+
+wiener:
+  window_s: 0.08
+  shift: 0.6 # share of the window
+  lead_in: 0.025 # share of the recording that gives the noise spectrum
+  smoothing: 0.9 # weight of the previous frame in the a-priori SNR
+  min_gain: 0.1
+  quiet_share: 0.2 # frames that stand in for an unusable lead-in
+  beat_db: 8.0 # a lead-in this far over those frames holds a beat
+
+pulse:
+  min_bpm: 40.0
+  max_bpm: 150.0
+  max_hz: 320.0
+  height_db: 8.0 # of a beat over the background
+  range_db: 25.0 # of a beat under the loud beats
+  max_width_s: 0.4
+  regular_spread: 0.08 # SD of the log interval
+  irregular_spread: 0.25
+  max_gap_s: 8.0 # the longest auscultatory gap
+  min_score: 8.0
+
+beats:
+  frame_s: 0.04
+  overlap: 0.5
+  threshold: 0.2 # share of the largest peak
+  merge_s: 0.1
+  isolation_s: 2.0 # an anchor needs a neighbour this near
+  before_s: 0.3
+  after_s: 0.5

@@ -1,0 +1,134 @@
+"""A cuff deflating over a brachial artery."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from kshf.cohort.simulator import cuff
+from kshf.cohort.simulator.sounds import (
+    RATE,
+    Simulated,
+    add,
+    burst,
+    finish,
+    heartbeats,
+    ring,
+    room,
+)
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+
+PUMPS = {"motor": cuff.motor, "bulb": cuff.bulb}
+
+# The phases over the way from systolic (0) to diastolic pressure (1): I tapping, II with a murmur,
+# III crisp and loud, IV muffled. Phase V is the silence after.
+_DEPTH = (0.0, 0.15, 0.35, 0.55, 0.75, 0.88, 1.0)
+_TAP = (0.5, 0.8, 0.85, 1.0, 1.0, 0.65, 0.42)
+_MURMUR = (0.0, 0.3, 1.0, 0.6, 0.15, 0.0, 0.0)
+_CRISPNESS = (0.7, 0.9, 1.0, 1.0, 1.0, 0.6, 0.3)
+
+
+@dataclass(frozen=True)
+class Arm:
+    """What belongs to a subject. ``weakness`` is near 0 in health and near 1 in heart failure."""
+
+    systolic_mmhg: float = 120.0
+    diastolic_mmhg: float = 75.0
+    bpm: float = 72.0
+    weakness: float = 0.0
+    pitch: float = 1.0
+    irregular: bool = False
+    gap: bool = False
+
+
+def draw_arm(
+    rng: Generator, weakness: float, *, overlap: float, irregular_share: float, gap_share: float
+) -> Arm:
+    """A subject whose weakness has SD ``overlap`` around its class's. Nothing else tells class."""
+    diastolic = float(np.clip(rng.normal(75, 10), 55, 100))
+    return Arm(
+        systolic_mmhg=diastolic + float(np.clip(rng.normal(44, 8), 32, 62)),
+        diastolic_mmhg=diastolic,
+        bpm=float(np.clip(rng.normal(75, 10), 52, 110)),
+        weakness=rng.normal(weakness, overlap),
+        pitch=rng.lognormal(0, 0.04),
+        irregular=rng.random() < irregular_share,
+        gap=rng.random() < gap_share,
+    )
+
+
+def korotkoff_recording(
+    arm: Arm | None = None,
+    *,
+    seed: int | Generator = 0,
+    pump: bool | str = False,
+    stepwise: bool = False,
+    snr_db: float = 30.0,
+) -> Simulated:
+    """A deflation of 14-25 s; its events are each ``beat``, ``deflation`` and ``release``.
+
+    ``pump`` (true, "motor" or "bulb") makes it a whole cycle. ``stepwise`` lets the pressure down
+    in clicking steps. ``snr_db`` is the height of the loudest taps over the room's SD.
+    """
+    if pump not in (False, True, *PUMPS):
+        raise KshfError(f"unknown pump {pump!r}; choose from false, true, {', '.join(PUMPS)}")
+    arm, rng = arm or Arm(), np.random.default_rng(seed)
+    duration_s = rng.uniform(14, 25)
+    sound, beats = _deflation(arm, rng, duration_s, stepwise)
+    sound *= 10 ** ((snr_db + rng.normal(0, 1.5)) / 20)
+    for start in rng.uniform(0, duration_s, rng.poisson(1.5)):  # friction
+        add(sound, start, rng.uniform(0.3, 1.0) * burst(rng, rng.uniform(0.1, 0.5), 30, 150))
+
+    start_s = 0.0
+    if pump:
+        wait = np.zeros(round(rng.uniform(0, 6) * RATE))
+        inflation = PUMPS["motor" if pump is True else str(pump)](rng)
+        start_s = (len(wait) + len(inflation)) / RATE
+        sound = np.concatenate([wait, inflation, sound, cuff.release(rng)])
+    truth = [(start_s + time, "beat") for time in beats]
+    truth += [(start_s, "deflation"), (start_s + duration_s, "release")]
+    return finish(sound + room(rng, len(sound) / RATE), truth, rng)
+
+
+def _deflation(arm: Arm, rng: Generator, duration_s: float, stepwise: bool) -> tuple[Array, Array]:
+    """The artery's sound while the cuff falls from over systolic to under diastolic pressure."""
+    sound = np.zeros(round(duration_s * RATE))
+    times = heartbeats(rng, duration_s, arm.bpm * rng.lognormal(0, 0.02), arm.irregular)
+    filling = np.diff(times, prepend=times[0] - 60 / arm.bpm) * arm.bpm / 60
+    top, bottom = arm.systolic_mmhg + rng.uniform(9, 16), arm.diastolic_mmhg - rng.uniform(7, 12)
+    elapsed = times
+    if stepwise:
+        step_s = rng.uniform(1.2, 2.0)
+        elapsed = (times // step_s + 0.5) * step_s
+        for start in np.arange(step_s, duration_s, step_s):
+            add(sound, start, 0.5 * cuff.click(rng))
+    pressure = top + (bottom - top) * elapsed / duration_s
+    depth = (arm.systolic_mmhg - pressure) / (arm.systolic_mmhg - arm.diastolic_mmhg)
+    heard = (depth >= 0) & (depth <= 1) & (times > 0.1) & (times < duration_s - 0.4)
+    if arm.gap:
+        heard &= (depth < 0.27) | (depth > 0.5)
+
+    weakness = arm.weakness + rng.normal(0, 0.05)
+    for time, at, filled in zip(times[heard], depth[heard], filling[heard], strict=True):
+        # A longer wait fills the heart more; a weak heart's beats also vary more.
+        strength = np.sqrt(filled) * rng.lognormal(0, 0.1 + 0.06 * np.clip(weakness, 0, 1))
+        add(sound, time - 0.012, strength * _beat(rng, at, weakness, arm.pitch))
+    return sound, times[heard]
+
+
+def _beat(rng: Generator, depth: float, weakness: float, pitch: float) -> Array:
+    """A tap and its murmur.
+
+    As under the Valsalva manoeuvre, weakness moves energy out of 100-200 Hz, both down to
+    50-100 Hz and up to 200-400 Hz.
+    """
+    tap, murmur, crisp = (np.interp(depth, _DEPTH, curve) for curve in (_TAP, _MURMUR, _CRISPNESS))
+    pitch *= rng.lognormal(0, 0.04)
+    middle, upper = np.exp(-0.8 * weakness), np.exp(1.3 * min(weakness, 1.5))
+    sound = np.zeros(round(0.25 * RATE))
+    add(sound, 0, tap * ring(pitch * (38 + 24 * crisp), 0.012, rng.normal(0, 0.3)))
+    add(sound, 0.004, 0.55 * tap * crisp * middle * ring(pitch * 125, 0.008))
+    add(sound, 0.02, 0.06 * murmur * middle * burst(rng, 0.16, 90, 170))
+    add(sound, 0.005, 0.012 * (murmur + tap * crisp) * upper * burst(rng, 0.15, 250, 400))
+    return sound

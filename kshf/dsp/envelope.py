@@ -1,0 +1,89 @@
+"""Slow curves that follow a signal's loudness."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from kshf.dsp.types import Array, Signal
+from kshf.errors import KshfError
+
+FRAME_RATE = 100
+"""Frames a second of ``band_powers``."""
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """``values[i]`` describes the frame centred on sample ``centres[i]``."""
+
+    values: Array
+    centres: Array
+
+
+@dataclass(frozen=True)
+class BandPowers:
+    """``power[b, i]`` is the power in the octave around ``hz[b]`` at ``i / FRAME_RATE`` seconds."""
+
+    power: Array
+    hz: Array
+
+    def between(self, low_hz: float, high_hz: float) -> Array:
+        """The rows of the octaves centred in this range."""
+        return self.power[(self.hz >= low_hz) & (self.hz < high_hz)]
+
+    def during(self, start: int, end: int | None = None) -> "BandPowers":
+        """The frames from ``start`` up to ``end``."""
+        return BandPowers(self.power[:, start:end], self.hz)
+
+
+def shannon_envelope(
+    signal: Signal, sample_rate: int, *, frame_s: float = 0.04, overlap: float = 0.5
+) -> Envelope:
+    """Z-scored Shannon energy of the peak-normalised signal's frames, floored at zero."""
+    size = round(frame_s * sample_rate)
+    hop = round(size * (1 - overlap))
+    if not 1 <= hop <= size:
+        raise KshfError("beats.frame_s must be positive and beats.overlap from 0 to under 1")
+    peak = np.abs(signal).max(initial=0)
+    if len(signal) < size or peak == 0:
+        return Envelope(np.zeros(1), np.array([len(signal) // 2]))
+    square = (signal.astype(np.float64) / peak) ** 2
+    energy = sliding_window_view(-square * np.log(square + 1e-30), size)[::hop].mean(axis=1)
+    scores = (energy - energy.mean()) / (energy.std() + 1e-12)
+    return Envelope(np.maximum(scores, 0), size // 2 + hop * np.arange(len(energy)))
+
+
+def band_powers(
+    signal: Signal, sample_rate: int, *, frame_s: float = 0.064, range_db: float = 70.0
+) -> BandPowers:
+    """Power of the peak-normalised signal in octaves from 20 Hz up, in Hann frames.
+
+    A floor ``range_db`` under the mean keeps empty bands and digital silence from turning
+    rounding errors into events.
+    """
+    size = round(frame_s * sample_rate)
+    scaled = (signal / (np.abs(signal).max() or 1)).astype(np.float32)
+    padded = np.pad(scaled, (size // 2, size), mode="reflect")
+    starts = np.arange(0, len(signal) * FRAME_RATE, sample_rate) // FRAME_RATE
+    pieces = sliding_window_view(padded, size)[starts]
+    pieces *= np.hanning(size).astype(np.float32)
+    spectra = fft.rfft(pieces)
+
+    lows = 20.0 * 2 ** np.arange(7)
+    lows = lows[lows < 0.4 * sample_rate]
+    hz = fft.rfftfreq(size, 1 / sample_rate)
+    members = ((hz >= lows[:, None]) & (hz < 2 * lows[:, None])).astype(np.float32)
+    power = (members @ (spectra.real**2 + spectra.imag**2).T).astype(np.float64)
+    floor = max(power.sum(axis=0).mean() * 10 ** (-range_db / 10), 1e-12)
+    return BandPowers(power + floor, lows * np.sqrt(2))
+
+
+def decibels(power: Array) -> Array:
+    """A power, or a ratio of powers, in dB."""
+    return 10 * np.log10(power)
+
+
+def frames(seconds: float) -> int:
+    """A duration in frames of ``band_powers``, at least one."""
+    return max(1, round(seconds * FRAME_RATE))

@@ -1,0 +1,129 @@
+"""From a recording to what every method starts from: a clean signal and its beats."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Real
+from typing import Any, get_args
+
+import numpy as np
+
+from kshf.dsp.beats import locate_beats
+from kshf.dsp.deflation import find_deflation
+from kshf.dsp.envelope import FRAME_RATE, band_powers
+from kshf.dsp.pulse import pulse_train
+from kshf.dsp.resampling import resample
+from kshf.dsp.types import Array, Signal, Sound
+from kshf.dsp.wiener import wiener_filter
+from kshf.errors import KshfError, NoBeatsError, RecordingError
+
+Settings = Mapping[str, float] | None
+
+LOCATORS = ("pulse", "paper")
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A float32 ``signal`` made of the original recording's stretch ``start_s`` to ``end_s``."""
+
+    signal: Signal
+    sample_rate: int
+    start_s: float
+    end_s: float
+    _locate: Callable[[], Array] = field(repr=False)
+    # Not functools.cached_property: before Python 3.12 it holds one lock for all instances.
+    _found: list[Array] = field(default_factory=list, init=False, repr=False)
+
+    @property
+    def beats(self) -> Array:
+        """Start, anchor and end sample in ``signal``, shape ``(beats, 3)``; found on first use."""
+        if not self._found:
+            self._found.append(self._locate())
+        return self._found[0]
+
+    @property
+    def beat_times_s(self) -> Array:
+        """The anchors, in seconds of the original recording."""
+        return self.start_s + self.beats[:, 1] / self.sample_rate
+
+    def segmented(self) -> Signal:
+        """The beats joined end to end."""
+        if not len(self.beats):
+            raise NoBeatsError
+        return np.concatenate([self.signal[start:end] for start, _, end in self.beats])
+
+
+def prepare(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    sound: Sound,
+    rate: int = 4000,
+    trim: bool = True,
+    denoise: bool = True,
+    locator: str = "pulse",
+    deflation: Settings = None,
+    wiener: Settings = None,
+    pulse: Settings = None,
+    beats: Settings = None,
+) -> Prepared:
+    """Resample to ``rate`` Hz and remove DC; trim Korotkoff sounds to the deflation and denoise.
+
+    The last four arguments hold keyword settings of ``find_deflation``, ``wiener_filter``,
+    ``pulse_train`` and ``locate_beats``. Heart sounds always get the papers' plain locator.
+    """
+    _check(signal, sample_rate, sound, rate, locator)
+    rate = int(rate)
+    find_cut = _configured(find_deflation, "deflation", deflation)
+    remove_noise = _configured(wiener_filter, "wiener", wiener)
+    find_pulse = _configured(pulse_train, "pulse", pulse)
+    locate = _configured(locate_beats, "beats", beats)
+
+    # DC goes first: the resampler would ring at the step it makes at either end.
+    raw = resample((signal - np.mean(signal, dtype=float)).astype(np.float32), sample_rate, rate)
+    start_s, end_s = 0.0, len(signal) / sample_rate
+    if sound == "heart":
+        return Prepared(raw, rate, start_s, end_s, partial(locate, raw, rate))
+
+    if trim and (cut := find_cut(band_powers(raw, rate), find_pulse)):
+        start_s, end_s = float(cut[0]), min(float(cut[1]), end_s)
+        raw = raw[round(start_s * rate) : round(end_s * rate)]
+        raw = raw - raw.mean()
+    clean = remove_noise(raw, rate) if denoise else raw
+
+    def locate_pulse() -> Array:
+        # The rhythm is sought before denoising, while the background is still an even yardstick.
+        train = find_pulse(band_powers(raw, rate))
+        return locate(clean, rate, train.frames * rate // FRAME_RATE)
+
+    find = locate_pulse if locator == "pulse" else partial(locate, clean, rate)
+    return Prepared(clean, rate, start_s, end_s, find)
+
+
+def _check(signal: Signal, sample_rate: int, sound: str, rate: int, locator: str) -> None:
+    for name, value, choices in ("sound", sound, get_args(Sound)), ("locator", locator, LOCATORS):
+        if value not in choices:
+            raise KshfError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+    if not isinstance(rate, int | float) or not rate >= 500 or rate % 1:
+        raise KshfError(f"rate must be a whole number of at least 500 Hz, not {rate!r}")
+    if np.ndim(signal) != 1 or not sample_rate > 0:
+        raise KshfError("a signal must be one-dimensional, with a positive sample rate")
+    if len(signal) * rate < sample_rate:
+        raise RecordingError("the recording is empty", "empty")
+    if not np.isfinite(signal).all():
+        raise RecordingError("the recording holds NaN or infinite samples", "non_finite")
+
+
+def _configured(step: Callable[..., Any], name: str, settings: Settings) -> Callable[..., Any]:
+    """``step`` with its settings bound. They are checked now, since it may run late or never."""
+    parameters = inspect.signature(step).parameters
+    known = [key for key, value in parameters.items() if value.kind is value.KEYWORD_ONLY]
+    if not isinstance(settings, Mapping | None):
+        raise KshfError(f"{name} is a group of settings: {', '.join(known)}")
+    for key, value in (settings or {}).items():
+        if key not in known:
+            raise KshfError(f"unknown setting {name}.{key}; choose from {', '.join(known)}")
+        if not isinstance(value, Real) or not 0 <= value < np.inf:
+            raise KshfError(f"{name}.{key} must be a number, zero or more, not {value!r}")
+    return partial(step, **(settings or {}))
