@@ -1,0 +1,82 @@
+"""Which column of a sheet is which."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from kshf.cohort.wording import some_of
+from kshf.errors import KshfError
+
+Named = Mapping[str, str | None]
+"""The column that the user named for each role, if any."""
+
+# For each role, its usual names from the surest to the loosest. A surer name wins; two columns
+# that are equally sure are a question for the user.
+_USUAL_NAMES = {
+    "file": (
+        "path filepath relativepath audiopath wavpath 路径 文件路径",
+        "file filename fname audiofile audiofilename wavfile soundfile recordingfile "
+        "文件 文件名 文件名称 录音文件 datei dateiname fichier archivo",
+        "recording recordingname audio wav 录音 音频",
+        "record recordname recordingid recordid fileid files recordings",
+    ),
+    "label": (
+        "label labels classlabel 标签",
+        "diagnosis class classname dx 诊断 诊断结果 类别 diagnose diagnostic diagnóstico",
+        "group category condition outcome target disease 分组 组别",
+    ),
+    "subject": (
+        "subject subjectid",
+        "patient patientid patientno patientnumber patientnr patientcode participant "
+        "participantid subjectno subjectnumber subjectcode subj subjid person personid pid ptid "
+        "mrn 患者 患者编号 患者id 病人 病人编号 受试者 受试者编号 住院号 paciente",
+        "id caseid studyid patientname 编号 姓名",
+    ),
+    "site": ("site siteid", "hospital centre center clinic institution 医院 中心"),
+}
+_RANKS = {
+    role: {name: rank for rank, names in enumerate(tiers) for name in names.split()}
+    for role, tiers in _USUAL_NAMES.items()
+}
+
+
+def column_key(name: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def candidates(header: Sequence[str], role: str, named: Named) -> list[int]:
+    """Positions of the columns with the best claim to a role."""
+    keys = [column_key(name) for name in header]
+    if (wanted := named.get(role)) is not None:
+        exact = [index for index, name in enumerate(header) if name == wanted]
+        return exact or [i for i, key in enumerate(keys) if key and key == column_key(wanted)]
+    taken = {column_key(name) for name in named.values() if name is not None}
+    ranks = {}
+    for index, (name, key) in enumerate(zip(header, keys, strict=True)):
+        bare = column_key(re.split(r"[(\[\uff08]", name)[0])  # "Diagnosis (1 = HF)"
+        if key not in taken and (rank := _RANKS[role].get(key, _RANKS[role].get(bare))) is not None:
+            ranks[index] = rank
+    return [index for index, rank in ranks.items() if rank == min(ranks.values())]
+
+
+def count_roles(row: Sequence[str], named: Named) -> int:
+    """How much a row looks like the header: the number of roles that it names."""
+    return sum(bool(candidates(row, role, named)) for role in _RANKS)
+
+
+def find_column(header: Sequence[str], role: str, named: Named, *, required: bool) -> int | None:
+    """The position of a role's column. A column that the user named is always required."""
+    found = candidates(header, role, named)
+    if len(found) > 1:
+        names = [header[index] for index in found]
+        way_out = f"set cohort.{role}=..." if len(set(names)) > 1 else "rename all but one"
+        raise KshfError(f"the {role} could be in any of the columns {some_of(names)}; {way_out}")
+    if found:
+        return found[0]
+    columns = some_of(filter(None, header), most=30)
+    if named.get(role) is not None:
+        raise KshfError(f"cohort.{role}={named[role]} is not among its columns: {columns}")
+    if required:
+        raise KshfError(f"no {role} column was recognised; set cohort.{role} to one of: {columns}")
+    return None

@@ -1,0 +1,166 @@
+"""Finding recordings on disk."""
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+from kshf.cohort.signals import SIGNAL_READERS, TEXT_SUFFIXES
+from kshf.cohort.text_signal import looks_like_signal
+from kshf.cohort.types import Entry
+from kshf.cohort.wording import some_of
+from kshf.errors import KshfError
+
+AUDIO_SUFFIXES = frozenset(
+    [
+        ".wav",
+        ".wave",
+        ".flac",
+        ".mp3",
+        ".ogg",
+        ".oga",
+        ".opus",
+        ".aif",
+        ".aiff",
+        ".aifc",
+        ".m4a",
+        ".mp4",
+        ".aac",
+        ".3gp",
+        ".webm",
+    ]
+)
+# Listed though not decoded, so that they are reported and not passed over.
+_FOREIGN_SUFFIXES = frozenset({".wma", ".amr", ".caf", ".au", ".pcm"})
+
+
+def is_clutter(name: str) -> bool:
+    """Whether a file or folder was left by the operating system or an open spreadsheet."""
+    return name.startswith((".", "~$")) or name in ("__MACOSX", "$RECYCLE.BIN", "@eaDir")
+
+
+def is_recording(path: Path) -> bool:
+    """Whether a file that nobody named should be taken for a recording."""
+    suffix = path.suffix.lower()
+    if suffix in TEXT_SUFFIXES:
+        return path.is_file() and looks_like_signal(path)
+    return suffix in AUDIO_SUFFIXES or suffix in SIGNAL_READERS or suffix in _FOREIGN_SUFFIXES
+
+
+def recordings_among(paths: Iterable[Path]) -> list[Path]:
+    """The recordings, without MAT, NPY or text files that accompany audio of the same name."""
+    paths = [path for path in paths if not is_clutter(path.name)]
+    audio = {path for path in paths if path.suffix.lower() in AUDIO_SUFFIXES}
+    stems = {path.with_suffix("") for path in audio}
+    return [
+        path
+        for path in paths
+        if path in audio or (path.with_suffix("") not in stems and is_recording(path))
+    ]
+
+
+def files_under(root: Path, *, strict: bool = True) -> list[Path]:
+    """Every file below a folder, sorted. Links are followed unless they lead in a circle."""
+    found: list[Path] = []
+    pending: list[tuple[Path, tuple[Path, ...]]] = [(root, ())]
+    while pending:
+        folder, above = pending.pop()
+        if (real := folder.resolve()) in above:
+            continue
+        try:
+            with os.scandir(folder) as items:
+                for item in items:
+                    if is_clutter(item.name):
+                        continue
+                    if item.is_dir():
+                        pending.append((folder / item.name, (*above, real)))
+                    else:
+                        found.append(folder / item.name)
+        except OSError as error:
+            if strict:
+                raise KshfError(f"{folder} cannot be listed ({error.strerror})") from error
+    return sorted(found, key=str)
+
+
+def entry_for(path: Path, root: Path) -> Entry:
+    """An entry named by its path below, or beside, the cohort's folder."""
+    try:
+        name = os.path.relpath(path, root)
+    except ValueError:  # Another Windows drive.
+        name = str(path)
+    # Bytes that are not UTF-8 could not be written to any table or page.
+    printable = os.fsencode(name.replace(os.sep, "/")).decode("utf-8", "backslashreplace")
+    return Entry(printable, str(path))
+
+
+class Locator:
+    """Finds the files that a sheet names, as loosely as is safe."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._folders: dict[Path, dict[str, list[Path]]] = {}
+
+    def entry(self, written: str) -> Entry:
+        """The entry for a name as written; its status says if none or several files match."""
+        name = written.replace("\\", "/")
+        literal = Path(os.path.normpath(self.root / name))
+        if os.path.isfile(literal):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+            return entry_for(literal, self.root)
+        matches = self._beside(literal) or self._below_root(name)
+        matches = [path for path in matches if path.suffix.lower() in AUDIO_SUFFIXES] or matches
+        if len(matches) == 1:
+            return entry_for(matches[0], self.root)
+        entry = entry_for(literal, self.root)
+        if matches:
+            names = some_of(entry_for(path, self.root).recording for path in matches)
+            entry.fail("ambiguous", f"it could be any of {names}; write its whole path")
+        else:
+            entry.fail("missing", f"no such file in {self.root}")
+        return entry
+
+    def _beside(self, literal: Path) -> list[Path]:
+        """Files in the very folder named, differing in case or by an extension."""
+        folder = literal.parent
+        if folder not in self._folders:
+            try:
+                self._folders[folder] = _by_name(sorted(folder.iterdir()))
+            except (OSError, ValueError):
+                self._folders[folder] = {}
+        return self._folders[folder].get(_fold(literal.name), [])
+
+    def _below_root(self, name: str) -> list[Path]:
+        """Files whose path ends in the name, or that end an absolute path from another machine.
+
+        A folder that is written must match: ``hf/01.wav`` is never ``healthy/01.wav``.
+        """
+        *folders, file = [_fold(part) for part in name.split("/") if part not in ("", ".")] or [""]
+        absolute = re.match(r"/|[A-Za-z]:/", name)
+        matches = []
+        for path in self._tree.get(file, []):
+            actual = [_fold(part) for part in path.parent.parts]
+            below = actual[len(self.root.parts) :]
+            whole, end = (folders, below) if absolute else (actual, folders)
+            if whole[len(whole) - len(end) :] == end:
+                matches.append(path)
+        return matches
+
+    @cached_property
+    def _tree(self) -> dict[str, list[Path]]:
+        return _by_name(files_under(self.root, strict=False))
+
+
+def _by_name(paths: Iterable[Path]) -> dict[str, list[Path]]:
+    index = defaultdict(list)
+    for path in paths:
+        if path.suffix.lower() in AUDIO_SUFFIXES or path.suffix.lower() in SIGNAL_READERS:
+            index[_fold(path.name)].append(path)
+            index[_fold(path.stem)].append(path)
+    return index
+
+
+def _fold(name: str) -> str:
+    """Windows ignores case, and macOS stores accents apart from their letters."""
+    return unicodedata.normalize("NFC", name).casefold()

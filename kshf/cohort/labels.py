@@ -1,0 +1,90 @@
+"""From labels as typed to classes, and which class is the disease."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+from kshf.cohort.wording import natural_order, some_of
+from kshf.errors import KshfError
+
+_BLANKS = {"", "nan", "na", "n/a", "<na>", "null", "?", "#n/a", "#ref!", "#value!", "#name?"}
+_POSITIVE = re.compile(
+    r"[ac]?hf|hf(r|p|mr)ef|(chronic|congestive)?heartfailure|abnormal|present|positive|pos|\+|yes"
+    r"|y|true|cases?|patients?|diseased?|sick|unhealthy|patholog(y|ic|ical)|murmur"
+    r"|心衰|心力衰竭|异常|阳性|患者|是"
+)
+_NEGATIVE = re.compile(
+    r"healthy|(healthy)?controls?|hc|ctrl|normal|n|absent|negative|neg|-|no|none|false"
+    r"|健康|正常|对照|阴性|否"
+)
+_NEGATIONS = ("non", "not", "no", "without", "非", "无")
+
+
+def label_key(label: object) -> str:
+    """What two spellings of a label share: no case, no spaces, and ``1`` for ``1.0``."""
+    text = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+    text = text.replace("\u2212", "-")
+    if whole := re.fullmatch(r"([-+]?[0-9]{1,18})(\.0*|,00?)?", text):
+        return str(int(whole[1]))
+    return text
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is empty, or holds what programs write in place of a value."""
+    return cell.strip().casefold() in _BLANKS
+
+
+def unify(spellings: Iterable[str], key: Callable[[str], str] = label_key) -> dict[str, str]:
+    """For each spelling, the commonest one with the same key, in a way that ignores row order."""
+    variants: dict[str, Counter[str]] = defaultdict(Counter)
+    counts = Counter(spellings)
+    for spelling, count in counts.items():
+        tidy = unicodedata.normalize("NFC", " ".join(spelling.split()))
+        variants[key(spelling)][re.sub(r"^(-?[0-9]+)(\.0+|,00?)$", r"\1", tidy)] += count
+    chosen = {
+        shared: min((-count, len(name), name) for name, count in names.items())[2]
+        for shared, names in variants.items()
+    }
+    return {spelling: chosen[key(spelling)] for spelling in counts}
+
+
+def match_class(wanted: object, classes: Sequence[str], setting: str) -> str:
+    """The class that a setting names, however it is spelt."""
+    for name in classes:
+        if label_key(name) == label_key(wanted):
+            return name
+    raise KshfError(f"{setting} names {wanted}, which is not among: {some_of(classes, most=20)}")
+
+
+def sort_classes(classes: Iterable[str]) -> list[str]:
+    """By value if all are whole numbers, otherwise in natural order."""
+    names = sorted(classes, key=natural_order)
+    if all(re.fullmatch(r"-?[0-9]{1,18}", name) for name in names):
+        names.sort(key=int)
+    return names
+
+
+def recognise_positive(one: str, other: str) -> str | None:
+    """The diseased class of two, or None if their names do not settle it."""
+    verdicts = [
+        positive
+        for positive, negative in ((one, other), (other, one))
+        if _outranks(_word(positive), _word(negative))
+    ]
+    return verdicts[0] if len(verdicts) == 1 else None
+
+
+def _word(label: str) -> str:
+    return re.sub(r"(?<=.)[-_.]|(?<=.)(group|组)$", "", label_key(label))
+
+
+def _outranks(positive: str, negative: str) -> bool:
+    # Beside 2, a 1 is as often the controls as the cases.
+    if (positive, negative) in (("1", "0"), ("1", "-1")):
+        return True
+    if any(negative == prefix + positive for prefix in _NEGATIONS):
+        return not _NEGATIVE.fullmatch(positive)
+    if any(positive == prefix + negative for prefix in _NEGATIONS):
+        return bool(_NEGATIVE.fullmatch(negative))
+    return bool(_POSITIVE.fullmatch(positive) or _NEGATIVE.fullmatch(negative))

@@ -1,0 +1,187 @@
+"""From a path and the ``cohort.*`` settings to a cohort."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import cast, get_args
+
+import pandas as pd
+
+from kshf.cohort import labels
+from kshf.cohort.layouts import list_recordings
+from kshf.cohort.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
+from kshf.cohort.subjects import settle_subjects
+from kshf.cohort.types import COLUMNS, Cohort, Entry, Listing
+from kshf.cohort.wording import counted, some_of
+from kshf.dsp.types import Sound
+from kshf.errors import KshfError
+
+
+def load_cohort(
+    path: str | os.PathLike[str],
+    *,
+    label: str | None = None,
+    classes: Iterable[str | float] | None = None,
+    positive: str | float | None = None,
+    sound: str | None = None,
+    subject: str | None = None,
+    site: str | None = None,
+    file: str | None = None,
+    subject_pattern: str | None = None,
+    sample_rate: float | None = None,
+    encoding: str | None = None,
+    labelled: bool = True,
+) -> Cohort:
+    """List a manifest, a folder per class, CinC 2016 or CirCor, without decoding any audio.
+
+    ``label``, ``subject``, ``site`` and ``file`` name columns. With ``labelled=False`` a plain
+    folder or one recording will do, and neither labels nor a positive class are demanded.
+    A faulty row is marked in ``status`` and ``problem``; only a fault of the whole cohort raises.
+    """
+    if sound is not None and sound not in get_args(Sound):
+        raise KshfError(f"cohort.sound={sound} is not one of: {some_of(get_args(Sound))}")
+    rate = _stated_rate(sample_rate)
+    columns = {"file": file, "label": label, "subject": subject, "site": site}
+    named = {role: _text(name) for role, name in columns.items()}
+    try:
+        listing = list_recordings(
+            _existing(path), named, encoding=_text(encoding), labelled=labelled
+        )
+    except OSError as error:
+        raise KshfError(f"{error.filename or path} cannot be read ({error.strerror})") from error
+    if not listing.entries:
+        raise KshfError(f"{path} lists no recordings")
+    _settle_labels_and_sites(listing, labelled=labelled)
+    settle_subjects(listing, pattern=_text(subject_pattern), labelled=labelled)
+    _merge_repeats(listing)
+    if classes is None and labelled:
+        classes = listing.default_classes
+    kept, diseased = _order(_keep_classes(listing, classes), positive, labelled=labelled)
+    return Cohort(
+        table=_table(listing.entries),
+        covariates=listing.covariates,
+        classes=kept,
+        positive=diseased,
+        sound=cast(Sound, sound or listing.sound),
+        layout=listing.layout,
+        root=listing.root,
+        sample_rate=rate,
+        synthetic=listing.synthetic,
+        notes=tuple(listing.notes),
+    )
+
+
+def _text(setting: object) -> str | None:
+    """Hydra turns a column called 2024 into a number."""
+    return None if setting is None else str(setting)
+
+
+def _stated_rate(rate: object) -> int | None:
+    if rate is None:
+        return None
+    if isinstance(rate, int | float) and MIN_SAMPLE_RATE <= rate <= MAX_SAMPLE_RATE:
+        return round(rate)
+    raise KshfError(
+        f"cohort.sample_rate={rate} must be a number of Hz "
+        f"from {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE}"
+    )
+
+
+def _existing(written: object) -> Path:
+    # Not resolve(): paths in a linked manifest are relative to where the user sees it.
+    path = Path(os.path.abspath(os.path.expanduser(str(written))))  # noqa: PTH100, PTH111
+    if path.is_dir() or path.is_file():
+        return path
+    folder = next(parent for parent in path.parents if parent.is_dir())
+    names = [item.name for item in folder.iterdir()]
+    close = get_close_matches(path.relative_to(folder).parts[0], names)
+    hint = f"; {folder} has {some_of(close)}" if close else ""
+    raise KshfError(f"{written} is not a file or folder{hint}")
+
+
+def _settle_labels_and_sites(listing: Listing, *, labelled: bool) -> None:
+    entries = listing.entries
+    label_of = labels.unify(entry.label for entry in entries if not labels.is_blank(entry.label))
+    site_of = labels.unify(entry.site for entry in entries)
+    for entry in entries:
+        written = entry.label
+        entry.label, entry.site = label_of.get(written, ""), site_of[entry.site]
+        if labelled and not entry.label:
+            if listing.layout == "class_folders" and not written:
+                entry.fail("no_label", "it lies outside the class folders, so it has no label")
+            else:
+                entry.fail("no_label", f"its label is empty{f' ({written})' if written else ''}")
+
+
+def _merge_repeats(listing: Listing) -> None:
+    """Keep one row for a file that is listed twice; if the rows disagree, that is a fault."""
+    first: dict[str, Entry] = {}
+    repeated = []
+    for entry in listing.entries:
+        kept = first.setdefault(entry.recording, entry)
+        if kept.label != entry.label:
+            both = f"{kept.label or 'unlabelled'} and {entry.label or 'unlabelled'}"
+            kept.fail("label_conflict", f"it is listed twice, as {both}")
+        elif kept.subject != entry.subject:
+            both = f"{kept.subject} and {entry.subject}"
+            kept.fail("subject_conflict", f"it is listed twice, under subjects {both}")
+        elif kept is not entry:
+            repeated.append(entry.recording)
+    listing.entries = list(first.values())
+    if repeated:
+        names = some_of(sorted(set(repeated)))
+        listing.notes.append(f"Listed more than once and counted once: {names}.")
+
+
+def _keep_classes(listing: Listing, wanted: Iterable[str | float] | None) -> list[str]:
+    """Drop the recordings of other classes, and return those that are kept."""
+    counts = Counter(entry.label for entry in listing.entries if entry.label)
+    found = labels.sort_classes(counts)
+    if wanted is None:
+        return found
+    if isinstance(wanted, str | int | float):
+        wanted = [wanted]
+    kept = list(dict.fromkeys(labels.match_class(name, found, "cohort.classes") for name in wanted))
+    if not kept:
+        raise KshfError(f"cohort.classes is empty; choose from: {some_of(found, most=20)}")
+    listing.entries = [
+        entry
+        for entry in listing.entries
+        if entry.label in ("", *kept) or entry.status == "label_conflict"
+    ]
+    if dropped := [
+        f"{name} ({counted(counts[name], 'recording')})" for name in found if name not in kept
+    ]:
+        listing.notes.append(f"Left out, as not among cohort.classes: {some_of(dropped)}.")
+    return kept
+
+
+def _order(
+    classes: list[str], wanted: str | float | None, *, labelled: bool
+) -> tuple[tuple[str, ...], str | None]:
+    """The classes in their final order, and the positive one."""
+    if labelled and len(classes) < 2:
+        found = f"only {classes[0]}" if classes else "no labels"
+        raise KshfError(f"two or more classes are needed, but the cohort has {found}")
+    positive = None
+    if wanted is not None and classes:
+        positive = labels.match_class(wanted, classes, "cohort.positive")
+    elif len(classes) == 2:
+        positive = labels.recognise_positive(*classes)
+        if positive is None and labelled:
+            raise KshfError(
+                "the names do not say which class is the diseased one; "
+                f"set cohort.positive={classes[0]} or cohort.positive={classes[1]}"
+            )
+    if len(classes) == 2:
+        classes = sorted(classes, key=lambda name: name == positive)
+    return tuple(classes), positive
+
+
+def _table(entries: list[Entry]) -> pd.DataFrame:
+    entries = sorted(entries, key=lambda entry: entry.recording)
+    columns = {name: [getattr(entry, name) for entry in entries] for name in COLUMNS}
+    columns |= {name: [entry.extras[name] for entry in entries] for name in entries[0].extras}
+    return pd.DataFrame(columns, dtype=str)

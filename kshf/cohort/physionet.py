@@ -1,0 +1,120 @@
+"""The two PhysioNet heart-sound sets, in their publishers' layouts."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from kshf.cohort.columns import column_key, find_column
+from kshf.cohort.files import Locator, entry_for, files_under
+from kshf.cohort.labels import is_blank, label_key
+from kshf.cohort.sheet import Sheet, read_rows
+from kshf.cohort.subjects import join
+from kshf.cohort.types import Entry, Listing
+from kshf.errors import KshfError
+
+_CINC_LABELS = {"-1": "normal", "1": "abnormal"}
+# Only what is known before listening: the other columns describe the murmur or the outcome.
+_CIRCOR_COVARIATES = ("Age", "Sex", "Height", "Weight", "Pregnancy status")
+_CIRCOR_LOCATIONS = ("recordinglocations", "locations")
+
+
+def cinc_references(root: Path) -> list[Path]:
+    """The label files of CinC 2016, given its root or one of its folders.
+
+    The root's ``validation`` folder is passed over: it repeats training recordings.
+    """
+    if references := sorted(root.glob("training-[a-z]/REFERENCE.csv")):
+        return references
+    if references := sorted(root.glob("training/training-[a-z]/REFERENCE.csv")):
+        return references
+    own = root / "REFERENCE.csv"
+    if own.is_file():
+        with own.open("rb") as file:
+            if re.match(rb"\W*[a-z]\d{4,5}\W*[,;]\W*1\b", file.readline(100)):
+                return [own]
+    return []
+
+
+def list_cinc(root: Path, references: list[Path]) -> Listing:
+    """Normal against abnormal; the site is the letter that a recording's name starts with."""
+    listing = Listing("cinc2016", root, [], sound="heart")
+    for reference in references:
+        try:
+            rows, _ = read_rows(reference, {})
+        except KshfError as error:
+            raise KshfError(f"{reference}: {error}") from error
+        locator = Locator(reference.parent)
+        for _, (name, *rest) in rows:
+            entry = entry_for(Path(locator.entry(f"{name}.wav").path), root)
+            entry.label = _CINC_LABELS.get(label_key(rest[0]) if rest else "", "")
+            entry.site = name[:1]
+            if not Path(entry.path).exists():
+                entry.fail("missing", f"it is listed in {reference.name} but is not there")
+            listing.entries.append(entry)
+    return listing
+
+
+def is_circor(sheet: Sheet) -> bool:
+    """Whether a sheet is CirCor's table of patients, in the header of any release."""
+    keys = set(map(column_key, sheet.header))
+    return {"patientid", "murmur"} <= keys and not keys.isdisjoint(_CIRCOR_LOCATIONS)
+
+
+def list_circor(sheet: Sheet, root: Path, *, label: str | None, site: str | None) -> Listing:
+    """One entry per WAV file; two patient IDs of the same child become one subject."""
+    keys = [column_key(name) for name in sheet.header]
+    for role, name in (("label", label), ("site", site)):
+        if name is not None:
+            find_column(sheet.header, role, {role: name}, required=True)
+    target = column_key(label or "Murmur")
+    covariates = tuple(
+        name for name in _CIRCOR_COVARIATES if column_key(name) in {*keys} - {target}
+    )
+    patients = [
+        defaultdict(
+            str, {k: cell for k, cell in zip(keys, cells, strict=False) if not is_blank(cell)}
+        )
+        for _, cells in sheet.rows
+    ]
+    subjects = join(
+        {label_key(row["patientid"]), label_key(row["additionalid"] or row["patientid"])}
+        for row in patients
+    )
+    audio = root / "training_data" if (root / "training_data").is_dir() else root
+    files = defaultdict(list)
+    for path in files_under(audio):
+        if path.suffix.lower() == ".wav":
+            files[path.stem.partition("_")[0]].append(path)
+    listing = Listing("circor", root, [], covariates=covariates, sound="heart")
+    if target == "murmur":
+        listing.default_classes = ("Absent", "Present")
+    for row in patients:
+        patient = label_key(row["patientid"])
+        locations = "".join(row[key] for key in _CIRCOR_LOCATIONS).split("+")
+        for entry in _patient_entries(patient, locations, files[patient], audio, root):
+            entry.subject, entry.label = subjects[patient], row[target]
+            entry.site = row[column_key(site or "Campaign")]
+            entry.extras = {"patient_id": patient}
+            entry.extras |= {name: row[column_key(name)] for name in covariates}
+            listing.entries.append(entry)
+    return listing
+
+
+def _patient_entries(
+    patient: str, locations: list[str], files: list[Path], audio: Path, root: Path
+) -> list[Entry]:
+    """The patient's files, and a fault for each that the table promises in vain."""
+    entries = [entry_for(path, root) for path in files]
+    stems = {path.stem.casefold() for path in files}
+    for location in sorted(set(filter(None, locations))):
+        takes = locations.count(location)
+        numbers = [f"_{take + 1}" for take in range(takes)] if takes > 1 else [""]
+        names = [f"{patient}_{location}{number}" for number in numbers]
+        if sum(stem.startswith(f"{patient}_{location.casefold()}") for stem in stems) < takes:
+            for name in names:
+                if name.casefold() not in stems:
+                    entries.append(entry_for(audio / f"{name}.wav", root))
+                    entries[-1].fail(
+                        "missing", "the table of patients lists it, but it is not there"
+                    )
+    return entries

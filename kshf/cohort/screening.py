@@ -1,0 +1,143 @@
+"""Reading every recording once, so that all faults are known before any training."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from kshf.cohort.audio import inner, mix_down, read_channels
+from kshf.cohort.subjects import join
+from kshf.cohort.types import OK, Cohort
+from kshf.cohort.wording import counted, some_of
+from kshf.dsp.types import Array
+from kshf.errors import KshfError, RecordingError
+
+
+class _Findings(NamedTuple):
+    status: str
+    problem: str
+    sha256: str = ""
+    duration_s: float = np.nan
+    sample_rate: int = 0
+    loudness_db: float = np.nan
+    clipped_share: float = np.nan
+
+
+def screen(
+    cohort: Cohort,
+    *,
+    workers: int = -1,
+    min_duration_s: float = 0.5,
+    progress: Callable[[], object] | None = None,
+) -> Cohort:
+    """The cohort with its audio faults marked and with ``SCREENED_COLUMNS`` added.
+
+    ``loudness_db`` is the RMS in dB of full scale, and ``group`` the unit for splitting: subjects
+    joined through byte-identical recordings. A file that cannot be read has an empty ``sha256``,
+    a ``sample_rate`` of 0 and NaN elsewhere. ``progress`` is called once per recording, from the
+    calling thread.
+    """
+    if not isinstance(workers, int) or workers == 0:
+        raise KshfError(f"workers={workers} must be a number of threads, or -1 for one per core")
+    table = cohort.table
+    jobs = (
+        delayed(_examine)(*row, cohort.sample_rate, min_duration_s)
+        for row in table[["recording", "path", "status", "problem"]].itertuples(index=False)
+    )
+    findings = []
+    for found in Parallel(n_jobs=workers, backend="threading", return_as="generator")(jobs):
+        findings.append(found)
+        if progress is not None:
+            progress()
+    table = table.assign(**pd.DataFrame(findings, table.index, _Findings._fields))
+    table, notes = _mark_copies(table)
+    return replace(cohort, table=table, notes=tuple(dict.fromkeys((*cohort.notes, *notes))))
+
+
+def clipped_share(channels: Array, *, min_run: int = 3) -> float:
+    """The share of samples in runs of ``min_run`` or more at a channel's highest or lowest value.
+
+    ``channels`` has shape ``(channels, samples)``. The level plays no part, so clipping is found
+    after a change of gain, and float peaks above 1 are not taken for it.
+    """
+    clipped = 0
+    for channel in channels:
+        for extreme in (channel.min(), channel.max()):
+            at = np.flatnonzero(channel == extreme)
+            breaks = np.flatnonzero(np.diff(at) > 1) + 1
+            runs = np.diff(breaks, prepend=0, append=len(at))
+            clipped += int(runs[runs >= min_run].sum())
+    return clipped / channels.size
+
+
+def _examine(
+    recording: str,
+    path: str,
+    status: str,
+    problem: str,
+    stated_rate: int | None,
+    min_duration_s: float,
+) -> _Findings:
+    if status in ("missing", "ambiguous"):
+        return _Findings(status, problem)
+    try:
+        found = _measure(Path(path), stated_rate, min_duration_s)
+    except RecordingError as error:
+        found = _Findings(error.status, str(error))
+    if status != OK:
+        # Both faults at once, or the user would learn of the second only after mending the first.
+        both = f"{problem}; also, {found.problem}" if found.problem else problem
+        return found._replace(status=status, problem=both)
+    return found._replace(problem=found.problem and f"{recording}: {found.problem}")
+
+
+def _measure(path: Path, stated_rate: int | None, min_duration_s: float) -> _Findings:
+    channels, rate = read_channels(path, sample_rate=stated_rate)
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    signal = mix_down(channels)
+    duration_s = len(signal) / rate
+    power = max(inner(signal, signal) / len(signal), np.finfo(float).tiny)
+    found = _Findings(
+        OK, "", digest, duration_s, rate, 10 * np.log10(power), clipped_share(channels)
+    )
+    if duration_s < min_duration_s:
+        problem = f"it is too short: {duration_s:.3g} s, where {min_duration_s:g} s are needed"
+        return found._replace(status="too_short", problem=problem)
+    return found
+
+
+def _mark_copies(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Add ``group``, mark copies under two labels, and describe the other copies."""
+    by_content = defaultdict(list)
+    repeated = table["sha256"].duplicated(keep=False) & (table["sha256"] != "")
+    for row in table.loc[
+        repeated, ["recording", "subject", "label", "status", "sha256"]
+    ].itertuples():
+        by_content[row.sha256].append(row)
+    groups = join({row.subject for row in copies} for copies in by_content.values())
+    table = table.assign(group=[groups.get(subject, subject) for subject in table["subject"]])
+    across, within = [], []
+    for copies in by_content.values():
+        if len({row.label for row in copies} - {""}) < 2:
+            several = len({row.subject for row in copies}) > 1
+            (across if several else within).append(some_of(row.recording for row in copies))
+            continue
+        names = some_of(f"{row.recording} ({row.label})" for row in copies)
+        for row in copies:
+            if row.status == OK:
+                problem = f"{row.recording}: byte-identical files have different labels: {names}"
+                table.loc[row.Index, ["status", "problem"]] = "label_conflict", problem
+    outcomes = ((across, "different subjects, who are kept in one fold"), (within, "one subject"))
+    return table, [
+        f"{counted(len(sets), 'set')} of byte-identical recordings under {whom}: "
+        f"{some_of(f'[{names}]' for names in sets)}."
+        for sets, whom in outcomes
+        if sets
+    ]

@@ -1,0 +1,79 @@
+"""CSV tables that are safe to open in a spreadsheet, and that read back as they were written."""
+
+import os
+import re
+import uuid
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kshf.errors import KshfError
+
+TEXT_COLUMNS = (
+    *("recording", "path", "subject", "group", "site", "label", "predicted"),
+    *("status", "problem", "sha256"),
+)
+
+# Leading apostrophes count too, so that taking one off always restores the original.
+_FORMULA = re.compile(r"'*(\s*[-=+@\uff0d\uff1d\uff0b\uff20]|[\t\r])")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a UTF-8 CSV atomically, with an apostrophe before text that could run as a formula."""
+    path = Path(path)
+    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            # With this line ending, a cell that holds either of its characters is quoted.
+            _map_text(frame, protect).to_csv(
+                draft, index=False, lineterminator="\r\n", errors="backslashreplace"
+            )
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise KshfError(f"{path} cannot be written ({error.strerror or error})") from error
+
+
+def read_table(
+    path: str | os.PathLike[str], text_columns: Collection[str] = TEXT_COLUMNS
+) -> pd.DataFrame:
+    """The inverse of ``write_table``. Only outside ``text_columns`` is an empty cell missing."""
+    text = {protect(name) for name in text_columns}
+    try:
+        header = pd.read_csv(path, nrows=0, skip_blank_lines=False).columns
+        frame = pd.read_csv(
+            path,
+            dtype=dict.fromkeys(text, str),
+            keep_default_na=False,
+            na_values={name: [""] for name in header if name not in text},
+            float_precision="round_trip",
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    except (OSError, ValueError) as error:
+        raise KshfError(f"{path} cannot be read as a table ({error})") from error
+    return _map_text(frame, unprotect)
+
+
+def protect(cell: Any) -> Any:
+    """The cell, behind an apostrophe if a spreadsheet would evaluate it."""
+    risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
+    return f"'{cell}" if risky else cell
+
+
+def unprotect(cell: Any) -> Any:
+    """The inverse of ``protect``."""
+    return cell[1:] if isinstance(cell, str) and cell and protect(cell[1:]) == cell else cell
+
+
+def _map_text(frame: pd.DataFrame, function: Callable[[Any], Any]) -> pd.DataFrame:
+    mapped = frame.rename(columns=function)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "O" and len(frame):
+            mapped.isetitem(position, mapped.iloc[:, position].map(function))
+    return mapped

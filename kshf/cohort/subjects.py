@@ -1,0 +1,101 @@
+"""Who each recording belongs to, and which subjects must share a fold."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import PurePosixPath
+
+from kshf.cohort.labels import is_blank, unify
+from kshf.cohort.types import Entry, Listing
+from kshf.cohort.wording import counted, natural_order, some_of
+from kshf.errors import KshfError
+
+
+def join(sets: Iterable[Iterable[str]]) -> dict[str, str]:
+    """For each name, the first of all the names that it is linked to through shared sets."""
+    parent: dict[str, str] = {}
+
+    def first(name: str) -> str:
+        while parent.setdefault(name, name) != name:
+            parent[name] = parent[parent[name]]
+            name = parent[name]
+        return name
+
+    for names in sets:
+        heads = {first(name) for name in names}
+        if len(heads) > 1:
+            parent.update(dict.fromkeys(heads, min(heads, key=natural_order)))
+    return {name: first(name) for name in parent}
+
+
+def settle_subjects(listing: Listing, *, pattern: str | None, labelled: bool) -> None:
+    """Give every entry a subject: from the pattern, from the layout, or else its own name."""
+    entries = listing.entries
+    if pattern is not None:
+        _apply_pattern(entries, pattern)
+    known = [entry for entry in entries if not is_blank(entry.subject)]
+    spelling = unify((entry.subject for entry in known), _subject_key)
+    for entry in entries:
+        if entry.subject in spelling:
+            entry.subject = spelling[entry.subject]
+            continue
+        entry.subject = entry.recording
+        if known and labelled:
+            cause = "cohort.subject_pattern does not match its name" if pattern else "it has none"
+            entry.fail("no_subject", f"other recordings have a subject ID, but {cause}")
+    if not known and listing.layout != "file":
+        advice = " Set cohort.subject or cohort.subject_pattern if the IDs are known."
+        listing.notes.append(
+            "There are no subject IDs, so each recording is its own subject; scores are optimistic "
+            f"if one person gave several.{'' if listing.layout == 'cinc2016' else advice}"
+        )
+    listing.notes += _notes(known, spelling)
+
+
+def _subject_key(subject: str) -> str:
+    """Leading zeros count, as 007 and 7 can be two people."""
+    text = "".join(unicodedata.normalize("NFKC", subject).casefold().split())
+    return re.sub(r"^([0-9]+)(\.0+|,00?)$", r"\1", text)
+
+
+def _apply_pattern(entries: list[Entry], pattern: str) -> None:
+    try:
+        expression = re.compile(pattern)
+    except re.error as error:
+        raise KshfError(
+            f"cohort.subject_pattern={pattern} is not a regular expression ({error})"
+        ) from error
+    group = expression.groupindex.get("subject", min(expression.groups, 1))
+    for entry in entries:
+        name = PurePosixPath(entry.recording)
+        match = expression.search(name.stem) or expression.search(name.name)
+        entry.subject = (match[group] or "") if match else ""
+    if not any(entry.subject for entry in entries):
+        names = some_of(PurePosixPath(entry.recording).name for entry in entries)
+        raise KshfError(f"cohort.subject_pattern={pattern} matches none of {names}")
+
+
+def _notes(known: list[Entry], spelling: dict[str, str]) -> list[str]:
+    notes = []
+    labels, typed, padded = defaultdict(set), defaultdict(set), defaultdict(set)
+    for entry in known:
+        if entry.label:
+            labels[entry.subject].add(entry.label)
+    for written, subject in spelling.items():
+        typed[subject].add(written)
+        padded[subject.lstrip("0")].add(subject)
+    if changing := sorted(subject for subject in labels if len(labels[subject]) > 1):
+        notes.append(
+            f"The label changes between recordings of {counted(len(changing), 'subject')} "
+            f"({some_of(changing)}); each subject stays in one fold."
+        )
+    if merged := _alike(typed.values()):
+        notes.append(f"These spellings are taken for one subject each: {merged}.")
+    if apart := _alike(padded.values()):
+        notes.append(f"IDs that differ in leading zeros are taken for different people: {apart}.")
+    return notes
+
+
+def _alike(sets: Iterable[set[str]]) -> str:
+    return some_of(sorted(" / ".join(sorted(names)) for names in sets if len(names) > 1))

@@ -1,0 +1,76 @@
+"""Bytes to text, in the encodings that spreadsheets save."""
+
+import codecs
+import re
+
+from kshf.errors import KshfError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_HAN = "[\u4e00-\u9fff]"
+
+
+def unicode_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of unmarked UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > min(len(data), 2000) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def decode_text(data: bytes, *, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, and the name of its code page if that had to be inferred."""
+    if known := unicode_encoding(data) or encoding:
+        try:
+            return data.decode(known).lstrip("\ufeff"), None
+        except LookupError:
+            raise KshfError(
+                f"cohort.encoding={known} is unknown; try utf-8, gbk, cp1252 or shift_jis"
+            ) from None
+        except UnicodeError as error:
+            raise KshfError(f"it is not valid {known} text ({error})") from error
+    if (text := _decoded(data, "utf-8")) is not None:
+        return text, None
+    if (text := _decoded(data, "gb18030")) and _reads_as_chinese(text):
+        return text, "GBK"
+    if (text := _decoded(data, "cp1252")) and _reads_as_western(text):
+        return text, "Windows-1252"
+    raise KshfError(
+        "its text is not UTF-8, UTF-16, GBK or Windows-1252; "
+        f"save it as CSV UTF-8, or set cohort.encoding={_best_guess(data)}"
+    )
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _reads_as_chinese(text: str) -> bool:
+    """Accented Latin words are often valid GBK too, but give lone, rare characters in a word."""
+    wide = re.sub(r"[\x00-\x7f]", "", text)
+    common = len(wide.encode("gb2312", "ignore")) // 2
+    words = re.search(f"{_HAN}{{2}}|(?<![A-Za-z]){_HAN}(?![A-Za-z])", text)
+    return common >= 0.8 * len(wide) and words is not None
+
+
+def _reads_as_western(text: str) -> bool:
+    """Any bytes pass as Windows-1252, but other scripts, and stray UTF-8, leave these traces."""
+    return not re.search("[^\\x00-\\x7f\xa0]{4}|[\xc2\xc3][\xa1-\xbf]", text)
+
+
+def _best_guess(data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(data[:100_000]).best()
+    return f"... (perhaps {guess.encoding})" if guess else "..."

@@ -1,0 +1,69 @@
+"""A cohort, and the listing that each layout makes on the way to one."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from kshf.dsp.types import Sound
+
+Layout = Literal["manifest", "class_folders", "cinc2016", "circor", "folder", "file"]
+
+OK = "ok"
+COLUMNS = ("recording", "path", "subject", "label", "site", "status", "problem")
+SCREENED_COLUMNS = ("sha256", "duration_s", "sample_rate", "loudness_db", "clipped_share", "group")
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """One row per recording, and what holds for all of them."""
+
+    table: pd.DataFrame
+    """``COLUMNS`` and the covariates as text, sorted by recording; ``screen`` adds its own."""
+    covariates: tuple[str, ...]
+    classes: tuple[str, ...]
+    """Of two classes, the positive one is last."""
+    positive: str | None
+    sound: Sound
+    layout: Layout
+    root: Path
+    """The folder that the ``recording`` column is relative to."""
+    sample_rate: int | None = None
+    """The stated rate in Hz of files that carry none."""
+    synthetic: bool = False
+    notes: tuple[str, ...] = ()
+    """Sentences that the user should read."""
+
+
+@dataclass
+class Entry:
+    """One recording as its layout describes it."""
+
+    recording: str
+    path: str
+    subject: str = ""
+    label: str = ""
+    site: str = ""
+    status: str = OK
+    problem: str = ""
+    extras: dict[str, str] = field(default_factory=dict)
+
+    def fail(self, status: str, cause: str) -> None:
+        """Record a fault. The first one stands, since later ones tend to follow from it."""
+        if self.status == OK:
+            self.status, self.problem = status, f"{self.recording}: {cause}"
+
+
+@dataclass
+class Listing:
+    """What a layout found, before labels and subjects are tidied."""
+
+    layout: Layout
+    root: Path
+    entries: list[Entry]
+    covariates: tuple[str, ...] = ()
+    sound: Sound = "korotkoff"
+    default_classes: tuple[str, ...] | None = None
+    synthetic: bool = False
+    notes: list[str] = field(default_factory=list)
