@@ -3,13 +3,17 @@ rate: 4000 # Hz
 trim: true # keep only the deflation (Korotkoff sounds only)
 denoise: true # Wiener filter (Korotkoff sounds only)
 locator: pulse # or paper; heart sounds always get the paper's
+fallback_periodicity: 0.22 # a recording this rhythmic with no pulse train gets the paper's locator
 
 deflation:
   loud_db: 8.0 # of the inflation over the deflation's background
-  stroke_s: 0.2 # the shortest squeeze of a bulb
-  stroke_pause_s: 1.5
+  stroke_s: 0.15 # the shortest squeeze of a bulb
+  stroke_pause_s: 2.0
   min_inflation_s: 1.0
+  motor_s: 3.0 # a steady sound this long is a pump
+  motor_ripple_db: 1.2
   silence_s: 1.5 # without beats, before or after them
+  min_clarity_db: 10.0 # of the beats after any other inflation
   margin_s: 0.25
 
 wiener:
@@ -26,12 +30,12 @@ pulse:
   max_bpm: 150.0
   max_hz: 320.0
   height_db: 8.0 # of a beat over the background
-  range_db: 25.0 # of a beat under the loud beats
+  height_share: 0.45 # of the loud beats' height, in dB
   max_width_s: 0.4
   regular_spread: 0.08 # SD of the log interval
   irregular_spread: 0.25
   max_gap_s: 8.0 # the longest auscultatory gap
-  min_score: 8.0
+  min_score: 5.0
 
 beats:
   frame_s: 0.04

@@ -32,9 +32,15 @@ def locate_beats(
         raise KshfError("beats.before_s and beats.after_s must be at least beats.frame_s")
     envelope = shannon_envelope(signal, sample_rate, frame_s=frame_s, overlap=overlap)
     if anchors is None:
-        anchors = _peaks(envelope, threshold, merge_s * sample_rate)
-        gaps = np.diff(anchors, prepend=-np.inf, append=np.inf)
-        anchors = anchors[np.minimum(gaps[:-1], gaps[1:]) <= isolation_s * sample_rate]
+        anchors = _anchors(envelope, threshold, merge_s * sample_rate, isolation_s * sample_rate)
+        if not len(anchors):
+            # One knock has put every beat under the threshold. Clipping takes its energy away.
+            limit = np.percentile(np.abs(signal), 98)
+            clipped = signal.clip(-limit, limit)
+            envelope = shannon_envelope(clipped, sample_rate, frame_s=frame_s, overlap=overlap)
+            anchors = _anchors(
+                envelope, threshold, merge_s * sample_rate, isolation_s * sample_rate
+            )
 
     # The search starts a frame away, so a faint beat, whose envelope is all zero, keeps its tap.
     frame, before, after = (round(s * sample_rate) for s in (frame_s, before_s, after_s))
@@ -52,8 +58,8 @@ def locate_beats(
     return np.column_stack([starts, anchors, ends]).astype(np.int64)
 
 
-def _peaks(envelope: Envelope, threshold: float, merge: float) -> Array:
-    """Samples of the high peaks; of two under ``merge`` samples apart the higher stays."""
+def _anchors(envelope: Envelope, threshold: float, merge: float, isolation: float) -> Array:
+    """Samples of the high peaks that have a neighbour; of two that merge, the higher stays."""
     values = np.pad(envelope.values, 1)
     middle = values[1:-1]
     high = (middle > values[:-2]) & (middle >= values[2:]) & (middle > threshold * middle.max())
@@ -63,4 +69,6 @@ def _peaks(envelope: Envelope, threshold: float, merge: float) -> Array:
             kept.append(int(peak))
         elif middle[peak] > middle[kept[-1]]:
             kept[-1] = int(peak)
-    return envelope.centres[kept]
+    anchors = envelope.centres[kept]
+    gaps = np.diff(anchors, prepend=-np.inf, append=np.inf)
+    return anchors[np.minimum(gaps[:-1], gaps[1:]) <= isolation]

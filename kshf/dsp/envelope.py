@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy import fft, ndimage
 
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
@@ -31,6 +31,15 @@ class BandPowers:
     def between(self, low_hz: float, high_hz: float) -> Array:
         """The rows of the octaves centred in this range."""
         return self.power[(self.hz >= low_hz) & (self.hz < high_hz)]
+
+    def level_db(self, low_hz: float = 0.0, high_hz: float = np.inf) -> Array:
+        """Each frame's level over the usual, with every octave in the range counting alike."""
+        rows = self.between(min(low_hz, self.hz[-1]), high_hz)
+        return decibels((rows / np.median(rows, axis=1, keepdims=True)).mean(axis=0))
+
+    def hiss_db(self, low_hz: float = 320.0) -> Array:
+        """How far the quiet moments of the coming second lie over the usual, above ``low_hz``."""
+        return running_percentile(self.level_db(low_hz), 20, 1.0, ahead=True)
 
     def during(self, start: int, end: int | None = None) -> "BandPowers":
         """The frames from ``start`` up to ``end``."""
@@ -64,9 +73,11 @@ def band_powers(
     """
     size = round(frame_s * sample_rate)
     scaled = (signal / (np.abs(signal).max() or 1)).astype(np.float32)
-    padded = np.pad(scaled, (size // 2, size), mode="reflect")
-    starts = np.arange(0, len(signal) * FRAME_RATE, sample_rate) // FRAME_RATE
-    pieces = sliding_window_view(padded, size)[starts]
+    padded = np.pad(scaled, (0, max(0, size - len(signal))))
+    # Frames stop short at the ends, since any padding would sound like a click.
+    centres = np.arange(0, len(signal) * FRAME_RATE, sample_rate) // FRAME_RATE
+    pieces = sliding_window_view(padded, size)[np.clip(centres - size // 2, 0, len(padded) - size)]
+    pieces -= pieces.mean(axis=1, keepdims=True)
     pieces *= np.hanning(size).astype(np.float32)
     spectra = fft.rfft(pieces)
 
@@ -76,7 +87,26 @@ def band_powers(
     members = ((hz >= lows[:, None]) & (hz < 2 * lows[:, None])).astype(np.float32)
     power = (members @ (spectra.real**2 + spectra.imag**2).T).astype(np.float64)
     floor = max(power.sum(axis=0).mean() * 10 ** (-range_db / 10), 1e-12)
-    return BandPowers(power + floor, lows * np.sqrt(2))
+    return BandPowers(_fill_silence(power, floor) + floor, lows * np.sqrt(2))
+
+
+def _fill_silence(power: Array, floor: float) -> Array:
+    """Give long digital silences the room's level, or all else would seem loud beside them."""
+    silent = power.sum(axis=0) < floor
+    silent = ndimage.grey_opening(silent, frames(2.0))
+    if silent.any() and not silent.all():
+        power[:, silent] = np.percentile(power[:, ~silent], 20, axis=1, keepdims=True)
+    return power
+
+
+def running_percentile(
+    curve: Array, percent: float, window_s: float, *, ahead: bool = False
+) -> Array:
+    """A percentile of the frames around each frame, or of those ``ahead`` of it."""
+    half = frames(window_s / 2)
+    padded = np.pad(curve, 2 * half, mode="symmetric")
+    first = 3 * half if ahead else 2 * half
+    return ndimage.percentile_filter(padded, percent, 2 * half + 1)[first : first + len(curve)]
 
 
 def decibels(power: Array) -> Array:

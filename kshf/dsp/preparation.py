@@ -14,6 +14,7 @@ from kshf.dsp.deflation import find_deflation
 from kshf.dsp.envelope import FRAME_RATE, band_powers
 from kshf.dsp.pulse import pulse_train
 from kshf.dsp.resampling import resample
+from kshf.dsp.rhythm import periodicity
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.dsp.wiener import wiener_filter
 from kshf.errors import KshfError, NoBeatsError, RecordingError
@@ -63,6 +64,7 @@ def prepare(
     trim: bool = True,
     denoise: bool = True,
     locator: str = "pulse",
+    fallback_periodicity: float = 0.22,
     deflation: Settings = None,
     wiener: Settings = None,
     pulse: Settings = None,
@@ -71,9 +73,12 @@ def prepare(
     """Resample to ``rate`` Hz and remove DC; trim Korotkoff sounds to the deflation and denoise.
 
     The last four arguments hold keyword settings of ``find_deflation``, ``wiener_filter``,
-    ``pulse_train`` and ``locate_beats``. Heart sounds always get the papers' plain locator.
+    ``pulse_train`` and ``locate_beats``. Heart sounds always get the papers' plain locator. So
+    does an untrimmed recording of 5 s or more with no pulse train whose loudness still repeats by
+    ``fallback_periodicity``: most likely a heart sound whose murmur fills the pauses.
     """
     _check(signal, sample_rate, sound, rate, locator)
+    _check_number("fallback_periodicity", fallback_periodicity)
     rate = int(rate)
     find_cut = _configured(find_deflation, "deflation", deflation)
     remove_noise = _configured(wiener_filter, "wiener", wiener)
@@ -94,7 +99,11 @@ def prepare(
 
     def locate_pulse() -> Array:
         # The rhythm is sought before denoising, while the background is still an even yardstick.
-        train = find_pulse(band_powers(raw, rate))
+        bands = band_powers(raw, rate)
+        train = find_pulse(bands)
+        may_be_heart = not len(train.frames) and start_s == 0 and end_s >= 5
+        if may_be_heart and periodicity(bands) >= fallback_periodicity:
+            return locate(clean, rate)
         return locate(clean, rate, train.frames * rate // FRAME_RATE)
 
     find = locate_pulse if locator == "pulse" else partial(locate, clean, rate)
@@ -124,6 +133,10 @@ def _configured(step: Callable[..., Any], name: str, settings: Settings) -> Call
     for key, value in (settings or {}).items():
         if key not in known:
             raise KshfError(f"unknown setting {name}.{key}; choose from {', '.join(known)}")
-        if not isinstance(value, Real) or not 0 <= value < np.inf:
-            raise KshfError(f"{name}.{key} must be a number, zero or more, not {value!r}")
+        _check_number(f"{name}.{key}", value)
     return partial(step, **(settings or {}))
+
+
+def _check_number(name: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
+        raise KshfError(f"{name} must be a number, zero or more, not {value!r}")

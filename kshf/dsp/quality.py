@@ -1,0 +1,53 @@
+"""Flags that tell a user which recordings to listen to first."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kshf.dsp.envelope import FRAME_RATE, band_powers
+from kshf.dsp.preparation import Prepared
+from kshf.dsp.rhythm import clarity_db, periodicity
+from kshf.dsp.resampling import resample
+from kshf.dsp.types import Signal, Sound
+
+
+@dataclass(frozen=True)
+class Quality:
+    """``badness`` sorts recordings: under 1 without flags, and 1 more for each flag."""
+
+    flags: tuple[str, ...]
+    badness: float
+
+
+def quality_flags(
+    signal: Signal,
+    sample_rate: int,
+    prepared: Prepared,
+    *,
+    sound: Sound,
+    min_clarity_db: float = 12.0,
+    min_periodicity: float = 0.18,
+    min_beats: int = 5,
+) -> Quality:
+    """Judge the stretch of the original ``signal`` that ``prepared`` kept, before denoising.
+
+    ``noise``: Korotkoff beats stand under ``min_clarity_db`` over the sounds between them, or a
+    heart sound's loudness repeats with a correlation under ``min_periodicity``.
+    ``few_beats``: under ``min_beats``, or in a short clip under one for every two seconds.
+    """
+    rate, anchors = prepared.sample_rate, prepared.beats[:, 1]
+    kept = signal[round(prepared.start_s * sample_rate) : round(prepared.end_s * sample_rate)]
+    bands = band_powers(resample((kept - kept.mean()).astype(np.float32), sample_rate, rate), rate)
+    if sound == "heart":
+        merit = periodicity(bands) / min_periodicity
+    elif len(anchors):
+        beats = np.minimum(anchors * FRAME_RATE // rate, bands.power.shape[1] - 1)
+        merit = clarity_db(bands, beats) / min_clarity_db
+    else:
+        merit = 0.0
+    faults = {
+        "noise": merit < 1,
+        "few_beats": len(anchors) < min(min_beats, len(kept) / sample_rate / 2),
+    }
+    flags = tuple(name for name, found in faults.items() if found)
+    return Quality(flags, len(flags) + 0.99 / (1 + max(merit, 0)))
