@@ -1,0 +1,52 @@
+defaults:
+  - override /data@_global_.data: hs_multiscale
+  - _self_
+
+name: dbn
+kind: features
+description: a deep belief network on LASSO-selected features, tuned by grid search
+
+# The grid: each is a list or one value. The paper's comes first and wins ties.
+units: [100, 50]
+learning_rate: [0.01, 0.003]
+
+layers: 3
+epochs: 40
+pretrain_epochs: 10
+pretrain_rate: 0.01
+momentum: 0.9
+weight_decay: 1.0e-4
+batch_size: 64
+inner_folds: 5
+scoring: accuracy  # or balanced_accuracy
+max_tuning_rows: 2000
+lasso_strengths: 10
+lasso_min_ratio: 0.01
+
+estimator:
+  _target_: sklearn.pipeline.make_pipeline
+  _args_:
+    - _target_: kshf.models.estimators.LassoSelector
+      n_strengths: ${model.lasso_strengths}
+      min_ratio: ${model.lasso_min_ratio}
+      n_folds: ${model.inner_folds}
+      max_tuning_rows: ${model.max_tuning_rows}
+      random_state: ${seed}
+    - _target_: kshf.models.estimators.GridSearch
+      estimator:
+        _target_: kshf.models.estimators.DeepBeliefNetwork
+        layers: ${model.layers}
+        epochs: ${model.epochs}
+        pretrain_epochs: ${model.pretrain_epochs}
+        pretrain_rate: ${model.pretrain_rate}
+        momentum: ${model.momentum}
+        weight_decay: ${model.weight_decay}
+        batch_size: ${model.batch_size}
+        random_state: ${seed}
+      grid:
+        units: ${model.units}
+        learning_rate: ${model.learning_rate}
+      n_folds: ${model.inner_folds}
+      scoring: ${model.scoring}
+      max_tuning_rows: ${model.max_tuning_rows}
+      random_state: ${seed}

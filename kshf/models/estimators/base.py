@@ -1,0 +1,51 @@
+"""What every estimator here does with its input and its settings."""
+
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+
+
+class Classifier(ClassifierMixin, BaseEstimator):
+    """A classifier whose decision is its most probable class."""
+
+    def predict(self, X: ArrayLike) -> Array:
+        """The most probable class of each row."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+
+def training_rows(estimator: BaseEstimator, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+    """Checked float64 rows and their labels as codes into ``estimator.classes_``, which is set."""
+    rows, labels = validate_data(estimator, X, y, dtype=np.float64)
+    check_classification_targets(labels)
+    estimator.classes_, codes = np.unique(labels, return_inverse=True)
+    if len(estimator.classes_) < 2:
+        raise KshfError("the training rows hold one class only; at least two are needed")
+    return rows, codes
+
+
+def query_rows(estimator: BaseEstimator, X: ArrayLike) -> Array:
+    """Checked float64 rows for a fitted estimator."""
+    check_is_fitted(estimator)
+    return validate_data(estimator, X, dtype=np.float64, reset=False)
+
+
+def require_count(minimum: int, **settings: object) -> None:
+    """Refuse a setting that is not a whole number of at least ``minimum``."""
+    for name, value in settings.items():
+        if not isinstance(value, Integral) or int(value) < minimum:
+            raise KshfError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+
+
+def require_positive(**settings: object) -> None:
+    """Refuse a setting that is not a finite number above zero."""
+    for name, value in settings.items():
+        if not isinstance(value, Real) or not 0 < float(value) < np.inf:
+            raise KshfError(f"{name} must be a number above 0, not {value!r}")

@@ -1,0 +1,92 @@
+"""An RBF support-vector machine tuned by Gaussian-process Bayesian optimisation."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from sklearn.svm import SVC
+
+from kshf.errors import KshfError
+from kshf.models.estimators.base import require_count
+from kshf.models.estimators.search import Settings, TunedClassifier
+
+
+class BayesianSVM(TunedClassifier):
+    """Searches ``C`` and ``gamma`` on a log scale in ``n_trials`` trials.
+
+    The first trial is the usual C = 1, gamma = 1 / features, so that a short search is no worse
+    than none. Random trials follow up to ``n_startup_trials``, then the Gaussian process leads.
+    Tuning sees about ``max_tuning_rows`` rows at most; the final fit sees all. ``balanced`` gives
+    every class the same total weight.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_trials: int = 30,
+        n_startup_trials: int = 10,
+        c_range: Sequence[float] = (1e-2, 1e3),
+        gamma_range: Sequence[float] = (1e-4, 1e1),
+        balanced: bool = False,
+        n_folds: int = 10,
+        scoring: str = "accuracy",
+        max_tuning_rows: int = 1000,
+        random_state: int | None = 0,
+    ) -> None:
+        self.n_trials = n_trials
+        self.n_startup_trials = n_startup_trials
+        self.c_range = c_range
+        self.gamma_range = gamma_range
+        self.balanced = balanced
+        self.n_folds = n_folds
+        self.scoring = scoring
+        self.max_tuning_rows = max_tuning_rows
+        self.random_state = random_state
+
+    def _ranges(self) -> dict[str, Sequence[float]]:
+        for name, span in (("c_range", self.c_range), ("gamma_range", self.gamma_range)):
+            if np.shape(span) != (2,) or not 0 < span[0] <= span[1]:
+                raise KshfError(f"{name} must be [low, high] with 0 < low <= high, not {span!r}")
+        return {"C": self.c_range, "gamma": self.gamma_range}
+
+    def _build(self, settings: Settings) -> SVC:
+        return SVC(**settings, class_weight="balanced" if self.balanced else None)
+
+    def _untuned(self) -> Settings:
+        usual = {"C": 1.0, "gamma": 1 / self.n_features_in_}
+        return {
+            name: min(max(usual[name], low), high) for name, (low, high) in self._ranges().items()
+        }
+
+    def _explore(self, evaluate: Callable[[Settings], float]) -> None:
+        import optuna
+
+        require_count(1, n_trials=self.n_trials, n_startup_trials=self.n_startup_trials)
+        space: dict[str, optuna.distributions.BaseDistribution] = {
+            name: optuna.distributions.FloatDistribution(low, high, log=True)
+            for name, (low, high) in self._ranges().items()
+        }
+        with _quiet_optuna():
+            sampler = optuna.samplers.GPSampler(
+                seed=self.random_state, n_startup_trials=self.n_startup_trials
+            )
+            study = optuna.create_study(direction="maximize", sampler=sampler)
+            study.enqueue_trial(self._untuned())
+            for _ in range(self.n_trials):
+                trial = study.ask(space)
+                study.tell(trial, evaluate(dict(trial.params)))
+
+
+@contextmanager
+def _quiet_optuna() -> Iterator[None]:
+    import optuna
+
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)

@@ -1,0 +1,33 @@
+"""Probabilities from margins, by a softmax whose one scale is fitted on held-out rows.
+
+One positive scale cannot change a decision, and can be fitted when a class has too few subjects
+to be held out. A sigmoid per class can do neither.
+"""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax
+from sklearn.base import BaseEstimator
+
+from kshf.dsp.types import Array
+
+
+def class_scores(model: BaseEstimator, X: Array) -> Array:
+    """Probabilities if the model has them, otherwise margins; shape ``(rows, classes)``."""
+    if hasattr(model, "predict_proba"):
+        return model.predict_proba(X)
+    margins = model.decision_function(X)
+    return np.column_stack([-margins, margins]) if margins.ndim == 1 else margins
+
+
+def softmax_scale(margins: Array, y: Array) -> float:
+    """The factor on ``(rows, classes)`` margins that gives their softmax the least log loss."""
+    n_rows, n_classes = margins.shape
+    # Laplace's rule keeps the factor finite when every held-out row is right.
+    targets = (np.eye(n_classes)[y] * n_rows + 1) / (n_rows + n_classes)
+    spread = margins.std(axis=1).mean() or 1.0
+
+    def loss(log_scale: float) -> float:
+        return -(targets * log_softmax(margins * np.exp(log_scale) / spread, axis=1)).sum()
+
+    return float(np.exp(minimize_scalar(loss, bounds=(-4, 5), method="bounded").x) / spread)

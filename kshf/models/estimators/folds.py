@@ -1,0 +1,59 @@
+"""Inner validation folds, for tuning and calibration inside one training set."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import check_random_state
+
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+from kshf.models.estimators.base import require_count
+
+Fold = tuple[Array, Array]
+"""Indices of the training rows and of the held-out rows."""
+
+
+def inner_folds(
+    y: Array, groups: ArrayLike | None, *, n_folds: int, max_rows: int, random_state: int | None
+) -> list[Fold]:
+    """Stratified folds that keep each subject whole and every class in every training part.
+
+    There are fewer than ``n_folds`` when no class has that many subjects. The only subject of a
+    class is never held out, so the list is empty when that is true of all classes. The folds
+    cover about ``max_rows`` rows at most. Without ``groups`` each row is a subject.
+    """
+    require_count(2, n_folds=n_folds, max_tuning_rows=max_rows)
+    groups = np.arange(len(y)) if groups is None else np.asarray(groups)
+    if groups.shape != y.shape:
+        raise KshfError(f"groups must name one subject for each of the {len(y)} rows")
+    rng = check_random_state(random_state)
+    rows = _thin(y, groups, max_rows, rng)
+    subject = np.unique(groups[rows], return_inverse=True)[1]
+    fold = _deal(y[rows], subject, n_folds, rng)[subject]
+    folds = [(rows[fold != k], rows[fold == k]) for k in range(fold.max() + 1)]
+    # Subjects with two labels can still carry a whole class into one fold.
+    return [(train, test) for train, test in folds if np.isin(y, y[train]).all()]
+
+
+def _thin(y: Array, groups: Array, max_rows: int, rng: np.random.RandomState) -> Array:
+    """Row indices that keep the class shares, and as many subjects as possible."""
+    kept = []
+    for label in np.unique(y):
+        rows = rng.permutation(np.flatnonzero(y == label))
+        rows = rows[np.argsort(groups[rows], kind="stable")]
+        place_in_subject = np.arange(len(rows)) - np.searchsorted(groups[rows], groups[rows])
+        order = np.lexsort((rng.random_sample(len(rows)), place_in_subject))
+        kept.append(rows[order[: max(2, round(len(rows) * max_rows / len(y)))]])
+    return np.sort(np.concatenate(kept))
+
+
+def _deal(y: Array, subject: Array, n_folds: int, rng: np.random.RandomState) -> Array:
+    """The fold of each subject, dealt like cards one class after another; -1 is never held out."""
+    has_label = np.zeros((subject.max() + 1, y.max() + 1), dtype=bool)
+    has_label[subject, y] = True
+    subjects_per_class = has_label.sum(axis=0)
+    rarest = np.where(has_label, subjects_per_class, np.inf).argmin(axis=1)
+    dealt = rng.permutation(np.flatnonzero(subjects_per_class[rarest] > 1))
+    dealt = dealt[np.argsort(rarest[dealt], kind="stable")]
+    fold = np.full(len(has_label), -1)
+    fold[dealt] = np.arange(len(dealt)) % min(n_folds, subjects_per_class.max())
+    return fold

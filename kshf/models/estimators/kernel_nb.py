@@ -1,0 +1,60 @@
+"""Naive Bayes with a kernel density for each feature of each class."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import logsumexp, softmax
+from scipy.stats import median_abs_deviation
+
+from kshf.dsp.types import Array
+from kshf.models.estimators.base import (
+    Classifier,
+    query_rows,
+    require_count,
+    require_positive,
+    training_rows,
+)
+
+
+class KernelNaiveBayes(Classifier):
+    """Gaussian kernels whose width is Silverman's rule on a robust spread.
+
+    No width is under ``min_width`` of the feature's overall SD, so a feature that is constant in
+    one class cannot decide alone. A class of over ``max_centres`` rows is stood in for by that
+    many quantiles of each feature.
+    """
+
+    def __init__(self, *, min_width: float = 0.01, max_centres: int = 500) -> None:
+        self.min_width = min_width
+        self.max_centres = max_centres
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Keep each class's kernel ``centres_``, ``widths_`` and prior."""
+        rows, codes = training_rows(self, X, y)
+        require_positive(min_width=self.min_width)
+        require_count(1, max_centres=self.max_centres)
+        self.priors_ = np.bincount(codes) / len(codes)
+        self.varying_ = np.flatnonzero(np.ptp(rows, axis=0))
+        self.centres_, self.widths_ = [], []
+        for code in range(len(self.classes_)):
+            members = rows[codes == code]
+            spread = median_abs_deviation(members, scale="normal")
+            spread = np.where(spread > 0, spread, members.std(axis=0))
+            width = spread * (4 / (3 * len(members))) ** 0.2
+            self.widths_.append(np.maximum(width, self.min_width * rows.std(axis=0)))
+            if len(members) > self.max_centres:
+                shares = (np.arange(self.max_centres) + 0.5) / self.max_centres
+                members = np.quantile(members, shares, axis=0)
+            self.centres_.append(members)
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Class probabilities, shape ``(rows, classes)``."""
+        rows = query_rows(self, X)
+        joint = np.tile(np.log(self.priors_), (len(rows), 1))
+        for code, (centres, widths) in enumerate(zip(self.centres_, self.widths_, strict=True)):
+            for j in self.varying_:
+                z = (rows[:, j, None] - centres[:, j]) / widths[j]
+                joint[:, code] += logsumexp(-0.5 * z**2, axis=1) - np.log(len(centres) * widths[j])
+        return softmax(joint, axis=1)

@@ -1,0 +1,95 @@
+"""The least-squares support-vector machine, whose training is one linear system."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.utils import check_random_state, gen_batches
+
+from kshf.dsp.types import Array
+from kshf.models.estimators.base import query_rows, require_count, require_positive, training_rows
+
+_BATCH_ROWS = 2048  # bounds the memory of a kernel block
+
+
+class LeastSquaresSVM(ClassifierMixin, BaseEstimator):
+    """One against all, with the kernel ``exp(-|x - z|^2 / (2 sigma^2))`` and targets of +-1.
+
+    Up to ``max_support`` rows it solves ``(K + I / penalty) alpha + b = targets`` with
+    ``sum(alpha) = 0`` exactly. Beyond that, the same loss over all rows is minimised with a random
+    ``max_support`` of them as support vectors, so the cost grows linearly and not cubically.
+    It gives margins only: ``GridSearch`` adds scaling and probabilities.
+    """
+
+    def __init__(
+        self,
+        *,
+        sigma: float = 2.0,
+        penalty: float = 80.0,
+        max_support: int = 3000,
+        random_state: int | None = 0,
+    ) -> None:
+        self.sigma = sigma
+        self.penalty = penalty
+        self.max_support = max_support
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Solve for ``dual_coef_`` (support vectors, machines) and ``intercept_``."""
+        rows, codes = training_rows(self, X, y)
+        require_positive(sigma=self.sigma, penalty=self.penalty)
+        require_count(1, max_support=self.max_support)
+        targets = 2 * np.eye(len(self.classes_))[codes] - 1
+        if len(self.classes_) == 2:
+            targets = targets[:, 1:]
+        if len(rows) <= self.max_support:
+            self.support_vectors_ = rows.copy()
+            self.dual_coef_, self.intercept_ = self._solve_exactly(targets)
+        else:
+            chosen = check_random_state(self.random_state).permutation(len(rows))
+            self.support_vectors_ = rows[chosen[: self.max_support]]
+            self.dual_coef_, self.intercept_ = self._solve_reduced(rows, targets)
+        return self
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        """Margins: ``(rows,)`` for the second of two classes, otherwise ``(rows, classes)``."""
+        rows = query_rows(self, X)
+        batches = gen_batches(len(rows), _BATCH_ROWS)
+        margins = np.vstack([self._kernel(rows[batch]) @ self.dual_coef_ for batch in batches])
+        margins += self.intercept_
+        return margins[:, 0] if len(self.classes_) == 2 else margins
+
+    def predict(self, X: ArrayLike) -> Array:
+        """The class with the largest margin."""
+        margins = self.decision_function(X)
+        best = (margins > 0).astype(int) if margins.ndim == 1 else margins.argmax(axis=1)
+        return self.classes_[best]
+
+    def _kernel(self, rows: Array) -> Array:
+        return rbf_kernel(rows, self.support_vectors_, gamma=0.5 / self.sigma**2)
+
+    def _solve_exactly(self, targets: Array) -> tuple[Array, Array]:
+        # Eliminating the intercept leaves a positive-definite system, which Cholesky solves.
+        system = self._kernel(self.support_vectors_)
+        system[np.diag_indices_from(system)] += 1 / self.penalty
+        right = np.column_stack([np.ones(len(targets)), targets])
+        solved = linalg.cho_solve(linalg.cho_factor(system, overwrite_a=True), right)
+        intercept = solved[:, 1:].sum(axis=0) / solved[:, 0].sum()
+        return solved[:, 1:] - solved[:, :1] * intercept, intercept
+
+    def _solve_reduced(self, rows: Array, targets: Array) -> tuple[Array, Array]:
+        size = len(self.support_vectors_)
+        system = np.zeros((size + 1, size + 1))
+        system[:size, :size] = self._kernel(self.support_vectors_) / self.penalty
+        right = np.zeros((size + 1, targets.shape[1]))
+        for batch in gen_batches(len(rows), _BATCH_ROWS):
+            design = np.pad(self._kernel(rows[batch]), ((0, 0), (0, 1)), constant_values=1)
+            system += design.T @ design
+            right += design.T @ targets[batch]
+        # Repeated rows make the system singular; the jitter is just above its rounding error.
+        system[np.diag_indices(size)] += 1e-13 * np.trace(system)
+        solved = linalg.cho_solve(linalg.cho_factor(system, overwrite_a=True), right)
+        return solved[:size], solved[size]

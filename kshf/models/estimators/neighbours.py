@@ -1,0 +1,38 @@
+"""Nearest neighbours that also run on a cohort with fewer rows than neighbours."""
+
+from typing import Self
+
+from numpy.typing import ArrayLike
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+from kshf.models.estimators.base import Classifier, query_rows, require_count, training_rows
+
+_METRICS = ("euclidean", "cosine", "manhattan")
+
+
+class NearestNeighbours(Classifier):
+    """An equal vote of the ``k`` nearest training rows, on standardised features."""
+
+    def __init__(self, *, k: int = 10, metric: str = "euclidean") -> None:
+        self.k = k
+        self.metric = metric
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Remember the rows."""
+        rows, codes = training_rows(self, X, y)
+        require_count(1, k=self.k)
+        if self.metric not in _METRICS:
+            raise KshfError(f"metric must be one of {', '.join(_METRICS)}, not {self.metric!r}")
+        # Brute force keeps plain arrays, where a search tree could not be saved safely.
+        vote = KNeighborsClassifier(min(self.k, len(rows)), metric=self.metric, algorithm="brute")
+        self.model_ = make_pipeline(StandardScaler(), vote).fit(rows, codes)
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Each class's share of the vote, shape ``(rows, classes)``."""
+        rows = query_rows(self, X)
+        return self.model_.predict_proba(rows)

@@ -1,0 +1,79 @@
+"""Saving and loading fitted estimators without pickle."""
+
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from kshf.errors import KshfError
+
+_ALLOWED_TYPES = (
+    "kshf.models.estimators.belief_network.DeepBeliefNetwork",
+    "kshf.models.estimators.bo_svm.BayesianSVM",
+    "kshf.models.estimators.gmm_chi2.ChiSquaredGMM",
+    "kshf.models.estimators.kernel_nb.KernelNaiveBayes",
+    "kshf.models.estimators.lasso.LassoSelector",
+    "kshf.models.estimators.ls_svm.LeastSquaresSVM",
+    "kshf.models.estimators.neighbours.NearestNeighbours",
+    "kshf.models.estimators.search.GridSearch",
+    "imblearn.ensemble._weight_boosting.RUSBoostClassifier",
+    "imblearn.pipeline.Pipeline",
+    "imblearn.under_sampling._prototype_selection._random_under_sampler.RandomUnderSampler",
+    "collections.OrderedDict",
+    "numpy.dtype",
+    "sklearn.tree._tree.Tree",
+)
+"""Allowed on top of what skops always allows: plain data and scikit-learn's own estimators."""
+
+
+def save_estimator(estimator: BaseEstimator, path: str | Path) -> None:
+    """Write a fitted estimator as a skops file."""
+    import skops.io
+
+    skops.io.dump(estimator, path, compression=zipfile.ZIP_DEFLATED)
+
+
+def load_estimator(path: str | Path) -> BaseEstimator:
+    """Read what ``save_estimator`` wrote; a file that names any other type is refused unbuilt."""
+    import skops.io
+
+    try:
+        foreign = sorted(set(skops.io.get_untrusted_types(file=path)) - set(_ALLOWED_TYPES))
+        estimator = None if foreign else skops.io.load(path, trusted=list(_ALLOWED_TYPES))
+        sound = all(_is_sound(tree) for tree in _trees(estimator))
+    except Exception as error:  # a damaged archive can fail in any of its parsers
+        raise KshfError(f"{path} cannot be read as a saved estimator: {error}") from error
+    if foreign:
+        raise KshfError(f"{path} holds types that kshf does not load: {', '.join(foreign)}")
+    if not isinstance(estimator, BaseEstimator):
+        raise KshfError(f"{path} holds a {type(estimator).__name__}, not an estimator")
+    if not sound:
+        raise KshfError(f"{path} holds a damaged decision tree")
+    return estimator
+
+
+def _trees(value: Any) -> Iterator[Any]:
+    """The node tables of all decision trees inside ``value``."""
+    if isinstance(value, BaseEstimator):
+        if hasattr(value, "tree_"):
+            yield value.tree_
+        value = list(vars(value).values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _trees(item)
+
+
+def _is_sound(tree: Any) -> bool:
+    """scikit-learn follows a tree's indices unchecked, so a bad one would crash the process."""
+    if not 0 < tree.node_count <= tree.capacity:
+        return False
+    splits = np.flatnonzero(tree.children_left != -1)
+    children = np.array([tree.children_left[splits], tree.children_right[splits]])
+    features = tree.feature[splits]
+    return bool(
+        ((splits < children) & (children < tree.node_count)).all()
+        and ((features >= 0) & (features < tree.n_features)).all()
+    )
