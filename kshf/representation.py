@@ -1,8 +1,9 @@
 """The contract of a representation: a function from one recording to its samples.
 
 It is called as ``function(signal, sample_rate, sound=..., **settings)``, with the settings of its
-file in ``conf/data``, from several threads at once. It returns either uint8 images of shape
-``(samples, height, width, 3)`` or a DataFrame with one row of named, finite features per sample.
+file in ``conf/data``, from several threads at once. It returns either one
+``kshf.images.picture`` per sample, concatenated, or a DataFrame with one row of named, finite
+features per sample.
 """
 
 import importlib

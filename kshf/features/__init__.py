@@ -1,0 +1,1 @@
+"""A signal to named feature rows."""

@@ -1,0 +1,7 @@
+# The MFCC image: the settings of kshf.images.mfcc_image.
+pre_emphasis: 0.97
+frame: 512 # samples
+shift: 256
+filters: 26
+coefficients: 26
+size: 224

@@ -1,0 +1,114 @@
+"""The magnitude of the analytic Morse wavelet transform, without the full matrix.
+
+A signal padded symmetrically by half its length on each side has a real spectrum, up to a phase:
+its DCT-II. Each Morse filter passes only a narrow band of it, and moving a band along the frequency
+axis leaves the magnitude of its transform alone. So one short real FFT of a row's own band gives
+exact samples of that row's envelope, on a grid as coarse as the envelope allows. The FFT sizes
+depend on the grid and not on the signal, so a new length costs no planning.
+"""
+
+from functools import lru_cache
+
+import numba
+import numpy as np
+from scipy import fft
+
+from kshf.dsp.types import Array, Signal
+from kshf.errors import KshfError
+
+_TABLE_SIZE = 8192
+_NEGLIGIBLE_GAIN = 1e-5
+
+
+def centre_frequencies(
+    samples: int,
+    sample_rate: float,
+    *,
+    voices: int = 48,
+    fmin: float | None = None,
+    fmax: float | None = None,
+) -> Array:
+    """Centre frequencies in Hz, falling, ``voices`` to the octave.
+
+    By default they span all that the signal supports: 0.434 of the rate down to 3.3 cycles.
+    """
+    high = 0.434 * sample_rate if fmax is None else fmax
+    low = 3.3 * sample_rate / samples if fmin is None else fmin
+    if not 0 < low < high <= sample_rate / 2:
+        raise KshfError(
+            f"the wavelet band must satisfy 0 < fmin < fmax <= {sample_rate / 2:g} Hz, "
+            f"not {low:g} to {high:g} Hz"
+        )
+    return high * 2.0 ** (-np.arange(int(voices * np.log2(high / low)) + 1) / voices)
+
+
+class MorseTransform:
+    """Envelopes of one signal under L1-normalised Morse filters: a unit sine has magnitude 1."""
+
+    def __init__(
+        self, signal: Signal, sample_rate: float, *, gamma: float = 3, time_bandwidth: float = 60
+    ) -> None:
+        self._spectrum = (fft.dct(signal.astype(np.float64)) / len(signal)).astype(np.float32)
+        self._bins_per_hz = 2 * len(signal) / sample_rate
+        self._relative_width = time_bandwidth**-0.5
+        self._gain, self._low, self._high = _filter_table(gamma, time_bandwidth / gamma)
+
+    def detail(self, frequencies: Array) -> Array:
+        """Each filter's bandwidth (one SD) times the duration: how fast its envelope can vary."""
+        return frequencies * self._bins_per_hz * self._relative_width / 2
+
+    def envelopes(self, frequencies: Array, steps: int) -> Array:
+        """Magnitudes, shape ``(len(frequencies), steps + 1)``, evenly from the start to the end."""
+        bands = np.zeros((len(frequencies), 2 * steps), np.float32)
+        centres = frequencies * self._bins_per_hz
+        _fold_bands(self._spectrum, centres, self._gain, self._low, self._high, bands)
+        return np.abs(fft.rfft(bands, overwrite_x=True))
+
+
+def full_scalogram(
+    signal: Signal,
+    sample_rate: float,
+    frequencies: Array,
+    *,
+    gamma: float = 3,
+    time_bandwidth: float = 60,
+) -> Array:
+    """The same magnitudes at every sample, by ssqueezepy; shape ``(len(frequencies), samples)``."""
+    import ssqueezepy
+
+    beta = time_bandwidth / gamma
+    scales = (beta / gamma) ** (1 / gamma) * sample_rate / (2 * np.pi * frequencies)
+    wavelet = ("gmw", {"gamma": gamma, "beta": beta})
+    before = len(signal) // 2
+    padded = np.pad(signal, (before, len(signal) - before), mode="symmetric")
+    rows, _ = ssqueezepy.cwt(padded, wavelet, scales=scales, padtype=None)
+    return np.abs(rows[:, before : before + len(signal)])
+
+
+@lru_cache(maxsize=8)
+def _filter_table(gamma: float, beta: float) -> tuple[Array, float, float]:
+    """The filter's gain (peak 1) between two multiples of its centre frequency, and those two."""
+
+    def gain(ratio: Array) -> Array:
+        return np.exp(beta * np.log(ratio) + beta / gamma * (1 - ratio**gamma))
+
+    ratios = np.linspace(1e-3, 20, 20_000)
+    low, high = ratios[gain(ratios) > _NEGLIGIBLE_GAIN][[0, -1]]
+    return gain(np.linspace(low, high, _TABLE_SIZE + 1)).astype(np.float32), low, high
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _fold_bands(
+    spectrum: Array, centres: Array, gain: Array, low: float, high: float, bands: Array
+) -> None:
+    """Add each filtered band into its row, wrapping around: aliasing keeps the samples exact."""
+    size = bands.shape[1]
+    for row, centre in enumerate(centres):
+        first = int(np.ceil(low * centre))
+        stop = min(int(high * centre) + 1, len(spectrum))
+        stride = _TABLE_SIZE / ((high - low) * centre)
+        for start in range(first, stop, size):
+            position = (start - low * centre) * stride + 0.5
+            piece, band = spectrum[start : min(start + size, stop)], bands[row]
+            for k in range(len(piece)):
+                band[k] += piece[k] * gain[np.uint32(position + k * stride)]

@@ -1,0 +1,78 @@
+"""The CNN paper's four data sets: one CWT or MFCC image of the beats or of the whole recording."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kshf.dsp import preparation
+from kshf.dsp.cwt import centre_frequencies
+from kshf.dsp.types import Array, Signal, Sound
+from kshf.images.cepstrum import mfcc_image
+from kshf.images.pictures import picture
+from kshf.images.scalogram import cwt_image
+from kshf.representation import representation
+
+
+@representation(version=1)
+def whole_cwt(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    sound: Sound,
+    segmented: bool,
+    prepare: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Array:
+    """``st_cwt`` or ``ust_cwt``; ``settings`` go to :func:`cwt_image`."""
+    prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
+    return cwt_picture(*shown_part(prepared, segmented), **settings)
+
+
+@representation(version=1)
+def whole_mfcc(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    sound: Sound,
+    segmented: bool,
+    prepare: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Array:
+    """``st_mfcc`` or ``ust_mfcc``; ``settings`` go to :func:`mfcc_image`."""
+    prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
+    return mfcc_picture(*shown_part(prepared, segmented), **settings)
+
+
+def shown_part(prepared: preparation.Prepared, segmented: bool) -> tuple[Signal, int, float]:
+    """The signal that an image shows, its rate, and the time at which its axis starts.
+
+    Its peak is set to 1, since the recorder's gain would otherwise shift the first MFCC.
+    """
+    signal = prepared.segmented() if segmented else prepared.signal
+    start_s = 0.0 if segmented else prepared.start_s
+    return signal / (np.abs(signal).max() or 1), prepared.sample_rate, start_s
+
+
+def cwt_picture(signal: Signal, sample_rate: int, start_s: float, **settings: Any) -> Array:
+    """:func:`cwt_image` with its axes."""
+    band = {name: settings[name] for name in ("voices", "fmin", "fmax") if name in settings}
+    frequencies = centre_frequencies(len(signal), sample_rate, **band)
+    return picture(
+        cwt_image(signal, sample_rate, **settings),
+        time_s=(start_s, start_s + len(signal) / sample_rate),
+        band=(frequencies[-1], frequencies[0]),
+        scale="log",
+    )
+
+
+def mfcc_picture(
+    signal: Signal, sample_rate: int, start_s: float, *, coefficients: int = 26, **settings: Any
+) -> Array:
+    """:func:`mfcc_image` with its axes."""
+    return picture(
+        mfcc_image(signal, sample_rate, coefficients=coefficients, **settings),
+        time_s=(start_s, start_s + len(signal) / sample_rate),
+        band=(-0.5, coefficients - 0.5),
+        scale="coefficient",
+    )

@@ -1,0 +1,114 @@
+"""The CWT image: high frequencies on top, time from left to right."""
+
+import numba
+import numpy as np
+
+from kshf.dsp.cwt import MorseTransform, centre_frequencies, full_scalogram
+from kshf.dsp.types import Array, Signal
+from kshf.errors import KshfError
+from kshf.images.colour import SIZE, colour_image, jet, resize
+
+# The fast engine colours a grid between the full matrix and the image. These set its density;
+# together they keep the mean error well under half a level.
+_COLUMNS_PER_PIXEL = 4
+_ROWS_PER_BANDWIDTH = 4.0
+_STEPS_PER_DETAIL = 8.0
+_BLOCK_SAMPLES = 1 << 17
+_LONGEST_SPAN = 4096  # a sum over more samples would overflow the 21 bits of a channel
+
+
+def cwt_image(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    gamma: float = 3,
+    time_bandwidth: float = 60,
+    voices: int = 48,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    size: int = SIZE,
+    engine: str = "fast",
+) -> Array:
+    """The Morse scalogram in jet, uint8 ``(size, size, 3)``. The signal is not denoised.
+
+    ``engine="ssqueezepy"`` builds the full matrix, which takes gigabytes for a whole recording.
+    """
+    signal = np.asarray(signal, dtype=np.float32)
+    wavelet = {"gamma": gamma, "time_bandwidth": time_bandwidth}
+    frequencies = centre_frequencies(len(signal), sample_rate, voices=voices, fmin=fmin, fmax=fmax)
+    if engine == "ssqueezepy":
+        return colour_image(full_scalogram(signal, sample_rate, frequencies, **wavelet), size)
+    if engine != "fast":
+        raise KshfError(f"unknown CWT engine '{engine}'; choose fast or ssqueezepy")
+
+    transform = MorseTransform(signal, sample_rate, **wavelet)
+    rows = _thinned(frequencies, time_bandwidth, size)
+    finest = _STEPS_PER_DETAIL * transform.detail(rows)[0]
+    columns = size * max(_COLUMNS_PER_PIXEL, int(finest / _LONGEST_SPAN / size) + 1)
+    blocks = _envelope_blocks(transform, rows, columns)
+    low = min(block.min() for block in blocks)
+    high = _highest(transform, blocks, rows, frequencies, columns)
+    scale = 255 / (high - low) if high > low else 0.0
+    # One addition sums all three channels when they share an integer, 21 bits each.
+    colours = (jet().astype(np.uint64) << np.array([0, 21, 42], np.uint64)).sum(axis=1)
+    coloured = [_mean_colours(block, low, scale, colours, columns) for block in blocks]
+    return resize(np.concatenate(coloured), size)
+
+
+def _thinned(frequencies: Array, time_bandwidth: float, size: int) -> Array:
+    """Fewer frequencies over the same band: at 48 voices, neighbouring rows are nearly equal."""
+    bandwidths = np.log(frequencies[0] / frequencies[-1]) * time_bandwidth**0.5
+    count = max(int(_ROWS_PER_BANDWIDTH * bandwidths), size)
+    if count >= len(frequencies):
+        return frequencies
+    positions = (np.arange(count) + 0.5) * len(frequencies) / count - 0.5
+    return frequencies[0] * (frequencies[1] / frequencies[0]) ** positions
+
+
+def _steps(detail: Array, columns: int) -> Array:
+    """Grid sizes that resolve this detail: ``columns`` times 1, 2, 3, 4, 6, 8, 12..."""
+    multiples = np.sort(np.append(2 ** np.arange(30), 3 * 2 ** np.arange(30)))
+    return columns * multiples[np.searchsorted(multiples, _STEPS_PER_DETAIL * detail / columns)]
+
+
+def _envelope_blocks(transform: MorseTransform, rows: Array, columns: int) -> list[Array]:
+    """The rows' envelopes from the top down, in cache-sized blocks that each share one grid."""
+    steps = _steps(transform.detail(rows), columns)
+    blocks = []
+    for count in np.unique(steps)[::-1]:
+        alike, height = rows[steps == count], max(8, _BLOCK_SAMPLES // count // 8 * 8)
+        for top in range(0, len(alike), height):
+            blocks.append(transform.envelopes(alike[top : top + height], count))
+    return blocks
+
+
+def _highest(
+    transform: MorseTransform, blocks: list[Array], rows: Array, frequencies: Array, columns: int
+) -> float:
+    """The full matrix's maximum. It sets every colour, so it is sought again on a finer grid."""
+    peaks = np.concatenate([block.max(axis=1) for block in blocks])
+    nearest = np.abs(np.log(frequencies / rows[peaks.argmax()])).argmin()
+    around = frequencies[max(0, nearest - 3) : nearest + 5]
+    steps = _steps(6 * transform.detail(around[:1]), columns)[0]
+    return max(transform.envelopes(around, steps).max(), peaks.max())
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _mean_colours(block: Array, low: float, scale: float, colours: Array, columns: int) -> Array:
+    """Colour every sample, then average each row over ``columns`` spans by the trapezoid rule."""
+    span = (block.shape[1] - 1) // columns
+    image = np.empty((len(block), columns, 3), np.uint8)
+    levels = np.empty(block.shape[1], np.uint8)
+    weight, offset, factor = np.float32(0.5 / span), np.float32(low), np.float32(scale)
+    for row in range(len(block)):
+        for k in range(len(levels)):
+            levels[k] = np.uint8((block[row, k] - offset) * factor + np.float32(0.5))
+        for column in range(columns):
+            inside = levels[column * span : (column + 1) * span + 1]
+            total = colours[inside[0]] + colours[inside[span]]
+            for k in range(1, span):
+                total += colours[inside[k]] << np.uint64(1)
+            for channel in range(3):
+                part = np.int32((total >> np.uint64(21 * channel)) & np.uint64(0x1FFFFF))
+                image[row, column, channel] = np.uint8(np.float32(part) * weight + np.float32(0.5))
+    return image

@@ -1,0 +1,100 @@
+"""Fixed-length windows on a fixed band: a pixel means the same in every recording."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from kshf.dsp import preparation
+from kshf.dsp.mfcc import mel_spectrogram
+from kshf.dsp.types import Array, Signal, Sound
+from kshf.errors import KshfError
+from kshf.images.colour import SIZE, colour_image
+from kshf.images.paper import cwt_picture, shown_part
+from kshf.images.pictures import picture
+from kshf.representation import representation
+
+
+@representation(version=1)
+def logmel_windows(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    sound: Sound,
+    prepare: Mapping[str, Any] | None = None,
+    window_s: float = 4.0,
+    overlap: float = 0.0,
+    **settings: Any,
+) -> Array:
+    """``logmel``; ``settings`` go to :func:`logmel_picture`."""
+    prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
+    parts = windows(prepared, window_s=window_s, overlap=overlap)
+    return np.concatenate([logmel_picture(*part, **settings) for part in parts])
+
+
+@representation(version=1)
+def cwt_windows(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    sound: Sound,
+    prepare: Mapping[str, Any] | None = None,
+    window_s: float = 4.0,
+    overlap: float = 0.0,
+    **settings: Any,
+) -> Array:
+    """``win_cwt``; ``settings`` go to :func:`kshf.images.cwt_image`."""
+    prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
+    parts = windows(prepared, window_s=window_s, overlap=overlap)
+    return np.concatenate([cwt_picture(*part, **settings) for part in parts])
+
+
+def windows(
+    prepared: preparation.Prepared, *, window_s: float, overlap: float
+) -> Iterator[tuple[Signal, int, float]]:
+    """Each window with its rate and start time, spread evenly from the first sample to the last.
+
+    A recording shorter than a window is repeated to fill one, since silence would mark its length.
+    """
+    if window_s < 0.1 or not 0 <= overlap <= 0.95:
+        raise KshfError("data.window_s must be at least 0.1, and data.overlap at most 0.95")
+    signal, rate, start_s = shown_part(prepared, segmented=False)
+    length = round(window_s * rate)
+    spare = max(len(signal) - length, 0)
+    for start in np.linspace(0, spare, 1 + round(spare / length / (1 - overlap))).astype(int):
+        yield np.resize(signal[start : start + length], length), rate, start_s + start / rate
+
+
+def logmel_picture(
+    signal: Signal,
+    sample_rate: int,
+    start_s: float,
+    *,
+    fmin: float = 20,
+    fmax: float = 900,
+    filters: int = 64,
+    frame_s: float = 0.05,
+    range_db: float = 70,
+    size: int = SIZE,
+) -> Array:
+    """The mel spectrum in jet, over the ``range_db`` under its maximum; high frequencies on top."""
+    if not 0 <= fmin < fmax <= sample_rate / 2:
+        raise KshfError(f"the mel band must satisfy 0 <= fmin < fmax <= {sample_rate / 2:g} Hz")
+    frame = max(2, round(frame_s * sample_rate))
+    power = mel_spectrogram(
+        signal,
+        sample_rate,
+        frame=frame,
+        shift=max(1, (len(signal) - frame) // (2 * size)),
+        fft_size=1 << (2 * frame).bit_length(),  # fine enough that no narrow filter is empty
+        filters=filters,
+        fmin=fmin,
+        fmax=fmax,
+    )
+    decibels = 10 * np.log10(np.maximum(power / (power.max() or 1), 10 ** (-range_db / 10)))
+    return picture(
+        colour_image(decibels[::-1], size),
+        time_s=(start_s, start_s + len(signal) / sample_rate),
+        band=(fmin, fmax),
+        scale="mel",
+    )
