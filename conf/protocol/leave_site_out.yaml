@@ -1,0 +1,3 @@
+_target_: kshf.evaluation.splits.LeaveSiteOut
+name: leave_site_out
+seed: ${seed}

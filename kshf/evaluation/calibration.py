@@ -1,0 +1,63 @@
+"""Calibration and thresholds for new recordings, fitted on out-of-fold predictions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import log_softmax, softmax
+
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+from kshf.evaluation.pooling import probability_columns
+
+_FLOOR = 1e-9
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """``softmax(slope * log(p) + offsets)``: Platt scaling, for any number of classes.
+
+    ``positive_scores`` are the last class's out-of-fold probabilities among its own members.
+    """
+
+    slope: float
+    offsets: list[float]
+    positive_scores: list[float]
+
+    @classmethod
+    def fit(cls, table: pd.DataFrame, classes: Sequence[str]) -> Self:
+        """The calibration that fits a prediction table's answered rows best."""
+        table = table[table.predicted.isin(classes)]
+        probabilities = table[probability_columns(classes)].to_numpy()
+        true = table.label.to_numpy(dtype=object)[:, None] == np.asarray(classes, dtype=object)
+        if not true.any(axis=0).all():
+            return cls(1.0, [0.0] * len(classes), [])
+        # Platt's softened targets keep the fit finite when the classes separate.
+        doubt = 1 / (true.sum(axis=0)[true.argmax(axis=1), None] + 2)
+        targets = np.where(true, 1 - doubt, doubt / (len(classes) - 1))
+        logs = np.log(np.maximum(probabilities, _FLOOR))
+
+        def loss(x: Array) -> float:
+            return -(targets * log_softmax(x[0] * logs + x[1:], axis=1)).sum(axis=1).mean()
+
+        # A positive slope keeps the model's order of recordings.
+        bounds = [(0.01, 100)] + [(None, None)] * len(classes)
+        x = minimize(loss, np.append(1.0, np.zeros(len(classes))), bounds=bounds).x
+        return cls(float(x[0]), x[1:].tolist(), sorted(probabilities[true[:, -1], -1].tolist()))
+
+    def __call__(self, probabilities: Array) -> Array:
+        """Calibrated probabilities, ``(rows, classes)``."""
+        logs = np.log(np.maximum(probabilities, _FLOOR))
+        return softmax(self.slope * logs + self.offsets, axis=1)
+
+    def threshold(self, sensitivity: float) -> float:
+        """The highest cut on the uncalibrated score that reached this sensitivity out of fold."""
+        if len(self.offsets) != 2 or not self.positive_scores:
+            raise KshfError("a target sensitivity needs a model of two classes")
+        if not 0 < sensitivity <= 1:
+            raise KshfError(f"the target sensitivity lies in (0, 1], not at {sensitivity:g}")
+        caught = int(np.ceil(sensitivity * len(self.positive_scores) - 1e-9))
+        return self.positive_scores[-max(caught, 1)]

@@ -1,0 +1,67 @@
+"""Prediction tables, and pooling them from samples to recordings to subjects.
+
+A prediction table has a column ``predicted`` and one column ``p_<class>`` per class.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+
+POOLINGS = ("mean", "max")
+
+
+def probability_columns(classes: Sequence[str]) -> list[str]:
+    """``p_<class>`` for each class."""
+    return [f"p_{name}" for name in classes]
+
+
+def unknown_label(classes: Sequence[str]) -> str:
+    """What ``predicted`` holds where a model gives no answer; never the name of a class."""
+    label = "unknown"
+    while label in {name.lower() for name in classes}:
+        label = f"({label})"
+    return label
+
+
+def prediction_table(probabilities: Array, answered: Array, classes: Sequence[str]) -> pd.DataFrame:
+    """The likeliest class of each row, or unknown, beside the probabilities."""
+    table = pd.DataFrame(probabilities, columns=probability_columns(classes), dtype=float)
+    likeliest = np.asarray(classes)[np.argmax(probabilities, axis=1)]
+    table.insert(0, "predicted", np.where(answered, likeliest, unknown_label(classes)))
+    return table
+
+
+def pool(
+    table: pd.DataFrame, by: list[str], classes: Sequence[str], method: str = "mean"
+) -> pd.DataFrame:
+    """One prediction per value of the columns ``by``.
+
+    Unanswered rows count only where no row was answered, and the result is then unanswered too.
+    ``max`` lets one abnormal row decide between two classes; with more it takes the mean.
+    """
+    if method not in POOLINGS:
+        raise KshfError(f"unknown pooling '{method}'; choose from {', '.join(POOLINGS)}")
+    table = table.assign(answered=table.predicted.isin(classes))
+    counted = table[table.answered | ~table.groupby(by).answered.transform("any")].groupby(by)
+    columns = probability_columns(classes)
+    if method == "max" and len(classes) == 2:
+        highest = counted[columns[1]].max().to_numpy()
+        probabilities = np.column_stack([1 - highest, highest])
+    else:
+        probabilities = counted[columns].mean().to_numpy()
+    answered = counted.answered.any()
+    pooled = prediction_table(probabilities, answered.to_numpy(), classes)
+    return pd.concat([answered.index.to_frame(index=False), pooled], axis=1)
+
+
+def pool_subjects(
+    recordings: pd.DataFrame, classes: Sequence[str], method: str = "mean"
+) -> pd.DataFrame:
+    """One row per subject and label, and per fold where folds test a recording more than once."""
+    repeated = "fold" in recordings and recordings.recording.duplicated().any()
+    keys = ["subject", "label", "group", *(["fold"] if repeated else [])]
+    return pool(recordings, [key for key in keys if key in recordings], classes, method)
