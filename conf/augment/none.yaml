@@ -1,0 +1,4 @@
+name: none
+patients: []
+others: []
+settings: {}

@@ -1,0 +1,6 @@
+defaults:
+  - paper
+  - _self_
+
+name: symmetric
+patients: ${augment.others}

@@ -1,0 +1,44 @@
+"""What commands say: results on stdout, progress and warnings on stderr."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.panel import Panel
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+from rich.text import Text
+
+# File names and labels pass through here, so nothing is read as markup.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def warn(message: str) -> None:
+    """A warning that is hard to overlook."""
+    if err.is_terminal:
+        panel = Panel(Text(message), title="WARNING", border_style="bold yellow")
+        err.print(panel, soft_wrap=False)
+    else:
+        err.print(f"WARNING: {message}")
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A table of results. Piped output is never squeezed to a terminal's width."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for name in header:
+        table.add_column(Text(name), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    out.print(f"\n{title}", style="bold")
+    Console(width=None if out.is_terminal else 200).print(table)
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
+    """A progress bar, and the function that advances it by one."""
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=err, disable=total == 0) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda: bar.advance(task)

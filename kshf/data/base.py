@@ -1,0 +1,75 @@
+"""What the DataModules share: a rendered cohort, the table of its samples, and the current fold."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from lightning.pytorch import LightningDataModule
+
+from kshf.cohort import Cohort
+from kshf.data.cache import Cache
+from kshf.data.rendering import Renderer, render_table
+from kshf.evaluation.splits import Split
+from kshf.images.augmentation import ORIGINAL
+
+
+class CohortDataModule(LightningDataModule):
+    """A screened cohort under one representation.
+
+    Call ``prepare_data`` to render it and ``use`` to choose what the loaders serve. A sample
+    is one image, window, cycle or frame of a recording, under one transform.
+    """
+
+    def __init__(
+        self, cohort: Cohort, data: Mapping[str, Any], *, cache: Cache, threads: int | None = None
+    ) -> None:
+        super().__init__()
+        self.cohort, self.cache, self.threads = cohort, cache, threads
+        self.renderer = Renderer(data, cohort.sound, cohort.sample_rate)
+        self.recordings = cohort.table[[c for c in cohort.table if c not in cohort.covariates]]
+        self.samples = self.train_samples = self.test_samples = pd.DataFrame()
+
+    def prepare_data(self) -> None:
+        """Render what the cache lacks, and list the samples."""
+        if "key" in self.recordings:
+            return
+        self.recordings = render_table(self.recordings, self.renderer, self.cache, self.threads)
+        listed = [
+            (row.Index, row.key, row.label, row.group, transform, position)
+            for row in self.recordings[self.recordings.status == "ok"].itertuples()
+            for transform in self.transforms_for(row.label)
+            for position in range(row.samples)
+        ]
+        columns = ["row", "key", "label", "group", "transform", "position"]
+        samples = pd.DataFrame(listed, columns=columns)
+        self.samples = samples.assign(
+            target=pd.Index(self.cohort.classes).get_indexer(samples.label)
+        )
+
+    def transforms_for(self, label: str) -> list[str]:
+        """The copies that are made of a recording with this label."""
+        return [ORIGINAL]
+
+    def split(self, train_rows: pd.Index, test_rows: pd.Index) -> Split:
+        """Rows of ``recordings`` as a split of ``samples``; only training gets augmented copies."""
+        original = self.samples["transform"] == ORIGINAL
+        train, test = self.samples.row.isin(train_rows), self.samples.row.isin(test_rows) & original
+        return Split(np.asarray(train), np.asarray(test))
+
+    def use(self, split: Split) -> None:
+        """Make the loaders serve this split of ``samples``."""
+        self.train_samples, self.test_samples = self.samples[split.train], self.samples[split.test]
+
+    def loader(self, samples: pd.DataFrame, *, training: bool) -> Any:
+        """Batches of these samples, in their order unless ``training``."""
+        raise NotImplementedError
+
+    def train_dataloader(self) -> Any:
+        return self.loader(self.train_samples, training=True)
+
+    def val_dataloader(self) -> Any:
+        return self.loader(self.test_samples, training=False)
+
+    def predict_dataloader(self) -> Any:
+        return self.loader(self.test_samples, training=False)

@@ -1,0 +1,56 @@
+"""Arrays on disk, keyed by all that went into them. Any number of processes can share one cache."""
+
+import hashlib
+import io
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+
+from kshf.atomic import atomic_path
+from kshf.dsp.types import Array
+
+
+def fingerprint(*parts: Any) -> str:
+    """The SHA-256 of JSON-able values, whatever the order of their keys."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+class Cache:
+    """An entry is an ``.npy`` file followed by its CRC-32, so damage reads as absence."""
+
+    def __init__(self, folder: str | Path | None = None) -> None:
+        self.folder = Path(folder or platformdirs.user_cache_path("kshf")).expanduser().resolve()
+
+    def path(self, key: str) -> Path:
+        """Where the entry lives."""
+        return self.folder / "arrays" / key[:2] / f"{key}.npy"
+
+    def get(self, key: str) -> Array | None:
+        """The entry, or ``None`` if it is missing or corrupt."""
+        try:
+            content = self.path(key).read_bytes()
+        except FileNotFoundError:
+            return None
+        if len(content) <= 4 or _checksum(memoryview(content)[:-4]) != content[-4:]:
+            return None
+        return np.load(io.BytesIO(content), allow_pickle=False)
+
+    def view(self, key: str) -> Array:
+        """An entry that ``get`` has checked, mapped so that only the rows in use are read."""
+        return np.load(self.path(key), mmap_mode="r", allow_pickle=False)
+
+    def put(self, key: str, array: Array) -> None:
+        """Store an entry atomically."""
+        buffer = io.BytesIO()
+        np.save(buffer, array, allow_pickle=False)
+        buffer.write(_checksum(memoryview(buffer.getvalue())))
+        with atomic_path(self.path(key)) as temporary:
+            temporary.write_bytes(buffer.getbuffer())
+
+
+def _checksum(content: memoryview) -> bytes:
+    return zlib.crc32(content).to_bytes(4, "little")

@@ -1,0 +1,88 @@
+"""Images, read from the cache batch by batch."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch.utils.data import DataLoader, Dataset, DistributedSampler
+
+from kshf.cohort import Cohort
+from kshf.data.base import CohortDataModule
+from kshf.data.cache import Cache
+from kshf.dsp.types import Array
+from kshf.images.augmentation import ORIGINAL, augment
+from kshf.parallel import thread_count
+
+
+class ImageBatches(Dataset[Any]):
+    """uint8 images ``(batch, height, width, 3)`` and their class numbers."""
+
+    def __init__(self, samples: pd.DataFrame, cache: Cache, settings: Mapping[str, float]) -> None:
+        self.cache, self.settings = cache, dict(settings)
+        self.items = list(zip(samples.key, samples.position, samples["transform"], strict=True))
+        self.targets = torch.tensor(samples.target.to_numpy(dtype=np.int64))
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __getitems__(self, indices: Sequence[int]) -> tuple[torch.Tensor, torch.Tensor]:
+        return torch.from_numpy(self.images(indices)), self.targets[list(indices)]
+
+    def images(self, indices: Sequence[int]) -> Array:
+        """The chosen samples, each under its transform."""
+        chosen = [self.items[i] for i in indices]
+        entries = {key: self.cache.view(key)["image"] for key in {key for key, _, _ in chosen}}
+        images = np.stack([entries[key][position] for key, position, _ in chosen])
+        seeds = [int(key[:15], 16) + position for key, position, _ in chosen]
+        return augment(images, [transform for _, _, transform in chosen], seeds, **self.settings)
+
+
+class ImageDataModule(CohortDataModule):
+    """``st_cwt``, ``st_mfcc``, ``ust_cwt``, ``ust_mfcc`` and the windowed images.
+
+    ``augment`` is the content of a file in ``conf/augment``.
+    """
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        data: Mapping[str, Any],
+        *,
+        cache: Cache,
+        threads: int | None = None,
+        augment: Mapping[str, Any] | None = None,
+        batch_size: int = 32,
+        seed: int = 0,
+    ) -> None:
+        super().__init__(cohort, data, cache=cache, threads=threads)
+        self.augment = {"patients": [], "others": [], "settings": {}, **(augment or {})}
+        self.batch_size, self.seed = batch_size, seed
+
+    def transforms_for(self, label: str) -> list[str]:
+        patient = len(self.cohort.classes) == 2 and label == self.cohort.positive
+        return [ORIGINAL, *self.augment["patients" if patient else "others"]]
+
+    def batches(self, samples: pd.DataFrame) -> ImageBatches:
+        """Random access to these samples."""
+        return ImageBatches(samples, self.cache, self.augment["settings"])
+
+    def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:
+        dataset, trainer = self.batches(samples), self.trainer
+        ranks, rank = (trainer.world_size, trainer.global_rank) if trainer else (1, 0)
+        sampler: DistributedSampler[Any] | None = None
+        if training:
+            # Its order depends on the seed and the epoch alone, so a resumed fold repeats it.
+            sampler = DistributedSampler(dataset, ranks, rank, seed=self.seed)
+            sampler.set_epoch(trainer.current_epoch if trainer else 0)
+        on_gpu = trainer is not None and trainer.strategy.root_device.type == "cuda"
+        return DataLoader(
+            dataset,
+            batch_size=max(1, self.batch_size // ranks) if training else min(self.batch_size, 16),
+            sampler=sampler,
+            collate_fn=tuple,
+            # On a CPU, workers would only take cores from the network.
+            num_workers=min(4, thread_count(self.threads)) if on_gpu and ranks == 1 else 0,
+            pin_memory=on_gpu,
+        )

@@ -1,0 +1,104 @@
+"""Samples that are rows of numbers. A fold is served as one batch."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.recfunctions import structured_to_unstructured
+from torch.utils.data import DataLoader
+
+from kshf.cohort import Cohort
+from kshf.console import progress
+from kshf.data.base import CohortDataModule
+from kshf.data.cache import fingerprint
+from kshf.data.images import ImageBatches, ImageDataModule
+from kshf.dsp.types import Array
+from kshf.evaluation.splits import Split
+from kshf.images.augmentation import ORIGINAL
+
+
+class TableDataModule(CohortDataModule):
+    """Serves ``(rows, class numbers, group numbers)`` from one matrix with a row per sample."""
+
+    @cached_property
+    def matrix(self) -> Array:
+        """Shape ``(len(samples), columns)``, built when it is first needed."""
+        return self.build_matrix()
+
+    def use(self, split: Split) -> None:
+        super().use(split)
+        _ = self.matrix  # Built now, so that it is not timed as training.
+
+    def build_matrix(self) -> Array:
+        """Compute or fetch every sample's row."""
+        raise NotImplementedError
+
+    def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:
+        groups, _ = pd.factorize(samples.group, sort=True)
+        batch: Any = [(self.matrix[samples.index], np.array(samples.target), groups)]
+        return DataLoader(batch, batch_size=None, collate_fn=tuple)
+
+
+class FeatureDataModule(TableDataModule):
+    """``ks_features``, ``hs_widths`` and ``hs_multiscale``."""
+
+    @property
+    def feature_names(self) -> list[str]:
+        """The names of the matrix's columns."""
+        return list(self.cache.view(self.samples.key.iloc[0]).dtype.names or ())
+
+    def build_matrix(self) -> Array:
+        keys = self.samples.key[self.samples.position == 0]
+        return np.concatenate(
+            [structured_to_unstructured(self.cache.view(k), copy=True) for k in keys]
+        )
+
+
+class EmbeddingDataModule(TableDataModule, ImageDataModule):
+    """Images through a fixed function, each embedded once for all folds and later runs.
+
+    ``embedder`` identifies the function in the cache, and must change whenever its output does.
+    """
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        data: Mapping[str, Any],
+        *,
+        embed: Callable[[Array], Array],
+        embedder: str,
+        **settings: Any,
+    ) -> None:
+        super().__init__(cohort, data, **settings)
+        self.embed, self.embedder = embed, embedder
+
+    def build_matrix(self) -> Array:
+        batches = self.batches(self.samples)
+        recordings = self.samples.groupby("row").indices
+        matrix = np.empty((0, 0), np.float32)
+        with progress("Embedding", len(recordings)) as advance:
+            for indices in recordings.values():
+                rows = self._embeddings(batches, indices)
+                if not len(matrix):
+                    matrix = np.empty((len(self.samples), rows.shape[1]), np.float32)
+                matrix[indices] = rows
+                advance()
+        return matrix
+
+    def _embeddings(self, batches: ImageBatches, indices: Array) -> Array:
+        """One recording's rows. The cache holds them by transform, for any choice of ``augment``."""
+        copies: dict[str, list[int]] = {}
+        for i in indices:
+            image_key, _, transform = batches.items[i]
+            settings = self.augment["settings"] if transform != ORIGINAL else None
+            key = fingerprint(image_key, self.embedder, transform, settings)
+            copies.setdefault(key, []).append(i)
+        found = {key: self.cache.get(key) for key in copies}
+        if missing := [key for key, rows in found.items() if rows is None]:
+            embedded = self.embed(batches.images([i for key in missing for i in copies[key]]))
+            for key, rows in zip(missing, np.split(embedded, len(missing)), strict=True):
+                self.cache.put(key, rows)
+                found[key] = rows
+        return np.concatenate([rows for rows in found.values() if rows is not None])

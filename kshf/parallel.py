@@ -1,0 +1,36 @@
+"""Work spread over the threads that this process may use."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from joblib import Parallel, cpu_count, delayed
+from threadpoolctl import threadpool_limits
+
+from kshf.console import progress
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def thread_count(setting: int | None = None) -> int:
+    """The setting, or else this process's share of the cores.
+
+    joblib and batch systems hand a job its share in ``OMP_NUM_THREADS``.
+    """
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    return setting or (int(share) if share.isdigit() and int(share) > 0 else cpu_count())
+
+
+def map_threads(
+    function: Callable[[T], R], items: Sequence[T], description: str, threads: int | None = None
+) -> Iterator[R]:
+    """``function`` of each item, in order, behind a progress bar.
+
+    Threads suffice because the FFTs and our kernels release the GIL, and they start at once.
+    """
+    pool = Parallel(thread_count(threads), prefer="threads", return_as="generator")
+    with progress(description, len(items)) as advance, threadpool_limits(1, user_api="blas"):
+        for result in pool(delayed(function)(item) for item in items):
+            advance()
+            yield result
