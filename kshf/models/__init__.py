@@ -1,0 +1,1 @@
+"""Backbones, the CNN module, sklearn estimators and their one Lightning wrapper."""

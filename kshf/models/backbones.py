@@ -1,0 +1,57 @@
+"""Image networks without their last layer, from timm or torchvision, behind timm's interface."""
+
+from typing import Any
+
+import timm
+import torchvision
+from torch import Tensor, nn
+
+from kshf.errors import KshfError
+
+# timm has no AlexNet, and its VGG runs the dense layers as slower convolutions.
+_TORCHVISION = {
+    "alexnet": torchvision.models.AlexNet_Weights.IMAGENET1K_V1,
+    "vgg19": torchvision.models.VGG19_Weights.IMAGENET1K_V1,
+}
+
+
+class _TorchvisionBackbone(nn.Module):
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        options = {"init_weights": False} if name == "vgg19" else {}
+        model = torchvision.models.get_model(name, **options)
+        self.features, self.avgpool = model.features, model.avgpool
+        self.classifier = model.classifier[:-1]
+        self.head_hidden_size = model.classifier[-1].in_features
+        for layer in self.features:
+            if isinstance(layer, nn.Conv2d):
+                nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")
+
+    def forward_features(self, images: Tensor) -> Tensor:
+        return self.features(images)
+
+    def forward_head(self, maps: Tensor) -> Tensor:
+        return self.classifier(self.avgpool(maps).flatten(1))
+
+
+def pretrained_config(name: str) -> dict[str, Any]:
+    """A backbone's own ``mean`` and ``std``, and its ``url`` or ``hf_hub_id`` if it has weights."""
+    if name in _TORCHVISION:
+        preset = _TORCHVISION[name].transforms()
+        return {"url": _TORCHVISION[name].url, "mean": preset.mean, "std": preset.std}
+    # timm reads a colon as a remote or local source, which a saved model must not be able to name.
+    if ":" in name or not timm.is_model(name):
+        raise KshfError(f"timm has no model '{name}'; timm.list_models() names them all")
+    try:
+        config = timm.models.get_pretrained_cfg(name)
+    except RuntimeError as error:
+        raise KshfError(f"timm has no weights named '{name}': {error}") from None
+    return (config or timm.models.PretrainedCfg()).to_dict()
+
+
+def create_backbone(name: str) -> nn.Module:
+    """The named backbone with random weights."""
+    pretrained_config(name)
+    if name in _TORCHVISION:
+        return _TorchvisionBackbone(name)
+    return timm.create_model(name, num_classes=0)

@@ -1,0 +1,86 @@
+"""Weight files into networks and back. Reading one runs no code."""
+
+import sys
+from pathlib import Path
+
+import safetensors.torch
+import torch
+from torch import Tensor, nn
+
+from kshf.atomic import atomic_path
+from kshf.errors import KshfError
+
+State = dict[str, Tensor]
+
+_TIMM_VGG = {"pre_logits.fc1.": "classifier.0.", "pre_logits.fc2.": "classifier.3."}
+
+
+def save_state(state: State, path: Path) -> None:
+    """Write tensors as safetensors, atomically."""
+    content = safetensors.torch.save({k: v.detach().cpu().contiguous() for k, v in state.items()})
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(content)
+
+
+def read_state(path: Path) -> State:
+    """The tensors of a safetensors or PyTorch file, whatever its extension."""
+    with path.open("rb") as file:
+        is_safetensors = file.read(9)[8:] == b"{"
+    try:
+        if is_safetensors:
+            return safetensors.torch.load_file(path)
+        state = torch.load(path, map_location="cpu", weights_only=True)
+        state = state.get("state_dict", state.get("model", state))
+        return {k.removeprefix("module."): v for k, v in state.items() if isinstance(v, Tensor)}
+    except Exception as error:  # Each of the two readers has its own family of errors.
+        raise KshfError(f"{path} is not a readable file of plain tensors") from error
+
+
+def load_pretrained(backbone: nn.Module, path: Path) -> None:
+    """Fill every weight of ``backbone`` from a file, whose classifier is ignored.
+
+    Tensors are matched by name. Failing that they are matched in order, which is how the packaged
+    EfficientNet-Lite0 maps onto timm's; every kind and shape must then agree.
+    """
+    wanted, state = _learned(backbone.state_dict()), _learned(read_state(path))
+    for convert in (_same_names, _timm_names, _in_order):
+        found = convert(state, wanted, backbone)
+        if all(name in found and found[name].shape == wanted[name].shape for name in wanted):
+            backbone.load_state_dict({name: found[name] for name in wanted}, strict=False)
+            return
+    unfit = next(n for n in wanted if n not in state or state[n].shape != wanted[n].shape)
+    raise KshfError(
+        f"{path} holds another network's weights: it has no {unfit} of shape "
+        f"{tuple(wanted[unfit].shape)}"
+    )
+
+
+def _learned(state: State) -> State:
+    return {k: v for k, v in state.items() if not k.endswith("num_batches_tracked")}
+
+
+def _same_names(state: State, wanted: State, backbone: nn.Module) -> State:
+    """The file's own names, which for a fold of ours begin with ``backbone.``."""
+    return {name.removeprefix("backbone."): tensor for name, tensor in state.items()}
+
+
+def _timm_names(state: State, wanted: State, backbone: nn.Module) -> State:
+    """The renaming that timm applies to its authors' files, or that its VGG files need here."""
+    if rename := getattr(sys.modules[type(backbone).__module__], "checkpoint_filter_fn", None):
+        try:
+            return rename(dict(state), backbone)
+        except (KeyError, ValueError, RuntimeError, AssertionError, IndexError):
+            return {}
+    return state | {
+        name.replace(old, new): tensor.flatten(1) if tensor.ndim > 1 else tensor
+        for name, tensor in state.items()
+        for old, new in _TIMM_VGG.items()
+        if name.startswith(old)
+    }
+
+
+def _in_order(state: State, wanted: State, backbone: nn.Module) -> State:
+    if len(state) - len(wanted) not in (0, 2):  # A classifier is one weight and one bias.
+        return {}
+    pairs = zip(wanted, state.items(), strict=False)
+    return {n: v for n, (k, v) in pairs if n.rpartition(".")[2] == k.rpartition(".")[2]}

@@ -1,0 +1,26 @@
+"""Grad-CAM: where in an image a network found its evidence."""
+
+import numpy as np
+import torch
+
+from kshf.dsp.types import Array
+from kshf.models.network import Network, as_input
+
+
+def grad_cam(network: Network, image: Array, target: int) -> Array | None:
+    """Evidence for class ``target`` against the others, in [0, 1] and as large as the image.
+
+    ``None`` for a backbone without a map of channels by rows by columns, such as a transformer.
+    """
+    network.eval()
+    with torch.no_grad():
+        batch = torch.from_numpy(np.array(image[None])).to(network.mean.device)
+        maps = network.feature_maps(as_input(batch))
+    if maps.ndim != 4 or getattr(network.backbone, "output_fmt", "NCHW") != "NCHW":
+        return None
+    with torch.enable_grad():
+        logits = network.head(network.pool(maps.requires_grad_()))[0]
+        (gradient,) = torch.autograd.grad(logits[target] - logits.mean(), maps)
+    evidence = (gradient.mean(dim=(2, 3), keepdim=True) * maps.detach()).sum(dim=1, keepdim=True)
+    heat = torch.nn.functional.interpolate(evidence.relu(), image.shape[:2], mode="bilinear")[0, 0]
+    return (heat / heat.max().clamp(min=torch.finfo(heat.dtype).tiny)).cpu().numpy()

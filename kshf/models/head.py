@@ -1,0 +1,60 @@
+"""Training only the head, on the embeddings of a frozen backbone."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy
+
+from kshf.dsp.types import Array
+from kshf.models.cnn import Classifier
+
+
+class LinearHead(Classifier):
+    """Logistic regression on standardised embeddings, by full-batch L-BFGS.
+
+    ``penalty`` weighs half the squared weights against the mean loss. An epoch is ``iterations``
+    steps of the optimiser.
+    """
+
+    def __init__(self, width: int, classes: int, *, penalty: float, iterations: int) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.penalty, self.iterations = penalty, iterations
+        self.weight = nn.Parameter(torch.zeros(classes, width))
+        self.bias = nn.Parameter(torch.zeros(classes))
+        self.centre, self.spread = torch.zeros(width), torch.ones(width)
+
+    def forward(self, embeddings: Array) -> Tensor:
+        return nn.functional.linear(torch.from_numpy(embeddings), **self.layer())
+
+    def layer(self) -> dict[str, Tensor]:
+        """The head as one linear layer over raw embeddings: standardising is folded in."""
+        weight = self.weight / self.spread
+        return {"weight": weight, "bias": self.bias - weight @ self.centre}
+
+    def training_step(self, batch: tuple[Array, Array, Array], index: int) -> None:
+        embeddings, targets = batch[0], torch.from_numpy(batch[1])
+        if self.current_epoch == 0:
+            spread, self.centre = torch.std_mean(torch.from_numpy(embeddings), dim=0)
+            # Without a floor, a unit that is all but dead in training would rule a new recording.
+            self.spread = spread + 0.05 * spread.mean() + torch.finfo(spread.dtype).tiny
+        optimizer: Any = self.optimizers(use_pl_optimizer=False)
+
+        def objective() -> Tensor:
+            optimizer.zero_grad()
+            loss = cross_entropy(self(embeddings), targets)
+            loss = loss + self.penalty / 2 * self.weight.square().sum()
+            loss.backward()
+            return loss
+
+        optimizer.step(objective)
+        self.log_scores("train", self(embeddings).detach(), targets)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.LBFGS(
+            self.parameters(),
+            max_iter=self.iterations,
+            history_size=20,
+            line_search_fn="strong_wolfe",
+        )
