@@ -1,0 +1,1 @@
+"""The fold loop, the run folder and the saved model."""

@@ -1,0 +1,15 @@
+# What every command that takes overrides shares.
+defaults:
+  - _self_
+  - override /hydra/job_logging: none
+  - override /hydra/hydra_logging: none
+
+cache_dir: null # the user's cache folder
+threads: null # this job's share of the cores
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  job:
+    chdir: false

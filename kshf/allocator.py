@@ -1,0 +1,25 @@
+"""Memory allocation that suits training on a CPU.
+
+By default every large tensor is mapped afresh and faulted in page by page, which takes as long as
+the arithmetic. Huge pages make the faults rare, and keeping freed blocks avoids them altogether.
+"""
+
+import ctypes
+import os
+import platform
+
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
+
+
+def use_huge_pages() -> None:
+    """Ask torch for huge pages. It reads the switch once, so call this before importing it."""
+    if platform.system() == "Linux":
+        os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
+
+
+def keep_freed_memory() -> None:
+    """Make glibc reuse large blocks, for the rest of the process. Elsewhere this does nothing."""
+    if platform.libc_ver()[0] == "glibc":
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_M_MMAP_MAX, 0)
+        libc.mallopt(_M_TRIM_THRESHOLD, 2**31 - 1)

@@ -1,0 +1,1 @@
+"""What the commands share: overrides, settings checks and error handling. It needs no torch."""

@@ -1,0 +1,34 @@
+"""Scores and warnings as people read them."""
+
+from collections.abc import Mapping, Sequence
+
+METRIC_NAMES = {
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "auc": "AUC",
+    "brier": "Brier score",
+    "unknown": "Unanswered",
+    "ppv": "PPV",
+    "npv": "NPV",
+    "f1": "F1",
+    "one_vs_rest_accuracy": "Accuracy against the rest",
+}
+
+
+def interval(score: Mapping[str, float | None]) -> str:
+    """``0.912 (0.850-0.960)``, or ``n/a`` for a score that is undefined."""
+    if score["value"] is None:
+        return "n/a"
+    return f"{score['value']:.3f} ({score['low']:.3f}\N{EN DASH}{score['high']:.3f})"
+
+
+def marked(text: str, caveats: Sequence[str]) -> str:
+    """The text, followed by what a reader must know of its scores."""
+    return f"{text} [{'; '.join(caveats)}]" if caveats else text
+
+
+def p_value(p: float) -> str:
+    """A p-value to three decimals."""
+    return "<0.001" if p < 0.001 else f"{p:.3f}"

@@ -1,0 +1,52 @@
+"""Cross-validate one model on one cohort, or sweep with -m.
+
+usage: kshf train [-m] [SETTING=VALUE ...]
+
+  kshf train model=xception data=ust_mfcc
+  kshf train model=efficientnet_lite0 model.frozen=true cohort.path=clinic/labels.xlsx
+  kshf train -m model=resnet50,bo_svm seed=0,1,2 cohort.path=clinic/labels.xlsx
+
+Without cohort.path the cohort is synthetic. The same command carries an interrupted run on.
+--cfg job prints every setting.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from kshf.cli.launch import launch, plain
+from kshf.cli.settings import check_pairing
+
+if TYPE_CHECKING:
+    from kshf.experiment.run import Run
+
+
+def train(config: Any) -> "Run":
+    """Finish the run that a config describes, and print its scores."""
+    config = plain(config)
+    check_pairing(config)
+    # Each import waits until the checks before it have passed: torch alone takes seconds.
+    from kshf.experiment.cohorts import open_cohort
+
+    cohort = open_cohort(config)
+
+    from kshf.experiment.crossval import cross_validate
+    from kshf.report.summary import publish
+
+    run = cross_validate(config, cohort)
+    publish(run, pages=config["report"])
+    return run
+
+
+def _job(config: Any) -> float | None:
+    run = train(config)
+    return run.metrics["subject"]["auc"]["value"] if run.finished else None
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """The command."""
+    groups = ("model", "data", "protocol", "augment", "experiment", "launcher")
+    launch(_job, "train", argv, usage=__doc__, groups=groups)
+
+
+if __name__ == "__main__":
+    main()
