@@ -3,7 +3,7 @@ rate: 4000 # Hz
 trim: true # keep only the deflation (Korotkoff sounds only)
 denoise: true # Wiener filter (Korotkoff sounds only)
 locator: pulse # or paper; heart sounds always get the paper's
-fallback_periodicity: 0.22 # a recording this rhythmic with no pulse train gets the paper's locator
+fallback_periodicity: 0.25 # a recording this rhythmic with no pulse train gets the paper's locator
 
 deflation:
   loud_db: 8.0 # of the inflation over the deflation's background

@@ -64,7 +64,7 @@ def prepare(
     trim: bool = True,
     denoise: bool = True,
     locator: str = "pulse",
-    fallback_periodicity: float = 0.22,
+    fallback_periodicity: float = 0.25,
     deflation: Settings = None,
     wiener: Settings = None,
     pulse: Settings = None,

@@ -6,8 +6,8 @@ import numpy as np
 
 from kshf.dsp.envelope import FRAME_RATE, band_powers
 from kshf.dsp.preparation import Prepared
-from kshf.dsp.rhythm import clarity_db, periodicity
 from kshf.dsp.resampling import resample
+from kshf.dsp.rhythm import clarity_db, periodicity
 from kshf.dsp.types import Signal, Sound
 
 

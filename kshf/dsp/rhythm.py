@@ -27,5 +27,6 @@ def periodicity(bands: BandPowers) -> float:
         spectrum = fft.rfft(piece - piece.mean(), 2 * len(piece))
         correlation = fft.irfft(np.abs(spectrum) ** 2)[: len(piece)]
         best = correlation[frames(0.25) : frames(2.0)].max(initial=0)
-        peaks.append(best / (correlation[0] + 1e-9))
+        # Half a dB of imagined noise, or the faint ripple of a steady tone would count in full.
+        peaks.append(best / (correlation[0] + 0.5**2 * len(piece)))
     return float(np.median(peaks))

@@ -1,9 +1,10 @@
 """Writing a simulated cohort as WAV files and tables."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import count, islice, product
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,17 @@ import soundfile
 from numpy.random import Generator
 
 from kshf.cohort.simulator.heart import MURMURS, STAGES, draw_heart, heart_recording
-from kshf.cohort.simulator.korotkoff import PUMPS, draw_arm, korotkoff_recording
+from kshf.cohort.simulator.korotkoff import check_pump, draw_arm, korotkoff_recording
+from kshf.cohort.simulator.sounds import Simulated
 from kshf.errors import KshfError
 
-VERSION = 1
+VERSION = 2
 """Raise it whenever the same settings come to give other files: it keys the cache."""
 
 KINDS = ("korotkoff", "murmurs", "staging")
+
+Takes = dict[str, Callable[..., Simulated]]
+"""How to record one subject, by condition; the condition is empty where there is only one."""
 
 
 def write_cohort(
@@ -57,80 +62,89 @@ def write_cohort(
     )
     _check_range(float, 0, 2, overlap=overlap)
     _check_range(float, -20, 100, snr_db=snr_db)
-    folder = _new_folder(Path(folder))
 
-    unfinished = folder / "manifest.part"
-    with (
-        unfinished.open("w", newline="", encoding="utf-8") as manifest_file,
-        (folder / "beats.csv").open("w", newline="", encoding="utf-8") as beats_file,
-    ):
-        manifest, beats = csv.writer(manifest_file), csv.writer(beats_file)
-        columns = ["path", "label", "subject", "site", "age", "sex", "synthetic"]
-        manifest.writerow(columns + ["condition"] * valsalva)
-        beats.writerow(["recording", "time_s", "event"])
-        for index, (label, rank) in zip(
-            range(subjects), _labels(kind, healthy_share), strict=False
-        ):
+    def plan(rng: Generator, label: str, rank: int) -> Takes:
+        if kind != "korotkoff":
+            heart = draw_heart(rng, label, overlap=overlap)
+            return {"": partial(heart_recording, heart, duration_s=20 if kind == "staging" else 8)}
+        shares = {"irregular_share": irregular_share, "gap_share": gap_share}
+        arm = draw_arm(rng, float(label == "hf"), overlap=overlap, **shares)
+        duration_s = 14 + 11 * _dealt(rng, rank, 2**0.5)
+        record = partial(korotkoff_recording, duration_s=duration_s, pump=pump, stepwise=stepwise)
+        if not valsalva:
+            return {"": partial(record, arm)}
+        strained = replace(arm, weakness=arm.weakness + 1)
+        return {"before": partial(record, arm), "after": partial(record, strained)}
+
+    def cohort() -> Iterator[tuple[dict[str, object], Simulated]]:
+        for index, (label, rank) in enumerate(islice(_labels(kind, healthy_share), subjects)):
             rng, subject = np.random.default_rng([seed, index]), f"s{index + 1:04d}"
-            if kind == "korotkoff":
-                arm = draw_arm(
-                    rng,
-                    float(label == "hf"),
-                    overlap=overlap,
-                    irregular_share=irregular_share,
-                    gap_share=gap_share,
-                )
-                record = partial(korotkoff_recording, pump=pump, stepwise=stepwise)
-                takes = {"": partial(record, arm)}
-                if valsalva:
-                    strained = replace(arm, weakness=arm.weakness + 1)
-                    takes = {"before": takes[""], "after": partial(record, strained)}
-            else:
-                heart = draw_heart(rng, label, overlap=overlap)
-                takes = {
-                    "": partial(heart_recording, heart, duration_s=20 if kind == "staging" else 8)
-                }
-            person = _person(rng, rank, sites)
-            for number in range(1, recordings + 1):
-                for condition, take in takes.items():
-                    name = "_".join(filter(None, [subject, condition, str(number)])) + ".wav"
-                    made = take(seed=rng, snr_db=snr_db)
-                    soundfile.write(folder / name, made.signal, made.sample_rate, "PCM_16")
-                    manifest.writerow(
-                        [name, label, subject, *person, "true"] + [condition] * valsalva
-                    )
-                    beats.writerows(
-                        (name, f"{time:.3f}", event)
-                        for time, event in zip(made.times_s, made.events, strict=True)
-                        if event not in ("deflation", "release")
-                    )
-    return unfinished.rename(folder / "manifest.csv")
+            takes = plan(rng, label, rank)
+            person = {"label": label, "subject": subject, **_person(rng, rank, sites)}
+            level = 0.014 * 2 ** _dealt(rng, rank, 3**0.5)
+            for number, condition in product(range(1, recordings + 1), takes):
+                name = "_".join(filter(None, [subject, condition, str(number)]))
+                row = {"path": f"{name}.wav", **person, "synthetic": "true"}
+                if condition:
+                    row["condition"] = condition
+                yield row, takes[condition](seed=rng, snr_db=snr_db, level=level)
+
+    try:
+        return _write(Path(folder), cohort())
+    except OSError as error:
+        raise KshfError(f"cannot write a cohort to {folder}: {error.strerror}") from error
+
+
+def _write(folder: Path, cohort: Iterator[tuple[dict[str, object], Simulated]]) -> Path:
+    """Stream the cohort to disk. The manifest gets its name last, so it marks a whole cohort."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if any(folder.iterdir()):
+        raise KshfError(f"{folder} is not empty; name a new folder for the simulated cohort")
+    draft = folder / "manifest.part"
+    with draft.open("w", newline="") as rows, (folder / "beats.csv").open("w", newline="") as times:
+        manifest, beats = csv.writer(rows), csv.writer(times)
+        beats.writerow(["recording", "time_s", "event"])
+        for index, (row, made) in enumerate(cohort):
+            if index == 0:
+                manifest.writerow(row)
+            manifest.writerow(row.values())
+            soundfile.write(folder / str(row["path"]), made.signal, made.sample_rate, "PCM_16")
+            for time, event in zip(made.times_s, made.events, strict=True):
+                if event not in ("deflation", "release"):
+                    beats.writerow([row["path"], f"{time:.3f}", event])
+    return draft.rename(folder / "manifest.csv")
 
 
 def _labels(kind: str, healthy_share: float) -> Iterator[tuple[str, int]]:
     """Each subject's label and rank within it, so that any first few are in proportion."""
-    index = 0
-    while True:
+    classes = STAGES if kind == "staging" else tuple(MURMURS)
+    for index in count():
         if kind == "korotkoff":
             before, after = (int(np.ceil(n * healthy_share)) for n in (index, index + 1))
             yield ("healthy", before) if after > before else ("hf", index - before)
         else:
-            classes = STAGES if kind == "staging" else tuple(MURMURS)
             yield classes[index % len(classes)], index // len(classes)
-        index += 1
 
 
-def _person(rng: Generator, rank: int, sites: int) -> tuple[str, int, str]:
-    """Site, age and sex, dealt out in turn within a class so that chance cannot tie them to it."""
-    age = 30 + 55 * ((0.5 + rank * 0.618034) % 1) + rng.uniform(-2, 2)
-    return f"site{rank % sites + 1}", round(age), "FM"[(rank // sites + rank % sites) % 2]
+def _dealt(rng: Generator, rank: int, irrational: float) -> float:
+    """A number from 0 to 1 that covers its range evenly over the ranks of any class.
+
+    Independent draws would, in a small cohort, often tie age or loudness to the class by chance.
+    """
+    return 0.9 * ((0.5 + rank * irrational) % 1) + 0.1 * rng.random()
+
+
+def _person(rng: Generator, rank: int, sites: int) -> dict[str, object]:
+    """Site, age and sex, dealt out in turn within a class."""
+    turn, site = divmod(rank, sites)
+    age = round(28 + 60 * _dealt(rng, rank, (1 + 5**0.5) / 2))
+    return {"site": f"site{site + 1}", "age": age, "sex": "FM"[(turn + site) % 2]}
 
 
 def _check_choices(kind: str, pump: bool | str, valsalva: bool) -> None:
     if kind not in KINDS:
         raise KshfError(f"unknown kind of cohort {kind!r}; choose from {', '.join(KINDS)}")
-    if pump not in (False, True, *PUMPS):
-        raise KshfError(f"unknown pump {pump!r}; choose from false, true, {', '.join(PUMPS)}")
+    check_pump(pump)
     if kind != "korotkoff" and (pump or valsalva):
         raise KshfError(f"pump and valsalva need kind=korotkoff, not {kind}")
 
@@ -140,14 +154,3 @@ def _check_range(number: type, low: int, high: int, **settings: float) -> None:
         if not isinstance(value, (int, number)) or not low <= value <= high:
             what = "a whole number" if number is int else "a number"
             raise KshfError(f"{name} must be {what} from {low} to {high}, not {value!r}")
-
-
-def _new_folder(folder: Path) -> Path:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        occupied = any(folder.iterdir())
-    except OSError as error:
-        raise KshfError(f"cannot write a cohort to {folder}: {error.strerror}") from error
-    if occupied:
-        raise KshfError(f"{folder} is not empty; name a new folder for the simulated cohort")
-    return folder

@@ -60,11 +60,12 @@ def heart_recording(
     seed: int | Generator = 0,
     duration_s: float = 8.0,
     snr_db: float = 30.0,
+    level: float = 0.02,
 ) -> Simulated:
     """A phonocardiogram; its events are the onsets of S1, systole, S2 and diastole.
 
     With the stage, diastole shortens against systole, S1 fades against S2, both take up less of
-    systole and more of diastole, and the share of energy under 200 Hz falls.
+    systole and more of diastole, and the share of energy under 200 Hz falls. ``level`` is the RMS.
     """
     heart, rng = heart or Heart(), np.random.default_rng(seed)
     if heart.murmur not in MURMURS:
@@ -73,11 +74,8 @@ def heart_recording(
         raise KshfError(f"a heart recording must last at least 1 s, not {duration_s}")
     murmur, stage = MURMURS[heart.murmur], heart.stage
     sound = np.zeros(round(duration_s * RATE))
-    turbulence = (
-        noise(rng, 3, heart.pitch * murmur.low_hz, heart.pitch * murmur.high_hz)
-        if murmur
-        else sound
-    )
+    if murmur:
+        turbulence = noise(rng, 3, heart.pitch * murmur.low_hz, heart.pitch * murmur.high_hz)
     bpm = heart.bpm * rng.lognormal(0, 0.02)
     scale = np.sqrt(70 / bpm)  # the parts of a beat shorten less than the cycle does
     truth = []
@@ -92,7 +90,7 @@ def heart_recording(
             add(sound, start, heart.murmur_level * flow)
         truth += [(s1, "S1"), (systole, "systole"), (s2, "S2"), (diastole, "diastole")]
     sound += 10 ** (-(snr_db + rng.normal(0, 1.5)) / 20) * room(rng, duration_s)
-    return finish(sound, [event for event in truth if 0 <= event[0] < duration_s], rng)
+    return finish(sound, [event for event in truth if 0 <= event[0] < duration_s], level)
 
 
 def _valve(rng: Generator, duration_s: float, hz: float, stage: float) -> Array:

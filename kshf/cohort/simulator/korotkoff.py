@@ -62,19 +62,22 @@ def korotkoff_recording(
     arm: Arm | None = None,
     *,
     seed: int | Generator = 0,
+    duration_s: float = 20.0,
     pump: bool | str = False,
     stepwise: bool = False,
     snr_db: float = 30.0,
+    level: float = 0.02,
 ) -> Simulated:
-    """A deflation of 14-25 s; its events are each ``beat``, ``deflation`` and ``release``.
+    """A deflation of ``duration_s``; its events are each ``beat``, ``deflation`` and ``release``.
 
     ``pump`` (true, "motor" or "bulb") makes it a whole cycle. ``stepwise`` lets the pressure down
-    in clicking steps. ``snr_db`` is the height of the loudest taps over the room's SD.
+    in clicking steps. ``snr_db`` is the height of the loudest taps over the room's SD, and
+    ``level`` the RMS of the whole.
     """
-    if pump not in (False, True, *PUMPS):
-        raise KshfError(f"unknown pump {pump!r}; choose from false, true, {', '.join(PUMPS)}")
+    check_pump(pump)
+    if duration_s < 5:
+        raise KshfError(f"a deflation must last at least 5 s, not {duration_s}")
     arm, rng = arm or Arm(), np.random.default_rng(seed)
-    duration_s = rng.uniform(14, 25)
     sound, beats = _deflation(arm, rng, duration_s, stepwise)
     sound *= 10 ** ((snr_db + rng.normal(0, 1.5)) / 20)
     for start in rng.uniform(0, duration_s, rng.poisson(1.5)):  # friction
@@ -88,7 +91,13 @@ def korotkoff_recording(
         sound = np.concatenate([wait, inflation, sound, cuff.release(rng)])
     truth = [(start_s + time, "beat") for time in beats]
     truth += [(start_s, "deflation"), (start_s + duration_s, "release")]
-    return finish(sound + room(rng, len(sound) / RATE), truth, rng)
+    return finish(sound + room(rng, len(sound) / RATE), truth, level)
+
+
+def check_pump(pump: bool | str) -> None:
+    """Refuse a pump that cannot be simulated."""
+    if pump not in (False, True, *PUMPS):
+        raise KshfError(f"unknown pump {pump!r}; choose from false, true, {', '.join(PUMPS)}")
 
 
 def _deflation(arm: Arm, rng: Generator, duration_s: float, stepwise: bool) -> tuple[Array, Array]:
@@ -121,14 +130,14 @@ def _beat(rng: Generator, depth: float, weakness: float, pitch: float) -> Array:
     """A tap and its murmur.
 
     As under the Valsalva manoeuvre, weakness moves energy out of 100-200 Hz, both down to
-    50-100 Hz and up to 200-400 Hz.
+    50-100 Hz and up to over 200 Hz.
     """
     tap, murmur, crisp = (np.interp(depth, _DEPTH, curve) for curve in (_TAP, _MURMUR, _CRISPNESS))
     pitch *= rng.lognormal(0, 0.04)
-    middle, upper = np.exp(-0.8 * weakness), np.exp(1.3 * min(weakness, 1.5))
-    sound = np.zeros(round(0.25 * RATE))
+    middle, upper = np.exp(-0.8 * weakness), np.exp(2.2 * (min(weakness, 1.1) - 1))
+    sound = np.zeros(round(0.22 * RATE))
     add(sound, 0, tap * ring(pitch * (38 + 24 * crisp), 0.012, rng.normal(0, 0.3)))
-    add(sound, 0.004, 0.55 * tap * crisp * middle * ring(pitch * 125, 0.008))
+    add(sound, 0.013, 0.55 * tap * crisp * middle * ring(pitch * 125, 0.008, np.pi / 2))
     add(sound, 0.02, 0.06 * murmur * middle * burst(rng, 0.16, 90, 170))
-    add(sound, 0.005, 0.012 * (murmur + tap * crisp) * upper * burst(rng, 0.15, 250, 400))
+    add(sound, 0.005, 0.04 * (0.5 * murmur + tap) * upper * burst(rng, 0.19, 270, 480))
     return sound

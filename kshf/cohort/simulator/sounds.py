@@ -26,9 +26,9 @@ class Simulated:
         return self.times_s[np.isin(self.events, events)]
 
 
-def finish(signal: Array, truth: list[tuple[float, str]], rng: Generator) -> Simulated:
-    """The recording at a random gain. That is set by RMS, so loudness says nothing of the class."""
-    scaled = signal * 0.02 * rng.lognormal(0, 0.2) / signal.std()
+def finish(signal: Array, truth: list[tuple[float, str]], level: float) -> Simulated:
+    """The recording at an RMS of ``level``, or lower where that would clip."""
+    scaled = signal * level / signal.std()
     scaled /= max(1, np.abs(scaled).max() / 0.98)
     times, events = zip(*sorted(truth), strict=True)
     return Simulated(scaled.astype(np.float32), np.array(times), events)
