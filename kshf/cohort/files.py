@@ -14,27 +14,12 @@ from kshf.cohort.types import Entry
 from kshf.cohort.wording import some_of
 from kshf.errors import KshfError
 
-AUDIO_SUFFIXES = frozenset(
-    [
-        ".wav",
-        ".wave",
-        ".flac",
-        ".mp3",
-        ".ogg",
-        ".oga",
-        ".opus",
-        ".aif",
-        ".aiff",
-        ".aifc",
-        ".m4a",
-        ".mp4",
-        ".aac",
-        ".3gp",
-        ".webm",
-    ]
+AUDIO_SUFFIXES = (
+    *(".wav", ".wave", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc"),
+    *(".m4a", ".mp4", ".aac", ".3gp", ".webm"),
 )
 # Listed though not decoded, so that they are reported and not passed over.
-_FOREIGN_SUFFIXES = frozenset({".wma", ".amr", ".caf", ".au", ".pcm"})
+_FOREIGN_SUFFIXES = (".wma", ".amr", ".caf", ".au", ".pcm")
 
 
 def is_clutter(name: str) -> bool:
@@ -92,8 +77,8 @@ def entry_for(path: Path, root: Path) -> Entry:
     except ValueError:  # Another Windows drive.
         name = str(path)
     # Bytes that are not UTF-8 could not be written to any table or page.
-    printable = os.fsencode(name.replace(os.sep, "/")).decode("utf-8", "backslashreplace")
-    return Entry(printable, str(path))
+    raw = name.replace(os.sep, "/").encode("utf-8", "surrogateescape")
+    return Entry(raw.decode("utf-8", "backslashreplace"), str(path))
 
 
 class Locator:
@@ -162,5 +147,6 @@ def _by_name(paths: Iterable[Path]) -> dict[str, list[Path]]:
 
 
 def _fold(name: str) -> str:
-    """Windows ignores case, and macOS stores accents apart from their letters."""
+    """Windows ignores case, macOS stores accents apart, and an ASCII locale escapes them."""
+    name = name.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
     return unicodedata.normalize("NFC", name).casefold()

@@ -8,7 +8,21 @@ from collections.abc import Callable, Iterable, Sequence
 from kshf.cohort.wording import natural_order, some_of
 from kshf.errors import KshfError
 
-_BLANKS = {"", "nan", "na", "n/a", "<na>", "null", "?", "#n/a", "#ref!", "#value!", "#name?"}
+_BLANKS = {
+    "",
+    "nan",
+    "na",
+    "n/a",
+    "<na>",
+    "null",
+    "?",
+    "#n/a",
+    "#ref!",
+    "#value!",
+    "#name?",
+    "#div/0!",
+    "#num!",
+}
 _POSITIVE = re.compile(
     r"[ac]?hf|hf(r|p|mr)ef|(chronic|congestive)?heartfailure|abnormal|present|positive|pos|\+|yes"
     r"|y|true|cases?|patients?|diseased?|sick|unhealthy|patholog(y|ic|ical)|murmur"
@@ -22,9 +36,9 @@ _NEGATIONS = ("non", "not", "no", "without", "非", "无")
 
 
 def label_key(label: object) -> str:
-    """What two spellings of a label share: no case, no spaces, and ``1`` for ``1.0``."""
+    """What two spellings of a label share: no case, spaces or full stop, and ``1`` for ``1.0``."""
     text = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
-    text = text.replace("\u2212", "-")
+    text = text.replace("\u2212", "-").rstrip(".\u3002") or text
     if whole := re.fullmatch(r"([-+]?[0-9]{1,18})(\.0*|,00?)?", text):
         return str(int(whole[1]))
     return text

@@ -1,5 +1,6 @@
 """Telling which layout a path has, and listing its recordings."""
 
+import re
 from pathlib import Path
 
 from kshf.cohort.columns import Named, candidates
@@ -10,6 +11,8 @@ from kshf.cohort.sheet import SHEET_SUFFIXES, Sheet, read_sheet
 from kshf.cohort.types import Listing
 from kshf.cohort.wording import some_of
 from kshf.errors import KshfError
+
+_SPLIT = re.compile(r"(train|test)(ing)?|val(id(ation)?)?|dev", re.IGNORECASE)
 
 
 def list_recordings(path: Path, named: Named, *, encoding: str | None, labelled: bool) -> Listing:
@@ -60,7 +63,7 @@ def _list_folder(root: Path, named: Named, *, encoding: str | None, labelled: bo
     beside = root.with_name("training_data.csv") if root.name == "training_data" else None
     if beside and beside.is_file() and is_circor(table := _read(beside, named, encoding)):
         return list_circor(table, root, label=named["label"], site=named["site"])
-    manifests, notes = _manifests_in(root, named, encoding)
+    manifests, notes = _manifests_in(root, named, encoding=encoding, labelled=labelled)
     if len(manifests) > 1:
         names = some_of(sheet.path.name for sheet in manifests)
         if labelled:
@@ -71,12 +74,12 @@ def _list_folder(root: Path, named: Named, *, encoding: str | None, labelled: bo
         if labelled or any(entry.status != "missing" for entry in listing.entries):
             return listing
         notes.append(f"{manifests[0].path.name} is not used: none of its files is there.")
-    listing = _list_tree(root, notes)
-    listing.notes += notes
-    return listing
+    return _list_tree(root, notes)
 
 
-def _manifests_in(root: Path, named: Named, encoding: str | None) -> tuple[list[Sheet], list[str]]:
+def _manifests_in(
+    root: Path, named: Named, *, encoding: str | None, labelled: bool
+) -> tuple[list[Sheet], list[str]]:
     """The folder's sheets that are manifests, and why each of the others is not."""
     paths = [
         path
@@ -85,28 +88,40 @@ def _manifests_in(root: Path, named: Named, encoding: str | None) -> tuple[list[
     ]
     if own := [path for path in paths if path.stem.lower() == "manifest"]:
         return [_read(path, named, encoding) for path in own], []
-    sheets, notes = [], []
+    manifests, unreadable, objections = [], [], {}
     for path in paths:
-        if is_recording(path):
+        if path.stat().st_size == 0 or is_recording(path):
             continue
         try:
             sheet = read_sheet(path, named, encoding=encoding)
-            if not is_circor(sheet):
-                _check_manifest(sheet, named)
-            sheets.append(sheet)
         except KshfError as error:
-            if path.suffix.lower() != ".txt":
-                notes.append(f"{path.name} is not used as a manifest: {error}.")
-    return sheets, notes[:5]
+            unreadable.append(path)
+            objections[path] = str(error)
+            continue
+        if objection := _objection(sheet, named):
+            objections[path] = objection
+        else:
+            manifests.append(sheet)
+    tables = [path for path in objections if path.suffix.lower() != ".txt"]
+    for path in tables:
+        # It may hold the subject IDs, and training without them would leak.
+        if labelled and not manifests and path in unreadable:
+            raise KshfError(f"{path}: {objections[path]}. If it is no manifest, move it away")
+    notes = [f"{path.name} is not used as a manifest: {objections[path]}." for path in tables[:5]]
+    return manifests, notes
 
 
-def _check_manifest(sheet: Sheet, named: Named) -> None:
-    if "status" in sheet.header and {"duration_s", "predicted"} & {*sheet.header}:
-        raise KshfError("it is a table of results")
+def _objection(sheet: Sheet, named: Named) -> str | None:
+    """Why a sheet that nobody named is not the folder's manifest."""
+    if is_circor(sheet):
+        return None
+    if {"recording", "status"} <= {*sheet.header} and {"duration_s", "predicted"} & {*sheet.header}:
+        return "it is a table of results"
     for role in ("file", "label"):
         if not candidates(sheet.header, role, named):
             columns = some_of(filter(None, sheet.header), most=12)
-            raise KshfError(f"it has no {role} column (cohort.{role} can name one of: {columns})")
+            return f"it has no {role} column (cohort.{role} can name one of: {columns})"
+    return None
 
 
 def _list_tree(root: Path, notes: list[str]) -> Listing:
@@ -117,8 +132,10 @@ def _list_tree(root: Path, notes: list[str]) -> Listing:
     folders = [entry.recording.split("/")[:-1] for entry in entries]
     tops = [parts[0] for parts in folders if parts]
     if len(set(tops)) < 2 or 2 * len(tops) <= len(entries):
-        return Listing("folder", root, entries)
-    listing = Listing("class_folders", root, entries)
+        return Listing("folder", root, entries, notes=notes)
+    if all(_SPLIT.fullmatch(top) for top in tops):
+        split = "The subfolders are named like a train/test split, so they are not classes."
+        return Listing("folder", root, entries, notes=[*notes, split])
     for entry, parts in zip(entries, folders, strict=True):
         entry.label, entry.subject, *_ = (*parts, "", "")
-    return listing
+    return Listing("class_folders", root, entries, notes=notes)

@@ -9,6 +9,8 @@ MAX_SAMPLE_RATE = 480_000
 MAX_ROWS = 1_000_000
 MAX_SHEET_BYTES = 500 * 10**6
 
+TOO_MANY_ROWS = f"it has more than {MAX_ROWS:,} rows, which is the limit"
+
 
 def check_extent(frames: float, channels: int, sample_rate: float) -> None:
     """Refuse a recording by the figures in its header."""

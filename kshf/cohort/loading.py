@@ -12,7 +12,7 @@ import pandas as pd
 from kshf.cohort import labels
 from kshf.cohort.layouts import list_recordings
 from kshf.cohort.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
-from kshf.cohort.subjects import settle_subjects
+from kshf.cohort.subjects import note_label_changes, settle_subjects
 from kshf.cohort.types import COLUMNS, Cohort, Entry, Listing
 from kshf.cohort.wording import counted, some_of
 from kshf.dsp.types import Sound
@@ -59,6 +59,7 @@ def load_cohort(
     if classes is None and labelled:
         classes = listing.default_classes
     kept, diseased = _order(_keep_classes(listing, classes), positive, labelled=labelled)
+    note_label_changes(listing)
     return Cohort(
         table=_table(listing.entries),
         covariates=listing.covariates,

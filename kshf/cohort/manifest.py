@@ -1,11 +1,12 @@
 """A sheet with one row per recording."""
 
+import re
 from collections.abc import Collection
 from pathlib import Path
 
 from kshf.cohort.columns import Named, column_key, find_column
 from kshf.cohort.files import AUDIO_SUFFIXES, Locator, entry_for, recordings_among
-from kshf.cohort.labels import label_key
+from kshf.cohort.labels import is_blank, label_key
 from kshf.cohort.sheet import Sheet
 from kshf.cohort.types import COLUMNS, SCREENED_COLUMNS, Entry, Listing
 from kshf.cohort.wording import counted, some_of
@@ -45,6 +46,7 @@ def list_manifest(sheet: Sheet, named: Named, *, labelled: bool) -> Listing:
         listing.synthetic |= any(label_key(cells[index]) in ("true", "1", "yes") for index in marks)
     listing.notes += _reading_notes(sheet, roles, named)
     _note_unlisted(listing)
+    _use_decimal_points(listing)
     return listing
 
 
@@ -58,6 +60,16 @@ def _covariates(header: list[str], *, used: Collection[int]) -> dict[str, int]:
     return positions
 
 
+def _use_decimal_points(listing: Listing) -> None:
+    """Rewrite columns such as a weight of 71,5. Where 1,250 could be thousands, leave them."""
+    for name in listing.covariates:
+        cells = {entry.extras[name] for entry in listing.entries}
+        numeric = all(is_blank(cell) or re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in cells)
+        if numeric and any(re.search(r",(?!\d{3}$)|^-?0,", cell) for cell in cells):
+            for entry in listing.entries:
+                entry.extras[name] = entry.extras[name].replace(",", ".")
+
+
 def _reading_notes(sheet: Sheet, roles: dict[str, int], named: Named) -> list[str]:
     """What was inferred and not stated, so that a wrong inference is seen."""
     notes = []
@@ -68,7 +80,7 @@ def _reading_notes(sheet: Sheet, roles: dict[str, int], named: Named) -> list[st
         )
     for role, index in roles.items():
         name = sheet.header[index]
-        if role != "file" and named.get(role) is None and column_key(name) != role:
+        if named.get(role) is None and column_key(name) not in (role, "path", "filename"):
             notes.append(f"The {role} is read from the column {name} (cohort.{role} changes that).")
     return notes
 

@@ -123,7 +123,8 @@ def _mark_copies(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         by_content[row.sha256].append(row)
     groups = join({row.subject for row in copies} for copies in by_content.values())
     table = table.assign(group=[groups.get(subject, subject) for subject in table["subject"]])
-    across, within = [], []
+    across: list[str] = []
+    within: list[str] = []
     for copies in by_content.values():
         if len({row.label for row in copies} - {""}) < 2:
             several = len({row.subject for row in copies}) > 1

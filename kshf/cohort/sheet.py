@@ -9,7 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 from kshf.cohort.columns import Named, count_roles
-from kshf.cohort.limits import MAX_ROWS, MAX_SHEET_BYTES
+from kshf.cohort.files import AUDIO_SUFFIXES
+from kshf.cohort.limits import MAX_ROWS, MAX_SHEET_BYTES, TOO_MANY_ROWS
 from kshf.cohort.spreadsheet import unprotect
 from kshf.cohort.text import decode_text
 from kshf.cohort.wording import some_of
@@ -23,7 +24,6 @@ Row = tuple[int, list[str]]
 
 _HEADER_WITHIN = 30
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\x1a"))
-_TOO_LONG = f"it has more than {MAX_ROWS:,} rows, which is the limit"
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def read_sheet(path: Path, named: Named, *, encoding: str | None = None) -> Shee
     # Sheets that were pasted together repeat their header.
     body = [row for row in rows[start + 1 :] if row[1] != rows[start][1]]
     if len(body) > MAX_ROWS:
-        raise KshfError(_TOO_LONG)
+        raise KshfError(TOO_MANY_ROWS)
     return Sheet(path, header, body, code_page)
 
 
@@ -80,11 +80,11 @@ def _best_worksheet(data: bytes, named: Named) -> list[Row]:
 
 def _delimited(text: str, named: Named) -> list[Row]:
     if "\0" in text.rstrip("\0"):
-        raise KshfError("it is not a CSV, TSV or xlsx file")
+        raise KshfError("it holds NUL characters, so it is damaged or not a CSV, TSV or xlsx file")
     if text.count("\n") > MAX_ROWS + _HEADER_WITHIN:
         filled = re.finditer(r'^[ \t,;"]*[^\s,;"]', text, re.MULTILINE)
         if next(islice(filled, MAX_ROWS + _HEADER_WITHIN, None), None):
-            raise KshfError(_TOO_LONG)
+            raise KshfError(TOO_MANY_ROWS)
 
     def fit(delimiter: str) -> tuple[int, int]:
         try:
@@ -97,23 +97,29 @@ def _delimited(text: str, named: Named) -> list[Row]:
 
 
 def _split(text: str, delimiter: str, *, check_quotes: bool = False) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    lines = io.StringIO(text, newline="").readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
-            # A quote left open swallows the rows below it into one cell.
-            if check_quotes and reader.line_num > line and _swallows_rows(cells, delimiter):
+            spanned = lines[line - 1 : reader.line_num]
+            if check_quotes and len(spanned) > 1 and _has_stray_quote(spanned, cells, delimiter):
                 raise KshfError(f'line {line} opens a quote (") that runs over the next rows')
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        raise KshfError(f"line {line} is not valid CSV ({error})") from error
+        raise KshfError(f"line {line} is not valid CSV; check its quotes ({error})") from error
 
 
-def _swallows_rows(cells: list[str], delimiter: str) -> bool:
-    fields = max(len(cells) - 1, 1)
-    later_lines = (line for cell in cells for line in cell.splitlines()[1:])
-    return any(line.count(delimiter) >= fields for line in later_lines)
+def _has_stray_quote(lines: list[str], cells: list[str], delimiter: str) -> bool:
+    """Tells a cell with line breaks from one that has swallowed the rows below it."""
+    try:
+        next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return True
+    # Two stray quotes, such as ditto marks, make valid CSV, but leave file names inside a cell.
+    inside = (line.split(delimiter) for cell in cells for line in cell.lower().splitlines()[1:])
+    return any(len(row) > 1 and cell.endswith(AUDIO_SUFFIXES) for row in inside for cell in row)
 
 
 def _tidy(rows: Iterable[Row]) -> Iterator[Row]:
@@ -133,7 +139,7 @@ def _tidy_cell(cell: str) -> str:
 def _collect(rows: Iterable[Row]) -> list[Row]:
     collected = list(islice(_tidy(rows), MAX_ROWS + _HEADER_WITHIN + 1))
     if len(collected) > MAX_ROWS + _HEADER_WITHIN:
-        raise KshfError(_TOO_LONG)
+        raise KshfError(TOO_MANY_ROWS)
     return collected
 
 

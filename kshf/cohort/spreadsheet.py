@@ -4,6 +4,7 @@ import os
 import re
 import uuid
 from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -44,17 +45,13 @@ def read_table(
 ) -> pd.DataFrame:
     """The inverse of ``write_table``. Only outside ``text_columns`` is an empty cell missing."""
     text = {protect(name) for name in text_columns}
+    read = partial(pd.read_csv, path, keep_default_na=False, skip_blank_lines=False)
     try:
-        header = pd.read_csv(path, nrows=0, skip_blank_lines=False).columns
-        frame = pd.read_csv(
-            path,
-            dtype=dict.fromkeys(text, str),
-            keep_default_na=False,
-            na_values={name: [""] for name in header if name not in text},
-            float_precision="round_trip",
-            skip_blank_lines=False,
-            low_memory=False,
-        )
+        blanks = {name: [""] for name in read(nrows=0).columns if name not in text}
+        frame = read(dtype=dict.fromkeys(text, str), na_values=blanks, low_memory=False)
+        if floats := list(frame.select_dtypes("float").columns):
+            # Python's parser is exact to the last digit; that of older pandas is not.
+            frame[floats] = read(usecols=floats, dtype=object, na_values=blanks).astype(float)
     except (OSError, ValueError) as error:
         raise KshfError(f"{path} cannot be read as a table ({error})") from error
     return _map_text(frame, unprotect)

@@ -50,7 +50,23 @@ def settle_subjects(listing: Listing, *, pattern: str | None, labelled: bool) ->
             "There are no subject IDs, so each recording is its own subject; scores are optimistic "
             f"if one person gave several.{'' if listing.layout == 'cinc2016' else advice}"
         )
-    listing.notes += _notes(known, spelling)
+    if known and pattern is None and listing.layout == "class_folders":
+        names = some_of(sorted(set(spelling.values()), key=natural_order))
+        listing.notes.append(f"Each subfolder of a class is taken for one subject: {names}.")
+    listing.notes += _spelling_notes(spelling)
+
+
+def note_label_changes(listing: Listing) -> None:
+    """Name the subjects who have recordings in more than one class."""
+    labels = defaultdict(set)
+    for entry in listing.entries:
+        if entry.label:
+            labels[entry.subject].add(entry.label)
+    if changing := sorted(subject for subject in labels if len(labels[subject]) > 1):
+        listing.notes.append(
+            f"The label changes between recordings of {counted(len(changing), 'subject')} "
+            f"({some_of(changing)}); each subject stays in one fold."
+        )
 
 
 def _subject_key(subject: str) -> str:
@@ -76,20 +92,12 @@ def _apply_pattern(entries: list[Entry], pattern: str) -> None:
         raise KshfError(f"cohort.subject_pattern={pattern} matches none of {names}")
 
 
-def _notes(known: list[Entry], spelling: dict[str, str]) -> list[str]:
-    notes = []
-    labels, typed, padded = defaultdict(set), defaultdict(set), defaultdict(set)
-    for entry in known:
-        if entry.label:
-            labels[entry.subject].add(entry.label)
+def _spelling_notes(spelling: dict[str, str]) -> list[str]:
+    typed, padded = defaultdict(set), defaultdict(set)
     for written, subject in spelling.items():
         typed[subject].add(written)
         padded[subject.lstrip("0")].add(subject)
-    if changing := sorted(subject for subject in labels if len(labels[subject]) > 1):
-        notes.append(
-            f"The label changes between recordings of {counted(len(changing), 'subject')} "
-            f"({some_of(changing)}); each subject stays in one fold."
-        )
+    notes = []
     if merged := _alike(typed.values()):
         notes.append(f"These spellings are taken for one subject each: {merged}.")
     if apart := _alike(padded.values()):

@@ -18,7 +18,8 @@ _PEEK_BYTES = 8192
 _MAX_HEADING_LINES = 50
 _PADDING = " \t\r\n\xa0\ufeff\x1a,;\"'"
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
-_STARTS_AS_DATA = re.compile(r"[-+]?[.,]?\d[^a-df-z]*|[-+]?(nan|inf)|#?n/?a", re.IGNORECASE)
+_STARTS_AS_DATA = re.compile(r"[-+]?[.,]?\d[^a-df-z]*|[-+]?(nan|inf)|n/?a|#.*", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 # No two columns of integers are written like this.
 _DECIMAL_COMMA = re.compile(r"-0,\d|-?\d+,0\d{3}|-?0,0\d")
 
@@ -66,8 +67,9 @@ def _below_heading(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
     heading = 0
     started = False
     for number, raw in enumerate(lines, start=1):
-        line = raw.strip(_PADDING).replace("\u2212", "-")
-        if not line or (line[0] in "#%" and not re.match(r"#[A-Z/0]+[!?]?$", line)):
+        # pandas writes a missing value as two quotes, which is not a blank line.
+        line = "nan" if raw.strip() == '""' else raw.strip(_PADDING).replace("\u2212", "-")
+        if not line or (line[0] in "#%" and not _SPREADSHEET_ERROR.fullmatch(line)):
             continue
         started = started or bool(_STARTS_AS_DATA.fullmatch(line))
         if started:
@@ -75,4 +77,4 @@ def _below_heading(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
         elif (heading := heading + 1) > _MAX_HEADING_LINES:
             break
     if heading and not started:
-        raise RecordingError("it is not a column of numbers")
+        raise RecordingError("it is not one column of numbers; save the signal alone")

@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from kshf.cohort.limits import MAX_SHEET_BYTES
+from kshf.cohort.limits import MAX_ROWS, MAX_SHEET_BYTES, TOO_MANY_ROWS
 from kshf.errors import KshfError
 
 Rows = list[tuple[int, list[str]]]
@@ -20,8 +20,7 @@ def read_workbook(data: bytes) -> list[tuple[str, Rows]]:
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            if sum(item.file_size for item in archive.infolist()) > MAX_SHEET_BYTES:
-                raise KshfError(f"it unpacks to over {MAX_SHEET_BYTES // 10**6} MB, the limit")
+            _check_size(archive)
             warnings.simplefilter("ignore")  # About styles and validation, which we do not read.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             return [
@@ -33,6 +32,15 @@ def read_workbook(data: bytes) -> list[tuple[str, Rows]]:
         raise
     except Exception as error:  # A damaged workbook fails in zipfile, zlib, XML or openpyxl.
         raise KshfError("it is not a readable xlsx workbook; save it as xlsx or CSV") from error
+
+
+def _check_size(archive: zipfile.ZipFile, *, title_rows: int = 30) -> None:
+    """Rows are counted in the raw XML, because parsing a million of them is slow."""
+    if sum(item.file_size for item in archive.infolist()) > MAX_SHEET_BYTES:
+        raise KshfError(f"it unpacks to more than {MAX_SHEET_BYTES // 10**6} MB, the limit")
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    if any(archive.read(name).count(b"</c></row>") > MAX_ROWS + title_rows for name in sheets):
+        raise KshfError(TOO_MANY_ROWS)
 
 
 def _rows(sheet: Any, xml: bytes) -> Rows:
