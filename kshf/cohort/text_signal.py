@@ -67,8 +67,9 @@ def _below_heading(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
     heading = 0
     started = False
     for number, raw in enumerate(lines, start=1):
-        # pandas writes a missing value as two quotes, which is not a blank line.
-        line = "nan" if raw.strip() == '""' else raw.strip(_PADDING).replace("\u2212", "-")
+        line = raw.strip(_PADDING).replace("\u2212", "-")
+        if started and raw.strip() == '""':  # How pandas writes a missing value.
+            line = "nan"
         if not line or (line[0] in "#%" and not _SPREADSHEET_ERROR.fullmatch(line)):
             continue
         started = started or bool(_STARTS_AS_DATA.fullmatch(line))

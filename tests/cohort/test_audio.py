@@ -269,6 +269,7 @@ def test_arrays_that_are_no_signal(fault, array):
         '# exported\n"0,5";\n"-0,75";\n"0,25";\n',
         " 5e-1\r-7.5E-01\r+.25\r",
         "0.5,-0.75,0.25\n",
+        'Export\n""\namplitude\n0.5\n-0.75\n0.25\n',
     ],
 )
 def test_text_signals_as_they_are_saved(read, text, encoding):
@@ -279,6 +280,10 @@ def test_text_signals_as_they_are_saved(read, text, encoding):
 def test_a_doubtful_line_of_text_is_named(read, line):
     with pytest.raises(RecordingError, match="line 2"):
         read(f"3\n{line}\n4\n".encode(), "a.txt", sample_rate=RATE)
+
+
+def test_a_missing_value_is_not_a_blank_line(fault):
+    assert fault(b'0.5\n""\n0.25\n', "a.csv", sample_rate=RATE) == "non_finite"
 
 
 def check_result_or_clear_error(path, data):
