@@ -12,8 +12,6 @@ def taps(times, heights=None, width_s=0.012):
     time = np.arange(10 * RATE) / RATE
     heights = heights or [1] * len(times)
     bumps = np.exp(-(((time[:, None] - times) / width_s) ** 2))
-        h * np.exp(-(((time - t) / width_s) ** 2)) for t, h in zip(times, heights, strict=True)
-    ]
     return (bumps @ heights) * np.sin(2 * np.pi * 100 * time)
 
 

@@ -16,7 +16,7 @@ from kshf.cohort.simulator.korotkoff import check_pump, draw_arm, korotkoff_reco
 from kshf.cohort.simulator.sounds import Simulated
 from kshf.errors import KshfError
 
-VERSION = 2
+VERSION = 3
 """Raise it whenever the same settings come to give other files: it keys the cache."""
 
 KINDS = ("korotkoff", "murmurs", "staging")

@@ -137,7 +137,7 @@ def _beat(rng: Generator, depth: float, weakness: float, pitch: float) -> Array:
     middle, upper = np.exp(-0.8 * weakness), np.exp(2.2 * (min(weakness, 1.1) - 1))
     sound = np.zeros(round(0.22 * RATE))
     add(sound, 0, tap * ring(pitch * (38 + 24 * crisp), 0.012, rng.normal(0, 0.3)))
-    add(sound, 0.013, 0.55 * tap * crisp * middle * ring(pitch * 125, 0.008, np.pi / 2))
+    add(sound, 0.012, 0.55 * tap * crisp * middle * ring(pitch * 125, 0.008, np.pi / 2))
     add(sound, 0.02, 0.06 * murmur * middle * burst(rng, 0.16, 90, 170))
     add(sound, 0.005, 0.04 * (0.5 * murmur + tap) * upper * burst(rng, 0.19, 270, 480))
     return sound
