@@ -14,4 +14,5 @@ subject_pattern: null # a regular expression that finds the subject in a file's 
 sample_rate: null # Hz, of MAT, NPY and text signals
 encoding: null # of the manifest
 min_duration_s: 0.5
+shuffle_labels: false # deal the labels to the subjects at random, as a negative control
 skip_faulty: false # leave unusable recordings out instead of stopping

@@ -4,6 +4,8 @@ defaults:
   - override /hydra/job_logging: none
   - override /hydra/hydra_logging: none
 
+seed: 0
+runs_dir: runs
 cache_dir: null # the user's cache folder
 threads: null # this job's share of the cores
 

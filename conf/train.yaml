@@ -10,8 +10,6 @@ defaults:
   - experiment: null
   - launcher: null
 
-seed: 0
-runs_dir: runs
 fold: null # train only this fold; the run is assembled once all folds are there
 refit: false # also train on all subjects, and predict with that model
 report: true # write report.html and TensorBoard's summary

@@ -7,29 +7,45 @@ features per sample.
 """
 
 import importlib
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from kshf.errors import KshfError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+
+class Representation(NamedTuple):
+    """A registered function, and what was said of it."""
+
+    function: Callable[..., Any]
+    version: int
+    feature_sets: Mapping[str, Sequence[str]]
+
+
 _PACKAGES = ("kshf.images.", "kshf.features.")
-_REGISTRY: dict[str, tuple[Callable[..., Any], int]] = {}
+_REGISTRY: dict[str, Representation] = {}
 
 
-def representation(*, version: int) -> Callable[[F], F]:
-    """Register a representation. Raise ``version`` when its output changes: it keys the cache."""
+def representation(
+    *, version: int, feature_sets: Mapping[str, Sequence[str]] | None = None
+) -> Callable[[F], F]:
+    """Register a representation. Raise ``version`` when its output changes: it keys the cache.
+
+    ``feature_sets`` gives the columns for each value of the setting ``feature_set``. Only the
+    largest set is then computed and cached, and the others are cut from it.
+    """
 
     def register(function: F) -> F:
-        _REGISTRY[f"{function.__module__}.{function.__name__}"] = (function, version)
+        name = f"{function.__module__}.{function.__name__}"
+        _REGISTRY[name] = Representation(function, version, feature_sets or {})
         return function
 
     return register
 
 
-def find_representation(name: str) -> tuple[Callable[..., Any], int]:
-    """The registered function of this dotted name, and its version.
+def find_representation(name: str) -> Representation:
+    """The representation of this dotted name.
 
     Saved models name their representation, so nothing outside kshf is ever imported here.
     """

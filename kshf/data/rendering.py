@@ -11,9 +11,9 @@ import pandas as pd
 from kshf.cohort import read_audio
 from kshf.data.cache import Cache, fingerprint
 from kshf.dsp.types import Array, Signal
-from kshf.errors import RecordingError
+from kshf.errors import KshfError, RecordingError
 from kshf.parallel import map_threads
-from kshf.representation import find_representation
+from kshf.representation import Representation, find_representation
 
 _DESCRIPTIVE = ("name", "kind", "function", "simulates", "description")
 
@@ -31,23 +31,28 @@ class Renderer:
     sample_rate: int | None = None
 
     @property
-    def version(self) -> int:
-        """The version of the representation's algorithm."""
-        return find_representation(self.data["function"])[1]
+    def representation(self) -> Representation:
+        """The function that ``data`` names."""
+        return find_representation(self.data["function"])
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The keyword arguments of the representation's function."""
-        return {name: value for name, value in self.data.items() if name not in _DESCRIPTIVE}
+        """The keyword arguments of that function."""
+        settings = {name: value for name, value in self.data.items() if name not in _DESCRIPTIVE}
+        if sets := self.representation.feature_sets:
+            if settings["feature_set"] not in sets:
+                raise KshfError(f"data.feature_set must be one of: {', '.join(sets)}")
+            settings["feature_set"] = max(sets, key=lambda name: len(sets[name]))
+        return settings
 
     def key(self, sha256: str, sample_rate: float) -> str:
         """The cache key of the samples of a file with this content and rate."""
-        recipe = (self.data["function"], self.version, self.settings, self.sound)
+        recipe = (self.data["function"], self.representation.version, self.settings, self.sound)
         return fingerprint(sha256, float(sample_rate), recipe)
 
     def render(self, signal: Signal, sample_rate: int) -> Array:
         """A structured array with one row per sample: a picture, or a field per feature."""
-        function, _ = find_representation(self.data["function"])
+        function = self.representation.function
         samples = function(signal, sample_rate, sound=self.sound, **self.settings)
         if not isinstance(samples, pd.DataFrame):
             return samples
@@ -58,6 +63,11 @@ class Renderer:
     def render_file(self, path: str | Path) -> Array:
         """The samples of a recording on disk."""
         return self.render(*read_audio(path, sample_rate=self.sample_rate))
+
+    def select(self, samples: Array) -> Array:
+        """Rendered samples, cut down to the chosen feature set if there is such a choice."""
+        sets = self.representation.feature_sets
+        return samples[list(sets[self.data["feature_set"]])] if sets else samples
 
 
 def render_table(

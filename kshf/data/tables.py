@@ -47,13 +47,14 @@ class FeatureDataModule(TableDataModule):
     @property
     def feature_names(self) -> list[str]:
         """The names of the matrix's columns."""
-        return list(self.cache.view(self.samples.key.iloc[0]).dtype.names or ())
+        return list(self._rows(self.samples.key.iloc[0]).dtype.names or ())
 
     def build_matrix(self) -> Array:
         keys = self.samples.key[self.samples.position == 0]
-        return np.concatenate(
-            [structured_to_unstructured(self.cache.view(k), copy=True) for k in keys]
-        )
+        return np.concatenate([structured_to_unstructured(self._rows(key)) for key in keys])
+
+    def _rows(self, key: str) -> Array:
+        return self.renderer.select(np.array(self.cache.view(key)))
 
 
 class EmbeddingDataModule(TableDataModule, ImageDataModule):
@@ -88,7 +89,7 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
         return matrix
 
     def _embeddings(self, batches: ImageBatches, indices: Array) -> Array:
-        """One recording's rows. The cache holds them by transform, for any choice of ``augment``."""
+        """One recording's rows. They are cached by transform, to serve any ``augment``."""
         copies: dict[str, list[int]] = {}
         for i in indices:
             image_key, _, transform = batches.items[i]

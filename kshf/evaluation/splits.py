@@ -100,6 +100,15 @@ class PaperCV(Protocol):
         return SubjectCV(folds=self.folds, seed=self.seed).split(samples)
 
 
+def shuffled_labels(table: pd.DataFrame, random: np.random.Generator) -> Array:
+    """The labels dealt anew between groups; rows that shared a group and a label still do."""
+    units = table.groupby(["group", "label"]).ngroup().to_numpy()
+    labels = table.label.to_numpy()[np.unique(units, return_index=True)[1]]
+    given = labels != ""
+    labels[given] = random.permutation(labels[given])
+    return labels[units]
+
+
 def _strata(table: pd.DataFrame, needed: int, purpose: str) -> pd.Series:
     """One label per group. A group with several takes the one that the fewest groups have."""
     pairs = table[["group", "label"]].drop_duplicates()

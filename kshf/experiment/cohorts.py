@@ -1,11 +1,13 @@
 """From the ``cohort`` settings to a cohort, and what to do about its faults."""
 
+import dataclasses
 import hashlib
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from filelock import FileLock
 
@@ -14,12 +16,13 @@ from kshf.cohort import Cohort, load_cohort, screen
 from kshf.console import err, progress, warn
 from kshf.data.cache import Cache, fingerprint
 from kshf.errors import KshfError
+from kshf.evaluation.splits import shuffled_labels
 from kshf.parallel import thread_count
 
 SCORED = ("ok", "unsegmented")
 """A recording with any other status is a fault."""
 
-_OWN_SETTINGS = ("path", "synthetic", "skip_faulty", "min_duration_s")
+_OWN_SETTINGS = ("path", "synthetic", "skip_faulty", "min_duration_s", "shuffle_labels")
 
 
 def open_cohort(config: Mapping[str, Any], *, labelled: bool = True) -> Cohort:
@@ -44,11 +47,14 @@ def screen_cohort(cohort: Cohort, config: Mapping[str, Any]) -> Cohort:
         )
     for note in cohort.notes:
         err.print(f"Note: {note}")
+    if config["cohort"]["shuffle_labels"]:
+        labels = shuffled_labels(cohort.table, np.random.default_rng(config["seed"]))
+        cohort = dataclasses.replace(cohort, table=cohort.table.assign(label=labels))
     return cohort
 
 
 def report_faults(recordings: pd.DataFrame, *, skip: bool, others: Sequence[str] = ()) -> None:
-    """Raise one error for all faulty recordings and ``others``, or with ``skip`` list the former."""
+    """Raise one error for all faulty recordings and ``others``; ``skip`` only lists the former."""
     faulty = recordings[~recordings.status.isin(SCORED)]
     listing = "".join(f"\n  [{row.status}] {row.problem}" for row in faulty.itertuples())
     share = f"{len(faulty)} of {len(recordings)} recordings"

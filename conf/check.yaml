@@ -1,0 +1,10 @@
+defaults:
+  - _self_
+  - cohort@cohort
+  - runner
+  - data: ust_cwt # for data.prepare
+  - cwt@cwt
+  - mfcc@mfcc
+
+out: check # a folder
+pictures: true # false writes the tables only

@@ -1,0 +1,37 @@
+"""Self-contained HTML pages. Everything that a template prints is escaped."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+import kshf
+from kshf.atomic import atomic_path
+from kshf.report import wording
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
+_TEMPLATES.filters |= {"interval": wording.interval, "p_value": wording.p_value}
+_TEMPLATES.globals |= {
+    "metric_names": wording.METRIC_NAMES,
+    "caveat_meanings": wording.CAVEAT_MEANINGS,
+    "version": kshf.__version__,
+}
+
+
+def write_page(template: str, path: Path, **content: Any) -> None:
+    """Render ``templates/<template>.html`` to ``path``, atomically."""
+    stream = _TEMPLATES.get_template(f"{template}.html").stream(**content)
+    with atomic_path(path) as temporary:
+        stream.dump(str(temporary), encoding="utf-8", errors="backslashreplace")
+
+
+def data_uri(content: bytes, media_type: str) -> str:
+    """An image in a form that can stand in ``src``."""
+    return f"data:image/{media_type};base64,{base64.b64encode(content).decode()}"

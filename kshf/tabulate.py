@@ -1,0 +1,34 @@
+"""Write a feature set as a table, one row per sample.
+
+usage: kshf features [data=ks_features] [out=FILE.csv] [pair=COLUMN] [SETTING=VALUE ...]
+
+With labels it adds FILE.statistics.csv, which tests each feature between the classes. With pair=,
+a column that holds two conditions of each subject, it adds the before/after table FILE.pairs.csv.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from kshf.cli.catalogue import data_of_kind
+from kshf.cli.launch import launch, plain
+from kshf.errors import KshfError
+
+
+def features(config: Any) -> None:
+    """Write the tables that a config asks for."""
+    config = plain(config)
+    if config["data"]["kind"] != "features":
+        fitting = ", ".join(data_of_kind("features"))
+        raise KshfError(f"data={config['data']['name']} gives images. These fit: {fitting}")
+
+    from kshf.experiment.feature_tables import write_feature_tables
+
+    write_feature_tables(config, Path(config["out"]).expanduser())
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """The command."""
+    launch(
+        features, "features", argv, usage=f"{__doc__}\ndata: {', '.join(data_of_kind('features'))}"
+    )
