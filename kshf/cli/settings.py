@@ -35,6 +35,7 @@ _RULES: dict[str, Rule] = {
     "data.fmin": _optional(_NUMBER),
     "data.fmax": _optional(_NUMBER),
     "protocol.folds": _whole(2),
+    "permutations": _whole(19),  # With fewer, no p-value can reach 0.05.
     "protocol.test_share": ("a share between 0 and 1", lambda v: type(v) is float and 0 < v < 1),
 }
 

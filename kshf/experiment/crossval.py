@@ -63,7 +63,7 @@ def _run_name(config: Mapping[str, Any], method: Method, data: CohortDataModule)
     settings["cohort"] = {**config["cohort"], "path": None}
     settings["model"] = {**config["model"], "weights": method.weights_sha256}
     inputs = data.cohort.table.drop(columns=["path", "problem", "loudness_db", "clipped_share"])
-    versions = (FORMAT_VERSION, data.renderer.version)
+    versions = (FORMAT_VERSION, data.renderer.representation.version)
     digest = fingerprint(settings, inputs.to_csv(), data.cohort.synthetic, versions)
     names = re.sub(r"[^\w.-]", "_", f"{config['data']['name']}-{config['model']['name']}")
     return f"{names}-{digest[:10]}"

@@ -14,6 +14,7 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.models.baseline import estimate
 from kshf.models.checkpoints import read_state
+from kshf.models.gradcam import grad_cam
 from kshf.models.network import Network
 
 Answers = tuple[Array, Array]
@@ -35,6 +36,10 @@ class Members:
     def parts(self) -> list[tuple[Network, list[nn.Linear]]]:
         """Each distinct backbone, with the heads that sit on it."""
         raise KshfError(f"{self.spec['name']} is not a CNN")
+
+    def grad_cam(self, image: Array, target: int) -> Array | None:
+        """The members' mean Grad-CAM in [0, 1], if they have one."""
+        return None
 
     def path(self, name: str, suffix: str) -> Path:
         """A member's file, which must lie in the model's own folder."""
@@ -77,6 +82,11 @@ class Networks(Members):
                 probabilities = head(embeddings).double().softmax(dim=1).numpy()
                 answers.append((probabilities, np.ones(len(samples), bool)))
         return answers
+
+    def grad_cam(self, image: Array, target: int) -> Array | None:
+        maps = [grad_cam(network, heads, image, target) for network, heads in self.parts()]
+        found = [heat for heat in maps if heat is not None]
+        return np.mean(found, axis=0) if found else None
 
     @cached_property
     def _parts(self) -> list[tuple[Network, list[nn.Linear]]]:

@@ -10,6 +10,7 @@ from hydra.utils import instantiate
 from lightning.pytorch import LightningModule
 
 from kshf.allocator import keep_freed_memory
+from kshf.atomic import atomic_path
 from kshf.cohort import Cohort
 from kshf.console import warn
 from kshf.data.base import CohortDataModule
@@ -85,7 +86,8 @@ class Baseline(Method):
     def save(self, module: Any, stem: Path) -> None:
         from kshf.models.estimators.storage import save_estimator
 
-        save_estimator(module.estimator, stem.with_suffix(".skops"))
+        with atomic_path(stem.with_suffix(".skops")) as temporary:
+            save_estimator(module.estimator, temporary)
 
     def details(self, module: Any, data: Any) -> dict[str, Any]:
         from kshf.models.estimators.description import describe

@@ -53,6 +53,7 @@ def assemble(
         "leaky": protocol.leaky,
         "weights": method.weights,
         "synthetic": cohort.synthetic,
+        "shuffled_labels": config["cohort"]["shuffle_labels"],
     }
     card = {
         "format_version": saved.FORMAT_VERSION,
@@ -61,7 +62,7 @@ def assemble(
         "folds": names,
         "refit": REFIT if len(names) < len(folds) else None,
         "data": dict(config["data"]),
-        "data_version": data.renderer.version,
+        "data_version": data.renderer.representation.version,
         "sample_rate": cohort.sample_rate,
         "min_duration_s": config["cohort"]["min_duration_s"],
         "pooling": dict(config["pooling"]),

@@ -97,6 +97,7 @@ def caveats(facts: Mapping[str, Any]) -> list[str]:
         "synthetic data": facts["synthetic"],
         "no pretrained weights": facts["weights"] == "none",
         "leaky protocol": facts["leaky"],
+        "random labels": facts["shuffled_labels"],
     }
     return [caveat for caveat, true in applies.items() if true]
 

@@ -42,7 +42,7 @@ class SavedModel:
             self.caveats = caveats(card)
             self.calibrations = {k: Calibration(**v) for k, v in card["calibration"].items()}
             self.renderer = Renderer(card["data"], card["sound"], card["sample_rate"])
-            if self.renderer.version != card["data_version"]:
+            if self.renderer.representation.version != card["data_version"]:
                 raise KshfError(f"{run} was trained on a version of its data that this kshf lacks")
             members = MEMBERS[card["model"]["kind"]]
             self.members = members(self.folder, self._names(), card["model"], len(self.classes))
@@ -94,7 +94,7 @@ class SavedModel:
         signal, rate = read_audio(path, sample_rate=sample_rate or self.card["sample_rate"])
         if len(signal) < self.card["min_duration_s"] * rate:
             raise RecordingError(f"{path} lasts only {len(signal) / rate:.2f} s", "too_short")
-        return self.renderer.render(signal, rate)
+        return self.renderer.select(self.renderer.render(signal, rate))
 
     def recording_prediction(self, samples: Array) -> dict[str, Any]:
         """Each member's samples pooled as in training, then the mean over members."""

@@ -59,7 +59,7 @@ class History(Callback):
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):
-    """Lightning stages a checkpoint in the system's temporary folder; a copy back can be cut off."""
+    """Lightning stages checkpoints in the temporary folder, and the copy back can be cut off."""
 
     def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
         with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:

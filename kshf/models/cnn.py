@@ -15,7 +15,7 @@ Batch = tuple[Tensor, Tensor]
 
 
 class Classifier(LightningModule):
-    """What every trained module shares. ``predict_step`` gives probabilities and who is answered."""
+    """What torch's modules share. ``predict_step`` gives probabilities, and who is answered."""
 
     def log_scores(self, stage: str, logits: Tensor, targets: Tensor) -> Tensor:
         """Record the epoch's loss and accuracy, and return the loss."""

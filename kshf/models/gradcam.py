@@ -1,13 +1,18 @@
 """Grad-CAM: where in an image a network found its evidence."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
+from torch import nn
 
 from kshf.dsp.types import Array
 from kshf.models.network import Network, as_input
 
 
-def grad_cam(network: Network, image: Array, target: int) -> Array | None:
+def grad_cam(
+    network: Network, heads: Sequence[nn.Linear], image: Array, target: int
+) -> Array | None:
     """Evidence for class ``target`` against the others, in [0, 1] and as large as the image.
 
     ``None`` for a backbone without a map of channels by rows by columns, such as a transformer.
@@ -19,8 +24,9 @@ def grad_cam(network: Network, image: Array, target: int) -> Array | None:
     if maps.ndim != 4 or getattr(network.backbone, "output_fmt", "NCHW") != "NCHW":
         return None
     with torch.enable_grad():
-        logits = network.head(network.pool(maps.requires_grad_()))[0]
+        embedding = network.pool(maps.requires_grad_())[0]
+        logits = torch.stack([head(embedding) for head in heads]).mean(dim=0)
         (gradient,) = torch.autograd.grad(logits[target] - logits.mean(), maps)
     evidence = (gradient.mean(dim=(2, 3), keepdim=True) * maps.detach()).sum(dim=1, keepdim=True)
-    heat = torch.nn.functional.interpolate(evidence.relu(), image.shape[:2], mode="bilinear")[0, 0]
+    heat = nn.functional.interpolate(evidence.relu(), image.shape[:2], mode="bilinear")[0, 0]
     return (heat / heat.max().clamp(min=torch.finfo(heat.dtype).tiny)).cpu().numpy()

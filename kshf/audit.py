@@ -1,0 +1,41 @@
+"""Test whether a score on a cohort could come from leakage or confounding.
+
+usage: kshf audit cohort.path=FOLDER_OR_MANIFEST [data=...] [out=DIR] [SETTING=VALUE ...]
+
+A linear probe on frozen embeddings or features is scored by subject, on permuted labels and under
+the paper's leaky protocol, and again on duration, sample rate, loudness, site and the manifest's
+other columns alone. --cfg job prints every setting.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from kshf.cli.launch import launch, plain
+from kshf.cli.settings import check_pairing
+
+
+def audit(config: Any) -> dict[str, Any]:
+    """Audit the cohort that a config names; the result is what ``audit.json`` holds."""
+    config = plain(config)
+    if config["data"]["kind"] == "images":  # Features need no model at all.
+        check_pairing(config)
+    from kshf.experiment.cohorts import open_cohort
+
+    cohort = open_cohort(config)
+
+    from kshf.experiment.auditing import run_audit
+    from kshf.report.audit_page import publish_audit
+
+    result = run_audit(config, cohort)
+    publish_audit(result, Path(config["out"]).expanduser())
+    return result
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """The command."""
+    launch(lambda config: audit(config)["auc"], "audit", argv, usage=__doc__, groups=("data",))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""Tables, paired tests and plots across finished runs."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from kshf.cli.guard import command
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """The command."""
+    parser = argparse.ArgumentParser("kshf compare", description=__doc__)
+    parser.add_argument(
+        "folders", nargs="+", type=Path, metavar="RUNS_DIR", help="runs, or folders of them"
+    )
+    parser.add_argument(
+        "--out", type=Path, default="comparison", metavar="DIR", help="default: comparison"
+    )
+    arguments = parser.parse_args(argv)
+    with command():
+        from kshf.report.comparison import find_runs
+        from kshf.report.comparison_page import publish_comparison
+
+        publish_comparison(find_runs(arguments.folders), arguments.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""The look that all figures share, and how they leave for a page."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from kshf.atomic import atomic_path
+from kshf.report.pages import data_uri
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+_STYLE: Any = {
+    "axes.prop_cycle": mpl.cycler(linestyle=["-", "--", ":"]) * mpl.cycler(color=_COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "svg.fonttype": "none",  # Text stays text: the browser has the fonts for any label.
+    "svg.hashsalt": "kshf",
+    "text.parse_math": False,  # A dollar sign in a label is a dollar sign.
+}
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    """Figures are made and saved inside this block."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def canvas(columns: int = 1, *, width: float = 4.2, height: float = 3.6) -> tuple[Figure, Any]:
+    """A figure and its axes, ``columns`` of them side by side; the size is in inches for each."""
+    figure = Figure((width * columns, height), layout="constrained")
+    return figure, figure.subplots(1, columns)
+
+
+class Gallery:
+    """Saves figures as SVG in a folder, each stamped with the caveats of its scores."""
+
+    def __init__(self, folder: Path, caveats: Sequence[str] = ()) -> None:
+        self.folder, self.caveats = folder, caveats
+
+    def add(self, name: str, figure: Figure) -> str:
+        """Save the figure, and return it as a page can embed it."""
+        if self.caveats:
+            figure.suptitle("; ".join(self.caveats), color="#b00020", fontsize=8)
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
+        with atomic_path(self.folder / f"{name}.svg") as temporary:
+            temporary.write_bytes(buffer.getvalue())
+        return data_uri(buffer.getvalue(), "svg+xml")

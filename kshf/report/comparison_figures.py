@@ -1,0 +1,58 @@
+"""The CNN paper's two figures across runs: ROC curves, and accuracy by data set."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from kshf.report.canvas import canvas
+from kshf.report.comparison import Block
+from kshf.report.score_figures import frame_roc, roc_points, scored_classes
+
+_GRID = np.linspace(0, 1, 201)
+
+
+def comparison_figures(block: Block) -> dict[str, Figure]:
+    """One ROC figure for each data set, and one bar chart."""
+    sets: dict[str, dict[str, str]] = {}
+    for name, run in block.runs.items():
+        data = run.metrics["data"]
+        sets.setdefault(data, {})[name.replace(f" on {data}", "", 1)] = name
+    models = list(dict.fromkeys(model for members in sets.values() for model in members))
+    figures = {f"roc_{data}": _roc(block, data, members, models) for data, members in sets.items()}
+    return figures | {"accuracy": _accuracy(block, sets, models)}
+
+
+def _roc(block: Block, data: str, members: dict[str, str], models: list[str]) -> Figure:
+    crowded = len(members) > 6
+    figure, axes = canvas(width=4.2 + 3.2 * crowded, height=max(3.6, 0.17 * len(members)))
+    for model, name in members.items():
+        run, index = block.runs[name], models.index(model)
+        classes = scored_classes(run.subjects, run.metrics["classes"])
+        if not (curves := [roc_points(run.subjects, each) for each in classes]):
+            continue
+        mean = np.mean([np.interp(_GRID, *curve) for curve in curves], axis=0)
+        x, y = curves[0] if len(curves) == 1 else (np.append(0, _GRID), np.append(0, mean))
+        label = f"{model} ({run.metrics['subject']['auc']['value'] or np.nan:.3f})"
+        axes.plot(x, y, color=f"C{index}", ls=("-", "--", ":")[index // 7 % 3], lw=1.2, label=label)
+    frame_roc(axes, f"ROC per subject on {data} (AUC)")
+    if crowded:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _accuracy(block: Block, sets: dict[str, dict[str, str]], models: list[str]) -> Figure:
+    figure, axes = canvas(width=7, height=max(3.6, 1 + 0.14 * len(block.runs) + 0.06 * len(models)))
+    step = 0.8 / len(sets)
+    for k, (data, members) in enumerate(sets.items()):
+        scores = [block.runs[name].metrics["subject"]["accuracy"] for name in members.values()]
+        value, low, high = (np.array([s[key] for s in scores]) for key in ("value", "low", "high"))
+        rows = np.array([models.index(model) for model in members]) - 0.4 + (k + 0.5) * step
+        whiskers = {"xerr": [value - low, high - value], "error_kw": {"lw": 0.8}}
+        axes.barh(rows, value, step, color=f"C{k}", label=data, **whiskers)
+    axes.set_yticks(range(len(models)), models)
+    axes.set(
+        xlim=(0, 1),
+        ylim=(len(models) - 0.5, -0.5),
+        xlabel="Accuracy per subject, with 95% interval",
+    )
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

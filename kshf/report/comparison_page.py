@@ -1,0 +1,126 @@
+"""What ``kshf compare`` prints and writes."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from kshf.atomic import write_text
+from kshf.cohort import write_table
+from kshf.console import out, show_table
+from kshf.experiment.run import Run, caveats
+from kshf.report.canvas import Gallery, style
+from kshf.report.comparison import Block, pairable_blocks, paired_tests, why_unpaired
+from kshf.report.comparison_figures import comparison_figures
+from kshf.report.pages import write_page
+from kshf.report.wording import METRIC_NAMES, interval, marked, p_value
+
+_SCORES = ("accuracy", "sensitivity", "specificity", "auc")
+_HEADER = ("Model", *(METRIC_NAMES[name] for name in _SCORES), "Time (s)")
+_TEST_HEADER = ("First", "Second", "AUC diff.", "DeLong p", "Accuracy diff.", "McNemar p")
+_TESTS_PRINTED = 10
+_LATEX = {
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "\N{EN DASH}": "--"},
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+}
+
+
+def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
+    """Print the tables, and write them as HTML, CSV and LaTeX with the figures as SVG."""
+    blocks = pairable_blocks(runs)
+    tests = [paired_tests(block) for block in blocks]
+    sections = [_section(*pair, folder) for pair in zip(blocks, tests, strict=True)]
+    unpaired = why_unpaired(blocks)
+
+    scores = [_row(block, name) for block in blocks for name in block.runs]
+    write_table(pd.DataFrame(scores), folder / "comparison.csv")
+    tagged = (
+        t.assign(block=b.number, caveats="; ".join(b.caveats))
+        for b, t in zip(blocks, tests, strict=True)
+    )
+    write_table(pd.concat(tagged), folder / "paired_tests.csv")
+    tables = {caption: rows for section in sections for caption, rows in section["tables"].items()}
+    write_text(folder / "comparison.tex", "\n".join(_latex(*table) for table in tables.items()))
+    page: Any = {"header": _HEADER, "test_header": _TEST_HEADER, "unpaired": unpaired}
+    every_caveat = dict.fromkeys(caveat for block in blocks for caveat in block.caveats)
+    write_page(
+        "comparison", folder / "report.html", sections=sections, caveats=every_caveat, **page
+    )
+
+    for section in sections:
+        for caption, rows in section["tables"].items():
+            show_table(caption, _HEADER, rows)
+        if found := section["tests"]:
+            shown = f"the {min(len(found), _TESTS_PRINTED)} clearest of {len(found)}"
+            title = f"Block {section['block'].number}: paired tests with Holm's correction, {shown}"
+            show_table(
+                marked(title, section["block"].caveats), _TEST_HEADER, found[:_TESTS_PRINTED]
+            )
+    out.print(*unpaired, f"Report  {folder / 'report.html'}", sep="\n")
+
+
+def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
+    tables: dict[str, list[list[str]]] = {}
+    shared = [c for c in block.caveats if all(c in caveats(r.metrics) for r in block.runs.values())]
+    for name, run in sorted(block.runs.items(), key=lambda item: item[1].metrics["data"]):
+        metrics, data = run.metrics, run.metrics["data"]
+        own = [caveat for caveat in caveats(metrics) if caveat not in shared]
+        cells = [interval(metrics["subject"][score]) for score in _SCORES]
+        row = [
+            marked(name.replace(f" on {data}", "", 1), own),
+            *cells,
+            f"{metrics['train_seconds']:.0f}",
+        ]
+        caption = marked(f"Block {block.number}: {data} on {block.title}", shared)
+        tables.setdefault(caption, []).append(row)
+    gallery = Gallery(folder / "figures", block.caveats)
+    with style():
+        figures = {
+            name: gallery.add(re.sub(r"\W", "_", f"block{block.number}_{name}"), figure)
+            for name, figure in comparison_figures(block).items()
+        }
+    cells_of_tests = [
+        (
+            *(t.first, t.second),
+            *(f"{t.auc_difference:+.3f}", p_value(t.delong_p_holm)),
+            *(f"{t.accuracy_difference:+.3f}", p_value(t.mcnemar_p_holm)),
+        )
+        for t in tests.sort_values("delong_p").itertuples()
+    ]
+    return {"block": block, "tables": tables, "figures": figures, "tests": cells_of_tests}
+
+
+def _row(block: Block, name: str) -> dict[str, Any]:
+    run = block.runs[name]
+    row = {"block": block.number, "name": name}
+    row |= {key: run.metrics[key] for key in ("model", "data", "protocol")}
+    for score in _SCORES:
+        found = run.metrics["subject"][score]
+        row |= {score: found["value"], f"{score}_low": found["low"], f"{score}_high": found["high"]}
+    return row | {
+        "train_seconds": run.metrics["train_seconds"],
+        "seed": run.config["seed"],
+        "caveats": "; ".join(caveats(run.metrics)),
+        "run": run.folder.name,
+    }
+
+
+def _latex(caption: str, rows: Sequence[Sequence[str]]) -> str:
+    """A booktabs table."""
+    escapes = str.maketrans(_LATEX)
+    head, *body = (
+        " & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in (_HEADER, *rows)
+    )
+    lines = [
+        *(
+            r"\begin{table}",
+            r"\centering\footnotesize",
+            rf"\caption{{{caption.translate(escapes)}}}",
+        ),
+        *(r"\begin{tabular}{lccccr}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
+        *(r"\end{tabular}", r"\end{table}", ""),
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,48 @@
+"""Scores by site and by the manifest's other columns."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from kshf.evaluation.metrics import score
+
+_MOST_LEVELS = 12
+_BLANK = "(not given)"
+
+
+def subgroup_scores(
+    predictions: pd.DataFrame,
+    columns: pd.DataFrame,
+    classes: Sequence[str],
+    subjects_of: Callable[[pd.DataFrame], pd.DataFrame],
+) -> dict[str, dict[str, Any]]:
+    """Scores per subject for each level of each column; ``columns`` is indexed by recording.
+
+    A column of many numbers is cut into thirds. One of many words, such as names, is passed over.
+    """
+    found = {}
+    for name in columns:
+        levels = _levels(predictions.recording.map(columns[name]).rename(name))
+        if 2 <= levels.nunique() <= _MOST_LEVELS or (name == "site" and levels.nunique() > 1):
+            found[name] = {
+                str(level): score(subjects_of(rows), classes, resamples=500)
+                for level, rows in predictions.groupby(levels, observed=True)
+            }
+    return found
+
+
+def _levels(values: pd.Series) -> pd.Series:
+    numbers = pd.to_numeric(values, errors="coerce")
+    numbers = numbers.where(numbers.abs() < float("inf"))
+    if (
+        values.name == "site"
+        or numbers.nunique() <= 6
+        or numbers.count() < 0.8 * (values != "").sum()
+    ):
+        return values.replace("", _BLANK)
+    thirds = pd.qcut(numbers, 3, labels=False, duplicates="drop")
+    spans = numbers.groupby(thirds).agg(["min", "max"])
+    names = [f"{low:g} to {high:g}" for low, high in spans.to_numpy()]
+    named = thirds.map(dict(zip(spans.index, names, strict=True))).fillna(_BLANK)
+    return named.astype(pd.CategoricalDtype([*dict.fromkeys(names), _BLANK]))
