@@ -1,0 +1,33 @@
+"""Write a run's CNN as ONNX, with its classes and preprocessing in the metadata."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import kshf
+from kshf.cli.guard import command
+from kshf.errors import KshfError
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """The command."""
+    parser = argparse.ArgumentParser("kshf export", description=__doc__)
+    add = parser.add_argument
+    add("run", type=Path, metavar="RUN", help="a run folder, or its model folder")
+    add("--out", type=Path, required=True, metavar="FILE.onnx")
+    add("--fold", type=int, help="export this fold's model alone")
+    add("--int8", action="store_true", help="store weights in 8 bits, for a quarter of the size")
+    arguments = parser.parse_args(argv)
+    with command():
+        model = kshf.load(arguments.run, fold=arguments.fold)
+        try:
+            from kshf.experiment.onnx_export import export_onnx
+        except ModuleNotFoundError as error:
+            raise KshfError(f"export needs {error.name}; install kshf's 'onnx' extra") from error
+
+        gap = export_onnx(model, arguments.out, int8=arguments.int8)
+        print(f"{arguments.out}: on a test image, ONNX Runtime is within {gap:.1g} of torch")
+
+
+if __name__ == "__main__":
+    main()

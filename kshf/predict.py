@@ -1,0 +1,65 @@
+"""Apply a run's model to new recordings.
+
+With subjects it also writes FILE.subjects.csv, and with labels the external validation
+FILE.validation.html and FILE.validation.json.
+"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import kshf
+from kshf.cli.guard import command
+
+_COHORT_OPTIONS = {
+    "label": "the manifest's label column",
+    "subject": "its subject column",
+    "file": "its file column",
+    "positive": "its diseased class, if the names differ from the model's",
+    "encoding": "its encoding",
+    "subject_pattern": "a regular expression that finds the subject in a file's name",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """The command."""
+    parser = argparse.ArgumentParser("kshf predict", description=__doc__)
+    add = parser.add_argument
+    add("run", type=Path, metavar="RUN", help="a run folder, or its model folder")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="FILE_OR_DIR",
+        help="recordings, folders or manifests",
+    )
+    add("--out", type=Path, metavar="FILE.csv", help="without it, predictions are only printed")
+    add("--fold", type=int, help="use this fold's model alone, uncalibrated")
+    add("--uncalibrated", action="store_true", help="give the model's own probabilities")
+    add("--sensitivity", type=float, help="choose the threshold for this sensitivity, such as 0.9")
+    add("--explain", action="store_true", help="save each Grad-CAM in the folder FILE.explained")
+    add("--sample-rate", type=int, metavar="HZ", help="of MAT, NPY and text signals")
+    for name, meaning in _COHORT_OPTIONS.items():
+        add(f"--{name.replace('_', '-')}", help=meaning)
+    arguments = parser.parse_intermixed_args(argv)
+    with command():
+        from kshf.experiment.inputs import list_inputs
+
+        options = {name: getattr(arguments, name) for name in (*_COHORT_OPTIONS, "sample_rate")}
+        inputs = list_inputs(arguments.inputs, options, out=arguments.out)
+        model = kshf.load(arguments.run, fold=arguments.fold)
+
+        from kshf.report.application import apply_model
+
+        apply_model(
+            model,
+            inputs,
+            arguments.out,
+            calibrate=False if arguments.uncalibrated else None,
+            sensitivity=arguments.sensitivity,
+            explain=arguments.explain,
+        )
+
+
+if __name__ == "__main__":
+    main()
