@@ -63,7 +63,7 @@ def fit(examples: list[Example]) -> Segmenter:
     )
     timed = [e.log_durations for e in examples if min(map(len, e.log_durations)) >= 3]
     typical = np.array([[np.median(state) for state in recording] for recording in timed])
-    spread = np.array([[np.std(state, ddof=1) for state in recording] for recording in timed])
+    spread = np.array([[np.abs(s - np.median(s)).mean() for s in recording] for recording in timed])
     cycle = np.log(np.exp(typical).sum(axis=1))
     line = np.polyfit(cycle, typical, 1)
     return Segmenter(
@@ -77,7 +77,8 @@ def fit(examples: list[Example]) -> Segmenter:
 
 def score(segmenter: Segmenter, annotation: Annotation) -> Array:
     """The event counts of S1 and of S2, shape ``(2, 3)``."""
-    edges, states = state_intervals(segment_states(*soundfile.read(annotation.path), segmenter))
+    signal, sample_rate = soundfile.read(annotation.path)
+    edges, states = state_intervals(segment_states(signal, sample_rate, segmenter))
     centres = (edges[:-1] + edges[1:]) / 2
     return np.array([count_events(centres[states == s], annotation, s) for s in (S1, S2)])
 

@@ -16,8 +16,10 @@ from kshf.errors import KshfError, SegmentationError
 STATES = ("S1", "systole", "S2", "diastole")
 
 _RATE_SPACING = 0.1  # between the heart rates tried, in natural-log units
-_SYSTOLE_SHIFTS = (-1.5, 0.0, 1.5)  # the systoles tried at each rate, in SDs between people
-_REACH = 6  # the longest stay, in SDs
+_SYSTOLE_SHIFTS = (-2, -1, 0, 1, 2)  # the systoles tried at each rate, in SDs between people
+_STAY_CREDIT = 0.4  # every stay costs likelihood, which alone would favour half the true rate
+_CYCLE_CREDIT = 3  # log odds of 20 to 1 that even a short clip holds one whole cycle
+_REACH = 8  # the longest stay, in spreads
 _TAIL_DEGREES = 6  # of Student's t: an ectopic beat must not cost more than swapping S1 and S2
 
 
@@ -33,7 +35,7 @@ class Segmenter:
     spread_between: Array
     """SD of a recording's typical duration about that line."""
     spread_within: Array
-    """SD of the durations within one recording."""
+    """Mean absolute deviation of the durations within one recording."""
 
 
 def segment_states(
@@ -43,7 +45,7 @@ def segment_states(
     *,
     min_bpm: float = 35.0,
     max_bpm: float = 200.0,
-    evidence_weight: float = 0.5,
+    evidence_weight: float = 0.3,
 ) -> Array:
     """The index into ``STATES`` of every step, at ``STEP_RATE`` steps a second.
 
@@ -54,8 +56,10 @@ def segment_states(
     """
     if not (0 < min_bpm <= max_bpm <= 300 and evidence_weight > 0):
         raise KshfError("the segmenter needs 0 < min_bpm <= max_bpm <= 300 and evidence_weight > 0")
-    if signal.size < sample_rate * max(60 / max_bpm, 0.2):
-        raise SegmentationError("the recording is shorter than one heart cycle")
+    # A rhythm shows only in a recording that holds it twice.
+    shortest_s, longest_s = 60 / max_bpm, min(60 / min_bpm, signal.size / sample_rate / 2)
+    if longest_s < shortest_s:
+        raise SegmentationError("the recording is shorter than two heart cycles")
     if not np.isfinite(signal).all() or np.ptp(signal) == 0:
         raise SegmentationError("the recording is silent or has samples that are not finite")
     logits = state_envelopes(signal, sample_rate) @ segmenter.weights + segmenter.intercepts
@@ -63,13 +67,15 @@ def segment_states(
 
     candidates = []
     slope, intercept = segmenter.duration_line
-    slowest, fastest = np.log(60 / min_bpm), np.log(60 / max_bpm)
+    fastest, slowest = np.log([shortest_s, longest_s])
     for cycle in np.linspace(fastest, slowest, 1 + round((slowest - fastest) / _RATE_SPACING)):
         for shift in _SYSTOLE_SHIFTS:
             typical = intercept + slope * cycle
+            typical += cycle - np.logaddexp.reduce(typical)  # the four must add up to the cycle
             typical[1] += shift * segmenter.spread_between[1]
             path, score = decode_ring(evidence, _duration_pmf(typical, segmenter.spread_within))
-            candidates.append((score - shift**2 / 2, path))
+            score += _STAY_CREDIT * np.count_nonzero(np.diff(path)) - shift**2 / 2
+            candidates.append((score + _CYCLE_CREDIT * bool(len(whole_cycles(path))), path))
     return max(candidates, key=lambda candidate: candidate[0])[1]
 
 
@@ -91,6 +97,9 @@ def state_intervals(path: Array) -> tuple[Array, Array]:
 def whole_cycles(path: Array) -> Array:
     """Shape ``(cycles, 5)``, in seconds: the start of each of the four states, and the end."""
     edges, states = state_intervals(path)
-    # The first and last stays are cut short by the recording, so no cycle may include them.
-    first = 1 + np.flatnonzero(states[1:-4] == 0)
+    first = np.flatnonzero(states[:-4] == 0)
+    # An S1 that opens the recording may be cut short: it counts only if it is as long as another.
+    stays = np.diff(np.round(edges * STEP_RATE))
+    if first.size and first[0] == 0 and stays[0] < stays[4::4].min():
+        first = first[1:]
     return edges[first[:, None] + np.arange(5)]

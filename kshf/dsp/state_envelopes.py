@@ -21,7 +21,7 @@ STEP_RATE = 50
 _RATE = 1000
 _STEP = _RATE // STEP_RATE
 _BAND_EDGES_HZ = (25, 40, 60, 100, 200, 400)
-_CONTEXT_STEPS = (-8, -5, -3, -2, -1, 0, 1, 2, 3, 5, 8)
+_CONTEXT_STEPS = (-2, -1, 0, 1, 2)  # any wider, and a child's next sound is in view
 _LEVEL_STEPS = 2 * STEP_RATE  # longer than the slowest cycle, shorter than most bursts of noise
 _FLOOR = 0.02  # of the mean amplitude: keeps digital silence from dominating a logarithm
 
@@ -31,7 +31,7 @@ _SMOOTHING = butter(1, 8, fs=_RATE, output="sos")
 
 
 def state_envelopes(signal: Signal, sample_rate: float) -> Array:
-    """Shape ``(steps, 99)``: nine envelopes at eleven offsets. The signal must not be constant."""
+    """Shape ``(steps, 45)``: nine envelopes at five offsets. The signal must not be constant."""
     sound = resample(np.asarray(signal, dtype=float), sample_rate, _RATE)
     sound = sosfiltfilt(_PASSBAND, sound / np.abs(sound).max())[: sound.size // _STEP * _STEP]
     analytic = np.abs(hilbert(sound, next_fast_len(sound.size))[: sound.size])

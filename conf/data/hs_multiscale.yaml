@@ -1,0 +1,53 @@
+# The 33 heart-sound features of Zheng et al. (2022); see docs/methods-staging.md.
+name: hs_multiscale
+kind: features
+function: kshf.features.multiscale.hs_multiscale
+simulates: staging
+
+feature_set: all  # or multi_domain (the signal's own 9), multi_scale (the other 24)
+rate: 2000
+frame_s: 20.0
+max_frames: 5
+low_band_hz: 200.0
+
+highpass:
+  cutoff_hz: 10.0
+  order: 4
+notch:
+  mains_hz: 50.0  # 60 in the Americas
+  memory_s: 1.0
+hankel:
+  block_s: 0.064
+  rows: 16
+  threshold: 2.0  # 0 turns the stage off
+  floor: 0.1
+sparse:
+  block_s: 0.064
+  threshold: 1.0  # 0 turns the stage off
+  iterations: 5
+  floor: 0.1
+segmenter:
+  min_bpm: 35.0
+  max_bpm: 200.0
+  evidence_weight: 0.3
+emd:
+  pairs: 50
+  noise: 0.2
+  sifts: 10
+  seed: 0
+tqwt:
+  quality: 2.4
+  redundancy: 3.0
+  levels: 6
+entropy:
+  tolerance_sd: 0.2
+  dimension: null  # null asks Cao's method for each series
+cao:
+  max_dimension: 10
+  saturation: 0.85
+  queries: 500  # null uses every point
+mfdfa:
+  max_moment: 5
+  min_scale: 16
+  max_scale: 1024
+  scales: 19

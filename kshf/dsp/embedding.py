@@ -1,0 +1,83 @@
+"""The embedding dimension of a time series, by the method of Cao, Physica D 110:43 (1997)."""
+
+import numpy as np
+from numba import njit
+
+from kshf.dsp.types import Array, Signal
+from kshf.errors import KshfError
+
+_CHUNK = 128
+_SAME = 1e-6  # of the SD. Nearer points are copies of each other, which Cao passes over.
+
+
+def cao_dimension(
+    signal: Signal, *, max_dimension: int = 10, saturation: float = 0.85, queries: int | None = 500
+) -> int:
+    """The first dimension at which Cao's E1 reaches ``saturation``, or else ``max_dimension``."""
+    if not 0 < saturation <= 1:
+        raise KshfError(f"Cao's saturation must be above 0 and at most 1, not {saturation}")
+    saturated = cao_e1(signal, max_dimension=max_dimension, queries=queries) >= saturation
+    return int(saturated.argmax()) + 1 if saturated.any() else max_dimension
+
+
+def cao_e1(signal: Signal, *, max_dimension: int = 10, queries: int | None = 500) -> Array:
+    """E1 of dimensions 1 to ``max_dimension``, with the maximum norm and a delay of one sample.
+
+    E1 is a ratio of means over points. They are taken over ``queries`` points drawn with a fixed
+    seed, or over all if it is ``None``. Each point's neighbour is the nearest in the whole signal.
+    """
+    if max_dimension < 1 or (queries is not None and queries < 1):
+        raise KshfError("Cao's method needs max_dimension >= 1 and queries >= 1 or null")
+    points = signal.size - max_dimension - 1
+    if points < 2 or not signal.std() > 0:
+        raise KshfError(f"Cao's method needs {max_dimension + 3}+ finite samples, not all equal")
+    values = ((signal - signal.mean()) / signal.std()).astype(np.float32)
+    order = np.argsort(values[:points], kind="stable")
+    coordinates = np.full((max_dimension + 2, points + -points % _CHUNK), np.inf, np.float32)
+    coordinates[:, :points] = values[order + np.arange(max_dimension + 2)[:, None]]
+    chosen = np.random.default_rng(0).permutation(points)[:queries]
+    growth = _neighbour_growth(coordinates, np.flatnonzero(np.isin(order, chosen))).mean(axis=0)
+    return growth[1:] / growth[:-1]
+
+
+@njit(cache=True, nogil=True)
+def _neighbour_growth(coordinates: Array, queries: Array) -> Array:
+    """How many times farther each query's nearest neighbour gets when a dimension is added.
+
+    The points are sorted by their first coordinate. The search spreads out from the query, and
+    stops on a side once that coordinate alone is too far for a neighbour in any dimension.
+    """
+    dimensions, chunks = coordinates.shape[0] - 1, coordinates.shape[1] // _CHUNK
+    growth = np.ones((queries.size, dimensions))
+    nearest, distance = np.empty(dimensions, np.float32), np.empty(_CHUNK, np.float32)
+    same = np.float32(_SAME)
+    for row, query in enumerate(queries):
+        nearest[:] = np.inf
+        home = query // _CHUNK
+        for step in range(2 * chunks):
+            side = step % 2
+            chunk = home + (step + 1) // 2 if side else home - step // 2
+            if not 0 <= chunk < chunks:
+                continue
+            start, reach = chunk * _CHUNK, nearest.max()
+            edge = start if side else start + _CHUNK - 1
+            if abs(coordinates[0, edge] - coordinates[0, query]) > reach:
+                continue
+            distance[:] = 0
+            for axis in range(dimensions):
+                own, best = coordinates[axis, query], nearest[axis]
+                nearer = within_reach = False
+                for k in range(_CHUNK):
+                    gap = max(distance[k], abs(coordinates[axis, np.uint64(start + k)] - own))
+                    distance[k] = gap
+                    nearer |= (gap < best) & (gap > same)
+                    within_reach |= gap < reach
+                if not within_reach:
+                    break
+                if nearer:
+                    for k in range(_CHUNK):
+                        if same < distance[k] < nearest[axis]:
+                            nearest[axis] = distance[k]
+                            added = coordinates[axis + 1, start + k] - coordinates[axis + 1, query]
+                            growth[row, axis] = max(1, abs(added) / distance[k])
+    return growth

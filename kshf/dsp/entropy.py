@@ -1,0 +1,117 @@
+"""Exact sample entropy, with templates compared 64 at a time in bitsets."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+
+from kshf.dsp.types import Array, Signal
+from kshf.errors import KshfError
+
+_WORDS = 32  # per bitset, so that the table of one block stays in the cache
+_BLOCK = 64 * _WORDS
+_BATCH = 32  # templates compared with a block at once; divides _BLOCK
+
+
+def sample_entropy(signal: Signal, dimension: int, tolerance: float) -> float:
+    """Richman and Moorman's ``-ln(A / B)``, over every pair of templates.
+
+    ``B`` pairs of ``dimension`` samples match, and ``A`` of them still do one sample later. Two
+    templates match if no two samples differ by more than ``tolerance``, which is absolute: pass
+    ``0.2 * signal.std()`` for the usual choice. The result is ``inf`` if ``A`` is zero, and ``nan``
+    if ``B`` is too.
+    """
+    values = np.ascontiguousarray(signal, dtype=float)
+    if not (isinstance(dimension, int | np.integer) and dimension >= 1 and tolerance >= 0):
+        raise KshfError("sample entropy needs a whole dimension >= 1 and a tolerance >= 0")
+    if values.ndim != 1 or values.size < dimension + 2 or not np.isfinite(values).all():
+        raise KshfError(f"sample entropy needs one channel of {dimension + 2}+ finite samples")
+    order = np.argsort(values)
+    low, high = _neighbour_ranks(values, order, float(tolerance))
+    shorter, longer = _count_matches(order, low, high, int(dimension))
+    if longer == 0:
+        return np.inf if shorter else np.nan
+    return float(np.log(shorter / longer))
+
+
+@njit(cache=True, nogil=True)
+def _neighbour_ranks(values: Array, order: Array, tolerance: float) -> tuple[Array, Array]:
+    """The samples within the tolerance of sample ``i`` are ``order[low[i]:high[i]]``."""
+    low, high = np.empty_like(order), np.empty_like(order)
+    start = stop = 0
+    for sample in order:
+        while values[sample] - values[order[start]] > tolerance:
+            start += 1
+        while stop < order.size and values[order[stop]] - values[sample] <= tolerance:
+            stop += 1
+        low[sample], high[sample] = start, stop
+    return low, high
+
+
+@njit(cache=True, nogil=True)
+def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tuple[int, int]:
+    """The matching pairs of templates of ``dimension`` samples, and of one more.
+
+    Templates are taken a block at a time. Bit ``b`` of word ``w`` stands for sample
+    ``b * _WORDS + w`` of the block, so "one sample later" is the next word and needs no shift.
+    """
+    templates, words = order.size - dimension, _WORDS + dimension
+    table = np.zeros((_BLOCK + dimension + 1, words), np.uint64)
+    row_of_rank = np.zeros(order.size + 1, np.uint32)
+    # The bitsets of a batch lie end to end, which gives the compiler long loops to vectorise.
+    near = np.zeros((_BATCH + dimension + 1, words), np.uint64)
+    present, matches = np.empty((_BATCH, words), np.uint64), np.empty(_BATCH * words, np.uint64)
+    flat_near, flat_present = near.ravel(), present.ravel()
+    shorter = longer = 0
+    for first in range(0, templates, _BLOCK):
+        size = min(_BLOCK, templates - first)
+        _fill_table(table, row_of_rank, order, first, size + dimension)
+        present[:] = 0
+        for offset in range(size):
+            for row in range(_BATCH):
+                present[row, offset % _WORDS] |= np.uint64(1) << np.uint64(offset // _WORDS)
+
+        for batch in range(0, first + size, _BATCH):
+            rows = min(_BATCH, first + size - batch)
+            for row in range(rows + dimension):
+                below, upto = row_of_rank[low[batch + row]], row_of_rank[high[batch + row]]
+                for word in range(words):
+                    near[row, word] = table[upto, word] ^ table[below, word]
+            for word in range(rows * words):
+                matches[word] = flat_present[word]
+            # A pair within the block is met from both sides, a pair across blocks only once.
+            weight = 2 if batch < first else 1
+            for lag in range(dimension + 1):
+                later, count = flat_near[lag * (words + 1) :], 0
+                for word in range(rows * words):
+                    matches[word] &= later[word]
+                    count += _popcount(matches[word])
+                shorter += weight * count * (lag == dimension - 1)
+                longer += weight * count * (lag == dimension)
+    return (shorter - templates) // 2, (longer - templates) // 2
+
+
+@njit(cache=True, nogil=True)
+def _fill_table(table: Array, row_of_rank: Array, order: Array, first: int, size: int) -> None:
+    """Make row ``k`` the set of the block's ``k`` smallest samples: a range is then one XOR."""
+    row, words = 0, table.shape[1]
+    for rank, sample in enumerate(order):
+        offset = sample - first
+        if 0 <= offset < size:
+            row += 1
+            for word in range(words):
+                table[row, word] = table[row - 1, word]
+            for word in range(offset % _WORDS, min(words, offset + 1), _WORDS):
+                bit = (offset - word) // _WORDS
+                if bit < 64:
+                    table[row, word] |= np.uint64(1) << np.uint64(bit)
+        row_of_rank[rank + 1] = row
+
+
+def _type_popcount(_context: Any, _word: Any) -> Any:
+    return types.int64(types.uint64), lambda _, builder, __, words: builder.ctpop(words[0])
+
+
+_popcount: Any = intrinsic(_type_popcount)
+"""The processor's own bit count, which numba does not expose."""

@@ -1,0 +1,55 @@
+"""Multifractal detrended fluctuation analysis (Kantelhardt et al., Physica A 316:87, 2002)."""
+
+import numpy as np
+
+from kshf.dsp.types import Array, Signal
+from kshf.errors import KshfError
+
+_FLOOR = 1e-12  # of the variance: digital silence would send every negative moment to infinity
+
+
+def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
+    """F_q(s), shape ``(scales, moments)``, with linear detrending and windows from both ends."""
+    profile = np.cumsum(signal - signal.mean(), dtype=float)
+    nonzero = np.where(moments == 0, 1, moments)
+    floor, rows = _FLOOR * signal.var(), []
+    for scale in scales:
+        used = profile.size // scale * scale
+        windows = np.concatenate([profile[:used], profile[-used:]]).reshape(-1, scale)
+        line = np.linalg.qr(np.vander(np.arange(scale), 2))[0]
+        windows -= windows @ line @ line.T
+        log_rms = np.log(np.maximum(np.einsum("ws,ws->w", windows, windows) / scale, floor)) / 2
+        centre = log_rms.mean()  # the limit at q = 0, and what keeps the powers in range
+        powers = np.exp(moments[:, None] * (log_rms - centre)).mean(axis=1)
+        rows.append(np.exp(centre) * powers ** (1 / nonzero))
+    return np.array(rows)
+
+
+def singularity_spectrum(signal: Signal, scales: Array, moments: Array) -> tuple[Array, Array]:
+    """The singularity strength alpha and its dimension f(alpha), at each of the moments."""
+    hurst = np.polyfit(np.log(scales), np.log(fluctuations(signal, scales, moments)), 1)[0]
+    mass = moments * hurst - 1
+    strength = np.gradient(mass, moments)
+    return strength, moments * strength - mass
+
+
+def multifractal_width(
+    signal: Signal,
+    *,
+    max_moment: int = 5,
+    min_scale: int = 16,
+    max_scale: int = 1024,
+    scales: int = 19,
+) -> float:
+    """The range of alpha over the whole moments from ``-max_moment`` to ``max_moment``.
+
+    The scales are log-spaced, in samples, and stop at a quarter of a short signal.
+    """
+    if not (max_moment >= 1 and 3 <= min_scale < max_scale and scales >= 2):
+        raise KshfError("MF-DFA needs max_moment >= 1, 3 <= min_scale < max_scale and scales >= 2")
+    largest = min(max_scale, signal.size // 4)
+    if largest <= min_scale or not signal.std() > 0:
+        raise KshfError(f"MF-DFA needs {4 * min_scale + 4}+ finite samples, not all equal")
+    sizes = np.unique(np.geomspace(min_scale, largest, scales).round().astype(int))
+    strength, _ = singularity_spectrum(signal, sizes, np.arange(-max_moment, max_moment + 1))
+    return float(np.ptp(strength))

@@ -1,0 +1,173 @@
+"""The 33 heart-sound features of Zheng et al. (2022) for heart-failure staging."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy.fft import rfft, rfftfreq
+
+from kshf.dsp.embedding import cao_dimension
+from kshf.dsp.emd import ceemd
+from kshf.dsp.entropy import sample_entropy
+from kshf.dsp.heart_denoising import hankel_denoise, sparse_denoise
+from kshf.dsp.interference import remove_drift, remove_hum
+from kshf.dsp.mfdfa import multifractal_width
+from kshf.dsp.resampling import resample
+from kshf.dsp.segmentation import segment_states, whole_cycles
+from kshf.dsp.tqwt import lowest_subbands
+from kshf.dsp.types import Array, Signal, Sound
+from kshf.errors import KshfError, SegmentationError
+from kshf.features.cycles import load_segmenter
+from kshf.representation import representation
+
+T = TypeVar("T")
+Settings = Mapping[str, Any] | None
+
+_KEPT = 4  # CEEMD modes, and TQWT sub-bands
+_COMPONENTS = [f"{kind}{number}_" for kind in ("IMF", "Sub") for number in range(1, _KEPT + 1)]
+_TIME_RATIOS = ["S1/S2", "D/S", "IntS1/D", "IntS1/S", "IntS2/D", "IntS2/S"]
+_ALL = [
+    *_TIME_RATIOS,
+    "LF_EF",
+    *(f"{prefix}EF" for prefix in _COMPONENTS),
+    *(f"{prefix}{name}" for name in ("SampEn", "MFPwidth") for prefix in ["", *_COMPONENTS]),
+]
+_MULTI_DOMAIN = [*_TIME_RATIOS, "LF_EF", "SampEn", "MFPwidth"]
+FEATURE_SETS = {
+    "all": _ALL,
+    "multi_domain": _MULTI_DOMAIN,
+    "multi_scale": [name for name in _ALL if name not in _MULTI_DOMAIN],
+}
+
+
+@representation(version=1, feature_sets=FEATURE_SETS)
+def hs_multiscale(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    sound: Sound = "heart",
+    feature_set: str = "all",
+    rate: int = 2000,
+    frame_s: float = 20.0,
+    max_frames: int = 5,
+    low_band_hz: float = 200.0,
+    highpass: Settings = None,
+    notch: Settings = None,
+    hankel: Settings = None,
+    sparse: Settings = None,
+    segmenter: Settings = None,
+    emd: Settings = None,
+    tqwt: Settings = None,
+    cao: Settings = None,
+    entropy: Settings = None,
+    mfdfa: Settings = None,
+) -> pd.DataFrame:
+    """One row of finite features for each frame in which a whole heart cycle is found.
+
+    Each mapping holds keywords for one stage. Whatever ``sound`` says, the recording is taken for
+    a heart sound. Raises ``SegmentationError`` if no frame has a cycle.
+    """
+    if feature_set not in FEATURE_SETS:
+        raise KshfError(f"feature_set must be one of {', '.join(FEATURE_SETS)}, not {feature_set}")
+    if not (frame_s >= 1 and max_frames >= 1 and 0 < low_band_hz < rate / 2):
+        raise KshfError("hs_multiscale needs frame_s, max_frames >= 1, 0 < low_band_hz < rate / 2")
+    filters = [_stage(remove_drift, highpass), _stage(remove_hum, notch)]
+    denoisers = [_stage(hankel_denoise, hankel), _stage(sparse_denoise, sparse)]
+    segment = partial(_stage(segment_states, segmenter), segmenter=load_segmenter())
+    modes, subbands = _stage(ceemd, emd, modes=_KEPT), _stage(lowest_subbands, tqwt)
+    complexity = partial(_stage(_complexity, entropy), _stage(cao_dimension, cao))
+    width = _stage(multifractal_width, mfdfa)
+
+    rows, fault = [], SegmentationError()
+    for raw in _frames(signal, round(frame_s * sample_rate), max_frames):
+        try:
+            frame = _standard_frame(raw, sample_rate, rate)
+            for stage in filters:
+                frame = stage(frame, rate)
+            # The segmenter was fitted on recordings with their noise, so it goes before denoising.
+            cycles = whole_cycles(segment(frame, rate))
+            if not len(cycles):
+                raise SegmentationError()
+        except SegmentationError as error:
+            fault = error
+            continue
+        for stage in denoisers:
+            frame = stage(frame, rate)
+
+        row = {**time_ratios(frame, rate, cycles), "LF_EF": _low_share(frame, rate, low_band_hz)}
+        series = {} if feature_set == "multi_scale" else {"": frame}
+        if feature_set != "multi_domain":
+            components = [*modes(frame)[:_KEPT], *subbands(frame, _KEPT)]
+            series |= zip(_COMPONENTS, components, strict=True)
+        for prefix, values in series.items():
+            row[f"{prefix}EF"] = float(values @ values / (frame @ frame))
+            row[f"{prefix}SampEn"] = complexity(values)
+            row[f"{prefix}MFPwidth"] = width(values)
+        rows.append(row)
+    if not rows:
+        raise fault
+    return pd.DataFrame(rows, columns=FEATURE_SETS[feature_set])
+
+
+def time_ratios(signal: Signal, sample_rate: int, cycles: Array) -> dict[str, float]:
+    """The six ratios of amplitude and duration, from ``cycles`` as ``heart_cycles`` gives them.
+
+    Systole (S) runs from the start of S1 to the start of S2, and diastole (D) on to the next S1.
+    """
+    s1, after_s1, s2, after_s2 = np.diff(cycles).mean(axis=0)
+    systole, diastole = s1 + after_s1, s2 + after_s2
+    edges = np.round(cycles * sample_rate).astype(int)
+    first, second = (
+        np.median([np.abs(signal[start:end]).max() for start, end in edges[:, at : at + 2]])
+        for at in (0, 2)
+    )
+    # An S2 in digital silence counts as 60 dB down, which keeps the ratio finite.
+    faintest = 1e-3 * np.abs(signal).max()
+    amplitude = max(first, faintest) / max(second, faintest)
+    lengths = [diastole / systole, s1 / diastole, s1 / systole, s2 / diastole, s2 / systole]
+    return dict(zip(_TIME_RATIOS, [amplitude, *lengths], strict=True))
+
+
+def _frames(signal: Signal, size: int, most: int) -> list[Signal]:
+    count = min(max(signal.size // size, 1), most)
+    return [signal[index * size : (index + 1) * size] for index in range(count)]
+
+
+def _standard_frame(raw: Signal, sample_rate: int, rate: int) -> Signal:
+    frame = raw.astype(float)
+    if frame.size < sample_rate / 10 or not np.isfinite(frame).all() or np.ptp(frame) == 0:
+        raise SegmentationError("the recording is empty, silent or has samples that are not finite")
+    return resample((frame - frame.mean()) / frame.std(), sample_rate, rate)
+
+
+def _low_share(signal: Signal, sample_rate: int, below_hz: float) -> float:
+    power = np.abs(rfft(signal)) ** 2
+    return power[rfftfreq(signal.size, 1 / sample_rate) < below_hz].sum() / power.sum()
+
+
+def _complexity(
+    choose_dimension: Callable[[Signal], int],
+    signal: Signal,
+    *,
+    tolerance_sd: float = 0.2,
+    dimension: int | None = None,
+) -> float:
+    """Sample entropy, or the most that this many samples can show if no templates match."""
+    if dimension is None:
+        dimension = choose_dimension(signal)
+    entropy = sample_entropy(signal, dimension, tolerance_sd * signal.std())
+    templates = signal.size - dimension
+    return np.fmin(entropy, np.log(templates * (templates - 1) / 2))
+
+
+def _stage(function: Callable[..., T], settings: Settings, **fixed: Any) -> Callable[..., T]:
+    """The function with its settings bound; a mistyped one is reported before any work is done."""
+    parameters = inspect.signature(function).parameters.values()
+    known = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in fixed]
+    for name in settings or {}:
+        if name not in known:
+            raise KshfError(f"unknown setting {name}; this stage takes {', '.join(known)}")
+    return partial(function, **(settings or {}), **fixed)
