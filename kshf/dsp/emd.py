@@ -6,6 +6,8 @@ from kshf.dsp.sifting import LANES, sift
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
+_MARGIN_PERIODS = 10  # the first mode of white noise has a period of 3 samples, and each next twice
+
 
 def ceemd(
     signal: Signal,
@@ -26,19 +28,22 @@ def ceemd(
         raise KshfError("CEEMD needs modes, pairs and sifts >= 1, and noise >= 0")
     if signal.ndim != 1 or signal.size < 3 or not np.isfinite(signal).all():
         raise KshfError("CEEMD needs one channel of at least 3 finite samples")
+    # Splines swing at the ends, so those are mirrored by a few periods of the slowest mode.
+    margin = min(_MARGIN_PERIODS * 3 * 2 ** (modes - 1), signal.size - 1)
     # Sifting is in single precision, so it gets neither the signal's offset nor its unit.
     scale = signal.std() or 1.0
-    standard = ((signal - signal.mean()) / scale).astype(np.float32)[:, None]
+    standard = np.pad((signal - signal.mean()) / scale, margin, mode="reflect")
+    standard = standard.astype(np.float32)[:, None]
     generator = np.random.default_rng(seed)
-    totals = np.zeros((modes, signal.size))
+    totals = np.zeros((modes, standard.size))
     for done in range(0, pairs, LANES // 2):
         count = min(LANES // 2, pairs - done)
-        added = noise * generator.standard_normal((count, signal.size), np.float32).T
-        members = np.zeros((signal.size, LANES), np.float32)
+        added = noise * generator.standard_normal((count, standard.size), np.float32).T
+        members = np.zeros((standard.size, LANES), np.float32)
         members[:, :count], members[:, count : 2 * count] = standard + added, standard - added
         for total in totals:
             mode = sift(members, sifts)
             total += mode @ np.ones(LANES, np.float32)  # unused lanes stay zero
             members -= mode
-    totals *= scale / (2 * pairs)
-    return np.vstack([totals, signal - totals.sum(axis=0)])
+    means = totals[:, margin:-margin] * scale / (2 * pairs)
+    return np.vstack([means, signal - means.sum(axis=0)])
