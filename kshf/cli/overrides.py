@@ -61,6 +61,7 @@ def _quoted(values: Sequence[str]) -> str:
 def _values(override: Override) -> list[Any]:
     if override.is_delete():
         return []
+    values: list[Any]
     if override.is_discrete_sweep():
         values = list(override.sweep_iterator()) if "glob(" not in str(override.input_line) else []
     else:

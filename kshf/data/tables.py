@@ -17,6 +17,7 @@ from kshf.data.images import ImageBatches, ImageDataModule
 from kshf.dsp.types import Array
 from kshf.evaluation.splits import Split
 from kshf.images.augmentation import ORIGINAL
+from kshf.parallel import map_threads
 
 
 class TableDataModule(CohortDataModule):
@@ -103,3 +104,35 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
                 self.cache.put(key, rows)
                 found[key] = rows
         return np.concatenate([rows for rows in found.values() if rows is not None])
+
+
+class RecordingDataModule(TableDataModule):
+    """One row for each recording, made from all its samples by a fixed function. Never augmented.
+
+    ``describer`` identifies the function in the cache, and must change whenever its output does.
+    """
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        data: Mapping[str, Any],
+        *,
+        describe: Callable[[Array], Array],
+        describer: str,
+        **settings: Any,
+    ) -> None:
+        super().__init__(cohort, data, **settings)
+        self.describe, self.describer = describe, describer
+
+    def prepare_data(self) -> None:
+        super().prepare_data()
+        self.samples = self.samples[self.samples.position == 0].reset_index(drop=True)
+
+    def build_matrix(self) -> Array:
+        def row(image_key: str) -> Array:
+            key = fingerprint(image_key, self.describer)
+            if (found := self.cache.get(key)) is None:
+                self.cache.put(key, found := self.describe(self.cache.view(image_key)))
+            return found
+
+        return np.concatenate(list(map_threads(row, list(self.samples.key), "Embedding", 1)))

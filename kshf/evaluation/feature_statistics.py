@@ -33,7 +33,7 @@ def group_statistics(
         overall, pairwise = (
             (stats.f_oneway, stats.ttest_ind) if normal else (stats.kruskal, stats.mannwhitneyu)
         )
-        row = {"feature": feature}
+        row: dict[str, Any] = {"feature": feature}
         for name, values in groups.items():
             row |= {f"mean_{name}": values.mean(), f"sd_{name}": values.std(ddof=1)}
         row |= {"shapiro_p": shapiro, "test": "ANOVA" if normal else "Kruskal-Wallis"}

@@ -9,14 +9,12 @@ from hydra.utils import instantiate
 
 from kshf.cohort import Cohort
 from kshf.console import progress
-from kshf.data.cache import Cache
-from kshf.data.tables import FeatureDataModule
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.evaluation.probe import encode, permutation_p, probe_all, probe_auc, unit_means
 from kshf.evaluation.splits import PaperCV, shuffled_labels
 from kshf.experiment.cohorts import report_faults, screen_cohort
-from kshf.experiment.methods import FrozenBackbone
+from kshf.experiment.network_methods import choose_method
 
 FORMAT_VERSION = 1
 TOGETHER = "all together"
@@ -77,19 +75,15 @@ def run_audit(config: Mapping[str, Any], cohort: Cohort) -> dict[str, Any]:
 
 
 def _rendered(config: Mapping[str, Any], cohort: Cohort) -> tuple[Any, str | None]:
-    data: Any
     if config["data"]["kind"] == "features":
-        shared: Any = {"cache": Cache(config["cache_dir"]), "threads": config["threads"]}
-        data, weights = (
-            FeatureDataModule(screen_cohort(cohort, config), config["data"], **shared),
-            None,
-        )
+        model = {"estimator": None}  # Only the data is needed.
     else:
-        method = FrozenBackbone(config, len(cohort.classes))
-        data, weights = method.datamodule(screen_cohort(cohort, config)), method.weights
+        model = config["model"] | {"frozen": True}
+    method = choose_method({**config, "model": model}, len(cohort.classes))
+    data = method.datamodule(screen_cohort(cohort, config))
     data.prepare_data()
     report_faults(data.recordings, skip=config["cohort"]["skip_faulty"])
-    return data, weights
+    return data, method.weights
 
 
 def _confounds(

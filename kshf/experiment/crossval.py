@@ -18,7 +18,8 @@ from kshf.data.cache import fingerprint
 from kshf.errors import KshfError
 from kshf.experiment.cohorts import report_faults, screen_cohort
 from kshf.experiment.folds import Fold, is_done, plan_folds, run_fold
-from kshf.experiment.methods import Method, choose_method
+from kshf.experiment.methods import Method
+from kshf.experiment.network_methods import choose_method
 from kshf.experiment.results import assemble
 from kshf.experiment.run import FORMAT_VERSION, Run
 from kshf.parallel import thread_count

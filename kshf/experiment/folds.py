@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,9 +95,12 @@ def _train_and_test(run: Run, fold: Fold, method: Method, data: CohortDataModule
     trainer.fit(module, datamodule=data, ckpt_path=checkpoint, weights_only=True)
     method.save(module, run.model_folder / fold.name)
 
-    batches = []
+    batches: list[Any] = []
     if tested:
-        batches = predict_trainer(settings["accelerator"]).predict(module, datamodule=data) or []
+        batches = (
+            predict_trainer(method.trainer_settings["accelerator"]).predict(module, datamodule=data)
+            or []
+        )
     write_table(_sample_predictions(data, fold, batches), run.fold_path(fold.name, ".csv"))
     curves = history.epochs()
     seconds = sum(epoch["seconds"] for epoch in curves)

@@ -1,7 +1,7 @@
 """The trained members of a saved model, rebuilt from their files."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from kshf.models.baseline import estimate
 from kshf.models.checkpoints import read_state
 from kshf.models.gradcam import grad_cam
 from kshf.models.network import Network
+from kshf.models.stack import Describer
 
 Answers = tuple[Array, Array]
 """Probabilities ``(samples, classes)``, and which samples are answered."""
@@ -33,20 +34,31 @@ class Members:
         """What each member makes of one recording's samples."""
         raise NotImplementedError
 
-    def parts(self) -> list[tuple[Network, list[nn.Linear]]]:
-        """Each distinct backbone, with the heads that sit on it."""
-        raise KshfError(f"{self.spec['name']} is not a CNN")
-
-    def grad_cam(self, image: Array, target: int) -> Array | None:
-        """The members' mean Grad-CAM in [0, 1], if they have one."""
-        return None
-
     def path(self, name: str, suffix: str) -> Path:
         """A member's file, which must lie in the model's own folder."""
         path = self.folder / f"{Path(name).name}{suffix}"
         if not path.is_file():
             raise KshfError(f"{path} is missing; a saved model needs its whole folder")
         return path
+
+    def network(self) -> Network:
+        """The architecture, yet to be filled."""
+        return Network(self.spec["backbone"], self.classes).eval()
+
+    def frozen_network(self) -> Network:
+        """The backbone that all members share."""
+        network = self.network()
+        self.fill(network.backbone, "backbone")
+        return network
+
+    def fill(self, module: Any, name: str) -> Any:
+        """The module, with the weights of the named file."""
+        path = self.path(name, ".safetensors")
+        try:
+            module.load_state_dict(read_state(path))
+        except RuntimeError as error:
+            raise KshfError(f"{path} does not fit a {self.spec['backbone']}") from error
+        return module
 
 
 class Estimators(Members):
@@ -59,8 +71,23 @@ class Estimators(Members):
         self.estimators = [load_estimator(self.path(name, ".skops")) for name in self.names]
 
     def answer(self, samples: Array) -> list[Answers]:
-        rows = structured_to_unstructured(samples, copy=True)
+        rows = self.rows(samples)
         return [estimate(estimator, rows, self.classes) for estimator in self.estimators]
+
+    def rows(self, samples: Array) -> Array:
+        """The estimators' input."""
+        return structured_to_unstructured(samples, copy=True)
+
+
+class Stacks(Estimators):
+    """Estimators on one frozen backbone's description of a recording."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.describe = Describer(self.frozen_network(), self.spec["layers"], self.spec["bands"])
+
+    def rows(self, samples: Array) -> Array:
+        return self.describe(samples)
 
 
 class Networks(Members):
@@ -68,15 +95,19 @@ class Networks(Members):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        _ = self._parts
-
-    def parts(self) -> list[tuple[Network, list[nn.Linear]]]:
-        return self._parts
+        self.parts: list[tuple[Network, list[nn.Linear]]]
+        """Each distinct backbone, with the heads that sit on it."""
+        if self.spec["kind"] == "network":
+            networks = [self.fill(self.network(), name) for name in self.names]
+            self.parts = [(network, [network.head]) for network in networks]
+        else:
+            shared = self.frozen_network()
+            self.parts = [(shared, [self.fill(deepcopy(shared.head), n) for n in self.names])]
 
     @torch.inference_mode()
     def answer(self, samples: Array) -> list[Answers]:
         answers = []
-        for network, heads in self.parts():
+        for network, heads in self.parts:
             embeddings = torch.from_numpy(network.embed(samples["image"]))
             for head in heads:
                 probabilities = head(embeddings).double().softmax(dim=1).numpy()
@@ -84,30 +115,10 @@ class Networks(Members):
         return answers
 
     def grad_cam(self, image: Array, target: int) -> Array | None:
-        maps = [grad_cam(network, heads, image, target) for network, heads in self.parts()]
+        """The members' mean Grad-CAM in [0, 1], if their backbone has one."""
+        maps = [grad_cam(network, heads, image, target) for network, heads in self.parts]
         found = [heat for heat in maps if heat is not None]
         return np.mean(found, axis=0) if found else None
 
-    @cached_property
-    def _parts(self) -> list[tuple[Network, list[nn.Linear]]]:
-        if self.spec["kind"] == "network":
-            networks = [self._fill(self._network(), name) for name in self.names]
-            return [(network, [network.head]) for network in networks]
-        shared = self._network()
-        self._fill(shared.backbone, "backbone")
-        heads = [nn.Linear(shared.head.in_features, self.classes) for _ in self.names]
-        return [(shared, [self._fill(*pair) for pair in zip(heads, self.names, strict=True)])]
 
-    def _network(self) -> Network:
-        return Network(self.spec["backbone"], self.classes).eval()
-
-    def _fill(self, module: Any, name: str) -> Any:
-        path = self.path(name, ".safetensors")
-        try:
-            module.load_state_dict(read_state(path))
-        except RuntimeError as error:
-            raise KshfError(f"{path} does not fit a {self.spec['backbone']}") from error
-        return module
-
-
-MEMBERS = {"estimator": Estimators, "network": Networks, "frozen": Networks}
+MEMBERS = {"estimator": Estimators, "stack": Stacks, "network": Networks, "frozen": Networks}

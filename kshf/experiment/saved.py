@@ -14,7 +14,7 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError, RecordingError
 from kshf.evaluation.calibration import Calibration
 from kshf.evaluation.pooling import pool, prediction_table, probability_columns
-from kshf.experiment.members import MEMBERS
+from kshf.experiment.members import MEMBERS, Networks
 from kshf.experiment.run import caveats, read_versioned
 from kshf.parallel import map_threads
 
@@ -130,6 +130,12 @@ class SavedModel:
         table.loc[answered, columns] = probabilities
         table.loc[answered, "predicted"] = np.asarray(self.classes)[choice]
         return table
+
+    def networks(self, purpose: str) -> Networks:
+        """The members as CNNs, which ``purpose`` needs them to be."""
+        if not isinstance(self.members, Networks):
+            raise KshfError(f"{purpose} needs a CNN, and this is {self.card['model']['name']}")
+        return self.members
 
     def _names(self) -> list[str]:
         folds = self.card["folds"]

@@ -42,7 +42,7 @@ def augment(
         elif name == "flip":
             result[chosen] = images[chosen, :, ::-1]
         elif name == "noise":
-            for i in chosen:
+            for i in chosen.tolist():
                 noise = np.random.default_rng(seeds[i]).standard_normal(images[i].shape, np.float32)
                 noise = noise * noise_variance**0.5 + noise_mean
                 result[i] = _to_bytes(images[i] / np.float32(255) + noise)

@@ -23,12 +23,12 @@ class Network(nn.Module):
         super().__init__()
         config = pretrained_config(backbone)
         self.backbone: Any = create_backbone(backbone)
-        width = getattr(self.backbone, "head_hidden_size", None) or self.backbone.num_features
+        width: Any = getattr(self.backbone, "head_hidden_size", None) or self.backbone.num_features
         self.head = nn.Linear(width, classes)
         self.fixed_size = config["input_size"][1:] if config.get("fixed_input_size") else None
         for name in ("mean", "std"):
             self.register_buffer(name, torch.tensor(config[name]).view(1, 3, 1, 1))
-        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.to(memory_format=torch.channels_last)
 
     def normalise(self, images: Tensor) -> Tensor:
         """The backbone's input."""
@@ -51,7 +51,7 @@ class Network(nn.Module):
     def embed(self, images: Array) -> Array:
         """The head's input for uint8 images ``(batch, height, width, 3)``, in full precision."""
         self.eval()
-        batches = torch.from_numpy(np.ascontiguousarray(images)).split(_INFERENCE_BATCH)
+        batches = torch.from_numpy(np.array(images, order="C")).split(_INFERENCE_BATCH)
         device = self.mean.device
         rows = [self.pool(self.feature_maps(as_input(batch.to(device)))) for batch in batches]
         return torch.cat(rows).cpu().numpy()

@@ -32,8 +32,8 @@ def apply_model(
     explain: bool = False,
 ) -> None:
     """Predict every input, and write all that the inputs allow beside ``path``."""
-    if explain and model.renderer.data["kind"] != "images":
-        raise KshfError(f"--explain needs a CNN, and this model is {model.card['model']['name']}")
+    if explain:
+        model.networks("--explain")
     if sensitivity is not None:
         model.calibrations["recording"].threshold(sensitivity)  # Fails now if it is going to.
     choice: Any = {"calibrate": calibrate, "sensitivity": sensitivity}

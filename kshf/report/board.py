@@ -54,7 +54,7 @@ def _settings(run: Run) -> dict[str, Any]:
         **{name: str(metrics[name]) for name in ("model", "data", "protocol", "weights")},
         "caveats": "; ".join(caveats(metrics)) or "none",
         "cohort": str(config["cohort"]["path"] or "synthetic"),
-        "augment": config["augment"]["name"] if model["kind"] == "images" else "none",
+        "augment": config["augment"]["name"] if "estimator" not in model else "none",
         "feature_set": str(config["data"].get("feature_set", "-")),
         "frozen": str("backbone" in model and not tuned).lower(),
         "learning_rate": model["learning_rate"] if tuned else 0,

@@ -1,5 +1,6 @@
 """A recording as its model saw it, on axes of time and frequency or coefficient."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from kshf.experiment.saved import SavedModel
 from kshf.report.canvas import canvas
 
 _WARPS = {"log": np.log, "mel": lambda hz: np.log1p(hz / 700), "coefficient": np.asarray}
-_TICKS = {
+_TICKS: dict[str, Sequence[float]] = {
     "log": [0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10000],
     "mel": [50, 200, 400, 600, 800, 1200, 2000, 4000],
     "coefficient": range(0, 200, 5),
@@ -22,7 +23,7 @@ def explain(model: SavedModel, samples: Array, predicted: str) -> Figure:
     target = model.classes.index(predicted)
     votes = np.mean([answers[0][:, target] for answers in model.members.answer(samples)], axis=0)
     sample = samples[votes.argmax()]
-    heat = model.members.grad_cam(sample["image"], target)
+    heat = model.networks("Grad-CAM").grad_cam(sample["image"], target)
     if heat is None:
         return picture_figure(sample)
     figure, (plain, overlaid) = canvas(2, width=3.2, height=2.8)

@@ -47,7 +47,7 @@ def _data(config: dict[str, Any], metrics: dict[str, Any]) -> list[str]:
         sentences.append(f"Recordings were {_listed(steps)}.")
     sentences.append(f"Each was represented by {data.get('description', data['name'])}.")
     augment = config["augment"]
-    if data["kind"] == "images" and (augment["patients"] or augment["others"]):
+    if "estimator" not in config["model"] and (augment["patients"] or augment["others"]):
         copies = f"{len(augment['others'])} transformed copies ({', '.join(augment['others'])})"
         if len(metrics["classes"]) == 2 and augment["patients"] != augment["others"]:
             copies += f", or in class {metrics['positive']} by {len(augment['patients'])}"

@@ -38,7 +38,7 @@ def write_report(run: Run) -> None:
     with style():
         figures = score_figures(run.subjects, classes)
         training = baseline_figures([fold["details"] for fold in run.folds], classes)
-        if run.config["model"]["kind"] == "images" and "estimator" not in run.config["model"]:
+        if "estimator" not in run.config["model"]:
             training["learning_curves"] = learning_curves(run.folds)
         cases = [
             case | {"figure": figure and gallery.add(f"case_{k}", figure)}
@@ -91,7 +91,7 @@ def _cases(run: Run, paths: pd.Series) -> Iterator[tuple[dict[str, Any], Figure 
 
 
 def _case_figure(run: Run, row: Any, path: str) -> Figure:
-    if run.config["model"]["kind"] == "images":
+    if "estimator" not in run.config["model"]:
         model = SavedModel(run.folder, fold=row.fold)
         return explain(model, model.samples(path), row.predicted)
     signal, rate = read_audio(path, sample_rate=run.config["cohort"]["sample_rate"])

@@ -1,0 +1,23 @@
+# A frozen network's middle layers and the data's classical views, under one kernel machine.
+defaults:
+  - override /data@_global_.data: logmel_profiles
+  - _self_
+
+name: stack
+kind: images
+description: >-
+  kernel ridge regression on a blend of Gaussian kernels, one for each classical view and one for
+  the middle layers of a frozen ${.backbone}
+
+backbone: tf_efficientnet_lite0
+weights: imagenet
+layers: [blocks.3, blocks.4, blocks.5]
+bands: 4 # activations are pooled over time, and into this many bands of frequency
+network_weight: 2.0 # each classical view weighs 1
+
+estimator:
+  _target_: kshf.models.estimators.KernelBlend
+  gamma: 0.5
+  alpha: 0.1
+  n_folds: 5
+  random_state: ${seed}

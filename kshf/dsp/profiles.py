@@ -1,0 +1,34 @@
+"""Summaries of a whole recording's log-mel spectrum, ``levels``, of shape ``(bands, frames)``."""
+
+import numpy as np
+from scipy import fft
+
+from kshf.dsp.types import Array
+
+_SLICES = (1, 4, 1, 4)  # of S1, systole, S2 and diastole
+_POINTS_PER_SLICE = 4
+
+
+def cycle_levels(levels: Array, times_s: Array, cycles: Array) -> Array:
+    """Levels in ten slices of each cycle, shape ``(bands, cycles, 10)``; the last four diastolic.
+
+    ``times_s`` holds the frames' centres, and ``cycles`` the five edges of each cycle's states.
+    """
+    points = []
+    for state, slices in enumerate(_SLICES):
+        count = slices * _POINTS_PER_SLICE
+        start, end = cycles[:, [state]], cycles[:, [state + 1]]
+        points.append(start + (end - start) * (np.arange(count) + 0.5) / count)
+    sampled = np.array([np.interp(np.hstack(points), times_s, band) for band in levels])
+    return sampled.reshape(len(levels), len(cycles), -1, _POINTS_PER_SLICE).mean(axis=3)
+
+
+def modulation_shares(levels: Array, frame_rate: float, edges_hz: Array) -> Array:
+    """How fast each band's level varies: log shares of its variance, ``(edges, bands)``.
+
+    ``edges_hz`` are the lower edges of the ranges of rates; the last range is open.
+    """
+    size = max(2048, levels.shape[1])
+    power = np.abs(fft.rfft(levels - levels.mean(axis=1, keepdims=True), size)) ** 2 + 1e-12
+    starts = np.searchsorted(fft.rfftfreq(size, 1 / frame_rate), edges_hz)
+    return np.log(np.add.reduceat(power, starts, axis=1) / power.sum(axis=1, keepdims=True)).T

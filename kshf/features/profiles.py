@@ -1,0 +1,83 @@
+"""``logmel_profiles``: log-mel windows, together with classical views of the whole recording."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kshf.dsp import preparation
+from kshf.dsp.mfcc import mel_spectrogram, mfcc
+from kshf.dsp.profiles import cycle_levels, modulation_shares
+from kshf.dsp.resampling import resample
+from kshf.dsp.types import Array, Signal, Sound
+from kshf.errors import SegmentationError
+from kshf.features.cycles import heart_cycles
+from kshf.images.windows import logmel_picture, windows
+from kshf.representation import representation
+
+_RATE = 2000
+_FRAME, _SHIFT = 64, 20  # 32 ms every 10 ms
+_MODULATION_EDGES_HZ = np.array([0, 0.6, 1.5, 3, 5, 8, 13, 25])
+# A Korotkoff beat has no S2: its slices are the tap, the murmur, the murmur's tail and the pause.
+_BEAT_EDGES = np.array([-0.06, 0.06, 0.34, 0.44, 0.94])
+
+
+@representation(version=1)
+def logmel_profiles(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    sound: Sound,
+    prepare: Mapping[str, Any] | None = None,
+    window_s: float = 4.0,
+    overlap: float = 0.0,
+    **settings: Any,
+) -> Array:
+    """The pictures of ``logmel``. Each also has a field ``views``, the same for all of them."""
+    prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
+    parts = windows(prepared, window_s=window_s, overlap=overlap)
+    pictures = np.concatenate([logmel_picture(*part, **settings) for part in parts])
+    views = recording_views(prepared, sound)
+    layout = [(name, "f4", values.size) for name, values in views.items()]
+    samples = np.empty(len(pictures), [*pictures.dtype.descr, ("views", layout)])
+    samples[list(pictures.dtype.names or ())] = pictures
+    for name, values in views.items():
+        samples["views"][name] = values.ravel()
+    return samples
+
+
+def recording_views(prepared: preparation.Prepared, sound: Sound) -> dict[str, Array]:
+    """Three views of the typical cycle and two of the whole signal, all independent of gain."""
+    signal = resample(prepared.signal, prepared.sample_rate, _RATE)
+    signal = signal / (signal.std() or 1)
+    power = mel_spectrogram(
+        signal, _RATE, frame=_FRAME, shift=_SHIFT, fft_size=256, filters=16, fmin=20, fmax=900
+    )
+    levels = np.log(power + 1e-7).reshape(8, 2, -1).mean(axis=1)
+    times_s = (np.arange(levels.shape[1]) * _SHIFT + _FRAME / 2) / _RATE
+    cycles = _cycles(prepared, signal, sound)
+    if len(cycles):
+        slices = cycle_levels(levels, times_s, cycles)
+    else:  # A flat profile: the other views still describe the recording.
+        slices = np.tile(np.median(levels, axis=1)[:, None, None], (1, 1, 10))
+    typical = np.median(slices, axis=1)
+    upper, lower = np.percentile(slices, [75, 25], axis=1)
+    cepstrum = mfcc(signal, _RATE, frame=128, shift=32, coefficients=20)
+    return {
+        "cycle": typical,
+        "cycle_contrast": typical - typical[:, -4:].mean(axis=1, keepdims=True),
+        "cycle_spread": (upper - lower).reshape(4, 2, -1).mean(axis=1),
+        "cepstrum": np.array([cepstrum.mean(axis=1), cepstrum.std(axis=1)]),
+        "modulation": modulation_shares(levels, _RATE / _SHIFT, _MODULATION_EDGES_HZ),
+    }
+
+
+def _cycles(prepared: preparation.Prepared, signal: Signal, sound: Sound) -> Array:
+    if sound == "heart":
+        try:
+            return heart_cycles(signal, _RATE)
+        except SegmentationError:
+            return np.empty((0, 5))
+    anchors = prepared.beats[:, 1] / prepared.sample_rate
+    period = np.median(np.diff(anchors)) if len(anchors) > 1 else 0.8
+    return anchors[:, None] + period * _BEAT_EDGES
