@@ -2,8 +2,8 @@
 
 python -m benchmarks.multiscale [--recording FILE] [--seconds 20]
 
-The peers take a few minutes. They are given the denoised frame, its sub-bands and the embedding
-dimensions for free; the time of all 33 features includes those, and the segmenter.
+Both sides sift ten times per mode. The peers get the denoised frame, its sub-bands and the
+embedding dimensions for free; our time for all 33 features includes those, and the segmenter.
 """
 
 import argparse
@@ -40,7 +40,8 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return time.process_time() - start
 
 
-def peer_ceemd(frame: Signal, emd: EMD) -> None:
+def peer_ceemd(frame: Signal) -> None:
+    emd = EMD(FIXE=SIFTS)
     for added in NOISE * frame.std() * np.random.default_rng(0).normal(size=(PAIRS, frame.size)):
         emd.emd(frame + added, max_imf=MODES)
         emd.emd(frame - added, max_imf=MODES)
@@ -61,17 +62,12 @@ def compare(raw: Signal) -> list[tuple[str, float, float]]:
     ]
     everything = cpu_seconds(lambda: hs_multiscale(raw, RATE))
     peers = [
-        cpu_seconds(lambda: peer_ceemd(frame, EMD(FIXE=SIFTS))),
+        cpu_seconds(lambda: peer_ceemd(frame)),
         cpu_seconds(lambda: [antropy.sample_entropy(*task) for task in entropies]),
         cpu_seconds(lambda: [MFDFA(one, SCALES, order=1, q=MOMENTS) for one in series]),
     ]
-    own_rule = cpu_seconds(lambda: peer_ceemd(frame, EMD()))
     names = ["CEEMD (PyEMD)", "9 sample entropies (antropy)", "9 MF-DFAs (MFDFA)"]
-    return [
-        *zip(names, ours, peers, strict=True),
-        ("all 33 features", everything, sum(peers)),
-        ("  with PyEMD's own stopping rule", everything, own_rule + sum(peers[1:])),
-    ]
+    return [*zip(names, ours, peers, strict=True), ("all 33 features", everything, sum(peers))]
 
 
 def main() -> None:
@@ -89,9 +85,9 @@ def main() -> None:
     with threadpool_limits(1):
         rows = compare(raw)
     print(f"One {raw.size / RATE:g} s frame at {RATE} Hz, CPU seconds on one thread")
-    print(f"{'':34}{'kshf':>8}{'peers':>9}{'faster':>9}")
+    print(f"{'':30}{'kshf':>8}{'peers':>9}{'faster':>9}")
     for name, ours, peers in rows:
-        print(f"{name:34}{ours:8.3f}{peers:9.2f}{peers / ours:8.1f}x")
+        print(f"{name:30}{ours:8.3f}{peers:9.2f}{peers / ours:8.1f}x")
 
 
 if __name__ == "__main__":
