@@ -14,6 +14,7 @@ estimator:
   gamma_range: [0.0001, 10.0]
   balanced: false  # true gives every class the same total weight
   n_folds: 10
-  scoring: accuracy  # or balanced_accuracy
+  scoring: neg_log_loss  # or accuracy, balanced_accuracy
+  scaling: rank  # or standard
   max_tuning_rows: 1000
   random_state: ${seed}

@@ -18,7 +18,8 @@ momentum: 0.9
 weight_decay: 1.0e-4
 batch_size: 64
 inner_folds: 5
-scoring: accuracy  # or balanced_accuracy
+scoring: accuracy  # or balanced_accuracy, neg_log_loss
+scaling: standard  # or rank
 max_tuning_rows: 2000
 lasso_strengths: 10
 lasso_min_ratio: 0.01
@@ -48,5 +49,6 @@ estimator:
         learning_rate: ${model.learning_rate}
       n_folds: ${model.inner_folds}
       scoring: ${model.scoring}
+      scaling: ${model.scaling}
       max_tuning_rows: ${model.max_tuning_rows}
       random_state: ${seed}

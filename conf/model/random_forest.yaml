@@ -12,7 +12,8 @@ max_depth: [20, 5]
 
 class_weight: null  # or balanced
 inner_folds: 5
-scoring: accuracy  # or balanced_accuracy
+scoring: accuracy  # or balanced_accuracy, neg_log_loss
+scaling: standard  # or rank
 max_tuning_rows: 2000
 lasso_strengths: 10
 lasso_min_ratio: 0.01
@@ -36,5 +37,6 @@ estimator:
         max_depth: ${model.max_depth}
       n_folds: ${model.inner_folds}
       scoring: ${model.scoring}
+      scaling: ${model.scaling}
       max_tuning_rows: ${model.max_tuning_rows}
       random_state: ${seed}

@@ -1,5 +1,6 @@
 """What every estimator here does with its input and its settings."""
 
+from collections.abc import Collection
 from numbers import Integral, Real
 
 import numpy as np
@@ -35,6 +36,13 @@ def query_rows(estimator: BaseEstimator, X: ArrayLike) -> Array:
     """Checked float64 rows for a fitted estimator."""
     check_is_fitted(estimator)
     return validate_data(estimator, X, dtype=np.float64, reset=False)
+
+
+def require_choice(choices: Collection[str], **settings: object) -> None:
+    """Refuse a setting that is not one of ``choices``."""
+    for name, value in settings.items():
+        if value not in tuple(choices):
+            raise KshfError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 def require_count(minimum: int, **settings: object) -> None:

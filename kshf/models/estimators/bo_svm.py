@@ -30,7 +30,8 @@ class BayesianSVM(TunedClassifier):
         gamma_range: Sequence[float] = (1e-4, 1e1),
         balanced: bool = False,
         n_folds: int = 10,
-        scoring: str = "accuracy",
+        scoring: str = "neg_log_loss",
+        scaling: str = "rank",
         max_tuning_rows: int = 1000,
         random_state: int | None = 0,
     ) -> None:
@@ -41,6 +42,7 @@ class BayesianSVM(TunedClassifier):
         self.balanced = balanced
         self.n_folds = n_folds
         self.scoring = scoring
+        self.scaling = scaling
         self.max_tuning_rows = max_tuning_rows
         self.random_state = random_state
 

@@ -8,8 +8,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from kshf.dsp.types import Array
-from kshf.errors import KshfError
-from kshf.models.estimators.base import Classifier, query_rows, require_count, training_rows
+from kshf.models.estimators.base import (
+    Classifier,
+    query_rows,
+    require_choice,
+    require_count,
+    training_rows,
+)
 
 _METRICS = ("euclidean", "cosine", "manhattan")
 
@@ -25,8 +30,7 @@ class NearestNeighbours(Classifier):
         """Remember the rows."""
         rows, codes = training_rows(self, X, y)
         require_count(1, k=self.k)
-        if self.metric not in _METRICS:
-            raise KshfError(f"metric must be one of {', '.join(_METRICS)}, not {self.metric!r}")
+        require_choice(_METRICS, metric=self.metric)
         # Brute force keeps plain arrays, where a search tree could not be saved safely.
         vote = KNeighborsClassifier(min(self.k, len(rows)), metric=self.metric, algorithm="brute")
         self.model_ = make_pipeline(StandardScaler(), vote).fit(rows, codes)

@@ -1,20 +1,18 @@
 """Choosing a classifier's settings on inner folds that are grouped by subject."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, clone
-from sklearn.metrics import accuracy_score, recall_score
-from sklearn.model_selection import ParameterGrid
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.base import BaseEstimator
+from sklearn.metrics import log_loss, recall_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import QuantileTransformer, StandardScaler
 
 from kshf.dsp.types import Array
-from kshf.errors import KshfError
-from kshf.models.estimators.base import Classifier, query_rows, training_rows
+from kshf.models.estimators.base import Classifier, query_rows, require_choice, training_rows
 from kshf.models.estimators.calibration import class_scores, softmax_scale
 from kshf.models.estimators.folds import inner_folds
 
@@ -22,18 +20,21 @@ Settings = dict[str, Any]
 _Split = tuple[Array, Array, Array, Array]  # training rows and labels, then the held-out ones
 
 _SCORES: dict[str, Callable[[Array, Array], float]] = {
-    "accuracy": accuracy_score,
-    "balanced_accuracy": lambda y, guess: recall_score(
-        y, guess, labels=np.unique(y), average="macro"
+    "accuracy": lambda y, p: np.mean(p.argmax(axis=1) == y),
+    "balanced_accuracy": lambda y, p: recall_score(
+        y, p.argmax(axis=1), labels=np.unique(y), average="macro"
     ),
+    "neg_log_loss": lambda y, p: -log_loss(y, p, labels=range(p.shape[1])),
 }
+_SCALINGS = ("standard", "rank")
 
 
 class TunedClassifier(Classifier):
     """Scores settings on held-out subjects, then refits the best on all rows.
 
-    Features are standardised inside each fold, and margins become probabilities by a scale fitted
-    on the winner's held-out rows. A subclass says what to build and which settings to try.
+    Features are standardised inside each fold; with ``scaling="rank"`` their ranks are, which
+    tames long tails. Margins become probabilities by a scale fitted on the held-out rows.
+    A subclass says what to build and which settings to try.
 
     Fitted: ``trials_`` (settings and ``score``), ``best_params_``, ``model_`` and ``scale_``.
     """
@@ -53,8 +54,8 @@ class TunedClassifier(Classifier):
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Tune and fit; ``groups`` names the subject of each row."""
         rows, codes = training_rows(self, X, y)
-        if self.scoring not in _SCORES:
-            raise KshfError(f"scoring must be one of {', '.join(_SCORES)}, not {self.scoring!r}")
+        require_choice(_SCORES, scoring=self.scoring)
+        require_choice(_SCALINGS, scaling=self.scaling)
         folds = inner_folds(
             codes,
             groups,
@@ -65,27 +66,10 @@ class TunedClassifier(Classifier):
         self.best_params_, self.scale_ = self._untuned(), 1.0
         self.trials_: list[Settings] = []
         if folds:
-            self._tune([_standardised(rows, codes, *fold) for fold in folds])
-        self.model_: Pipeline = make_pipeline(StandardScaler(), self._build(self.best_params_))
+            self._tune([self._scaled_split(rows, codes, *fold) for fold in folds])
+        self.model_ = make_pipeline(*self._scalers(len(rows)), self._build(self.best_params_))
         self.model_.fit(rows, codes)
         return self
-
-    def _tune(self, folds: list[_Split]) -> None:
-        truth = np.concatenate([y_test for *_, y_test in folds])
-        results: list[tuple[float, Settings, Array]] = []
-
-        def evaluate(settings: Settings) -> float:
-            scores = np.vstack(
-                [class_scores(self._build(settings).fit(X, y), held) for X, y, held, _ in folds]
-            )
-            score = float(_SCORES[self.scoring](truth, scores.argmax(axis=1)))
-            results.append((score, settings, scores))
-            return score
-
-        self._explore(evaluate)
-        self.trials_ = [{**settings, "score": score} for score, settings, _ in results]
-        _, self.best_params_, scores = max(results, key=lambda result: result[0])
-        self.scale_ = softmax_scale(scores, truth)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Class probabilities, shape ``(rows, classes)``."""
@@ -95,55 +79,29 @@ class TunedClassifier(Classifier):
             return scores
         return softmax(self.scale_ * scores, axis=1)
 
+    def _scalers(self, n_rows: int) -> list[BaseEstimator]:
+        if self.scaling == "standard":
+            return [StandardScaler()]
+        return [QuantileTransformer(n_quantiles=min(100, n_rows), subsample=None), StandardScaler()]
 
-def _standardised(X: Array, y: Array, train: Array, test: Array) -> _Split:
-    scaler = StandardScaler().fit(X[train])
-    return scaler.transform(X[train]), y[train], scaler.transform(X[test]), y[test]
+    def _scaled_split(self, X: Array, y: Array, train: Array, test: Array) -> _Split:
+        scaler = make_pipeline(*self._scalers(len(train)))
+        return scaler.fit_transform(X[train]), y[train], scaler.transform(X[test]), y[test]
 
+    def _tune(self, splits: list[_Split]) -> None:
+        truth = np.concatenate([y_test for *_, y_test in splits])
+        results: list[tuple[float, Settings, float]] = []
 
-class GridSearch(TunedClassifier):
-    """Tries every combination in ``grid``, a mapping from a setting to a value or a list of them.
+        def evaluate(settings: Settings) -> float:
+            model, scale = self._build(settings), 1.0
+            scores = np.vstack([class_scores(model.fit(X, y), held) for X, y, held, _ in splits])
+            if not hasattr(model, "predict_proba"):
+                scale = softmax_scale(scores, truth)
+                scores = softmax(scale * scores, axis=1)
+            score = float(_SCORES[self.scoring](truth, scores))
+            results.append((score, settings, scale))
+            return score
 
-    The first value of each list wins ties, and is used when no subject can be held out. Tuning
-    sees about ``max_tuning_rows`` rows at most; the final fit sees all.
-    """
-
-    def __init__(
-        self,
-        estimator: BaseEstimator,
-        grid: Mapping[str, Any],
-        *,
-        n_folds: int = 5,
-        scoring: str = "accuracy",
-        max_tuning_rows: int = 2000,
-        random_state: int | None = 0,
-    ) -> None:
-        self.estimator = estimator
-        self.grid = grid
-        self.n_folds = n_folds
-        self.scoring = scoring
-        self.max_tuning_rows = max_tuning_rows
-        self.random_state = random_state
-
-    def _candidates(self) -> list[Settings]:
-        known = self.estimator.get_params()
-        grid = {
-            name: values if isinstance(values, list | tuple) else [values]
-            for name, values in self.grid.items()
-        }
-        for name, values in grid.items():
-            if name not in known:
-                raise KshfError(f"cannot search {name!r}; the settings are {', '.join(known)}")
-            if not values:
-                raise KshfError(f"the grid gives no value for {name}")
-        return list(ParameterGrid(grid))
-
-    def _build(self, settings: Settings) -> BaseEstimator:
-        return clone(self.estimator).set_params(**settings)
-
-    def _untuned(self) -> Settings:
-        return self._candidates()[0]
-
-    def _explore(self, evaluate: Callable[[Settings], float]) -> None:
-        for settings in self._candidates():
-            evaluate(settings)
+        self._explore(evaluate)
+        self.trials_ = [{**settings, "score": score} for score, settings, _ in results]
+        _, self.best_params_, self.scale_ = max(results, key=lambda result: result[0])

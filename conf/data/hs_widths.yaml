@@ -1,0 +1,20 @@
+name: hs_widths
+kind: features
+function: kshf.features.widths.hs_widths
+simulates: murmurs
+
+# Band-pass: five octaves under 689 Hz reach down to 21.5 Hz.
+high_hz: 689.0
+octaves: 5
+wavelet: db10
+
+# Locating S1 and S2
+envelope_s: 0.05  # either side
+windows_s: [1.0, 0.5, 0.35]  # the first that finds a cycle is used; the paper has only 1.0
+min_systole_s: 0.12
+max_systole_s: 0.5
+
+# Spectrum
+bin_hz: 1.0
+smoothing: [19, 35]  # bins
+levels: [0.3, 0.5, 0.8]

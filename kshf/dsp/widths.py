@@ -1,0 +1,42 @@
+"""The width and centre of a sound's smoothed spectrum (Sun et al., 2022)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from kshf.dsp.types import Array, Signal
+
+
+def spectral_envelope(
+    signal: Signal, sample_rate: float, *, bin_hz: float = 1.0, smoothing: Sequence[int] = (19, 35)
+) -> Array:
+    """The magnitude at 0, ``bin_hz``, ... after moving averages of ``smoothing`` bins; peak 1."""
+    size = round(sample_rate / bin_hz)
+    # A sound longer than 1 / bin_hz gets a finer transform, read on the same grid, and is not cut.
+    fineness = -(-len(signal) // size)
+    magnitude = np.abs(fft.rfft(signal, size * fineness))[::fineness]
+    for bins in smoothing:
+        magnitude = uniform_filter1d(magnitude, bins, mode="mirror")
+    return magnitude / (magnitude.max() or 1)
+
+
+def width_at(envelope: Array, level: float) -> float:
+    """Bins between the outermost crossings of ``level``, interpolated; 0 if it is not reached."""
+    above = np.flatnonzero(envelope >= level)
+    if not above.size:
+        return 0.0
+
+    def overhang(edge: int, outside: int) -> float:
+        if not 0 <= outside < len(envelope):
+            return 0.0
+        return (envelope[edge] - level) / (envelope[edge] - envelope[outside])
+
+    first, last = above[0], above[-1]
+    return float(last - first + overhang(first, first - 1) + overhang(last, last + 1))
+
+
+def centre_of_gravity(envelope: Array) -> float:
+    """The mean bin, weighted by the envelope."""
+    return float(np.arange(len(envelope)) @ envelope / (envelope.sum() or 1))

@@ -1,0 +1,60 @@
+"""Exhaustive search over a few values of each setting."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sklearn.base import BaseEstimator, clone
+from sklearn.model_selection import ParameterGrid
+
+from kshf.errors import KshfError
+from kshf.models.estimators.search import Settings, TunedClassifier
+
+
+class GridSearch(TunedClassifier):
+    """Tries every combination in ``grid``, a mapping from a setting to a value or a list of them.
+
+    The first value of each list wins ties, and is used when no subject can be held out. Tuning
+    sees about ``max_tuning_rows`` rows at most; the final fit sees all.
+    """
+
+    def __init__(
+        self,
+        estimator: BaseEstimator,
+        grid: Mapping[str, Any],
+        *,
+        n_folds: int = 5,
+        scoring: str = "accuracy",
+        scaling: str = "standard",
+        max_tuning_rows: int = 2000,
+        random_state: int | None = 0,
+    ) -> None:
+        self.estimator = estimator
+        self.grid = grid
+        self.n_folds = n_folds
+        self.scoring = scoring
+        self.scaling = scaling
+        self.max_tuning_rows = max_tuning_rows
+        self.random_state = random_state
+
+    def _candidates(self) -> list[Settings]:
+        known = self.estimator.get_params()
+        grid = {
+            name: values if isinstance(values, list | tuple) else [values]
+            for name, values in self.grid.items()
+        }
+        for name, values in grid.items():
+            if name not in known:
+                raise KshfError(f"cannot search {name!r}; the settings are {', '.join(known)}")
+            if not values:
+                raise KshfError(f"the grid gives no value for {name}")
+        return list(ParameterGrid(grid))
+
+    def _build(self, settings: Settings) -> BaseEstimator:
+        return clone(self.estimator).set_params(**settings)
+
+    def _untuned(self) -> Settings:
+        return self._candidates()[0]
+
+    def _explore(self, evaluate: Callable[[Settings], float]) -> None:
+        for settings in self._candidates():
+            evaluate(settings)
