@@ -20,6 +20,7 @@ SMALL = [
     estimators.ChiSquaredGMM(em_iterations=5),
     estimators.DeepBeliefNetwork(layers=2, units=16, epochs=15, pretrain_epochs=2),
     estimators.GridSearch(estimators.LeastSquaresSVM(), {"sigma": [2, 1]}, n_folds=2),
+    estimators.KernelBlend(),
     estimators.KernelNaiveBayes(),
     estimators.LassoSelector(n_strengths=2, n_folds=2),
     estimators.LeastSquaresSVM(),
