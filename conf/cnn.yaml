@@ -7,6 +7,7 @@ head_rate_factor: 10.0 # the new layer's learning rate over the others'
 momentum: 0.9
 weight_decay: 1.0e-4
 schedule: constant # or cosine
+fixed_layers: [] # parts of the backbone whose weights fine-tuning leaves alone
 
 head: # when frozen
   penalty: 0.01 # L2, on standardised embeddings

@@ -50,13 +50,15 @@ class _Pretrained(Method):
 
 
 class FineTuning(_Pretrained):
-    """Every layer of a network is trained."""
+    """The network itself is trained."""
 
     kind = "network"
 
     def __init__(self, config: Mapping[str, Any], classes: int) -> None:
         super().__init__(config, classes)
         self.trainer_settings, self.threads = dict(config["trainer"]), config["threads"]
+        for layer in self.network.layers(self.model["fixed_layers"]):
+            layer.requires_grad_(False)
 
     def datamodule(self, cohort: Cohort) -> CohortDataModule:
         batches = {"batch_size": self.model["batch_size"], "seed": self.config["seed"]}

@@ -1,5 +1,6 @@
 """Fine-tuning a whole network."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy
 
 from kshf.dsp.types import Array
+from kshf.models.depthwise import QuickDepthwise
 from kshf.models.network import Network, as_input
 
 Batch = tuple[Tensor, Tensor]
@@ -36,7 +38,7 @@ class Classifier(LightningModule):
 
 
 class FineTuned(Classifier):
-    """SGD with momentum on every layer, and a higher rate for the new one."""
+    """SGD with momentum, and a higher rate for the new one."""
 
     def __init__(
         self,
@@ -61,12 +63,17 @@ class FineTuned(Classifier):
         # Dropout follows from the step alone, so a resumed fold repeats an unbroken one.
         entropy = np.random.SeedSequence([self.seed, self.global_step, self.global_rank])
         torch.manual_seed(int(entropy.generate_state(1)[0]))
-        return self.log_scores("train", self(batch[0]), batch[1])
+        with QuickDepthwise() if self.device.type == "cpu" else nullcontext():
+            logits = self(batch[0])
+        return self.log_scores("train", logits, batch[1])
 
     def configure_optimizers(self) -> Any:
         parts = zip((self.network.backbone, self.network.head), self.rates, strict=True)
         optimizer = torch.optim.SGD(
-            [{"params": part.parameters(), "lr": rate} for part, rate in parts],
+            [
+                {"params": [p for p in part.parameters() if p.requires_grad], "lr": rate}
+                for part, rate in parts
+            ],
             momentum=self.momentum,
             weight_decay=self.weight_decay,
             # Lightning cannot clip the gradients of a fused step under mixed precision.

@@ -1,5 +1,6 @@
 """The network that is trained, saved and exported: normalisation, backbone and a linear head."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from kshf.dsp.types import Array
+from kshf.errors import KshfError
 from kshf.models.backbones import create_backbone, pretrained_config
 
 # Small batches stay in the CPU's cache, and run faster per image than large ones.
@@ -29,6 +31,14 @@ class Network(nn.Module):
         for name in ("mean", "std"):
             self.register_buffer(name, torch.tensor(config[name]).view(1, 3, 1, 1))
         self.to(memory_format=torch.channels_last)
+
+    def layers(self, names: Sequence[str]) -> list[nn.Module]:
+        """Parts of the backbone by name, such as ``blocks.3``."""
+        modules = dict(self.backbone.named_modules())
+        if unknown := [name for name in names if name not in modules]:
+            shallow = ", ".join(name for name in modules if name and name.count(".") < 2)
+            raise KshfError(f"the backbone has no layer {unknown[0]}. Choose from: {shallow}")
+        return [modules[name] for name in names]
 
     def normalise(self, images: Tensor) -> Tensor:
         """The backbone's input."""

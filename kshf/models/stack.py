@@ -8,7 +8,6 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from torch import Tensor, nn
 
 from kshf.dsp.types import Array
-from kshf.errors import KshfError
 from kshf.models.network import Network
 
 
@@ -20,14 +19,7 @@ class Describer:
     """
 
     def __init__(self, network: Network, layers: Sequence[str], bands: int) -> None:
-        modules = dict(network.backbone.named_modules())
-        if unknown := [name for name in layers if name not in modules]:
-            shallow = ", ".join(name for name in modules if name and name.count(".") < 2)
-            raise KshfError(
-                f"model.layers: the backbone has no {unknown[0]}. Choose from: {shallow}"
-            )
-        self.network, self.bands = network, bands
-        self.layers = [modules[name] for name in layers]
+        self.network, self.layers, self.bands = network, network.layers(layers), bands
 
     def __call__(self, samples: Array) -> Array:
         """float32 ``(1, columns)`` for the pictures of one recording."""
