@@ -2,6 +2,7 @@
 name: hs_multiscale
 kind: features
 function: kshf.features.multiscale.hs_multiscale
+description: time, energy, entropy and multifractal features (set ${.feature_set}) of ${.frame_s} s frames
 simulates: staging
 
 feature_set: all  # or multi_domain (the signal's own 9), multi_scale (the other 24)

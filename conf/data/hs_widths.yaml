@@ -1,6 +1,7 @@
 name: hs_widths
 kind: features
 function: kshf.features.widths.hs_widths
+description: the spectral widths and centres of gravity of each cycle's two sounds
 simulates: murmurs
 
 # Band-pass: five octaves under 689 Hz reach down to 21.5 Hz.

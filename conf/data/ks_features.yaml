@@ -5,6 +5,7 @@ defaults:
 name: ks_features
 kind: features
 function: kshf.features.korotkoff.ks_features
+description: set ${.feature_set} of the 46 energy, statistical, entropy and MFCC features of its beats
 simulates: korotkoff
 
 feature_set: C  # all 46; A leaves out the MFCCs, B the energy features
@@ -12,8 +13,8 @@ wavelet: db6
 histogram_bins: 100
 
 # MFCCs
-frame: 512  # samples
-shift: 256
+frame: 100  # samples: the usual 25 ms every 10 ms
+shift: 40
 filters: 26
 coefficients: 13
 pre_emphasis: 0.97

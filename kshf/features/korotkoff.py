@@ -38,8 +38,8 @@ def ks_features(
     feature_set: str = "C",
     wavelet: str = "db6",
     histogram_bins: int = 100,
-    frame: int = 512,
-    shift: int = 256,
+    frame: int = 100,
+    shift: int = 40,
     filters: int = 26,
     coefficients: int = 13,
     pre_emphasis: float = 0.97,
@@ -55,8 +55,8 @@ def ks_features(
     for name, value in {**counts, "histogram_bins": histogram_bins}.items():
         if not isinstance(value, int) or value < 1:
             raise KshfError(f"{name} must be a whole number of at least 1, not {value!r}")
-    if coefficients > filters:
-        raise KshfError(f"{filters} filters give at most {filters} coefficients")
+    if coefficients >= filters:
+        raise KshfError(f"{filters} filters give at most {filters - 1} coefficients")
 
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     rate = prepared.sample_rate
@@ -70,7 +70,9 @@ def ks_features(
     shapes = [_beat_shape(beat, rate, histogram_bins) for beat in beats]
     row |= {name: float(np.mean([shape[name] for shape in shapes])) for name in shapes[0]}
     if feature_set != "A":
-        cepstra = mfcc(np.concatenate(beats), rate, pre_emphasis=pre_emphasis, **counts)
+        # The paper's equation 14 counts from 1, which leaves out the coefficient of loudness.
+        counts["coefficients"] += 1
+        cepstra = mfcc(np.concatenate(beats), rate, pre_emphasis=pre_emphasis, **counts)[1:]
         row |= {f"mfcc_{n}": value for n, value in enumerate(cepstra.mean(axis=1), start=1)}
     return pd.DataFrame([row])
 
