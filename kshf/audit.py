@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from kshf.cli.launch import launch, plain
-from kshf.cli.settings import check_pairing
+from kshf.cli.settings import check_pairing, check_weights
 
 
 def audit(config: Any) -> dict[str, Any]:
@@ -20,6 +20,7 @@ def audit(config: Any) -> dict[str, Any]:
     config = plain(config)
     if config["data"]["kind"] == "images":  # Features need no model at all.
         check_pairing(config)
+        check_weights(config)
     from kshf.experiment.cohorts import open_cohort
 
     cohort = open_cohort(config)

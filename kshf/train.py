@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from kshf.cli.launch import launch, plain
-from kshf.cli.settings import check_pairing
+from kshf.cli.settings import check_pairing, check_weights
 
 if TYPE_CHECKING:
     from kshf.experiment.run import Run
@@ -24,6 +24,7 @@ def train(config: Any) -> "Run":
     """Finish the run that a config describes, and print its scores."""
     config = plain(config)
     check_pairing(config)
+    check_weights(config)
     # Each import waits until the checks before it have passed: torch alone takes seconds.
     from kshf.experiment.cohorts import open_cohort
 

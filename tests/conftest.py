@@ -4,6 +4,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from kshf.__main__ import main
+from kshf.cli.launch import compose
+from kshf.cohort.simulator import write_cohort
+from kshf.train import train
+
 os.environ["HF_HUB_OFFLINE"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -17,3 +22,58 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("KSHF_DATA does not name a folder of real recordings")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def cache_dir(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+@pytest.fixture(scope="session")
+def manifest(tmp_path_factory):
+    """Twelve simulated subjects with two Korotkoff recordings each. Copy it before changing it."""
+    return write_cohort(tmp_path_factory.mktemp("cohort"), subjects=12, recordings=2, seed=3)
+
+
+@pytest.fixture(scope="session")
+def tiny_cnn():
+    """Overrides for a network that trains in a second."""
+    network = ["model=test_resnet", "model.weights=none", "model.batch_size=16", "data.size=64"]
+    return [*network, "trainer.max_epochs=2"]
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory, cache_dir):
+    """A function from overrides to a new run: three folds and no report, unless they say more."""
+
+    def run(*overrides):
+        places = [f"runs_dir={tmp_path_factory.mktemp('runs')}", f"cache_dir={cache_dir}"]
+        other_protocol = any(override.startswith("protocol=") for override in overrides)
+        usual = ["report=false", *["protocol.folds=3"] * (not other_protocol)]
+        return train(compose("train", [*places, *usual, *overrides]))
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def cnn_run(trained, tiny_cnn, manifest):
+    return trained(*tiny_cnn, f"cohort.path={manifest}", "report=true")
+
+
+@pytest.fixture(scope="session")
+def baseline_run(trained, manifest):
+    svm = ["model=bo_svm", "model.estimator.n_trials=12", "model.estimator.n_folds=3"]
+    return trained(*svm, f"cohort.path={manifest}", "report=true")
+
+
+@pytest.fixture
+def kshf_command(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, from an empty folder; gives all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        main([str(argument) for argument in arguments])
+        return "".join(capsys.readouterr())
+
+    return run

@@ -1,6 +1,7 @@
 """Settings that would otherwise fail late, or be misread."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from kshf.cli.catalogue import data_of_kind, did_you_mean
@@ -61,6 +62,13 @@ def check_pairing(config: Mapping[str, Any]) -> None:
             f"model={model['name']} learns from {model['kind']}, but data={data['name']} gives "
             f"{data['kind']}. These fit: {', '.join(data_of_kind(model['kind']))}"
         )
+
+
+def check_weights(config: Mapping[str, Any]) -> None:
+    """Raise unless ``model.weights`` is one of its two words, or a file."""
+    weights = str(config["model"].get("weights") or "none")
+    if weights not in ("imagenet", "none") and not Path(weights).expanduser().is_file():
+        raise KshfError(f"model.weights: no file {weights}; give a file, imagenet or none")
 
 
 def _rule_of(key: str, default: Any) -> Rule | None:

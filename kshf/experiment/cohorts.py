@@ -22,6 +22,7 @@ from kshf.parallel import thread_count
 SCORED = ("ok", "unsegmented")
 """A recording with any other status is a fault."""
 
+_SHORTEST_DEFLATION_S = 8
 _OWN_SETTINGS = ("path", "synthetic", "skip_faulty", "min_duration_s", "shuffle_labels")
 
 
@@ -45,6 +46,9 @@ def screen_cohort(cohort: Cohort, config: Mapping[str, Any]) -> Cohort:
             min_duration_s=config["cohort"]["min_duration_s"],
             progress=advance,
         )
+    if cohort.sound == "korotkoff" and cohort.table.duration_s.median() < _SHORTEST_DEFLATION_S:
+        advice = "The recordings are short for a cuff's deflation; for heart sounds set"
+        cohort = dataclasses.replace(cohort, notes=(*cohort.notes, f"{advice} cohort.sound=heart."))
     for note in cohort.notes:
         err.print(f"Note: {note}")
     if config["cohort"]["shuffle_labels"]:

@@ -76,9 +76,9 @@ def run_fold(run: Run, fold: Fold, method: Method, data: CohortDataModule) -> No
             data.use(fold.samples)
             with _threads(thread_count(method.threads)):
                 _train_and_test(run, fold, method, data)
-            # A Trainer and its module refer to each other, and hold a network's worth of memory.
             data.trainer = None
-            gc.collect()
+            if method.kind == "network":
+                gc.collect()  # A Trainer and its module refer to each other, and hold the network.
         shutil.rmtree(scratch, ignore_errors=True)
 
 

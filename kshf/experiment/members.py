@@ -34,6 +34,12 @@ class Members:
         """What each member makes of one recording's samples."""
         raise NotImplementedError
 
+    def as_networks(self, purpose: str) -> "Networks":
+        """These members as CNNs, which ``purpose`` needs them to be."""
+        if not isinstance(self, Networks):
+            raise KshfError(f"{purpose} needs a CNN, and this is {self.spec['name']}")
+        return self
+
     def path(self, name: str, suffix: str) -> Path:
         """A member's file, which must lie in the model's own folder."""
         path = self.folder / f"{Path(name).name}{suffix}"

@@ -41,7 +41,7 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
 
     Weights beyond ONNX's limit of 2 GB go into a second file, named as the first plus ``.data``.
     """
-    ensemble = _Ensemble(model.networks("export").parts).eval()
+    ensemble = _Ensemble(model.members.as_networks("export").parts).eval()
     noise = np.random.default_rng(0).normal(size=8000).cumsum()
     image = cwt_image(noise, 4000, size=model.card["data"].get("size", 224))
     images = as_input(torch.from_numpy(np.stack([image, image[:, ::-1]]))).contiguous()

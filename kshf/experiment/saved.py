@@ -14,7 +14,6 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError, RecordingError
 from kshf.evaluation.calibration import Calibration
 from kshf.evaluation.pooling import pool, prediction_table, probability_columns
-from kshf.experiment.members import MEMBERS, Networks
 from kshf.experiment.run import caveats, read_versioned
 from kshf.parallel import map_threads
 
@@ -35,6 +34,9 @@ class SavedModel:
         self.folder = folder if (folder / CARD).is_file() else folder / "model"
         if not (self.folder / CARD).is_file():
             raise KshfError(f"{run} is neither a finished run nor its model folder: no {CARD}")
+        # Only now, so that a mistyped folder is reported before torch is imported.
+        from kshf.experiment.members import MEMBERS
+
         self.card = card = read_versioned(self.folder / CARD, FORMAT_VERSION)
         self.fold = fold
         try:
@@ -130,12 +132,6 @@ class SavedModel:
         table.loc[answered, columns] = probabilities
         table.loc[answered, "predicted"] = np.asarray(self.classes)[choice]
         return table
-
-    def networks(self, purpose: str) -> Networks:
-        """The members as CNNs, which ``purpose`` needs them to be."""
-        if not isinstance(self.members, Networks):
-            raise KshfError(f"{purpose} needs a CNN, and this is {self.card['model']['name']}")
-        return self.members
 
     def _names(self) -> list[str]:
         folds = self.card["folds"]

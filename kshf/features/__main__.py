@@ -1,4 +1,4 @@
-"""``python -m kshf.features``. The verb shares its name with this package, so it lives elsewhere."""
+"""``python -m kshf.features``. This package has the verb's name, so its code lives elsewhere."""
 
 from kshf.tabulate import main
 

@@ -29,9 +29,7 @@ def find_weights(backbone: str, weights: str) -> Path | None:
     if weights == "none":
         return None
     if weights != "imagenet":
-        if not (path := Path(weights).expanduser()).is_file():
-            raise KshfError(f"model.weights: no file {weights}; give a file, imagenet or none")
-        return path
+        return Path(weights).expanduser()
     if backbone == _LITE0 and (packaged := _packaged_lite0()):
         return packaged
     config = pretrained_config(backbone)

@@ -33,7 +33,7 @@ def apply_model(
 ) -> None:
     """Predict every input, and write all that the inputs allow beside ``path``."""
     if explain:
-        model.networks("--explain")
+        model.members.as_networks("--explain")
     if sensitivity is not None:
         model.calibrations["recording"].threshold(sensitivity)  # Fails now if it is going to.
     choice: Any = {"calibrate": calibrate, "sensitivity": sensitivity}

@@ -49,7 +49,7 @@ def write_board(run: Run, figures: Mapping[str, Figure], images: Mapping[str, Ar
 def _settings(run: Run) -> dict[str, Any]:
     """The same columns for every run, since the HParams tab takes them from the first it finds."""
     config, metrics, model = run.config, run.metrics, run.config["model"]
-    tuned = "learning_rate" in model and not model["frozen"]
+    tuned = "estimator" not in model and not model["frozen"]
     return {
         **{name: str(metrics[name]) for name in ("model", "data", "protocol", "weights")},
         "caveats": "; ".join(caveats(metrics)) or "none",

@@ -23,7 +23,7 @@ def explain(model: SavedModel, samples: Array, predicted: str) -> Figure:
     target = model.classes.index(predicted)
     votes = np.mean([answers[0][:, target] for answers in model.members.answer(samples)], axis=0)
     sample = samples[votes.argmax()]
-    heat = model.networks("Grad-CAM").grad_cam(sample["image"], target)
+    heat = model.members.as_networks("Grad-CAM").grad_cam(sample["image"], target)
     if heat is None:
         return picture_figure(sample)
     figure, (plain, overlaid) = canvas(2, width=3.2, height=2.8)

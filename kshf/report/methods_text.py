@@ -71,9 +71,10 @@ def _model(config: dict[str, Any], metrics: dict[str, Any]) -> list[str]:
             f"{name} was frozen at {start}, and a logistic head (L2 penalty "
             f"{model['head']['penalty']:g}) was fitted on its standardised embeddings."
         ]
+    epochs = config["trainer"]["max_epochs"]
     fixed = f", apart from {_listed(model['fixed_layers'])}," if model["fixed_layers"] else ""
     return [
-        f"{name}{fixed} was fine-tuned from {start} for {config['trainer']['max_epochs']} epochs by SGD "
+        f"{name}{fixed} was fine-tuned from {start} for {epochs} epochs by SGD "
         f"({model['schedule']} learning rate {model['learning_rate']:g}, "
         f"{model['head_rate_factor']:g} times that for the new layer, momentum "
         f"{model['momentum']:g}, weight decay {model['weight_decay']:g}, batch size "

@@ -85,7 +85,7 @@ def test_no_beats_is_an_error():
 def test_the_config_holds_the_defaults():
     with initialize_config_dir(str(Path(__file__).parents[2] / "conf"), version_base="1.3"):
         config = OmegaConf.to_container(compose("data/ks_features").data)
-    for key in ("name", "kind", "function", "simulates"):
+    for key in ("name", "kind", "function", "simulates", "description"):
         del config[key]
     configured = ks_features(recording(), RATE, sound="korotkoff", **config)
     assert configured.equals(ks_features(recording(), RATE, sound="korotkoff"))

@@ -35,7 +35,7 @@ def test_the_shipped_config_is_the_defaults(features):
     path = Path(__file__).parents[2] / "conf/data/hs_multiscale.yaml"
     settings = OmegaConf.to_container(OmegaConf.load(path))
     function = find_representation(settings.pop("function")).function
-    for key in ("name", "kind", "simulates"):
+    for key in ("name", "kind", "simulates", "description"):
         del settings[key]
     pd.testing.assert_frame_equal(function(SIGNAL, RATE, sound="heart", **settings), features)
 

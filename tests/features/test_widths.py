@@ -52,7 +52,7 @@ def test_the_config_holds_the_defaults():
     config = OmegaConf.to_container(
         OmegaConf.load(Path(__file__).parents[2] / "conf/data/hs_widths.yaml")
     )
-    for key in ("name", "kind", "function", "simulates"):
+    for key in ("name", "kind", "function", "simulates", "description"):
         del config[key]
     pd.testing.assert_frame_equal(
         hs_widths(heart_sound(4000), 4000, sound="heart", **config),

@@ -1,0 +1,181 @@
+import inspect
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hydra.utils import instantiate
+from lightning.pytorch import Trainer
+
+from kshf.__main__ import VERBS
+from kshf.cli.catalogue import TRAINER_ARGUMENTS, choices
+from kshf.cli.launch import compose, plain
+from kshf.cli.settings import check_pairing
+from kshf.cohort.simulator import Arm, korotkoff_recording
+from kshf.data.rendering import Renderer
+from kshf.models.backbones import pretrained_config
+
+ROOT = Path(__file__).parents[2]
+
+
+def without_torch(*arguments):
+    command = [sys.executable, "-X", "importtime", "-m", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert " torch\n" not in done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_help_needs_no_torch(verb):
+    done = without_torch(f"kshf.{verb}", "--help")
+    assert (done.returncode, f"usage: kshf {verb}" in done.stdout) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("train model=xcepton", "Did you mean xception?\nChoose from: adaboost, alexnet"),
+        ("train -m data=st_cwt,ust_mffc", "Did you mean ust_mfcc?"),
+        ("train trainer.max_epoch=1", "Did you mean trainer.max_epochs?"),
+        ("train cohort.sound=hart", "Choose from: korotkoff, heart"),
+        ("train model.frozen=yes", "true or false"),
+        ("train protocol.folds=1", "a whole number from 2"),
+        ("train model.weights=imagnet", "imagenet or none"),
+        ("train model=gmm_chi2 data=st_cwt", "These fit: hs_multiscale, hs_widths, ks_features"),
+        (f"train cohort.path={ROOT}/test", "has tests"),
+        ("train xception", "a setting looks like"),
+        ("check cohort.pth=x", "Did you mean cohort.path?"),
+        ("features data=logmel", "These fit"),
+        ("predict nowhere a.wav", "neither a finished run"),
+        ("export nowhere --out a.onnx", "neither a finished run"),
+        ("trian", "Choose from: check, train"),
+    ],
+)
+def test_a_slip_gets_a_short_message_without_torch(arguments, message):
+    done = without_torch("kshf", *arguments.split())
+    assert done.returncode != 0
+    assert message in done.stderr
+
+
+@pytest.mark.parametrize(
+    "path", ["数据 (1)/a [b].csv", "C:\\My files\\", "2024", "a,b", "it's", "[x]"]
+)
+def test_paths_need_no_quoting_beyond_the_shells(path):
+    assert compose("train", [f"cohort.path={path}"]).cohort.path == path
+
+
+def test_overrides_as_people_type_them():
+    typed = [
+        "cohort.classes=[正常,心 衰]",
+        "trainer.max_steps=5",
+        "+trainer.max_epochs=2",
+        "model=resnet18.a1_in1k",
+    ]
+    config = compose("train", typed)
+    assert config.cohort.classes == ["正常", "心 衰"]
+    assert (config.trainer.max_steps, config.trainer.max_epochs) == (5, 2)
+    assert config.model.backbone == "resnet18.a1_in1k"
+
+
+def test_our_list_of_trainer_arguments_is_lightnings():
+    assert set(inspect.signature(Trainer).parameters) >= TRAINER_ARGUMENTS
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("alexnet", (2e-4, 128, 20)),
+        ("vgg19", (1e-4, 32, 15)),
+        ("resnet50", (4e-3, 64, 10)),
+        ("xception", (5e-4, 32, 15)),
+    ],
+)
+def test_the_papers_training_settings(name, settings):
+    config = compose("train", [f"model={name}"])
+    assert (
+        config.model.learning_rate,
+        config.model.batch_size,
+        config.trainer.max_epochs,
+    ) == settings
+
+
+@pytest.mark.parametrize(
+    "override",
+    [f"{g}={name}" for g in ("model", "protocol", "augment", "experiment") for name in choices(g)],
+)
+def test_every_shipped_config_builds(override):
+    config = plain(compose("train", [override]))
+    check_pairing(config)
+    assert callable(instantiate(config["protocol"]).split)
+    if "estimator" in config["model"]:
+        assert hasattr(instantiate(config["model"]["estimator"], _convert_="all"), "predict_proba")
+    else:
+        assert len(pretrained_config(config["model"]["backbone"])["mean"]) == 3
+
+
+@pytest.mark.parametrize("name", choices("data"))
+def test_every_shipped_representation_renders(name):
+    data = plain(compose("train", [f"data={name}"]))["data"]
+    samples = Renderer(data, "korotkoff").render(
+        korotkoff_recording(Arm(), seed=0).signal[20_000:44_000], 4000
+    )
+    assert data["name"] == name
+    assert ("image" in samples.dtype.names) == (data["kind"] == "images")
+    assert len(samples) > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "jobs"),
+    [("cnn_paper", 16), ("bo_svm_paper", 36), ("ls_svm_paper", 3), ("ls_svm_ablation", 3)],
+)
+def test_the_papers_sweeps(name, jobs, kshf_command, monkeypatch):
+    seen = []
+    monkeypatch.setattr("kshf.train._job", lambda config: seen.append(plain(config)))
+    assert "kshf compare" in kshf_command("train", f"experiment={name}")
+    for config in seen:
+        check_pairing(config)
+    assert len({repr(config) for config in seen}) == jobs
+
+
+def test_the_slurm_launcher_composes(kshf_command):
+    assert "SlurmLauncher" in kshf_command("train", "launcher=slurm", "--cfg", "hydra")
+
+
+def test_features_with_statistics_and_pairs(kshf_command, cache_dir):
+    kshf_command("simulate", "cohort", "--subjects", "10", "--valsalva")
+    kshf_command(
+        "features", "cohort.path=cohort", f"cache_dir={cache_dir}", "out=f.csv", "pair=condition"
+    )
+    table, pairs = pd.read_csv("f.csv"), pd.read_csv("f.pairs.csv", index_col=0)
+    assert (len(table), len(pairs), len(pd.read_csv("f.statistics.csv"))) == (20, 46, 46)
+    before = table.query("condition == 'before'")["Total(100-150)"].mean()
+    assert pairs.before["Total(100-150)"] == pytest.approx(before)
+    assert pairs.variation_percent["Total(50-100)"] < 0 < pairs.variation_percent["Total(100-150)"]
+
+
+def test_the_wheel_trains_from_another_folder(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    job = ["model=gaussian_nb", "cohort.synthetic.kind=murmurs", "cohort.synthetic.subjects=10"]
+    job += ["protocol.folds=2", "cache_dir=cache"]
+    script = f"import kshf.train, kshf.cli.catalogue as c; print(c.CONF); kshf.train.main({job})"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert done.stdout.startswith(str(tmp_path / "site/kshf/conf"))
+    assert len(list(tmp_path.glob("runs/*/report.html"))) == 1

@@ -1,0 +1,80 @@
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from kshf import representation
+from kshf.cli.launch import compose, plain
+from kshf.cohort import load_cohort, screen
+from kshf.data.cache import Cache
+from kshf.data.rendering import Renderer, render_table
+from kshf.errors import KshfError
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut": lambda content: content[:-100],
+    "one bit": lambda content: content[:300] + bytes([content[300] ^ 1]) + content[301:],
+    "zeros": lambda content: bytes(len(content)),
+}
+
+
+def renderer(*overrides):
+    return Renderer(plain(compose("train", overrides))["data"], "korotkoff")
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_corrupt_entry_is_rebuilt(damage, tmp_path, manifest):
+    cache, table = Cache(tmp_path), screen(load_cohort(manifest)).table[:1]
+    path = cache.path(render_table(table, renderer(), cache).key[0])
+    sound = path.read_bytes()
+    path.write_bytes(DAMAGE[damage](sound))
+    render_table(table, renderer(), cache)
+    assert path.read_bytes() == sound
+
+
+def test_entries_follow_content_and_not_names(tmp_path, manifest, monkeypatch):
+    cache = Cache(tmp_path / "cache")
+    first = render_table(screen(load_cohort(manifest)).table, renderer(), cache)
+    monkeypatch.setattr(Renderer, "render", lambda *_: pytest.fail("it was rendered again"))
+    moved = shutil.copytree(manifest.parent, tmp_path / "moved")
+    assert list(render_table(screen(load_cohort(moved)).table, renderer(), cache).key) == list(
+        first.key
+    )
+    assert first.key.is_unique
+
+
+def test_settings_and_the_algorithms_version_change_the_key(monkeypatch):
+    usual = renderer()
+    keys = [usual.key("abc", 4000), usual.key("abc", 8000)]
+    keys += [renderer(change).key("abc", 4000) for change in ("data.shift=128", "data=st_mfcc")]
+    newer = usual.representation._replace(version=99)
+    monkeypatch.setitem(representation._REGISTRY, usual.data["function"], newer)
+    assert len({*keys, usual.key("abc", 4000)}) == 5
+
+
+def test_feature_sets_share_an_entry():
+    everything, own = (
+        renderer("data=hs_multiscale", f"data.feature_set={s}") for s in ("all", "multi_domain")
+    )
+    assert everything.key("abc", 4000) == own.key("abc", 4000)
+    row = np.zeros(1, [(name, float) for name in everything.representation.feature_sets["all"]])
+    assert [len(each.select(row).dtype) for each in (everything, own)] == [33, 9]
+
+
+def test_a_reader_never_sees_half_an_entry(tmp_path):
+    cache, array = Cache(tmp_path), np.arange(200_000)
+    cache.put("key", array)
+
+    def write_and_read(_):
+        cache.put("key", array)
+        return np.array_equal(cache.get("key"), array)
+
+    assert all(ThreadPoolExecutor(4).map(write_and_read, range(40)))
+    assert [path.name for path in cache.path("key").parent.iterdir()] == ["key.npy"]
+
+
+@pytest.mark.parametrize("name", ["os.system", "kshf.images.colour.resize", "kshf.images.no.such"])
+def test_only_registered_functions_are_representations(name):
+    with pytest.raises(KshfError, match="not a registered"):
+        representation.find_representation(name)

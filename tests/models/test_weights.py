@@ -1,0 +1,159 @@
+import functools
+import http.server
+import socket
+import threading
+
+import huggingface_hub
+import numpy as np
+import pytest
+import safetensors.torch
+import timm
+import torch
+import torchvision
+from PIL import Image
+from sklearn.datasets import load_sample_image
+
+from kshf.errors import KshfError
+from kshf.models import weights
+from kshf.models.checkpoints import load_pretrained, read_state
+from kshf.models.network import Network
+from kshf.models.weights import WeightsUnavailableError, find_weights
+
+PAPER = ["alexnet", "vgg19", "resnet50.tv_in1k", "legacy_xception"]
+
+
+@pytest.fixture(autouse=True)
+def empty_caches(tmp_path, monkeypatch):
+    monkeypatch.setenv("TORCH_HOME", str(tmp_path / "torch"))
+    monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_CACHE", str(tmp_path / "hub"))
+
+
+def test_efficientnet_lite0_sees_a_daisy():
+    network, path = (
+        Network("tf_efficientnet_lite0", 2),
+        find_weights("tf_efficientnet_lite0", "imagenet"),
+    )
+    load_pretrained(network.backbone, path)
+    flower = Image.fromarray(load_sample_image("flower.jpg")[:, 106:533]).resize((224, 224))
+    *_, weight, bias = read_state(path).values()
+    logits = network.embed(np.array(flower)[None]) @ weight.numpy().T + bias.numpy()
+    assert logits.argmax() == 985
+
+
+def test_the_packaged_file_is_checked(monkeypatch):
+    monkeypatch.setattr(weights, "_LITE0_SHA256", "0" * 64)
+    with pytest.raises(KshfError, match="SHA-256"):
+        find_weights("tf_efficientnet_lite0", "imagenet")
+
+
+@pytest.mark.parametrize(
+    ("backbone", "make", "place", "mean"),
+    [
+        (
+            "alexnet",
+            torchvision.models.alexnet,
+            "torch/hub/checkpoints/alexnet-owt-7be5be79.pth",
+            0.485,
+        ),
+        (
+            "legacy_xception",
+            functools.partial(timm.create_model, "legacy_xception"),
+            "torch/hub/checkpoints/xception-43020ad28.pth",
+            0.5,
+        ),
+        (
+            "resnet50.tv_in1k",
+            torchvision.models.resnet50,
+            "hub/models--timm--resnet50.tv_in1k/snapshots/abc/model.safetensors",
+            0.485,
+        ),
+    ],
+    ids=["alexnet", "xception", "resnet50"],
+)
+def test_weights_in_the_usual_cache_give_their_networks_output(
+    backbone, make, place, mean, tmp_path
+):
+    peer, path = make().eval(), tmp_path / place
+    path.parent.mkdir(parents=True)
+    if path.suffix == ".pth":
+        torch.save(peer.state_dict(), path)
+    else:
+        safetensors.torch.save_file(peer.state_dict(), path)
+        (path.parents[2] / "refs").mkdir()
+        (path.parents[2] / "refs/main").write_text("abc")
+    network = Network(backbone, 1000).eval()
+    load_pretrained(network.backbone, find_weights(backbone, "imagenet"))
+    network.head = [layer for layer in peer.modules() if isinstance(layer, torch.nn.Linear)][-1]
+    images = torch.rand(1, 3, 96, 96)
+    assert network.mean.flatten()[0] == pytest.approx(mean)
+    with torch.no_grad():
+        expected = peer((images - network.mean) / network.std)
+        torch.testing.assert_close(network(images), expected, atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("layout", ["torchvision", "timm"])
+def test_vgg19_takes_either_librarys_file(layout, tmp_path):
+    with torch.device("meta"):
+        peer = torchvision.models.vgg19() if layout == "torchvision" else timm.create_model("vgg19")
+    # Each tensor is one number, expanded, so that the file is small.
+    state = {
+        n: torch.tensor(float(k)).expand(v.shape)
+        for k, (n, v) in enumerate(peer.state_dict().items())
+    }
+    torch.save(state, tmp_path / "vgg.pth")
+    backbone = Network("vgg19", 2).backbone
+    load_pretrained(backbone, tmp_path / "vgg.pth")
+    assert [p.detach().max().item() for p in backbone.parameters()] == list(range(36))
+
+
+@pytest.mark.parametrize("backbone", PAPER)
+def test_offline_no_connection_is_tried(backbone, monkeypatch):
+    for name in ("socket", "getaddrinfo"):
+        monkeypatch.setattr(socket, name, lambda *a, **k: pytest.fail("a connection was tried"))
+    with pytest.raises(
+        WeightsUnavailableError, match=r"(?s)HF_HUB_OFFLINE.*=FILE.*efficientnet_lite0"
+    ):
+        find_weights(backbone, "imagenet")
+
+
+def test_a_download_is_cached_and_a_dead_server_is_named(tmp_path, monkeypatch):
+    (tmp_path / "a.pth").write_bytes(b"weights")
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
+    monkeypatch.delenv("HF_HUB_OFFLINE")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        address = f"http://127.0.0.1:{server.server_port}"
+        monkeypatch.setattr(
+            weights, "pretrained_config", lambda name: {"url": f"{address}/{name}.pth"}
+        )
+        find_weights("a", "imagenet")
+        server.shutdown()
+    assert find_weights("a", "imagenet").read_bytes() == b"weights"
+    with pytest.raises(WeightsUnavailableError, match="out of reach"):
+        find_weights("b", "imagenet")
+
+
+class Touch:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+def test_unfit_files_are_refused_and_run_no_code(tmp_path):
+    backbone, path = Network("test_resnet", 2).backbone, tmp_path / "weights.pth"
+    torch.save(timm.create_model("test_efficientnet").state_dict(), path)
+    with pytest.raises(KshfError, match=r"weights\.pth holds another network"):
+        load_pretrained(backbone, path)
+    torch.save({"conv": Touch(tmp_path / "ran")}, path)
+    with pytest.raises(KshfError, match="plain tensors"):
+        load_pretrained(backbone, path)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("name", ["hf-hub:timm/resnet18", "local-dir:.", "resnet18.nothing", "no"])
+def test_a_backbone_is_only_ever_one_of_timms_own(name):
+    with pytest.raises(KshfError, match="timm has no"):
+        Network(name, 2)

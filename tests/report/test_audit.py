@@ -1,0 +1,54 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import soundfile
+
+from kshf.cohort.simulator import write_cohort
+
+
+@pytest.fixture
+def audit(kshf_command, cache_dir):
+    def run(*overrides):
+        printed = kshf_command("audit", f"cache_dir={cache_dir}", "permutations=100", *overrides)
+        result = json.loads(Path("audit/audit.json").read_text())
+        assert f"Verdict: {result['verdict']}" in printed
+        return result
+
+    return run
+
+
+def test_a_clean_cohort_passes(audit, read_page):
+    result = audit("data.size=128")
+    assert result["verdict"] == "passed"
+    assert result["permuted_auc"] == pytest.approx(0.5, abs=0.06)
+    assert result["paper_protocol_auc"] > result["auc"]
+    assert {"duration_s", "loudness_db", "site", "age", "sex"} < set(result["confounds"])
+    assert "Verdict: passed" in read_page(Path("audit/report.html")).text
+
+
+def test_random_labels_have_no_signal(audit):
+    assert audit("data=ks_features", "cohort.shuffle_labels=true")["verdict"] == "no signal"
+
+
+def test_one_class_recorded_longer_is_caught(audit, tmp_path):
+    manifest = write_cohort(tmp_path / "cohort", subjects=30)
+    for name in pd.read_csv(manifest).query("label == 'hf'").path:
+        signal, rate = soundfile.read(manifest.parent / name)
+        soundfile.write(
+            manifest.parent / name, np.append(signal, np.tile(signal[: rate // 2], 20)), rate
+        )
+    result = audit("data=ks_features", f"cohort.path={manifest}")
+    assert result["verdict"] == "confounded"
+    assert "duration_s" in result["explanation"]
+
+
+def test_older_patients_are_caught_unless_the_column_is_ignored(audit, tmp_path):
+    table = pd.read_csv(manifest := write_cohort(tmp_path / "cohort", subjects=40))
+    table.assign(age=table.age + 35 * (table.label == "hf")).to_csv(manifest, index=False)
+    assert "by age" in audit("data=ks_features", f"cohort.path={manifest}")["explanation"]
+    assert (
+        audit("data=ks_features", f"cohort.path={manifest}", "ignore=[age]")["verdict"] == "passed"
+    )

@@ -1,0 +1,48 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy.stats import binomtest
+
+
+def test_compare_pairs_what_it_can_and_says_why_not(
+    kshf_command, cnn_run, baseline_run, trained, manifest, read_page, browser_console
+):
+    def bayes(*changes):
+        return trained("model=gaussian_nb", f"cohort.path={manifest}", *changes)
+
+    others = [bayes(), bayes("data.feature_set=A"), bayes("seed=1"), bayes("protocol=holdout")]
+    others.append(bayes("cohort.path=null", "cohort.synthetic.subjects=10"))
+    printed = kshf_command(
+        "compare", *(run.folder for run in (cnn_run, baseline_run, *others)), "--out", "c"
+    )
+    for reason in ("folds", "protocol", "cohort"):
+        assert f"cannot be paired: they differ in {reason}" in printed
+
+    scores = pd.read_csv("c/comparison.csv")
+    assert list(scores.block) == [1, 1, 1, 1, 2, 3, 4]
+    assert scores.auc[1] == pytest.approx(baseline_run.metrics["subject"]["auc"]["value"])
+    assert scores.name[3] == "gaussian_nb on ks_features, data.feature_set=A"
+    assert scores.caveats[0] == "synthetic data; no pretrained weights"
+
+    tests = pd.read_csv("c/paired_tests.csv")
+    assert len(tests) == 6
+    assert tests.auc_difference[0] == pytest.approx(scores.auc[0] - scores.auc[1])
+    first, second = (
+        run.subjects.predicted == run.subjects.label for run in (cnn_run, baseline_run)
+    )
+    assert tests.mcnemar_p[0] == pytest.approx(
+        binomtest((first & ~second).sum(), (first != second).sum()).pvalue
+    )
+    assert tests.delong_p_holm.min() == pytest.approx(min(1, 6 * tests.delong_p.min()))
+
+    latex = Path("c/comparison.tex").read_text()
+    assert r"bo\_svm & " in latex
+    assert latex.isascii()
+    assert "no pretrained weights" in read_page(Path("c/report.html")).text
+    assert browser_console(Path("c/report.html")) == ["probe 0 0"]
+
+
+def test_compare_needs_runs(kshf_command):
+    with pytest.raises(SystemExit, match="no finished run"):
+        kshf_command("compare", ".")
