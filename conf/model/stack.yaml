@@ -13,7 +13,11 @@ backbone: tf_efficientnet_lite0
 weights: imagenet
 layers: [blocks.3, blocks.4, blocks.5]
 bands: 4 # activations are pooled over time, and into this many bands of frequency
-network_weight: 2.0 # each classical view weighs 1
+view_weights: # any other view weighs 1
+  network: 3.0
+  cycle: 2.0
+  cycle_contrast: 2.0
+  cycle_spread: 2.0
 
 estimator:
   _target_: kshf.models.estimators.KernelBlend

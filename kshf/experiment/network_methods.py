@@ -134,8 +134,10 @@ class Stack(_Frozen, Baseline):
         module: Any = super().module(seed)
         if "views" in module.estimator.get_params():
             sizes = view_sizes(self.data.cache.view(self.data.samples.key.iloc[0]))
-            network = (self.data.matrix.shape[1] - sum(sizes), self.model["network_weight"])
-            module.estimator.set_params(views=[network, *((size, 1.0) for size in sizes)])
+            sizes = {"network": self.data.matrix.shape[1] - sum(sizes.values()), **sizes}
+            weights = self.model["view_weights"]
+            views = [(size, weights.get(name, 1.0)) for name, size in sizes.items()]
+            module.estimator.set_params(views=views)
         return module
 
     def save(self, module: Any, stem: Path) -> None:

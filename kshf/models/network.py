@@ -12,7 +12,7 @@ from kshf.errors import KshfError
 from kshf.models.backbones import create_backbone, pretrained_config
 
 # Small batches stay in the CPU's cache, and run faster per image than large ones.
-_INFERENCE_BATCH = 8
+_CPU_BATCH, _GPU_BATCH = 4, 64
 
 
 class Network(nn.Module):
@@ -61,8 +61,9 @@ class Network(nn.Module):
     def embed(self, images: Array) -> Array:
         """The head's input for uint8 images ``(batch, height, width, 3)``, in full precision."""
         self.eval()
-        batches = torch.from_numpy(np.array(images, order="C")).split(_INFERENCE_BATCH)
         device = self.mean.device
+        size = _CPU_BATCH if device.type == "cpu" else _GPU_BATCH
+        batches = torch.from_numpy(np.array(images, order="C")).split(size)
         rows = [self.pool(self.feature_maps(as_input(batch.to(device)))) for batch in batches]
         return torch.cat(rows).cpu().numpy()
 

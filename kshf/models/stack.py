@@ -43,9 +43,9 @@ class Describer:
         return np.concatenate(parts, dtype=np.float32)[None]
 
 
-def view_sizes(samples: Array) -> list[int]:
+def view_sizes(samples: Array) -> dict[str, int]:
     """The number of columns of each classical view that these pictures carry."""
     if "views" not in (samples.dtype.names or ()):
-        return []
+        return {}
     views = samples.dtype["views"]
-    return [views[name].shape[0] for name in views.names or ()]
+    return {name: views[name].shape[0] for name in views.names or ()}
