@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from kshf.cli.launch import launch, plain
+from kshf.errors import KshfError
 
 
 def check(config: Any) -> None:
@@ -18,12 +19,15 @@ def check(config: Any) -> None:
     from kshf.experiment.cohorts import open_cohort, screen_cohort
 
     config = plain(config)
-    cohort = screen_cohort(open_cohort(config, labelled=False), config)
+    cohort, folder = open_cohort(config, labelled=False), Path(config["out"]).expanduser()
+    if folder.resolve() == cohort.root.resolve() and cohort.layout != "file":
+        raise KshfError(f"out={folder} is the cohort's own folder, whose tables could be lost")
+    cohort = screen_cohort(cohort, config)
 
     from kshf.report.inspection import inspect_cohort
     from kshf.report.inspection_page import publish_inspection
 
-    publish_inspection(cohort, inspect_cohort(cohort, config), Path(config["out"]).expanduser())
+    publish_inspection(cohort, inspect_cohort(cohort, config), folder)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -21,10 +21,13 @@ def features(config: Any) -> None:
     if config["data"]["kind"] != "features":
         fitting = ", ".join(data_of_kind("features"))
         raise KshfError(f"data={config['data']['name']} gives images. These fit: {fitting}")
+    path = Path(config["out"]).expanduser()
+    if path.resolve() == Path(str(config["cohort"]["path"])).expanduser().resolve():
+        raise KshfError(f"out={path} would overwrite the manifest")
 
     from kshf.experiment.feature_tables import write_feature_tables
 
-    write_feature_tables(config, Path(config["out"]).expanduser())
+    write_feature_tables(config, path)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -19,6 +19,9 @@ def command() -> Iterator[None]:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
+    except SystemExit as stop:
+        # Lightning answers SIGTERM with a bare exit, which a scheduler would take for success.
+        sys.exit(143 if stop.code is None else stop.code)
 
 
 def describe_error(error: Exception) -> str:

@@ -12,7 +12,7 @@ from kshf.dsp.resampling import resample
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import SegmentationError
 from kshf.features.cycles import heart_cycles
-from kshf.images.windows import logmel_picture, windows
+from kshf.images.windows import draw_windows, logmel_picture
 from kshf.representation import representation
 
 _RATE = 2000
@@ -29,14 +29,11 @@ def logmel_profiles(
     *,
     sound: Sound,
     prepare: Mapping[str, Any] | None = None,
-    window_s: float = 4.0,
-    overlap: float = 0.0,
     **settings: Any,
 ) -> Array:
     """The pictures of ``logmel``. Each also has a field ``views``, the same for all of them."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
-    parts = windows(prepared, window_s=window_s, overlap=overlap)
-    pictures = np.concatenate([logmel_picture(*part, **settings) for part in parts])
+    pictures = draw_windows(prepared, logmel_picture, **settings)
     views = recording_views(prepared, sound)
     layout = [(name, "f4", values.size) for name, values in views.items()]
     samples = np.empty(len(pictures), [*pictures.dtype.descr, ("views", layout)])

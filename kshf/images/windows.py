@@ -1,6 +1,6 @@
 """Fixed-length windows on a fixed band: a pixel means the same in every recording."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,14 +22,11 @@ def logmel_windows(
     *,
     sound: Sound,
     prepare: Mapping[str, Any] | None = None,
-    window_s: float = 4.0,
-    overlap: float = 0.0,
     **settings: Any,
 ) -> Array:
-    """``logmel``; ``settings`` go to :func:`logmel_picture`."""
+    """``logmel``; ``settings`` go to :func:`draw_windows` and :func:`logmel_picture`."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
-    parts = windows(prepared, window_s=window_s, overlap=overlap)
-    return np.concatenate([logmel_picture(*part, **settings) for part in parts])
+    return draw_windows(prepared, logmel_picture, **settings)
 
 
 @representation(version=1)
@@ -39,20 +36,22 @@ def cwt_windows(
     *,
     sound: Sound,
     prepare: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Array:
+    """``win_cwt``; ``settings`` go to :func:`draw_windows` and :func:`kshf.images.cwt_image`."""
+    prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
+    return draw_windows(prepared, cwt_picture, **settings)
+
+
+def draw_windows(
+    prepared: preparation.Prepared,
+    draw: Callable[..., Array],
+    *,
     window_s: float = 4.0,
     overlap: float = 0.0,
     **settings: Any,
 ) -> Array:
-    """``win_cwt``; ``settings`` go to :func:`kshf.images.cwt_image`."""
-    prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
-    parts = windows(prepared, window_s=window_s, overlap=overlap)
-    return np.concatenate([cwt_picture(*part, **settings) for part in parts])
-
-
-def windows(
-    prepared: preparation.Prepared, *, window_s: float, overlap: float
-) -> Iterator[tuple[Signal, int, float]]:
-    """Each window with its rate and start time, spread evenly from the first sample to the last.
+    """A picture of each window. The windows are spread evenly from the first sample to the last.
 
     A recording shorter than a window is repeated to fill one, since silence would mark its length.
     """
@@ -61,8 +60,9 @@ def windows(
     signal, rate, start_s = shown_part(prepared, segmented=False)
     length = round(window_s * rate)
     spare = max(len(signal) - length, 0)
-    for start in np.linspace(0, spare, 1 + round(spare / length / (1 - overlap))).astype(int):
-        yield np.resize(signal[start : start + length], length), rate, start_s + start / rate
+    starts = np.linspace(0, spare, 1 + round(spare / length / (1 - overlap))).astype(int)
+    parts = ((np.resize(signal[k : k + length], length), start_s + k / rate) for k in starts)
+    return np.concatenate([draw(part, rate, time_s, **settings) for part, time_s in parts])
 
 
 def logmel_picture(

@@ -157,6 +157,16 @@ def test_features_with_statistics_and_pairs(kshf_command, cache_dir):
     assert pairs.variation_percent["Total(50-100)"] < 0 < pairs.variation_percent["Total(100-150)"]
 
 
+def test_no_output_overwrites_an_input(kshf_command, baseline_run, manifest):
+    for arguments in (
+        ["check", f"cohort.path={manifest}", f"out={manifest.parent}"],
+        ["features", f"cohort.path={manifest}", f"out={manifest}"],
+        ["predict", baseline_run.folder, manifest, "--out", manifest],
+    ):
+        with pytest.raises(SystemExit, match=r"overwrite|lost"):
+            kshf_command(*arguments)
+
+
 def test_the_wheel_trains_from_another_folder(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],

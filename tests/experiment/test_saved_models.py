@@ -121,7 +121,7 @@ def test_a_tampered_model_is_refused(change, message, cnn_run, tmp_path):
 )
 def test_runs_of_every_format_version_still_open(folder, kshf_command):
     expected = json.loads((folder / "expected.json").read_text())
-    found = kshf.load(folder).predict(folder.parent / "recording.wav").iloc[0]
+    found = kshf.load(folder).predict(folder.parent / f"{Run(folder).metrics['sound']}.wav", calibrate=False).iloc[0]
     assert dict(found[list(expected)]) == pytest.approx(expected, abs=2e-3)
     assert f"{Run(folder).metrics['subject']['auc']['value']:.3f}" in kshf_command(
         "compare", folder
@@ -139,6 +139,13 @@ def test_predict_goes_on_past_unusable_files(kshf_command, cnn_run, manifest, tm
     assert "1 of these recordings were in training" in printed
     (figure,) = tmp_path.glob("p.explained/*.svg")
     assert "Grad-CAM" in figure.read_text()
+
+
+def test_predict_fails_only_if_nothing_is_usable(kshf_command, baseline_run, tmp_path):
+    (tmp_path / "new.csv").write_text("file,subject,label\na.wav,1,hf\nb.wav,2,healthy\n")
+    with pytest.raises(SystemExit, match="no recording could be used"):
+        kshf_command("predict", baseline_run.folder, "new.csv", "--out", "p.csv")
+    assert list(pd.read_csv("p.subjects.csv").status) == ["no_usable_recording"] * 2
 
 
 def test_a_labelled_manifest_gives_subjects_and_an_external_validation(
