@@ -77,8 +77,8 @@ def run_fold(run: Run, fold: Fold, method: Method, data: CohortDataModule) -> No
             with _threads(thread_count(method.threads)):
                 _train_and_test(run, fold, method, data)
             data.trainer = None
-            if method.kind == "network":
-                gc.collect()  # A Trainer and its module refer to each other, and hold the network.
+            if method.kind != "estimator":
+                gc.collect()  # A Trainer is a cycle of references, holding a network or a matrix.
         shutil.rmtree(scratch, ignore_errors=True)
 
 

@@ -2,13 +2,13 @@ import inspect
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
+from benchmarks.beats import f1, labelled_cycles
 from kshf.cohort import read_audio
 from kshf.cohort.simulator import Arm, Heart, cuff, heart_recording, korotkoff_recording, sounds
 from kshf.dsp.beats import locate_beats
@@ -26,31 +26,13 @@ def korotkoff(signal, sample_rate=RATE, **settings):
     return prepare(signal, sample_rate, sound="korotkoff", **settings)
 
 
-def f1(cases):
-    """Pooled F1 within 100 ms over (found, true, ignored) times."""
-    hits = total = 0
-    for found, true, ignored in cases:
-        hits += sum(np.any(np.abs(found - time) <= 0.1) for time in true)
-        total += len(true) + sum(not np.any(np.abs(ignored - time) <= 0.1) for time in found)
-    return 2 * hits / total
-
-
 def is_whole(prepared, signal, sample_rate=RATE):
     return (prepared.start_s, prepared.end_s) == (0, len(signal) / sample_rate)
 
 
 @pytest.fixture(scope="module")
 def cycles(real_data):
-    """Each real cuff cycle: its signal, and the times of its clear and its faint beats."""
-    folder = real_data / "korotkoff"
-    return [
-        (
-            soundfile.read(folder / f"{name}.wav", dtype="float32")[0],
-            rows.time_s[rows.kind == "clear"].to_numpy(),
-            rows.time_s[rows.kind == "faint"].to_numpy(),
-        )
-        for name, rows in pd.read_csv(folder / "beats.csv").groupby("recording")
-    ]
+    return labelled_cycles(real_data / "korotkoff")
 
 
 def pump_end(signal):

@@ -121,7 +121,11 @@ def test_a_tampered_model_is_refused(change, message, cnn_run, tmp_path):
 )
 def test_runs_of_every_format_version_still_open(folder, kshf_command):
     expected = json.loads((folder / "expected.json").read_text())
-    found = kshf.load(folder).predict(folder.parent / f"{Run(folder).metrics['sound']}.wav", calibrate=False).iloc[0]
+    found = (
+        kshf.load(folder)
+        .predict(folder.parent / f"{Run(folder).metrics['sound']}.wav", calibrate=False)
+        .iloc[0]
+    )
     assert dict(found[list(expected)]) == pytest.approx(expected, abs=2e-3)
     assert f"{Run(folder).metrics['subject']['auc']['value']:.3f}" in kshf_command(
         "compare", folder
