@@ -19,6 +19,7 @@ TEST_COLUMNS = (
     *("first", "second", "auc_difference", "delong_p", "delong_p_holm"),
     *("accuracy_difference", "mcnemar_p", "mcnemar_p_holm"),
 )
+_FEWEST_FOR_DELONG = 10
 _NOT_A_DIFFERENCE = ("runs_dir", "cache_dir", "threads", "report", "cohort.", "protocol.", "seed")
 
 
@@ -46,6 +47,20 @@ class Block:
     def caveats(self) -> list[str]:
         """Those of any of its runs."""
         return list(dict.fromkeys(c for run in self.runs.values() for c in caveats(run.metrics)))
+
+
+def too_small(blocks: Sequence[Block]) -> list[str]:
+    """A warning for each block on which DeLong's normal approximation cannot be trusted."""
+    sizes = {
+        b.number: b.first.subjects.groupby("label").subject.nunique().min()
+        for b in blocks
+        if len(b.runs) > 1
+    }
+    return [
+        f"Block {number} has a class of only {size} subjects, too few to trust DeLong's test."
+        for number, size in sizes.items()
+        if size < _FEWEST_FOR_DELONG
+    ]
 
 
 def find_runs(folders: Iterable[Path]) -> list[Run]:

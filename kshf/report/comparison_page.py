@@ -33,7 +33,7 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
     blocks = pairable_blocks(runs)
     tests = [paired_tests(block) for block in blocks]
     sections = [_section(*pair, folder) for pair in zip(blocks, tests, strict=True)]
-    unpaired = why_unpaired(blocks)
+    notes = [*why_unpaired(blocks), *too_small(blocks)]
 
     scores = [_row(block, name) for block in blocks for name in block.runs]
     write_table(pd.DataFrame(scores), folder / "comparison.csv")
@@ -44,7 +44,7 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
     write_table(pd.concat(tagged), folder / "paired_tests.csv")
     tables = {caption: rows for section in sections for caption, rows in section["tables"].items()}
     write_text(folder / "comparison.tex", "\n".join(_latex(*table) for table in tables.items()))
-    page: Any = {"header": _HEADER, "test_header": _TEST_HEADER, "unpaired": unpaired}
+    page: Any = {"header": _HEADER, "test_header": _TEST_HEADER, "notes": notes}
     every_caveat = dict.fromkeys(caveat for block in blocks for caveat in block.caveats)
     write_page(
         "comparison", folder / "report.html", sections=sections, caveats=every_caveat, **page
@@ -59,7 +59,7 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
             show_table(
                 marked(title, section["block"].caveats), _TEST_HEADER, found[:_TESTS_PRINTED]
             )
-    out.print(*unpaired, f"Report  {folder / 'report.html'}", sep="\n")
+    out.print(*notes, f"Report  {folder / 'report.html'}", sep="\n")
 
 
 def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:

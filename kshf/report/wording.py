@@ -17,7 +17,7 @@ METRIC_NAMES = {
 }
 
 CAVEAT_MEANINGS = {
-    "synthetic data": "The recordings are simulated. The scores say nothing about patients.",
+    "synthetic data": "The scores rest on simulated recordings, and say nothing about patients.",
     "no pretrained weights": "The network started from random weights, so nothing was transferred.",
     "leaky protocol": "Samples of one recording were both trained and tested on, which inflates "
     "every score.",

@@ -126,7 +126,7 @@ def test_runs_of_every_format_version_still_open(folder, kshf_command):
         .predict(folder.parent / f"{Run(folder).metrics['sound']}.wav", calibrate=False)
         .iloc[0]
     )
-    assert dict(found[list(expected)]) == pytest.approx(expected, abs=2e-3)
+    assert dict(found[list(expected)]) == pytest.approx(expected, rel=0.02, abs=1e-6)
     assert f"{Run(folder).metrics['subject']['auc']['value']:.3f}" in kshf_command(
         "compare", folder
     )

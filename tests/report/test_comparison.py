@@ -18,6 +18,7 @@ def test_compare_pairs_what_it_can_and_says_why_not(
     )
     for reason in ("folds", "protocol", "cohort"):
         assert f"cannot be paired: they differ in {reason}" in printed
+    assert "Block 1 has a class of only 4 subjects" in printed
 
     scores = pd.read_csv("c/comparison.csv")
     assert list(scores.block) == [1, 1, 1, 1, 2, 3, 4]
