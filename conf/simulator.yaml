@@ -1,9 +1,9 @@
 # The synthetic cohort: the settings of kshf.cohort.simulator.write_cohort.
 kind: ${oc.select:data.simulates,korotkoff} # korotkoff, murmurs or staging
-subjects: 40
+subjects: 40 # people
 recordings: 1 # per subject
-seed: 0
-sites: 2
+seed: 0 # the same seed gives the same people
+sites: 2 # made-up clinics
 overlap: 0.4 # SD of a subject's disease; neighbouring classes lie 1 apart
 snr_db: 30.0 # the loudest sounds over the room's noise
 

@@ -8,16 +8,17 @@ other columns alone. --cfg job prints every setting.
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from kshf.cli.launch import launch, plain
+from kshf.cli.outputs import output_folder
 from kshf.cli.settings import check_pairing, check_weights
 
 
 def audit(config: Any) -> dict[str, Any]:
     """Audit the cohort that a config names; the result is what ``audit.json`` holds."""
     config = plain(config)
+    folder = output_folder(config["out"])
     if config["data"]["kind"] == "images":  # Features need no model at all.
         check_pairing(config)
         check_weights(config)
@@ -29,7 +30,7 @@ def audit(config: Any) -> dict[str, Any]:
     from kshf.report.audit_page import publish_audit
 
     result = run_audit(config, cohort)
-    publish_audit(result, Path(config["out"]).expanduser())
+    publish_audit(result, folder)
     return result
 
 

@@ -7,10 +7,10 @@ Writes recordings.csv, beats.csv and report.html, which shows every recording, w
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from kshf.cli.launch import launch, plain
+from kshf.cli.outputs import output_folder
 from kshf.errors import KshfError
 
 
@@ -19,7 +19,7 @@ def check(config: Any) -> None:
     from kshf.experiment.cohorts import open_cohort, screen_cohort
 
     config = plain(config)
-    cohort, folder = open_cohort(config, labelled=False), Path(config["out"]).expanduser()
+    cohort, folder = open_cohort(config, labelled=False), output_folder(config["out"])
     if folder.resolve() == cohort.root.resolve() and cohort.layout != "file":
         raise KshfError(f"out={folder} is the cohort's own folder, whose tables could be lost")
     cohort = screen_cohort(cohort, config)

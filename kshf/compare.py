@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kshf.cli.guard import command
+from kshf.cli.outputs import output_folder
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -21,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         from kshf.report.comparison import find_runs
         from kshf.report.comparison_page import publish_comparison
 
-        publish_comparison(find_runs(arguments.folders), arguments.out)
+        publish_comparison(find_runs(arguments.folders), output_folder(arguments.out))
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import kshf
 from kshf.cli.guard import command
+from kshf.cli.outputs import output_file
 from kshf.errors import KshfError
 
 
@@ -19,14 +20,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("--int8", action="store_true", help="store weights in 8 bits, for a quarter of the size")
     arguments = parser.parse_args(argv)
     with command():
+        path = output_file(arguments.out, ".onnx")
         model = kshf.load(arguments.run, fold=arguments.fold)
         try:
             from kshf.experiment.onnx_export import export_onnx
         except ModuleNotFoundError as error:
             raise KshfError(f"export needs {error.name}; install kshf's 'onnx' extra") from error
 
-        gap = export_onnx(model, arguments.out, int8=arguments.int8)
-        print(f"{arguments.out}: on a test image, ONNX Runtime is within {gap:.1g} of torch")
+        gap = export_onnx(model, path, int8=arguments.int8)
+        print(f"{path}: on a test image, ONNX Runtime is within {gap:.1g} of torch")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import kshf
 from kshf.cli.guard import command
+from kshf.cli.outputs import is_run, output_file
+from kshf.errors import KshfError
 
 _COHORT_OPTIONS = {
     "label": "the manifest's label column",
@@ -43,10 +45,14 @@ def main(argv: Sequence[str] | None = None) -> None:
         add(f"--{name.replace('_', '-')}", help=meaning)
     arguments = parser.parse_intermixed_args(argv)
     with command():
+        path = arguments.out and output_file(arguments.out, ".csv", header="recording,predicted,")
+        if others := [str(folder) for folder in arguments.inputs if is_run(folder)]:
+            raise KshfError(f"name one run, not several: {arguments.run}, {', '.join(others)}")
+
         from kshf.experiment.inputs import list_inputs
 
         options = {name: getattr(arguments, name) for name in (*_COHORT_OPTIONS, "sample_rate")}
-        inputs = list_inputs(arguments.inputs, options, out=arguments.out)
+        inputs = list_inputs(arguments.inputs, options)
         model = kshf.load(arguments.run, fold=arguments.fold)
 
         from kshf.report.application import apply_model
@@ -54,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         apply_model(
             model,
             inputs,
-            arguments.out,
+            path,
             calibrate=False if arguments.uncalibrated else None,
             sensitivity=arguments.sensitivity,
             explain=arguments.explain,

@@ -1,6 +1,7 @@
 """Write a synthetic cohort as WAV files, a manifest and the true beat times."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,14 +17,16 @@ def main(argv: Sequence[str] | None = None) -> None:
         "kshf simulate", description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
     parser.add_argument("folder", type=Path, help="a new or empty folder")
-    defaults = yaml.safe_load((CONF / "simulator.yaml").read_text()) | {"kind": "korotkoff"}
+    settings_file = (CONF / "simulator.yaml").read_text()
+    comments = dict(re.findall(r"^(\w+):.*# (.*)", settings_file, re.MULTILINE))
+    defaults = yaml.safe_load(settings_file) | {"kind": "korotkoff"}
     for name, default in defaults.items():
         switch = {"nargs": "?", "const": True} if isinstance(default, bool) else {}
         parser.add_argument(
             f"--{name.replace('_', '-')}",
             type=yaml.safe_load if switch else type(default),
             default=default,
-            help="korotkoff, murmurs or staging" if name == "kind" else " ",
+            help=comments.get(name, " "),
             **switch,  # type: ignore[arg-type]
         )
     settings = vars(parser.parse_args(argv))

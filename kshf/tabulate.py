@@ -7,11 +7,11 @@ a column that holds two conditions of each subject, it adds the before/after tab
 """
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from kshf.cli.catalogue import data_of_kind
 from kshf.cli.launch import launch, plain
+from kshf.cli.outputs import output_file
 from kshf.errors import KshfError
 
 
@@ -21,9 +21,7 @@ def features(config: Any) -> None:
     if config["data"]["kind"] != "features":
         fitting = ", ".join(data_of_kind("features"))
         raise KshfError(f"data={config['data']['name']} gives images. These fit: {fitting}")
-    path = Path(config["out"]).expanduser()
-    if path.resolve() == Path(str(config["cohort"]["path"])).expanduser().resolve():
-        raise KshfError(f"out={path} would overwrite the manifest")
+    path = output_file(config["out"], ".csv", header="recording,subject,label,sample,")
 
     from kshf.experiment.feature_tables import write_feature_tables
 

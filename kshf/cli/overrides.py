@@ -39,6 +39,8 @@ def prepare_overrides(typed: Sequence[str], config_name: str, *, sweep: bool) ->
 def _parse(text: str, *, sweep: bool) -> Override:
     parser, (key, _, value) = OverridesParser.create(), text.partition("=")
     literal = _TEXT.fullmatch(key.lstrip("+")) and not re.match(r"""null$|['"]|.*\$\{""", value)
+    if literal and not value.strip():
+        raise KshfError(f"{key} is empty; give it a value, or leave it out")
     if not literal:
         try:
             return parser.parse_overrides([text])[0]
@@ -93,6 +95,8 @@ def _checked(override: Override, configs: Sequence[Mapping[str, Any]]) -> str:
     if key.startswith("hydra") or override.is_delete():
         return str(override.input_line)
     if key.removeprefix("trainer.") in TRAINER_ARGUMENTS and "trainer" in configs[0]:
+        for value in _values(override):
+            check_value(key, value, default=None)
         return _with_prefix(override, "++")
     if having:
         for value in _values(override):

@@ -35,6 +35,7 @@ _RULES: dict[str, Rule] = {
     "threads": _optional(_whole(1)),
     "data.fmin": _optional(_NUMBER),
     "data.fmax": _optional(_NUMBER),
+    "trainer.max_epochs": _whole(1),
     "protocol.folds": _whole(2),
     "permutations": _whole(19),  # With fewer, no p-value can reach 0.05.
     "protocol.test_share": ("a share between 0 and 1", lambda v: type(v) is float and 0 < v < 1),

@@ -14,6 +14,7 @@ from kshf.errors import KshfError
 from kshf.evaluation.pooling import probability_columns
 
 _FLOOR = 1e-9
+_SLOPES = (0.01, 100)  # Positive, to keep the model's order of recordings.
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,14 @@ class Calibration:
         def loss(x: Array) -> float:
             return -(targets * log_softmax(x[0] * logs + x[1:], axis=1)).sum(axis=1).mean()
 
-        # A positive slope keeps the model's order of recordings.
-        bounds = [(0.01, 100)] + [(None, None)] * len(classes)
+        bounds = [_SLOPES, *[(None, None)] * len(classes)]
         x = minimize(loss, np.append(1.0, np.zeros(len(classes))), bounds=bounds).x
         return cls(float(x[0]), x[1:].tolist(), sorted(probabilities[true[:, -1], -1].tolist()))
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the fit found the model's scores to carry no information."""
+        return self.slope <= _SLOPES[0]
 
     def __call__(self, probabilities: Array) -> Array:
         """Calibrated probabilities, ``(rows, classes)``."""

@@ -50,6 +50,8 @@ def write_feature_tables(config: Mapping[str, Any], path: Path) -> None:
     if cohort.synthetic:
         about["synthetic"] = True
     table = pd.concat([about.reset_index(drop=True), values.reset_index(drop=True)], axis=1)
+    for stale in (".statistics.csv", ".pairs.csv"):
+        path.with_suffix(stale).unlink(missing_ok=True)
     write_table(table, path)
     out.print(f"Features    {path} ({len(table)} rows, {len(names)} features)")
 

@@ -40,12 +40,8 @@ class Inputs:
         return pd.Series([matched[pair] for pair in pairs], self.table.index, dtype=str)
 
 
-def list_inputs(
-    paths: Sequence[Path], options: Mapping[str, Any], out: Path | None = None
-) -> Inputs:
+def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Inputs:
     """List recordings without reading them. A missing file gets a row, and later its status."""
-    if out is not None and any(out.resolve() == path.resolve() for path in paths):
-        raise KshfError(f"--out {out} would overwrite an input")
     tables, cohorts = [], []
     for path in paths:
         listed = path.is_dir() or (path.is_file() and path.suffix.lower() in SHEET_SUFFIXES)

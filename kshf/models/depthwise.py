@@ -52,9 +52,10 @@ class _Depthwise(torch.autograd.Function):
         of_images, of_taps = torch.empty_like(images.permute(0, 2, 3, 1)).contiguous(), taps * 0
         # One image at a time, so that its float32 sums stay in the cache.
         sums = torch.empty(of_images.shape[1:])
-        for n, pair in enumerate(zip(_bits(images), _bits(gradient), strict=True)):
-            outputs = (sums.zero_().numpy(), of_taps.numpy())
-            _add_gradients(*pair, taps.numpy(), *context.geometry, *outputs)
+        stride, padding = context.geometry
+        for n, (image, pull) in enumerate(zip(_bits(images), _bits(gradient), strict=True)):
+            of_image = sums.zero_().numpy()
+            _add_gradients(image, pull, taps.numpy(), stride, padding, of_image, of_taps.numpy())
             of_images[n] = sums
         return of_images.permute(0, 3, 1, 2), of_taps.permute(2, 0, 1)[:, None], None, None
 

@@ -50,10 +50,13 @@ def apply_model(
     show_table(marked(title, trained), list(shown), cells.itertuples(index=False))
     for problem in raw.problem[raw.status != "ok"]:
         err.print(f"No prediction: {problem}")
+    if model.calibrations["recording"].is_flat:
+        warn("This model told the classes apart no better than chance when it was validated.")
     if len(seen := raw.recording[raw.in_training]):
         warn(f"{len(seen)} of these recordings were in training: {some_of(seen)}")
 
     if path is not None:
+        _remove_companions(path)
         write_table(recordings, path)
         out.print(f"Recordings  {path}")
         if inputs.has_subjects:
@@ -67,6 +70,15 @@ def apply_model(
         out.print(f"Grad-CAM    {folder}")
     if (raw.status != "ok").all():
         raise KshfError("no recording could be used")
+
+
+def _remove_companions(path: Path) -> None:
+    """What earlier predictions left beside ``path`` would pass for part of the new ones."""
+    for suffix in (".subjects.csv", ".validation.html", ".validation.json"):
+        path.with_suffix(suffix).unlink(missing_ok=True)
+    for suffix in (".figures", ".explained"):
+        for figure in path.with_suffix(suffix).glob("*.svg"):
+            figure.unlink()
 
 
 def _raw_predictions(model: SavedModel, inputs: Inputs) -> pd.DataFrame:

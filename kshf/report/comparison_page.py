@@ -12,7 +12,7 @@ from kshf.cohort import write_table
 from kshf.console import out, show_table
 from kshf.experiment.run import Run, caveats
 from kshf.report.canvas import Gallery, style
-from kshf.report.comparison import Block, pairable_blocks, paired_tests, why_unpaired
+from kshf.report.comparison import Block, pairable_blocks, paired_tests, too_small, why_unpaired
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
 from kshf.report.wording import METRIC_NAMES, interval, marked, p_value

@@ -47,6 +47,8 @@ def test_help_needs_no_torch(verb):
         ("train model.weights=imagnet", "imagenet or none"),
         ("train model=gmm_chi2 data=st_cwt", "These fit: hs_multiscale, hs_widths, ks_features"),
         (f"train cohort.path={ROOT}/test", "has tests"),
+        ("train cohort.path=", "cohort.path is empty"),
+        ("train trainer.max_epochs=0", "a whole number from 1"),
         ("train xception", "a setting looks like"),
         ("check cohort.pth=x", "Did you mean cohort.path?"),
         ("features data=logmel", "These fit"),
@@ -157,14 +159,33 @@ def test_features_with_statistics_and_pairs(kshf_command, cache_dir):
     assert pairs.variation_percent["Total(50-100)"] < 0 < pairs.variation_percent["Total(100-150)"]
 
 
-def test_no_output_overwrites_an_input(kshf_command, baseline_run, manifest):
+def test_no_output_overwrites_what_is_not_its_own(kshf_command, baseline_run, manifest):
+    run, cohort, recording = baseline_run.folder, manifest.parent, manifest.with_name("s0001_1.wav")
     for arguments in (
-        ["check", f"cohort.path={manifest}", f"out={manifest.parent}"],
-        ["features", f"cohort.path={manifest}", f"out={manifest}"],
-        ["predict", baseline_run.folder, manifest, "--out", manifest],
+        ["check", f"cohort.path={manifest}", f"out={cohort}"],
+        ["check", f"cohort.path={manifest}", f"out={run}"],
+        ["audit", f"out={run}"],
+        ["compare", run, "--out", run],
+        ["features", f"cohort.path={cohort}", f"out={manifest}"],
+        ["features", "out=features.xlsx"],
+        ["predict", run, cohort, "--out", manifest],
+        ["predict", run, cohort, "--out", recording],
+        ["predict", run, cohort, "--out", run / "predictions.csv"],
+        ["export", run, "--out", recording],
     ):
-        with pytest.raises(SystemExit, match=r"overwrite|lost"):
+        with pytest.raises(SystemExit, match=r"overwrite|lost|must be the name"):
             kshf_command(*arguments)
+
+
+def test_new_predictions_replace_all_of_the_old(kshf_command, baseline_run, manifest, tmp_path):
+    kshf_command("predict", baseline_run.folder, manifest, "--out", "p.csv")
+    assert (tmp_path / "p.validation.html").exists()
+    kshf_command(
+        "predict", baseline_run.folder, manifest.with_name("s0001_1.wav"), "--out", "p.csv"
+    )
+    assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["p.csv"]
+    with pytest.raises(SystemExit, match="name one run"):
+        kshf_command("predict", baseline_run.folder, baseline_run.folder, manifest)
 
 
 def test_the_wheel_trains_from_another_folder(tmp_path):

@@ -60,6 +60,8 @@ def test_calibration_undoes_overconfidence_and_its_threshold_catches_the_target(
         prediction_table(said, True, ["a", "b"]).assign(label=labels), ["a", "b"]
     )
     assert fitted(said)[:, 1] == pytest.approx(expit(logits), abs=0.03)
+    backwards = prediction_table(1 - said, True, ["a", "b"]).assign(label=labels)
+    assert (fitted.is_flat, Calibration.fit(backwards, ["a", "b"]).is_flat) == (False, True)
     caught = (said[labels == "b", 1] >= fitted.threshold(0.9)).mean()
     assert 0.9 <= caught < 0.901
     with pytest.raises(KshfError, match="90"):
