@@ -13,11 +13,13 @@ backbone: tf_efficientnet_lite0
 weights: imagenet
 layers: [blocks.3, blocks.4, blocks.5]
 bands: 4 # activations are pooled over time, and into this many bands of frequency
-view_weights: # any other view weighs 1
+view_weights: # 0 leaves a view out
   network: 3.0
   cycle: 2.0
   cycle_contrast: 2.0
   cycle_spread: 2.0
+  cepstrum: 1.0
+  modulation: 1.0
 
 estimator:
   _target_: kshf.models.estimators.KernelBlend

@@ -72,11 +72,11 @@ def match_class(wanted: object, classes: Sequence[str], setting: str) -> str:
 
 
 def sort_classes(classes: Iterable[str]) -> list[str]:
-    """By value if all are whole numbers, otherwise in natural order."""
+    """By value if all are whole numbers, otherwise in natural order after the healthy class."""
     names = sorted(classes, key=natural_order)
     if all(re.fullmatch(r"-?[0-9]{1,18}", name) for name in names):
         names.sort(key=int)
-    return names
+    return sorted(names, key=lambda name: not _NEGATIVE.fullmatch(_word(name)))
 
 
 def recognise_positive(one: str, other: str) -> str | None:

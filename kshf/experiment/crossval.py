@@ -61,7 +61,7 @@ def cross_validate(config: Mapping[str, Any], cohort: Cohort) -> Run:
 def _run_name(config: Mapping[str, Any], method: Method, data: CohortDataModule) -> str:
     """Data, model and a hash of all that decides the result; files count by content, not place."""
     settings = {name: value for name, value in config.items() if name not in _NOT_OF_THE_RESULT}
-    settings["cohort"] = {**config["cohort"], "path": None}
+    settings["cohort"] = {**config["cohort"], "path": None, "classes": data.cohort.classes}
     settings["model"] = {**config["model"], "weights": method.weights_sha256}
     inputs = data.cohort.table.drop(columns=["path", "problem", "loudness_db", "clipped_share"])
     versions = (FORMAT_VERSION, data.renderer.representation.version)

@@ -1,6 +1,7 @@
 import pytest
 
 from kshf.cohort import load_cohort, screen
+from kshf.cohort.labels import sort_classes
 from kshf.errors import KshfError
 
 
@@ -154,3 +155,7 @@ def test_circor_patients(real_data):
     table = load_cohort(real_data / "circor2022").table
     assert table.groupby("label").patient_id.nunique().to_dict() == {"Absent": 59, "Present": 53}
     assert set(table.patient_id[table.subject == "36327"]) == {"36327", "49630"}
+
+
+def test_the_healthy_class_comes_before_the_stages():
+    assert sort_classes(["D", "control", "A", "C", "B"]) == ["control", "A", "B", "C", "D"]

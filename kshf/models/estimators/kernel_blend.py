@@ -48,6 +48,8 @@ class KernelBlend(Classifier):
         require_positive(gamma=self.gamma, alpha=self.alpha)
         if self.views is not None and sum(size for size, _ in self.views) != rows.shape[1]:
             raise KshfError(f"the views do not add up to the {rows.shape[1]} columns")
+        if self.views is not None and not any(weight > 0 for _, weight in self.views):
+            raise KshfError("at least one view needs a weight above 0")
         self.scaler_ = StandardScaler().fit(rows)
         self.rows_ = self.scaler_.transform(rows)
         kernel, targets = self._kernel(self.rows_), np.eye(len(self.classes_))[codes]
