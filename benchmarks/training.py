@@ -111,7 +111,7 @@ def main() -> None:
         speeds = (
             f"{peer['speed']:.1f}",
             f"{ours['speed']:.1f}",
-            f"{ours['speed'] / peer['speed']:.1f}x",
+            f"{ours['speed'] / peer['speed']:.2f}x",
         )
         rows.append((model, *speeds, ours["precision"], f"{ours['loading']:.1%}"))
     header = ("Model", "Plain fp32", "kshf", "Ratio", "Precision", "Data loading")

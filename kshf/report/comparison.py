@@ -40,13 +40,19 @@ class Block:
     def title(self) -> str:
         """The cohort, protocol and seed."""
         config, count = self.first.config, self.first.subjects.subject.nunique()
-        cohort = Path(str(config["cohort"]["path"] or "synthetic")).name
-        return f"{cohort}, {count} subjects, {config['protocol']['name']}, seed {config['seed']}"
+        cohort, protocol = Path(str(config["cohort"]["path"] or "synthetic")), config["protocol"]
+        return f"{cohort.name}, {count} subjects tested, {protocol['name']}, seed {config['seed']}"
 
     @property
     def caveats(self) -> list[str]:
         """Those of any of its runs."""
         return list(dict.fromkeys(c for run in self.runs.values() for c in caveats(run.metrics)))
+
+
+def data_set(run: Run) -> str:
+    """The representation; each feature set counts as a data set, as in the papers' tables."""
+    chosen = run.config["data"].get("feature_set")
+    return f"{run.metrics['data']} ({chosen})" if chosen else run.metrics["data"]
 
 
 def too_small(blocks: Sequence[Block]) -> list[str]:
@@ -134,7 +140,7 @@ def _named(runs: Sequence[Run]) -> dict[str, Run]:
     """``model on data``, then any settings that differ between runs of that same name."""
     alike: dict[str, list[Run]] = {}
     for run in runs:
-        alike.setdefault(f"{run.metrics['model']} on {run.metrics['data']}", []).append(run)
+        alike.setdefault(f"{run.metrics['model']} on {data_set(run)}", []).append(run)
     named = {}
     for stem, members in alike.items():
         settings = pd.json_normalize([run.config for run in members]).map(str)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from kshf.report.canvas import canvas
-from kshf.report.comparison import Block
+from kshf.report.comparison import Block, data_set
 from kshf.report.score_figures import frame_roc, roc_points, scored_classes
 
 _GRID = np.linspace(0, 1, 201)
@@ -13,8 +13,8 @@ _GRID = np.linspace(0, 1, 201)
 def comparison_figures(block: Block) -> dict[str, Figure]:
     """One ROC figure for each data set, and one bar chart."""
     sets: dict[str, dict[str, str]] = {}
-    for name, run in block.runs.items():
-        data = run.metrics["data"]
+    for name, run in sorted(block.runs.items()):
+        data = data_set(run)
         sets.setdefault(data, {})[name.replace(f" on {data}", "", 1)] = name
     models = list(dict.fromkeys(model for members in sets.values() for model in members))
     figures = {f"roc_{data}": _roc(block, data, members, models) for data, members in sets.items()}
@@ -33,7 +33,7 @@ def _roc(block: Block, data: str, members: dict[str, str], models: list[str]) ->
         x, y = curves[0] if len(curves) == 1 else (np.append(0, _GRID), np.append(0, mean))
         label = f"{model} ({run.metrics['subject']['auc']['value'] or np.nan:.3f})"
         axes.plot(x, y, color=f"C{index}", ls=("-", "--", ":")[index // 7 % 3], lw=1.2, label=label)
-    frame_roc(axes, f"ROC per subject on {data} (AUC)")
+    frame_roc(axes, f"ROC and AUC on {data}")
     if crowded:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -12,7 +12,14 @@ from kshf.cohort import write_table
 from kshf.console import out, show_table
 from kshf.experiment.run import Run, caveats
 from kshf.report.canvas import Gallery, style
-from kshf.report.comparison import Block, pairable_blocks, paired_tests, too_small, why_unpaired
+from kshf.report.comparison import (
+    Block,
+    data_set,
+    pairable_blocks,
+    paired_tests,
+    too_small,
+    why_unpaired,
+)
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
 from kshf.report.wording import METRIC_NAMES, interval, marked, p_value
@@ -65,8 +72,8 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
 def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
     tables: dict[str, list[list[str]]] = {}
     shared = [c for c in block.caveats if all(c in caveats(r.metrics) for r in block.runs.values())]
-    for name, run in sorted(block.runs.items(), key=lambda item: item[1].metrics["data"]):
-        metrics, data = run.metrics, run.metrics["data"]
+    for name, run in sorted(block.runs.items(), key=lambda item: (data_set(item[1]), item[0])):
+        metrics, data = run.metrics, data_set(run)
         own = [caveat for caveat in caveats(metrics) if caveat not in shared]
         cells = [interval(metrics["subject"][score]) for score in _SCORES]
         row = [
@@ -79,7 +86,7 @@ def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
     gallery = Gallery(folder / "figures", block.caveats)
     with style():
         figures = {
-            name: gallery.add(re.sub(r"\W", "_", f"block{block.number}_{name}"), figure)
+            name: gallery.add("_".join([f"block{block.number}", *re.findall(r"\w+", name)]), figure)
             for name, figure in comparison_figures(block).items()
         }
     cells_of_tests = [

@@ -46,8 +46,8 @@ def publish_inspection(cohort: Cohort, table: pd.DataFrame, folder: Path) -> Non
 def _facts(cohort: Cohort, table: pd.DataFrame) -> dict[str, str]:
     read = table[table.sample_rate > 0]
     classes = [
-        f"{name}{', positive' * (name == cohort.positive)} "
-        f"({table.subject[table.label == name].nunique()} subjects)"
+        f"{name} ({table.subject[table.label == name].nunique()} subjects"
+        f"{'; the positive class' * (name == cohort.positive)})"
         for name in cohort.classes
     ]
     seconds = read.duration_s

@@ -23,7 +23,7 @@ def test_compare_pairs_what_it_can_and_says_why_not(
     scores = pd.read_csv("c/comparison.csv")
     assert list(scores.block) == [1, 1, 1, 1, 2, 3, 4]
     assert scores.auc[1] == pytest.approx(baseline_run.metrics["subject"]["auc"]["value"])
-    assert scores.name[3] == "gaussian_nb on ks_features, data.feature_set=A"
+    assert scores.name[3] == "gaussian_nb on ks_features (A)"
     assert scores.caveats[0] == "synthetic data; no pretrained weights"
 
     tests = pd.read_csv("c/paired_tests.csv")
