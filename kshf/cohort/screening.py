@@ -1,6 +1,5 @@
 """Reading every recording once, so that all faults are known before any training."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,6 +16,7 @@ from kshf.cohort.types import OK, Cohort
 from kshf.cohort.wording import counted, some_of
 from kshf.dsp.types import Array
 from kshf.errors import KshfError, RecordingError
+from kshf.hashing import file_sha256
 
 
 class _Findings(NamedTuple):
@@ -99,8 +99,7 @@ def _examine(
 
 def _measure(path: Path, stated_rate: int | None, min_duration_s: float) -> _Findings:
     channels, rate = read_channels(path, sample_rate=stated_rate)
-    with path.open("rb") as file:
-        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    digest = file_sha256(path)
     signal = mix_down(channels)
     duration_s = len(signal) / rate
     power = max(inner(signal, signal) / len(signal), np.finfo(float).tiny)

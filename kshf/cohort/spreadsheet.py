@@ -2,7 +2,6 @@
 
 import os
 import re
-import uuid
 from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from kshf.atomic import atomic_path
 from kshf.errors import KshfError
 
 TEXT_COLUMNS = (
@@ -25,17 +25,12 @@ _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write a UTF-8 CSV atomically, with an apostrophe before text that could run as a formula."""
     path = Path(path)
-    draft = path.parent / f".{uuid.uuid4().hex}.tmp"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with atomic_path(path) as draft:
             # With this line ending, a cell that holds either of its characters is quoted.
             _map_text(frame, protect).to_csv(
                 draft, index=False, lineterminator="\r\n", errors="backslashreplace"
             )
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise KshfError(f"{path} cannot be written ({error.strerror or error})") from error
 

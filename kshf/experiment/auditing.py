@@ -15,6 +15,7 @@ from kshf.evaluation.probe import encode, permutation_p, probe_all, probe_auc, u
 from kshf.evaluation.splits import PaperCV, shuffled_labels
 from kshf.experiment.cohorts import report_faults, screen_cohort
 from kshf.experiment.network_methods import choose_method
+from kshf.images.augmentation import ORIGINAL
 
 FORMAT_VERSION = 1
 TOGETHER = "all together"
@@ -32,7 +33,7 @@ def run_audit(config: Mapping[str, Any], cohort: Cohort) -> dict[str, Any]:
             "audit sets the paper's protocol beside an honest one; choose the honest one"
         )
     data, weights = _rendered(config, cohort)
-    originals = data.samples[data.samples["transform"] == "original"]
+    originals = data.samples[data.samples["transform"] == ORIGINAL]
     recordings = data.cohort.table.loc[originals.row.unique()]
     unit = recordings.groupby(["subject", "label"]).ngroup()
     units = recordings.groupby(["subject", "label"], as_index=False)[["group", "site"]].first()

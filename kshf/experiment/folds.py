@@ -25,6 +25,7 @@ from kshf.experiment.cohorts import SCORED
 from kshf.experiment.methods import Method
 from kshf.experiment.run import Run, fold_name
 from kshf.experiment.trainers import CHECKPOINT, History, fit_trainer, predict_trainer
+from kshf.images.augmentation import ORIGINAL
 from kshf.parallel import thread_count
 
 REFIT = "refit"
@@ -118,7 +119,7 @@ def _sample_predictions(data: CohortDataModule, fold: Fold, batches: list) -> pd
     rows = [*data.test_samples.row, *fold.unsegmented]
     table.insert(0, "recording", data.recordings.recording[rows].to_numpy())
     table.insert(1, "position", [*data.test_samples.position, *[0] * uncut])
-    table.insert(2, "transform", [*data.test_samples["transform"], *["original"] * uncut])
+    table.insert(2, "transform", [*data.test_samples["transform"], *[ORIGINAL] * uncut])
     return table
 
 

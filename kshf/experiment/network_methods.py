@@ -16,12 +16,13 @@ from kshf.data.cache import fingerprint
 from kshf.data.images import ImageDataModule
 from kshf.data.tables import EmbeddingDataModule, RecordingDataModule
 from kshf.experiment.methods import Baseline, Method
+from kshf.hashing import file_sha256
 from kshf.models.checkpoints import load_pretrained, save_state
 from kshf.models.cnn import FineTuned
 from kshf.models.head import LinearHead
 from kshf.models.network import Network
 from kshf.models.stack import Describer, view_sizes
-from kshf.models.weights import WeightsUnavailableError, file_sha256, find_weights
+from kshf.models.weights import WeightsUnavailableError, find_weights
 
 _EMBEDDING_VERSION = 1
 

@@ -21,6 +21,7 @@ from kshf.experiment.cohorts import SCORED
 from kshf.experiment.folds import REFIT, Fold
 from kshf.experiment.methods import Method
 from kshf.experiment.run import FORMAT_VERSION, Run, read_json
+from kshf.images.augmentation import ORIGINAL
 
 _LIBRARIES = ("torch", "timm", "lightning", "numpy", "scipy", "scikit-learn")
 
@@ -102,7 +103,7 @@ def _recordings(
     """Sample predictions pooled to a row per recording and fold."""
     if leaky:
         # A recording's samples lie in many folds; it is filed under that of its first original.
-        first = samples[(samples["transform"] == "original") & (samples.position == 0)]
+        first = samples[(samples["transform"] == ORIGINAL) & (samples.position == 0)]
         samples = samples.assign(fold=samples.recording.map(first.set_index("recording").fold))
     keys = ["recording", "subject", "fold", "label", "group"]
     return pool(samples, keys, classes, pooling["recording"])

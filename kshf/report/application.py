@@ -13,7 +13,7 @@ from kshf.errors import KshfError
 from kshf.evaluation.pooling import pool, probability_columns
 from kshf.experiment.inputs import Inputs
 from kshf.experiment.saved import SavedModel
-from kshf.models.weights import file_sha256
+from kshf.hashing import file_sha256
 from kshf.report import explanations
 from kshf.report.canvas import Gallery, style
 from kshf.report.validation import validate

@@ -13,6 +13,7 @@ from kshf.console import warn
 from kshf.errors import KshfError
 from kshf.evaluation.paired import delong, holm, mcnemar
 from kshf.evaluation.pooling import pool, probability_columns
+from kshf.experiment.cohorts import SCORED
 from kshf.experiment.run import Run, caveats
 
 TEST_COLUMNS = (
@@ -126,7 +127,7 @@ def paired_tests(block: Block) -> pd.DataFrame:
 
 
 def _design(run: Run) -> dict[str, Any]:
-    used = run.recordings[run.recordings.status.isin(("ok", "unsegmented"))]
+    used = run.recordings[run.recordings.status.isin(SCORED)]
     content = run.predictions.recording.map(used.set_index("recording").sha256)
     members = frozenset(zip(used.sha256, used.subject, used.label, strict=True))
     return {
