@@ -2,6 +2,7 @@
 
 import argparse
 import builtins
+import json
 import os
 import pickle
 import shutil
@@ -14,6 +15,7 @@ import av
 import pandas as pd
 import pytest
 import torch
+from sklearn.naive_bayes import GaussianNB
 from torch.overrides import TorchFunctionMode
 
 import kshf
@@ -22,7 +24,7 @@ from kshf.cohort import read_audio
 from kshf.dsp.transforms import mfcc
 from kshf.errors import KshfError
 from kshf.models.cnn import FineTuned
-from kshf.models.estimators.storage import load_estimator
+from kshf.models.estimators.storage import load_estimator, save_estimator
 from kshf.models.network import as_input
 from kshf.training import trainers
 from tests.io.audio.test_reading import encoded
@@ -181,21 +183,19 @@ def test_a_saved_models_files_never_reach_an_unpickler(cnn_run, tmp_path, monkey
         kshf.load(folder)
 
 
-def test_an_estimators_file_cannot_have_a_module_imported(baseline_run, tmp_path, monkeypatch):
+@pytest.mark.parametrize("loader", ["ObjectNode", "LossNode"])
+def test_an_estimators_file_cannot_have_a_module_imported(loader, tmp_path, monkeypatch):
+    # skops 0.13 imported the module of a LossNode before it checked any type.
     (tmp_path / "planted.py").write_text("raise SystemExit('it was imported')")
     monkeypatch.syspath_prepend(tmp_path)
-    with zipfile.ZipFile(baseline_run.model_folder / "fold_0.skops") as source:
-        parts = {name: source.read(name) for name in source.namelist()}
-    for module in (b'"builtins"', b'"numpy"', b'"kshf.models.estimators.bo_svm"'):
-        assert module in parts["schema.json"]
-        with zipfile.ZipFile(path := tmp_path / "changed.skops", "w") as changed:
-            for name, content in parts.items():
-                changed.writestr(
-                    name,
-                    content.replace(module, b'"planted"') if name == "schema.json" else content,
-                )
-        with pytest.raises(KshfError):
-            load_estimator(path)
+    save_estimator(GaussianNB(), path := tmp_path / "model.skops")
+    with zipfile.ZipFile(path) as source:
+        schema = json.loads(source.read("schema.json"))
+    with zipfile.ZipFile(path, "w") as changed:
+        planted = {"__module__": "planted", "__loader__": loader}
+        changed.writestr("schema.json", json.dumps(schema | planted))
+    with pytest.raises(KshfError, match=r"model\.skops"):
+        load_estimator(path)
 
 
 def test_a_chinese_name_under_a_code_page_and_a_star_that_no_shell_expands(manifest, tmp_path):
