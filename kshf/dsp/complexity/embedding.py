@@ -4,9 +4,10 @@ import numpy as np
 from numba import njit
 
 from kshf.dsp.types import Array, Signal
+from kshf.dsp.vectors import anywhere, full, load, store, where
 from kshf.errors import KshfError
 
-_CHUNK = 128
+_CHUNK = 32
 _SAME = 1e-6  # of the SD. Nearer points are copies of each other, which Cao passes over.
 
 
@@ -49,35 +50,33 @@ def _neighbour_growth(coordinates: Array, queries: Array) -> Array:
     """
     dimensions, chunks = coordinates.shape[0] - 1, coordinates.shape[1] // _CHUNK
     growth = np.ones((queries.size, dimensions))
-    nearest, distance = np.empty(dimensions, np.float32), np.empty(_CHUNK, np.float32)
-    same = np.float32(_SAME)
+    nearest, distances = np.empty(dimensions, np.float32), np.empty(_CHUNK, np.float32)
     for row, query in enumerate(queries):
-        nearest[:] = np.inf
-        home = query // _CHUNK
+        nearest[:] = reach = np.float32(np.inf)
+        home, open_sides = query // _CHUNK, 2
         for step in range(2 * chunks):
             side = step % 2
             chunk = home + (step + 1) // 2 if side else home - step // 2
-            if not 0 <= chunk < chunks:
-                continue
-            start, reach = chunk * _CHUNK, nearest.max()
+            start = chunk * _CHUNK
             edge = start if side else start + _CHUNK - 1
-            if abs(coordinates[0, edge] - coordinates[0, query]) > reach:
-                continue
-            distance[:] = 0
-            for axis in range(dimensions):
-                own, best = coordinates[axis, query], nearest[axis]
-                nearer = within_reach = False
-                for k in range(_CHUNK):
-                    gap = max(distance[k], abs(coordinates[axis, np.uint64(start + k)] - own))
-                    distance[k] = gap
-                    nearer |= (gap < best) & (gap > same)
-                    within_reach |= gap < reach
-                if not within_reach:
+            is_inside = 0 <= chunk < chunks
+            if not is_inside or abs(coordinates[0, edge] - coordinates[0, query]) > reach:
+                open_sides -= 1
+                if not open_sides:
                     break
-                if nearer:
+                continue
+            distance, open_sides = full(_CHUNK, 0), 2
+            for axis in range(dimensions):
+                gap = abs(load(_CHUNK, coordinates, (axis, start)) - coordinates[axis, query])
+                distance = where(gap > distance, gap, distance)
+                if not anywhere(distance < reach):
+                    break
+                if anywhere(where(distance > _SAME, distance, np.inf) < nearest[axis]):
+                    store(distance, distances, (0,))
                     for k in range(_CHUNK):
-                        if same < distance[k] < nearest[axis]:
-                            nearest[axis] = distance[k]
+                        if np.float32(_SAME) < distances[k] < nearest[axis]:
+                            nearest[axis] = distances[k]
                             added = coordinates[axis + 1, start + k] - coordinates[axis + 1, query]
-                            growth[row, axis] = max(1, abs(added) / distance[k])
+                            growth[row, axis] = max(1, abs(added) / distances[k])
+                    reach = nearest.max()
     return growth

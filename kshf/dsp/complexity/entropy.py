@@ -1,17 +1,14 @@
 """Exact sample entropy, with templates compared 64 at a time in bitsets."""
 
-from typing import Any
-
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 
 from kshf.dsp.types import Array, Signal
+from kshf.dsp.vectors import count_bits, load
 from kshf.errors import KshfError
 
 _WORDS = 32  # per bitset, so that the table of one block stays in the cache
 _BLOCK = 64 * _WORDS
-_BATCH = 32  # templates compared with a block at once; divides _BLOCK
 
 
 def sample_entropy(signal: Signal, dimension: int, tolerance: float) -> float:
@@ -73,37 +70,32 @@ def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tup
     templates, words = order.size - dimension, _WORDS + dimension
     table = np.zeros((_BLOCK + dimension + 1, words), np.uint64)
     row_of_rank = np.zeros(order.size + 1, np.uint32)
-    # The bitsets of a batch lie end to end, which gives the compiler long loops to vectorise.
-    near = np.zeros((_BATCH + dimension + 1, words), np.uint64)
-    present, matches = np.empty((_BATCH, words), np.uint64), np.empty(_BATCH * words, np.uint64)
-    flat_near, flat_present = near.ravel(), present.ravel()
-    shorter = longer = 0
+    present, shorter, longer = np.empty(_WORDS, np.uint64), 0, 0
     for first in range(0, templates, _BLOCK):
         size = min(_BLOCK, templates - first)
         _fill_table(table, row_of_rank, order, first, size + dimension)
         present[:] = 0
         for offset in range(size):
-            for row in range(_BATCH):
-                present[row, offset % _WORDS] |= np.uint64(1) << np.uint64(offset // _WORDS)
+            present[offset % _WORDS] |= np.uint64(1) << np.uint64(offset // _WORDS)
 
-        for batch in range(0, first + size, _BATCH):
-            rows = min(_BATCH, first + size - batch)
-            for row in range(rows + dimension):
-                below, upto = row_of_rank[low[batch + row]], row_of_rank[high[batch + row]]
-                for word in range(words):
-                    near[row, word] = table[upto, word] ^ table[below, word]
-            for word in range(rows * words):
-                matches[word] = flat_present[word]
+        reach = first + size + dimension
+        below, upto = row_of_rank[low[:reach]], row_of_rank[high[:reach]]
+        for template in range(first + size):
+            matches = load(_WORDS, present, (0,))
+            for lag in range(dimension):
+                matches = matches & _near(table, below, upto, template, lag)
             # A pair within the block is met from both sides, a pair across blocks only once.
-            weight = 2 if batch < first else 1
-            for lag in range(dimension + 1):
-                later, count = flat_near[lag * (words + 1) :], 0
-                for word in range(rows * words):
-                    matches[word] &= later[word]
-                    count += _popcount(matches[word])
-                shorter += weight * count * (lag == dimension - 1)
-                longer += weight * count * (lag == dimension)
+            weight = 2 if template < first else 1
+            shorter += weight * count_bits(matches)
+            longer += weight * count_bits(matches & _near(table, below, upto, template, dimension))
     return (shorter - templates) // 2, (longer - templates) // 2
+
+
+@njit(inline="always")
+def _near(table: Array, below: Array, upto: Array, template: int, lag: int) -> Array:
+    """The block's templates that match this one at one of its samples."""
+    sample = np.uint64(template + lag)
+    return load(_WORDS, table, (upto[sample], lag)) ^ load(_WORDS, table, (below[sample], lag))
 
 
 @njit(cache=True, nogil=True)
@@ -121,11 +113,3 @@ def _fill_table(table: Array, row_of_rank: Array, order: Array, first: int, size
                 if bit < 64:
                     table[row, word] |= np.uint64(1) << np.uint64(bit)
         row_of_rank[rank + 1] = row
-
-
-def _type_popcount(_context: Any, _word: Any) -> Any:
-    return types.int64(types.uint64), lambda _, builder, __, words: builder.ctpop(words[0])
-
-
-_popcount: Any = intrinsic(_type_popcount)
-"""The processor's own bit count, which numba does not expose."""

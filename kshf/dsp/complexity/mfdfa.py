@@ -1,6 +1,7 @@
 """Multifractal detrended fluctuation analysis (Kantelhardt et al., Physica A 316:87, 2002)."""
 
 import numpy as np
+from numba import njit
 
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
@@ -14,15 +15,29 @@ def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
     nonzero = np.where(moments == 0, 1, moments)
     floor, rows = _FLOOR * signal.var(), []
     for scale in scales:
-        used = profile.size // scale * scale
-        windows = np.concatenate([profile[:used], profile[-used:]]).reshape(-1, scale)
-        line = np.linalg.qr(np.vander(np.arange(scale), 2))[0]
-        windows -= windows @ line @ line.T
-        log_rms = np.log(np.maximum(np.einsum("ws,ws->w", windows, windows) / scale, floor)) / 2
+        log_rms = np.log(np.maximum(_variances(profile, int(scale)), floor)) / 2
         centre = log_rms.mean()  # the limit at q = 0, and what keeps the powers in range
         powers = np.exp(moments[:, None] * (log_rms - centre)).mean(axis=1)
         rows.append(np.exp(centre) * powers ** (1 / nonzero))
     return np.array(rows)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _variances(profile: Array, scale: int) -> Array:
+    """Each window's mean square about its least-squares line."""
+    count, ramp = profile.size // scale, np.arange(scale) - (scale - 1) / 2
+    found, ramp_power = np.empty(2 * count), (ramp**2).sum()
+    for number in range(2 * count):
+        start = number * scale if number < count else profile.size - (number - count + 1) * scale
+        window = profile[start : start + scale]
+        mean = slope = square = 0.0
+        for k in range(scale):
+            mean += window[k] / scale
+            slope += window[k] * ramp[k] / ramp_power
+        for k in range(scale):
+            square += (window[k] - mean - slope * ramp[k]) ** 2
+        found[number] = square / scale
+    return found
 
 
 def singularity_spectrum(signal: Signal, scales: Array, moments: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 
 from kshf.dsp.types import Array
+from kshf.dsp.vectors import load, store, where
 
 _LANES = 16
 
@@ -64,20 +65,18 @@ def _viterbi(totals: Array, chances: Array, longest: Array, used: int) -> tuple[
     states, steps = totals.shape[0], totals.shape[1] - 1
     # entries[s, t] scores the best path on which a stay in s begins at step t, less totals[s, t].
     entries, best = np.zeros((states, steps + 1, _LANES)), np.empty((states, _LANES))
-    top = np.empty(_LANES)
     for end in range(1, steps + 1):
         for state in range(states):
-            top[:] = -np.inf
-            for stay in range(1, min(end, longest[state]) + 1):
-                start, row = np.uint64(end - stay), np.uint64(stay - 1)
-                cut = np.uint64(stay == end or end == steps)
-                for lane in range(_LANES):
-                    score = entries[state, start, lane] + chances[cut, state, row, lane]
-                    top[lane] = score if score > top[lane] else top[lane]
-            following = (state + 1) % states
-            for lane in range(_LANES):
-                best[state, lane] = top[lane] + totals[state, end]
-                entries[following, end, lane] = best[state, lane] - totals[following, end]
+            reach, is_last = min(end, longest[state]), int(end == steps)
+            top = load(_LANES, entries, (state, end - reach, 0))
+            top = top + load(_LANES, chances, (is_last | (reach == end), state, reach - 1, 0))
+            for stay in range(1, reach):
+                score = load(_LANES, entries, (state, end - stay, 0))
+                score = score + load(_LANES, chances, (is_last, state, stay - 1, 0))
+                top = where(score > top, score, top)
+            following, top = (state + 1) % states, top + totals[state, end]
+            store(top, best, (state, 0))
+            store(top - totals[following, end], entries, (following, end, 0))
 
     paths, likelihoods = np.empty((used, steps), np.int64), np.empty(used)
     for lane in range(used):

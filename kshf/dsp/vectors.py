@@ -1,0 +1,165 @@
+"""Vectors for numba kernels, which compile to the processor's own vector instructions.
+
+Left to vectorise a loop by itself, the compiler does well on one processor and ten times worse on
+another. A vector of floats takes ``+ - * / < >``, with another or with a number, and ``abs``. One
+of uint64 takes ``&`` and ``^``.
+
+numba's cache does not notice a change to this file, so delete ``__pycache__`` after making one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+
+class _Vector(types.Type):
+    def __init__(self, width: int, element: types.Type) -> None:
+        super().__init__(f"vector({width} x {element})")
+        self.width, self.element = width, element
+
+
+@register_model(_Vector)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        element = manager.lookup(kind.element).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.width))
+
+
+def _primitive(definition: Callable[..., Any]) -> Any:
+    """``definition`` takes the arguments' types, and gives the signature and a code generator."""
+    return intrinsic(prefer_literal=True)(definition)
+
+
+@_primitive
+def full(_typing: Any, width: Any, number: Any) -> Any:
+    """``full(width, number)`` has one float32 in each lane. A width must be a constant."""
+    kind = _Vector(width.literal_value, types.float32)
+    return kind(width, number), lambda c, b, _, given: _widened(c, b, given[1], number, kind)
+
+
+@_primitive
+def load(_typing: Any, width: Any, array: Any, index: Any) -> Any:
+    """``load(width, array, index)`` reads on from a tuple of indices. Bounds are not checked."""
+    kind = _Vector(width.literal_value, array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        return builder.load(_address(context, builder, signature, given, kind), align=4)
+
+    return (kind(width, array, index), generate) if _holds(array, kind) else None
+
+
+@_primitive
+def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
+    """``store(vector, array, index)`` is the reverse of :func:`load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        builder.store(given[0], _address(context, builder, signature, given, vector), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(vector, array, index), generate) if _holds(array, vector) else None
+
+
+@_primitive
+def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
+    """``where(mask, yes, no)`` chooses lane by lane, between vectors or tuples of them."""
+
+    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        if isinstance(yes, _Vector):
+            return builder.select(*given[:2], _widened(context, builder, given[2], no, yes))
+        pairs = zip(*(cgutils.unpack_tuple(builder, each) for each in given[1:]), strict=True)
+        return context.make_tuple(builder, yes, [builder.select(given[0], *p) for p in pairs])
+
+    return yes(mask, yes, no), generate
+
+
+@_primitive
+def anywhere(_typing: Any, mask: Any) -> Any:
+    """Whether a comparison holds in any lane."""
+    bits = ir.IntType(mask.width)
+    return types.boolean(mask), lambda _, b, __, given: b.icmp_unsigned(
+        "!=", b.bitcast(given[0], bits), bits(0)
+    )
+
+
+@_primitive
+def count_bits(_typing: Any, vector: Any) -> Any:
+    """How many bits are set in a vector of uint64."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        counts = _call(builder, f"ctpop.v{vector.width}i64", given[0].type, given[0])
+        return _call(builder, f"vector.reduce.add.v{vector.width}i64", ir.IntType(64), counts)
+
+    return types.int64(vector), generate
+
+
+def _holds(array: Any, kind: _Vector) -> bool:
+    return array.dtype == kind.element and array.layout == "C"
+
+
+def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    return builder.call(function, [value])
+
+
+def _address(context: Any, builder: Any, signature: Any, given: Any, kind: _Vector) -> Any:
+    _, array, index = signature.args
+    indices = zip(cgutils.unpack_tuple(builder, given[2]), index, strict=True)
+    first = cgutils.get_item_pointer(
+        context,
+        builder,
+        array,
+        context.make_array(array)(context, builder, given[1]),
+        [context.cast(builder, value, own, types.intp) for value, own in indices],
+    )
+    return builder.bitcast(first, context.get_value_type(kind).as_pointer())
+
+
+def _widened(context: Any, builder: Any, value: Any, own: Any, kind: _Vector) -> Any:
+    if isinstance(own, _Vector):
+        return value
+    empty = context.get_value_type(kind)(ir.Undefined)
+    number = context.cast(builder, value, own, kind.element)
+    first = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), kind.width)(None))
+
+
+def _define(symbol: Any, emit: Callable[..., Any], *, is_mask: bool = False) -> None:
+    def result(left: Any, right: Any) -> _Vector | None:
+        vectors = {kind for kind in (left, right) if isinstance(kind, _Vector)}
+        if len(vectors) != 1:
+            return None
+        (kind,) = vectors
+        return _Vector(kind.width, types.boolean) if is_mask else kind
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        kind = next(kind for kind in signature.args if isinstance(kind, _Vector))
+        operands = zip(given, signature.args, strict=True)
+        return emit(builder, *(_widened(context, builder, *each, kind) for each in operands))
+
+    type_callable(symbol)(lambda _: result)
+    for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(symbol, *kinds)(generate)
+
+
+_FUSED = ("contract",)  # A product and a sum may become one instruction.
+_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
+_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
+_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_define(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_define(operator.xor, lambda builder, a, b: builder.xor(a, b))
+_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), is_mask=True)
+_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), is_mask=True)
+type_callable(abs)(lambda _: lambda kind: kind if isinstance(kind, _Vector) else None)
+
+
+@lower_builtin(abs, _Vector)
+def _magnitude(_context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    kind = signature.return_type
+    return _call(builder, f"fabs.v{kind.width}f{kind.element.bitwidth}", given[0].type, given[0])
