@@ -89,9 +89,7 @@ def tuned(model: str) -> dict[str, Any]:
             compose("train", [*overrides, "cohort.synthetic.subjects=130"]), TrainConfig
         )
         method = choose_method(config, 2)
-        data = method.datamodule(
-            screen_cohort(open_cohort(config.cohort, method.cache), config.cohort)
-        )
+        data = method.datamodule(screen_cohort(open_cohort(config.cohort, method.cache), config))
         data.prepare_data()
         data.use(data.split(data.recordings.index, data.recordings.index[:0]).train)
         limits = {"max_steps": WARM_UP + TUNED_STEPS, "limit_val_batches": 0}

@@ -4,7 +4,6 @@ By default every large tensor is mapped afresh and faulted in page by page, whic
 the arithmetic. Huge pages make the faults rare, and keeping freed blocks avoids them altogether.
 """
 
-import atexit
 import ctypes
 import gc
 import os
@@ -39,10 +38,12 @@ def collect_seldom() -> None:
 
 @cache
 def freeze_imports() -> None:
-    """After :func:`collect_seldom`, leave all that exists by now out of later collections, once."""
+    """After :func:`collect_seldom`, leave all that exists by now out of later collections, once.
+
+    The last collection, when the interpreter exits, would alone take two seconds.
+    """
     if gc.get_threshold()[0] == _YOUNG_OBJECTS:
         gc.freeze()
-        atexit.register(gc.unfreeze)  # Or extension modules report their objects as leaked.
 
 
 def keep_freed_memory() -> None:

@@ -17,6 +17,7 @@ from kshf.errors import KshfError
 if TYPE_CHECKING:
     from kshf.cohort import Cohort
     from kshf.data.base import CohortDataModule
+    from kshf.data.cache import Cache
     from kshf.models.classifier import Scored
     from kshf.training.run import Run
 
@@ -115,19 +116,20 @@ def run_config(
         freeze_imports()
         run = crossval.cross_validate(config, cohort, tuned_on_test=tuned_on_test)
         if config.report and run.finished:
-            _report(run, cohort, sounds=config.sounds)
+            _report(run, cohort, cache, sounds=config.sounds)
     show_run(run, pages=config.report, seconds=time.perf_counter() - started)
     return run
 
 
-def _report(run: "Run", cohort: "Cohort", *, sounds: bool) -> None:
+def _report(run: "Run", cohort: "Cohort", cache: "Cache", *, sounds: bool) -> None:
     from kshf.analysis.review import review_run
     from kshf.report.run_page import write_report
     from kshf.report.sounds import holds_sound
 
     with run.lock():
         if not run.report_path.is_file() or holds_sound(run.report_path) != sounds:
-            write_report(run, review_run(run, cohort.store, run.card["plugins"]), sounds=sounds)
+            review = review_run(run, cohort.store, cache, run.card["plugins"])
+            write_report(run, review, sounds=sounds)
 
 
 def _configured(

@@ -32,7 +32,7 @@ def _check(config: CheckConfig, cache: Any) -> None:
     cohort, folder = open_cohort(config.cohort, cache, labelled=False), output_folder(config.out)
     if folder.resolve() == cohort.root.resolve() and cohort.layout != "file":
         raise KshfError(f"out={folder} is the cohort's own folder, whose tables could be lost")
-    cohort = screen_cohort(cohort, config.cohort, seed=config.seed, threads=config.threads)
+    cohort = screen_cohort(cohort, config)
 
     from kshf.analysis.inspection import inspect_cohort
     from kshf.analysis.next_step import train_command

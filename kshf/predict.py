@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import kshf
+from kshf.allocator import freeze_imports, keep_freed_memory
 from kshf.cli.guard import command
 from kshf.cli.options import add_plugin_option, expanded, one_run
 from kshf.cli.outputs import is_run, output_file
@@ -82,6 +83,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         from kshf.analysis.validation import validate
         from kshf.report.prediction_page import publish_prediction
 
+        freeze_imports()
+        keep_freed_memory()
         calibrate = False if arguments.uncalibrated else None
         prediction = Prediction(model, inputs, calibrate, arguments.sensitivity)
         is_labelled = (inputs.table.label != "").any()

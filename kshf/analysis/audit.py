@@ -90,7 +90,7 @@ def _rendered(config: AuditConfig, cohort: Cohort) -> tuple[Any, str | None]:
     if config.data.kind == "images":
         frozen = config.model.model_copy(update={"frozen": True})
         method = choose_method(config.model_copy(update={"model": frozen}), len(cohort.classes))
-    cohort = screen_cohort(cohort, config.cohort, seed=config.seed, threads=config.threads)
+    cohort = screen_cohort(cohort, config)
     data: CohortDataModule
     if method:
         data = method.datamodule(cohort)

@@ -31,7 +31,7 @@ def write_feature_tables(
         pair = next((name for name in pairable if name.lower() == str(pair).lower()), None)
         if pair is None:
             raise KshfError(f"pair={config.pair} is no column. Choose from: {', '.join(pairable)}")
-    cohort = screen_cohort(cohort, config.cohort, seed=config.seed, threads=config.threads)
+    cohort = screen_cohort(cohort, config)
     renderer = Renderer(config.data.as_dict(), cohort.sound)
     rendered = render_table(cohort, renderer, cache, config.threads)
     report_faults(rendered, skip=config.cohort.skip_faulty)

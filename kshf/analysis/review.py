@@ -11,9 +11,10 @@ import pandas as pd
 from kshf.analysis.subgroups import subgroup_scores
 from kshf.cohort.stores import Store
 from kshf.cohort.types import SCORED
+from kshf.data.cache import Cache
 from kshf.data.rendering import Renderer
 from kshf.dsp.preparation import Prepared, prepare
-from kshf.dsp.types import Array, Signal
+from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import RecordingError
 from kshf.evaluation.levels import subject_table
 from kshf.evaluation.pooling import probability_columns
@@ -25,6 +26,8 @@ from kshf.models.temporal_arrays import contrast
 from kshf.training.run import Run
 
 _MISTAKES = 4
+
+SamplesOf = Callable[[str], Array]
 
 
 class Case(NamedTuple):
@@ -45,7 +48,7 @@ class Review:
     examples: dict[str, Array]
 
 
-def review_run(run: Run, store: Store, plugins: Sequence[str] = ()) -> Review:
+def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()) -> Review:
     """Look through a finished run, whose recordings are in ``store``."""
     classes = run.metrics["classes"]
     used = run.recordings[run.recordings.status.isin(SCORED)].set_index("recording")
@@ -56,17 +59,27 @@ def review_run(run: Run, store: Store, plugins: Sequence[str] = ()) -> Review:
         recordings=("subject", "size"),
         seconds=("duration_s", "median"),
     )
+    renderer = Renderer(run.card["data"], run.metrics["sound"])
+
+    def samples_of(recording: str) -> Array:
+        row = used.loc[[recording]].iloc[0]
+        key = renderer.key(row.sha256, row.sample_rate, run.card.get("channel"))
+        found = cache.get(key)
+        return renderer.render(*store.read(row.path)) if found is None else found
+
     return Review(
         classes=counts.reindex(classes),
         subgroups=subgroup_scores(
             run.predictions, columns, classes, subjects_of, crossed=run.metrics["folds"] > 1
         ),
-        cases=list(_cases(run, used.path, store, plugins)),
-        examples=_examples(run, used, store),
+        cases=list(_cases(run, used.path, store, samples_of, plugins)),
+        examples=_examples(run, used, samples_of),
     )
 
 
-def _cases(run: Run, paths: pd.Series, store: Store, plugins: Sequence[str]) -> Iterator[Case]:
+def _cases(
+    run: Run, paths: pd.Series, store: Store, samples_of: SamplesOf, plugins: Sequence[str]
+) -> Iterator[Case]:
     """The most confident mistakes, then each class's most confident success."""
     table, classes = run.predictions, run.metrics["classes"]
     truth = pd.Index(classes).get_indexer(table.label)
@@ -79,35 +92,30 @@ def _cases(run: Run, paths: pd.Series, store: Store, plugins: Sequence[str]) -> 
         [table[table.wrong].head(_MISTAKES), successes.tail(_MISTAKES)]
     ).itertuples():
         try:
-            signal, rate = store.read(path := paths[row.recording])
+            signal, rate = store.read(paths[row.recording])
             sound = signal, rate, prepare(signal, rate, sound=run.metrics["sound"], denoise=False)
-            yield Case(row._asdict(), _explained(run, row, path, store, model_of), sound)
+            if run.card["data"]["kind"] == "images" and row.predicted in classes:
+                shown = explain(model_of(row.fold), samples_of(row.recording), row.predicted)
+            else:
+                shown = _middle_window(signal, rate, run.metrics["sound"])
+            yield Case(row._asdict(), shown, sound)
         except RecordingError:  # The file has moved since it was trained on.
             yield Case(row._asdict())
 
 
-def _explained(
-    run: Run, row: Any, path: str, store: Store, model_of: Callable[[int], SavedModel]
-) -> Explanation:
-    if run.card["data"]["kind"] == "images" and row.predicted in run.metrics["classes"]:
-        model = model_of(row.fold)
-        return explain(model, model.samples(path, store), row.predicted)
-    signal, rate = store.read(path)
-    windows = level_windows(signal, rate, sound=run.metrics["sound"], **LEVELS)
+def _middle_window(signal: Signal, rate: int, sound: Sound) -> Explanation:
+    windows = level_windows(signal, rate, sound=sound, **LEVELS)
     middle = windows[len(windows) // 2, None]
     return Explanation(middle[0], contrast_db=10 * contrast(middle["image"])[0])
 
 
-def _examples(run: Run, used: pd.DataFrame, store: Store) -> dict[str, Array]:
+def _examples(run: Run, used: pd.DataFrame, samples_of: SamplesOf) -> dict[str, Array]:
     """A few images of each class, side by side."""
     if run.card["data"]["kind"] != "images":
         return {}
-    renderer = Renderer(run.card["data"], run.metrics["sound"])
     try:
         return {
-            str(label): np.hstack(
-                [renderer.render(*store.read(path))["image"][0] for path in rows.path[:4]]
-            )
+            str(label): np.hstack([samples_of(name)["image"][0] for name in rows.index[:4]])
             for label, rows in used[used.status == "ok"].groupby("label")
         }
     except RecordingError:

@@ -1,8 +1,10 @@
 """Reading every recording once, so that all faults are known before any training."""
 
+import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +16,14 @@ from kshf.cohort.copies import find_copies
 from kshf.cohort.stores import Store
 from kshf.cohort.subjects import join
 from kshf.cohort.types import OK, Cohort
-from kshf.dsp.likeness import bands, landmarks
-from kshf.dsp.types import Array
+from kshf.dsp.likeness import LANDMARKS_VERSION, bands, landmarks
+from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
 from kshf.io.audio.reading import inner, mix_down
 from kshf.wording import counted, some_of
+
+Remember = Callable[[str, Callable[[], Array]], Array]
+FindMarks = Callable[[Signal, int], Array]
 
 
 class _Findings(NamedTuple):
@@ -40,6 +45,7 @@ def screen(
     min_duration_s: float = 0.5,
     progress: Callable[[], object] | None = None,
     copies: bool = True,
+    remember: Remember | None = None,
 ) -> Cohort:
     """Read every recording, mark the faulty ones, and find which must share a fold.
 
@@ -50,6 +56,7 @@ def screen(
     min_duration_s : a shorter recording gets the status ``too_short``.
     progress : called once for each recording, from the calling thread.
     copies : also look for re-encoded, filtered and trimmed copies.
+    remember : a cache for that search, called with a key and a function that computes its value.
 
     Returns
     -------
@@ -67,8 +74,9 @@ def screen(
     if not isinstance(workers, int) or workers == 0:
         raise KshfError(f"workers={workers} must be a number of threads, or -1 for one per core")
     table = cohort.table
+    find_marks = partial(_marks, remember) if copies else None
     jobs = (
-        delayed(_examine)(*row, cohort.store, min_duration_s, copies)
+        delayed(_examine)(*row, cohort.store, min_duration_s, find_marks)
         for row in table[["recording", "path", "status", "problem"]].itertuples(index=False)
     )
     findings = []
@@ -108,12 +116,12 @@ def _examine(
     problem: str,
     store: Store,
     min_duration_s: float,
-    copies: bool,
+    find_marks: FindMarks | None,
 ) -> _Findings:
     if status in ("missing", "ambiguous"):
         return _Findings(status, problem)
     try:
-        found = _measure(path, store, min_duration_s, copies)
+        found = _measure(path, store, min_duration_s, find_marks)
     except RecordingError as error:
         found = _Findings(error.status, str(error))
     if status != OK:
@@ -123,7 +131,9 @@ def _examine(
     return found._replace(problem=found.problem and f"{recording}: {found.problem}")
 
 
-def _measure(path: str, store: Store, min_duration_s: float, copies: bool) -> _Findings:
+def _measure(
+    path: str, store: Store, min_duration_s: float, find_marks: FindMarks | None
+) -> _Findings:
     channels, rate, choice = store.channels(path)
     digest = store.sha256(path)
     signal = mix_down(channels)
@@ -135,7 +145,15 @@ def _measure(path: str, store: Store, min_duration_s: float, copies: bool) -> _F
     if duration_s < min_duration_s:
         problem = f"it is too short: {duration_s:.3g} s, where {min_duration_s:g} s are needed"
         return found._replace(status="too_short", problem=problem)
-    return found._replace(marks=landmarks(bands(signal, rate))) if copies else found
+    return found._replace(marks=find_marks(signal, rate)) if find_marks else found
+
+
+def _marks(remember: Remember | None, signal: Signal, rate: int) -> Array:
+    def compute() -> Array:
+        return landmarks(bands(signal, rate))
+
+    key = hashlib.sha256(f"landmarks {LANDMARKS_VERSION} {rate} ".encode() + signal.tobytes())
+    return remember(key.hexdigest(), compute) if remember else compute()
 
 
 def _link_altered_copies(

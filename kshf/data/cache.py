@@ -5,6 +5,7 @@ import io
 import json
 import os
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,12 @@ class Cache:
         if len(content) <= 4 or _checksum(memoryview(content)[:-4]) != content[-4:]:
             return None
         return np.load(io.BytesIO(content), allow_pickle=False)
+
+    def remember(self, key: str, compute: Callable[[], Array]) -> Array:
+        """The entry, computed and stored first if it is missing."""
+        if (found := self.get(key)) is None:
+            self.put(key, found := compute())
+        return found
 
     def view(self, key: str) -> Array:
         """An entry that ``get`` has checked, mapped so that only the rows in use are read."""

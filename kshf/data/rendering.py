@@ -111,13 +111,10 @@ def render_table(
         if row.status != "ok":
             return "", 0, row.status, row.problem
         key = renderer.key(row.sha256, row.sample_rate, cohort.channel)
-        samples = cache.get(key)
-        if samples is None:
-            try:
-                samples = renderer.render(*cohort.read(row.path))
-            except RecordingError as error:
-                return "", 0, error.status, f"{row.recording}: {error}"
-            cache.put(key, samples)
+        try:
+            samples = cache.remember(key, lambda: renderer.render(*cohort.read(row.path)))
+        except RecordingError as error:
+            return "", 0, error.status, f"{row.recording}: {error}"
         return key, len(samples), "ok", ""
 
     rows = list(table.itertuples())

@@ -141,9 +141,7 @@ class RecordingDataModule(TableDataModule):
     def build_matrix(self) -> Array:
         def row(image_key: str) -> Array:
             key = fingerprint(image_key, self.describer)
-            if (found := self.cache.get(key)) is None:
-                self.cache.put(key, found := self.describe(self.cache.view(image_key)))
-            return found
+            return self.cache.remember(key, lambda: self.describe(self.cache.view(image_key)))
 
         return np.concatenate(
             list(map_threads(row, list(self.samples.key), "Embedding", self.threads))

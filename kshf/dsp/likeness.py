@@ -15,6 +15,9 @@ from kshf.dsp.types import Array, Signal
 STEP_RATE = 400
 """Of :func:`bands`, in Hz."""
 
+LANDMARKS_VERSION = 1
+"""Raise it when :func:`landmarks` gives other keys, since they are cached."""
+
 _RATE = 1200
 _EDGES_HZ = (30, 70, 120, 180, 250, 330, 430)
 _BITS, _STRIDE = 24, 6

@@ -66,15 +66,22 @@ def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
 
 @_primitive
 def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
-    """``where(mask, yes, no)`` chooses lane by lane, between vectors or tuples of them."""
+    """``where(mask, yes, no)`` chooses lane by lane, between vectors or tuples of them.
+
+    Beside a vector, the other choice may be a number.
+    """
+    kind = no if isinstance(yes, types.Number) else yes
 
     def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        if isinstance(yes, _Vector):
-            return builder.select(*given[:2], _widened(context, builder, given[2], no, yes))
+        if isinstance(kind, _Vector):
+            choices = zip(given[1:], (yes, no), strict=True)
+            return builder.select(
+                given[0], *(_widened(context, builder, *c, kind) for c in choices)
+            )
         pairs = zip(*(cgutils.unpack_tuple(builder, each) for each in given[1:]), strict=True)
-        return context.make_tuple(builder, yes, [builder.select(given[0], *p) for p in pairs])
+        return context.make_tuple(builder, kind, [builder.select(given[0], *p) for p in pairs])
 
-    return yes(mask, yes, no), generate
+    return kind(mask, yes, no), generate
 
 
 @_primitive

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from kshf.dsp import preparation
+from kshf.dsp.transforms.spectra import filtered_power
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import KshfError
 from kshf.images.pictures import picture
@@ -56,8 +57,8 @@ def level_picture(
     frames = sliding_window_view(np.pad(signal, (frame // 2, frame), "reflect"), frame)[centres]
     # Hann, since through Hamming's side lobes a loud thump would fill the murmur's quiet bands.
     size = 1 << (2 * frame).bit_length()
-    spectra = np.fft.rfft(frames * np.hanning(frame).astype(np.float32), size)
-    power = (spectra.real**2 + spectra.imag**2) @ _filters(size, sample_rate, filters, fmin, fmax)
+    bank = _filters(size, sample_rate, filters, fmin, fmax)
+    power = filtered_power(frames, np.hanning(frame), bank, size)
     decibels = 10 * np.log10(np.maximum(power.T / (power.max() or 1), 10 ** (-RANGE_DB / 10)))
     grey = np.rint(255 * (1 + decibels[::-1] / RANGE_DB)).astype(np.uint8)
     return picture(

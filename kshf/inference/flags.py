@@ -58,7 +58,7 @@ class Critic:
         found = {
             "clipping": clipped_share(channels) > CLIPPED_SHARE,
             **dict.fromkeys(quality.flags, True),
-            "no_heart_sound": heart_belief(windows, self.sound) < _LEAST_BELIEF[self.sound],
+            "no_heart_sound": not _is_heard(windows, self.sound),
             "unfamiliar": _distance_db(character(windows), self.familiar or {}) > _UNFAMILIAR_DB,
         }
         flags = tuple(name for name in MEANINGS if found.get(name))
@@ -78,13 +78,16 @@ def familiar_ranges(characters: pd.DataFrame, *, hears_device: bool) -> Ranges:
     }
 
 
-def heart_belief(windows: Array, sound: Sound) -> float:
-    """The shipped listener's probability that the clearest of these windows holds such a sound.
+def _is_heard(windows: Array, sound: Sound) -> bool:
+    """Whether the shipped listener believes that any of these windows holds such a sound.
 
     A heart passes for Korotkoff sounds too, since a cohort has those unless it says otherwise.
     """
-    _, heart, korotkoff = _listener().probabilities(contrast(windows["image"])).T
-    return float((heart if sound == "heart" else heart + korotkoff).max())
+    for image in windows["image"]:
+        _, heart, korotkoff = _listener().probabilities(contrast(image[None]))[0]
+        if (heart if sound == "heart" else heart + korotkoff) >= _LEAST_BELIEF[sound]:
+            return True
+    return False
 
 
 @cache

@@ -29,6 +29,9 @@ class Stacks(Described):
         self.device = network.device
         return Describer(network, spec["layers"], spec["bands"])
 
+    def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
+        return 0, None  # All pictures go into one row, so none speaks more than another.
+
 
 class Networks(Members):
     """Trained networks, or heads on one frozen backbone."""

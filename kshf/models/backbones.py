@@ -87,7 +87,9 @@ class BackboneNetwork(Network):
         """The backbone's input."""
         if self.fixed_size:
             images = nn.functional.interpolate(images, self.fixed_size, mode="bilinear")
-        return (images - self.mean) / self.std
+        # Repeated along a row, since torch is slow to broadcast over only three adjacent numbers.
+        row = torch.zeros_like(images[:1, :, :1])
+        return (images - (row + self.mean)) / (row + self.std)
 
     def features(self, images: Tensor) -> Tensor:
         return self.trace(images)[1]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kshf.dsp.summaries.profiles import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
 from kshf.models.temporal_arrays import TemporalArrays, contrast
@@ -29,7 +30,7 @@ class BlendDescriber:
         found = {name: samples["views"][name][0] for name in view_sizes(samples)}
         last, first = [], []
         for window in contrast(samples["image"]) if self.networks else ():
-            maps = [network.maps(window[None]) for network in self.networks]
+            maps = [network.maps(window) for network in self.networks]
             last.append(np.concatenate([_over_time(each[-1]) for each in maps]))
             first.append(_over_time(maps[0][0]))
         if last:
@@ -38,7 +39,5 @@ class BlendDescriber:
 
 
 def _over_time(maps: Array) -> Array:
-    """``(2, bands, channels)``, flattened. Products are several times faster than ``std`` here."""
-    weights = np.full(maps.shape[2], 1 / maps.shape[2], np.float32)
-    mean = weights @ maps[0]
-    return np.concatenate([mean, np.sqrt(weights @ (maps[0] - mean[:, None]) ** 2)]).ravel()
+    """``(2, bands, channels)``, flattened."""
+    return np.concatenate(mean_and_spread(maps)).ravel()

@@ -11,6 +11,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from torch import Tensor, nn
 
 from kshf.allocator import keep_freed_memory
+from kshf.dsp.summaries.profiles import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
 from kshf.models.fusing import fused
@@ -40,10 +41,9 @@ class Describer:
         with self._lock:
             if not self._ready:
                 self._prepare(images[:1])
-        # On a CPU one image stays in the cache, and oneDNN need not plan for other batch sizes.
+        # On a CPU one image's maps stay in the cache.
         batches = images.split(1 if self.network.device.type == "cpu" else 64)
-        sums = torch.stack([self._sums(self.network, batch) for batch in batches])
-        parts = [sums.sum(dim=0).numpy() / len(samples)]
+        parts = [self._statistics(self.network, batches).numpy()]
         if view_sizes(samples):
             parts.append(structured_to_unstructured(np.array(samples["views"][:1]))[0])
         return np.concatenate(parts, dtype=np.float32)[None]
@@ -52,7 +52,7 @@ class Describer:
         def run(network: Network) -> Tensor:
             hooks = self._listen(network)
             try:
-                return self._sums(network, image)
+                return self._statistics(network, [image])
             finally:
                 for hook in hooks:
                     hook.remove()
@@ -64,18 +64,24 @@ class Describer:
 
     def _listen(self, network: Network) -> list[Any]:
         def summarise(layer: nn.Module, inputs: object, maps: Tensor) -> None:
-            mean = maps.mean(dim=3, keepdim=True)
-            spread = (maps - mean).square_().mean(dim=3).sqrt_()
-            over_time = torch.cat([mean[..., 0], spread], dim=1).cpu()
-            pooled = nn.functional.adaptive_avg_pool1d(over_time, self.bands)
-            self._own.found.append(pooled.sum(dim=0).flatten())
+            self._own.found.append(_over_time(maps.cpu().numpy()))
             if len(self._own.found) == len(self.layers):
                 raise _Enough
 
         return [layer.register_forward_hook(summarise) for layer in network.layers(self.layers)]
 
-    def _sums(self, network: Network, images: Tensor) -> Tensor:
-        self._own.found = []
-        with suppress(_Enough):
-            network.features(as_input(images.to(network.device)))
-        return torch.cat(self._own.found)
+    def _statistics(self, network: Network, batches: Sequence[Tensor]) -> Tensor:
+        found = []
+        for images in batches:
+            self._own.found = []
+            with suppress(_Enough):
+                network.features(as_input(images.to(network.device)))
+            found.append(self._own.found)
+        means = (np.concatenate(layer).mean(axis=0).T for layer in zip(*found, strict=True))
+        pool = nn.AdaptiveAvgPool1d(self.bands)
+        return torch.cat([pool(torch.from_numpy(mean)).flatten() for mean in means])
+
+
+def _over_time(maps: Array) -> Array:
+    """Each channel's mean and then its SD, as ``(batch, rows, 2 * channels)``."""
+    return np.concatenate(mean_and_spread(maps.transpose(0, 2, 3, 1)), axis=2)

@@ -20,6 +20,8 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "legend.fontsize": 8,
     "legend.frameon": False,
@@ -53,6 +55,10 @@ class Gallery:
         """Save the figure, and return it as a page can embed it."""
         if self.caveats:
             figure.suptitle("; ".join(self.caveats), color="#b00020", fontsize=8)
+        # Laid out once. With its engine in place, each saving or drawing would do so again.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         buffer = io.BytesIO()
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
         with atomic_path(self.folder / f"{name}.svg") as temporary:

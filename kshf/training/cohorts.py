@@ -41,17 +41,17 @@ def using_cache(config: Job) -> AbstractContextManager[Cache]:
     return in_use(Cache(config.cache_dir), config.cache_gb)
 
 
-def screen_cohort(
-    cohort: Cohort, settings: CohortConfig, *, seed: int = 0, threads: int | None = None
-) -> Cohort:
+def screen_cohort(cohort: Cohort, config: Job) -> Cohort:
     """Read every recording once, and print what there is to know about the cohort."""
+    settings = config.cohort
     with progress("Reading", len(cohort.table)) as advance:
         cohort = screen(
             cohort,
-            workers=thread_count(threads),
+            workers=thread_count(config.threads),
             min_duration_s=settings.min_duration_s,
             progress=advance,
             copies=settings.find_copies,
+            remember=Cache(config.cache_dir).remember,
         )
     if cohort.sound == "korotkoff" and cohort.table.duration_s.median() < _SHORTEST_DEFLATION_S:
         advice = "The recordings are short for a cuff's deflation; for heart sounds set"
@@ -62,7 +62,7 @@ def screen_cohort(
     for note in cohort.notes:
         warn(note) if note in cohort.warnings else err.print(f"Note: {note}")
     if settings.shuffle_labels:
-        labels = shuffled_labels(cohort.table, np.random.default_rng(seed))
+        labels = shuffled_labels(cohort.table, np.random.default_rng(config.seed))
         cohort = dataclasses.replace(cohort, table=cohort.table.assign(label=labels))
     return cohort
 

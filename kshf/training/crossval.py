@@ -86,9 +86,7 @@ def create_learner(config: TrainConfig, cohort: Cohort) -> Learner:
             f"cohort.negative={cohort.classes[0]} pools all others as the diseased one"
         )
     method = choose_method(config, len(cohort.classes))
-    data = method.datamodule(
-        screen_cohort(cohort, config.cohort, seed=config.seed, threads=config.threads)
-    )
+    data = method.datamodule(screen_cohort(cohort, config))
     folder = Path(config.runs_dir).expanduser() / _run_name(config, method, data)
     return Learner(config, method, data, Run(folder))
 

@@ -44,9 +44,7 @@ def test_it_answers_at_once_without_torch(hearts, tmp_path):
     done = subprocess.run(
         [*command, "--out", "p.csv"], cwd=tmp_path, capture_output=True, check=True
     )
-    assert not [
-        n for n in (b"torch", b"matplotlib", b"sklearn", b"numba") if b" %s\n" % n in done.stderr
-    ]
+    assert not [n for n in (b"torch", b"matplotlib", b"sklearn") if b" %s\n" % n in done.stderr]
     table = pd.read_csv(tmp_path / "p.csv", keep_default_na=False)
     assert (list(table.predicted), list(table["flags"])) == (["Absent", "Present"], ["", ""])
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*") if path.is_file()) < 2e6

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
+from kshf.dsp.transforms.spectra import filtered_power
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
@@ -78,14 +79,12 @@ def band_powers(
     centres = np.arange(0, len(signal) * FRAME_RATE, sample_rate) // FRAME_RATE
     pieces = sliding_window_view(padded, size)[np.clip(centres - size // 2, 0, len(padded) - size)]
     pieces -= pieces.mean(axis=1, keepdims=True)
-    pieces *= np.hanning(size).astype(np.float32)
-    spectra = fft.rfft(pieces)
 
     lows = 20.0 * 2 ** np.arange(7)
     lows = lows[lows < 0.4 * sample_rate]
     hz = fft.rfftfreq(size, 1 / sample_rate)
     members = ((hz >= lows[:, None]) & (hz < 2 * lows[:, None])).astype(np.float32)
-    power = (members @ (spectra.real**2 + spectra.imag**2).T).astype(np.float64)
+    power = filtered_power(pieces, np.hanning(size), members.T, size).T.astype(float, "C")
     floor = max(power.sum(axis=0).mean() * 10 ** (-range_db / 10), 1e-12)
     return BandPowers(_fill_silence(power, floor) + floor, lows * np.sqrt(2))
 

@@ -1,4 +1,4 @@
-"""Summaries of a whole recording's log-mel spectrum, ``levels``, of shape ``(bands, frames)``."""
+"""Summaries over time. ``levels`` is a log-mel spectrum of shape ``(bands, frames)``."""
 
 import numpy as np
 from scipy import fft
@@ -32,3 +32,13 @@ def modulation_shares(levels: Array, frame_rate: float, edges_hz: Array) -> Arra
     power = np.abs(fft.rfft(levels - levels.mean(axis=1, keepdims=True), size)) ** 2 + 1e-12
     starts = np.searchsorted(fft.rfftfreq(size, 1 / frame_rate), edges_hz)
     return np.log(np.add.reduceat(power, starts, axis=1) / power.sum(axis=1, keepdims=True)).T
+
+
+def mean_and_spread(maps: Array) -> tuple[Array, Array]:
+    """The mean and SD over time of ``(..., frames, channels)``.
+
+    Products are several times faster than ``mean`` and ``std`` here.
+    """
+    weights = np.full(maps.shape[-2], 1 / maps.shape[-2], np.float32)
+    mean = weights @ maps
+    return mean, np.sqrt(weights @ (maps - mean[..., None, :]) ** 2)

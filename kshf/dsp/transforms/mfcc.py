@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from kshf.dsp.transforms.spectra import filtered_power
 from kshf.dsp.types import Array, Signal
 
 
@@ -27,9 +28,9 @@ def mel_spectrogram(
     """
     fft_size = fft_size or frame
     signal = np.pad(signal, (0, max(0, frame - len(signal))))
-    frames = sliding_window_view(signal, frame)[::shift] * np.hamming(frame).astype(signal.dtype)
-    power = np.abs(fft.rfft(frames, fft_size)) ** 2
-    return (power @ _mel_filters(fft_size, sample_rate, filters, fmin, fmax or sample_rate / 2)).T
+    frames = sliding_window_view(signal, frame)[::shift]
+    bank = _mel_filters(fft_size, sample_rate, filters, fmin, fmax or sample_rate / 2)
+    return filtered_power(frames, np.hamming(frame), bank, fft_size).T
 
 
 def mfcc(

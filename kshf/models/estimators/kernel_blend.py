@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.special import softmax
-from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import check_random_state, gen_batches
 
@@ -131,8 +130,8 @@ class KernelBlend(Classifier):
         for size, weight in views:
             view = slice(start, start := start + size)
             if weight > 0:
-                own, kept = (each[:, view].astype(float) for each in (rows, self.rows_))
-                kernel += weight * rbf_kernel(own, kept, self.gamma / size)
+                distances = _squared_distances(rows[:, view], self.rows_[:, view])
+                kernel += weight * np.exp(-self.gamma / size * distances)
         return kernel / sum(weight for _, weight in views)
 
     def _solve_on_support(self, kernel: Array, rows: Array, targets: Array) -> tuple[Array, Array]:
@@ -145,6 +144,13 @@ class KernelBlend(Classifier):
             right += across.T @ (targets[block] - shares)
         gram.flat[:: len(gram) + 1] += 1e-10 * gram.trace() / len(gram)  # Copies make it singular.
         return linalg.cho_solve(linalg.cho_factor(gram, overwrite_a=True), right), shares
+
+
+def _squared_distances(rows: Array, others: Array) -> Array:
+    """sklearn's function would copy and check thousands of columns on each call."""
+    rows, others = np.asarray(rows, float), np.asarray(others, float)
+    own, theirs = (np.einsum("ij,ij->i", each, each) for each in (rows, others))
+    return np.maximum(own[:, None] + theirs - 2 * (rows @ others.T), 0)
 
 
 def _validate(

@@ -1,6 +1,8 @@
 """Saving and loading fitted estimators without pickle."""
 
+import io
 import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,12 +32,22 @@ _ALLOWED_TYPES = (
 )
 """Allowed on top of what skops always allows: plain data and scikit-learn's own estimators."""
 
+_TRIAL_BYTES = 1 << 16
+
 
 def save_estimator(estimator: BaseEstimator, path: str | Path) -> None:
     """Write a fitted estimator as a skops file."""
     import skops.io
 
-    skops.io.dump(estimator, path, compression=zipfile.ZIP_DEFLATED, compresslevel=1)
+    with (
+        zipfile.ZipFile(io.BytesIO(skops.io.dumps(estimator))) as plain,
+        zipfile.ZipFile(path, "w") as packed,
+    ):
+        for name in plain.namelist():
+            # Trees shrink severalfold. Arrays of measurements take seconds, and hardly shrink.
+            trial = (content := plain.read(name))[-_TRIAL_BYTES:]
+            shrinks = len(zlib.compress(trial, 1)) < 0.8 * len(trial)
+            packed.writestr(name, content, zipfile.ZIP_DEFLATED if shrinks else None, 1)
 
 
 def load_estimator(path: str | Path, plugins: Sequence[str] = ()) -> BaseEstimator:
