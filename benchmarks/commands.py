@@ -1,9 +1,10 @@
 """Seconds of whole commands, from start-up to exit, beside those of an earlier revision.
 
-Run as ``python -m benchmarks.commands [REVISION]``, in a git clone on a quiet machine. With
-``KSHF_DATA`` it trains on cinc2016 and predicts circor2022; otherwise on synthetic heart sounds.
+Run it in a git clone on a quiet machine. With ``KSHF_DATA`` it trains on cinc2016 and predicts
+circor2022; otherwise it uses synthetic heart sounds.
 """
 
+import argparse
 import io
 import os
 import statistics
@@ -12,59 +13,102 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.common import data_folder, print_markdown
+from benchmarks.common import data_folder, print_markdown, processor
 from kshf.cohort.simulator import write_cohort
 
 HERE = Path(__file__).resolve().parents[1]
 FIRST_RELEASE, FILES = "21e7ca9", 400
-FINE_TUNING = ["experiment=demo", "cohort.synthetic.subjects=30", "protocol.folds=2"]
+TESTS = ["-m", "pytest", "--quiet", "--numprocesses=auto", "--maxprocesses=4", "--dist=loadfile"]
+
+Command = list[object]
+Row = tuple[str, float, str, float]
+"""A task, our seconds, the peer and its seconds."""
 
 
-def seconds(tree: Path, *commands: list[object]) -> float:
+@dataclass(frozen=True)
+class Bench:
+    """The tree of the earlier ``revision`` lies in ``work``, beside all that the commands write."""
+
+    revision: str
+    work: Path
+
+    def compare(self, task: str, command: Callable[[Path], Command], **environment: str) -> Row:
+        """A command under each revision in turn. It is given a folder of that revision's own."""
+        peer = seconds(self.work / "tree", command(self.work / "peer"), **environment)
+        return task, seconds(HERE, command(self.work / "ours"), **environment), self.revision, peer
+
+
+def seconds(tree: Path, *commands: Command, **environment: str) -> float:
     """The time until the last of some Python commands ends, when all start together."""
-    environment, start = os.environ | {"PYTHONPATH": str(tree)}, time.perf_counter()
+    options = {"cwd": tree, "env": os.environ | environment | {"PYTHONPATH": str(tree)}}
+    start = time.perf_counter()
     with tempfile.TemporaryFile() as log:
         processes = [
-            subprocess.Popen(
-                [sys.executable, *map(str, words)],
-                cwd=tree,
-                env=environment,
-                stdout=log,
-                stderr=log,
-            )
+            subprocess.Popen([sys.executable, *map(str, words)], stdout=log, stderr=log, **options)
             for words in commands
         ]
-        if any(list(map(subprocess.Popen.wait, processes))):
+        statuses, elapsed = [each.wait() for each in processes], time.perf_counter() - start
+        if any(statuses):
             log.seek(0)
-            sys.exit(log.read().decode(errors="replace"))
-    elapsed = time.perf_counter() - start
-    print(f"{elapsed:6.1f} s  {tree.name}: {' '.join(map(str, commands[0][:2]))}", file=sys.stderr)
+            sys.exit(f"{log.read().decode(errors='replace')}\nIt failed after {elapsed:.0f} s.")
     return elapsed
 
 
-def train(work: Path, name: str, *settings: str) -> list[object]:
+def train(work: Path, name: str, *settings: str) -> Command:
     return ["-m", "kshf.train", f"cache_dir={work}/cache", f"runs_dir={work / name}", *settings]
 
 
-def predict(model: object, files: list[Path]) -> list[object]:
+def predict(model: object, files: list[Path]) -> Command:
     return ["-m", "kshf.predict", model, *files]
 
 
-def measure(tree: Path, work: Path, cohort: Path, files: list[Path]) -> dict[str, float]:
-    """What both revisions can do. A small run comes first, so that numba's kernels are compiled."""
+def models(bench: Bench) -> Iterator[Row]:
+    """A small run comes first, so that numba's kernels are compiled."""
+    cohort, files = recordings(bench.work)
     small = ["cohort.synthetic.kind=murmurs", "cohort.synthetic.subjects=25", "report=false"]
-    seconds(tree, train(work / "warm", "runs", "model=stack", *small))
     real = [f"cohort.path={cohort}", "cohort.sound=heart"]
-    times = {
-        "`model=stack`, first run": seconds(tree, train(work, "first", "model=stack", *real)),
-        "`model=stack`, cached": seconds(tree, train(work, "next", "model=stack", "seed=1", *real)),
-    }
-    (run,) = (work / "first").glob("[!.]*")
-    times["`predict` with it, one file"] = seconds(tree, predict(run, files[:1]))
-    times[f"`predict` with it, {FILES} files"] = seconds(tree, predict(run, files))
-    return times
+
+    def stack(task: str, name: str, *settings: str) -> Row:
+        return bench.compare(task, lambda work: train(work, name, "model=stack", *settings))
+
+    def answers(task: str, some: list[Path]) -> Row:
+        return bench.compare(task, lambda work: predict(next(work.glob("first/[!.]*")), some))
+
+    stack("", "small", *small)
+    yield (first := stack("`model=stack`, first run", "first", *real))
+    yield stack("`model=stack`, cached, another seed", "next", "seed=1", *real)
+    yield (single := answers("`predict` with it, one file", files[:1]))
+    yield (many := answers(f"`predict` with it, {FILES} files", files))
+
+    one, torch = (
+        statistics.median(seconds(HERE, command) for _ in range(5))
+        for command in (predict("murmur", files[:1]), ["-c", "import torch"])
+    )
+    further, peer = seconds(HERE, predict("murmur", files)) - one, f"`stack` of {bench.revision}"
+    yield "`predict murmur`, one file", one, "`import torch`", torch
+    yield f"`predict murmur`, {FILES - 1} more", further, peer, many[-1] - single[-1]
+    best = seconds(HERE, train(bench.work / "best", "runs", "experiment=best", *real))
+    yield "`experiment=best`, first run", best, peer, first[-1]
+
+
+def sharing(bench: Bench) -> Iterator[Row]:
+    settings = ["experiment=demo", "cohort.synthetic.subjects=30", "protocol.folds=2"]
+    runs = [train(bench.work / f"job{k}", "runs", *settings) for k in range(3)]
+    alone, together = seconds(HERE, runs[0]), seconds(HERE, *runs[1:])
+    yield "Two fine-tuning runs at once", together, "One alone", alone
+
+
+def demo(bench: Bench) -> Iterator[Row]:
+    yield bench.compare("`make demo`", lambda work: train(work / "demo", "runs", "experiment=demo"))
+
+
+def tests(bench: Bench) -> Iterator[Row]:
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    yield bench.compare("`make test`", lambda _: [*TESTS], HF_HUB_OFFLINE="1", **threads)
 
 
 def recordings(work: Path) -> tuple[Path, list[Path]]:
@@ -76,44 +120,22 @@ def recordings(work: Path) -> tuple[Path, list[Path]]:
 
 
 def main() -> None:
-    revision = sys.argv[1] if len(sys.argv) > 1 else FIRST_RELEASE
-    archive = subprocess.run(["git", "archive", revision], capture_output=True, check=True).stdout
+    parts = {part.__name__: part for part in (models, sharing, demo, tests)}
+    parser = argparse.ArgumentParser("python -m benchmarks.commands", description=__doc__)
+    parser.add_argument("--revision", default=FIRST_RELEASE)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    archive = subprocess.check_output(["git", "archive", arguments.revision], cwd=HERE)
     with tempfile.TemporaryDirectory() as folder:
-        work = Path(folder)
+        bench = Bench(arguments.revision, Path(folder))
         with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-            tar.extractall(work / "tree", filter="data")
-        cohort, files = recordings(work)
-        peer = measure(work / "tree", work / "peer", cohort, files)
-        ours = measure(HERE, work / "ours", cohort, files)
-        rows = [(task, ours[task], revision, peer[task]) for task in ours]
-        first_run, *_, many_files = peer.values()
-
-        real = [f"cohort.path={cohort}", "cohort.sound=heart"]
-        best = seconds(HERE, train(work / "best", "runs", "experiment=best", *real))
-        rows.append(("`experiment=best`, first run", best, revision, first_run))
-
-        one, torch = (
-            statistics.median(seconds(HERE, command) for _ in range(5))
-            for command in (predict("murmur", files[:1]), ["-c", "import torch"])
+            tar.extractall(bench.work / "tree", filter="data")
+        print(f"{processor()}\n")
+        rows = (row for name in arguments.parts for row in parts[name](bench))
+        print_markdown(
+            ("Command", "Seconds", "Peer", "Its seconds", "Its time over ours"),
+            ((task, f"{a:.1f}", name, f"{b:.1f}", f"{b / a:.2f}x") for task, a, name, b in rows),
         )
-        rows.append(("`predict murmur`, one file", one, "`import torch`", torch))
-        further = seconds(HERE, predict("murmur", files)) - one
-        stack = many_files - peer["`predict` with it, one file"]
-        rows.append(
-            (f"`predict murmur`, {FILES - 1} more", further, f"`stack` of {revision}", stack)
-        )
-
-        runs = [train(work / f"demo{k}", "runs", *FINE_TUNING) for k in range(3)]
-        alone, together = seconds(HERE, runs[0]), seconds(HERE, *runs[1:])
-        rows.append(("Two fine-tuning runs at once", together, "One alone", alone))
-
-    from kshf.devices import has_bf16
-
-    print(f"{os.cpu_count()} cores, {'with' if has_bf16() else 'without'} bf16\n")
-    print_markdown(
-        ("Command", "Seconds", "Peer", "Its seconds", "Its time over ours"),
-        ((task, f"{a:.1f}", name, f"{b:.1f}", f"{b / a:.2f}x") for task, a, name, b in rows),
-    )
 
 
 if __name__ == "__main__":

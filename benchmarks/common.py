@@ -18,6 +18,13 @@ def data_folder() -> Path:
     return Path(os.environ["KSHF_DATA"]).resolve()
 
 
+def processor() -> str:
+    """What a time means little without."""
+    from kshf.devices import has_bf16
+
+    return f"{os.cpu_count()} cores, {'with' if has_bf16() else 'without'} bf16"
+
+
 def quiet_run(cohort: Cohort | Path | None, *settings: str) -> Run:
     """A run without a report, whose output stays apart from the benchmark's tables."""
     with contextlib.redirect_stdout(sys.stderr):

@@ -109,6 +109,7 @@ def in_new_process(loop: str, model: str) -> dict[str, Any]:
 
 
 def main() -> None:
+    from benchmarks.common import processor
     from kshf.console import show_table
 
     rows = []
@@ -121,7 +122,7 @@ def main() -> None:
         )
         rows.append((model, *speeds, ours["precision"], f"{ours['loading']:.1%}"))
     header = ("Model", "Plain fp32", "kshf", "Ratio", "Precision", "Data loading")
-    show_table("Training, in images per second", header, rows)
+    show_table(f"Training on {processor()}, in images per second", header, rows)
 
 
 if __name__ == "__main__":
