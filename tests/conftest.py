@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from kshf.__main__ import main
+from kshf.allocator import collect_seldom, freeze_imports
 from kshf.cli.launch import compose
 from kshf.cohort.simulator import write_cohort
 from kshf.train import train
@@ -15,6 +16,12 @@ os.environ["HF_HUB_OFFLINE"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """As a command does. Otherwise each fold's garbage collection would take most of a second."""
+    collect_seldom()
+    freeze_imports()
 
 
 @pytest.fixture(scope="session")

@@ -71,7 +71,7 @@ class Request:
         if self.settings.isdisjoint(keys.values()):
             return []
         groups = [text for text, key in keys.items() if self.sources.choices(key)]
-        foreign = self.settings - _keys(self.sources.compose(groups))
+        foreign = self.settings - _keys(self.sources.defaults(groups))
         return [text for text, key in keys.items() if key in foreign]
 
 
@@ -96,7 +96,7 @@ def prepare_overrides(
     options = [[_group_override(o, value, sources) for value in _values(o)] for o in groups]
     # Each option is composed once; what settings exist does not depend on their combination.
     configs = [
-        sources.compose([name for name in names if name])
+        sources.defaults(name for name in names if name)
         for names in list(zip_longest(*options)) or [()]
     ]
     known = [_keys(config) for config in configs]
@@ -137,7 +137,7 @@ def _setting_of_the_stack(overrides: Sequence[Override], sources: Sources) -> st
     typed = {override.key_or_group: _values(override) for override in overrides}
     if typed.get("experiment") != ["best"] or "model" in typed:
         return None
-    own, former = (_keys(sources.compose([f"model={name}"])) for name in ("blend", "stack"))
+    own, former = (_keys(sources.defaults([f"model={name}"])) for name in ("blend", "stack"))
     data, weights = typed.get("data", []), typed.get("model.weights", [])
     clues = [key for key in typed if key in former - own]
     clues += [f"data={name}" for name in data if name not in ("levels", "level_profiles")]

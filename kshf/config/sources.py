@@ -4,6 +4,7 @@ import importlib.util
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import hydra
@@ -66,6 +67,14 @@ class Sources:
             raise hydra_fault(error) from error
         finally:
             GlobalHydra.instance().hydra = running
+
+    def defaults(self, options: Iterable[str]) -> DictConfig:
+        """The config under these options of its groups. It may be shared, so do not change it."""
+        is_shipped = self.folders == (CONF,) and (CONF / f"{self.name}.yaml").is_file()
+        return (_composed_once if is_shipped else Sources.compose)(self, tuple(options))
+
+
+_composed_once = lru_cache(maxsize=64)(Sources.compose)
 
 
 def plugin_folders(plugins: Iterable[str]) -> list[Path]:

@@ -45,7 +45,7 @@ class _OneKernel(nn.Module):
 
     def forward(self, maps: Tensor) -> Tensor:
         images, own = maps.numpy().transpose(0, 2, 3, 1), self.convolve
-        padding = self.padding or _same(images.shape[1:3], own.size, own.stride, own.dilation)
+        padding: Any = self.padding or _same(images.shape[1:3], own.size, own.stride, own.dilation)
         found = [own(image, padding) for image in images]
         batch = found[0][None] if len(found) == 1 else np.stack(found)
         return torch.from_numpy(batch.transpose(0, 3, 1, 2))

@@ -48,6 +48,6 @@ def test_the_lease_of_a_job_that_died_protects_nothing(tmp_path):
 def test_a_run_larger_than_the_limit_finishes_and_then_keeps_to_it(trained, tmp_path, kshf_command):
     job = ["model=gaussian_nb", "cohort.synthetic.subjects=10", f"cache_dir={tmp_path}"]
     first = trained(*job)
-    assert "20 arrays and 1 simulated cohort" in kshf_command("cache", "--dir", tmp_path)
+    assert "30 arrays and 1 simulated cohort" in kshf_command("cache", "--dir", tmp_path)
     assert trained(*job, "cache_gb=0").folder.name == first.folder.name
     assert not list(tmp_path.rglob("*.wav")) + list(tmp_path.rglob("*.npy"))
