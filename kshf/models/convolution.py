@@ -4,6 +4,7 @@ At the sizes of our networks these kernels are quicker than torch's, and they ne
 release the GIL, so each thread can work on a recording of its own.
 """
 
+import operator
 from functools import lru_cache
 
 import numpy as np
@@ -60,6 +61,9 @@ class Convolution:
 @lru_cache(maxsize=1024)
 def _map_size(shape: tuple[int, ...], inputs: int, geometry: tuple) -> Pair:
     """The output's rows and columns. The kernels rely on this check of their input."""
+    _, stride, dilation, (above, before) = geometry
+    if min(map(operator.index, (*stride, *dilation))) < 1 or min(*above, *before) < 0:
+        raise ValueError(f"no convolution has the size, stride, dilation and padding {geometry}")
     rows, columns = (
         (length + sum(zeros) - gap * (size - 1) - 1) // step + 1
         for length, size, step, gap, zeros in zip(shape[:2], *geometry, strict=True)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from kshf.cohort import load_cohort, screen
+from kshf.cohort import load_cohort, screen, screening
+from kshf.data.cache import Cache
 
 RATE = 4000
 
@@ -65,3 +66,11 @@ def test_copies_under_two_labels_are_a_fault(cohort_of):
     table = screen(cohort_of((noise(0), "a", 1), (noise(0), "b", 0), (noise(1), "c", 0))).table
     assert list(table.status) == ["label_conflict", "label_conflict", "ok"]
     assert "0.npy (1), 1.npy (0)" in table.problem[0]
+
+
+def test_a_trimmed_copy_is_found_again_from_the_cache(cohort_of, tmp_path_factory, monkeypatch):
+    cohort = cohort_of((noise(0, 6), "a", 1), (noise(1, 6), "b", 0), (noise(0, 6)[RATE:], "c", 1))
+    remember = Cache(tmp_path_factory.mktemp("cache")).remember
+    assert list(screen(cohort, remember=remember).table.group) == list("aba")
+    monkeypatch.delattr(screening, "landmarks")
+    assert list(screen(cohort, remember=remember).table.group) == list("aba")

@@ -1,7 +1,12 @@
+import json
+import shutil
+
 import numpy as np
 import pytest
 import torch
 
+import kshf
+from kshf.errors import KshfError
 from kshf.models.convolution import Convolution
 
 
@@ -37,3 +42,13 @@ def test_any_geometry_gives_what_torch_gives(is_depthwise):
 def test_maps_that_would_be_read_past_their_end_are_refused(shape):
     with pytest.raises(ValueError, match="do not fit"):
         Convolution(np.ones((3, 3, 4, 2)), np.ones(2))(np.ones(shape))
+
+
+@pytest.mark.parametrize("dilation", [-4, 0, 1.5])
+def test_a_saved_model_cannot_steer_a_kernel_out_of_its_arrays(dilation, tmp_path):
+    folder = shutil.copytree(kshf.load("murmur").folder, tmp_path / "model")
+    card = json.loads((folder / "model.json").read_text("utf-8"))
+    card["model"]["tcn"]["dilations"][0] = dilation
+    (folder / "model.json").write_text(json.dumps(card))
+    with pytest.raises(KshfError, match=r"does not fit|is damaged"):
+        kshf.load(folder)

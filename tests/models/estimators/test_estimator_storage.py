@@ -1,6 +1,8 @@
 import pickle
+import zipfile
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from sklearn.datasets import make_blobs
 from sklearn.ensemble import RandomForestClassifier
@@ -47,3 +49,15 @@ def test_a_tree_that_points_outside_itself_is_refused(forest, field, tmp_path):
     save_estimator(forest, tmp_path / "model")
     with pytest.raises(KshfError, match="damaged decision tree"):
         load_estimator(tmp_path / "model")
+
+
+def test_only_what_shrinks_is_compressed(forest, tmp_path):
+    forest.noise_, forest.zeros_ = np.random.default_rng(0).normal(size=20_000), np.zeros(30_000)
+    save_estimator(forest, tmp_path / "model")
+    with zipfile.ZipFile(tmp_path / "model") as archive:
+        *_, noise, zeros = sorted(
+            (part for part in archive.infolist() if part.filename.endswith(".npy")),
+            key=lambda part: part.file_size,
+        )
+    assert (noise.compress_type, zeros.compress_type) == (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    np.testing.assert_array_equal(load_estimator(tmp_path / "model").noise_, forest.noise_)
