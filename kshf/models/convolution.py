@@ -48,7 +48,7 @@ class Convolution:
             kernel = np.pad(kernel.reshape(-1, self.outputs), ((0, 0), (0, spare)))
             kernel = kernel.reshape(len(kernel), -1, _LANES).swapaxes(0, 1)
             bias = np.pad(bias, (0, spare))
-        self.kernel, self.bias = (np.array(each, np.float32, order="C") for each in (kernel, bias))
+        self.kernel, self.bias = _aligned(kernel), _aligned(bias)
 
     def __call__(self, maps: Array, padding: tuple[Pair, Pair] = ((0, 0), (0, 0))) -> Array:
         """``padding`` counts the zeros before and after the rows, and the same for the columns."""
@@ -56,6 +56,15 @@ class Convolution:
         shape = (*_map_size(maps.shape, self.inputs, geometry), self.outputs)
         maps = np.ascontiguousarray(maps, np.float32)
         return self.apply(maps, self.kernel, self.bias, shape, geometry, self.limits)
+
+
+def _aligned(values: Array) -> Array:
+    """A float32 copy that starts a cache line, so that no vector of it straddles two."""
+    room = np.empty(values.size + _LANES, np.float32)
+    start = -room.ctypes.data // room.itemsize % _LANES
+    copy = room[start : start + values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
 
 
 @lru_cache(maxsize=1024)
@@ -110,20 +119,23 @@ def _depthwise(
     size, stride, dilation, padding = geometry
     (height, width, channels), found = maps.shape, np.empty(shape, np.float32)
     flat, weights, taps = maps.ravel(), kernel.ravel(), np.empty((size[0] * size[1], 2), np.intp)
+    reach, count = (size[1] - 1) * dilation[1], 0
     for y, x in np.ndindex(shape[:2]):
-        count = 0  # of the taps that do not fall on padding
-        for i in range(size[0]):
-            row = y * stride[0] + i * dilation[0] - padding[0][0]
-            for j in range(size[1] if 0 <= row < height else 0):
-                column = x * stride[1] + j * dilation[1] - padding[1][0]
-                taps[np.uint64(count), 0] = (row * width + column) * channels
+        top, left = y * stride[0] - padding[0][0], x * stride[1] - padding[1][0]
+        # The taps that do not fall on padding are the last place's, unless a side is near.
+        if x == 0 or left < stride[1] or left + reach >= width:
+            count = 0
+            for i, j in np.ndindex(size):
+                down, across = i * dilation[0], j * dilation[1]
+                taps[np.uint64(count), 0] = (down * width + across) * channels
                 taps[np.uint64(count), 1] = (i * size[1] + j) * channels
-                count += 0 <= column < width
+                count += (0 <= top + down < height) & (0 <= left + across < width)
         for start in range(0, channels, DEPTHWISE_LANES):
             first = min(start, channels - DEPTHWISE_LANES)
+            corner = (top * width + left) * channels + first
             sums = load(DEPTHWISE_LANES, bias, (first,))
             for k in range(count):
-                values = load(DEPTHWISE_LANES, flat, (first + taps[k, 0],))
+                values = load(DEPTHWISE_LANES, flat, (corner + taps[k, 0],))
                 sums = sums + values * load(DEPTHWISE_LANES, weights, (first + taps[k, 1],))
             store(_clipped(sums, limits), found, (y, x, first))
     return found
