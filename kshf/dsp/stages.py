@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Real
 from types import NoneType
 from typing import Any, TypeVar, get_args
@@ -13,12 +13,14 @@ from kshf.errors import KshfError
 T = TypeVar("T")
 Settings = Mapping[str, Any] | None
 
+_signature = lru_cache(inspect.signature)
+
 
 def configured(
     step: Callable[..., T], name: str, settings: Settings, **fixed: Any
 ) -> Callable[..., T]:
     """``step`` with its settings bound. They are checked now, since it may run late or never."""
-    parameters = inspect.signature(step).parameters
+    parameters = _signature(step).parameters
     known = [key for key, p in parameters.items() if p.kind is p.KEYWORD_ONLY and key not in fixed]
     if not isinstance(settings, Mapping | None):
         raise KshfError(f"{name} is a group of settings: {', '.join(known)}")

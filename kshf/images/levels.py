@@ -5,10 +5,9 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from kshf.dsp import preparation
-from kshf.dsp.transforms.spectra import filtered_power
+from kshf.dsp.transforms.spectra import decibels_under_peak, filtered_power
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import KshfError
 from kshf.images.pictures import picture
@@ -54,15 +53,15 @@ def level_picture(
         raise KshfError(f"the mel band must satisfy 0 <= fmin < fmax <= {sample_rate / 2:g} Hz")
     frame = max(4, round(frame_s * sample_rate))
     centres = np.arange(len(signal) * frame_rate // sample_rate) * sample_rate // frame_rate
-    frames = sliding_window_view(np.pad(signal, (frame // 2, frame), "reflect"), frame)[centres]
+    padded = np.pad(signal, (frame // 2, frame), "reflect")
     # Hann, since through Hamming's side lobes a loud thump would fill the murmur's quiet bands.
     size = 1 << (2 * frame).bit_length()
     bank = _filters(size, sample_rate, filters, fmin, fmax)
-    power = filtered_power(frames, np.hanning(frame), bank, size)
-    decibels = 10 * np.log10(np.maximum(power.T / (power.max() or 1), 10 ** (-RANGE_DB / 10)))
+    power = filtered_power(padded, centres, np.hanning(frame), bank, size)
+    decibels = decibels_under_peak(power, RANGE_DB)
     grey = np.rint(255 * (1 + decibels[::-1] / RANGE_DB)).astype(np.uint8)
     return picture(
-        np.repeat(grey[:, :, None], 3, axis=2),
+        np.stack([grey] * 3, axis=2),
         time_s=(start_s, start_s + len(signal) / sample_rate),
         band=(fmin, fmax),
         scale="mel",

@@ -7,6 +7,7 @@ import numpy as np
 
 from kshf.dsp import preparation
 from kshf.dsp.transforms.mfcc import mel_spectrogram
+from kshf.dsp.transforms.spectra import decibels_under_peak
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import KshfError
 from kshf.images.colour import SIZE, colour_image
@@ -98,7 +99,7 @@ def logmel_picture(
         fmin=fmin,
         fmax=fmax,
     )
-    decibels = 10 * np.log10(np.maximum(power / (power.max() or 1), 10 ** (-range_db / 10)))
+    decibels = decibels_under_peak(power, range_db)
     return picture(
         colour_image(decibels[::-1], size),
         time_s=(start_s, start_s + len(signal) / sample_rate),

@@ -58,8 +58,9 @@ def shannon_envelope(
     peak = np.abs(signal).max(initial=0)
     if len(signal) < size or peak == 0:
         return Envelope(np.zeros(1), np.array([len(signal) // 2]))
-    square = (signal.astype(np.float64) / peak) ** 2
-    energy = sliding_window_view(-square * np.log(square + 1e-30), size)[::hop].mean(axis=1)
+    square = np.square(signal / peak)
+    terms = sliding_window_view(square * np.log(square + 1e-30), size)[::hop]
+    energy = -np.einsum("ij->i", terms).astype(float) / size
     scores = (energy - energy.mean()) / (energy.std() + 1e-12)
     return Envelope(np.maximum(scores, 0), size // 2 + hop * np.arange(len(energy)))
 
@@ -77,14 +78,14 @@ def band_powers(
     padded = np.pad(scaled, (0, max(0, size - len(signal))))
     # Frames stop short at the ends, since any padding would sound like a click.
     centres = np.arange(0, len(signal) * FRAME_RATE, sample_rate) // FRAME_RATE
-    pieces = sliding_window_view(padded, size)[np.clip(centres - size // 2, 0, len(padded) - size)]
-    pieces -= pieces.mean(axis=1, keepdims=True)
+    starts = np.clip(centres - size // 2, 0, len(padded) - size)
 
     lows = 20.0 * 2 ** np.arange(7)
     lows = lows[lows < 0.4 * sample_rate]
     hz = fft.rfftfreq(size, 1 / sample_rate)
     members = ((hz >= lows[:, None]) & (hz < 2 * lows[:, None])).astype(np.float32)
-    power = filtered_power(pieces, np.hanning(size), members.T, size).T.astype(float, "C")
+    window = np.hanning(size)
+    power = filtered_power(padded, starts, window, members.T, size, remove_mean=True).astype(float)
     floor = max(power.sum(axis=0).mean() * 10 ** (-range_db / 10), 1e-12)
     return BandPowers(_fill_silence(power, floor) + floor, lows * np.sqrt(2))
 

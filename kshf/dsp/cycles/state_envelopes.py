@@ -10,8 +10,9 @@ import numpy as np
 import pywt
 from scipy.fft import next_fast_len
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import butter, hilbert, sosfiltfilt
+from scipy.signal import butter, hilbert
 
+from kshf.dsp.filtering import ZeroPhase
 from kshf.dsp.resampling import resample
 from kshf.dsp.types import Array, Signal
 
@@ -25,21 +26,23 @@ _CONTEXT_STEPS = (-2, -1, 0, 1, 2)  # any wider, and a child's next sound is in 
 _LEVEL_STEPS = 2 * STEP_RATE  # longer than the slowest cycle, shorter than most bursts of noise
 _FLOOR = 0.02  # of the mean amplitude: keeps digital silence from dominating a logarithm
 
-_PASSBAND = butter(2, (_BAND_EDGES_HZ[0], _BAND_EDGES_HZ[-1]), "bandpass", fs=_RATE, output="sos")
-_BANDS = [butter(2, band, "bandpass", fs=_RATE, output="sos") for band in pairwise(_BAND_EDGES_HZ)]
-_SMOOTHING = butter(1, 8, fs=_RATE, output="sos")
+_PASSBAND, *_BANDS = (
+    ZeroPhase(butter(2, band, "bandpass", fs=_RATE, output="sos"))
+    for band in [(_BAND_EDGES_HZ[0], _BAND_EDGES_HZ[-1]), *pairwise(_BAND_EDGES_HZ)]
+)
+_SMOOTHING = ZeroPhase(butter(1, 8, fs=_RATE, output="sos"))
 
 
 def state_envelopes(signal: Signal, sample_rate: float) -> Array:
     """Shape ``(steps, 45)``: nine envelopes at five offsets. The signal must not be constant."""
     sound = resample(np.asarray(signal, dtype=float), sample_rate, _RATE)
-    sound = sosfiltfilt(_PASSBAND, sound / np.abs(sound).max())[: sound.size // _STEP * _STEP]
+    sound = _PASSBAND(sound / np.abs(sound).max())[: sound.size // _STEP * _STEP]
     analytic = np.abs(hilbert(sound, next_fast_len(sound.size))[: sound.size])
     floor = _FLOOR * analytic.mean()
-    homomorphic = np.exp(sosfiltfilt(_SMOOTHING, np.log(analytic + floor)))
-    bands = _per_step(np.abs([sosfiltfilt(band, sound) for band in _BANDS]))
+    homomorphic = np.exp(_SMOOTHING(np.log(analytic + floor)))
+    bands = np.array([_per_step(np.abs(band(sound))) for band in _BANDS])
     # Springer's four; the second band stands for his 40-60 Hz spectral density.
-    classic = [*_per_step(np.array([homomorphic, analytic, _wavelet_detail(sound)])), bands[1]]
+    classic = [*map(_per_step, (homomorphic, analytic, _wavelet_detail(sound))), bands[1]]
     # The log bands share one scale, so that the pitch of a sound, which tells S1 from S2, is kept.
     groups = [envelope[None] for envelope in classic] + [np.log(bands + floor)]
     envelopes = np.vstack([_standardise_locally(group) for group in groups]).T
@@ -55,8 +58,8 @@ def _wavelet_detail(sound: Signal) -> Signal:
     return np.abs(pywt.waverec(kept, "rbio3.9")[: sound.size])
 
 
-def _per_step(rows: Array) -> Array:
-    return rows.reshape(len(rows), -1, _STEP).mean(axis=2)
+def _per_step(values: Array) -> Array:
+    return values.reshape(-1, _STEP) @ np.full(_STEP, 1 / _STEP)
 
 
 def _standardise_locally(rows: Array) -> Array:

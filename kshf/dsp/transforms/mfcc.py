@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from kshf.dsp.transforms.spectra import filtered_power
@@ -27,10 +26,11 @@ def mel_spectrogram(
     shorter than one is padded with zeros.
     """
     fft_size = fft_size or frame
-    signal = np.pad(signal, (0, max(0, frame - len(signal))))
-    frames = sliding_window_view(signal, frame)[::shift]
+    if len(signal) < frame:
+        signal = np.pad(signal, (0, frame - len(signal)))
+    starts = np.arange(0, len(signal) - frame + 1, shift)
     bank = _mel_filters(fft_size, sample_rate, filters, fmin, fmax or sample_rate / 2)
-    return filtered_power(frames, np.hamming(frame), bank, fft_size).T
+    return filtered_power(signal, starts, np.hamming(frame), bank, fft_size)
 
 
 def mfcc(
