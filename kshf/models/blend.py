@@ -28,16 +28,14 @@ class BlendDescriber:
     def parts(self, samples: Array) -> dict[str, Array]:
         """Every view that there is."""
         found = {name: samples["views"][name][0] for name in view_sizes(samples)}
-        last, first = [], []
-        for window in contrast(samples["image"]) if self.networks else ():
-            maps = [network.maps(window) for network in self.networks]
-            last.append(np.concatenate([_over_time(each[-1]) for each in maps]))
-            first.append(_over_time(maps[0][0]))
-        if last:
-            found |= {"network": np.mean(last, axis=0), "shapes": np.mean(first, axis=0)}
+        if self.networks:
+            windows = contrast(samples["image"])
+            maps = [network.maps(windows) for network in self.networks]
+            found["network"] = np.concatenate([_over_time(last) for _, last in maps])
+            found["shapes"] = _over_time(maps[0][0])
         return found
 
 
 def _over_time(maps: Array) -> Array:
-    """``(2, bands, channels)``, flattened."""
-    return np.concatenate(mean_and_spread(maps)).ravel()
+    """``(2, bands, channels)``, averaged over the windows and flattened."""
+    return np.concatenate(mean_and_spread(maps), axis=1).mean(axis=0).ravel()

@@ -1,11 +1,10 @@
-"""A trained convolution and its activation, on one image and one thread.
+"""The kernels behind :class:`kshf.models.chain.Chain`. They check nothing, and release the GIL.
 
-At the sizes of our networks these kernels are quicker than torch's, and they need no torch. They
-release the GIL, so each thread can work on a recording of its own.
+Maps are float32 ``(rows, columns, channels)``. Each kernel keeps the sums of ``LANES`` output
+channels at six places, which is what fits in the registers of AVX2.
 """
 
-import operator
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -13,157 +12,170 @@ from numba import njit
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import load, store, where
 
-Pair = tuple[int, int]
+LANES = 16
 
-DEPTHWISE_LANES = 32
-"""The fewest channels that a depthwise convolution can have."""
+STEP = np.dtype(
+    [
+        *((name, "i8", 2) for name in ("size", "stride", "dilation", "before")),
+        ("shape", "i8", 3),
+        *((name, "i8") for name in ("weights_at", "output_at")),
+        ("limits", "f4", 2),
+        *((name, "?") for name in ("is_depthwise", "skips_zeros", "keeps_input", "adds_kept")),
+    ],
+    align=True,
+)
+"""One convolution. ``before`` counts the zeros above and to the left; ``shape`` is the output's.
 
-_LANES, _PLACES = 16, 6  # Output channels and places whose sums fit in the registers of AVX2.
-_BLOCK = 8 * _PLACES  # Places that use a panel of weights while it is in the cache.
+Its weights are ``(panels, 1 + taps, LANES)``, each panel with its bias first. ``output_at`` is its
+place in a row of the result, or negative if it is not wanted.
+"""
 
-
-class Convolution:
-    """Maps float32 ``(rows, columns, channels)`` to the same, clipped to ``limits``.
-
-    ``kernel`` is ``(height, width, inputs, outputs)``. A depthwise one lacks the last axis.
-    """
-
-    def __init__(
-        self,
-        kernel: Array,
-        bias: Array,
-        *,
-        stride: Pair = (1, 1),
-        dilation: Pair = (1, 1),
-        limits: tuple[float, float] = (-np.inf, np.inf),
-    ) -> None:
-        self.size, self.inputs, self.outputs = kernel.shape[:2], kernel.shape[2], kernel.shape[-1]
-        self.stride, self.dilation = stride, dilation
-        self.limits = np.float32(limits[0]), np.float32(limits[1])
-        self.apply = _depthwise if kernel.ndim == 3 else _dense
-        if bias.shape != (self.outputs,) or (kernel.ndim == 3 and self.inputs < DEPTHWISE_LANES):
-            raise ValueError(f"no convolution has a kernel {kernel.shape} and a bias {bias.shape}")
-        if kernel.ndim == 4:
-            spare = -self.outputs % _LANES
-            kernel = np.pad(kernel.reshape(-1, self.outputs), ((0, 0), (0, spare)))
-            kernel = kernel.reshape(len(kernel), -1, _LANES).swapaxes(0, 1)
-            bias = np.pad(bias, (0, spare))
-        self.kernel, self.bias = _aligned(kernel), _aligned(bias)
-
-    def __call__(self, maps: Array, padding: tuple[Pair, Pair] = ((0, 0), (0, 0))) -> Array:
-        """``padding`` counts the zeros before and after the rows, and the same for the columns."""
-        geometry = self.size, self.stride, self.dilation, padding
-        shape = (*_map_size(maps.shape, self.inputs, geometry), self.outputs)
-        maps = np.ascontiguousarray(maps, np.float32)
-        return self.apply(maps, self.kernel, self.bias, shape, geometry, self.limits)
-
-
-def _aligned(values: Array) -> Array:
-    """A float32 copy that starts a cache line, so that no vector of it straddles two."""
-    room = np.empty(values.size + _LANES, np.float32)
-    start = -room.ctypes.data // room.itemsize % _LANES
-    copy = room[start : start + values.size].reshape(values.shape)
-    copy[...] = values
-    return copy
-
-
-@lru_cache(maxsize=1024)
-def _map_size(shape: tuple[int, ...], inputs: int, geometry: tuple) -> Pair:
-    """The output's rows and columns. The kernels rely on this check of their input."""
-    _, stride, dilation, (above, before) = geometry
-    if min(map(operator.index, (*stride, *dilation))) < 1 or min(*above, *before) < 0:
-        raise ValueError(f"no convolution has the size, stride, dilation and padding {geometry}")
-    rows, columns = (
-        (length + sum(zeros) - gap * (size - 1) - 1) // step + 1
-        for length, size, step, gap, zeros in zip(shape[:2], *geometry, strict=True)
-    )
-    if shape[2:] != (inputs,) or min(rows, columns) < 1:
-        raise ValueError(f"maps of shape {shape} do not fit this convolution")
-    return rows, columns
+_PLACES = 6
+_TILES = 8  # Groups of places that use a panel of weights while it is in the cache.
+_BAND = 200  # About the places of a depthwise convolution whose inputs fit in the cache.
 
 
 @njit(cache=True, nogil=True)
-def _dense(
-    maps: Array, panels: Array, bias: Array, shape: tuple, geometry: tuple, limits: tuple
-) -> Array:
-    size, stride, dilation, padding = geometry
-    maps = _padded(maps, padding)
-    (_, width, inputs), (rows, columns, outputs) = maps.shape, shape
+def run_steps(images: Array, steps: Array, weights: Array, found: Array) -> None:
+    """Fill a row of ``found`` for each image."""
+    for n in range(len(images)):
+        maps = kept = images[n]
+        for step in steps:
+            if step.keeps_input:
+                kept = maps
+            own = weights[step.weights_at :]
+            maps = _depthwise(maps, own, step) if step.is_depthwise else _dense(maps, own, step)
+            flat, shortcut = maps.ravel(), kept.ravel()
+            for k in range(len(flat) * step.adds_kept):
+                flat[k] += shortcut[k]
+            if step.output_at >= 0:
+                _copy(flat, found[n, step.output_at :])
+
+
+@njit(cache=True, nogil=True)
+def _dense(maps: Array, weights: Array, step: Any) -> Array:
+    (rows, columns, outputs), limits = step.shape, (step.limits[0], step.limits[1])
+    maps = _padded(maps, step)
+    taps, places = _offsets(step, rows, maps.shape[1], maps.shape[2], maps.shape[2])
     count, flat = rows * columns, maps.ravel()
-    taps = _offsets(size, (dilation[0] * width * inputs, dilation[1] * inputs), inputs)
-    places = _offsets((rows, columns), (stride[0] * width * inputs, stride[1] * inputs), 1)
-    found, last = np.empty(count * outputs + _LANES, np.float32), count - 1
-    for block in range(0, count, _BLOCK):
+    found = np.empty(count * outputs + LANES, np.float32)
+    used, counts = np.empty((_TILES, len(taps)), np.uint64), np.full(_TILES, len(taps))
+    used[:] = np.arange(len(taps))
+    for block in range(0, count, _TILES * _PLACES):
+        firsts = range(block, min(block + _TILES * _PLACES, count), _PLACES)
+        for tile, first in enumerate(firsts if step.skips_zeros else range(0)):
+            counts[tile] = _find_used(flat, _six(places, first), taps, used[tile])
         # The last panel goes first, since its spare lanes spill into the next place.
-        for panel in range(len(panels) - 1, -1, -1):
-            for first in range(block, min(block + _BLOCK, count), _PLACES):
-                p, q, r = first, min(first + 1, last), min(first + 2, last)
-                s, t, u = min(first + 3, last), min(first + 4, last), min(first + 5, last)
-                starts = places[p], places[q], places[r], places[s], places[t], places[u]
-                a = b = c = d = e = f = load(_LANES, bias, (panel * _LANES,))
-                for k in range(len(taps)):
-                    weights, tap = load(_LANES, panels, (panel, k, 0)), taps[k]
-                    a, b = a + weights * flat[starts[0] + tap], b + weights * flat[starts[1] + tap]
-                    c, d = c + weights * flat[starts[2] + tap], d + weights * flat[starts[3] + tap]
-                    e, f = e + weights * flat[starts[4] + tap], f + weights * flat[starts[5] + tap]
+        for panel in range((outputs - 1) // LANES, -1, -1):
+            own = weights[panel * (1 + len(taps)) * LANES :]
+            for tile, first in enumerate(firsts):
+                p, q, r, s, t, u = _six(places, first)
+                a = b = c = d = e = f = load(LANES, own, (0,))
+                for k in used[tile, : counts[tile]]:
+                    weight, tap = load(LANES, own, ((np.intp(k) + 1) * LANES,)), taps[k]
+                    a, b = a + weight * flat[p + tap], b + weight * flat[q + tap]
+                    c, d = c + weight * flat[r + tap], d + weight * flat[s + tap]
+                    e, f = e + weight * flat[t + tap], f + weight * flat[u + tap]
                 for k, sums in enumerate((a, b, c, d, e, f)):
-                    at = min(first + k, last) * outputs + panel * _LANES
+                    at = min(first + k, count - 1) * outputs + panel * LANES
                     store(_clipped(sums, limits), found, (at,))
-    return found[: count * outputs].reshape(shape)
+    return found[: count * outputs].reshape(rows, columns, outputs)
 
 
 @njit(cache=True, nogil=True)
-def _depthwise(
-    maps: Array, kernel: Array, bias: Array, shape: tuple, geometry: tuple, limits: tuple
-) -> Array:
-    size, stride, dilation, padding = geometry
-    (height, width, channels), found = maps.shape, np.empty(shape, np.float32)
-    flat, weights, taps = maps.ravel(), kernel.ravel(), np.empty((size[0] * size[1], 2), np.intp)
-    reach, count = (size[1] - 1) * dilation[1], 0
-    for y, x in np.ndindex(shape[:2]):
-        top, left = y * stride[0] - padding[0][0], x * stride[1] - padding[1][0]
-        # The taps that do not fall on padding are the last place's, unless a side is near.
-        if x == 0 or left < stride[1] or left + reach >= width:
-            count = 0
-            for i, j in np.ndindex(size):
-                down, across = i * dilation[0], j * dilation[1]
-                taps[np.uint64(count), 0] = (down * width + across) * channels
-                taps[np.uint64(count), 1] = (i * size[1] + j) * channels
-                count += (0 <= top + down < height) & (0 <= left + across < width)
-        for start in range(0, channels, DEPTHWISE_LANES):
-            first = min(start, channels - DEPTHWISE_LANES)
-            corner = (top * width + left) * channels + first
-            sums = load(DEPTHWISE_LANES, bias, (first,))
-            for k in range(count):
-                values = load(DEPTHWISE_LANES, flat, (corner + taps[k, 0],))
-                sums = sums + values * load(DEPTHWISE_LANES, weights, (first + taps[k, 1],))
-            store(_clipped(sums, limits), found, (y, x, first))
-    return found
+def _find_used(flat: Array, places: Any, taps: Array, used: Array) -> int:
+    """List the taps that are not zero at all six places. After a ReLU, half of them can be."""
+    (p, q, r, s, t, u), bits, count = places, flat.view(np.uint32), np.uint64(0)
+    for k, tap in enumerate(taps):
+        used[count] = k
+        some = bits[p + tap] | bits[q + tap] | bits[r + tap] | bits[s + tap]
+        count += np.uint64(some | bits[t + tap] | bits[u + tap] != 0)
+    return int(count)
 
 
 @njit(cache=True, nogil=True)
-def _padded(maps: Array, padding: tuple[Pair, Pair]) -> Array:
-    ((above, below), (before, after)), (rows, columns, channels) = padding, maps.shape
-    if not above + below + before + after:
+def _depthwise(maps: Array, weights: Array, step: Any) -> Array:
+    (rows, columns, channels), limits = step.shape, (step.limits[0], step.limits[1])
+    band, found = min(rows, max(4, _BAND // columns)), np.empty((rows * columns, channels), "f4")
+    # A band of rows is copied out with its padding, one panel of channels at a time.
+    part = np.zeros((_reach(step, 0, band), _reach(step, 1, columns), LANES), np.float32)
+    (taps, places), flat = _offsets(step, band, part.shape[1], LANES, 1), part.ravel()
+    for row in range(0, rows, band):
+        count, top = min(band, rows - row) * columns, row * step.stride[0] - step.before[0]
+        for panel in range((channels - 1) // LANES + 1):
+            start = min(panel * LANES, channels - LANES)
+            own, left = weights[panel * (1 + len(taps)) * LANES :], step.before[1]
+            for y in range(len(part)):
+                if not 0 <= top + y < len(maps):
+                    part[y] = 0
+                    continue
+                for x in range(min(maps.shape[1], part.shape[1] - left)):
+                    store(load(LANES, maps, (top + y, x, start)), part, (y, left + x, 0))
+            for first in range(0, count, _PLACES):
+                p, q, r, s, t, u = _six(places[:count], first)
+                a = b = c = d = e = f = load(LANES, own, (0,))
+                for k, tap in enumerate(taps):
+                    weight = load(LANES, own, ((k + 1) * LANES,))
+                    a = a + weight * load(LANES, flat, (p + tap,))
+                    b = b + weight * load(LANES, flat, (q + tap,))
+                    c = c + weight * load(LANES, flat, (r + tap,))
+                    d = d + weight * load(LANES, flat, (s + tap,))
+                    e = e + weight * load(LANES, flat, (t + tap,))
+                    f = f + weight * load(LANES, flat, (u + tap,))
+                for k, sums in enumerate((a, b, c, d, e, f)):
+                    at = row * columns + min(first + k, count - 1)
+                    store(_clipped(sums, limits), found, (at, start))
+    return found.reshape(rows, columns, channels)
+
+
+@njit(cache=True, nogil=True)
+def _padded(maps: Array, step: Any) -> Array:
+    (above, left), (rows, columns, channels) = step.before, maps.shape
+    height = max(above + rows, _reach(step, 0, step.shape[0]))
+    width = max(left + columns, _reach(step, 1, step.shape[1]))
+    if (height, width) == (rows, columns):
         return maps
-    padded = np.zeros((above + rows + below, before + columns + after, channels), np.float32)
+    padded = np.zeros((height, width, channels), np.float32)
     for row in range(rows):
-        source, target = maps[row].ravel(), padded[above + row].ravel()[before * channels :]
-        for k in range(len(source)):
-            target[k] = source[k]
+        _copy(maps[row].ravel(), padded[above + row].ravel()[left * channels :])
     return padded
 
 
 @njit(cache=True, nogil=True)
-def _offsets(counts: Pair, steps: Pair, run: int) -> Array:
-    """Where the runs of a grid lie in a flat array. Unsigned, so that no index can wrap around."""
-    found = np.empty((counts[0], counts[1], run), np.uint64)
-    for i, j, k in np.ndindex(found.shape):
-        found[i, j, k] = i * steps[0] + j * steps[1] + k
-    return found.ravel()
+def _offsets(step: Any, rows: int, width: int, channels: int, run: int) -> tuple[Array, Array]:
+    """Where the taps and the places lie in flat maps. Unsigned, so that no index wraps around."""
+    taps = np.empty((step.size[0], step.size[1], run), np.uint64)
+    for i, j, k in np.ndindex(taps.shape):
+        taps[i, j, k] = (i * step.dilation[0] * width + j * step.dilation[1]) * channels + k
+    places = np.empty((rows, step.shape[1]), np.uint64)
+    for y, x in np.ndindex(places.shape):
+        places[y, x] = (y * step.stride[0] * width + x * step.stride[1]) * channels
+    return taps.ravel(), places.ravel()
+
+
+@njit(inline="always")
+def _reach(step: Any, axis: int, outputs: int) -> int:
+    """How many rows or columns of the padded input so many outputs read."""
+    return (outputs - 1) * step.stride[axis] + (step.size[axis] - 1) * step.dilation[axis] + 1
+
+
+@njit(inline="always")
+def _six(places: Array, first: int) -> Any:
+    """The last place stands in for those beyond it."""
+    last = len(places) - 1
+    p, q, r = first, min(first + 1, last), min(first + 2, last)
+    s, t, u = min(first + 3, last), min(first + 4, last), min(first + 5, last)
+    return places[p], places[q], places[r], places[s], places[t], places[u]
 
 
 @njit(inline="always")
 def _clipped(sums: Array, limits: tuple[float, float]) -> Array:
     sums = where(sums < limits[0], limits[0], sums)
     return where(sums > limits[1], limits[1], sums)
+
+
+@njit(inline="always")
+def _copy(source: Array, target: Array) -> None:
+    """Several times quicker than numba's assignment to a slice."""
+    for k in range(len(source)):
+        target[k] = source[k]

@@ -1,9 +1,9 @@
 """One row for a whole recording: a frozen network's middle layers beside classical views."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from functools import partial
 
 import numpy as np
 import torch
@@ -14,8 +14,10 @@ from kshf.allocator import keep_freed_memory
 from kshf.dsp.summaries.profiles import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
-from kshf.models.fusing import fused
-from kshf.models.network import Network, as_input
+from kshf.models.backbones import BackboneNetwork
+from kshf.models.chain import Chain
+from kshf.models.network import as_input
+from kshf.models.tracing import channels_last, traced
 
 
 class _Enough(Exception):
@@ -29,59 +31,75 @@ class Describer:
     frequency, averaged over the recording's windows. Threads can share it.
     """
 
-    def __init__(self, network: Network, layers: Sequence[str], bands: int) -> None:
-        network.layers(layers)
-        self.network, self.layers, self.bands = network, list(layers), bands
-        self._ready, self._lock, self._own = False, threading.Lock(), threading.local()
+    def __init__(self, network: BackboneNetwork, layers: Sequence[str], bands: int) -> None:
+        self.network, self.layers, self.bands = network.eval(), list(layers), bands
+        self._lock, self._own = threading.Lock(), threading.local()
+        self._chains: dict[tuple[int, ...], Chain | None] = {}
+        for layer in network.layers(layers):
+            layer.register_forward_hook(self._hear)
 
     @torch.inference_mode()
     def __call__(self, samples: Array) -> Array:
         """float32 ``(1, columns)`` for the pictures of one recording."""
-        images = torch.from_numpy(np.array(samples["image"], order="C"))
-        with self._lock:
-            if not self._ready:
-                self._prepare(images[:1])
-        # On a CPU one image's maps stay in the cache.
-        batches = images.split(1 if self.network.device.type == "cpu" else 64)
-        parts = [self._statistics(self.network, batches).numpy()]
+        images = samples["image"]
+        chain = self.chain(images[:1])
+        through = partial(self._through_chain, chain) if chain else self._through_torch
+        size = 64 if self.network.device.type != "cpu" else 8 if chain else 1
+        found = [through(images[first : first + size]) for first in range(0, len(images), size)]
+        means = (np.concatenate(layer).mean(axis=0).T for layer in zip(*found, strict=True))
+        pool = nn.AdaptiveAvgPool1d(self.bands)
+        parts = [pool(torch.from_numpy(mean)).numpy().ravel() for mean in means]
         if view_sizes(samples):
             parts.append(structured_to_unstructured(np.array(samples["views"][:1]))[0])
         return np.concatenate(parts, dtype=np.float32)[None]
 
-    def _prepare(self, image: Tensor) -> None:
-        def run(network: Network) -> Tensor:
-            hooks = self._listen(network)
-            try:
-                return self._statistics(network, [image])
-            finally:
-                for hook in hooks:
-                    hook.remove()
+    @torch.inference_mode()
+    def chain(self, image: Array) -> Chain | None:
+        """The network's quicker form for a batch of one such image, if it has one."""
+        with self._lock:
+            if image.shape not in self._chains:
+                keep_freed_memory()
+                can_trace = self.network.device.type == "cpu" and not self.network.fixed_size
+                chain = traced(self._run, self._normalised(image)) if can_trace else None
+                self._chains[image.shape] = chain
+            return self._chains[image.shape]
 
-        keep_freed_memory()
-        self.network = fused(self.network, run, self.layers.__contains__)
-        self._listen(self.network)
-        self._ready = True
+    def _through_chain(self, chain: Chain, images: Array) -> list[Array]:
+        # Repeated along a row, since NumPy is slow to broadcast over only three adjacent numbers.
+        mean, std = (
+            np.tile(each.numpy().ravel(), (images.shape[2], 1))
+            for each in (self.network.mean, self.network.std)
+        )
+        scaled = images * (1 / (255 * std))
+        scaled -= mean / std
+        return [_over_time(maps) for maps in chain(scaled)]
 
-    def _listen(self, network: Network) -> list[Any]:
-        def summarise(layer: nn.Module, inputs: object, maps: Tensor) -> None:
-            self._own.found.append(_over_time(maps.cpu().numpy()))
-            if len(self._own.found) == len(self.layers):
-                raise _Enough
-
-        return [layer.register_forward_hook(summarise) for layer in network.layers(self.layers)]
-
-    def _statistics(self, network: Network, batches: Sequence[Tensor]) -> Tensor:
+    def _through_torch(self, images: Array) -> list[Array]:
         found = []
-        for images in batches:
-            self._own.found = []
+        self._run(self._normalised(images), lambda m: found.append(_over_time(channels_last(m))))
+        return found
+
+    def _normalised(self, images: Array) -> Tensor:
+        batch = torch.from_numpy(np.array(images, order="C")).to(self.network.device)
+        return self.network.normalise(as_input(batch))
+
+    def _run(self, images: Tensor, take: Callable[[Tensor], None]) -> None:
+        """Hand ``take`` the wanted layers' maps as they come, and stop after the last."""
+        self._own.take, self._own.left = take, len(self.layers)
+        try:
             with suppress(_Enough):
-                network.features(as_input(images.to(network.device)))
-            found.append(self._own.found)
-        means = (np.concatenate(layer).mean(axis=0).T for layer in zip(*found, strict=True))
-        pool = nn.AdaptiveAvgPool1d(self.bands)
-        return torch.cat([pool(torch.from_numpy(mean)).flatten() for mean in means])
+                self.network.body.forward_head(self.network.body.forward_features(images))
+        finally:
+            self._own.left = 0
+
+    def _hear(self, layer: nn.Module, inputs: object, maps: Tensor) -> None:
+        if getattr(self._own, "left", 0):
+            self._own.take(maps)
+            self._own.left -= 1
+            if not self._own.left:
+                raise _Enough
 
 
 def _over_time(maps: Array) -> Array:
     """Each channel's mean and then its SD, as ``(batch, rows, 2 * channels)``."""
-    return np.concatenate(mean_and_spread(maps.transpose(0, 2, 3, 1)), axis=2)
+    return np.concatenate(mean_and_spread(maps), axis=2)

@@ -5,6 +5,7 @@ The network is so small that importing torch would take longer than hundreds of 
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
@@ -12,7 +13,7 @@ import safetensors.numpy
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.images.levels import RANGE_DB
-from kshf.models.convolution import Convolution, Pair
+from kshf.models.chain import Chain, Convolution
 
 BANDS = 32
 LOUD, QUIET = 0.95, 0.25  # quantiles over time
@@ -20,6 +21,7 @@ HEARD_DB = 50  # under the loudest band
 BAND_RANGE_DB = 45  # under a band's own loud moments
 
 _NORM_EPSILON = 1e-5
+_BORDER = ((1, 1), (1, 1))
 
 
 def contrast(images: Array) -> Array:
@@ -38,39 +40,33 @@ class TemporalArrays:
         try:
             state = safetensors.numpy.load(path.read_bytes())
             state = {name.removeprefix("body."): array for name, array in state.items()}
-            self.front = [_layer(state, f"front.{k}", stride=(2, k + 1)) for k in range(2)]
-            self.merge = _layer(state, "merge")
-            self.blocks = [
-                _layer(state, f"blocks.{k}", dilation=(1, step)) for k, step in enumerate(dilations)
+            front = [
+                _layer(state, f"front.{k}", stride=(2, k + 1), padding=_BORDER) for k in (0, 1)
             ]
+            blocks = [
+                _layer(state, f"blocks.{k}", dilation=(1, d), padding=((0, 0), (d, d)), shortcut=1)
+                for k, d in enumerate(dilations)
+            ]
+            layers = [*front, _layer(state, "merge"), *blocks]
+            self._chain = Chain(layers, wanted=[len(front) - 1, len(layers) - 1])
             self.attention = state["attention.weight"].ravel()
             self.last = state["last.1.weight"].T, state["last.1.bias"]
-            self.logits(self.maps(np.zeros((BANDS, 8), np.float32))[-1])
+            self.probabilities(np.zeros((1, BANDS, 8), np.float32))
         except (safetensors.SafetensorError, KeyError, ValueError) as error:
             raise KshfError(f"{path} does not fit the network tcn") from error
 
-    def maps(self, window: Array) -> list[Array]:
-        """Each of :meth:`Temporal.maps` for one contrast, as ``(bands, frames, channels)``."""
-        maps = window[..., None]
-        for layer in self.front:
-            maps = layer(maps, ((1, 1), (1, 1)))
-        found = [maps, self.merge(maps)]
-        for layer in self.blocks:
-            step = layer.dilation[1]
-            found.append(found[-1] + layer(found[-1], ((0, 0), (step, step))))
-        return found
-
-    def logits(self, last_map: Array) -> Array:
-        """One for each class, from the moments averaged with their learnt weights."""
-        moments = last_map[0]
-        return _softmax(moments @ self.attention) @ moments @ self.last[0] + self.last[1]
+    def maps(self, contrasts: Array) -> list[Array]:
+        """The first and the last of :meth:`Temporal.maps`, as ``(batch, bands, frames, width)``."""
+        return self._chain(contrasts[..., None])
 
     def probabilities(self, contrasts: Array) -> Array:
-        """``(batch, classes)``."""
-        return _softmax(np.array([self.logits(self.maps(each)[-1]) for each in contrasts], float))
+        """``(batch, classes)``, from the moments averaged with their learnt weights."""
+        moments = self.maps(contrasts)[-1][:, 0]
+        pooled = (_softmax(moments @ self.attention)[:, None] @ moments)[:, 0]
+        return _softmax((pooled @ self.last[0] + self.last[1]).astype(float))
 
 
-def _layer(state: Mapping[str, Array], name: str, **geometry: Pair) -> Convolution:
+def _layer(state: Mapping[str, Array], name: str, **geometry: Any) -> Convolution:
     """A convolution with its batch norm and ReLU."""
     scale = state[f"{name}.1.weight"] / np.sqrt(state[f"{name}.1.running_var"] + _NORM_EPSILON)
     kernel = state[f"{name}.0.weight"].transpose(2, 3, 1, 0) * scale

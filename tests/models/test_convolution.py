@@ -7,7 +7,17 @@ import torch
 
 import kshf
 from kshf.errors import KshfError
-from kshf.models.convolution import Convolution
+from kshf.models.chain import Chain, Convolution
+
+
+def in_torch(layer, maps):
+    is_depthwise = layer.kernel.ndim == 3
+    weight = (layer.kernel[:, :, None] if is_depthwise else layer.kernel).transpose(3, 2, 0, 1)
+    padded = np.pad(maps, ((0, 0), *layer.padding, (0, 0))).transpose(0, 3, 1, 2)
+    tensors = (torch.tensor(each, dtype=torch.float64) for each in (padded, weight, layer.bias))
+    groups = maps.shape[-1] if is_depthwise else 1
+    found = torch.conv2d(*tensors, layer.stride, 0, layer.dilation, groups)
+    return found.clamp(*layer.limits).permute(0, 2, 3, 1).numpy()
 
 
 @pytest.mark.parametrize("is_depthwise", [False, True])
@@ -18,30 +28,38 @@ def test_any_geometry_gives_what_torch_gives(is_depthwise):
         return tuple(random.integers(low, high, 2).tolist())
 
     for _ in range(200):
-        size, stride, dilation, padding = (
-            pair(1, 5),
-            pair(1, 4),
-            pair(1, 3),
-            (pair(0, 4), pair(0, 4)),
+        channels = [int(random.integers(16, 80))] if is_depthwise else pair(1, 40)
+        kernel, bias = (
+            random.normal(size=(*pair(1, 5), *channels)),
+            random.normal(size=channels[-1]),
         )
-        inputs, outputs = [int(random.integers(32, 80))] * 2 if is_depthwise else pair(1, 40)
-        maps = random.normal(size=(*pair(7, 14), inputs)).astype("f4")
-        weight = random.normal(size=(outputs, 1 if is_depthwise else inputs, *size)).astype("f4")
-        bias, kernel = random.normal(size=outputs).astype("f4"), weight.transpose(2, 3, 1, 0)
-        padded = np.pad(maps, (*padding, (0, 0))).transpose(2, 0, 1)
-        tensors = map(torch.from_numpy, (padded, weight, bias))
-        expected = torch.conv2d(*tensors, stride, 0, dilation, inputs if is_depthwise else 1)
-
-        geometry = {"stride": stride, "dilation": dilation, "limits": (-5, 6)}
-        layer = Convolution(kernel[:, :, 0] if is_depthwise else kernel, bias, **geometry)
-        found = layer(maps, padding).transpose(2, 0, 1)
-        np.testing.assert_allclose(found, expected.clamp(-5, 6), atol=1e-4)
+        padding = pair(0, 4), pair(0, 4)
+        layer = Convolution(kernel, bias, pair(1, 4), pair(1, 3), padding, limits=(-5, 6))
+        maps = random.normal(size=(2, *pair(7, 30), channels[0])).astype("f4")
+        np.testing.assert_allclose(Chain([layer], [0])(maps)[0], in_torch(layer, maps), atol=1e-4)
 
 
-@pytest.mark.parametrize("shape", [(5, 5, 3), (2, 5, 4)])
-def test_maps_that_would_be_read_past_their_end_are_refused(shape):
-    with pytest.raises(ValueError, match="do not fit"):
-        Convolution(np.ones((3, 3, 4, 2)), np.ones(2))(np.ones(shape))
+def test_shortcuts_and_skipped_zeros_give_what_torch_gives():
+    random, border = np.random.default_rng(0), ((1, 1), (1, 1))
+    layers = [
+        Convolution(random.normal(size=(1, 1, 70, 20)), np.full(20, -9), limits=(0, 6)),
+        Convolution(random.normal(size=(3, 3, 20, 70)), np.ones(70), padding=border, shortcut=2),
+        Convolution(random.normal(size=(3, 3, 70)), np.ones(70), padding=border, shortcut=1),
+    ]
+    maps = random.normal(size=(3, 9, 11, 70)).astype("f4")
+    middle = maps + in_torch(layers[1], in_torch(layers[0], maps))
+    last, found = Chain(layers, [2, 1])(maps)
+    np.testing.assert_allclose(found, middle, atol=1e-3)
+    np.testing.assert_allclose(last, middle + in_torch(layers[2], middle), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("shape", "shortcut"), [((5, 5, 3), 0), ((2, 5, 4), 0), ((5, 5, 4), 1), ((5, 5, 4), 2)]
+)
+def test_maps_that_would_be_read_past_their_end_are_refused(shape, shortcut):
+    layer = Convolution(np.ones((3, 3, 4, 4)), np.ones(4), shortcut=shortcut)
+    with pytest.raises(ValueError, match="not fit"):
+        Chain([layer], [0])(np.ones((1, *shape)))
 
 
 @pytest.mark.parametrize("dilation", [-4, 0, 1.5])

@@ -10,13 +10,16 @@ from kshf.parallel import map_threads
 
 
 @pytest.mark.parametrize(
-    ("backbone", "layers"),
+    ("backbone", "layers", "is_chain"),
     [
-        ("tf_efficientnet_lite0", ["blocks.3", "blocks.1"]),
-        ("test_resnet", ["layer1.0.conv1", "layer2"]),
+        ("tf_efficientnet_lite0", ["blocks.3", "blocks.1"], True),
+        ("mobilenetv2_050", ["blocks.2"], True),
+        ("tf_efficientnet_lite0", ["conv_stem", "blocks.1"], False),  # before its batch norm
+        ("test_efficientnet", ["blocks.3"], False),
+        ("test_resnet", ["layer1.0.conv1", "layer2"], False),
     ],
 )
-def test_the_fused_network_gives_the_plain_ones_statistics(backbone, layers):
+def test_the_row_holds_the_plain_networks_statistics(backbone, layers, is_chain):
     network, maps = BackboneNetwork(backbone, 2), []
     images = np.random.default_rng(0).integers(0, 255, (3, 64, 64, 3), np.uint8)
     with torch.no_grad():
@@ -37,7 +40,4 @@ def test_the_fused_network_gives_the_plain_ones_statistics(backbone, layers):
     describe = Describer(network, layers, 2)
     for row in map_threads(describe, [samples] * 4, "", 2):
         np.testing.assert_allclose(row[0], expected, rtol=1e-3, atol=1e-5)
-    assert not any(
-        isinstance(m, torch.nn.BatchNorm2d)
-        for m in describe.network.layers(layers[1:])[0].modules()
-    )
+    assert (describe.chain(images[:1]) is not None) == is_chain

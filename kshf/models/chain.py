@@ -1,0 +1,104 @@
+"""Trained convolutions that follow one another, run without torch.
+
+At the sizes of our networks this is quicker than torch. A whole batch takes one call that releases
+the GIL, so each thread can work on a recording of its own.
+"""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from kshf.dsp.types import Array
+from kshf.models.convolution import LANES, STEP, run_steps
+
+Pair = tuple[int, int]
+
+
+@dataclass(eq=False)
+class Convolution:
+    """A convolution whose output is clipped to ``limits``.
+
+    ``kernel`` is ``(height, width, inputs, outputs)``. A depthwise one lacks the last axis.
+    ``padding`` counts the zeros before and after the rows, and the same for the columns. With a
+    ``shortcut`` of 1 its own input is added last, with 2 the previous one's input, and so on.
+    """
+
+    kernel: Array
+    bias: Array
+    stride: Pair = (1, 1)
+    dilation: Pair = (1, 1)
+    padding: tuple[Pair, Pair] = ((0, 0), (0, 0))
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    shortcut: int = 0
+
+    def panels(self) -> Array:
+        """The bias and the weights, as the kernels read them."""
+        outputs, is_depthwise = self.kernel.shape[-1], self.kernel.ndim == 3
+        if self.bias.shape != (outputs,) or (is_depthwise and outputs < LANES):
+            raise ValueError(f"no kernel has weights {self.kernel.shape}, bias {self.bias.shape}")
+        starts = np.arange(0, outputs, LANES)
+        if is_depthwise:
+            starts = starts.clip(max=outputs - LANES)
+        rows = np.vstack([self.bias, self.kernel.reshape(-1, outputs)])
+        return rows.take(starts[:, None] + np.arange(LANES), axis=1, mode="clip").swapaxes(0, 1)
+
+    def output_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The kernels rely on this check of their input."""
+        geometry = self.kernel.shape[:2], self.stride, self.dilation, self.padding
+        steps = map(operator.index, (*self.stride, *self.dilation))
+        if min(steps) < 1 or min(map(min, self.padding)) < 0:
+            raise ValueError(f"no kernel has the size, stride, dilation and padding {geometry}")
+        rows, columns = (
+            (length + sum(zeros) - gap * (size - 1) - 1) // step + 1
+            for length, size, step, gap, zeros in zip(shape[:2], *geometry, strict=True)
+        )
+        if shape[2:] != self.kernel.shape[2:3] or min(rows, columns) < 1:
+            raise ValueError(f"maps of shape {shape} do not fit this convolution")
+        return rows, columns, self.kernel.shape[-1]
+
+
+class Chain:
+    """Gives the outputs of the ``wanted`` layers, by their numbers. Threads can share it."""
+
+    def __init__(self, layers: Sequence[Convolution], wanted: Sequence[int]) -> None:
+        self.layers, self.wanted = layers, wanted
+        panels = [layer.panels().ravel() for layer in layers]
+        self._starts = np.cumsum([0, *map(len, panels)])
+        # Aligned, so that no vector straddles two cache lines.
+        room = np.empty(self._starts[-1] + LANES, np.float32)
+        self._weights = room[-room.ctypes.data // room.itemsize % LANES :][: self._starts[-1]]
+        np.concatenate(panels, out=self._weights)
+        self._plan = lru_cache(maxsize=8)(self._planned)
+
+    def __call__(self, images: Array) -> list[Array]:
+        """The images and each output are ``(batch, rows, columns, channels)``."""
+        steps, size, outputs = self._plan(images.shape[1:])
+        found = np.empty((len(images), size), np.float32)
+        run_steps(np.require(images, np.float32, ["C", "W"]), steps, self._weights, found)
+        return [found[:, columns].reshape(len(images), *shape) for columns, shape in outputs]
+
+    def _planned(self, shape: tuple[int, ...]) -> tuple[Array, int, list[tuple[slice, tuple]]]:
+        steps, shapes, size, outputs = np.zeros(len(self.layers), STEP), [shape], 0, {}
+        for k, (layer, step) in enumerate(zip(self.layers, steps, strict=True)):
+            shapes.append(layer.output_shape(shapes[-1]))
+            step["size"], step["shape"] = layer.kernel.shape[:2], shapes[-1]
+            step["stride"], step["dilation"] = layer.stride, layer.dilation
+            step["before"], step["limits"] = [side[0] for side in layer.padding], layer.limits
+            step["is_depthwise"] = layer.kernel.ndim == 3
+            step["weights_at"], step["output_at"] = self._starts[k], -1
+            # Looking for zeros costs about half a panel.
+            follows_relu = k > 0 and steps[k - 1]["limits"][0] == 0
+            step["skips_zeros"] = follows_relu and shapes[-1][2] > 4 * LANES
+            if layer.shortcut:
+                source = k + 1 - layer.shortcut
+                if source < 0 or shapes[source] != shapes[-1] or steps["adds_kept"][source:].any():
+                    raise ValueError(f"the shortcut of layer {k} does not fit")
+                steps["keeps_input"][source] = step["adds_kept"] = True
+            if k in self.wanted:
+                step["output_at"], size = size, size + math.prod(shapes[-1])
+                outputs[k] = slice(step["output_at"], size), shapes[-1]
+        return steps, size, [outputs[k] for k in self.wanted]

@@ -1,0 +1,114 @@
+"""A :class:`Chain` that does what a frozen torch network does, up to rounding."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+from torch.overrides import TorchFunctionMode
+
+from kshf.dsp.types import Array
+from kshf.models.chain import Chain, Convolution
+
+_LIMITS = {functional.relu: (0, np.inf), functional.relu6: (0, 6)}
+
+
+class _NoChain(Exception):
+    """The network did what a chain cannot."""
+
+
+def traced(run: Callable[[Tensor, Callable[[Tensor], None]], None], image: Tensor) -> Chain | None:
+    """``run(image, take)`` applies the network, and calls ``take`` with each map that is wanted.
+
+    The result is ``None`` unless it does nothing but convolutions, batch norms, ReLUs and plain
+    shortcuts, as EfficientNet-Lite and MobileNetV2 do, and the chain gives the same for ``image``.
+    """
+    recorder = _Recorder(image)
+    try:
+        with recorder:
+            run(image, recorder.take)
+        chain = Chain(recorder.layers, recorder.wanted)
+        pairs = zip(chain(channels_last(image)), recorder.outputs, strict=True)
+    except (_NoChain, ValueError, TypeError, IndexError):
+        return None
+    agrees = all(np.abs(a - b).max() <= 1e-4 * np.abs(b).max() for a, b in pairs)
+    return chain if agrees else None
+
+
+def channels_last(maps: Tensor) -> Array:
+    """torch's maps as an array ``(batch, rows, columns, channels)`` of their own."""
+    return maps.permute(0, 2, 3, 1).cpu().numpy().copy()
+
+
+class _Recorder(TorchFunctionMode):
+    def __init__(self, image: Tensor) -> None:
+        super().__init__()
+        self.layers: list[Convolution] = []
+        self.wanted: list[int] = []
+        self.outputs: list[Array] = []
+        self._inputs: list[Tensor] = []
+        self._latest, self._unpadded, self._padding = image, image, np.zeros((2, 2), int)
+        self._is_taking = False
+
+    def take(self, maps: Tensor) -> None:
+        self._is_taking = True
+        self.wanted.append(len(self.layers) - 1)
+        self.outputs.append(channels_last(maps))
+        self._is_taking = False
+
+    def __torch_function__(
+        self, function: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: Any = None
+    ) -> Any:
+        result = function(*args, **(kwargs or {}))
+        if self._is_taking or not isinstance(result, Tensor):
+            return result
+        if args[0] is not self._latest:
+            raise _NoChain
+        if function is functional.pad and not (kwargs or {}).get("value"):
+            self._padding += np.reshape(args[1], (2, 2))[::-1]
+        else:
+            self._record(function, *args[1:], **(kwargs or {}))
+            self._unpadded = result
+        self._latest = result
+        return result
+
+    def _record(self, function: Callable[..., Any], *args: Any, **kwargs: Any) -> None:
+        if function is torch.conv2d:
+            return self._convolve(*args, **kwargs)
+        last = self.layers[-1]
+        is_open = not last.shortcut and len(self.layers) - 1 not in self.wanted
+        is_linear = is_open and np.isinf(last.limits).all()
+        if is_linear and function is functional.batch_norm:
+            _normalise(last, *args, **kwargs)
+        elif is_linear and function is functional.hardtanh:
+            last.limits = kwargs["min_val"], kwargs["max_val"]
+        elif is_linear and function in _LIMITS:
+            last.limits = _LIMITS[function]
+        elif is_open and function in (Tensor.add, Tensor.add_) and not kwargs:
+            last.shortcut = 1 + [each is args[0] for each in self._inputs[::-1]].index(True)
+        else:
+            raise _NoChain
+        return None
+
+    def _convolve(
+        self, weight: Tensor, bias: Any, stride: Any, padding: Any, dilation: Any, groups: int
+    ) -> None:
+        kernel = weight.detach().numpy().transpose(2, 3, 1, 0)
+        if groups > 1 and weight.shape[:2] != (groups, 1):
+            raise _NoChain
+        sides: Any = (self._padding + np.reshape(padding, (-1, 1))).tolist()
+        bias = np.zeros(len(weight)) if bias is None else bias.detach().numpy()
+        kernel = kernel if groups == 1 else kernel[:, :, 0]
+        self.layers.append(Convolution(kernel, bias, tuple(stride), tuple(dilation), sides))
+        self._inputs.append(self._unpadded)
+        self._padding[:] = 0
+
+
+def _normalise(
+    layer: Convolution, mean: Any, variance: Any, weight: Any, bias: Any, eps: float, **_: Any
+) -> None:
+    scale = (weight / (variance + eps).sqrt()).detach().numpy()
+    layer.kernel = layer.kernel * scale
+    layer.bias = (layer.bias - mean.numpy()) * scale + bias.detach().numpy()
