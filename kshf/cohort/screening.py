@@ -152,8 +152,10 @@ def _marks(remember: Remember | None, signal: Signal, rate: int) -> Array:
     def compute() -> Array:
         return landmarks(bands(signal, rate))
 
+    if remember is None:
+        return compute()
     key = hashlib.sha256(f"landmarks {LANDMARKS_VERSION} {rate} ".encode() + signal.tobytes())
-    return remember(key.hexdigest(), compute) if remember else compute()
+    return remember(key.hexdigest(), compute)
 
 
 def _link_altered_copies(

@@ -16,7 +16,6 @@ from kshf.hashing import file_sha256
 from kshf.inference.card import MURMUR
 from kshf.models.checkpoints import load_pretrained
 from kshf.models.creation import create_network
-from kshf.models.weights import WeightsUnavailableError, find_weights
 from kshf.training.methods import Method
 from kshf.training.provenance import Seen, weights_of_run
 
@@ -55,6 +54,9 @@ class Pretrained(Method):
             if weights == "imagenet":
                 raise KshfError(f"model={self.model.name} has no ImageNet weights")
             return None
+        # Imported late, since it brings in timm.
+        from kshf.models.weights import WeightsUnavailableError, find_weights
+
         try:
             return find_weights(self.model.backbone, weights)
         except WeightsUnavailableError as error:
