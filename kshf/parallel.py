@@ -3,7 +3,10 @@
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
+from itertools import pairwise
 from typing import TypeVar
 
 from joblib import Parallel, cpu_count, delayed
@@ -37,6 +40,24 @@ def map_threads(
         for result in pool(delayed(function)(item) for item in items):
             advance()
             yield result
+
+
+def in_ranges(kernel: Callable[[int, int], None], count: int, threads: int) -> None:
+    """``kernel(first, last)`` on an equal share of ``range(count)`` in each thread.
+
+    The threads are kept, so this suits work of a millisecond that releases the GIL.
+    """
+    own, *others = pairwise(count * k // threads for k in range(threads + 1))
+    helped = [_helpers(os.getpid(), threads - 1).submit(kernel, *share) for share in others]
+    kernel(*own)
+    for future in helped:
+        future.result()
+
+
+@cache
+def _helpers(_process: int, count: int) -> ThreadPoolExecutor:
+    """For each process, since a forked one has none of its parent's threads."""
+    return ThreadPoolExecutor(count)
 
 
 @contextmanager

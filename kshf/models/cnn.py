@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from kshf.building import build
 from kshf.models.classifier import Classifier
 from kshf.models.creation import create_network
-from kshf.models.depthwise import QuickDepthwise
 from kshf.models.network import as_input
 from kshf.models.optimization import create_optimizer, create_scheduler
+from kshf.models.quick_layers import QuickLayers
 from kshf.models.sound_augmentation import SoundAugmentation
 
 Batch = tuple[Tensor, Tensor]
@@ -91,7 +91,7 @@ class FineTuned(Classifier):
                 images, targets = self.change_sound(images, beliefs)
         if self.augment is not None:
             images = self.augment(images)
-        with QuickDepthwise() if self.device.type == "cpu" else nullcontext():
+        with QuickLayers() if self.device.type == "cpu" else nullcontext():
             logits = self.network(images)
         return self.logged_loss(logits, targets)
 

@@ -1,92 +1,71 @@
-"""A quicker backward pass for depthwise convolutions in bf16 on a CPU.
+"""A depthwise convolution with a quicker backward pass on a CPU.
 
-oneDNN has no tuned kernel for those that are strided or wider than 3, and its fallback takes half
-of a training step of EfficientNet-Lite0.
+oneDNN has no tuned kernel for the gradient of weights that are wider than 3, or strided in bf16.
+Its fallback takes a sixth of a training step of EfficientNet-Lite0, and half in bf16.
 """
 
-from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 import torch
+from numba import njit
 from torch import Tensor
-from torch.overrides import TorchFunctionMode
 
 from kshf.dsp.types import Array
+from kshf.dsp.vectors import load, store
+from kshf.parallel import in_ranges
+
+LANES = 32
+"""The fewest channels that it takes."""
 
 
-class QuickDepthwise(TorchFunctionMode):
-    """Inside this block such convolutions use our kernel. The network itself is not changed."""
+class Depthwise(torch.autograd.Function):
+    """``Depthwise.apply(images, weight, stride, padding)`` computes in the images' precision."""
 
-    def __torch_function__(
-        self, function: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: Any = None
-    ) -> Any:
-        if function is torch.conv2d and len(args) == 7 and _is_slow(*args):
-            images, weight, _, stride, padding, _, _ = args
-            return _Depthwise.apply(images.bfloat16(), weight, tuple(stride), tuple(padding))
-        return function(*args, **(kwargs or {}))
-
-
-def _is_slow(
-    images: Tensor, weight: Tensor, bias: Any, stride: Any, padding: Any, dilation: Any, groups: int
-) -> bool:
-    in_bf16 = torch.is_autocast_enabled("cpu") and torch.get_autocast_dtype("cpu") == torch.bfloat16
-    plain = bias is None and dilation == (1, 1) and isinstance(padding, tuple)
-    depthwise = groups == len(weight) == images.shape[1]
-    untuned = weight.shape[-1] > 3 or stride != (1, 1)
-    return images.is_cpu and weight.requires_grad and in_bf16 and plain and depthwise and untuned
-
-
-class _Depthwise(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, images: Tensor, weight: Tensor, stride: Any, padding: Any) -> Tensor:
-        context.save_for_backward(images, weight := weight.bfloat16())
+        context.save_for_backward(images, weight := weight.to(images.dtype))
         context.geometry = (stride, padding)
         return torch.conv2d(images, weight, None, stride, padding, 1, len(weight))
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor, None, None]:
-        images, weight = context.saved_tensors
-        taps = weight[:, 0].permute(1, 2, 0).float().contiguous()
-        of_images, of_taps = torch.empty_like(images.permute(0, 2, 3, 1)).contiguous(), taps * 0
-        # One image at a time, so that its float32 sums stay in the cache.
-        sums = torch.empty(of_images.shape[1:])
-        stride, padding = context.geometry
-        for n, (image, pull) in enumerate(zip(_bits(images), _bits(gradient), strict=True)):
-            of_image = sums.zero_().numpy()
-            _add_gradients(image, pull, taps.numpy(), stride, padding, of_image, of_taps.numpy())
-            of_images[n] = sums
-        return of_images.permute(0, 3, 1, 2), of_taps.permute(2, 0, 1)[:, None], None, None
+    @torch.autograd.function.once_differentiable
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor, None, None]:
+        images, weight, gradient = (each.float() for each in (*context.saved_tensors, gradient))
+        of_images, (stride, padding) = None, context.geometry
+        if context.needs_input_grad[0]:
+            geometry = stride, padding, (1, 1), False, (0, 0), len(weight)
+            of_images, _, _ = torch.ops.aten.convolution_backward(
+                gradient, images, weight, None, *geometry, (True, False, False)
+            )
+        return of_images, _of_weight(images, gradient, weight.shape, stride, padding), None, None
 
 
-def _bits(maps: Tensor) -> Array:
-    """bf16 maps as uint16 with the channels last, since NumPy has no such float."""
-    return maps.detach().permute(0, 2, 3, 1).contiguous().view(torch.uint16).numpy()
+def _of_weight(images: Tensor, gradient: Tensor, shape: Any, stride: Any, padding: Any) -> Tensor:
+    """Each image has sums of its own, so the result does not depend on the number of threads."""
+    maps, pulls = (x.detach().permute(0, 2, 3, 1).contiguous().numpy() for x in (images, gradient))
+    starts = np.arange(0, shape[0], LANES).clip(max=shape[0] - LANES)
+    sums = np.zeros((len(maps), len(starts), *shape[2:], LANES), np.float32)
+    kernel = partial(_add_products, maps, pulls, starts, (stride, padding), sums)
+    in_ranges(kernel, len(maps), torch.get_num_threads())
+    found = np.empty(shape, np.float32)
+    found[starts[:, None] + np.arange(LANES), 0] = sums.sum(axis=0).transpose(0, 3, 1, 2)
+    return torch.from_numpy(found)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
-def _add_gradients(
-    image: Array,
-    gradient: Array,
-    taps: Array,
-    stride: tuple[int, int],
-    padding: tuple[int, int],
-    of_image: Array,
-    of_taps: Array,
+@njit(cache=True, nogil=True)
+def _add_products(
+    maps: Array, pulls: Array, starts: Array, geometry: Any, sums: Array, first: int, last: int
 ) -> None:
-    height, width, channels = image.shape
-    for y, x in np.ndindex(gradient.shape[:2]):
-        for i, j in np.ndindex(taps.shape[:2]):
-            row, column = y * stride[0] + i - padding[0], x * stride[1] + j - padding[1]
-            if 0 <= row < height and 0 <= column < width:
-                for c in range(channels):
-                    of_taps[i, j, c] += _widen(image[row, column, c]) * _widen(gradient[y, x, c])
-                for c in range(channels):
-                    of_image[row, column, c] += taps[i, j, c] * _widen(gradient[y, x, c])
-
-
-@numba.njit(inline="always")
-def _widen(bits: Any) -> Any:
-    """A bf16 number is the upper half of a float32."""
-    return np.uint32(np.uint32(bits) << np.uint32(16)).view(np.float32)
+    (_, height, width, _), (_, rows, columns, _) = maps.shape, pulls.shape
+    stride, padding = geometry
+    for image, y, panel, i in np.ndindex(last - first, rows, len(starts), sums.shape[2]):
+        n, row, start = first + image, y * stride[0] + i - padding[0], starts[panel]
+        for j in range(sums.shape[3] if 0 <= row < height else 0):
+            shift, total = j - padding[1], load(LANES, sums, (n, panel, i, j, 0))
+            left, right = -(shift // stride[1]), (width - 1 - shift) // stride[1]
+            for x in range(max(left, 0), min(right + 1, columns)):
+                values = load(LANES, maps, (n, row, x * stride[1] + shift, start))
+                total = total + values * load(LANES, pulls, (n, y, x, start))
+            store(total, sums, (n, panel, i, j, 0))

@@ -13,7 +13,6 @@ from torch.utils.data import DataLoader
 from kshf.images import picture
 from kshf.models.backbones import BackboneNetwork
 from kshf.models.cnn import FineTuned
-from kshf.models.depthwise import QuickDepthwise
 from kshf.models.estimators import KernelBlend
 from kshf.models.gradcam import grad_cam
 from kshf.models.head import LinearHead
@@ -58,23 +57,6 @@ def test_the_frozen_head_is_logistic_regression():
     peer = LogisticRegression(C=1 / (0.01 * 90), tol=1e-8).fit(standardised, targets)
     found = head(5 * rows + 3).softmax(dim=1).detach().numpy()
     assert found == pytest.approx(peer.predict_proba(standardised), abs=2e-3)
-
-
-@pytest.mark.parametrize(("kernel", "stride", "padding"), [(5, 1, 2), (5, 2, 0), (3, 2, 1)])
-def test_the_depthwise_kernel_gives_torchs_gradients(kernel, stride, padding):
-    torch.manual_seed(0)
-    layer = torch.nn.Conv2d(20, 20, kernel, stride, padding, groups=20, bias=False)
-    layer.weight.data = layer.weight.data.bfloat16().float()
-    images = torch.randn(3, 20, 13, 11).bfloat16().float().requires_grad_()
-    exact = layer(images)
-    pull = torch.randn_like(exact).bfloat16()
-    with torch.autocast("cpu", torch.bfloat16), QuickDepthwise():
-        quick = layer(images)
-    assert "Depthwise" in quick.grad_fn.name()
-    found = torch.autograd.grad(quick, (images, layer.weight), pull)
-    expected = torch.autograd.grad(exact, (images, layer.weight), pull.float())
-    torch.testing.assert_close(found[0], expected[0], atol=1e-3, rtol=1e-2)
-    torch.testing.assert_close(found[1], expected[1], atol=1e-4, rtol=1e-4)
 
 
 class Redness(torch.nn.Module):

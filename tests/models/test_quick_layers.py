@@ -1,0 +1,77 @@
+import copy
+
+import pytest
+import torch
+from torch import nn
+
+from kshf.models import winograd
+from kshf.models.quick_layers import QuickLayers
+
+
+def maps(*shape):
+    return torch.randn(shape).contiguous(memory_format=torch.channels_last)
+
+
+def outcome(layer, images, pull):
+    """The output, and the gradients of the images and of all that is trained."""
+    found = layer(images := images.clone().requires_grad_())
+    trained = [each for each in layer.parameters() if each.requires_grad]
+    return found, *torch.autograd.grad(found, [images, *trained], pull.to(found.dtype))
+
+
+def depthwise(kernel, stride, padding):
+    return nn.Conv2d(40, 40, kernel, stride, padding, groups=40, bias=False)
+
+
+@pytest.fixture(params=[1, 3])
+def threads(request):
+    before = torch.get_num_threads()
+    torch.set_num_threads(request.param)
+    yield
+    torch.set_num_threads(before)
+
+
+@pytest.mark.usefixtures("threads")
+@pytest.mark.parametrize("size", [(16, 16), (13, 11), (7, 18)])
+@pytest.mark.parametrize(
+    "layer",
+    [
+        depthwise(5, 1, 2),
+        depthwise((5, 3), 2, 0),
+        depthwise(7, (3, 2), (4, 1)),
+        nn.Conv2d(20, 7, 1),
+        nn.Conv2d(32, 64, 3, 1, 1),
+        nn.Conv2d(96, 32, 3, 1, 1, bias=False).requires_grad_(False),
+    ],
+    ids=str,
+)
+def test_outputs_and_gradients_are_torchs_up_to_rounding(layer, size, monkeypatch):
+    monkeypatch.setattr(winograd, "_CACHED_VALUES", 40_000)  # Several parts, the last a short one.
+    torch.manual_seed(0)
+    images = maps(5, layer.in_channels, *size)
+    pull = torch.randn_like(layer(images))
+    with QuickLayers():
+        found = outcome(layer, images, pull)
+    assert "Convolution" not in found[0].grad_fn.name()
+    exact = outcome(copy.deepcopy(layer).double(), images.double(), pull)
+    for ours, theirs in zip(found, exact, strict=True):
+        assert (ours - theirs).abs().max() < 1e-5 * theirs.abs().max()
+
+
+@pytest.mark.parametrize("layer", [depthwise(5, 1, 2), depthwise(3, 2, 1)], ids=str)
+def test_the_depthwise_gradients_are_torchs_in_bf16(layer):
+    torch.manual_seed(0)
+    layer.weight.data = layer.weight.data.bfloat16().float()
+    images = maps(3, 40, 13, 11).bfloat16().float()
+    pull = torch.randn_like(layer(images)).bfloat16()
+    with torch.autocast("cpu", torch.bfloat16), QuickLayers():
+        found = outcome(layer, images, pull)
+    assert "Depthwise" in found[0].grad_fn.name()
+    exact = outcome(layer, images, pull)
+    torch.testing.assert_close(found[1], exact[1], atol=1e-3, rtol=1e-2)
+    torch.testing.assert_close(found[2], exact[2], atol=1e-4, rtol=1e-4)
+
+
+def test_images_that_do_not_fit_get_torchs_error():
+    with QuickLayers(), pytest.raises(RuntimeError, match="to have 32 channels"):
+        nn.Conv2d(32, 32, 3, 1, 1)(maps(4, 16, 16, 16))
