@@ -11,6 +11,7 @@ from torch.overrides import TorchFunctionMode
 from kshf.models import depthwise, winograd
 
 _LEAST_SIDE, _LEAST_PLACES = 7, 512  # of the maps for which Winograd's transforms repay their cost
+_MANY_WEIGHTS = 200_000  # From here on a product of matrices beats oneDNN, which reorders them.
 
 
 class QuickLayers(TorchFunctionMode):
@@ -47,8 +48,7 @@ def _quick(
         return depthwise.Depthwise.apply(images, weight, stride, padding)
     if is_mixed or groups > 1 or stride != (1, 1):
         return None
-    if (size, padding) == ((1, 1), (0, 0)):
-        # As a product of matrices, it needs no reordering of the weights.
+    if (size, padding) == ((1, 1), (0, 0)) and weight.numel() >= _MANY_WEIGHTS:
         rows = functional.linear(images.permute(0, 2, 3, 1), weight.flatten(1), bias)
         return rows.permute(0, 3, 1, 2)
     is_large = min(images.shape[2:]) >= _LEAST_SIDE and images[:, 0].numel() >= _LEAST_PLACES

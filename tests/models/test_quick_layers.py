@@ -39,7 +39,7 @@ def threads(request):
         depthwise(5, 1, 2),
         depthwise((5, 3), 2, 0),
         depthwise(7, (3, 2), (4, 1)),
-        nn.Conv2d(20, 7, 1),
+        nn.Conv2d(500, 410, 1),
         nn.Conv2d(32, 64, 3, 1, 1),
         nn.Conv2d(96, 32, 3, 1, 1, bias=False).requires_grad_(False),
     ],
