@@ -27,10 +27,10 @@ lint: install
 
 bench: install
 	$(BIN)/python -m benchmarks.commands
-	$(BIN)/python -m benchmarks.scaling
-	$(BIN)/python -m benchmarks.cwt
 	$(BIN)/python -m benchmarks.training
 	$(BIN)/python -m benchmarks.multiscale
+	$(BIN)/python -m benchmarks.cwt
+	$(BIN)/python -m benchmarks.scaling
 
 scores: install
 	$(BIN)/python -m benchmarks.scores

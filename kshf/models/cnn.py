@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from kshf.building import build
 from kshf.models.classifier import Classifier
 from kshf.models.creation import create_network
+from kshf.models.kernels.quick_layers import QuickLayers
 from kshf.models.network import as_input
 from kshf.models.optimization import create_optimizer, create_scheduler
-from kshf.models.quick_layers import QuickLayers
 from kshf.models.sound_augmentation import SoundAugmentation
 
 Batch = tuple[Tensor, Tensor]

@@ -15,9 +15,12 @@ from kshf.dsp.summaries.profiles import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
 from kshf.models.backbones import BackboneNetwork
-from kshf.models.chain import Chain
+from kshf.models.kernels.chain import Chain
+from kshf.models.kernels.tracing import channels_last, traced
 from kshf.models.network import as_input
-from kshf.models.tracing import channels_last, traced
+
+# Kept out of a Describer, so that a loaded model can be copied or sent to another process.
+_TRACING, _THREAD = threading.Lock(), threading.local()
 
 
 class _Enough(Exception):
@@ -33,7 +36,6 @@ class Describer:
 
     def __init__(self, network: BackboneNetwork, layers: Sequence[str], bands: int) -> None:
         self.network, self.layers, self.bands = network.eval(), list(layers), bands
-        self._lock, self._own = threading.Lock(), threading.local()
         self._chains: dict[tuple[int, ...], Chain | None] = {}
         for layer in network.layers(layers):
             layer.register_forward_hook(self._hear)
@@ -56,7 +58,7 @@ class Describer:
     @torch.inference_mode()
     def chain(self, image: Array) -> Chain | None:
         """The network's quicker form for a batch of one such image, if it has one."""
-        with self._lock:
+        with _TRACING:
             if image.shape not in self._chains:
                 keep_freed_memory()
                 can_trace = self.network.device.type == "cpu" and not self.network.fixed_size
@@ -85,18 +87,18 @@ class Describer:
 
     def _run(self, images: Tensor, take: Callable[[Tensor], None]) -> None:
         """Hand ``take`` the wanted layers' maps as they come, and stop after the last."""
-        self._own.take, self._own.left = take, len(self.layers)
+        _THREAD.describer, _THREAD.take, _THREAD.left = self, take, len(self.layers)
         try:
             with suppress(_Enough):
                 self.network.body.forward_head(self.network.body.forward_features(images))
         finally:
-            self._own.left = 0
+            _THREAD.describer = _THREAD.take = None
 
     def _hear(self, layer: nn.Module, inputs: object, maps: Tensor) -> None:
-        if getattr(self._own, "left", 0):
-            self._own.take(maps)
-            self._own.left -= 1
-            if not self._own.left:
+        if getattr(_THREAD, "describer", None) is self:
+            _THREAD.take(maps)
+            _THREAD.left -= 1
+            if not _THREAD.left:
                 raise _Enough
 
 

@@ -13,7 +13,7 @@ import safetensors.numpy
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.images.levels import RANGE_DB
-from kshf.models.chain import Chain, Convolution
+from kshf.models.kernels.chain import Chain, Convolution
 
 BANDS = 32
 LOUD, QUIET = 0.95, 0.25  # quantiles over time

@@ -1,4 +1,5 @@
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -78,6 +79,16 @@ def test_a_refit_has_seen_everybody_and_leaves_the_scores_alone(trained, manifes
     assert refit.metrics["subject"] == plain.metrics["subject"]
     found = kshf.load(refit.folder).predict(refit.recordings.path, calibrate=False)
     assert list(found.p_hf) == list(refit.recordings.label == "hf")
+
+
+@pytest.mark.parametrize("name", ["murmur", "stack", "network", "bo_svm"])
+def test_a_loaded_model_can_be_sent_to_another_process(name):
+    model = kshf.load(name if name == "murmur" else FIXTURES / "v1" / name)
+    before = pickle.dumps(model)
+    expected = model.predict(recording := FIXTURES / "v1/heart.wav")
+    assert list(expected.status) == ["ok"]
+    for sent in (before, pickle.dumps(model)):
+        pd.testing.assert_frame_equal(pickle.loads(sent).predict(recording), expected)
 
 
 def test_a_moved_model_needs_no_cohort_cache_or_run(trained, tmp_path):

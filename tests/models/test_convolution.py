@@ -7,7 +7,7 @@ import torch
 
 import kshf
 from kshf.errors import KshfError
-from kshf.models.chain import Chain, Convolution
+from kshf.models.kernels.chain import Chain, Convolution
 
 
 def in_torch(layer, maps):

@@ -4,8 +4,8 @@ import pytest
 import torch
 from torch import nn
 
-from kshf.models import winograd
-from kshf.models.quick_layers import QuickLayers
+from kshf.models.kernels import winograd
+from kshf.models.kernels.quick_layers import QuickLayers
 
 
 def maps(*shape):

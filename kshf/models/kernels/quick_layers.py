@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 from torch.overrides import TorchFunctionMode
 
-from kshf.models import depthwise, winograd
+from kshf.models.kernels import depthwise, winograd
 
 _LEAST_SIDE, _LEAST_PLACES = 7, 512  # of the maps for which Winograd's transforms repay their cost
 _MANY_WEIGHTS = 200_000  # From here on a product of matrices beats oneDNN, which reorders them.

@@ -1,4 +1,4 @@
-"""The kernels behind :class:`kshf.models.chain.Chain`. They check nothing, and release the GIL.
+"""The kernels that run a chain of convolutions. They check nothing, and release the GIL.
 
 Maps are float32 ``(rows, columns, channels)``. Each kernel keeps the sums of ``LANES`` output
 channels at six places, which is what fits in the registers of AVX2.
@@ -60,7 +60,8 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
     count, flat = rows * columns, maps.ravel()
     found = np.empty(count * outputs + LANES, np.float32)
     used, counts = np.empty((_TILES, len(taps)), np.uint64), np.full(_TILES, len(taps))
-    used[:] = np.arange(len(taps))
+    for tile, k in np.ndindex(used.shape):
+        used[tile, k] = k
     for block in range(0, count, _TILES * _PLACES):
         firsts = range(block, min(block + _TILES * _PLACES, count), _PLACES)
         for tile, first in enumerate(firsts if step.skips_zeros else range(0)):

@@ -10,7 +10,7 @@ from torch.nn import functional
 from torch.overrides import TorchFunctionMode
 
 from kshf.dsp.types import Array
-from kshf.models.chain import Chain, Convolution
+from kshf.models.kernels.chain import Chain, Convolution
 
 _LIMITS = {functional.relu: (0, np.inf), functional.relu6: (0, 6)}
 

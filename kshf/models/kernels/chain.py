@@ -8,14 +8,16 @@ import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from kshf.dsp.types import Array
-from kshf.models.convolution import LANES, STEP, run_steps
+from kshf.models.kernels.convolution import LANES, STEP, run_steps
 
 Pair = tuple[int, int]
+
+_Plan = tuple[Array, int, list[tuple[slice, tuple[int, ...]]]]
+"""The kernels' steps, the length of a row of their result, and each output's columns and shape."""
 
 
 @dataclass(eq=False)
@@ -72,16 +74,18 @@ class Chain:
         room = np.empty(self._starts[-1] + LANES, np.float32)
         self._weights = room[-room.ctypes.data // room.itemsize % LANES :][: self._starts[-1]]
         np.concatenate(panels, out=self._weights)
-        self._plan = lru_cache(maxsize=8)(self._planned)
+        self._plans: dict[tuple[int, ...], _Plan] = {}
 
     def __call__(self, images: Array) -> list[Array]:
         """The images and each output are ``(batch, rows, columns, channels)``."""
-        steps, size, outputs = self._plan(images.shape[1:])
+        if images.shape[1:] not in self._plans:
+            self._plans[images.shape[1:]] = self._plan(images.shape[1:])
+        steps, size, outputs = self._plans[images.shape[1:]]
         found = np.empty((len(images), size), np.float32)
         run_steps(np.require(images, np.float32, ["C", "W"]), steps, self._weights, found)
         return [found[:, columns].reshape(len(images), *shape) for columns, shape in outputs]
 
-    def _planned(self, shape: tuple[int, ...]) -> tuple[Array, int, list[tuple[slice, tuple]]]:
+    def _plan(self, shape: tuple[int, ...]) -> _Plan:
         steps, shapes, size, outputs = np.zeros(len(self.layers), STEP), [shape], 0, {}
         for k, (layer, step) in enumerate(zip(self.layers, steps, strict=True)):
             shapes.append(layer.output_shape(shapes[-1]))
