@@ -2,7 +2,8 @@
 
 Left to vectorise a loop by itself, the compiler does well on one processor and ten times worse on
 another. A vector of floats takes ``+ - * / < >``, with another or with a number, and ``abs``. One
-of uint64 takes ``&`` and ``^``.
+of uint64 takes ``&`` and ``^``. NumPy lacks bfloat16, so an array of int16 stands for it here: its
+vectors are float32, and are rounded when they are stored.
 
 numba's cache does not notice a change to this file, so delete ``__pycache__`` after making one.
 """
@@ -45,10 +46,11 @@ def full(_typing: Any, width: Any, number: Any) -> Any:
 @_primitive
 def load(_typing: Any, width: Any, array: Any, index: Any) -> Any:
     """``load(width, array, index)`` reads on from a tuple of indices. Bounds are not checked."""
-    kind = _Vector(width.literal_value, array.dtype)
+    kind = _Vector(width.literal_value, _element(array))
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.load(_address(context, builder, signature, given, kind), align=4)
+        value = builder.load(_address(context, builder, signature, given, kind), align=2)
+        return _from_bfloat16(builder, value) if array.dtype == types.int16 else value
 
     return (kind(width, array, index), generate) if _holds(array, kind) else None
 
@@ -58,7 +60,8 @@ def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
     """``store(vector, array, index)`` is the reverse of :func:`load`."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        builder.store(given[0], _address(context, builder, signature, given, vector), align=4)
+        value = _to_bfloat16(builder, given[0]) if array.dtype == types.int16 else given[0]
+        builder.store(value, _address(context, builder, signature, given, vector), align=2)
         return context.get_dummy_value()
 
     return (types.none(vector, array, index), generate) if _holds(array, vector) else None
@@ -105,7 +108,26 @@ def count_bits(_typing: Any, vector: Any) -> Any:
 
 
 def _holds(array: Any, kind: _Vector) -> bool:
-    return array.dtype == kind.element and array.layout == "C"
+    return _element(array) == kind.element and array.layout == "C"
+
+
+def _element(array: Any) -> Any:
+    return types.float32 if array.dtype == types.int16 else array.dtype
+
+
+def _from_bfloat16(builder: Any, halves: Any) -> Any:
+    words, floats = (ir.VectorType(e, halves.type.count) for e in (ir.IntType(32), ir.FloatType()))
+    return builder.bitcast(builder.shl(builder.zext(halves, words), words(16)), floats)
+
+
+def _to_bfloat16(builder: Any, floats: Any) -> Any:
+    """To the nearest, and on a tie to the even one."""
+    words, halves = (ir.VectorType(ir.IntType(bits), floats.type.count) for bits in (32, 16))
+    bits = builder.bitcast(floats, words)
+    is_odd = builder.and_(builder.lshr(bits, words(16)), words(1))
+    upper = builder.lshr(builder.add(bits, builder.add(is_odd, words(0x7FFF))), words(16))
+    is_nan = builder.fcmp_unordered("uno", floats, floats)
+    return builder.trunc(builder.select(is_nan, words(0x7FC0), upper), halves)
 
 
 def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
@@ -124,7 +146,8 @@ def _address(context: Any, builder: Any, signature: Any, given: Any, kind: _Vect
         context.make_array(array)(context, builder, given[1]),
         [context.cast(builder, value, own, types.intp) for value, own in indices],
     )
-    return builder.bitcast(first, context.get_value_type(kind).as_pointer())
+    stored = ir.VectorType(context.get_value_type(array.dtype), kind.width)
+    return builder.bitcast(first, stored.as_pointer())
 
 
 def _widened(context: Any, builder: Any, value: Any, own: Any, kind: _Vector) -> Any:

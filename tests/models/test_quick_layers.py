@@ -1,9 +1,12 @@
 import copy
 
+import numpy as np
 import pytest
 import torch
+from numba import njit
 from torch import nn
 
+from kshf.dsp.vectors import load, store
 from kshf.models.kernels import winograd
 from kshf.models.kernels.quick_layers import QuickLayers
 
@@ -39,7 +42,9 @@ def threads(request):
         depthwise(5, 1, 2),
         depthwise((5, 3), 2, 0),
         depthwise(7, (3, 2), (4, 1)),
+        depthwise(5, 1, (5, 0)),
         nn.Conv2d(500, 410, 1),
+        nn.Conv2d(500, 410, 1, (2, 3)),
         nn.Conv2d(32, 64, 3, 1, 1),
         nn.Conv2d(96, 32, 3, 1, 1, bias=False).requires_grad_(False),
     ],
@@ -58,18 +63,42 @@ def test_outputs_and_gradients_are_torchs_up_to_rounding(layer, size, monkeypatc
         assert (ours - theirs).abs().max() < 1e-5 * theirs.abs().max()
 
 
-@pytest.mark.parametrize("layer", [depthwise(5, 1, 2), depthwise(3, 2, 1)], ids=str)
-def test_the_depthwise_gradients_are_torchs_in_bf16(layer):
+@pytest.mark.parametrize(
+    "layer",
+    [depthwise(5, 1, 2), depthwise(3, 1, 1), depthwise(3, 2, 1), nn.Conv2d(40, 24, 1, 2)],
+    ids=str,
+)
+def test_in_bf16_only_the_results_are_rounded(layer):
     torch.manual_seed(0)
-    layer.weight.data = layer.weight.data.bfloat16().float()
+    layer.bfloat16().float()
     images = maps(3, 40, 13, 11).bfloat16().float()
     pull = torch.randn_like(layer(images)).bfloat16()
     with torch.autocast("cpu", torch.bfloat16), QuickLayers():
         found = outcome(layer, images, pull)
-    assert "Depthwise" in found[0].grad_fn.name()
-    exact = outcome(layer, images, pull)
-    torch.testing.assert_close(found[1], exact[1], atol=1e-3, rtol=1e-2)
-    torch.testing.assert_close(found[2], exact[2], atol=1e-4, rtol=1e-4)
+    assert "Convolution" not in found[0].grad_fn.name()
+    assert found[1].is_contiguous(memory_format=torch.channels_last)
+    for ours, theirs in zip(found, outcome(layer, images, pull), strict=True):
+        assert (ours - theirs).abs().max() < 2**-7 * theirs.abs().max()
+
+
+def test_fp16_is_left_to_torch():
+    with torch.autocast("cpu", torch.float16), QuickLayers():
+        found = depthwise(5, 1, 2)(maps(2, 40, 8, 8))
+    assert found.dtype == torch.float16 and "Convolution" in found.grad_fn.name()
+
+
+def test_a_stored_vector_is_rounded_to_bf16_as_torch_rounds():
+    @njit
+    def round_trip(values, halves, back):
+        for k in range(0, len(values), 8):
+            store(load(8, values, (k,)), halves, (k,))
+            store(load(8, halves, (k,)), back, (k,))
+
+    bits = np.random.default_rng(0).integers(0, 2**32, 4096, dtype=np.uint32)
+    bits[:6] = 0x3F808000, 0x3F818000, 0x7F7FFFFF, 0xFF800000, 0xFFFFFFFF, 0x7F800001
+    values, back = bits.view(np.float32), np.empty(len(bits), np.float32)
+    round_trip(values, np.empty(len(bits), np.int16), back)
+    np.testing.assert_array_equal(back, torch.from_numpy(values).bfloat16().float())
 
 
 def test_images_that_do_not_fit_get_torchs_error():

@@ -1,7 +1,7 @@
 """A depthwise convolution with a quicker backward pass on a CPU.
 
-oneDNN has no tuned kernel for the gradient of weights that are wider than 3, or strided in bf16.
-Its fallback takes a sixth of a training step of EfficientNet-Lite0, and half in bf16.
+oneDNN's is slow for weights that are wider than 3, and in bf16. Left to it, that pass takes
+a sixth of a training step of EfficientNet-Lite0, and half in bf16.
 """
 
 from functools import partial
@@ -13,7 +13,8 @@ from numba import njit
 from torch import Tensor
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import load, store
+from kshf.dsp.vectors import full, load, store
+from kshf.models.kernels.maps import as_array
 from kshf.parallel import in_ranges
 
 LANES = 32
@@ -32,26 +33,59 @@ class Depthwise(torch.autograd.Function):
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor, None, None]:
-        images, weight, gradient = (each.float() for each in (*context.saved_tensors, gradient))
-        of_images, (stride, padding) = None, context.geometry
-        if context.needs_input_grad[0]:
-            geometry = stride, padding, (1, 1), False, (0, 0), len(weight)
-            of_images, _, _ = torch.ops.aten.convolution_backward(
-                gradient, images, weight, None, *geometry, (True, False, False)
-            )
-        return of_images, _of_weight(images, gradient, weight.shape, stride, padding), None, None
+        (images, weight), geometry = context.saved_tensors, context.geometry
+        is_wanted = context.needs_input_grad[0]
+        of_images = _of_images(images, gradient, weight, *geometry) if is_wanted else None
+        return of_images, _of_weight(images, gradient, weight.shape, *geometry), None, None
 
 
-def _of_weight(images: Tensor, gradient: Tensor, shape: Any, stride: Any, padding: Any) -> Tensor:
+def _of_images(images: Tensor, pulls: Tensor, weight: Tensor, stride: Any, padding: Any) -> Tensor:
+    rest = [size - 1 - zeros for size, zeros in zip(weight.shape[2:], padding, strict=True)]
+    if stride == (1, 1) and min(rest) >= 0:
+        return torch.conv2d(pulls, weight.flip(2, 3), None, 1, rest, 1, len(weight))
+    found = torch.empty_like(images, memory_format=torch.channels_last)
+    taps = as_array(weight.transpose(0, 1))[0]
+    kernel = partial(_spread, as_array(pulls), taps, (stride, padding), as_array(found))
+    in_ranges(kernel, len(images), torch.get_num_threads())
+    return found
+
+
+def _of_weight(images: Tensor, pulls: Tensor, shape: Any, stride: Any, padding: Any) -> Tensor:
     """Each image has sums of its own, so the result does not depend on the number of threads."""
-    maps, pulls = (x.detach().permute(0, 2, 3, 1).contiguous().numpy() for x in (images, gradient))
     starts = np.arange(0, shape[0], LANES).clip(max=shape[0] - LANES)
-    sums = np.zeros((len(maps), len(starts), *shape[2:], LANES), np.float32)
-    kernel = partial(_add_products, maps, pulls, starts, (stride, padding), sums)
-    in_ranges(kernel, len(maps), torch.get_num_threads())
+    sums = np.zeros((len(images), len(starts), *shape[2:], LANES), np.float32)
+    kernel = partial(
+        _add_products, *map(as_array, (images, pulls)), starts, (stride, padding), sums
+    )
+    in_ranges(kernel, len(images), torch.get_num_threads())
     found = np.empty(shape, np.float32)
     found[starts[:, None] + np.arange(LANES), 0] = sums.sum(axis=0).transpose(0, 3, 1, 2)
     return torch.from_numpy(found)
+
+
+@njit(cache=True, nogil=True)
+def _spread(pulls: Array, taps: Array, geometry: Any, found: Array, first: int, last: int) -> None:
+    """Each input gets the pulls of the outputs that read it, by the weights that they used."""
+    (_, height, width, channels), (stride, padding) = found.shape, geometry
+    for image, row, column in np.ndindex(last - first, height, width):
+        n, down, across = first + image, row + padding[0], column + padding[1]
+        ys = _readers(down, taps.shape[0], stride[0], pulls.shape[1])
+        xs = _readers(across, taps.shape[1], stride[1], pulls.shape[2])
+        for panel in range(0, channels, LANES):
+            start, total = min(panel, channels - LANES), full(LANES, 0.0)
+            for y in ys:
+                for x in xs:
+                    weight = load(
+                        LANES, taps, (down - y * stride[0], across - x * stride[1], start)
+                    )
+                    total = total + weight * load(LANES, pulls, (n, y, x, start))
+            store(total, found, (n, row, column, start))
+
+
+@njit(inline="always")
+def _readers(place: int, size: int, stride: int, outputs: int) -> range:
+    """The outputs whose window holds a place of the padded input."""
+    return range(max((place - size) // stride + 1, 0), min(place // stride + 1, outputs))
 
 
 @njit(cache=True, nogil=True)

@@ -11,7 +11,7 @@ from torch.overrides import TorchFunctionMode
 from kshf.models.kernels import depthwise, winograd
 
 _LEAST_SIDE, _LEAST_PLACES = 7, 512  # of the maps for which Winograd's transforms repay their cost
-_MANY_WEIGHTS = 200_000  # From here on a product of matrices beats oneDNN, which reorders them.
+_MANY_WEIGHTS = 200_000  # From here on a product of matrices beats oneDNN. In bf16 it always does.
 
 
 class QuickLayers(TorchFunctionMode):
@@ -32,7 +32,10 @@ def _is_plain(
     if not (images.is_cpu and images.ndim == weight.ndim == 4 and weight.dtype == torch.float32):
         return False
     fits = images.shape[1] == groups * weight.shape[1] and dilation == (1, 1)
-    fits = fits and (images.dtype == weight.dtype or torch.is_autocast_enabled("cpu"))
+    if torch.is_autocast_enabled("cpu"):
+        fits = fits and torch.get_autocast_dtype("cpu") == torch.bfloat16
+    else:
+        fits = fits and images.dtype == weight.dtype
     are_pairs = all(isinstance(each, tuple) and len(each) == 2 for each in (stride, padding))
     return fits and are_pairs and images.is_contiguous(memory_format=torch.channels_last)
 
@@ -42,15 +45,17 @@ def _quick(
 ) -> Tensor | None:
     is_mixed, size = torch.is_autocast_enabled("cpu"), tuple(weight.shape[2:])
     is_depthwise = groups == len(weight) == images.shape[1] >= depthwise.LANES and bias is None
-    is_untuned = max(size) > 3 or (is_mixed and stride != (1, 1))
-    if is_depthwise and is_untuned and weight.requires_grad:
-        images = images.to(torch.get_autocast_dtype("cpu")) if is_mixed else images
+    if is_depthwise and (is_mixed or max(size) > 3) and weight.requires_grad:
+        images = images.bfloat16() if is_mixed else images
         return depthwise.Depthwise.apply(images, weight, stride, padding)
+    is_pointwise = (size, padding, groups) == ((1, 1), (0, 0), 1)
+    if is_pointwise and (is_mixed or weight.numel() >= _MANY_WEIGHTS):
+        # The gradient of a slice would not be channels-last.
+        places = images if stride == (1, 1) else functional.avg_pool2d(images, 1, stride)
+        rows = functional.linear(places.permute(0, 2, 3, 1), weight.flatten(1), bias)
+        return rows.permute(0, 3, 1, 2)
     if is_mixed or groups > 1 or stride != (1, 1):
         return None
-    if (size, padding) == ((1, 1), (0, 0)) and weight.numel() >= _MANY_WEIGHTS:
-        rows = functional.linear(images.permute(0, 2, 3, 1), weight.flatten(1), bias)
-        return rows.permute(0, 3, 1, 2)
     is_large = min(images.shape[2:]) >= _LEAST_SIDE and images[:, 0].numel() >= _LEAST_PLACES
     is_wide = all(count % winograd.LANES == 0 for count in weight.shape[:2])
     if (size, padding) == ((3, 3), (1, 1)) and is_large and is_wide:

@@ -15,6 +15,7 @@ from torch import Tensor
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, load, store
+from kshf.models.kernels.maps import as_array
 from kshf.parallel import in_ranges
 
 LANES = 32
@@ -67,7 +68,7 @@ def _convolve(images: Tensor, weight: Tensor) -> Tensor:
     found = torch.empty(shape, dtype=torch.float32, memory_format=torch.channels_last)
     for part in _parts(images):
         products = (_transformed(images[part], _OF_INPUTS) @ weights).numpy()
-        kernel = partial(_scatter, products, _OF_OUTPUTS.T.copy(), _array(found[part]))
+        kernel = partial(_scatter, products, _OF_OUTPUTS.T.copy(), as_array(found[part]))
         in_ranges(kernel, products.shape[1], torch.get_num_threads())
     return found
 
@@ -76,7 +77,7 @@ def _transformed(maps: Tensor, transform: Array) -> Tensor:
     """``(36, tiles, channels)``. A transform of six inputs takes a margin around each tile."""
     count = len(maps) * _tiles(maps)
     found = torch.empty(_POINTS**2, count, maps.shape[1], dtype=torch.float32)
-    kernel = partial(_gather, _array(maps), transform, found.numpy())
+    kernel = partial(_gather, as_array(maps), transform, found.numpy())
     in_ranges(kernel, count, torch.get_num_threads())
     return found
 
@@ -89,10 +90,6 @@ def _parts(images: Tensor) -> Iterator[slice]:
 
 def _tiles(maps: Tensor) -> int:
     return -(-maps.shape[2] // _TILE) * -(-maps.shape[3] // _TILE)
-
-
-def _array(maps: Tensor) -> Array:
-    return maps.detach().permute(0, 2, 3, 1).contiguous().numpy()
 
 
 @njit(cache=True, nogil=True)
