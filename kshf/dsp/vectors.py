@@ -15,7 +15,14 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+
+def has_avx512() -> bool:
+    """Whether numba compiles for it. Its cache keeps the kernels of each answer apart."""
+    _triple, _name, features = cpu_target.target_context.codegen().magic_tuple()
+    return "+avx512f" in features.split(",")
 
 
 class _Vector(types.Type):

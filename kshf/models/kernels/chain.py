@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kshf.dsp.types import Array
-from kshf.models.kernels.convolution import LANES, STEP, run_steps
+from kshf.models.kernels.convolution import DENSE_LANES, LANES, STEP, run_steps
 
 Pair = tuple[int, int]
 
@@ -42,11 +42,12 @@ class Convolution:
         outputs, is_depthwise = self.kernel.shape[-1], self.kernel.ndim == 3
         if self.bias.shape != (outputs,) or (is_depthwise and outputs < LANES):
             raise ValueError(f"no kernel has weights {self.kernel.shape}, bias {self.bias.shape}")
-        starts = np.arange(0, outputs, LANES)
+        lanes = LANES if is_depthwise else DENSE_LANES
+        starts = np.arange(0, outputs, lanes)
         if is_depthwise:
-            starts = starts.clip(max=outputs - LANES)
+            starts = starts.clip(max=outputs - lanes)
         rows = np.vstack([self.bias, self.kernel.reshape(-1, outputs)])
-        return rows.take(starts[:, None] + np.arange(LANES), axis=1, mode="clip").swapaxes(0, 1)
+        return rows.take(starts[:, None] + np.arange(lanes), axis=1, mode="clip").swapaxes(0, 1)
 
     def output_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """The kernels rely on this check of their input."""
@@ -76,6 +77,10 @@ class Chain:
         np.concatenate(panels, out=self._weights)
         self._plans: dict[tuple[int, ...], _Plan] = {}
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """The weights are laid out anew, since another machine's panels may have another width."""
+        return Chain, (self.layers, self.wanted)
+
     def __call__(self, images: Array) -> list[Array]:
         """The images and each output are ``(batch, rows, columns, channels)``."""
         if images.shape[1:] not in self._plans:
@@ -96,7 +101,7 @@ class Chain:
             step["weights_at"], step["output_at"] = self._starts[k], -1
             # Looking for zeros costs about half a panel.
             follows_relu = k > 0 and steps[k - 1]["limits"][0] == 0
-            step["skips_zeros"] = follows_relu and shapes[-1][2] > 4 * LANES
+            step["skips_zeros"] = follows_relu and shapes[-1][2] > 4 * DENSE_LANES
             if layer.shortcut:
                 source = k + 1 - layer.shortcut
                 if source < 0 or shapes[source] != shapes[-1] or steps["adds_kept"][source:].any():

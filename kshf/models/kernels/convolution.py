@@ -1,7 +1,7 @@
 """The kernels that run a chain of convolutions. They check nothing, and release the GIL.
 
-Maps are float32 ``(rows, columns, channels)``. Each kernel keeps the sums of ``LANES`` output
-channels at six places, which is what fits in the registers of AVX2.
+Maps are float32 ``(rows, columns, channels)``. Each kernel keeps the sums of a panel of output
+channels at six places, which is what fits in the registers.
 """
 
 from typing import Any
@@ -10,9 +10,11 @@ import numpy as np
 from numba import njit
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import load, store, where
+from kshf.dsp.vectors import has_avx512, load, store, where
 
 LANES = 16
+"""The channels in a panel of a depthwise convolution, and so the fewest that it takes."""
+DENSE_LANES = 32 if has_avx512() else 16
 
 STEP = np.dtype(
     [
@@ -26,7 +28,7 @@ STEP = np.dtype(
 )
 """One convolution. ``before`` counts the zeros above and to the left; ``shape`` is the output's.
 
-Its weights are ``(panels, 1 + taps, LANES)``, each panel with its bias first. ``output_at`` is its
+Its weights are ``(panels, 1 + taps, lanes)``, each panel with its bias first. ``output_at`` is its
 place in a row of the result, or negative if it is not wanted.
 """
 
@@ -58,7 +60,7 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
     maps = _padded(maps, step)
     taps, places = _offsets(step, rows, maps.shape[1], maps.shape[2], maps.shape[2])
     count, flat = rows * columns, maps.ravel()
-    found = np.empty(count * outputs + LANES, np.float32)
+    found = np.empty(count * outputs + DENSE_LANES, np.float32)
     used, counts = np.empty((_TILES, len(taps)), np.uint64), np.full(_TILES, len(taps))
     for tile, k in np.ndindex(used.shape):
         used[tile, k] = k
@@ -67,18 +69,18 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
         for tile, first in enumerate(firsts if step.skips_zeros else range(0)):
             counts[tile] = _find_used(flat, _six(places, first), taps, used[tile])
         # The last panel goes first, since its spare lanes spill into the next place.
-        for panel in range((outputs - 1) // LANES, -1, -1):
-            own = weights[panel * (1 + len(taps)) * LANES :]
+        for panel in range((outputs - 1) // DENSE_LANES, -1, -1):
+            own = weights[panel * (1 + len(taps)) * DENSE_LANES :]
             for tile, first in enumerate(firsts):
                 p, q, r, s, t, u = _six(places, first)
-                a = b = c = d = e = f = load(LANES, own, (0,))
+                a = b = c = d = e = f = load(DENSE_LANES, own, (0,))
                 for k in used[tile, : counts[tile]]:
-                    weight, tap = load(LANES, own, ((np.intp(k) + 1) * LANES,)), taps[k]
+                    weight, tap = load(DENSE_LANES, own, ((np.intp(k) + 1) * DENSE_LANES,)), taps[k]
                     a, b = a + weight * flat[p + tap], b + weight * flat[q + tap]
                     c, d = c + weight * flat[r + tap], d + weight * flat[s + tap]
                     e, f = e + weight * flat[t + tap], f + weight * flat[u + tap]
                 for k, sums in enumerate((a, b, c, d, e, f)):
-                    at = min(first + k, count - 1) * outputs + panel * LANES
+                    at = min(first + k, count - 1) * outputs + panel * DENSE_LANES
                     store(_clipped(sums, limits), found, (at,))
     return found[: count * outputs].reshape(rows, columns, outputs)
 

@@ -55,7 +55,7 @@ def _of_weight(images: Tensor, pulls: Tensor, shape: Any, stride: Any, padding: 
     starts = np.arange(0, shape[0], LANES).clip(max=shape[0] - LANES)
     sums = np.zeros((len(images), len(starts), *shape[2:], LANES), np.float32)
     kernel = partial(
-        _add_products, *map(as_array, (images, pulls)), starts, (stride, padding), sums
+        _add_products, as_array(images), as_array(pulls), starts, (stride, padding), sums
     )
     in_ranges(kernel, len(images), torch.get_num_threads())
     found = np.empty(shape, np.float32)
