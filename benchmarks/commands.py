@@ -13,7 +13,7 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,6 +58,12 @@ def seconds(tree: Path, *commands: Command, **environment: str) -> float:
     return elapsed
 
 
+def middle(rows: Iterable[Row]) -> Row:
+    """The row with the median ratio."""
+    ranked = sorted(rows, key=lambda row: row[3] / row[1])
+    return ranked[len(ranked) // 2]
+
+
 def train(work: Path, name: str, *settings: str) -> Command:
     return ["-m", "kshf.train", f"cache_dir={work}/cache", f"runs_dir={work / name}", *settings]
 
@@ -67,7 +73,7 @@ def predict(model: object, files: list[Path]) -> Command:
 
 
 def models(bench: Bench) -> Iterator[Row]:
-    """A small run comes first, so that numba's kernels are compiled."""
+    """A small run comes first, so that numba's kernels are compiled. Short rows are medians."""
     cohort, files = recordings(bench.work)
     small = ["cohort.synthetic.kind=murmurs", "cohort.synthetic.subjects=25", "report=false"]
     real = [f"cohort.path={cohort}", "cohort.sound=heart"]
@@ -80,8 +86,9 @@ def models(bench: Bench) -> Iterator[Row]:
 
     stack("", "small", *small)
     yield (first := stack("`model=stack`, first run", "first", *real))
-    yield stack("`model=stack`, cached, another seed", "next", "seed=1", *real)
-    yield (single := answers("`predict` with it, one file", files[:1]))
+    again = "`model=stack`, cached, another seed"
+    yield middle(stack(again, "next", f"seed={seed}", *real) for seed in (1, 2, 3))
+    yield (single := middle(answers("`predict` with it, one file", files[:1]) for _ in range(3)))
     yield (many := answers(f"`predict` with it, {FILES} files", files))
 
     one, torch = (

@@ -20,7 +20,7 @@ from kshf.evaluation.levels import subject_table
 from kshf.evaluation.pooling import probability_columns
 from kshf.features.character import LEVELS
 from kshf.images.levels import level_windows
-from kshf.inference.explanation import Explanation, explain
+from kshf.inference.explanation import Explanation, explain, shown
 from kshf.inference.saved import SavedModel
 from kshf.models.temporal_arrays import contrast
 from kshf.training.run import Run
@@ -94,11 +94,13 @@ def _cases(
         try:
             signal, rate = store.read(paths[row.recording])
             sound = signal, rate, prepare(signal, rate, sound=run.metrics["sound"], denoise=False)
-            if run.card["data"]["kind"] == "images" and row.predicted in classes:
-                shown = explain(model_of(row.fold), samples_of(row.recording), row.predicted)
+            if run.card["data"]["kind"] != "images" or row.predicted not in classes:
+                found = _middle_window(signal, rate, run.metrics["sound"])
+            elif run.card["model"]["kind"] == "stack":  # It has no evidence to be loaded for.
+                found = shown(run.card, samples_of(row.recording), row.predicted)
             else:
-                shown = _middle_window(signal, rate, run.metrics["sound"])
-            yield Case(row._asdict(), shown, sound)
+                found = explain(model_of(row.fold), samples_of(row.recording), row.predicted)
+            yield Case(row._asdict(), found, sound)
         except RecordingError:  # The file has moved since it was trained on.
             yield Case(row._asdict())
 

@@ -3,15 +3,19 @@
 import hashlib
 import io
 import json
+import math
+import mmap
 import os
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import platformdirs
+from numpy.lib import format as npy
 
 from kshf.atomic import atomic_path
 from kshf.dsp.types import Array
@@ -36,12 +40,12 @@ class Cache:
         """The entry, or ``None`` if it is missing or corrupt."""
         try:
             mark_used(self.path(key))
-            content = self.path(key).read_bytes()
+            content = np.fromfile(self.path(key), np.uint8)
         except FileNotFoundError:
             return None
-        if len(content) <= 4 or _checksum(memoryview(content)[:-4]) != content[-4:]:
+        if len(content) <= 4 or _checksum(content[:-4].data) != content[-4:].tobytes():
             return None
-        return np.load(io.BytesIO(content), allow_pickle=False)
+        return _unpacked(content)
 
     def remember(self, key: str, compute: Callable[[], Array]) -> Array:
         """The entry, computed and stored first if it is missing."""
@@ -51,7 +55,9 @@ class Cache:
 
     def view(self, key: str) -> Array:
         """An entry that ``get`` has checked, mapped so that only the rows in use are read."""
-        return np.load(self.path(key), mmap_mode="r", allow_pickle=False)
+        with self.path(key).open("rb") as file:
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        return _unpacked(np.frombuffer(mapped, np.uint8))
 
     def put(self, key: str, array: Array) -> None:
         """Store an entry atomically."""
@@ -66,6 +72,21 @@ def mark_used(path: Path) -> None:
     """Eviction goes by the time of modification. Another user's entry cannot be given one."""
     with suppress(PermissionError):
         os.utime(path)
+
+
+def _unpacked(content: Array) -> Array:
+    """The array in an ``.npy`` file's bytes. ``np.load`` would copy it, and parse every header."""
+    if content[:8].tobytes() != npy.magic(1, 0):
+        return np.load(io.BytesIO(content.data), allow_pickle=False)
+    start = 10 + int.from_bytes(content[8:10].tobytes(), "little")
+    shape, is_fortran, dtype = _layout(content[8:start].tobytes())
+    flat = np.frombuffer(content[start:].data, dtype, math.prod(shape))
+    return flat.reshape(shape, order="F" if is_fortran else "C")
+
+
+@lru_cache(maxsize=256)
+def _layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    return npy.read_array_header_1_0(io.BytesIO(header))
 
 
 def _checksum(content: memoryview) -> bytes:

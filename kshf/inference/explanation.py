@@ -36,15 +36,20 @@ def check_explainable(model: SavedModel) -> None:
 def explain(model: SavedModel, samples: Array, predicted: str) -> Explanation:
     """The sample that speaks most for the predicted class, and where in it the evidence lies."""
     best, heat = model.members.evidence(samples, model.classes.index(predicted))
-    found = Explanation(samples[best], heat, predicted)
-    if "tcn" in model.card["model"]:
+    return shown(model.card, samples, predicted, best)._replace(heat=heat)
+
+
+def shown(card: Mapping[str, Any], samples: Array, predicted: str, best: int = 0) -> Explanation:
+    """What can be shown of a sample from the model's card alone."""
+    found = Explanation(samples[best], None, predicted)
+    if "tcn" in card["model"]:
         found = found._replace(contrast_db=10 * contrast(samples["image"][best, None])[0])
-    if averages := model.card.get("typical_cycles"):
+    if averages := card.get("typical_cycles"):
         from kshf.features.profiles import typical_cycle
 
         others = {
             f"Mean of {name}": np.array(averages[name])
-            for name in model.classes
+            for name in card["classes"]
             if name in averages
         }
         found = found._replace(cycles={"This recording": typical_cycle(samples), **others})

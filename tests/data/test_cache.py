@@ -38,6 +38,25 @@ def test_a_corrupt_entry_is_rebuilt(damage, tmp_path, manifest):
     assert path.read_bytes() == sound
 
 
+@pytest.mark.parametrize(
+    "array",
+    [
+        np.arange(12.0).reshape(3, 4).T,
+        np.empty((0, 2), np.int32),
+        np.array(7, ">i2"),
+        np.array([([1, 2], "mel")], [("band", "f4", 2), ("scale", "U5")]),
+        np.array([(0.5,)], [("\N{GREEK SMALL LETTER ALPHA}", "f8")]),
+    ],
+    ids=["by columns", "empty", "a number", "records", "a Greek name"],
+)
+@pytest.mark.filterwarnings("ignore:Stored array in format 3.0")
+def test_an_entry_comes_back_as_it_was(array, tmp_path):
+    (cache := Cache(tmp_path)).put("key", array)
+    for found in (cache.get("key"), cache.view("key"), np.load(cache.path("key"))):
+        np.testing.assert_array_equal(found, array, strict=True)
+    assert cache.get("key").flags.writeable
+
+
 def test_entries_follow_content_and_not_names(tmp_path, manifest, monkeypatch):
     cache = Cache(tmp_path / "cache")
     first = render_table(screen(load_cohort(manifest)), renderer(), cache)
