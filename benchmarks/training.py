@@ -2,6 +2,7 @@
 
 Run as ``python -m benchmarks.training``. Each loop has a process of its own, since the tuned one
 changes how memory is allocated. Both use the paper's batch size, all cores and random weights.
+On a CPU with bf16, kshf is timed with it and without.
 """
 
 import json
@@ -68,7 +69,7 @@ def plain(model: str) -> dict[str, Any]:
     return watch.result(batch_size)
 
 
-def tuned(model: str) -> dict[str, Any]:
+def tuned(model: str, precision: str) -> dict[str, Any]:
     """What ``kshf train`` runs in a fold, from reading the cache to augmenting."""
     from kshf.allocator import let_threads_sleep, use_huge_pages
 
@@ -85,9 +86,8 @@ def tuned(model: str) -> dict[str, Any]:
 
     with tempfile.TemporaryDirectory() as folder:
         overrides = [f"model={model}", "model.weights=none", f"cache_dir={folder}"]
-        config = checked(
-            compose("train", [*overrides, "cohort.synthetic.subjects=130"]), TrainConfig
-        )
+        overrides += [f"trainer.precision={precision}", "cohort.synthetic.subjects=130"]
+        config = checked(compose("train", overrides), TrainConfig)
         method = choose_method(config, 2)
         data = method.datamodule(screen_cohort(open_cohort(config.cohort, method.cache), config))
         data.prepare_data()
@@ -97,11 +97,11 @@ def tuned(model: str) -> dict[str, Any]:
         trainer = fit_trainer(method.trainer_settings | limits, history)
         trainer.callbacks.append(watch := stopwatch())
         trainer.fit(method.module(data, 0), datamodule=data)
-    return watch.result(method.model.batch_size) | {"precision": trainer.precision}
+    return watch.result(method.model.batch_size)
 
 
-def in_new_process(loop: str, model: str) -> dict[str, Any]:
-    command = [sys.executable, "-m", "benchmarks.training", loop, model]
+def in_new_process(*arguments: str) -> dict[str, Any]:
+    command = [sys.executable, "-m", "benchmarks.training", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(done.stderr)
@@ -111,22 +111,21 @@ def in_new_process(loop: str, model: str) -> dict[str, Any]:
 def main() -> None:
     from benchmarks.common import processor
     from kshf.console import show_table
+    from kshf.devices import has_bf16
 
     rows = []
     for model in MODELS:
-        peer, ours = (in_new_process(loop, model) for loop in ("plain", "tuned"))
-        speeds = (
-            f"{peer['speed']:.1f}",
-            f"{ours['speed']:.1f}",
-            f"{ours['speed'] / peer['speed']:.2f}x",
-        )
-        rows.append((model, *speeds, ours["precision"], f"{ours['loading']:.1%}"))
+        peer = in_new_process("plain", model)["speed"]
+        for precision in ["bf16-mixed"] * has_bf16() + ["32-true"]:
+            ours = in_new_process("tuned", model, precision)
+            speeds = f"{peer:.1f}", f"{ours['speed']:.1f}", f"{ours['speed'] / peer:.2f}x"
+            rows.append((model, *speeds, precision, f"{ours['loading']:.1%}"))
     header = ("Model", "Plain fp32", "kshf", "Ratio", "Precision", "Data loading")
     show_table(f"Training on {processor()}, in images per second", header, rows)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        print(json.dumps({"plain": plain, "tuned": tuned}[sys.argv[1]](sys.argv[2])))
+    if len(sys.argv) > 1:
+        print(json.dumps({"plain": plain, "tuned": tuned}[sys.argv[1]](*sys.argv[2:])))
     else:
         main()
