@@ -44,7 +44,7 @@ def threads(request):
         depthwise(7, (3, 2), (4, 1)),
         depthwise(5, 1, (5, 0)),
         nn.Conv2d(500, 410, 1),
-        nn.Conv2d(500, 410, 1, (2, 3)),
+        nn.Conv2d(3, 48, 1, (2, 3)),
         nn.Conv2d(32, 64, 3, 1, 1),
         nn.Conv2d(96, 32, 3, 1, 1, bias=False).requires_grad_(False),
     ],

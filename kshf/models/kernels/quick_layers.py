@@ -49,7 +49,8 @@ def _quick(
         images = images.bfloat16() if is_mixed else images
         return depthwise.Depthwise.apply(images, weight, stride, padding)
     is_pointwise = (size, padding, groups) == ((1, 1), (0, 0), 1)
-    if is_pointwise and (is_mixed or weight.numel() >= _MANY_WEIGHTS):
+    # With a stride and few channels, as at the start of RepVGG, oneDNN's backward pass can crash.
+    if is_pointwise and (is_mixed or stride != (1, 1) or weight.numel() >= _MANY_WEIGHTS):
         # The gradient of a slice would not be channels-last.
         places = images if stride == (1, 1) else functional.avg_pool2d(images, 1, stride)
         rows = functional.linear(places.permute(0, 2, 3, 1), weight.flatten(1), bias)
