@@ -16,7 +16,8 @@ from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
 from kshf.models.backbones import BackboneNetwork
 from kshf.models.kernels.chain import Chain
-from kshf.models.kernels.tracing import channels_last, traced
+from kshf.models.kernels.maps import as_array
+from kshf.models.kernels.tracing import traced
 from kshf.models.network import as_input
 
 # Kept out of a Describer, so that a loaded model can be copied or sent to another process.
@@ -78,7 +79,11 @@ class Describer:
 
     def _through_torch(self, images: Array) -> list[Array]:
         found = []
-        self._run(self._normalised(images), lambda m: found.append(_over_time(channels_last(m))))
+
+        def take(maps: Tensor) -> None:
+            found.append(_over_time(as_array(maps.cpu().float())))
+
+        self._run(self._normalised(images), take)
         return found
 
     def _normalised(self, images: Array) -> Tensor:

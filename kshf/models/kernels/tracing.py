@@ -11,6 +11,7 @@ from torch.overrides import TorchFunctionMode
 
 from kshf.dsp.types import Array
 from kshf.models.kernels.chain import Chain, Convolution
+from kshf.models.kernels.maps import as_array
 
 _LIMITS = {functional.relu: (0, np.inf), functional.relu6: (0, 6)}
 
@@ -30,16 +31,11 @@ def traced(run: Callable[[Tensor, Callable[[Tensor], None]], None], image: Tenso
         with recorder:
             run(image, recorder.take)
         chain = Chain(recorder.layers, recorder.wanted)
-        pairs = zip(chain(channels_last(image)), recorder.outputs, strict=True)
+        pairs = zip(chain(as_array(image)), recorder.outputs, strict=True)
     except (_NoChain, ValueError, TypeError, IndexError):
         return None
     agrees = all(np.abs(a - b).max() <= 1e-4 * np.abs(b).max() for a, b in pairs)
     return chain if agrees else None
-
-
-def channels_last(maps: Tensor) -> Array:
-    """torch's maps as an array ``(batch, rows, columns, channels)`` of their own."""
-    return maps.permute(0, 2, 3, 1).cpu().numpy().copy()
 
 
 class _Recorder(TorchFunctionMode):
@@ -55,7 +51,7 @@ class _Recorder(TorchFunctionMode):
     def take(self, maps: Tensor) -> None:
         self._is_taking = True
         self.wanted.append(len(self.layers) - 1)
-        self.outputs.append(channels_last(maps))
+        self.outputs.append(as_array(maps).copy())  # The next layer may work in place.
         self._is_taking = False
 
     def __torch_function__(
