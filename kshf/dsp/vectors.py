@@ -1,9 +1,9 @@
 """Vectors for numba kernels, which compile to the processor's own vector instructions.
 
 Left to vectorise a loop by itself, the compiler does well on one processor and ten times worse on
-another. A vector of floats takes ``+ - * / < >``, with another or with a number, and ``abs``. One
-of uint64 takes ``&`` and ``^``. NumPy lacks bfloat16, so an array of int16 stands for it here: its
-vectors are float32, and are rounded when they are stored.
+another. A vector of floats takes ``+ - * / < > !=``, with another or with a number, and ``abs``.
+Comparisons and vectors of uint64 take ``& | ^``. NumPy lacks bfloat16, so an array of int16 stands
+for it here: its vectors are float32, and are rounded when they are stored.
 
 numba's cache does not notice a change to this file, so delete ``__pycache__`` after making one.
 """
@@ -75,6 +75,20 @@ def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
 
 
 @_primitive
+def prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Start to fetch the memory at an index, which may lie beyond the array."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        first = _address(context, builder, signature, given, _Vector(1, array.dtype))
+        flags = [cgutils.int32_t(flag) for flag in (0, 2, 1)]  # Data to read, into the L2 cache.
+        address = builder.bitcast(first, cgutils.voidptr_t)
+        _call(builder, "prefetch.p0", ir.VoidType(), address, *flags)
+        return context.get_dummy_value()
+
+    return types.none(array, index), generate
+
+
+@_primitive
 def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
     """``where(mask, yes, no)`` chooses lane by lane, between vectors or tuples of them.
 
@@ -101,6 +115,19 @@ def anywhere(_typing: Any, mask: Any) -> Any:
     return types.boolean(mask), lambda _, b, __, given: b.icmp_unsigned(
         "!=", b.bitcast(given[0], bits), bits(0)
     )
+
+
+@_primitive
+def pack(_typing: Any, mask: Any) -> Any:
+    """A comparison of 32 lanes as the bits of a uint32."""
+    return types.uint32(mask), lambda _, b, __, given: b.bitcast(given[0], ir.IntType(mask.width))
+
+
+@_primitive
+def unpack(_typing: Any, bits: Any) -> Any:
+    """The reverse of :func:`pack`."""
+    kind, lanes = _Vector(32, types.boolean), ir.VectorType(ir.IntType(1), 32)
+    return kind(types.uint32), lambda _, b, __, given: b.bitcast(given[0], lanes)
 
 
 @_primitive
@@ -137,20 +164,20 @@ def _to_bfloat16(builder: Any, floats: Any) -> Any:
     return builder.trunc(builder.select(is_nan, words(0x7FC0), upper), halves)
 
 
-def _call(builder: Any, name: str, result: Any, value: Any) -> Any:
-    kind = ir.FunctionType(result, [value.type])
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
-    return builder.call(function, [value])
+    return builder.call(function, values)
 
 
 def _address(context: Any, builder: Any, signature: Any, given: Any, kind: _Vector) -> Any:
-    _, array, index = signature.args
-    indices = zip(cgutils.unpack_tuple(builder, given[2]), index, strict=True)
+    *_, array, index = signature.args
+    indices = zip(cgutils.unpack_tuple(builder, given[-1]), index, strict=True)
     first = cgutils.get_item_pointer(
         context,
         builder,
         array,
-        context.make_array(array)(context, builder, given[1]),
+        context.make_array(array)(context, builder, given[-2]),
         [context.cast(builder, value, own, types.intp) for value, own in indices],
     )
     stored = ir.VectorType(context.get_value_type(array.dtype), kind.width)
@@ -190,9 +217,11 @@ _define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _define(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_define(operator.or_, lambda builder, a, b: builder.or_(a, b))
 _define(operator.xor, lambda builder, a, b: builder.xor(a, b))
 _define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), is_mask=True)
 _define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), is_mask=True)
+_define(operator.ne, lambda builder, a, b: builder.fcmp_unordered("!=", a, b), is_mask=True)
 type_callable(abs)(lambda _: lambda kind: kind if isinstance(kind, _Vector) else None)
 
 

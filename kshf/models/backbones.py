@@ -67,6 +67,7 @@ class BackboneNetwork(Network):
 
     mean: Tensor
     std: Tensor
+    is_plain_torch = True
 
     def __init__(self, backbone: str, classes: int) -> None:
         super().__init__()

@@ -91,7 +91,8 @@ class FineTuned(Classifier):
                 images, targets = self.change_sound(images, beliefs)
         if self.augment is not None:
             images = self.augment(images)
-        with QuickLayers() if self.device.type == "cpu" else nullcontext():
+        quick = QuickLayers(fuse=self.network.is_plain_torch)
+        with quick if self.device.type == "cpu" else nullcontext():
             logits = self.network(images)
         return self.logged_loss(logits, targets)
 

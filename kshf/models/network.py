@@ -26,6 +26,8 @@ class Network(nn.Module):
     """Small batches stay in the CPU's cache, and run faster per image than large ones."""
     is_shift_invariant = True
     """Whether a channel of the traced map means the same at every place in it."""
+    is_plain_torch = False
+    """Whether it is known to call neither TorchScript nor an extension in C++."""
 
     @property
     def device(self) -> torch.device:

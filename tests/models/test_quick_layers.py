@@ -26,19 +26,12 @@ def depthwise(kernel, stride, padding):
     return nn.Conv2d(40, 40, kernel, stride, padding, groups=40, bias=False)
 
 
-@pytest.fixture(params=[1, 3])
-def threads(request):
-    before = torch.get_num_threads()
-    torch.set_num_threads(request.param)
-    yield
-    torch.set_num_threads(before)
-
-
 @pytest.mark.usefixtures("threads")
 @pytest.mark.parametrize("size", [(16, 16), (13, 11), (7, 18)])
 @pytest.mark.parametrize(
     "layer",
     [
+        depthwise(3, 1, 1),
         depthwise(5, 1, 2),
         depthwise((5, 3), 2, 0),
         depthwise(7, (3, 2), (4, 1)),
@@ -65,7 +58,13 @@ def test_outputs_and_gradients_are_torchs_up_to_rounding(layer, size, monkeypatc
 
 @pytest.mark.parametrize(
     "layer",
-    [depthwise(5, 1, 2), depthwise(3, 1, 1), depthwise(3, 2, 1), nn.Conv2d(40, 24, 1, 2)],
+    [
+        depthwise(5, 1, 2),
+        depthwise(3, 1, 1),
+        depthwise(3, 2, 1),
+        nn.Conv2d(40, 24, 1, 2),
+        nn.Conv2d(40, 24, (3, 5), (2, 1), (0, 2), bias=False),
+    ],
     ids=str,
 )
 def test_in_bf16_only_the_results_are_rounded(layer):
@@ -79,6 +78,30 @@ def test_in_bf16_only_the_results_are_rounded(layer):
     assert found[1].is_contiguous(memory_format=torch.channels_last)
     for ours, theirs in zip(found, outcome(layer, images, pull), strict=True):
         assert (ours - theirs).abs().max() < 2**-7 * theirs.abs().max()
+
+
+@pytest.mark.parametrize("size", [(1, 1), (1, 6), (5, 1), (2, 2)])
+def test_a_sliding_window_may_be_larger_than_the_maps(size):
+    layer, images, pull = depthwise(3, 1, 1), maps(2, 40, *size), maps(2, 40, *size)
+    with QuickLayers():
+        found = outcome(layer, images, pull)
+    assert "Sliding" in found[0].grad_fn.name()
+    torch.testing.assert_close(found, outcome(layer, images, pull))
+
+
+@pytest.mark.usefixtures("threads", "all_are_large")
+@pytest.mark.parametrize("dtype", [torch.float32, torch.bfloat16])
+@pytest.mark.parametrize("geometry", [(3, 2, 1), (3, 2, 0), (2, 2, 0), (2, 3, 0), (5, 1, 2)])
+def test_pooling_picks_torchs_winners_among_ties_and_nans(geometry, dtype):
+    torch.manual_seed(0)
+    layer, images = nn.MaxPool2d(*geometry), maps(3, 40, 13, 10).round().to(dtype)
+    images[0, :, :4, :4], images[1, 5, 3:5, 4] = -torch.inf, torch.nan
+    pull = torch.randint_like(layer(images), 9)
+    with QuickLayers():
+        found = outcome(layer, images, pull)
+    assert found[0].grad_fn.name() == "MaxPoolBackward"
+    expected = outcome(layer, images.contiguous(), pull)
+    torch.testing.assert_close(found, expected, rtol=0, atol=0, equal_nan=True)
 
 
 def test_fp16_is_left_to_torch():

@@ -14,11 +14,15 @@ from torch import Tensor
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, load, store
-from kshf.models.kernels.maps import as_array
+from kshf.models.kernels.maps import (
+    LANES,
+    as_array,
+    joined_panels,
+    panel_count,
+    panel_start,
+    readers,
+)
 from kshf.parallel import in_ranges
-
-LANES = 32
-"""The fewest channels that it takes."""
 
 
 class Depthwise(torch.autograd.Function):
@@ -52,15 +56,11 @@ def _of_images(images: Tensor, pulls: Tensor, weight: Tensor, stride: Any, paddi
 
 def _of_weight(images: Tensor, pulls: Tensor, shape: Any, stride: Any, padding: Any) -> Tensor:
     """Each image has sums of its own, so the result does not depend on the number of threads."""
-    starts = np.arange(0, shape[0], LANES).clip(max=shape[0] - LANES)
-    sums = np.zeros((len(images), len(starts), *shape[2:], LANES), np.float32)
-    kernel = partial(
-        _add_products, as_array(images), as_array(pulls), starts, (stride, padding), sums
-    )
+    sums = np.zeros((len(images), *shape[2:], panel_count(shape[0]), LANES), np.float32)
+    kernel = partial(_add_products, as_array(images), as_array(pulls), (stride, padding), sums)
     in_ranges(kernel, len(images), torch.get_num_threads())
-    found = np.empty(shape, np.float32)
-    found[starts[:, None] + np.arange(LANES), 0] = sums.sum(axis=0).transpose(0, 3, 1, 2)
-    return torch.from_numpy(found)
+    found = joined_panels(sums.sum(axis=0), shape[0]).transpose(2, 0, 1)
+    return torch.from_numpy(found[:, None].copy())
 
 
 @njit(cache=True, nogil=True)
@@ -69,10 +69,10 @@ def _spread(pulls: Array, taps: Array, geometry: Any, found: Array, first: int, 
     (_, height, width, channels), (stride, padding) = found.shape, geometry
     for image, row, column in np.ndindex(last - first, height, width):
         n, down, across = first + image, row + padding[0], column + padding[1]
-        ys = _readers(down, taps.shape[0], stride[0], pulls.shape[1])
-        xs = _readers(across, taps.shape[1], stride[1], pulls.shape[2])
-        for panel in range(0, channels, LANES):
-            start, total = min(panel, channels - LANES), full(LANES, 0.0)
+        ys = readers(down, taps.shape[0], stride[0], pulls.shape[1])
+        xs = readers(across, taps.shape[1], stride[1], pulls.shape[2])
+        for panel in range(panel_count(channels)):
+            start, total = panel_start(panel, channels), full(LANES, 0.0)
             for y in ys:
                 for x in xs:
                     weight = load(
@@ -82,24 +82,18 @@ def _spread(pulls: Array, taps: Array, geometry: Any, found: Array, first: int, 
             store(total, found, (n, row, column, start))
 
 
-@njit(inline="always")
-def _readers(place: int, size: int, stride: int, outputs: int) -> range:
-    """The outputs whose window holds a place of the padded input."""
-    return range(max((place - size) // stride + 1, 0), min(place // stride + 1, outputs))
-
-
 @njit(cache=True, nogil=True)
 def _add_products(
-    maps: Array, pulls: Array, starts: Array, geometry: Any, sums: Array, first: int, last: int
+    maps: Array, pulls: Array, geometry: Any, sums: Array, first: int, last: int
 ) -> None:
-    (_, height, width, _), (_, rows, columns, _) = maps.shape, pulls.shape
+    (_, height, width, channels), (_, rows, columns, _) = maps.shape, pulls.shape
     stride, padding = geometry
-    for image, y, panel, i in np.ndindex(last - first, rows, len(starts), sums.shape[2]):
-        n, row, start = first + image, y * stride[0] + i - padding[0], starts[panel]
-        for j in range(sums.shape[3] if 0 <= row < height else 0):
-            shift, total = j - padding[1], load(LANES, sums, (n, panel, i, j, 0))
+    for image, y, panel, i in np.ndindex(last - first, rows, sums.shape[3], sums.shape[1]):
+        n, row, start = first + image, y * stride[0] + i - padding[0], panel_start(panel, channels)
+        for j in range(sums.shape[2] if 0 <= row < height else 0):
+            shift, total = j - padding[1], load(LANES, sums, (n, i, j, panel, 0))
             left, right = -(shift // stride[1]), (width - 1 - shift) // stride[1]
             for x in range(max(left, 0), min(right + 1, columns)):
                 values = load(LANES, maps, (n, row, x * stride[1] + shift, start))
                 total = total + values * load(LANES, pulls, (n, y, x, start))
-            store(total, sums, (n, panel, i, j, 0))
+            store(total, sums, (n, i, j, panel, 0))

@@ -1,9 +1,19 @@
 """A network's maps as the kernels take them."""
 
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
 import torch
+from numba.extending import register_jitable
 from torch import Tensor
+from torch.nn import functional
 
 from kshf.dsp.types import Array
+
+LANES = 32
+"""The channels in a panel, which a kernel for training takes together. It needs one at least."""
 
 
 def as_array(maps: Tensor) -> Array:
@@ -13,3 +23,36 @@ def as_array(maps: Tensor) -> Array:
     """
     maps = maps.detach().permute(0, 2, 3, 1).contiguous()
     return (maps.view(torch.int16) if maps.dtype == torch.bfloat16 else maps).numpy()
+
+
+@register_jitable
+def panel_count(channels: int) -> int:
+    """How many panels cover so many channels."""
+    return -(-channels // LANES)
+
+
+@register_jitable
+def panel_start(panel: int, channels: int) -> int:
+    """Its first channel. The last panel overlaps the one before it, unless the channels fill it."""
+    return min(panel * LANES, channels - LANES)
+
+
+@register_jitable
+def readers(place: int, size: int, stride: int, outputs: int) -> range:
+    """The outputs whose window holds a place of the padded input."""
+    return range(max((place - size) // stride + 1, 0), min(place // stride + 1, outputs))
+
+
+def joined_panels(panels: Array, channels: int) -> Array:
+    """``(..., panels, LANES)`` as ``(..., channels)``."""
+    flat = panels.reshape(*panels.shape[:-2], -1)
+    return np.concatenate([flat[..., : channels - LANES], flat[..., -LANES:]], axis=-1)
+
+
+def clipping_limits(function: Any, settings: Mapping[str, Any]) -> tuple[float, float] | None:
+    """Between which values a call of torch keeps maps, if it is a ReLU or of its kin."""
+    if function is functional.hardtanh:
+        return settings["min_val"], settings["max_val"]
+    if function is functional.relu6:
+        return 0, 6
+    return (0, math.inf) if function is functional.relu else None

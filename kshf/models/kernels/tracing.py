@@ -11,9 +11,7 @@ from torch.overrides import TorchFunctionMode
 
 from kshf.dsp.types import Array
 from kshf.models.kernels.chain import Chain, Convolution
-from kshf.models.kernels.maps import as_array
-
-_LIMITS = {functional.relu: (0, np.inf), functional.relu6: (0, 6)}
+from kshf.models.kernels.maps import as_array, clipping_limits
 
 
 class _NoChain(Exception):
@@ -78,10 +76,8 @@ class _Recorder(TorchFunctionMode):
         is_linear = is_open and np.isinf(last.limits).all()
         if is_linear and function is functional.batch_norm:
             _normalise(last, *args, **kwargs)
-        elif is_linear and function is functional.hardtanh:
-            last.limits = kwargs["min_val"], kwargs["max_val"]
-        elif is_linear and function in _LIMITS:
-            last.limits = _LIMITS[function]
+        elif is_linear and (limits := clipping_limits(function, kwargs)):
+            last.limits = limits
         elif is_open and function in (Tensor.add, Tensor.add_) and not kwargs:
             last.shortcut = 1 + [each is args[0] for each in self._inputs[::-1]].index(True)
         else:

@@ -15,11 +15,8 @@ from torch import Tensor
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, load, store
-from kshf.models.kernels.maps import as_array
+from kshf.models.kernels.maps import LANES, as_array
 from kshf.parallel import in_ranges
-
-LANES = 32
-"""The channels must be a multiple of this."""
 
 _TILE, _POINTS = 4, 6
 _PATCH = _POINTS, _POINTS, LANES
@@ -37,7 +34,10 @@ _OF_WEIGHTS = np.kron(_evaluation(3), _evaluation(3)).astype(np.float32)
 
 
 class Winograd(torch.autograd.Function):
-    """``Winograd.apply(images, weight)`` is float32, with a stride and a padding of 1."""
+    """``Winograd.apply(images, weight)`` is float32, with a stride and a padding of 1.
+
+    The channels on both sides must fill whole panels.
+    """
 
     @staticmethod
     def forward(context: Any, images: Tensor, weight: Tensor) -> Tensor:
