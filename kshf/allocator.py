@@ -4,6 +4,7 @@ By default every large tensor is mapped afresh and faulted in page by page, whic
 the arithmetic. Huge pages make the faults rare, and keeping freed blocks avoids them altogether.
 """
 
+import atexit
 import ctypes
 import gc
 import os
@@ -11,7 +12,7 @@ import platform
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
-_YOUNG_OBJECTS = 50_000
+_WHILE_IMPORTING, _AFTERWARDS = 1_000_000, 50_000  # new objects between two collections
 
 
 def use_huge_pages() -> None:
@@ -33,17 +34,21 @@ def let_threads_sleep() -> None:
 
 def collect_seldom() -> None:
     """Spare the garbage collector the million lasting objects that torch and its kin import."""
-    gc.set_threshold(_YOUNG_OBJECTS)
+    if gc.get_threshold()[0] != _AFTERWARDS:
+        gc.set_threshold(_WHILE_IMPORTING)
 
 
 @cache
 def freeze_imports() -> None:
     """After :func:`collect_seldom`, leave all that exists by now out of later collections, once.
 
-    The last collection, when the interpreter exits, would alone take two seconds.
+    The same is done before the interpreter exits, whose last collections would take seconds.
     """
-    if gc.get_threshold()[0] == _YOUNG_OBJECTS:
+    if gc.get_threshold()[0] == _WHILE_IMPORTING:
         gc.freeze()
+        gc.set_threshold(_AFTERWARDS)
+        atexit.register(gc.freeze)
+        atexit.register(gc.collect)  # This runs first, so that forgotten files are still closed.
 
 
 def keep_freed_memory() -> None:

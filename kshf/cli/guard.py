@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from kshf.allocator import collect_seldom, let_threads_sleep, use_huge_pages
+from kshf.allocator import collect_seldom, freeze_imports, let_threads_sleep, use_huge_pages
 from kshf.errors import KshfError
 
 
@@ -26,6 +26,8 @@ def command() -> Iterator[None]:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         sys.exit(130)
+    finally:
+        freeze_imports()
 
 
 def describe_error(error: Exception) -> str:

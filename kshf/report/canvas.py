@@ -20,6 +20,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # Otherwise each drawing would search for the title's place.
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "font.size": 9,

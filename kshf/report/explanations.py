@@ -22,14 +22,17 @@ _EVIDENCE = np.array([0.85, 0.05, 0.05])
 _SLICES = {"S1": 0.5, "systole": 3, "S2": 5.5, "diastole": 8}
 _CYCLE_BAND_HZ = np.array([20, 900])
 
+# In inches. The layout is fixed, since matplotlib takes as long to find one as to draw.
+_WIDTH, _ROW, _CAVEATS = 5.8, 1.7, 0.17
+_LEFT, _RIGHT, _TITLE, _TIME_AXIS, _GAP, _BAR = 0.72, 0.74, 0.25, 0.42, 0.12, 0.07
+
 
 def explanation_figure(explanation: Explanation) -> Figure:
     """What the model saw, under it the evidence, and under that any typical cycles."""
     sample, heat, predicted, contrast_db, cycles = explanation
     rows = 1 + (heat is not None) + bool(cycles)
-    figure = Figure((5.8, 0.25 + 1.65 * rows), layout="constrained")
-    panels = list(figure.subfigures(rows, squeeze=False)[:, 0])
-    axes, title = panels.pop(0).subplots(), "What the model saw" if predicted else "The recording"
+    figure = Figure((_WIDTH, _CAVEATS + _ROW * rows))
+    (axes,), title = _add_row(figure, 0), "What the model saw" if predicted else "The recording"
     if contrast_db is None:
         draw_picture(axes, sample, title)
         grey = sample["image"].mean(axis=2) / 255
@@ -37,7 +40,7 @@ def explanation_figure(explanation: Explanation) -> Figure:
         top = max(float(np.percentile(contrast_db, 99.5)), 10)
         colours = {"cmap": "magma", "vmin": 0, "vmax": top}
         shown = draw_picture(axes, sample, title, contrast_db, **colours)
-        figure.colorbar(shown, label="dB over quiet", pad=0.01)
+        _add_bar(axes, shown, "dB over quiet")
         grey = np.clip(contrast_db / top, 0, 1)
     if heat is not None:
         # Averaged with its neighbours, since single cells of a fine map are mostly noise.
@@ -45,15 +48,15 @@ def explanation_figure(explanation: Explanation) -> Figure:
         heat = np.clip(heat / (np.percentile(heat, 99.5) or 1), 0, 1)[..., None]
         tinted = (1 - 0.85 * heat) * (1 - 0.55 * grey[..., None]) + 0.85 * heat * _EVIDENCE
         tinted = tinted.clip(0, 1)
-        axes = panels.pop(0).subplots()
+        (axes,) = _add_row(figure, 1)
         draw_picture(axes, sample, f"Evidence for {predicted} (Grad-CAM), in red", tinted)
         if contrast_db is not None:
             scale = ScalarMappable(
                 cmap=LinearSegmentedColormap.from_list("", np.array([np.ones(3), _EVIDENCE]))
             )
-            figure.colorbar(scale, ax=axes, label="Evidence", pad=0.01)
+            _add_bar(axes, scale, "Evidence")
     if cycles:
-        _draw_cycles(panels.pop(0), cycles)
+        _draw_cycles(figure, rows - 1, cycles)
     return figure
 
 
@@ -74,17 +77,33 @@ def draw_picture(
     return shown
 
 
-def _draw_cycles(panel: Any, cycles: Mapping[str, Array]) -> None:
-    row = panel.subplots(1, len(cycles), sharey=True)
+def _add_row(figure: Figure, row: int, count: int = 1, below: float = _TIME_AXIS) -> list[Any]:
+    """Axes side by side, with so much room for what stands ``below`` them."""
+    step, height = (_WIDTH - _LEFT - _RIGHT + _GAP) / count, figure.get_figheight()
+    bottom = height - _CAVEATS - (row + 1) * _ROW + below
+    boxes = [(_LEFT + k * step, bottom, step - _GAP, _ROW - _TITLE - below) for k in range(count)]
+    return [figure.add_axes(np.divide(box, (_WIDTH, height) * 2)) for box in boxes]
+
+
+def _add_bar(axes: Any, colours: Any, label: str) -> None:
+    box, figure = axes.get_position(), axes.figure
+    bar = figure.add_axes((box.x1 + _BAR / _WIDTH, box.y0, _BAR / _WIDTH, box.height))
+    figure.colorbar(colours, bar, label=label)
+
+
+def _draw_cycles(figure: Figure, place: int, cycles: Mapping[str, Array]) -> None:
     top = max(max(float(cycle.max()) for cycle in cycles.values()), 1)
     is_crowded = len(cycles) > 3
+    row = _add_row(figure, place, len(cycles), below=0.52 if is_crowded else 0.25)
     for axes, (title, cycle) in zip(row, cycles.items(), strict=True):
         colours = {"cmap": "magma", "vmin": 0, "vmax": top}
         shown = _draw(axes, cycle[::-1], (0, 10), _CYCLE_BAND_HZ, "mel", **colours)
         axes.set_xticks(list(_SLICES.values()), _SLICES, fontsize=7, rotation=90 * is_crowded)
         axes.set_title(title, fontsize=7 if is_crowded else 9)
     row[0].set_ylabel("Typical cycle (Hz)")
-    panel.colorbar(shown, ax=row, label="dB over diastole", pad=0.01)
+    for axes in row[1:]:
+        axes.yaxis.set_visible(False)
+    _add_bar(row[-1], shown, "dB over diastole")
 
 
 def _draw(axes: Any, image: Array, time: Any, band: Any, scale: str, **colours: Any) -> Any:

@@ -31,7 +31,7 @@ from kshf.models.classifier import Scored
 from kshf.parallel import thread_count
 from kshf.training.choice import choose_method
 from kshf.training.history import History
-from kshf.training.methods import Method
+from kshf.training.methods import Baseline, Method
 from kshf.training.plan import Fold, inner_splits
 from kshf.training.run import Run
 from kshf.training.trainers import CHECKPOINT, fit_trainer, predict_trainer
@@ -152,8 +152,7 @@ class Learner:
 
     def release(self) -> None:
         """Free what the last fit held. A Trainer is a cycle of references around a network."""
-        if self.method.kind != "estimator":
-            gc.collect()
+        gc.collect(1 if isinstance(self.method, Baseline) else 2)  # A baseline's objects are young.
 
     @contextmanager
     def _working(self) -> Iterator[None]:
