@@ -19,7 +19,8 @@ class CohortDataModule(LightningDataModule):
     """A screened cohort under one representation.
 
     Call ``prepare_data`` to render it and ``use`` to choose what the loaders serve. A sample
-    is one image, window, cycle or frame of a recording, under one transform.
+    is one image, window, cycle or frame of a recording, under one transform. ``companions`` are
+    other representations that will be needed, and are cached in the same pass.
     """
 
     def __init__(
@@ -28,6 +29,7 @@ class CohortDataModule(LightningDataModule):
         super().__init__()
         self.cohort, self.cache, self.threads = cohort, cache, threads
         self.renderer = Renderer(data, cohort.sound)
+        self.companions: list[Renderer] = []
         self.recordings = self.samples = pd.DataFrame()
         self.train_samples = self.validation_samples = self.test_samples = self.samples
 
@@ -35,7 +37,16 @@ class CohortDataModule(LightningDataModule):
         """Render what the cache lacks, and list the samples."""
         if "key" in self.recordings:
             return
-        self.recordings = render_table(self.cohort, self.renderer, self.cache, self.threads)
+        # A faulty cohort may be refused next, and then nobody should have waited for more.
+        is_sound = (self.cohort.table.status == "ok").all()
+        self.recordings = render_table(
+            self.cohort,
+            self.renderer,
+            self.cache,
+            self.threads,
+            companions=self.companions,
+            follow_up=self.follow_up if is_sound else None,
+        )
         listed = [
             (row.Index, row.key, row.label, row.group, transform, position)
             for row in self.recordings[self.recordings.status == "ok"].itertuples()
@@ -47,6 +58,9 @@ class CohortDataModule(LightningDataModule):
         self.samples = samples.assign(
             target=pd.Index(self.cohort.classes).get_indexer(samples.label)
         )
+
+    def follow_up(self, key: str, samples: Array) -> None:
+        """Cache what will be made of a recording's new samples, while they are at hand."""
 
     def transforms_for(self, label: str) -> list[str]:
         """The copies that are made of a recording with this label."""

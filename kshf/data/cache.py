@@ -63,7 +63,7 @@ class Cache:
         """Store an entry atomically."""
         buffer = io.BytesIO()
         np.save(buffer, array, allow_pickle=False)
-        buffer.write(_checksum(memoryview(buffer.getvalue())))
+        buffer.write(_checksum(buffer.getbuffer()))
         with atomic_path(self.path(key)) as temporary:
             temporary.write_bytes(buffer.getbuffer())
 

@@ -1,8 +1,10 @@
 """Recordings to their samples, through the cache."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -97,22 +99,42 @@ class Renderer:
 
 
 def render_table(
-    cohort: Cohort, renderer: Renderer, cache: Cache, threads: int | None = None
+    cohort: Cohort,
+    renderer: Renderer,
+    cache: Cache,
+    threads: int | None = None,
+    *,
+    companions: Sequence[Renderer] = (),
+    follow_up: Callable[[str, Array], object] | None = None,
 ) -> pd.DataFrame:
     """Fill the cache for a screened cohort.
 
     The result is its table without the covariates. It gains the columns ``key`` and ``samples``
     (how many), and a ``status`` and ``problem`` for each recording that cannot be rendered.
+
+    A recording that the cache lacks is also rendered by ``companions``, and ``follow_up`` gets its
+    key and samples. Threads that are at different stages wait less for Python's lock.
     """
     table = cohort.table.drop(columns=list(cohort.covariates))
     renderer.check()
+
+    def afresh(row: Any, key: str) -> Array:
+        sound = cohort.read(row.path)
+        for other in companions:
+            with suppress(RecordingError):  # Whoever needs these samples will meet it again.
+                own = other.key(row.sha256, row.sample_rate, cohort.channel)
+                cache.remember(own, partial(other.render, *sound))
+        samples = renderer.render(*sound)
+        if follow_up:
+            follow_up(key, samples)
+        return samples
 
     def render(row: Any) -> tuple[str, int, str, str]:
         if row.status != "ok":
             return "", 0, row.status, row.problem
         key = renderer.key(row.sha256, row.sample_rate, cohort.channel)
         try:
-            samples = cache.remember(key, lambda: renderer.render(*cohort.read(row.path)))
+            samples = cache.remember(key, lambda: afresh(row, key))
         except RecordingError as error:
             return "", 0, error.status, f"{row.recording}: {error}"
         return key, len(samples), "ok", ""

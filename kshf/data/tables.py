@@ -138,11 +138,15 @@ class RecordingDataModule(TableDataModule):
         super().prepare_data()
         self.samples = self.samples[self.samples.position == 0].reset_index(drop=True)
 
-    def build_matrix(self) -> Array:
-        def row(image_key: str) -> Array:
-            key = fingerprint(image_key, self.describer)
-            return self.cache.remember(key, lambda: self.describe(self.cache.view(image_key)))
+    def follow_up(self, key: str, samples: Array) -> None:
+        self._row(key, samples)
 
-        return np.concatenate(
-            list(map_threads(row, list(self.samples.key), "Embedding", self.threads))
-        )
+    def build_matrix(self) -> Array:
+        keys = list(self.samples.key)
+        return np.concatenate(list(map_threads(self._row, keys, "Embedding", self.threads)))
+
+    def _row(self, key: str, samples: Array | None = None) -> Array:
+        def compute() -> Array:
+            return self.describe(self.cache.view(key) if samples is None else samples)
+
+        return self.cache.remember(fingerprint(key, self.describer), compute)

@@ -1,5 +1,7 @@
 """Filters without delay."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from scipy.signal import sosfilt_zi
@@ -32,9 +34,21 @@ class ZeroPhase:
 def _there_and_back(signal: Signal, sections: Array, rest: Array) -> None:
     for values in (signal[::1], signal[::-1]):
         first = values[0]
-        for section in range(len(sections)):
-            b0, b1, b2, _, a1, a2 = sections[section]
-            near, far = rest[section, 0] * first, rest[section, 1] * first
-            for k, value in enumerate(values):
-                values[k] = output = b0 * value + near
-                near, far = (b1 * value + far) - a1 * output, b2 * value - a2 * output
+        # Two sections at once, since each alone mostly waits for its own last output.
+        for k in range(0, len(sections), 2):
+            one, other = sections[k], sections[min(k + 1, len(sections) - 1)]
+            state = rest[k, 0] * first, rest[k, 1] * first
+            is_pair = k + 1 < len(sections)
+            later = (rest[k + 1, 0] * first, rest[k + 1, 1] * first) if is_pair else state
+            for n, value in enumerate(values):
+                output, state = _step(one, value, state)
+                if is_pair:
+                    output, later = _step(other, output, later)
+                values[n] = output
+
+
+@njit(inline="always")
+def _step(section: Array, value: float, state: tuple[float, float]) -> tuple[float, Any]:
+    output = section[0] * value + state[0]
+    near = (section[1] * value + state[1]) - section[4] * output
+    return output, (near, section[2] * value - section[5] * output)

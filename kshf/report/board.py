@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
@@ -18,7 +16,7 @@ from kshf.training.run import Run, fold_name
 _SUFFIX = ".summary"
 
 
-def write_board(run: Run, figures: Mapping[str, Figure], images: Mapping[str, Array]) -> None:
+def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Array]) -> None:
     """Add the summary beside the folds' curves, in place of any earlier one."""
     for earlier in run.board_folder.glob(f"*{_SUFFIX}"):
         earlier.unlink()
@@ -37,13 +35,9 @@ def write_board(run: Run, figures: Mapping[str, Figure], images: Mapping[str, Ar
             writer.file_writer.add_summary(summary)
         for tag, value in scores.items():
             writer.add_scalar(tag, value, 0)
-        for name, figure in figures.items():
-            (agg := FigureCanvasAgg(figure)).draw()
-            writer.add_image(
-                f"figures/{name}", np.array(agg.buffer_rgba())[..., :3], dataformats="HWC"
-            )
-        for name, image in images.items():
-            writer.add_image(f"samples/{name}", image, dataformats="HWC")
+        for group, pictures in (("figures", figures), ("samples", images)):
+            for name, picture in pictures.items():
+                writer.add_image(f"{group}/{name}", picture, dataformats="HWC")
         for k, fold in enumerate(run.folds):
             for step, trial in enumerate(fold.get("search", {}).get("trials", ()), 1):
                 writer.add_scalar(f"search_score/{fold_name(k)}", trial.get("score", np.nan), step)

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from kshf.atomic import atomic_path
+from kshf.dsp.types import Array
 from kshf.report.pages import data_uri
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
@@ -44,6 +47,12 @@ def canvas(columns: int = 1, *, width: float = 4.2, height: float = 3.6) -> tupl
     """A figure and its axes, ``columns`` of them side by side; the size is in inches for each."""
     figure = Figure((width * columns, height), layout="constrained")
     return figure, figure.subplots(1, columns)
+
+
+def as_pixels(figure: Figure) -> Array:
+    """The figure as uint8 ``(height, width, 3)``."""
+    (drawn := FigureCanvasAgg(figure)).draw()
+    return np.array(drawn.buffer_rgba())[..., :3]
 
 
 class Gallery:

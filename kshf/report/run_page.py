@@ -1,5 +1,6 @@
 """A run's ``report.html``."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from kshf.analysis.comparison import cohort_name
@@ -7,7 +8,7 @@ from kshf.analysis.review import Case, Review
 from kshf.evaluation.caveats import caveats
 from kshf.report.baseline_figures import baseline_figures, search_trace
 from kshf.report.board import write_board
-from kshf.report.canvas import Gallery, style
+from kshf.report.canvas import Gallery, as_pixels, style
 from kshf.report.explanations import explanation_figure
 from kshf.report.forest import forest_plot
 from kshf.report.methods_text import methods_paragraph
@@ -32,13 +33,17 @@ def write_report(run: Run, review: Review, *, sounds: bool) -> None:
             training["search"] = search_trace(searches)
         if run.is_network:
             training["learning_curves"] = learning_curves(run.folds)
-        cases = [_case(case, f"case_{k}", gallery, sounds) for k, case in enumerate(review.cases)]
         forest = forest_plot(review.subgroups, metrics["subject"])
         subgroups = forest and gallery.add("subgroups", forest)
         scores, fits = (
             {n: gallery.add(n, f) for n, f in each.items()} for each in (figures, training)
         )
-        write_board(run, figures | training, review.examples)
+        pictures = {name: as_pixels(figure) for name, figure in (figures | training).items()}
+        # Compressing them needs no Python, so it can go on while the cases are drawn.
+        with ThreadPoolExecutor(1) as helper:
+            board = helper.submit(write_board, run, pictures, review.examples)
+            cases = [_case(c, f"case_{k}", gallery, sounds) for k, c in enumerate(review.cases)]
+            board.result()
     write_page(
         "run",
         run.report_path,

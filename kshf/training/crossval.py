@@ -29,7 +29,7 @@ from kshf.training.forecast import Forecast
 from kshf.training.marks import find_marks
 from kshf.training.methods import Method
 from kshf.training.plan import Fold, chosen_folds, plan_folds
-from kshf.training.results import assemble
+from kshf.training.results import assemble, character_renderer
 from kshf.training.run import FORMAT_VERSION, Run
 from kshf.training.search import check_space
 from kshf.wording import counted
@@ -61,6 +61,7 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
 
     method, threads = learner.method, counted(thread_count(config.threads), "thread")
     err.print(f"Device: {device_name(method.device)}, precision {method.precision}, {threads}")
+    learner.data.companions.append(character_renderer(cohort.sound))
     protocol, folds = prepare_folds(learner)
     marks = find_marks(learner, protocol, folds, tuned_on_test=tuned_on_test)
     chosen = chosen_folds(folds, config.fold)

@@ -144,10 +144,14 @@ def assemble(
     write_json(run.folder / "metrics.json", metrics)
 
 
+def character_renderer(sound: str) -> Renderer:
+    """What a saved model's flags compare a new recording by."""
+    return Renderer({"name": "for flags", "kind": "features", "function": _CHARACTER}, sound)
+
+
 def _familiar(learner: Learner, records: Mapping[str, Any]) -> Ranges:
     data = learner.data
-    described = {"name": "for flags", "kind": "features", "function": _CHARACTER}
-    renderer = Renderer(described, data.cohort.sound)
+    renderer = character_renderer(data.cohort.sound)
     table = render_table(data.cohort, renderer, data.cache, data.threads)
     rows = np.concatenate([data.cache.view(key) for key in table.key[table.status == "ok"]])
     hears_device = any(learner.method.hears_device(each["details"]) for each in records.values())

@@ -42,8 +42,8 @@ def test_any_geometry_gives_what_torch_gives(is_depthwise):
 def test_shortcuts_and_skipped_zeros_give_what_torch_gives():
     random, border = np.random.default_rng(0), ((1, 1), (1, 1))
     layers = [
-        Convolution(random.normal(size=(1, 1, 70, 20)), np.full(20, -9), limits=(0, 6)),
-        Convolution(random.normal(size=(3, 3, 20, 70)), np.ones(70), padding=border, shortcut=2),
+        Convolution(random.normal(size=(1, 1, 70, 41)), np.full(41, -9), limits=(0, 6)),
+        Convolution(random.normal(size=(3, 3, 41, 70)), np.ones(70), padding=border, shortcut=2),
         Convolution(random.normal(size=(3, 3, 70)), np.ones(70), padding=border, shortcut=1),
     ]
     maps = random.normal(size=(3, 9, 11, 70)).astype("f4")

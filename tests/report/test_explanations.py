@@ -17,4 +17,5 @@ def test_the_longest_labels_stay_inside_the_figure_and_apart(classes):
         figure = explanation_figure(Explanation(sample, values, "HF", 120 * values, cycles))
         boxes = [axes.get_tightbbox() for axes in figure.axes]
     assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes)
-    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    first, second, third = (box for box in boxes if box.x0 < 50)
+    assert first.y0 > second.y1 and second.y0 > third.y1

@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from kshf.dsp.types import Array, Signal
-from kshf.dsp.vectors import load, store
+from kshf.dsp.vectors import has_avx512, load, store
 
-_LANES = 8
+_LANES = 16 if has_avx512() else 8
 
 
 def filtered_power(

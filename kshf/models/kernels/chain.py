@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kshf.dsp.types import Array
-from kshf.models.kernels.convolution import DENSE_LANES, LANES, STEP, run_steps
+from kshf.models.kernels.convolution import DENSE_LANES, LANES, SEARCHED, STEP, run_steps
 
 Pair = tuple[int, int]
 
@@ -99,9 +99,11 @@ class Chain:
             step["before"], step["limits"] = [side[0] for side in layer.padding], layer.limits
             step["is_depthwise"] = layer.kernel.ndim == 3
             step["weights_at"], step["output_at"] = self._starts[k], -1
-            # Looking for zeros costs about half a panel.
-            follows_relu = k > 0 and steps[k - 1]["limits"][0] == 0
-            step["skips_zeros"] = follows_relu and shapes[-1][2] > 4 * DENSE_LANES
+            # The search adds values up, so none may be negative. It costs a third of a panel.
+            last = self.layers[k - 1]
+            follows_relu = k > 0 and last.limits[0] == 0 and not last.shortcut
+            is_wide = shapes[-2][2] >= SEARCHED and shapes[-1][2] > DENSE_LANES
+            step["skips_zeros"] = follows_relu and is_wide
             if layer.shortcut:
                 source = k + 1 - layer.shortcut
                 if source < 0 or shapes[source] != shapes[-1] or steps["adds_kept"][source:].any():

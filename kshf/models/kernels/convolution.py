@@ -10,11 +10,13 @@ import numpy as np
 from numba import njit
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import has_avx512, load, store, where
+from kshf.dsp.vectors import full, has_avx512, load, pack, store, where
 
 LANES = 16
 """The channels in a panel of a depthwise convolution, and so the fewest that it takes."""
 DENSE_LANES = 32 if has_avx512() else 16
+SEARCHED = 32
+"""The channels that are searched for zeros at once, and so the fewest for ``skips_zeros``."""
 
 STEP = np.dtype(
     [
@@ -67,7 +69,7 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
     for block in range(0, count, _TILES * _PLACES):
         firsts = range(block, min(block + _TILES * _PLACES, count), _PLACES)
         for tile, first in enumerate(firsts if step.skips_zeros else range(0)):
-            counts[tile] = _find_used(flat, _six(places, first), taps, used[tile])
+            counts[tile] = _find_used(flat, _six(places, first), taps, maps.shape[2], used[tile])
         # The last panel goes first, since its spare lanes spill into the next place.
         for panel in range((outputs - 1) // DENSE_LANES, -1, -1):
             own = weights[panel * (1 + len(taps)) * DENSE_LANES :]
@@ -86,13 +88,19 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def _find_used(flat: Array, places: Any, taps: Array, used: Array) -> int:
+def _find_used(flat: Array, places: Any, taps: Array, channels: int, used: Array) -> int:
     """List the taps that are not zero at all six places. After a ReLU, half of them can be."""
-    (p, q, r, s, t, u), bits, count = places, flat.view(np.uint32), np.uint64(0)
-    for k, tap in enumerate(taps):
-        used[count] = k
-        some = bits[p + tap] | bits[q + tap] | bits[r + tap] | bits[s + tap]
-        count += np.uint64(some | bits[t + tap] | bits[u + tap] != 0)
+    count = np.uint64(0)
+    for run in range(0, len(taps), channels):
+        for first in range(0, channels, SEARCHED):
+            start = min(first, channels - SEARCHED)
+            total = full(SEARCHED, 0.0)
+            for place in places:
+                total = total + load(SEARCHED, flat, (place + taps[run + start],))
+            bits = np.uint64(pack(total != 0)) >> np.uint64(first - start)
+            for k in range(run + first, run + start + SEARCHED):
+                used[count] = k
+                count, bits = count + (bits & np.uint64(1)), bits >> np.uint64(1)
     return int(count)
 
 
