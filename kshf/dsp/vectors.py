@@ -12,17 +12,39 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
+
+from kshf.dsp.types import Array
+
+_LINE = 64  # bytes
 
 
 def has_avx512() -> bool:
     """Whether numba compiles for it. Its cache keeps the kernels of each answer apart."""
     _triple, _name, features = cpu_target.target_context.codegen().magic_tuple()
     return "+avx512f" in features.split(",")
+
+
+@register_jitable
+def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """``np.empty``, but from the start of a cache line. A vector that straddles two is slow."""
+    size = 1
+    for length in shape:
+        size *= length
+    room = np.empty(size + _LINE, dtype)
+    return room[-np.intp(room.ctypes.data) % _LINE // room.itemsize :][:size].reshape(shape)
 
 
 class _Vector(types.Type):

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from kshf.dsp.types import Array, Signal
-from kshf.dsp.vectors import has_avx512, load, store
+from kshf.dsp.vectors import aligned, has_avx512, load, store
 
 _LANES = 16 if has_avx512() else 8
 
@@ -74,8 +74,8 @@ def _in_lanes(
     for k, band in np.ndindex(filters.shape):
         if filters[k, band]:
             lows[band], highs[band] = min(lows[band], k), k + 1
-    points = np.empty((2 * half, _LANES), signal.dtype)
-    power, sums = np.empty((half + 1, _LANES), signal.dtype), np.empty(_LANES, signal.dtype)
+    points = aligned((2 * half, _LANES), signal.dtype)
+    power, sums = aligned((half + 1, _LANES), signal.dtype), np.empty(_LANES, signal.dtype)
     zero = load(_LANES, np.zeros(_LANES, signal.dtype), (0,))
     found = np.empty((count, len(starts)), signal.dtype)
     for first in range(0, len(starts), _LANES):

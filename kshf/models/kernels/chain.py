@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kshf.dsp.types import Array
+from kshf.dsp.vectors import aligned
 from kshf.models.kernels.convolution import DENSE_LANES, LANES, SEARCHED, STEP, run_steps
 
 Pair = tuple[int, int]
@@ -71,9 +72,7 @@ class Chain:
         self.layers, self.wanted = layers, wanted
         panels = [layer.panels().ravel() for layer in layers]
         self._starts = np.cumsum([0, *map(len, panels)])
-        # Aligned, so that no vector straddles two cache lines.
-        room = np.empty(self._starts[-1] + LANES, np.float32)
-        self._weights = room[-room.ctypes.data // room.itemsize % LANES :][: self._starts[-1]]
+        self._weights = aligned((self._starts[-1],), np.float32)
         np.concatenate(panels, out=self._weights)
         self._plans: dict[tuple[int, ...], _Plan] = {}
 

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import full, has_avx512, load, pack, store, where
+from kshf.dsp.vectors import aligned, full, has_avx512, load, pack, store, where
 
 LANES = 16
 """The channels in a panel of a depthwise convolution, and so the fewest that it takes."""
@@ -62,7 +62,7 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
     maps = _padded(maps, step)
     taps, places = _offsets(step, rows, maps.shape[1], maps.shape[2], maps.shape[2])
     count, flat = rows * columns, maps.ravel()
-    found = np.empty(count * outputs + DENSE_LANES, np.float32)
+    found = aligned((count * outputs + DENSE_LANES,), np.float32)
     used, counts = np.empty((_TILES, len(taps)), np.uint64), np.full(_TILES, len(taps))
     for tile, k in np.ndindex(used.shape):
         used[tile, k] = k
@@ -107,10 +107,12 @@ def _find_used(flat: Array, places: Any, taps: Array, channels: int, used: Array
 @njit(cache=True, nogil=True)
 def _depthwise(maps: Array, weights: Array, step: Any) -> Array:
     (rows, columns, channels), limits = step.shape, (step.limits[0], step.limits[1])
-    band, found = min(rows, max(4, _BAND // columns)), np.empty((rows * columns, channels), "f4")
+    band = min(rows, max(4, _BAND // columns))
+    found = aligned((rows * columns, channels), np.float32)
     # A band of rows is copied out with its padding, one panel of channels at a time.
-    part = np.zeros((_reach(step, 0, band), _reach(step, 1, columns), LANES), np.float32)
+    part = aligned((_reach(step, 0, band), _reach(step, 1, columns), LANES), np.float32)
     (taps, places), flat = _offsets(step, band, part.shape[1], LANES, 1), part.ravel()
+    flat[:] = 0
     for row in range(0, rows, band):
         count, top = min(band, rows - row) * columns, row * step.stride[0] - step.before[0]
         for panel in range((channels - 1) // LANES + 1):

@@ -14,7 +14,7 @@ from numba import njit
 from torch import Tensor
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import full, load, store
+from kshf.dsp.vectors import aligned, full, load, store
 from kshf.models.kernels.maps import LANES, as_array
 from kshf.parallel import in_ranges
 
@@ -95,7 +95,7 @@ def _tiles(maps: Tensor) -> int:
 @njit(cache=True, nogil=True)
 def _gather(maps: Array, transform: Array, found: Array, first: int, last: int) -> None:
     (_, height, width, channels), size = maps.shape, transform.shape[1]
-    patch, half = np.empty(_PATCH, np.float32), np.empty(_PATCH, np.float32)
+    patch, half = aligned(_PATCH, np.float32), aligned(_PATCH, np.float32)
     margin = (size - _TILE) // 2
     for tile in range(first, last):
         n, top, left = _corner(tile, height, width)
@@ -114,7 +114,7 @@ def _gather(maps: Array, transform: Array, found: Array, first: int, last: int) 
 @njit(cache=True, nogil=True)
 def _scatter(products: Array, transform: Array, maps: Array, first: int, last: int) -> None:
     _, height, width, channels = maps.shape
-    patch, half = np.empty(_PATCH, np.float32), np.empty(_PATCH, np.float32)
+    patch, half = aligned(_PATCH, np.float32), aligned(_PATCH, np.float32)
     for tile in range(first, last):
         n, top, left = _corner(tile, height, width)
         for start in range(0, channels, LANES):
