@@ -73,19 +73,20 @@ def predict(model: object, files: list[Path]) -> Command:
 
 
 def models(bench: Bench) -> Iterator[Row]:
-    """A small run comes first, so that numba's kernels are compiled. Short rows are medians."""
+    """A small run comes first, so that numba's kernels are compiled. Most rows are medians."""
     cohort, files = recordings(bench.work)
     small = ["cohort.synthetic.kind=murmurs", "cohort.synthetic.subjects=25", "report=false"]
     real = [f"cohort.path={cohort}", "cohort.sound=heart"]
 
-    def stack(task: str, name: str, *settings: str) -> Row:
-        return bench.compare(task, lambda work: train(work, name, "model=stack", *settings))
+    def stack(task: str, name: str, *settings: str, place: str = "") -> Row:
+        return bench.compare(task, lambda work: train(work / place, name, "model=stack", *settings))
 
     def answers(task: str, some: list[Path]) -> Row:
         return bench.compare(task, lambda work: predict(next(work.glob("first/[!.]*")), some))
 
     stack("", "small", *small)
-    yield (first := stack("`model=stack`, first run", "first", *real))
+    fresh = "`model=stack`, first run"
+    yield (first := middle(stack(fresh, "first", *real, place=place) for place in ("", "b", "c")))
     again = "`model=stack`, cached, another seed"
     yield middle(stack(again, "next", f"seed={seed}", *real) for seed in (1, 2, 3))
     yield (single := middle(answers("`predict` with it, one file", files[:1]) for _ in range(3)))

@@ -9,6 +9,7 @@ import ctypes
 import gc
 import os
 import platform
+import time
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
@@ -49,6 +50,18 @@ def freeze_imports() -> None:
         gc.set_threshold(_AFTERWARDS)
         atexit.register(gc.freeze)
         atexit.register(gc.collect)  # This runs first, so that forgotten files are still closed.
+
+
+class Collector:
+    """Frees cycles of references when it is asked to, but takes a twentieth of the time at most."""
+
+    def __init__(self) -> None:
+        self._due = 0.0
+
+    def __call__(self) -> None:
+        if (start := time.perf_counter()) >= self._due:
+            gc.collect()
+            self._due = start + 20 * (time.perf_counter() - start)
 
 
 def keep_freed_memory() -> None:

@@ -146,7 +146,7 @@ def _configured(
         overrides = [f"cohort.path={quoted(path)}", *overrides]
     sources = Sources("train").with_folders([config_dir] if config_dir else [])
     request = prepare_overrides(overrides, sources, TrainConfig, sweep=False)
-    if request.is_sweep():
+    if request.sources.is_sweep(request.overrides):
         raise KshfError(
             "these settings make a sweep. Call this once for each job, or use kshf train"
         )

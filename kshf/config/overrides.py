@@ -11,7 +11,6 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, QuotedString
 from hydra.errors import HydraException
-from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from kshf.config.catalogue import CONF, choices, shipped_data, timm_models
@@ -59,11 +58,6 @@ class Request:
     def compose(self) -> DictConfig:
         """The config of a command line that is no sweep."""
         return self.sources.compose(self.overrides)
-
-    def is_sweep(self) -> bool:
-        """Whether an experiment or a launcher turns this command line into a sweep."""
-        hydra = self.sources.compose(self.overrides, with_hydra=True).hydra
-        return hydra.mode == RunMode.MULTIRUN
 
     def lacking(self, job: Sequence[str]) -> list[str]:
         """Those overrides of one job of a sweep that set what only other jobs have."""

@@ -1,16 +1,21 @@
 """The folders of YAML files that a config is composed from."""
 
+import copy
 import importlib.util
 import os
+import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -56,8 +61,38 @@ class Sources:
         entries = ",".join(quoted(f"file://{folder}") for folder in others)
         return [f"hydra.searchpath=[{entries}]"] if others else []
 
-    def compose(self, overrides: Sequence[str], *, with_hydra: bool = False) -> DictConfig:
-        """Hydra's composition. It also works inside a running Hydra application."""
+    def compose(self, overrides: Sequence[str]) -> DictConfig:
+        """Hydra's composition. It also works inside a running Hydra application.
+
+        That takes a tenth of a second, so where it can, this sets values in a copy of the defaults.
+        """
+        options, values = _parted(overrides)
+        if self._is_shipped and all(choices(text.partition("=")[0]) for text in options):
+            config = copy.deepcopy(self.defaults(options))
+            with suppress(*HYDRA_ERRORS):  # Hydra then says what is wrong.
+                for each in OverridesParser.create().parse_overrides(values):
+                    OmegaConf.update(config, each.key_or_group, each.value(), force_add=True)
+                return config
+        return self._by_hydra(tuple(overrides), False)
+
+    def defaults(self, options: Iterable[str]) -> DictConfig:
+        """The config under these options of its groups. It may be shared, so do not change it."""
+        return self._shared(tuple(options), False)
+
+    def is_sweep(self, overrides: Sequence[str]) -> bool:
+        """Whether an experiment or a launcher among these overrides makes them a sweep."""
+        decisive = _parted(overrides)[0] if self._is_shipped else overrides
+        return self._shared(tuple(decisive), True).hydra.mode == RunMode.MULTIRUN
+
+    @property
+    def _is_shipped(self) -> bool:
+        return self.folders == (CONF,) and (CONF / f"{self.name}.yaml").is_file()
+
+    def _shared(self, overrides: tuple[str, ...], with_hydra: bool) -> DictConfig:
+        """A user's files may change between two calls, and ours do not."""
+        return (_remembered if self._is_shipped else Sources._by_hydra)(self, overrides, with_hydra)
+
+    def _by_hydra(self, overrides: tuple[str, ...], with_hydra: bool) -> DictConfig:
         state = GlobalHydra.instance()
         running, state.hydra = state.hydra, None
         try:
@@ -68,13 +103,14 @@ class Sources:
         finally:
             GlobalHydra.instance().hydra = running
 
-    def defaults(self, options: Iterable[str]) -> DictConfig:
-        """The config under these options of its groups. It may be shared, so do not change it."""
-        is_shipped = self.folders == (CONF,) and (CONF / f"{self.name}.yaml").is_file()
-        return (_composed_once if is_shipped else Sources.compose)(self, tuple(options))
+
+_remembered = lru_cache(maxsize=128)(Sources._by_hydra)
 
 
-_composed_once = lru_cache(maxsize=64)(Sources.compose)
+def _parted(overrides: Sequence[str]) -> tuple[list[str], list[str]]:
+    """All other overrides, and those that only set a value of ours, as ``++seed=1`` does."""
+    values = [text for text in overrides if re.match(r"\+\+(?!hydra\b)[\w.]+=", text)]
+    return [text for text in overrides if text not in values], values
 
 
 def plugin_folders(plugins: Iterable[str]) -> list[Path]:

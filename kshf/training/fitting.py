@@ -1,6 +1,5 @@
 """Fitting one module and asking it for predictions: what a fold and a trial both do."""
 
-import gc
 import signal
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,6 +17,7 @@ from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from threadpoolctl import threadpool_limits
 
+from kshf.allocator import Collector
 from kshf.config.checking import varied
 from kshf.config.schema import TrainConfig
 from kshf.config.values import leaves
@@ -31,13 +31,15 @@ from kshf.models.classifier import Scored
 from kshf.parallel import thread_count
 from kshf.training.choice import choose_method
 from kshf.training.history import History
-from kshf.training.methods import Baseline, Method
+from kshf.training.methods import Method
 from kshf.training.plan import Fold, inner_splits
 from kshf.training.run import Run
 from kshf.training.trainers import CHECKPOINT, fit_trainer, predict_trainer
 from kshf.training.watchers import Watchers, check_monitor
 
 Curves = list[dict[str, float]]
+
+_collect = Collector()
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,7 @@ class Learner:
 
     def release(self) -> None:
         """Free what the last fit held. A Trainer is a cycle of references around a network."""
-        gc.collect(1 if isinstance(self.method, Baseline) else 2)  # A baseline's objects are young.
+        _collect()
 
     @contextmanager
     def _working(self) -> Iterator[None]:

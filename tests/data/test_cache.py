@@ -100,3 +100,15 @@ def test_a_reader_never_sees_half_an_entry(tmp_path):
 def test_only_registered_functions_are_representations(name):
     with pytest.raises(KshfError, match="not a registered"):
         representation.find_representation(name)
+
+
+def test_one_pass_caches_the_companions_and_hands_on_only_what_is_new(tmp_path, manifest):
+    cohort, heard = screen(load_cohort(manifest)), {}
+    cohort = dataclasses.replace(cohort, table=cohort.table[:3])
+    cache, alone, other = Cache(tmp_path / "a"), Cache(tmp_path / "b"), renderer("data=levels")
+    table = render_table(cohort, renderer(), cache, companions=[other], follow_up=heard.setdefault)
+    assert sorted(heard) == sorted(table.key)
+    assert all(np.array_equal(cache.get(key), samples) for key, samples in heard.items())
+    for key in render_table(cohort, other, alone).key:
+        assert np.array_equal(cache.get(key), alone.get(key))
+    render_table(cohort, renderer(), cache, follow_up=lambda *_: pytest.fail("it was cached"))

@@ -16,7 +16,16 @@ from kshf.models.cnn import FineTuned
 if "forkserver" in multiprocessing.get_all_start_methods():
     CONTEXT = multiprocessing.get_context("forkserver")
     CONTEXT.set_forkserver_preload(
-        ["kshf.training.crossval", "skops.io", "optuna", "torch._dynamo"]
+        [
+            "kshf.train",
+            "kshf.training.crossval",
+            "kshf.models.weights",
+            "kshf.models.estimators.bo_svm",
+            "skops.io",
+            "torch.utils.tensorboard",
+            "torchaudio",
+            "optuna",
+        ]
     )
 else:
     CONTEXT = multiprocessing.get_context("spawn")

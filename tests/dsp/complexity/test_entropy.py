@@ -1,4 +1,3 @@
-import antropy
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,6 +13,8 @@ from kshf.errors import KshfError
     ("samples", "dimension"), [(300, 1), (2050, 2), (2051, 2), (4500, 5), (6000, 3), (3000, 40)]
 )
 def test_equals_antropy(samples, dimension):
+    import antropy  # It compiles for seconds, which each worker would do while it collects tests.
+
     signal = np.sin(np.arange(samples) / 9) + np.random.default_rng(0).normal(0, 0.05, samples)
     tolerance = float(0.2 * signal.std())
     expected = antropy.sample_entropy(signal, dimension, tolerance)
