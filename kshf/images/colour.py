@@ -3,9 +3,9 @@
 from functools import cache
 
 import numpy as np
-from PIL import Image
 
 from kshf.dsp.types import Array
+from kshf.images.resizing import resize
 
 SIZE = 224
 
@@ -22,11 +22,6 @@ def to_levels(matrix: Array) -> Array:
     """The matrix stretched from its minimum to its maximum over 0-255; all 0 if it is constant."""
     low, span = matrix.min(), np.ptp(matrix)
     return np.rint((matrix - low) * (255 / span if span > 0 else 0)).astype(np.uint8)
-
-
-def resize(image: Array, size: int = SIZE) -> Array:
-    """A uint8 image as ``size`` by ``size`` pixels, by antialiased bicubic interpolation."""
-    return np.array(Image.fromarray(image).resize((size, size), Image.Resampling.BICUBIC))
 
 
 def colour_image(matrix: Array, size: int = SIZE) -> Array:

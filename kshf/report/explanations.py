@@ -82,7 +82,9 @@ def _add_row(figure: Figure, row: int, count: int = 1, below: float = _TIME_AXIS
     step, height = (_WIDTH - _LEFT - _RIGHT + _GAP) / count, figure.get_figheight()
     bottom = height - _CAVEATS - (row + 1) * _ROW + below
     boxes = [(_LEFT + k * step, bottom, step - _GAP, _ROW - _TITLE - below) for k in range(count)]
-    return [figure.add_axes(np.divide(box, (_WIDTH, height) * 2)) for box in boxes]
+    return [
+        figure.add_axes((x / _WIDTH, y / height, w / _WIDTH, h / height)) for x, y, w, h in boxes
+    ]
 
 
 def _add_bar(axes: Any, colours: Any, label: str) -> None:
