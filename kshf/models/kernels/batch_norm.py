@@ -81,9 +81,15 @@ class _Step(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        context: Any, facts: _Facts, maps: Tensor, weight: Tensor, _bias: Tensor, *later: Any
+        context: Any,
+        facts: _Facts,
+        maps: Tensor,
+        weight: Tensor,
+        _bias: Tensor,
+        _shortcut: Tensor | None,
+        output: Tensor | None,
     ) -> Tensor:
-        context.facts, output = facts, later[1]
+        context.facts = facts
         context.save_for_backward(maps, weight)
         context.set_materialize_grads(False)
         if output is None:

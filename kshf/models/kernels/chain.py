@@ -98,7 +98,7 @@ class Chain:
             step["before"], step["limits"] = [side[0] for side in layer.padding], layer.limits
             step["is_depthwise"] = layer.kernel.ndim == 3
             step["weights_at"], step["output_at"] = self._starts[k], -1
-            # The search adds values up, so none may be negative. It costs a third of a panel.
+            # The search adds values up, so none may be negative. One panel does not repay it.
             last = self.layers[k - 1]
             follows_relu = k > 0 and last.limits[0] == 0 and not last.shortcut
             is_wide = shapes[-2][2] >= SEARCHED and shapes[-1][2] > DENSE_LANES

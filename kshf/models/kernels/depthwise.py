@@ -40,7 +40,8 @@ class Depthwise(torch.autograd.Function):
         (images, weight), geometry = context.saved_tensors, context.geometry
         is_wanted = context.needs_input_grad[0]
         of_images = _of_images(images, gradient, weight, *geometry) if is_wanted else None
-        return of_images, _of_weight(images, gradient, weight.shape, *geometry), None, None
+        kernel = partial(_add_products, geometry)
+        return of_images, weight_gradient(kernel, images, gradient, weight.shape), None, None
 
 
 def _of_images(images: Tensor, pulls: Tensor, weight: Tensor, stride: Any, padding: Any) -> Tensor:
@@ -54,10 +55,13 @@ def _of_images(images: Tensor, pulls: Tensor, weight: Tensor, stride: Any, paddi
     return found
 
 
-def _of_weight(images: Tensor, pulls: Tensor, shape: Any, stride: Any, padding: Any) -> Tensor:
-    """Each image has sums of its own, so the result does not depend on the number of threads."""
+def weight_gradient(add_products: Any, images: Tensor, pulls: Tensor, shape: Any) -> Tensor:
+    """From a kernel ``add_products(maps, pulls, sums, first, last)`` that takes a range of images.
+
+    Each image has sums of its own, so the result does not depend on the number of threads.
+    """
     sums = np.zeros((len(images), *shape[2:], panel_count(shape[0]), LANES), np.float32)
-    kernel = partial(_add_products, as_array(images), as_array(pulls), (stride, padding), sums)
+    kernel = partial(add_products, as_array(images), as_array(pulls), sums)
     in_ranges(kernel, len(images), torch.get_num_threads())
     found = joined_panels(sums.sum(axis=0), shape[0]).transpose(2, 0, 1)
     return torch.from_numpy(found[:, None].copy())
@@ -84,7 +88,7 @@ def _spread(pulls: Array, taps: Array, geometry: Any, found: Array, first: int, 
 
 @njit(cache=True, nogil=True)
 def _add_products(
-    maps: Array, pulls: Array, geometry: Any, sums: Array, first: int, last: int
+    geometry: Any, maps: Array, pulls: Array, sums: Array, first: int, last: int
 ) -> None:
     (_, height, width, channels), (_, rows, columns, _) = maps.shape, pulls.shape
     stride, padding = geometry

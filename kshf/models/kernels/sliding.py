@@ -14,7 +14,8 @@ from torch import Tensor
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, load, prefetch, store
-from kshf.models.kernels.maps import LANES, as_array, joined_panels, panel_count, panel_start
+from kshf.models.kernels.depthwise import weight_gradient
+from kshf.models.kernels.maps import LANES, as_array, panel_count, panel_start
 from kshf.parallel import in_ranges
 
 
@@ -31,12 +32,7 @@ class Sliding(torch.autograd.Function):
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor]:
         images, weight = context.saved_tensors
         of_images = _convolve(gradient, weight.flip(2, 3)) if context.needs_input_grad[0] else None
-        # Each image has sums of its own, so the result does not depend on the number of threads.
-        sums = np.zeros((len(images), 3, 3, panel_count(len(weight)), LANES), np.float32)
-        kernel = partial(_add_products, as_array(images), as_array(gradient), sums)
-        in_ranges(kernel, len(images), torch.get_num_threads())
-        of_weight = joined_panels(sums.sum(axis=0), len(weight)).transpose(2, 0, 1)
-        return of_images, torch.from_numpy(of_weight[:, None].copy())
+        return of_images, weight_gradient(_add_products, images, gradient, weight.shape)
 
 
 def _convolve(images: Tensor, weight: Tensor) -> Tensor:
