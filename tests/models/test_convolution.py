@@ -1,3 +1,4 @@
+import copy
 import json
 import shutil
 
@@ -28,7 +29,7 @@ def test_any_geometry_gives_what_torch_gives(is_depthwise):
         return tuple(random.integers(low, high, 2).tolist())
 
     for _ in range(200):
-        channels = [int(random.integers(16, 80))] if is_depthwise else pair(1, 40)
+        channels = [int(random.integers(1, 80))] if is_depthwise else pair(1, 40)
         kernel, bias = (
             random.normal(size=(*pair(1, 5), *channels)),
             random.normal(size=channels[-1]),
@@ -37,6 +38,47 @@ def test_any_geometry_gives_what_torch_gives(is_depthwise):
         layer = Convolution(kernel, bias, pair(1, 4), pair(1, 3), padding, limits=(-5, 6))
         maps = random.normal(size=(2, *pair(7, 30), channels[0])).astype("f4")
         np.testing.assert_allclose(Chain([layer], [0])(maps)[0], in_torch(layer, maps), atol=1e-4)
+
+
+def test_a_dense_and_a_depthwise_layer_of_any_geometry_give_what_torch_gives():
+    random = np.random.default_rng(0)
+
+    def layer(*channels):
+        size, stride, dilation = random.integers(1, [[6], [5], [3]], (3, 2)).tolist()
+        kernel, bias = random.normal(size=(*size, *channels)), random.normal(size=channels[-1])
+        return Convolution(kernel, bias, stride, dilation, random.integers(0, 9, (2, 2)), (-5, 6))
+
+    checked = 0
+    for _ in range(200):
+        inputs, channels = random.integers(1, [6, 80])
+        dense, depthwise = layer(inputs, channels), layer(channels)
+        maps = random.normal(size=(2, *2 ** random.integers(0, 8, 2), inputs)).astype("f4")
+        try:
+            expected = in_torch(depthwise, in_torch(dense, maps))
+        except RuntimeError:  # The maps are smaller than a kernel.
+            continue
+        np.testing.assert_allclose(Chain([dense, depthwise], [1])(maps)[0], expected, atol=1e-4)
+        checked += 1
+    assert checked > 150
+
+
+def test_any_order_of_layers_and_shortcuts_gives_what_torch_gives():
+    random = np.random.default_rng(0)
+    for _ in range(100):
+        layers, maps, free = [], [random.normal(size=(3, 4, 5, 36)).astype("f4")], 0
+        for _ in range(6):
+            shape = (3, 3, 36, 36)[: random.integers(3, 5)]
+            free += 1
+            shortcut = int(random.integers(1, free + 1) * (random.random() < 0.3))
+            free *= not shortcut
+            kernel, bias = random.normal(size=shape) / 5, random.normal(size=36)
+            layers.append(Convolution(kernel, bias, padding=((1, 1), (1, 1)), limits=(0, 6)))
+            layers[-1].shortcut = shortcut
+            maps.append(in_torch(layers[-1], maps[-1]) + (maps[-shortcut] if shortcut else 0))
+        wanted = random.permutation(6)[:2].tolist()
+        chain = copy.deepcopy(Chain(layers, wanted))
+        for k, found in zip(wanted, chain(maps[0]), strict=True):
+            np.testing.assert_allclose(found, maps[k + 1], atol=1e-3)
 
 
 def test_shortcuts_and_skipped_zeros_give_what_torch_gives():

@@ -7,18 +7,19 @@ the GIL, so each thread can work on a recording of its own.
 import math
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import aligned
-from kshf.models.kernels.convolution import DENSE_LANES, LANES, SEARCHED, STEP, run_steps
+from kshf.models.kernels.convolution import STEP, run_steps
+from kshf.models.kernels.panels import LANES, SEARCHED
 
 Pair = tuple[int, int]
 
-_Plan = tuple[Array, int, list[tuple[slice, tuple[int, ...]]]]
-"""The kernels' steps, the length of a row of their result, and each output's columns and shape."""
+_Plan = tuple[Array, Array, int, list[tuple[slice, tuple[int, ...]]]]
+"""The steps, their stages, the length of a row of the result, and each output's place and shape."""
 
 
 @dataclass(eq=False)
@@ -38,17 +39,19 @@ class Convolution:
     limits: tuple[float, float] = (-np.inf, np.inf)
     shortcut: int = 0
 
+    @property
+    def is_depthwise(self) -> bool:
+        """Whether each channel has a filter of its own."""
+        return self.kernel.ndim == 3
+
     def panels(self) -> Array:
         """The bias and the weights, as the kernels read them."""
-        outputs, is_depthwise = self.kernel.shape[-1], self.kernel.ndim == 3
-        if self.bias.shape != (outputs,) or (is_depthwise and outputs < LANES):
+        outputs = self.kernel.shape[-1]
+        if self.bias.shape != (outputs,):
             raise ValueError(f"no kernel has weights {self.kernel.shape}, bias {self.bias.shape}")
-        lanes = LANES if is_depthwise else DENSE_LANES
-        starts = np.arange(0, outputs, lanes)
-        if is_depthwise:
-            starts = starts.clip(max=outputs - lanes)
         rows = np.vstack([self.bias, self.kernel.reshape(-1, outputs)])
-        return rows.take(starts[:, None] + np.arange(lanes), axis=1, mode="clip").swapaxes(0, 1)
+        rows = np.pad(rows, ((0, 0), (0, -outputs % LANES)))
+        return rows.reshape(len(rows), -1, LANES).swapaxes(0, 1)
 
     def output_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """The kernels rely on this check of their input."""
@@ -69,8 +72,8 @@ class Chain:
     """Gives the outputs of the ``wanted`` layers, by their numbers. Threads can share it."""
 
     def __init__(self, layers: Sequence[Convolution], wanted: Sequence[int]) -> None:
-        self.layers, self.wanted = layers, wanted
-        panels = [layer.panels().ravel() for layer in layers]
+        self.layers, self.wanted = _paired(layers, wanted)
+        panels = [layer.panels().ravel() for layer in self.layers]
         self._starts = np.cumsum([0, *map(len, panels)])
         self._weights = aligned((self._starts[-1],), np.float32)
         np.concatenate(panels, out=self._weights)
@@ -84,9 +87,9 @@ class Chain:
         """The images and each output are ``(batch, rows, columns, channels)``."""
         if images.shape[1:] not in self._plans:
             self._plans[images.shape[1:]] = self._plan(images.shape[1:])
-        steps, size, outputs = self._plans[images.shape[1:]]
+        steps, stages, size, outputs = self._plans[images.shape[1:]]
         found = np.empty((len(images), size), np.float32)
-        run_steps(np.require(images, np.float32, ["C", "W"]), steps, self._weights, found)
+        run_steps(np.require(images, np.float32, ["C", "W"]), steps, stages, self._weights, found)
         return [found[:, columns].reshape(len(images), *shape) for columns, shape in outputs]
 
     def _plan(self, shape: tuple[int, ...]) -> _Plan:
@@ -96,19 +99,44 @@ class Chain:
             step["size"], step["shape"] = layer.kernel.shape[:2], shapes[-1]
             step["stride"], step["dilation"] = layer.stride, layer.dilation
             step["before"], step["limits"] = [side[0] for side in layer.padding], layer.limits
-            step["is_depthwise"] = layer.kernel.ndim == 3
+            step["is_depthwise"] = layer.is_depthwise
             step["weights_at"], step["output_at"] = self._starts[k], -1
             # The search adds values up, so none may be negative. One panel does not repay it.
             last = self.layers[k - 1]
             follows_relu = k > 0 and last.limits[0] == 0 and not last.shortcut
-            is_wide = shapes[-2][2] >= SEARCHED and shapes[-1][2] > DENSE_LANES
+            is_wide = shapes[-2][2] >= SEARCHED and shapes[-1][2] > LANES
             step["skips_zeros"] = follows_relu and is_wide
             if layer.shortcut:
                 source = k + 1 - layer.shortcut
-                if source < 0 or shapes[source] != shapes[-1] or steps["adds_kept"][source:].any():
+                if shapes[source] != shapes[-1] or steps["adds_kept"][source:].any():
                     raise ValueError(f"the shortcut of layer {k} does not fit")
                 steps["keeps_input"][source] = step["adds_kept"] = True
             if k in self.wanted:
                 step["output_at"], size = size, size + math.prod(shapes[-1])
                 outputs[k] = slice(step["output_at"], size), shapes[-1]
-        return steps, size, [outputs[k] for k in self.wanted]
+        # An image stays in the cache from layer to layer, until the weights are the larger part.
+        heavy = [k for k, own in enumerate(self.layers) if own.kernel.size > math.prod(shapes[k])]
+        return steps, np.array([0, *heavy, len(steps)]), size, [outputs[k] for k in self.wanted]
+
+
+def _paired(
+    layers: Sequence[Convolution], wanted: Sequence[int]
+) -> tuple[list[Convolution], list[int]]:
+    """The same chain, in which each depthwise layer follows a dense one that feeds it alone.
+
+    That is so in the usual networks. Elsewhere a layer that changes nothing is put in.
+    """
+    shared = {*wanted, *(k - layer.shortcut for k, layer in enumerate(layers) if layer.shortcut)}
+    found: list[Convolution] = []
+    starts = [0]
+    for k, layer in enumerate(layers):
+        last = layers[k - 1]
+        is_fed = k > 0 and k - 1 not in shared and not last.is_depthwise and not last.shortcut
+        if layer.is_depthwise and not is_fed:
+            channels = layer.kernel.shape[-1]
+            found.append(Convolution(np.eye(channels)[None, None], np.zeros(channels)))
+        if not 0 <= layer.shortcut <= k + 1:
+            raise ValueError(f"the shortcut of layer {k} does not fit")
+        starts.append(len(found) + 1)
+        found.append(replace(layer, shortcut=starts[-1] - starts[-1 - layer.shortcut]))
+    return found, [starts[k + 1] - 1 for k in wanted]

@@ -1,7 +1,8 @@
 """The kernels that run a chain of convolutions. They check nothing, and release the GIL.
 
-Maps are float32 ``(rows, columns, channels)``. Each kernel keeps the sums of a panel of output
-channels at six places, which is what fits in the registers.
+Maps are float32 ``(rows, columns, channels)``. The last panel of channels and the last tile of
+places are computed whole. So arrays have room to spare, and the last panel goes first, since its
+spare lanes spill into the next place.
 """
 
 from typing import Any
@@ -10,13 +11,8 @@ import numpy as np
 from numba import njit
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import aligned, full, has_avx512, load, pack, store, where
-
-LANES = 16
-"""The channels in a panel of a depthwise convolution, and so the fewest that it takes."""
-DENSE_LANES = 32 if has_avx512() else 16
-SEARCHED = 32
-"""The channels that are searched for zeros at once, and so the fewest for ``skips_zeros``."""
+from kshf.dsp.vectors import aligned
+from kshf.models.kernels.panels import LANES, PLACES, dense_panel, depthwise_panel, list_used
 
 STEP = np.dtype(
     [
@@ -30,115 +26,111 @@ STEP = np.dtype(
 )
 """One convolution. ``before`` counts the zeros above and to the left; ``shape`` is the output's.
 
-Its weights are ``(panels, 1 + taps, lanes)``, each panel with its bias first. ``output_at`` is its
-place in a row of the result, or negative if it is not wanted.
+Its weights are ``(panels, 1 + taps, LANES)``, each panel with its bias first. ``output_at`` is its
+place in a row of the result, or negative if it is not wanted. A depthwise step runs together with
+the dense one before it, whose output is never whole and so can have no other use.
 """
 
-_PLACES = 6
-_TILES = 8  # Groups of places that use a panel of weights while it is in the cache.
-_BAND = 200  # About the places of a depthwise convolution whose inputs fit in the cache.
+_TILES = 11  # They use a panel of weights while it is in the cache.
+_BAND = 600  # About the places of one panel that stay in the cache for a depthwise step.
 
 
 @njit(cache=True, nogil=True)
-def run_steps(images: Array, steps: Array, weights: Array, found: Array) -> None:
-    """Fill a row of ``found`` for each image."""
-    for n in range(len(images)):
-        maps = kept = images[n]
-        for step in steps:
+def run_steps(images: Array, steps: Array, stages: Array, weights: Array, found: Array) -> None:
+    """Fill a row of ``found`` for each image.
+
+    ``stages`` holds the edges of runs of steps. Every image passes one run before any goes on.
+    """
+    maps = [images[n] for n in range(len(images))]
+    kept = maps.copy()
+    for stage, n in np.ndindex(len(stages) - 1, len(images)):
+        for k in range(stages[stage], stages[stage + 1]):
+            step = steps[k]
             if step.keeps_input:
-                kept = maps
-            own = weights[step.weights_at :]
-            maps = _depthwise(maps, own, step) if step.is_depthwise else _dense(maps, own, step)
-            flat, shortcut = maps.ravel(), kept.ravel()
-            for k in range(len(flat) * step.adds_kept):
-                flat[k] += shortcut[k]
+                kept[n] = maps[n]
+            if step.is_depthwise:
+                maps[n] = _pair(maps[n], weights, steps[k - 1], step)
+            elif k + 1 == len(steps) or not steps[k + 1].is_depthwise:
+                maps[n] = _dense(maps[n], weights, step)
+            flat, shortcut = maps[n].ravel(), kept[n].ravel()
+            for at in range(len(flat) * step.adds_kept):
+                flat[at] += shortcut[at]
             if step.output_at >= 0:
                 _copy(flat, found[n, step.output_at :])
 
 
 @njit(cache=True, nogil=True)
 def _dense(maps: Array, weights: Array, step: Any) -> Array:
-    (rows, columns, outputs), limits = step.shape, (step.limits[0], step.limits[1])
+    rows, columns, channels = step.shape
+    source, places, taps = _inputs(maps, step)
+    found, targets = _outputs(step)
+    used = np.empty((_TILES, 1 + len(taps)), np.uint64)
+    for first in range(0, rows * columns, _TILES * PLACES):
+        some = places[first : first + (_TILES + 1) * PLACES]
+        if step.skips_zeros:
+            list_used(source, some, taps, maps.shape[2], used)
+        for lane in _panels(channels):
+            own = weights[step.weights_at + lane * (1 + len(taps)) :]
+            listed = used if step.skips_zeros else None
+            dense_panel(source, some, taps, listed, own, step, found[lane:], targets[first:])
+    return found[: rows * columns * channels].reshape(rows, columns, channels)
+
+
+@njit(cache=True, nogil=True)
+def _pair(maps: Array, weights: Array, dense: Any, step: Any) -> Array:
+    """A dense step and a depthwise one. The maps between them are a network's largest.
+
+    So ``part`` holds just one panel of them, padded: the ``lines`` that ``band`` rows read.
+    """
+    (rows, columns, channels), (height, length, _) = step.shape, dense.shape
+    (above, left), (down, across) = step.before, step.stride
+    width = max(_reach(step, 1, columns), left + length)
+    band = min(rows, max(1, _BAND // (width * down)))
+    line, lines = width * LANES, _reach(step, 0, band)
+    part = aligned(((lines + PLACES) * line,), np.float32)
+    part[:] = 0
+    source, places, taps = _inputs(maps, dense)
+    unpadded = _grid(lines + PLACES, length, line, LANES)
+    corners = _grid(band, columns, down * line, across * LANES)
+    window = _grid(step.size[0], step.size[1], step.dilation[0] * line, step.dilation[1] * LANES)
+    window = window[:-PLACES]
+    found, targets = _outputs(step)
+    for lane in _panels(channels):
+        for row in range(0, rows, band):
+            top, carried = row * down - above, max(lines - band * down, 0) if row else 0
+            _copy(part[(lines - carried) * line : lines * line], part)
+            start, end = max(top + carried, 0), min(top + lines, height)
+            if start < end:
+                own = weights[dense.weights_at + lane * (1 + len(taps)) :]
+                some = places[start * length : end * length + PLACES]
+                fresh = part[(start - top) * line + left * LANES :]
+                dense_panel(source, some, taps, None, own, dense, fresh, unpadded)
+            for y in range(carried, lines):
+                if not start <= top + y < end:
+                    part[y * line : (y + 1) * line] = 0
+            own = weights[step.weights_at + lane * (1 + len(window)) :]
+            some = corners[: min(band, rows - row) * columns + PLACES]
+            depthwise_panel(part, some, window, own, step, found[lane:], targets[row * columns :])
+    return found[: rows * columns * channels].reshape(rows, columns, channels)
+
+
+@njit(cache=True, nogil=True)
+def _inputs(maps: Array, step: Any) -> tuple[Array, Array, Array]:
+    """A dense step's input, padded and flat, and where its places and its taps lie in that."""
     maps = _padded(maps, step)
-    taps, places = _offsets(step, rows, maps.shape[1], maps.shape[2], maps.shape[2])
-    count, flat = rows * columns, maps.ravel()
-    found = aligned((count * outputs + DENSE_LANES,), np.float32)
-    used, counts = np.empty((_TILES, len(taps)), np.uint64), np.full(_TILES, len(taps))
-    for tile, k in np.ndindex(used.shape):
-        used[tile, k] = k
-    for block in range(0, count, _TILES * _PLACES):
-        firsts = range(block, min(block + _TILES * _PLACES, count), _PLACES)
-        for tile, first in enumerate(firsts if step.skips_zeros else range(0)):
-            counts[tile] = _find_used(flat, _six(places, first), taps, maps.shape[2], used[tile])
-        # The last panel goes first, since its spare lanes spill into the next place.
-        for panel in range((outputs - 1) // DENSE_LANES, -1, -1):
-            own = weights[panel * (1 + len(taps)) * DENSE_LANES :]
-            for tile, first in enumerate(firsts):
-                p, q, r, s, t, u = _six(places, first)
-                a = b = c = d = e = f = load(DENSE_LANES, own, (0,))
-                for k in used[tile, : counts[tile]]:
-                    weight, tap = load(DENSE_LANES, own, ((np.intp(k) + 1) * DENSE_LANES,)), taps[k]
-                    a, b = a + weight * flat[p + tap], b + weight * flat[q + tap]
-                    c, d = c + weight * flat[r + tap], d + weight * flat[s + tap]
-                    e, f = e + weight * flat[t + tap], f + weight * flat[u + tap]
-                for k, sums in enumerate((a, b, c, d, e, f)):
-                    at = min(first + k, count - 1) * outputs + panel * DENSE_LANES
-                    store(_clipped(sums, limits), found, (at,))
-    return found[: count * outputs].reshape(rows, columns, outputs)
+    channels, line = maps.shape[2], maps.shape[1] * maps.shape[2]
+    places = _grid(step.shape[0], step.shape[1], step.stride[0] * line, step.stride[1] * channels)
+    taps = np.empty((step.size[0], step.size[1], channels), np.uint64)
+    for i, j, k in np.ndindex(taps.shape):
+        taps[i, j, k] = i * step.dilation[0] * line + j * step.dilation[1] * channels + k
+    return maps.ravel(), places, taps.ravel()
 
 
 @njit(cache=True, nogil=True)
-def _find_used(flat: Array, places: Any, taps: Array, channels: int, used: Array) -> int:
-    """List the taps that are not zero at all six places. After a ReLU, half of them can be."""
-    count = np.uint64(0)
-    for run in range(0, len(taps), channels):
-        for first in range(0, channels, SEARCHED):
-            start = min(first, channels - SEARCHED)
-            total = full(SEARCHED, 0.0)
-            for place in places:
-                total = total + load(SEARCHED, flat, (place + taps[run + start],))
-            bits = np.uint64(pack(total != 0)) >> np.uint64(first - start)
-            for k in range(run + first, run + start + SEARCHED):
-                used[count] = k
-                count, bits = count + (bits & np.uint64(1)), bits >> np.uint64(1)
-    return int(count)
-
-
-@njit(cache=True, nogil=True)
-def _depthwise(maps: Array, weights: Array, step: Any) -> Array:
-    (rows, columns, channels), limits = step.shape, (step.limits[0], step.limits[1])
-    band = min(rows, max(4, _BAND // columns))
-    found = aligned((rows * columns, channels), np.float32)
-    # A band of rows is copied out with its padding, one panel of channels at a time.
-    part = aligned((_reach(step, 0, band), _reach(step, 1, columns), LANES), np.float32)
-    (taps, places), flat = _offsets(step, band, part.shape[1], LANES, 1), part.ravel()
-    flat[:] = 0
-    for row in range(0, rows, band):
-        count, top = min(band, rows - row) * columns, row * step.stride[0] - step.before[0]
-        for panel in range((channels - 1) // LANES + 1):
-            start = min(panel * LANES, channels - LANES)
-            own, left = weights[panel * (1 + len(taps)) * LANES :], step.before[1]
-            for y in range(len(part)):
-                if not 0 <= top + y < len(maps):
-                    part[y] = 0
-                    continue
-                for x in range(min(maps.shape[1], part.shape[1] - left)):
-                    store(load(LANES, maps, (top + y, x, start)), part, (y, left + x, 0))
-            for first in range(0, count, _PLACES):
-                p, q, r, s, t, u = _six(places[:count], first)
-                a = b = c = d = e = f = load(LANES, own, (0,))
-                for k, tap in enumerate(taps):
-                    weight = load(LANES, own, ((k + 1) * LANES,))
-                    a = a + weight * load(LANES, flat, (p + tap,))
-                    b = b + weight * load(LANES, flat, (q + tap,))
-                    c = c + weight * load(LANES, flat, (r + tap,))
-                    d = d + weight * load(LANES, flat, (s + tap,))
-                    e = e + weight * load(LANES, flat, (t + tap,))
-                    f = f + weight * load(LANES, flat, (u + tap,))
-                for k, sums in enumerate((a, b, c, d, e, f)):
-                    at = row * columns + min(first + k, count - 1)
-                    store(_clipped(sums, limits), found, (at, start))
-    return found.reshape(rows, columns, channels)
+def _outputs(step: Any) -> tuple[Array, Array]:
+    """Flat room for a step's output, and where its places lie in that."""
+    count, channels = step.shape[0] * step.shape[1] + PLACES, step.shape[2]
+    return aligned((count * channels + LANES,), np.float32), _grid(1, count, 0, channels)
 
 
 @njit(cache=True, nogil=True)
@@ -155,36 +147,25 @@ def _padded(maps: Array, step: Any) -> Array:
 
 
 @njit(cache=True, nogil=True)
-def _offsets(step: Any, rows: int, width: int, channels: int, run: int) -> tuple[Array, Array]:
-    """Where the taps and the places lie in flat maps. Unsigned, so that no index wraps around."""
-    taps = np.empty((step.size[0], step.size[1], run), np.uint64)
-    for i, j, k in np.ndindex(taps.shape):
-        taps[i, j, k] = (i * step.dilation[0] * width + j * step.dilation[1]) * channels + k
-    places = np.empty((rows, step.shape[1]), np.uint64)
-    for y, x in np.ndindex(places.shape):
-        places[y, x] = (y * step.stride[0] * width + x * step.stride[1]) * channels
-    return taps.ravel(), places.ravel()
+def _grid(rows: int, columns: int, down: int, across: int) -> Array:
+    """Offsets row by row, and a tile's worth of the last. Unsigned, so that none wraps around."""
+    offsets = np.empty(rows * columns + PLACES, np.uint64)
+    for y, x in np.ndindex(rows, columns):
+        offsets[y * columns + x] = y * down + x * across
+    offsets[-PLACES:] = offsets[-PLACES - 1]
+    return offsets
+
+
+@njit(inline="always")
+def _panels(channels: int) -> range:
+    """The first channel of each panel, from the last panel back."""
+    return range((channels - 1) // LANES * LANES, -1, -LANES)
 
 
 @njit(inline="always")
 def _reach(step: Any, axis: int, outputs: int) -> int:
     """How many rows or columns of the padded input so many outputs read."""
     return (outputs - 1) * step.stride[axis] + (step.size[axis] - 1) * step.dilation[axis] + 1
-
-
-@njit(inline="always")
-def _six(places: Array, first: int) -> Any:
-    """The last place stands in for those beyond it."""
-    last = len(places) - 1
-    p, q, r = first, min(first + 1, last), min(first + 2, last)
-    s, t, u = min(first + 3, last), min(first + 4, last), min(first + 5, last)
-    return places[p], places[q], places[r], places[s], places[t], places[u]
-
-
-@njit(inline="always")
-def _clipped(sums: Array, limits: tuple[float, float]) -> Array:
-    sums = where(sums < limits[0], limits[0], sums)
-    return where(sums > limits[1], limits[1], sums)
 
 
 @njit(inline="always")
