@@ -1,6 +1,8 @@
 """Training from Python. These functions are also at the top of the package."""
 
+import importlib
 import os
+import sys
 import time
 import weakref
 from collections.abc import Sequence
@@ -13,6 +15,7 @@ from kshf.config.schema import TrainConfig
 from kshf.config.sections import IN_MEMORY
 from kshf.config.sources import Sources, quoted
 from kshf.errors import KshfError
+from kshf.helper import Helper
 
 if TYPE_CHECKING:
     from kshf.cohort import Cohort
@@ -105,23 +108,33 @@ def run_config(
     """Finish the run that a checked config describes, write its report and print its scores."""
     started = time.perf_counter()
     # Each import waits until the checks before it have passed: torch alone takes seconds.
-    from kshf.training.cohorts import open_cohort, using_cache
+    from kshf.parallel import thread_count
+    from kshf.training.cohorts import open_cohort, readings, using_cache
 
-    with using_cache(config) as cache:
+    will_idle = "torch" not in sys.modules and thread_count(config.threads) > 1
+    with using_cache(config) as cache, Helper(wanted=will_idle and cohort is None) as helper:
         cohort = cohort or open_cohort(config.cohort, cache)
+        begun = helper.offer(readings(cohort, config))
+        if config.report:
+            helper.offer([_import_drawing])
 
         from kshf.report.summary import show_run
         from kshf.training import crossval
 
         freeze_imports()
-        run = crossval.cross_validate(config, cohort, tuned_on_test=tuned_on_test)
+        run = crossval.cross_validate(config, cohort, begun, tuned_on_test=tuned_on_test)
         if config.report and run.finished:
-            _report(run, cohort, cache, sounds=config.sounds)
+            _report(run, cohort, cache, helper, sounds=config.sounds)
     show_run(run, pages=config.report, seconds=time.perf_counter() - started)
     return run
 
 
-def _report(run: "Run", cohort: "Cohort", cache: "Cache", *, sounds: bool) -> None:
+def _import_drawing() -> None:
+    """So that a helper is ready when the report is due."""
+    importlib.import_module("kshf.report.cases")
+
+
+def _report(run: "Run", cohort: "Cohort", cache: "Cache", helper: Helper, *, sounds: bool) -> None:
     from kshf.analysis.review import review_run
     from kshf.report.run_page import write_report
     from kshf.report.sounds import holds_sound
@@ -129,7 +142,7 @@ def _report(run: "Run", cohort: "Cohort", cache: "Cache", *, sounds: bool) -> No
     with run.lock():
         if not run.report_path.is_file() or holds_sound(run.report_path) != sounds:
             review = review_run(run, cohort.store, cache, run.card["plugins"])
-            write_report(run, review, sounds=sounds)
+            write_report(run, review, helper, sounds=sounds)
 
 
 def _configured(

@@ -1,0 +1,25 @@
+"""The recordings that a run's report shows one by one. Drawing them needs no torch."""
+
+from typing import Any
+
+from kshf.analysis.review import Case
+from kshf.report.canvas import Gallery, style
+from kshf.report.explanations import explanation_figure
+from kshf.report.pages import data_uri
+from kshf.report.sounds import encode_sound
+from kshf.report.strips import as_webp, waveform
+
+
+def draw_case(case: Case, name: str, gallery: Gallery, sounds: bool) -> dict[str, Any]:
+    """Its row, with the figure, the waveform and the sound as the page embeds them."""
+    if case.explanation is None or case.sound is None:
+        return case.row | dict.fromkeys(("figure", "sound", "seconds"))
+    signal, rate, prepared = case.sound
+    with style():
+        figure = gallery.add(name, explanation_figure(case.explanation))
+    return case.row | {
+        "figure": figure,
+        "wave": data_uri(as_webp(waveform(*case.sound, 1100, 120, beats=False)), "webp"),
+        "sound": sounds and encode_sound(signal, rate, prepared.start_s, prepared.end_s),
+        "seconds": len(signal) / rate,
+    }
