@@ -64,3 +64,29 @@ def test_no_python_to_start_is_no_fault(executable, monkeypatch):
 def test_a_helper_ends_when_its_pipe_closes_as_when_its_caller_is_killed():
     command = [sys.executable, "-m", "kshf.helper"]
     assert subprocess.run(command, input=b"", capture_output=True, timeout=60).stdout == b""
+
+
+COUNTING = """
+import kshf.helper, kshf.train
+
+def claim(future, place, call):
+    print("Helped:", future.result() is not None)
+    return future.result()[place]
+
+kshf.helper._claim = claim
+kshf.train.main()
+"""
+
+
+def test_a_helped_command_writes_what_an_unhelped_one_does(trained, manifest, tmp_path):
+    settings = ["model=bo_svm", "model.estimator.n_trials=2", "model.estimator.n_folds=2"]
+    settings += [f"cohort.path={manifest}", "protocol.folds=2", "threads=2"]
+    places = [f"runs_dir={tmp_path}", f"cache_dir={tmp_path / 'cache'}"]
+    command = [sys.executable, "-c", COUNTING, *settings, *places]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    alone = trained(*settings, "report=true").folder
+    cases = list(alone.glob("figures/case_*.svg"))
+    assert done.stdout.count("Helped: True") == 24 + len(cases) > 24
+    for path in (alone / "predictions.csv", *cases):
+        assert (tmp_path / alone.name / path.relative_to(alone)).read_bytes() == path.read_bytes()

@@ -86,8 +86,9 @@ def examinations(
 ) -> list[Examination]:
     """The first half of :func:`screen`: a call for each recording, which any process can make."""
     find_marks = partial(_marks, remember) if copies else None
+    examine = partial(_examine, cohort.store, min_duration_s, find_marks)
     rows = cohort.table[["recording", "path", "status", "problem"]].itertuples(index=False)
-    return [partial(_examine, *row, cohort.store, min_duration_s, find_marks) for row in rows]
+    return [partial(examine, *row) for row in rows]
 
 
 def conclude(
@@ -128,13 +129,13 @@ def clipped_share(channels: Array, *, min_run: int = 3) -> float:
 
 
 def _examine(
+    store: Store,
+    min_duration_s: float,
+    find_marks: FindMarks | None,
     recording: str,
     path: str,
     status: str,
     problem: str,
-    store: Store,
-    min_duration_s: float,
-    find_marks: FindMarks | None,
 ) -> _Findings:
     if status in ("missing", "ambiguous"):
         return _Findings(status, problem)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -113,17 +113,27 @@ def prepare(
         raw = raw - raw.mean()
     clean = remove_noise(raw, rate) if denoise else raw
 
-    def locate_pulse() -> Array:
-        # The rhythm is sought before denoising, while the background is still an even yardstick.
-        bands = band_powers(raw, rate)
-        train = find_pulse(bands)
-        may_be_heart = not len(train.frames) and start_s == 0 and end_s >= 5
-        if may_be_heart and periodicity(bands) >= fallback_periodicity:
-            return locate(clean, rate)
-        return locate(clean, rate, train.frames * rate // FRAME_RATE)
-
-    find = locate_pulse if locator == "pulse" else partial(locate, clean, rate)
+    find = partial(locate, clean, rate)
+    if locator == "pulse":
+        fallback = fallback_periodicity if start_s == 0 and end_s >= 5 else np.inf
+        find = partial(_locate_by_pulse, raw, rate, find_pulse, find, fallback)
     return Prepared(clean, rate, start_s, end_s, find)
+
+
+def _locate_by_pulse(
+    raw: Signal,
+    rate: int,
+    find_pulse: Callable[..., Any],
+    locate: Callable[..., Array],
+    fallback_periodicity: float,
+) -> Array:
+    """The rhythm is sought before denoising, while the background is still an even yardstick."""
+    bands = band_powers(raw, rate)
+    frames = find_pulse(bands).frames
+    may_be_heart = not len(frames) and np.isfinite(fallback_periodicity)
+    if may_be_heart and periodicity(bands) >= fallback_periodicity:
+        return locate()
+    return locate(frames * rate // FRAME_RATE)
 
 
 def _check(signal: Signal, sample_rate: int, sound: str, rate: int, locator: str) -> None:
