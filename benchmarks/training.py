@@ -2,7 +2,7 @@
 
 Run as ``python -m benchmarks.training``. Each loop has a process of its own, since the tuned one
 changes how memory is allocated. Both use the paper's batch size, all cores and random weights.
-On a CPU with bf16, kshf is timed with it and without.
+Where kshf would choose 16 bits, it is timed in plain fp32 too.
 """
 
 import json
@@ -111,12 +111,12 @@ def in_new_process(*arguments: str) -> dict[str, Any]:
 def main() -> None:
     from benchmarks.common import processor
     from kshf.console import show_table
-    from kshf.devices import has_bf16
+    from kshf.training.trainers import on_hardware
 
-    rows = []
+    rows, chosen = [], on_hardware({"precision": "auto"})["precision"]
     for model in MODELS:
         peer = in_new_process("plain", model)["speed"]
-        for precision in ["bf16-mixed"] * has_bf16() + ["32-true"]:
+        for precision in dict.fromkeys([chosen, "32-true"]):
             ours = in_new_process("tuned", model, precision)
             speeds = f"{peer:.1f}", f"{ours['speed']:.1f}", f"{ours['speed'] / peer:.2f}x"
             rows.append((model, *speeds, precision, f"{ours['loading']:.1%}"))

@@ -2,14 +2,16 @@
 
 Left to vectorise a loop by itself, the compiler does well on one processor and ten times worse on
 another. A vector of floats takes ``+ - * / < > !=``, with another or with a number, and ``abs``.
-Comparisons and vectors of uint64 take ``& | ^``. NumPy lacks bfloat16, so an array of int16 stands
-for it here: its vectors are float32, and are rounded when they are stored.
+Comparisons take ``& | ^``, and vectors of integers also ``+ - *``, which wrap around. NumPy lacks
+bfloat16, so an array of int16 stands for it here: its vectors are float32, and are rounded when
+they are stored.
 
 numba's cache does not notice a change to this file, so delete ``__pycache__`` after making one.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -31,10 +33,18 @@ from kshf.dsp.types import Array
 _LINE = 64  # bytes
 
 
+def target() -> set[str]:
+    """The name and the features of the processor that numba compiles for, in LLVM's words.
+
+    Its cache keeps the kernels of each answer apart.
+    """
+    _triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    return {name, *(each[1:] for each in features.split(",") if each.startswith("+"))}
+
+
 def has_avx512() -> bool:
-    """Whether numba compiles for it. Its cache keeps the kernels of each answer apart."""
-    _triple, _name, features = cpu_target.target_context.codegen().magic_tuple()
-    return "+avx512f" in features.split(",")
+    """Whether numba compiles for it."""
+    return "avx512f" in target()
 
 
 @register_jitable
@@ -163,12 +173,103 @@ def count_bits(_typing: Any, vector: Any) -> Any:
     return types.int64(vector), generate
 
 
+@_primitive
+def add_up(_typing: Any, vector: Any) -> Any:
+    """The sum of the lanes, in any order."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        return _folded(builder, given[0], partial(_arithmetic, "add", builder))
+
+    return vector.element(vector), generate
+
+
+@_primitive
+def largest(_typing: Any, vector: Any) -> Any:
+    """The largest lane of a vector of floats without NaN."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        larger = builder.fcmp_ordered
+        return _folded(builder, given[0], lambda a, b: builder.select(larger(">", a, b), a, b))
+
+    return vector.element(vector), generate
+
+
+@_primitive
+def paired(_typing: Any, one: Any, other: Any) -> Any:
+    """Two vectors of floats, rounded to int16, as the halves of a vector of int32."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        words = ir.VectorType(ir.IntType(32), one.width)
+        # The sum's last bits are the rounded number's, and unlike a cast it is defined for NaN.
+        sums = (builder.fadd(each, each.type(1.5 * 2**23), flags=_FUSED) for each in given)
+        low, high = (builder.bitcast(each, words) for each in sums)
+        return builder.or_(builder.and_(low, words(0xFFFF)), builder.shl(high, words(16)))
+
+    return _Vector(one.width, types.int32)(one, other), generate
+
+
+@_primitive
+def pair_sums(_typing: Any, pairs: Any, others: Any) -> Any:
+    """:func:`paired` lanes added half by half. ``others`` may be one int32."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        sums = builder.add(*_halves(context, builder, signature, given))
+        return builder.bitcast(sums, given[0].type)
+
+    return pairs(pairs, others), generate
+
+
+@_primitive
+def pair_dots(_typing: Any, pairs: Any, others: Any) -> Any:
+    """The dot products of :func:`paired` lanes, as int32. ``others`` may be one int32."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        words = ir.VectorType(ir.IntType(32), 2 * pairs.width)
+        factors = _halves(context, builder, signature, given)
+        products = builder.mul(*(builder.sext(each, words) for each in factors))
+        return builder.add(*(_lanes(builder, products, range(k, words.count, 2)) for k in (0, 1)))
+
+    return pairs(pairs, others), generate
+
+
+@_primitive
+def as_floats(_typing: Any, vector: Any) -> Any:
+    """A vector of int32 as one of float32."""
+    kind = _Vector(vector.width, types.float32)
+    return kind(vector), lambda c, b, _, given: b.sitofp(given[0], c.get_value_type(kind))
+
+
 def _holds(array: Any, kind: _Vector) -> bool:
     return _element(array) == kind.element and array.layout == "C"
 
 
 def _element(array: Any) -> Any:
     return types.float32 if array.dtype == types.int16 else array.dtype
+
+
+def _halves(context: Any, builder: Any, signature: Any, given: Any) -> list[Any]:
+    kind = signature.return_type
+    whole = (_widened(context, builder, *e, kind) for e in zip(given, signature.args, strict=True))
+    return [builder.bitcast(each, ir.VectorType(ir.IntType(16), 2 * kind.width)) for each in whole]
+
+
+def _lanes(builder: Any, value: Any, chosen: range) -> Any:
+    return builder.shuffle_vector(
+        value, value, ir.VectorType(ir.IntType(32), len(chosen))([*chosen])
+    )
+
+
+def _folded(builder: Any, value: Any, join: Callable[[Any, Any], Any]) -> Any:
+    """The lanes, whose number is a power of two, joined into one."""
+    while half := value.type.count // 2:
+        value = join(*(_lanes(builder, value, range(k, k + half)) for k in (0, half)))
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
+def _arithmetic(name: str, builder: Any, one: Any, other: Any) -> Any:
+    if isinstance(one.type.element, ir.IntType):
+        return getattr(builder, name)(one, other)
+    return getattr(builder, f"f{name}")(one, other, flags=_FUSED)
 
 
 def _from_bfloat16(builder: Any, halves: Any) -> Any:
@@ -234,9 +335,9 @@ def _define(symbol: Any, emit: Callable[..., Any], *, is_mask: bool = False) -> 
 
 
 _FUSED = ("contract",)  # A product and a sum may become one instruction.
-_define(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
-_define(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
-_define(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
+_define(operator.add, partial(_arithmetic, "add"))
+_define(operator.sub, partial(_arithmetic, "sub"))
+_define(operator.mul, partial(_arithmetic, "mul"))
 _define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _define(operator.and_, lambda builder, a, b: builder.and_(a, b))
 _define(operator.or_, lambda builder, a, b: builder.or_(a, b))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from lightning.pytorch.plugins import Precision
 from torch import Tensor, nn
 
 from kshf.building import build
@@ -18,6 +19,10 @@ from kshf.models.sound_augmentation import SoundAugmentation
 
 Batch = tuple[Tensor, Tensor]
 Settings = Mapping[str, Any]
+
+
+class Int16Mixed(Precision):
+    """A Trainer's plugin, under which :class:`FineTuned` takes 1 by 1 convolutions in int16."""
 
 
 class FineTuned(Classifier):
@@ -91,7 +96,8 @@ class FineTuned(Classifier):
                 images, targets = self.change_sound(images, beliefs)
         if self.augment is not None:
             images = self.augment(images)
-        quick = QuickLayers(fuse=self.network.is_plain_torch)
+        int16 = isinstance(self.trainer.precision_plugin, Int16Mixed)
+        quick = QuickLayers(fuse=self.network.is_plain_torch, int16=int16)
         with quick if self.device.type == "cpu" else nullcontext():
             logits = self.network(images)
         return self.logged_loss(logits, targets)

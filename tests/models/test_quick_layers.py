@@ -9,17 +9,7 @@ from torch import nn
 from kshf.dsp.vectors import load, store
 from kshf.models.kernels import winograd
 from kshf.models.kernels.quick_layers import QuickLayers
-
-
-def maps(*shape):
-    return torch.randn(shape).contiguous(memory_format=torch.channels_last)
-
-
-def outcome(layer, images, pull):
-    """The output, and the gradients of the images and of all that is trained."""
-    found = layer(images := images.clone().requires_grad_())
-    trained = [each for each in layer.parameters() if each.requires_grad]
-    return found, *torch.autograd.grad(found, [images, *trained], pull.to(found.dtype))
+from tests.models.layers import maps, outcome
 
 
 def depthwise(kernel, stride, padding):
@@ -39,6 +29,7 @@ def depthwise(kernel, stride, padding):
         nn.Conv2d(500, 410, 1),
         nn.Conv2d(3, 48, 1, (2, 3)),
         nn.Conv2d(32, 64, 3, 1, 1),
+        nn.Conv2d(32, 64, 3),
         nn.Conv2d(96, 32, 3, 1, 1, bias=False).requires_grad_(False),
     ],
     ids=str,
@@ -46,6 +37,7 @@ def depthwise(kernel, stride, padding):
 def test_outputs_and_gradients_are_torchs_up_to_rounding(layer, size, monkeypatch):
     monkeypatch.setattr(winograd, "_CACHED_VALUES", 40_000)  # Several parts, the last a short one.
     torch.manual_seed(0)
+    layer.reset_parameters()
     images = maps(5, layer.in_channels, *size)
     pull = torch.randn_like(layer(images))
     with QuickLayers():
@@ -69,6 +61,7 @@ def test_outputs_and_gradients_are_torchs_up_to_rounding(layer, size, monkeypatc
 )
 def test_in_bf16_only_the_results_are_rounded(layer):
     torch.manual_seed(0)
+    layer.reset_parameters()
     layer.bfloat16().float()
     images = maps(3, 40, 13, 11).bfloat16().float()
     pull = torch.randn_like(layer(images)).bfloat16()
@@ -76,8 +69,11 @@ def test_in_bf16_only_the_results_are_rounded(layer):
         found = outcome(layer, images, pull)
     assert "Convolution" not in found[0].grad_fn.name()
     assert found[1].is_contiguous(memory_format=torch.channels_last)
-    for ours, theirs in zip(found, outcome(layer, images, pull), strict=True):
-        assert (ours - theirs).abs().max() < 2**-7 * theirs.abs().max()
+    # A dense layer leaves the images' gradient to torch. On a CPU without bf16, that sums in bf16.
+    allowed = [2**-7] * len(found)
+    allowed[1] *= 2 if "Patches" in found[0].grad_fn.name() else 1
+    for ours, theirs, share in zip(found, outcome(layer, images, pull), allowed, strict=True):
+        assert (ours - theirs).abs().max() < share * theirs.abs().max()
 
 
 @pytest.mark.parametrize("size", [(1, 1), (1, 6), (5, 1), (2, 2)])

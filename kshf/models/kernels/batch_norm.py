@@ -14,7 +14,14 @@ from torch import Tensor
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import load, pack, prefetch, store, unpack, where
-from kshf.models.kernels.maps import LANES, as_array, joined_panels, panel_count, panel_start
+from kshf.models.kernels.maps import (
+    LANES,
+    as_places,
+    joined_panels,
+    new_maps,
+    panel_count,
+    panel_start,
+)
 from kshf.parallel import in_ranges
 
 _RUN = 256  # places that are summed in float32. Threads take whole runs, so they change no result.
@@ -30,7 +37,7 @@ class Normalised:
     """
 
     def __init__(self, maps: Tensor, weight: Tensor, bias: Tensor, eps: float) -> None:
-        places = _places(maps)
+        places = as_places(maps)
         # Squares about a value near the mean lose no digits, however far that is from zero.
         some = torch.from_numpy(places[:: max(len(places) // _GUESSED_FROM, 1)]).view(maps.dtype)
         guess = some.float().numpy().mean(axis=0)
@@ -54,7 +61,7 @@ class Normalised:
 
     def clip(self, low: float, high: float) -> None:
         """Once at most, and last."""
-        self._limits, (count, channels) = (low, high), _places(self.output).shape
+        self._limits, (count, channels) = (low, high), as_places(self.output).shape
         self._facts.gates = np.empty((count, panel_count(channels)), np.uint32)
 
     def write(self) -> None:
@@ -62,10 +69,10 @@ class Normalised:
         (maps, weight, bias), facts = self._inputs, self._facts
         slope = facts.scale * weight.detach().numpy()
         factors = np.stack([facts.mean, slope, bias.detach().numpy()])
-        found = _places(self.output)
-        added = found[:0] if self.shortcut is None else _places(self.shortcut)
+        found = as_places(self.output)
+        added = found[:0] if self.shortcut is None else as_places(self.shortcut)
         limits = np.float32(self._limits[0]), np.float32(self._limits[1])
-        kernel = partial(_forward, _places(maps), factors, added, limits, found, facts.gates)
+        kernel = partial(_forward, as_places(maps), factors, added, limits, found, facts.gates)
         in_ranges(kernel, len(found), torch.get_num_threads())
 
 
@@ -93,7 +100,7 @@ class _Step(torch.autograd.Function):
         context.save_for_backward(maps, weight)
         context.set_materialize_grads(False)
         if output is None:
-            return torch.empty_like(maps, memory_format=torch.channels_last)
+            return new_maps(maps.shape, maps.dtype)
         context.mark_dirty(output)
         return output
 
@@ -103,15 +110,15 @@ class _Step(torch.autograd.Function):
         if gradient is None:
             return (None,) * 6
         (maps, weight), facts = context.saved_tensors, context.facts
-        places, pulls, scale = _places(maps), _places(gradient), facts.scale
+        places, pulls, scale = as_places(maps), as_places(gradient), facts.scale
         given = places, pulls, facts.gates
         pull, product = _means(partial(_add_pulls, *given, facts.mean), places)
         slope = scale * weight.detach().numpy()
         factors = np.stack([facts.mean, slope, -slope * scale**2 * product, -slope * pull])
-        of_maps = torch.empty_like(maps, memory_format=torch.channels_last)
+        of_maps = new_maps(maps.shape, maps.dtype)
         is_gated = context.needs_input_grad[4] and len(facts.gates)
-        of_shortcut = torch.empty_like(of_maps) if is_gated else gradient
-        found = _places(of_maps), _places(of_shortcut) if is_gated else places[:0]
+        of_shortcut = new_maps(maps.shape, maps.dtype) if is_gated else gradient
+        found = as_places(of_maps), as_places(of_shortcut) if is_gated else places[:0]
         kernel = partial(_backward, *given, factors.astype("f4"), *found)
         in_ranges(kernel, len(places), torch.get_num_threads())
         of_weight, of_bias = (
@@ -119,10 +126,6 @@ class _Step(torch.autograd.Function):
         )
         wanted = of_shortcut if context.needs_input_grad[4] else None
         return None, of_maps, of_weight, of_bias, wanted, None
-
-
-def _places(maps: Tensor) -> Array:
-    return as_array(maps).reshape(-1, maps.shape[1])
 
 
 def _means(kernel: Any, places: Array) -> Array:

@@ -18,6 +18,7 @@ from kshf.models.kernels.maps import (
     LANES,
     as_array,
     joined_panels,
+    new_maps,
     panel_count,
     panel_start,
     readers,
@@ -48,7 +49,7 @@ def _of_images(images: Tensor, pulls: Tensor, weight: Tensor, stride: Any, paddi
     rest = [size - 1 - zeros for size, zeros in zip(weight.shape[2:], padding, strict=True)]
     if stride == (1, 1) and min(rest) >= 0:
         return torch.conv2d(pulls, weight.flip(2, 3), None, 1, rest, 1, len(weight))
-    found = torch.empty_like(images, memory_format=torch.channels_last)
+    found = new_maps(images.shape, images.dtype)
     taps = as_array(weight.transpose(0, 1))[0]
     kernel = partial(_spread, as_array(pulls), taps, (stride, padding), as_array(found))
     in_ranges(kernel, len(images), torch.get_num_threads())

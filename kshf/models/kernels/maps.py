@@ -1,7 +1,7 @@
 """A network's maps as the kernels take them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from kshf.dsp.types import Array
+from kshf.dsp.vectors import aligned
 
 LANES = 32
 """The channels in a panel, which a kernel for training takes together. It needs one at least."""
@@ -23,6 +24,22 @@ def as_array(maps: Tensor) -> Array:
     """
     maps = maps.detach().permute(0, 2, 3, 1).contiguous()
     return (maps.view(torch.int16) if maps.dtype == torch.bfloat16 else maps).numpy()
+
+
+def as_places(maps: Tensor) -> Array:
+    """The same as ``(places, channels)``."""
+    return as_array(maps).reshape(-1, maps.shape[1])
+
+
+def new_maps(shape: Sequence[int], dtype: torch.dtype) -> Tensor:
+    """Empty channels-last maps, in NumPy's memory.
+
+    torch asks for aligned blocks, and glibc seldom finds that a freed one fits the next of its
+    size. A training process then grows step by step, to twice the memory that it uses.
+    """
+    (count, channels, rows, columns), kind = shape, f"i{dtype.itemsize}"
+    maps = torch.from_numpy(aligned((count, rows, columns, channels), kind)).view(dtype)
+    return maps.permute(0, 3, 1, 2).detach()  # As a view it could not be changed in place.
 
 
 @register_jitable

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, load, store, where
-from kshf.models.kernels.maps import LANES, as_array, panel_count, panel_start, readers
+from kshf.models.kernels.maps import LANES, as_array, new_maps, panel_count, panel_start, readers
 from kshf.parallel import in_ranges
 
 WIDEST = 16
@@ -24,7 +24,7 @@ class MaxPool(torch.autograd.Function):
     def forward(context: Any, maps: Tensor, *geometry: int) -> Tensor:
         size, stride, padding = context.geometry = geometry
         sides = ((length + 2 * padding - size) // stride + 1 for length in maps.shape[2:])
-        found = _empty((*maps.shape[:2], *sides), maps)
+        found = new_maps((*maps.shape[:2], *sides), maps.dtype)
         context.shape, context.winners = maps.shape, np.empty_like(as_array(found), np.int16)
         kernel = partial(_pool, as_array(maps), geometry, as_array(found), context.winners)
         in_ranges(kernel, len(maps), torch.get_num_threads())
@@ -33,14 +33,10 @@ class MaxPool(torch.autograd.Function):
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, None, None]:
-        found = _empty(context.shape, gradient)
+        found = new_maps(context.shape, gradient.dtype)
         given = as_array(gradient), context.winners, context.geometry
         in_ranges(partial(_spread, *given, as_array(found)), len(found), torch.get_num_threads())
         return found, None, None, None
-
-
-def _empty(shape: tuple[int, ...], like: Tensor) -> Tensor:
-    return torch.empty(shape, dtype=like.dtype, memory_format=torch.channels_last)
 
 
 @njit(cache=True, nogil=True)

@@ -19,11 +19,14 @@ class QuickLayers(TorchFunctionMode):
     With ``fuse``, a batch norm's output is written only when the next call of torch shows whether
     a shortcut or a ReLU can be done in the same pass. TorchScript and extensions in C++ bypass this
     block and would read it too early, so ``fuse`` is for networks that are known to use neither.
+
+    With ``int16``, 1 by 1 convolutions of float32 maps are rounded as in
+    :mod:`kshf.models.kernels.fixed_point`.
     """
 
-    def __init__(self, *, fuse: bool = False) -> None:
+    def __init__(self, *, fuse: bool = False, int16: bool = False) -> None:
         super().__init__()
-        self.fuse = fuse
+        self.fuse, self.int16 = fuse, int16
         self._unwritten: Normalised | None = None
 
     def __exit__(self, *error: Any) -> None:
@@ -38,7 +41,7 @@ class QuickLayers(TorchFunctionMode):
             return args[0]
         self._write()
         if function is torch.conv2d:
-            found = quick_convolution(*args)
+            found = quick_convolution(*args, int16=self.int16)
         elif function is functional.max_pool2d:
             found = quick_max_pool(*args, **kwargs)
         elif function is functional.batch_norm and self.fuse:

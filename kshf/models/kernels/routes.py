@@ -12,17 +12,17 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kshf.models.kernels import depthwise, patches, pooling, sliding, winograd
+from kshf.models.kernels import depthwise, fixed_point, patches, pooling, sliding, winograd
 from kshf.models.kernels.batch_norm import Normalised
 from kshf.models.kernels.maps import LANES
 
 _SAME_3_BY_3 = (3, 3), (1, 1), (1, 1)  # size, stride and padding
 _LEAST_SIDE, _LEAST_PLACES = 7, 512  # of the maps for which Winograd's transforms repay their cost
-_LEAST_VALUES = 500_000  # of the maps for which a batch norm or a pooling repays our Python
+_LEAST_VALUES = 500_000  # of the maps for which a batch norm, pooling or int16 repays our Python
 _MANY_WEIGHTS = 200_000  # From here on a product of matrices beats oneDNN. In bf16 it always does.
 
 
-def quick_convolution(*arguments: Any) -> Tensor | None:
+def quick_convolution(*arguments: Any, int16: bool = False) -> Tensor | None:
     """For ``torch.conv2d``, as a module calls it."""
     if len(arguments) != 7 or not _is_plain(*arguments):
         return None
@@ -32,7 +32,7 @@ def quick_convolution(*arguments: Any) -> Tensor | None:
         is_taken = is_depthwise and bias is None and weight.requires_grad
         return _depthwise(images, weight, stride, padding) if is_taken else None
     if (weight.shape[2:], padding) == ((1, 1), (0, 0)):
-        return _pointwise(images, weight, bias, stride)
+        return _pointwise(images, weight, bias, stride, int16)
     return _dense(images, weight, bias, stride, padding)
 
 
@@ -101,14 +101,20 @@ def _depthwise(images: Tensor, weight: Tensor, stride: Any, padding: Any) -> Ten
     return None
 
 
-def _pointwise(images: Tensor, weight: Tensor, bias: Any, stride: Any) -> Tensor | None:
+def _pointwise(
+    images: Tensor, weight: Tensor, bias: Any, stride: Any, int16: bool
+) -> Tensor | None:
+    is_mixed = torch.is_autocast_enabled("cpu")
+    int16 = int16 and not is_mixed and fixed_point.takes(weight) and images.numel() >= _LEAST_VALUES
     # With a stride and few channels, as at the start of RepVGG, oneDNN's backward pass can crash.
-    if torch.is_autocast_enabled("cpu") or stride != (1, 1) or weight.numel() >= _MANY_WEIGHTS:
-        # The gradient of a slice would not be channels-last.
-        places = images if stride == (1, 1) else functional.avg_pool2d(images, 1, stride)
-        rows = functional.linear(places.permute(0, 2, 3, 1), weight.flatten(1), bias)
-        return rows.permute(0, 3, 1, 2)
-    return None
+    if not (int16 or is_mixed or stride != (1, 1) or weight.numel() >= _MANY_WEIGHTS):
+        return None
+    # The gradient of a slice would not be channels-last.
+    places = images if stride == (1, 1) else functional.avg_pool2d(images, 1, stride)
+    if int16:
+        return _biased(fixed_point.FixedPoint.apply(places, weight.flatten(1)), bias)
+    rows = functional.linear(places.permute(0, 2, 3, 1), weight.flatten(1), bias)
+    return rows.permute(0, 3, 1, 2)
 
 
 def _dense(images: Tensor, weight: Tensor, bias: Any, stride: Any, padding: Any) -> Tensor | None:
@@ -120,7 +126,11 @@ def _dense(images: Tensor, weight: Tensor, bias: Any, stride: Any, padding: Any)
         return None
     is_large = min(images.shape[2:]) >= _LEAST_SIDE and places >= _LEAST_PLACES
     is_wide = all(count % LANES == 0 for count in weight.shape[:2])
-    if (weight.shape[2:], stride, padding) == _SAME_3_BY_3 and is_large and is_wide:
-        maps = winograd.Winograd.apply(images, weight)
-        return maps if bias is None else maps.add_(bias[:, None, None])
+    is_usual = (weight.shape[2:], stride) == ((3, 3), (1, 1)) and padding in ((0, 0), (1, 1))
+    if is_usual and is_large and is_wide:
+        return _biased(winograd.Winograd.apply(images, weight, padding[0]), bias)
     return None
+
+
+def _biased(maps: Tensor, bias: Tensor | None) -> Tensor:
+    return maps if bias is None else maps.add_(bias[:, None, None])

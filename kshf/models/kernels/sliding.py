@@ -13,10 +13,13 @@ from numba import njit
 from torch import Tensor
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import full, load, prefetch, store
+from kshf.dsp.vectors import full, has_avx512, load, prefetch, store
 from kshf.models.kernels.depthwise import weight_gradient
-from kshf.models.kernels.maps import LANES, as_array, panel_count, panel_start
+from kshf.models.kernels.maps import LANES, as_array, new_maps, panel_count, panel_start
 from kshf.parallel import in_ranges
+
+_WIDTH = LANES if has_avx512() else 16  # Wider sums would spill from fewer registers.
+_PARTS = LANES // _WIDTH
 
 
 class Sliding(torch.autograd.Function):
@@ -36,7 +39,7 @@ class Sliding(torch.autograd.Function):
 
 
 def _convolve(images: Tensor, weight: Tensor) -> Tensor:
-    found = torch.empty_like(images, memory_format=torch.channels_last)
+    found = new_maps(images.shape, images.dtype)
     taps = as_array(weight.transpose(0, 1))[0]
     kernel = partial(_slide, as_array(images), taps, as_array(found))
     in_ranges(kernel, len(images), torch.get_num_threads())
@@ -46,50 +49,57 @@ def _convolve(images: Tensor, weight: Tensor) -> Tensor:
 @njit(cache=True, nogil=True)
 def _slide(maps: Array, taps: Array, found: Array, first: int, last: int) -> None:
     _, height, width, channels = maps.shape
-    for image, y, panel in np.ndindex(last - first, height, panel_count(channels)):
-        n, c = first + image, panel_start(panel, channels)
+    for image, y, part in np.ndindex(last - first, height, panel_count(channels) * _PARTS):
+        panel, lane = part // _PARTS, part % _PARTS * _WIDTH
+        n, c = first + image, panel_start(panel, channels) + lane
         left, middle = _column(taps, 0, c), _column(taps, 1, c)
         right = _column(taps, 2, c)
-        before = here = full(LANES, 0.0)
+        before = here = full(_WIDTH, 0.0)
         for x in range(width):
             values = _three_rows(maps, n, y, x, c)
-            _fetch(maps, n, y + 2, panel * width + x)
-            _fetch(found, n, y + 1, panel * width + x)
+            _fetch(maps, n, y + 2, part * width + x)
+            _fetch(found, n, y + 1, part * width + x)
             if x:
                 store(_dot(before, right, values), found, (n, y, x - 1, c))
-            before, here = _dot(here, middle, values), _dot(full(LANES, 0.0), left, values)
+            before, here = _dot(here, middle, values), _dot(full(_WIDTH, 0.0), left, values)
         store(before, found, (n, y, width - 1, c))
 
 
 @njit(cache=True, nogil=True)
 def _add_products(maps: Array, pulls: Array, sums: Array, first: int, last: int) -> None:
-    (_, height, width, channels), zero = maps.shape, full(LANES, 0.0)
-    for image, y, panel in np.ndindex(last - first, height, panel_count(channels)):
-        n, c = first + image, panel_start(panel, channels)
+    (_, height, width, channels), zero = maps.shape, full(_WIDTH, 0.0)
+    for image, y, part in np.ndindex(last - first, height, panel_count(channels) * _PARTS):
+        panel, lane = part // _PARTS, part % _PARTS * _WIDTH
+        n, c = first + image, panel_start(panel, channels) + lane
         left = middle = right = (zero, zero, zero)
-        before, here = zero, load(LANES, pulls, (n, y, 0, c))
+        before, here = zero, load(_WIDTH, pulls, (n, y, 0, c))
         for x in range(width):
             values = _three_rows(maps, n, y, x, c)
-            _fetch(maps, n, y + 2, panel * width + x)
-            _fetch(pulls, n, y + 1, panel * width + x)
-            after = load(LANES, pulls, (n, y, x + 1, c)) if x + 1 < width else zero
+            _fetch(maps, n, y + 2, part * width + x)
+            _fetch(pulls, n, y + 1, part * width + x)
+            after = load(_WIDTH, pulls, (n, y, x + 1, c)) if x + 1 < width else zero
             left, middle = _grown(left, values, after), _grown(middle, values, here)
             right, before, here = _grown(right, values, before), here, after
         for j, column in enumerate((left, middle, right)):
             for i, total in enumerate(column):
-                store(load(LANES, sums, (n, i, j, panel, 0)) + total, sums, (n, i, j, panel, 0))
+                at = n, i, j, panel, lane
+                store(load(_WIDTH, sums, at) + total, sums, at)
 
 
 @njit(inline="always")
 def _column(taps: Array, j: int, c: int) -> Any:
-    return load(LANES, taps, (0, j, c)), load(LANES, taps, (1, j, c)), load(LANES, taps, (2, j, c))
+    return (
+        load(_WIDTH, taps, (0, j, c)),
+        load(_WIDTH, taps, (1, j, c)),
+        load(_WIDTH, taps, (2, j, c)),
+    )
 
 
 @njit(inline="always")
 def _three_rows(maps: Array, n: int, y: int, x: int, c: int) -> Any:
-    above = load(LANES, maps, (n, y - 1, x, c)) if y else full(LANES, 0.0)
-    below = load(LANES, maps, (n, y + 1, x, c)) if y + 1 < maps.shape[1] else full(LANES, 0.0)
-    return above, load(LANES, maps, (n, y, x, c)), below
+    above = load(_WIDTH, maps, (n, y - 1, x, c)) if y else full(_WIDTH, 0.0)
+    below = load(_WIDTH, maps, (n, y + 1, x, c)) if y + 1 < maps.shape[1] else full(_WIDTH, 0.0)
+    return above, load(_WIDTH, maps, (n, y, x, c)), below
 
 
 @njit(inline="always")
@@ -105,6 +115,6 @@ def _grown(sums: Any, values: Any, pull: Any) -> Any:
 @njit(inline="always")
 def _fetch(maps: Array, n: int, y: int, step: int) -> None:
     """A later row, bit by bit. The CPU does not foresee a walk that skips the other panels."""
-    prefetch(maps, (n, y, 0, step * LANES))
-    if maps.itemsize == 4:
-        prefetch(maps, (n, y, 0, step * LANES + LANES // 2))
+    prefetch(maps, (n, y, 0, step * _WIDTH))
+    if maps.itemsize * _WIDTH > 64:  # A cache line.
+        prefetch(maps, (n, y, 0, step * _WIDTH + _WIDTH // 2))
