@@ -141,7 +141,7 @@ def _add_squares(maps: Array, centre: Array, sums: Array, first: int, last: int)
     for place in range(first * _RUN, min(last * _RUN, len(maps))):
         for panel in range(sums.shape[2]):
             c = panel_start(panel, maps.shape[1])
-            prefetch(maps, (place, c + _AHEAD))
+            _fetch_ahead(maps, place, c)
             x = load(LANES, maps, (place, c)) - load(LANES, centre, (c,))
             _add(x, x * x, sums, place // _RUN, panel)
 
@@ -177,8 +177,8 @@ def _add_pulls(
     for place in range(first * _RUN, min(last * _RUN, len(maps))):
         for panel in range(sums.shape[2]):
             c = panel_start(panel, maps.shape[1])
-            prefetch(maps, (place, c + _AHEAD))
-            prefetch(pulls, (place, c + _AHEAD))
+            _fetch_ahead(maps, place, c)
+            _fetch_ahead(pulls, place, c)
             pull = _gated(load(LANES, pulls, (place, c)), gates, place, panel)
             x = load(LANES, maps, (place, c)) - load(LANES, mean, (c,))
             _add(pull, pull * x, sums, place // _RUN, panel)
@@ -204,6 +204,13 @@ def _backward(
             store(pull * load(LANES, factors, (1, c)) + rest, of_maps, (place, c))
             if len(of_shortcut):
                 store(pull, of_shortcut, (place, c))
+
+
+@njit(inline="always")
+def _fetch_ahead(maps: Array, place: int, c: int) -> None:
+    """Every cache line of a panel. Asking for every other one is slower than asking for none."""
+    for lane in range(0, LANES, 64 // maps.itemsize):
+        prefetch(maps, (place, c + lane + _AHEAD))
 
 
 @njit(inline="always")

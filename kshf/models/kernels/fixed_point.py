@@ -39,21 +39,20 @@ class FixedPoint(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, images: Tensor, weight: Tensor) -> Tensor:
         context.save_for_backward(images, weight)
-        return _product(images, weight.T)
+        return _product(images, weight.T.contiguous())
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor | None]:
         (images, weight), wanted = context.saved_tensors, context.needs_input_grad
         of_weight = _outer_products(as_places(gradient), as_places(images)) if wanted[1] else None
-        return _product(gradient, weight) if wanted[0] else None, of_weight
+        return _product(gradient, weight.contiguous()) if wanted[0] else None, of_weight
 
 
 def _product(maps: Tensor, weights: Tensor) -> Tensor:
     # Batch norms let a channel be tiny and its weights huge. Rounding must not lose such a one.
-    sizes = weights.square().sum(dim=1).sqrt_().clamp_min_(1e-17)
-    balanced = torch.div(weights, sizes[:, None], out=weights.new_empty(weights.shape))
-    columns = pack_columns(balanced.numpy(), 0, weights.shape[1])
+    sizes = torch.linalg.vector_norm(weights, dim=1).clamp_min_(1e-17)
+    columns = pack_columns((weights / sizes[:, None]).numpy(), 0, weights.shape[1])
     found = new_maps((len(maps), weights.shape[1], *maps.shape[2:]), torch.float32)
     kernel = partial(_multiply_rows, as_places(maps), sizes.numpy(), columns, as_places(found))
     in_ranges(kernel, found[:, 0].numel(), torch.get_num_threads())
