@@ -116,7 +116,8 @@ def _multiply(rows: Any, columns: Any, found: Array, adds: bool, soon: Any) -> N
     down, along = (pairs.shape[1], 1) if pairs.ndim == 2 else (1, TILE)
     tiles, fetched = len(panels) * -(-count // TILE), 0
     lines = -(-max(len(these), len(those)) // (_LINE * tiles))
-    for panel in range(len(panels) - 1, -1, -1):  # The last one's repeated columns give zeros.
+    for turn in range(len(panels)):
+        panel = (turn - 1) % len(panels)  # The last goes first, since it has zeros for some others.
         start, own = min(panel * LANES, width - LANES), panels[panel].ravel()
         for row in range(0, count, TILE):
             for _ in range(lines):
