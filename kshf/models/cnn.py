@@ -96,9 +96,10 @@ class FineTuned(Classifier):
                 images, targets = self.change_sound(images, beliefs)
         if self.augment is not None:
             images = self.augment(images)
-        int16 = isinstance(self.trainer.precision_plugin, Int16Mixed)
+        on_cpu = self.device.type == "cpu"
+        int16 = on_cpu and isinstance(self.trainer.precision_plugin, Int16Mixed)
         quick = QuickLayers(fuse=self.network.is_plain_torch, int16=int16)
-        with quick if self.device.type == "cpu" else nullcontext():
+        with quick if on_cpu else nullcontext():
             logits = self.network(images)
         return self.logged_loss(logits, targets)
 
