@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -14,8 +15,16 @@ pytest_plugins = ["tests.pages"]
 
 os.environ["HF_HUB_OFFLINE"] = "1"
 
+FEW_BUT_LONG = ("test_extending", "test_notebooks", "test_survival", "test_scaling_out")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Long files go first, so that no worker is left alone with one at the end."""
+    counts = Counter(item.path for item in items)
+    items.sort(key=lambda item: (item.path.stem not in FEW_BUT_LONG, -counts[item.path]))
 
 
 def pytest_collection_finish():

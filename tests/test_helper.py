@@ -70,11 +70,12 @@ COUNTING = """
 import kshf.helper, kshf.train
 
 def claim(future, place, call):
-    print("Helped:", future.result() is not None)
+    claimed.append(call)
     return future.result()[place]
 
-kshf.helper._claim = claim
+kshf.helper._claim, claimed = claim, []
 kshf.train.main()
+print(len(claimed))
 """
 
 
@@ -87,6 +88,6 @@ def test_a_helped_command_writes_what_an_unhelped_one_does(trained, manifest, tm
     assert done.returncode == 0, done.stderr
     alone = trained(*settings, "report=true").folder
     cases = list(alone.glob("figures/case_*.svg"))
-    assert done.stdout.count("Helped: True") == 24 + len(cases) > 24
+    assert int(done.stdout.split()[-1]) == 24 + len(cases) > 24
     for path in (alone / "predictions.csv", *cases):
         assert (tmp_path / alone.name / path.relative_to(alone)).read_bytes() == path.read_bytes()
