@@ -2,10 +2,11 @@
 
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import TypeVar
 
@@ -16,6 +17,7 @@ from kshf.console import progress
 
 T = TypeVar("T")
 R = TypeVar("R")
+Task = Callable[[], None]
 
 
 def thread_count(setting: int | None = None) -> int:
@@ -43,13 +45,32 @@ def map_threads(
 
 
 def in_ranges(kernel: Callable[[int, int], None], count: int, threads: int) -> None:
-    """``kernel(first, last)`` on an equal share of ``range(count)`` in each thread.
+    """``kernel(first, last)`` on ranges that cover ``range(count)``, as :func:`in_turn` does."""
+    in_turn(ranges(kernel, count, threads), threads)
+
+
+def ranges(kernel: Callable[[int, int], None], count: int, threads: int) -> list[Task]:
+    """Calls on ever shorter ranges, so that threads of unequal speed still finish together."""
+    edges, least = [0], count // (16 * threads) + 1 if threads > 1 else count
+    while left := count - edges[-1]:
+        edges.append(edges[-1] + min(max(left // (2 * threads), least), left))
+    return [partial(kernel, *ends) for ends in pairwise(edges)]
+
+
+def in_turn(tasks: Sequence[Task], threads: int) -> None:
+    """Each thread takes the next task as soon as it is free.
 
     The threads are kept, so this suits work of a millisecond that releases the GIL.
     """
-    own, *others = pairwise(count * k // threads for k in range(threads + 1))
-    helped = [_helpers(os.getpid(), threads - 1).submit(kernel, *share) for share in others]
-    kernel(*own)
+    waiting: deque[Task | None] = deque([*tasks, *[None] * threads])
+
+    def work() -> None:
+        while task := waiting.popleft():
+            task()
+
+    helpers = min(threads, len(tasks)) - 1
+    helped = [_helpers(os.getpid(), threads - 1).submit(work) for _ in range(helpers)]
+    work()
     for future in helped:
         future.result()
 

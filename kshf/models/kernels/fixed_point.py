@@ -18,7 +18,7 @@ from kshf.dsp.vectors import aligned, as_floats, load, pair_dots, pair_sums, pre
 from kshf.models.kernels.maps import as_places, new_maps
 from kshf.models.kernels.packing import ALONG, TERMS, TILE, pack_columns, pack_rows, pack_tiles
 from kshf.models.kernels.panels import LANES
-from kshf.parallel import in_ranges
+from kshf.parallel import Task, in_turn, ranges
 
 REPAYS = "znver3" in target()
 """Whether this CPU is known to gain. AMD's Zen 3 is, and its successors have bf16."""
@@ -39,34 +39,41 @@ class FixedPoint(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, images: Tensor, weight: Tensor) -> Tensor:
         context.save_for_backward(images, weight)
-        return _product(images, weight.T.contiguous())
+        found, tasks = _product(images, weight.T.contiguous())
+        in_turn(tasks, torch.get_num_threads())
+        return found
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor | None]:
         (images, weight), wanted = context.saved_tensors, context.needs_input_grad
-        of_weight = _outer_products(as_places(gradient), as_places(images)) if wanted[1] else None
-        return _product(gradient, weight.contiguous()) if wanted[0] else None, of_weight
+        of_images, short = _product(gradient, weight.contiguous()) if wanted[0] else (None, [])
+        sums, long = _outer_products(gradient, images) if wanted[1] else (None, [])
+        in_turn(long + short, torch.get_num_threads())
+        return of_images, None if sums is None else sums.sum(dim=0)
 
 
-def _product(maps: Tensor, weights: Tensor) -> Tensor:
+def _product(maps: Tensor, weights: Tensor) -> tuple[Tensor, list[Task]]:
+    """Empty maps, and the tasks that fill them."""
     # Batch norms let a channel be tiny and its weights huge. Rounding must not lose such a one.
     sizes = torch.linalg.vector_norm(weights, dim=1).clamp_min_(1e-17)
     columns = pack_columns((weights / sizes[:, None]).numpy(), 0, weights.shape[1])
     found = new_maps((len(maps), weights.shape[1], *maps.shape[2:]), torch.float32)
     kernel = partial(_multiply_rows, as_places(maps), sizes.numpy(), columns, as_places(found))
-    in_ranges(kernel, found[:, 0].numel(), torch.get_num_threads())
-    return found
+    return found, ranges(kernel, -(-found[:, 0].numel() // _ROWS), torch.get_num_threads())
 
 
-def _outer_products(left: Array, right: Array) -> Tensor:
-    """``left.T @ right``. Threads share out the terms, and if those are few the result's rows."""
-    threads = torch.get_num_threads()
+def _outer_products(pulls: Tensor, maps: Tensor) -> tuple[Tensor, list[Task]]:
+    """Empty parts of the weight's gradient, and the tasks that fill them.
+
+    Threads share out the places, and if those are few the gradient's rows.
+    """
+    left, right, threads = as_places(pulls), as_places(maps), torch.get_num_threads()
     parts = min(threads, len(left) // (2 * _RUN) + 1)
     slices = threads // parts
     sums = aligned((parts, left.shape[1], right.shape[1]), np.float32)
-    in_ranges(partial(_sum_outer_products, left, right, sums, slices), parts * slices, threads)
-    return torch.from_numpy(sums).sum(dim=0)
+    kernel = partial(_sum_outer_products, left, right, sums, slices)
+    return torch.from_numpy(sums), [partial(kernel, *task) for task in np.ndindex(parts, slices)]
 
 
 @njit(cache=True, nogil=True)
@@ -75,8 +82,8 @@ def _multiply_rows(
 ) -> None:
     pairs = np.zeros((_ROWS, rows.shape[1] // 2 + ALONG), np.int32)
     units, surplus = np.zeros(_ROWS, np.float32), np.zeros(_ROWS, np.int32)
-    for top in range(first, last, _ROWS):
-        end = min(top + _ROWS, last)
+    for top in range(first * _ROWS, last * _ROWS, _ROWS):
+        end = top + _ROWS
         pack_rows(rows[top:end], sizes, pairs, units, surplus)
         soon = rows[end : end + _ROWS].ravel(), found[end : end + _ROWS].ravel()
         _multiply((pairs, units, surplus), columns, found[top:end], False, soon)
@@ -84,25 +91,23 @@ def _multiply_rows(
 
 @njit(cache=True, nogil=True)
 def _sum_outer_products(
-    left: Array, right: Array, sums: Array, slices: int, first: int, last: int
+    left: Array, right: Array, sums: Array, slices: int, part: int, piece: int
 ) -> None:
-    """Each task takes one part of the terms, for one slice of that part's ``sums``."""
+    """One part of the terms of ``left.T @ right``, for one slice of that part's ``sums``."""
     (parts, height, width), count = sums.shape, -(-sums.shape[1] // LANES)
     runs = -(-len(left) // (parts * _RUN))
     edges = np.arange(parts * runs + 1) * len(left) // (parts * runs)
-    for task in range(first, last):
-        part, piece = divmod(task, slices)
-        above, below = count * piece // slices * LANES, count * (piece + 1) // slices * LANES
-        blocks = range(above, below, _ROWS)
-        for run in range(runs):
-            top, end = edges[part * runs + run], edges[part * runs + run + 1]
-            columns = pack_columns(right[top:end], 0, width)
-            for k, y in enumerate(blocks):
-                bottom, step = min(y + _ROWS, below, height), (end - top) // len(blocks) + 1
-                near = slice(end + k * step, end + (k + 1) * step)
-                soon = left[near].ravel(), right[near].ravel()
-                tiles = pack_tiles(left[top:end], y, bottom)
-                _multiply(tiles, columns, sums[part, y:bottom], run > 0, soon)
+    above, below = count * piece // slices * LANES, count * (piece + 1) // slices * LANES
+    blocks = range(above, below, _ROWS)
+    for run in range(runs):
+        top, end = edges[part * runs + run], edges[part * runs + run + 1]
+        columns = pack_columns(right[top:end], 0, width)
+        for k, y in enumerate(blocks):
+            bottom, step = min(y + _ROWS, below, height), (end - top) // len(blocks) + 1
+            near = slice(end + k * step, end + (k + 1) * step)
+            soon = left[near].ravel(), right[near].ravel()
+            tiles = pack_tiles(left[top:end], y, bottom)
+            _multiply(tiles, columns, sums[part, y:bottom], run > 0, soon)
 
 
 @njit(cache=True, nogil=True)
