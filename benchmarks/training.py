@@ -2,7 +2,8 @@
 
 Run as ``python -m benchmarks.training``. Each loop has a process of its own, since the tuned one
 changes how memory is allocated. Both use the paper's batch size, all cores and random weights.
-Where kshf would choose 16 bits, it is timed in plain fp32 too.
+They take turns, and each figure is a median over the rounds. Where kshf would choose 16 bits, it is
+timed once in plain fp32 too.
 """
 
 import json
@@ -16,6 +17,7 @@ from typing import Any
 
 MODELS = {"resnet50": ("resnet50", 64), "xception": ("legacy_xception", 32)}
 WARM_UP, PLAIN_STEPS, TUNED_STEPS = 2, 3, 6
+ROUNDS = 3
 
 
 def stopwatch() -> Any:
@@ -115,9 +117,16 @@ def main() -> None:
 
     rows, chosen = [], on_hardware({"precision": "auto"})["precision"]
     for model in MODELS:
-        peer = in_new_process("plain", model)["speed"]
-        for precision in dict.fromkeys([chosen, "32-true"]):
-            ours = in_new_process("tuned", model, precision)
+        peers: list[float] = []
+        runs: dict[str, list[dict[str, Any]]] = {chosen: []}
+        for _ in range(ROUNDS):
+            peers.append(in_new_process("plain", model)["speed"])
+            runs[chosen].append(in_new_process("tuned", model, chosen))
+        if chosen != "32-true":
+            runs["32-true"] = [in_new_process("tuned", model, "32-true")]
+        peer = statistics.median(peers)
+        for precision, own in runs.items():
+            ours = {key: statistics.median(run[key] for run in own) for key in own[0]}
             speeds = f"{peer:.1f}", f"{ours['speed']:.1f}", f"{ours['speed'] / peer:.2f}x"
             rows.append((model, *speeds, precision, f"{ours['loading']:.1%}"))
     header = ("Model", "Plain fp32", "kshf", "Ratio", "Precision", "Data loading")
