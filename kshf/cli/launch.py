@@ -14,6 +14,7 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from kshf.allocator import collect_seldom
 from kshf.cli.guard import command, describe_error
 from kshf.config.catalogue import CONF, choices
 from kshf.config.checking import checked
@@ -126,6 +127,7 @@ def _names_a_run(text: str) -> bool:
 def _sweep_job(
     task: Callable[[Any], float | None], config: DictConfig, schema: type[Job], request: Request
 ) -> float | None:
+    collect_seldom()  # A launcher runs the job in a process that no command has set up.
     state = HydraConfig.get()
     overrides = list(state.overrides.task)
     name = f"Job {state.job.num + 1} ({' '.join(text.lstrip('+') for text in overrides)})"
