@@ -27,9 +27,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: (item.path.stem not in FEW_BUT_LONG, -counts[item.path]))
 
 
-def pytest_collection_finish():
+def pytest_sessionstart():
     """As a command does. Otherwise each fold's garbage collection would take most of a second."""
     collect_seldom()
+
+
+def pytest_collection_finish():
     freeze_imports()
 
 

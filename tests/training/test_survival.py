@@ -12,21 +12,10 @@ import torch
 from kshf.__main__ import main
 from kshf.models.cnn import FineTuned
 
-# Children of a server that has done the imports spend their short lives at work.
+# Children of a server that has done the start-up spend their short lives at work.
 if "forkserver" in multiprocessing.get_all_start_methods():
     CONTEXT = multiprocessing.get_context("forkserver")
-    CONTEXT.set_forkserver_preload(
-        [
-            "kshf.train",
-            "kshf.training.crossval",
-            "kshf.models.weights",
-            "kshf.models.estimators.bo_svm",
-            "skops.io",
-            "torch.utils.tensorboard",
-            "torchaudio",
-            "optuna",
-        ]
-    )
+    CONTEXT.set_forkserver_preload(["tests.training.started"])
 else:
     CONTEXT = multiprocessing.get_context("spawn")
 

@@ -1,0 +1,24 @@
+"""Importing this does the start-up of a training command, for the processes that are forked later.
+
+It starts no thread, which a fork would lose.
+"""
+
+from importlib import import_module
+
+from kshf.allocator import collect_seldom, freeze_imports
+
+collect_seldom()
+for name in (
+    "kshf.train",
+    "kshf.training.crossval",
+    "kshf.models.weights",
+    "kshf.models.estimators.bo_svm",
+    "skops.io",
+    "torch.utils.tensorboard",
+    "torchaudio",
+    "optuna",
+):
+    import_module(name)
+import_module("kshf.cli.launch").compose("train")
+import_module("numba").njit(lambda: None)()  # numba sets itself up on its first call.
+freeze_imports()
