@@ -28,30 +28,45 @@ class Sliding(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, images: Tensor, weight: Tensor) -> Tensor:
         context.save_for_backward(images, weight)
-        return _convolve(images, weight)
+        found = new_maps(images.shape, images.dtype)
+        kernel = partial(_forward, as_array(images), _taps(weight), as_array(found))
+        in_ranges(kernel, len(images), torch.get_num_threads())
+        return found
 
     @staticmethod
     @torch.autograd.function.once_differentiable
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor]:
         images, weight = context.saved_tensors
-        of_images = _convolve(gradient, weight.flip(2, 3)) if context.needs_input_grad[0] else None
-        return of_images, weight_gradient(_add_products, images, gradient, weight.shape)
+        of_images = new_maps(images.shape, images.dtype)
+        kernel = partial(_backward, _taps(weight.flip(2, 3)), as_array(of_images))
+        return of_images, weight_gradient(kernel, images, gradient, weight.shape)
 
 
-def _convolve(images: Tensor, weight: Tensor) -> Tensor:
-    found = new_maps(images.shape, images.dtype)
-    taps = as_array(weight.transpose(0, 1))[0]
-    kernel = partial(_slide, as_array(images), taps, as_array(found))
-    in_ranges(kernel, len(images), torch.get_num_threads())
-    return found
+def _taps(weight: Tensor) -> Array:
+    return as_array(weight.transpose(0, 1))[0]
 
 
 @njit(cache=True, nogil=True)
-def _slide(maps: Array, taps: Array, found: Array, first: int, last: int) -> None:
-    _, height, width, channels = maps.shape
-    for image, y, part in np.ndindex(last - first, height, panel_count(channels) * _PARTS):
-        panel, lane = part // _PARTS, part % _PARTS * _WIDTH
-        n, c = first + image, panel_start(panel, channels) + lane
+def _forward(maps: Array, taps: Array, found: Array, first: int, last: int) -> None:
+    for image, y in np.ndindex(last - first, maps.shape[1]):
+        _slide(maps, taps, found, first + image, y)
+
+
+@njit(cache=True, nogil=True)
+def _backward(
+    taps: Array, found: Array, maps: Array, pulls: Array, sums: Array, first: int, last: int
+) -> None:
+    """Both gradients take a row of the pulls while it is in the cache."""
+    for image, y in np.ndindex(last - first, maps.shape[1]):
+        _slide(pulls, taps, found, first + image, y)
+        _add_products(maps, pulls, sums, first + image, y)
+
+
+@njit(cache=True, nogil=True)
+def _slide(maps: Array, taps: Array, found: Array, n: int, y: int) -> None:
+    width, channels = maps.shape[2:]
+    for part in range(panel_count(channels) * _PARTS):
+        c = panel_start(part // _PARTS, channels) + part % _PARTS * _WIDTH
         left, middle = _column(taps, 0, c), _column(taps, 1, c)
         right = _column(taps, 2, c)
         before = here = full(_WIDTH, 0.0)
@@ -66,17 +81,16 @@ def _slide(maps: Array, taps: Array, found: Array, first: int, last: int) -> Non
 
 
 @njit(cache=True, nogil=True)
-def _add_products(maps: Array, pulls: Array, sums: Array, first: int, last: int) -> None:
-    (_, height, width, channels), zero = maps.shape, full(_WIDTH, 0.0)
-    for image, y, part in np.ndindex(last - first, height, panel_count(channels) * _PARTS):
+def _add_products(maps: Array, pulls: Array, sums: Array, n: int, y: int) -> None:
+    (width, channels), zero = maps.shape[2:], full(_WIDTH, 0.0)
+    for part in range(panel_count(channels) * _PARTS):
         panel, lane = part // _PARTS, part % _PARTS * _WIDTH
-        n, c = first + image, panel_start(panel, channels) + lane
+        c = panel_start(panel, channels) + lane
         left = middle = right = (zero, zero, zero)
         before, here = zero, load(_WIDTH, pulls, (n, y, 0, c))
         for x in range(width):
             values = _three_rows(maps, n, y, x, c)
             _fetch(maps, n, y + 2, part * width + x)
-            _fetch(pulls, n, y + 1, part * width + x)
             after = load(_WIDTH, pulls, (n, y, x + 1, c)) if x + 1 < width else zero
             left, middle = _grown(left, values, after), _grown(middle, values, here)
             right, before, here = _grown(right, values, before), here, after
