@@ -45,34 +45,39 @@ def map_threads(
 
 
 def in_ranges(kernel: Callable[[int, int], None], count: int, threads: int) -> None:
-    """``kernel(first, last)`` on ranges that cover ``range(count)``, as :func:`in_turn` does."""
-    in_turn(ranges(kernel, count, threads), threads)
+    """``kernel(first, last)`` on ranges that cover ``range(count)``, as :func:`begin` shares them.
 
-
-def ranges(kernel: Callable[[int, int], None], count: int, threads: int) -> list[Task]:
-    """Calls on ever shorter ranges, so that threads of unequal speed still finish together."""
-    edges, least = [0], count // (16 * threads) + 1 if threads > 1 else count
+    They get ever shorter, so that threads of unequal speed still finish together.
+    """
+    edges, least = [0], count // (64 * threads) + 1 if threads > 1 else count
     while left := count - edges[-1]:
         edges.append(edges[-1] + min(max(left // (2 * threads), least), left))
-    return [partial(kernel, *ends) for ends in pairwise(edges)]
+    begin([partial(kernel, *ends) for ends in pairwise(edges)], threads)()
 
 
-def in_turn(tasks: Sequence[Task], threads: int) -> None:
-    """Each thread takes the next task as soon as it is free.
+def begin(tasks: Sequence[Task], threads: int) -> Task:
+    """Start tasks on the other threads, and return a call that joins in until all are done.
 
-    The threads are kept, so this suits work of a millisecond that releases the GIL.
+    Each thread takes the next task as soon as it is free. The threads are kept, so this suits work
+    of a millisecond that releases the GIL. With one thread or one task, it is done at once.
     """
-    waiting: deque[Task | None] = deque([*tasks, *[None] * threads])
+    waiting: deque[Task | None] = deque([*tasks, *[None] * (threads + 1)])
 
     def work() -> None:
         while task := waiting.popleft():
             task()
 
+    def finish() -> None:
+        work()
+        for future in helped:
+            if not future.cancel():
+                future.result()
+
     helpers = min(threads, len(tasks)) - 1
     helped = [_helpers(os.getpid(), threads - 1).submit(work) for _ in range(helpers)]
-    work()
-    for future in helped:
-        future.result()
+    if not helped:
+        work()
+    return finish
 
 
 @cache

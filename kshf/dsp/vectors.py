@@ -209,6 +209,18 @@ def paired(_typing: Any, one: Any, other: Any) -> Any:
 
 
 @_primitive
+def paired_bf16(_typing: Any, one: Any, other: Any) -> Any:
+    """The same for two vectors that were loaded from bfloat16, and stay so."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        words = ir.VectorType(ir.IntType(32), one.width)
+        low, high = (builder.bitcast(each, words) for each in given)
+        return builder.or_(builder.lshr(low, words(16)), high)
+
+    return _Vector(one.width, types.int32)(one, other), generate
+
+
+@_primitive
 def pair_sums(_typing: Any, pairs: Any, others: Any) -> Any:
     """:func:`paired` lanes added half by half. ``others`` may be one int32."""
 
@@ -230,6 +242,24 @@ def pair_dots(_typing: Any, pairs: Any, others: Any) -> Any:
         return builder.add(*(_lanes(builder, products, range(k, words.count, 2)) for k in (0, 1)))
 
     return pairs(pairs, others), generate
+
+
+@_primitive
+def add_pair_dots(_typing: Any, sums: Any, pairs: Any, others: Any) -> Any:
+    """``sums + pair_dots(pairs, others)`` for 32 lanes, by AVX-512 VNNI.
+
+    It saturates, since LLVM would split the instruction that wraps around into two. Sums of floats
+    take :func:`paired_bf16` lanes instead, and AVX-512 BF16.
+    """
+    name = "avx512bf16.dpbf16ps" if sums.element == types.float32 else "avx512.vpdpwssds"
+
+    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
+        whole = *given[:2], _widened(context, builder, given[2], others, pairs)
+        halves = ([_lanes(builder, each, range(k, k + 16)) for each in whole] for k in (0, 16))
+        found = (_call(builder, f"x86.{name}.512", h[0].type, *h) for h in halves)
+        return builder.shuffle_vector(*found, given[1].type([*range(32)]))
+
+    return (sums(sums, pairs, others), generate) if sums.width == 32 else None
 
 
 @_primitive

@@ -5,7 +5,7 @@ import torch
 from torch import nn
 
 from kshf.errors import KshfError
-from kshf.models.kernels import fixed_point
+from kshf.models.kernels import fixed_point, pointwise
 from kshf.models.kernels.quick_layers import QuickLayers
 from kshf.training import trainers
 from tests.models.layers import maps, outcome
@@ -75,6 +75,30 @@ def test_zeros_stay_zeros_and_what_is_not_finite_spreads_as_in_torch():
         assert torch.equal(ours.isfinite(), theirs.isfinite())
 
 
+@pytest.mark.usefixtures("threads")
+def test_late_gradients_reach_shared_weights_in_every_pass_and_spare_frozen_ones():
+    torch.manual_seed(0)
+    shared, frozen = nn.Conv2d(64, 64, 1), nn.Conv2d(64, 64, 1).requires_grad_(False)
+    network, images = nn.Sequential(shared, frozen, shared), maps(4, 64, 20, 20)
+    (exact,) = torch.autograd.grad(network(images).square().sum(), shared.weight)
+    with QuickLayers(int16=True):
+        loss = network(images).square().sum()
+    loss.backward(retain_graph=True)
+    loss.backward()
+    assert (shared.weight.grad / 2 - exact).norm() < 1e-3 * exact.norm()
+    assert frozen.weight.grad is None
+
+
+def test_no_layer_waits_for_the_gradient_of_a_later_weight():
+    first, second, order = nn.Conv2d(64, 64, 1), nn.Conv2d(64, 64, 1), []
+    with QuickLayers(int16=True):
+        found = second(first(images := maps(1, 64, 2, 2).requires_grad_()))
+    images.register_hook(lambda _: order.append("images"))
+    second.weight.register_hook(lambda _: order.append("weight"))
+    found.sum().backward()
+    assert order == ["images", "weight"]
+
+
 @pytest.mark.parametrize("channels", [(56, 64), (64, 68)])
 def test_other_widths_stay_in_fp32(channels):
     torch.manual_seed(0)
@@ -84,8 +108,8 @@ def test_other_widths_stay_in_fp32(channels):
 
 @pytest.mark.parametrize("precision", ["int16-mixed", "32-true"])
 def test_a_run_takes_the_precision_that_it_reports(precision, trained, manifest, monkeypatch):
-    taken, apply = [], fixed_point.FixedPoint.apply
-    monkeypatch.setattr(fixed_point.FixedPoint, "apply", lambda *a: taken.append(1) or apply(*a))
+    taken, convolve = [], pointwise.convolve
+    monkeypatch.setattr(pointwise, "convolve", lambda *a: taken.append(1) or convolve(*a))
     network = ["model=test_resnet", "model.weights=none", "data.size=64", "trainer.max_epochs=1"]
     run = trained(*network, f"cohort.path={manifest}", f"trainer.precision={precision}")
     assert run.metrics["precision"] == precision

@@ -5,6 +5,7 @@ rounded, which moves a result by about 0.03% of its size: as TF32 does on a GPU,
 what bf16 does.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,66 +15,34 @@ from numba import njit
 from torch import Tensor
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import aligned, as_floats, load, pair_dots, pair_sums, prefetch, store, target
-from kshf.models.kernels.maps import as_places, new_maps
-from kshf.models.kernels.packing import ALONG, TERMS, TILE, pack_columns, pack_rows, pack_tiles
+from kshf.dsp.vectors import add_pair_dots, as_floats, load, pair_dots, pair_sums, store, target
+from kshf.models.kernels.maps import as_places, fetch_lines, lines_per_tile
+from kshf.models.kernels.packing import (
+    ALONG,
+    HAS_VNNI,
+    TERMS,
+    TILE,
+    pack_columns,
+    pack_rows,
+    pack_tiles,
+)
 from kshf.models.kernels.panels import LANES
-from kshf.parallel import Task, in_turn, ranges
 
-REPAYS = "znver3" in target()
-"""Whether this CPU is known to gain. AMD's Zen 3 is, and its successors have bf16."""
+REPAYS = HAS_VNNI or "znver3" in target()
+"""Whether this CPU is known to gain: one with AVX-512 VNNI is, and so is AMD's Zen 3."""
 
 _ROWS = 96  # They use a panel of columns while it is in the cache.
 _RUN = 512  # terms that share a scale in a sum of outer products
-_LINE = 16  # values in a cache line
 
 
-def takes(weight: Tensor) -> bool:
-    """Whether :class:`FixedPoint` can take a weight of this shape."""
-    return all(count >= 64 and count % TERMS == 0 for count in weight.shape[:2])
-
-
-class FixedPoint(torch.autograd.Function):
-    """``FixedPoint.apply(images, weight)`` is a 1 by 1 convolution, whose weight is a matrix."""
-
-    @staticmethod
-    def forward(context: Any, images: Tensor, weight: Tensor) -> Tensor:
-        context.save_for_backward(images, weight)
-        found, tasks = _product(images, weight.T.contiguous())
-        in_turn(tasks, torch.get_num_threads())
-        return found
-
-    @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor | None]:
-        (images, weight), wanted = context.saved_tensors, context.needs_input_grad
-        of_images, short = _product(gradient, weight.contiguous()) if wanted[0] else (None, [])
-        sums, long = _outer_products(gradient, images) if wanted[1] else (None, [])
-        in_turn(long + short, torch.get_num_threads())
-        return of_images, None if sums is None else sums.sum(dim=0)
-
-
-def _product(maps: Tensor, weights: Tensor) -> tuple[Tensor, list[Task]]:
-    """Empty maps, and the tasks that fill them."""
+def product(maps: Tensor, weights: Tensor, found: Tensor) -> tuple[Callable[[int, int], None], int]:
+    """A kernel that fills blocks of places with ``maps @ weights``, and the number of blocks."""
+    rows, weights = as_places(maps), weights.contiguous()
     # Batch norms let a channel be tiny and its weights huge. Rounding must not lose such a one.
     sizes = torch.linalg.vector_norm(weights, dim=1).clamp_min_(1e-17)
     columns = pack_columns((weights / sizes[:, None]).numpy(), 0, weights.shape[1])
-    found = new_maps((len(maps), weights.shape[1], *maps.shape[2:]), torch.float32)
-    kernel = partial(_multiply_rows, as_places(maps), sizes.numpy(), columns, as_places(found))
-    return found, ranges(kernel, -(-found[:, 0].numel() // _ROWS), torch.get_num_threads())
-
-
-def _outer_products(pulls: Tensor, maps: Tensor) -> tuple[Tensor, list[Task]]:
-    """Empty parts of the weight's gradient, and the tasks that fill them.
-
-    Threads share out the places, and if those are few the gradient's rows.
-    """
-    left, right, threads = as_places(pulls), as_places(maps), torch.get_num_threads()
-    parts = min(threads, len(left) // (2 * _RUN) + 1)
-    slices = threads // parts
-    sums = aligned((parts, left.shape[1], right.shape[1]), np.float32)
-    kernel = partial(_sum_outer_products, left, right, sums, slices)
-    return torch.from_numpy(sums), [partial(kernel, *task) for task in np.ndindex(parts, slices)]
+    kernel = partial(_multiply_rows, rows, sizes.numpy(), columns, as_places(found))
+    return kernel, -(-len(rows) // _ROWS)
 
 
 @njit(cache=True, nogil=True)
@@ -90,24 +59,17 @@ def _multiply_rows(
 
 
 @njit(cache=True, nogil=True)
-def _sum_outer_products(
-    left: Array, right: Array, sums: Array, slices: int, part: int, piece: int
-) -> None:
-    """One part of the terms of ``left.T @ right``, for one slice of that part's ``sums``."""
-    (parts, height, width), count = sums.shape, -(-sums.shape[1] // LANES)
-    runs = -(-len(left) // (parts * _RUN))
-    edges = np.arange(parts * runs + 1) * len(left) // (parts * runs)
-    above, below = count * piece // slices * LANES, count * (piece + 1) // slices * LANES
-    blocks = range(above, below, _ROWS)
+def sum_outer_products(left: Array, right: Array, sums: Array, above: int, below: int) -> None:
+    """Fill a range of rows of ``sums`` with those of ``left.T @ right``."""
+    runs, blocks = -(-len(left) // _RUN), range(above, below, _ROWS)
     for run in range(runs):
-        top, end = edges[part * runs + run], edges[part * runs + run + 1]
-        columns = pack_columns(right[top:end], 0, width)
+        top, end = run * len(left) // runs, (run + 1) * len(left) // runs
+        columns = pack_columns(right[top:end], 0, right.shape[1])
         for k, y in enumerate(blocks):
-            bottom, step = min(y + _ROWS, below, height), (end - top) // len(blocks) + 1
+            bottom, step = min(y + _ROWS, below), (end - top) // len(blocks) + 1
             near = slice(end + k * step, end + (k + 1) * step)
             soon = left[near].ravel(), right[near].ravel()
-            tiles = pack_tiles(left[top:end], y, bottom)
-            _multiply(tiles, columns, sums[part, y:bottom], run > 0, soon)
+            _multiply(pack_tiles(left[top:end], y, bottom), columns, sums[y:bottom], run > 0, soon)
 
 
 @njit(cache=True, nogil=True)
@@ -117,31 +79,24 @@ def _multiply(rows: Any, columns: Any, found: Array, adds: bool, soon: Any) -> N
     The arrays that are needed ``soon`` are fetched meanwhile, a few lines with each tile.
     """
     (pairs, row_units, row_surplus), (panels, units, surplus) = rows, columns
-    (count, width), (these, those), flat = found.shape, soon, pairs.ravel()
+    (count, width), flat = found.shape, pairs.ravel()
     down, along = (pairs.shape[1], 1) if pairs.ndim == 2 else (1, TILE)
-    tiles, fetched = len(panels) * -(-count // TILE), 0
-    lines = -(-max(len(these), len(those)) // (_LINE * tiles))
+    lines, fetched = lines_per_tile(soon, len(panels) * -(-count // TILE)), 0
     for turn in range(len(panels)):
         panel = (turn - 1) % len(panels)  # The last goes first, since it has zeros for some others.
         start, own = min(panel * LANES, width - LANES), panels[panel].ravel()
         for row in range(0, count, TILE):
-            for _ in range(lines):
-                prefetch(these, (min(fetched, len(these)),))
-                prefetch(those, (min(fetched, len(those)),))
-                fetched += _LINE
-            a = b = c = d = load(LANES, surplus, (panel, 0)) * 0
+            fetched = fetch_lines(soon, fetched, lines)
+            zero = load(LANES, surplus, (panel, 0)) * 0
+            upper = lower = zero, zero, zero, zero
             for first in range(0, panels.shape[1], TERMS // 2):
                 for k in (first, first + 2):
                     two = load(LANES, own, (k * LANES,)), load(LANES, own, ((k + 1) * LANES,))
                     at = row * pairs.shape[1] + k * along
-                    a = _add_terms(a, two, flat[np.uint64(at)], flat[np.uint64(at + along)])
-                    at += down
-                    b = _add_terms(b, two, flat[np.uint64(at)], flat[np.uint64(at + along)])
-                    at += down
-                    c = _add_terms(c, two, flat[np.uint64(at)], flat[np.uint64(at + along)])
-                    at += down
-                    d = _add_terms(d, two, flat[np.uint64(at)], flat[np.uint64(at + along)])
-            for y, sums in enumerate((a, b, c, d), row):
+                    upper = _add_to_four(upper, two, flat, at, down, along)
+                    if TILE == 8:
+                        lower = _add_to_four(lower, two, flat, at + 4 * down, down, along)
+            for y, sums in enumerate((upper + lower)[:TILE], row):
                 if y < count:
                     sums = sums - load(LANES, surplus, (panel, 0)) - row_surplus[np.uint64(y)]
                     scale = load(LANES, units, (panel, 0)) * row_units[np.uint64(y)]
@@ -152,10 +107,28 @@ def _multiply(rows: Any, columns: Any, found: Array, adds: bool, soon: Any) -> N
 
 
 @njit(forceinline=True)
-def _add_terms(sums: Any, columns: Any, one: int, other: int) -> Any:
-    """Four more terms of each dot product, with half of the multiplications (Winograd, 1968).
+def _add_to_four(sums: Any, columns: Any, flat: Array, at: int, down: int, along: int) -> Any:
+    a = _add_terms(sums[0], columns, flat[np.uint64(at)], flat[np.uint64(at + along)])
+    at += down
+    b = _add_terms(sums[1], columns, flat[np.uint64(at)], flat[np.uint64(at + along)])
+    at += down
+    c = _add_terms(sums[2], columns, flat[np.uint64(at)], flat[np.uint64(at + along)])
+    at += down
+    return a, b, c, _add_terms(sums[3], columns, flat[np.uint64(at)], flat[np.uint64(at + along)])
+
+
+def _directly(sums: Any, columns: Any, one: int, other: int) -> Any:
+    return add_pair_dots(add_pair_dots(sums, columns[0], one), columns[1], other)
+
+
+def _by_winograd(sums: Any, columns: Any, one: int, other: int) -> Any:
+    """With half of the multiplications (Winograd, 1968).
 
     The total is too large by the row's and the column's surplus. It may wrap around until those
     are taken off.
     """
     return sums + pair_dots(pair_sums(columns[1], one), pair_sums(columns[0], other))
+
+
+_add_terms = njit(forceinline=True)(_directly if HAS_VNNI else _by_winograd)
+"""Four more terms of each dot product."""

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 import torch
+from numba import njit
 from numba.extending import register_jitable
 from torch import Tensor
 from torch.nn import functional
 
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import aligned
+from kshf.dsp.vectors import aligned, prefetch
 
 LANES = 32
 """The channels in a panel, which a kernel for training takes together. It needs one at least."""
+_LINE = 64  # bytes
 
 
 def as_array(maps: Tensor) -> Array:
@@ -58,6 +60,23 @@ def panel_start(panel: int, channels: int) -> int:
 def readers(place: int, size: int, stride: int, outputs: int) -> range:
     """The outputs whose window holds a place of the padded input."""
     return range(max((place - size) // stride + 1, 0), min(place // stride + 1, outputs))
+
+
+@njit(inline="always")
+def lines_per_tile(soon: tuple[Array, Array], tiles: int) -> int:
+    """How many cache lines of two flat arrays of one type each tile must fetch to cover them."""
+    return -(-max(soon[0].nbytes, soon[1].nbytes) // (_LINE * tiles))
+
+
+@njit(inline="always")
+def fetch_lines(soon: tuple[Array, Array], fetched: int, lines: int) -> int:
+    """Start to fetch the next lines of both, and say how many values are fetched by then."""
+    these, those = soon
+    for _ in range(lines):
+        prefetch(these, (min(fetched, len(these)),))
+        prefetch(those, (min(fetched, len(those)),))
+        fetched += _LINE // these.itemsize
+    return fetched
 
 
 def joined_panels(panels: Array, channels: int) -> Array:

@@ -23,6 +23,7 @@ from kshf.dsp.vectors import (
     pair_dots,
     paired,
     store,
+    target,
     where,
 )
 from kshf.models.kernels.panels import LANES
@@ -31,7 +32,9 @@ ALONG = 16
 """The pairs of a row that are packed at once."""
 TERMS = 8
 """A row's length is a multiple of it, and zeros make a column's one."""
-TILE = 4
+HAS_VNNI = "avx512vnni" in target()
+"""Whether one instruction multiplies pairs and adds them to a sum. Then the surplus is left 0."""
+TILE = 8 if HAS_VNNI else 4
 """The rows that are multiplied with a panel together."""
 
 _LENGTH, _PEAK = np.float32(46_000), np.float32(16_000)
@@ -57,7 +60,7 @@ def pack_rows(rows: Array, sizes: Array, pairs: Array, units: Array, surplus: Ar
             one = load(ALONG, rows, (row, k)) * load(ALONG, sizes, (k,))
             other = load(ALONG, rows, (row, k + half)) * load(ALONG, sizes, (k + half,))
             store(paired(one * factor, other * factor), pairs, (row, k))
-    for row in range(len(rows)):
+    for row in range(0 if HAS_VNNI else len(rows)):
         sums = load(ALONG, pairs, (row, half))
         for k in range(0, half, ALONG):
             sums = sums + pair_dots(load(ALONG, pairs, (row, k)), load(ALONG, pairs, (row, k + 1)))
@@ -96,7 +99,8 @@ def pack_columns(matrix: Array, first: int, last: int) -> tuple[Array, Array, Ar
                 )
                 store(one, pairs, (panel, k, 0))
                 store(other, pairs, (panel, k + 1, 0))
-                sums = sums + pair_dots(one, other)
+                if not HAS_VNNI:
+                    sums = sums + pair_dots(one, other)
             store(sums, surplus, (panel, 0))
     units[-1:, : max(first + len(starts) * LANES - width, 0)] = 0
     return pairs, units, surplus

@@ -12,13 +12,13 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from kshf.models.kernels import depthwise, fixed_point, patches, pooling, sliding, winograd
+from kshf.models.kernels import bfloat, depthwise, patches, pointwise, pooling, sliding, winograd
 from kshf.models.kernels.batch_norm import Normalised
 from kshf.models.kernels.maps import LANES
 
 _SAME_3_BY_3 = (3, 3), (1, 1), (1, 1)  # size, stride and padding
 _LEAST_SIDE, _LEAST_PLACES = 7, 512  # of the maps for which Winograd's transforms repay their cost
-_LEAST_VALUES = 500_000  # of the maps for which a batch norm, pooling or int16 repays our Python
+_LEAST_VALUES = 500_000  # of the maps for which a batch norm, pooling or product repays our Python
 _MANY_WEIGHTS = 200_000  # From here on a product of matrices beats oneDNN. In bf16 it always does.
 
 
@@ -105,14 +105,16 @@ def _pointwise(
     images: Tensor, weight: Tensor, bias: Any, stride: Any, int16: bool
 ) -> Tensor | None:
     is_mixed = torch.is_autocast_enabled("cpu")
-    int16 = int16 and not is_mixed and fixed_point.takes(weight) and images.numel() >= _LEAST_VALUES
+    is_ours = bfloat.REPAYS if is_mixed else int16
+    is_ours = is_ours and pointwise.takes(weight) and images.numel() >= _LEAST_VALUES
     # With a stride and few channels, as at the start of RepVGG, oneDNN's backward pass can crash.
-    if not (int16 or is_mixed or stride != (1, 1) or weight.numel() >= _MANY_WEIGHTS):
+    if not (is_ours or is_mixed or stride != (1, 1) or weight.numel() >= _MANY_WEIGHTS):
         return None
     # The gradient of a slice would not be channels-last.
     places = images if stride == (1, 1) else functional.avg_pool2d(images, 1, stride)
-    if int16:
-        return _biased(fixed_point.FixedPoint.apply(places, weight.flatten(1)), bias)
+    if is_ours and places[:, 0].numel() >= (bfloat.TILE if is_mixed else 1):
+        places = places.bfloat16() if is_mixed else places
+        return _biased(pointwise.convolve(places, weight.flatten(1)), bias)
     rows = functional.linear(places.permute(0, 2, 3, 1), weight.flatten(1), bias)
     return rows.permute(0, 3, 1, 2)
 
