@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 from kshf.building import build
@@ -48,7 +49,9 @@ class CustomNetwork(Network):
         convolutions = (layer for layer in self.body.modules() if isinstance(layer, nn.Conv2d))
         hooks = [layer.register_forward_hook(keep) for layer in convolutions]
         try:
-            logits = self.features(images)
+            # A compiled block keeps its inner maps out of the graph.
+            with torch.compiler.set_stance("force_eager"):
+                logits = self.features(images)
         finally:
             for hook in hooks:
                 hook.remove()

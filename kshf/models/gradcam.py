@@ -15,16 +15,19 @@ def grad_cam(
 ) -> Array | None:
     """Evidence for class ``target`` against the others, in [0, 1] and as large as the image.
 
-    ``None`` for a backbone without a map of channels by rows by columns, such as a transformer.
+    ``None`` for a backbone without a map of channels by rows by columns, such as a transformer,
+    and for a network whose gradient does not reach its map.
     """
     network.eval()
     images = as_input(torch.from_numpy(np.array(image[None])).to(network.device))
     with torch.enable_grad():
         maps, (embedding,) = network.trace(images.requires_grad_())
-        if maps is None:
+        if maps is None or not maps.requires_grad:
             return None
         logits = torch.stack([head(embedding) for head in heads]).mean(dim=0)
-        (gradient,) = torch.autograd.grad(logits[target] - logits.mean(), maps)
+        (gradient,) = torch.autograd.grad(logits[target] - logits.mean(), maps, allow_unused=True)
+    if gradient is None:
+        return None
     if network.is_shift_invariant:
         gradient = gradient.mean(dim=(2, 3), keepdim=True)
     evidence = (gradient * maps.detach()).sum(dim=1, keepdim=True)

@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader
 from kshf.images import picture
 from kshf.models.backbones import BackboneNetwork
 from kshf.models.cnn import FineTuned
+from kshf.models.custom import CustomNetwork
 from kshf.models.estimators import KernelBlend
 from kshf.models.gradcam import grad_cam
 from kshf.models.head import LinearHead
@@ -76,6 +77,36 @@ def test_grad_cam_lights_up_the_evidence():
     heat = grad_cam(network, [head], image, 1)
     assert heat[16, 48] == 1
     assert heat[32:].max() == heat[:, :32].max() == 0
+
+
+class Own(torch.nn.Module):
+    def __init__(self, classes, quirk=None):
+        super().__init__()
+        torch.manual_seed(0)
+        self.block = torch.nn.Sequential(torch.nn.Conv2d(3, 4, 3), torch.nn.Tanh())
+        self.spare, self.last = torch.nn.Conv2d(4, 4, 1), torch.nn.Linear(4, classes)
+        self.quirk = quirk
+        if quirk == "compiled":
+            self.block.compile(backend="aot_eager")
+
+    def forward(self, images):
+        with torch.set_grad_enabled(self.quirk != "frozen"):
+            maps = self.block(images)
+        if self.quirk == "side branch":
+            self.spare(maps)
+        return self.last(maps.mean(dim=(2, 3)))
+
+
+def test_grad_cam_sees_into_a_compiled_block_and_gives_no_map_without_a_gradient(monkeypatch):
+    monkeypatch.setattr("kshf.models.custom.build", lambda _, given: Own(**given))
+    image = np.random.default_rng(0).integers(0, 256, (16, 16, 3), dtype=np.uint8)
+
+    def heat(quirk):
+        return grad_cam(CustomNetwork({"quirk": quirk}, 2, []), [torch.nn.Identity()], image, 1)
+
+    assert heat(None).max() == 1
+    np.testing.assert_array_equal(heat("compiled"), heat(None))
+    assert heat("frozen") is None and heat("side branch") is None
 
 
 def test_a_recordings_row_is_the_mean_over_its_windows():
