@@ -2,6 +2,7 @@ import json
 import shutil
 import sys
 
+import pandas as pd
 import pytest
 
 import kshf
@@ -12,8 +13,10 @@ from os import system
 
 import numpy as np
 import pandas as pd
+import torch
 from sklearn.base import BaseEstimator, ClassifierMixin
 from torch import nn
+from torch.utils.checkpoint import checkpoint
 
 from kshf.images import picture
 from kshf.representation import representation
@@ -26,6 +29,19 @@ class Net(nn.Module):
 
     def forward(self, images):
         return self.layer(images.view(len(images), -1))
+
+
+class Thrifty(nn.Module):
+    def __init__(self, classes, saves=False):
+        super().__init__()
+        self.block = nn.Sequential(nn.Conv2d(3, 32, 3), nn.Conv2d(32, 32, 1, stride=2))
+        self.last, self.saves = nn.Linear(32, classes), saves
+        self.to(memory_format=torch.channels_last)
+
+    def forward(self, images):
+        if self.saves:
+            return self.last(checkpoint(self.block, images, use_reentrant=False).mean((2, 3)))
+        return self.last(self.block(images).mean((2, 3)))
 
 
 class Nearest(ClassifierMixin, BaseEstimator):
@@ -104,6 +120,13 @@ def test_an_own_network_starts_from_an_earlier_run_and_is_exported(plugged, kshf
     assert "ONNX Runtime is within" in kshf_command(
         "export", first.folder, "--plugin", "ideas", "--out", "m.onnx"
     )
+
+
+def test_an_own_network_learns_the_same_with_a_checkpoint(plugged):
+    job = [*NETWORK, "model.network._target_=ideas.Thrifty", "trainer.max_epochs=2"]
+    job += ["trainer.precision=32-true", "model.learning_rate=0.1"]
+    plain, saving = plugged(*job), plugged(*job, "model.network.saves=true")
+    pd.testing.assert_frame_equal(plain.predictions, saving.predictions, atol=1e-4)
 
 
 def test_editing_a_plugin_gives_a_new_run_and_new_features(plugged, tmp_path):

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from kshf.building import build
 from kshf.models.classifier import Classifier
 from kshf.models.creation import create_network
+from kshf.models.kernels.guarded_layers import GuardedLayers
 from kshf.models.kernels.quick_layers import QuickLayers
 from kshf.models.network import as_input
 from kshf.models.optimization import create_optimizer, create_scheduler
@@ -98,8 +99,8 @@ class FineTuned(Classifier):
             images = self.augment(images)
         on_cpu = self.device.type == "cpu"
         int16 = on_cpu and isinstance(self.trainer.precision_plugin, Int16Mixed)
-        quick = QuickLayers(fuse=self.network.is_plain_torch, int16=int16)
-        with quick if on_cpu else nullcontext():
+        layers = QuickLayers if self.network.is_plain_torch else GuardedLayers
+        with layers(int16=int16) if on_cpu else nullcontext():
             logits = self.network(images)
         return self.logged_loss(logits, targets)
 

@@ -27,7 +27,7 @@ class Network(nn.Module):
     is_shift_invariant = True
     """Whether a channel of the traced map means the same at every place in it."""
     is_plain_torch = False
-    """Whether it is known to call neither TorchScript nor an extension in C++."""
+    """Whether it is known to call plain layers only: no TorchScript, checkpoint or the like."""
 
     @property
     def device(self) -> torch.device:

@@ -7,6 +7,7 @@ import torch
 from torch import nn
 
 from kshf.models.kernels.batch_norm import Normalised
+from kshf.models.kernels.guarded_layers import GuardedLayers
 from kshf.models.kernels.quick_layers import QuickLayers
 
 pytestmark = pytest.mark.usefixtures("all_are_large")
@@ -88,7 +89,7 @@ def test_whatever_follows_the_results_are_those_of_float64(name, dtype, error, j
         return found, *pulls, *norm.buffers()
 
     exact = outcome(copy.deepcopy(norm).double(), torch.float64, nullcontext())
-    for ours, theirs in zip(outcome(norm, dtype, QuickLayers(fuse=True)), exact, strict=True):
+    for ours, theirs in zip(outcome(norm, dtype, QuickLayers()), exact, strict=True):
         assert (ours - theirs).abs().max() <= error * theirs.abs().max()
     assert joined == steps.split()
 
@@ -96,7 +97,7 @@ def test_whatever_follows_the_results_are_those_of_float64(name, dtype, error, j
 def test_a_mean_far_from_zero_costs_the_variance_no_digits():
     torch.manual_seed(0)
     images, norm = maps() + 3000, nn.BatchNorm2d(SHAPE[1], momentum=1)
-    with QuickLayers(fuse=True):
+    with QuickLayers():
         found = norm(images)
     assert found.grad_fn.name() == "_StepBackward"
     exact = images.double().var(dim=(0, 2, 3)).float()
@@ -107,7 +108,7 @@ def test_the_number_of_threads_changes_no_bit():
     images, pull, before, found = maps().requires_grad_(), maps(), torch.get_num_threads(), []
     for count in (1, 3, before):
         torch.set_num_threads(count)
-        with QuickLayers(fuse=True):
+        with QuickLayers():
             output = RELU(nn.BatchNorm2d(SHAPE[1])(images))
         found.append([output, *torch.autograd.grad(output, images, pull)])
     torch.testing.assert_close(found[0], found[1], rtol=0, atol=0)
@@ -124,13 +125,13 @@ def test_the_number_of_threads_changes_no_bit():
 )
 def test_unusual_ones_are_left_to_torch(norm):
     images = maps()
-    with QuickLayers(fuse=True):
+    with QuickLayers():
         found = norm(images)
     assert torch.equal(found, norm(images))
 
 
-def test_unless_it_is_asked_for_nothing_waits_to_be_written():
-    with QuickLayers():
+def test_in_a_network_of_ones_own_nothing_waits_to_be_written():
+    with GuardedLayers():
         assert "NativeBatchNorm" in nn.BatchNorm2d(40)(maps()).grad_fn.name()
 
 
@@ -150,5 +151,5 @@ def test_a_whole_backbone_gets_torchs_gradients_and_statistics(name):
         return [torch.cat([each.flatten() for each in part]) for part in (pulls, network.buffers())]
 
     plain = outcome(copy.deepcopy(network), nullcontext())
-    for ours, theirs in zip(outcome(network, QuickLayers(fuse=True)), plain, strict=True):
+    for ours, theirs in zip(outcome(network, QuickLayers()), plain, strict=True):
         assert (ours - theirs).norm() < 0.02 * theirs.norm()

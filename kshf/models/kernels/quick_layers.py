@@ -10,23 +10,23 @@ from torch.overrides import TorchFunctionMode
 
 from kshf.models.kernels.batch_norm import Normalised
 from kshf.models.kernels.maps import clipping_limits
-from kshf.models.kernels.routes import quick_batch_norm, quick_convolution, quick_max_pool
+from kshf.models.kernels.routes import ROUTED, quick_batch_norm, quick_layer
 
 
 class QuickLayers(TorchFunctionMode):
     """Inside this block layers take the quicker ways of a CPU. Results differ by rounding.
 
-    With ``fuse``, a batch norm's output is written only when the next call of torch shows whether
-    a shortcut or a ReLU can be done in the same pass. TorchScript and extensions in C++ bypass this
-    block and would read it too early, so ``fuse`` is for networks that are known to use neither.
+    A batch norm's output is written only when the next call of torch shows whether a shortcut or a
+    ReLU can be done in the same pass. TorchScript and extensions in C++ bypass this block and would
+    read it too early, so the block is for networks that are known to call plain layers only.
 
     With ``int16``, 1 by 1 convolutions of float32 maps are rounded as in
     :mod:`kshf.models.kernels.fixed_point`.
     """
 
-    def __init__(self, *, fuse: bool = False, int16: bool = False) -> None:
+    def __init__(self, *, int16: bool = False) -> None:
         super().__init__()
-        self.fuse, self.int16 = fuse, int16
+        self.int16 = int16
         self._unwritten: Normalised | None = None
 
     def __exit__(self, *error: Any) -> None:
@@ -40,11 +40,9 @@ class QuickLayers(TorchFunctionMode):
         if self._unwritten and _joins(self._unwritten, function, args, kwargs):
             return args[0]
         self._write()
-        if function is torch.conv2d:
-            found = quick_convolution(*args, int16=self.int16)
-        elif function is functional.max_pool2d:
-            found = quick_max_pool(*args, **kwargs)
-        elif function is functional.batch_norm and self.fuse:
+        if function in ROUTED:
+            found = quick_layer(function, args, kwargs, self.int16)
+        elif function is functional.batch_norm:
             self._unwritten = quick_batch_norm(*args, **kwargs)
             found = self._unwritten.output if self._unwritten else None
         return function(*args, **kwargs) if found is None else found

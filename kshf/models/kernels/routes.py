@@ -21,9 +21,17 @@ _LEAST_SIDE, _LEAST_PLACES = 7, 512  # of the maps for which Winograd's transfor
 _LEAST_VALUES = 500_000  # of the maps for which a batch norm, pooling or product repays our Python
 _MANY_WEIGHTS = 200_000  # From here on a product of matrices beats oneDNN. In bf16 it always does.
 
+ROUTED = torch.conv2d, functional.max_pool2d
 
-def quick_convolution(*arguments: Any, int16: bool = False) -> Tensor | None:
-    """For ``torch.conv2d``, as a module calls it."""
+
+def quick_layer(function: Any, args: Any, kwargs: Any, int16: bool) -> Tensor | None:
+    """For a function in ``ROUTED``, as a module calls it."""
+    if function is torch.conv2d:
+        return _convolution(*args, int16=int16)
+    return _max_pool(*args, **kwargs)
+
+
+def _convolution(*arguments: Any, int16: bool) -> Tensor | None:
     if len(arguments) != 7 or not _is_plain(*arguments):
         return None
     images, weight, bias, stride, padding, _, groups = arguments
@@ -59,10 +67,9 @@ def quick_batch_norm(
     return found
 
 
-def quick_max_pool(
+def _max_pool(
     maps: Tensor, size: Any, stride: Any, padding: Any, dilation: Any, **flags: bool
 ) -> Tensor | None:
-    """For ``max_pool2d``."""
     geometry = size, stride, padding
     if dilation != 1 or any(flags.values()) or not all(type(each) is int for each in geometry):
         return None
