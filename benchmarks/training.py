@@ -2,8 +2,8 @@
 
 Run as ``python -m benchmarks.training``. Each loop has a process of its own, since the tuned one
 changes how memory is allocated. Both use the paper's batch size, all cores and random weights.
-They take turns, and each figure is a median over the rounds. Where kshf would choose 16 bits, it is
-timed once in plain fp32 too.
+They take turns, and each figure is a median over the rounds. Besides the precision that kshf would
+choose, fp32 is timed once, and so is int16 if this CPU would take it for want of bf16.
 """
 
 import json
@@ -113,6 +113,7 @@ def in_new_process(*arguments: str) -> dict[str, Any]:
 def main() -> None:
     from benchmarks.common import processor
     from kshf.console import show_table
+    from kshf.models.kernels import fixed_point
     from kshf.training.trainers import on_hardware
 
     rows, chosen = [], on_hardware({"precision": "auto"})["precision"]
@@ -122,8 +123,9 @@ def main() -> None:
         for _ in range(ROUNDS):
             peers.append(in_new_process("plain", model)["speed"])
             runs[chosen].append(in_new_process("tuned", model, chosen))
-        if chosen != "32-true":
-            runs["32-true"] = [in_new_process("tuned", model, "32-true")]
+        for other in ("int16-mixed", "32-true") if fixed_point.REPAYS else ("32-true",):
+            if other != chosen:
+                runs[other] = [in_new_process("tuned", model, other)]
         peer = statistics.median(peers)
         for precision, own in runs.items():
             ours = {key: statistics.median(run[key] for run in own) for key in own[0]}
