@@ -50,10 +50,14 @@ def _of_images(images: Tensor, pulls: Tensor, weight: Tensor, stride: Any, paddi
     if stride == (1, 1) and min(rest) >= 0:
         return torch.conv2d(pulls, weight.flip(2, 3), None, 1, rest, 1, len(weight))
     found = new_maps(images.shape, images.dtype)
-    taps = as_array(weight.transpose(0, 1))[0]
-    kernel = partial(_spread, as_array(pulls), taps, (stride, padding), as_array(found))
+    kernel = partial(_spread, as_array(pulls), as_taps(weight), (stride, padding), as_array(found))
     in_ranges(kernel, len(images), torch.get_num_threads())
     return found
+
+
+def as_taps(weight: Tensor) -> Array:
+    """A depthwise weight as ``(rows, columns, channels)``."""
+    return as_array(weight.transpose(0, 1))[0]
 
 
 def weight_gradient(add_products: Any, images: Tensor, pulls: Tensor, shape: Any) -> Tensor:

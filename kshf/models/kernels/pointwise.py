@@ -1,5 +1,6 @@
 """A 1 by 1 convolution as products of matrices: in bf16 for maps of that type, or else in int16."""
 
+import math
 from functools import partial
 from types import ModuleType
 from typing import Any
@@ -12,6 +13,7 @@ from kshf.dsp.vectors import aligned
 from kshf.models.kernels import bfloat, fixed_point
 from kshf.models.kernels.late import Promise, late_gradient
 from kshf.models.kernels.maps import LANES, as_places, new_maps, panel_count
+from kshf.models.kernels.packing import TERMS
 from kshf.parallel import Task, in_ranges
 
 _LEAST_TERMS = 1024  # for which a thread repays a part of the weight's gradient of its own
@@ -19,7 +21,9 @@ _LEAST_TERMS = 1024  # for which a thread repays a part of the weight's gradient
 
 def takes(weight: Tensor) -> bool:
     """Whether :func:`convolve` can take a weight of this shape."""
-    return all(count >= 64 and count % 8 == 0 for count in weight.shape[:2])
+    return all(
+        count >= 64 and count % math.lcm(TERMS, bfloat.TILE) == 0 for count in weight.shape[:2]
+    )
 
 
 def convolve(images: Tensor, weight: Tensor) -> Tensor:

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, has_avx512, load, prefetch, store
-from kshf.models.kernels.depthwise import weight_gradient
+from kshf.models.kernels.depthwise import as_taps, weight_gradient
 from kshf.models.kernels.maps import LANES, as_array, new_maps, panel_count, panel_start
 from kshf.parallel import in_ranges
 
@@ -29,7 +29,7 @@ class Sliding(torch.autograd.Function):
     def forward(context: Any, images: Tensor, weight: Tensor) -> Tensor:
         context.save_for_backward(images, weight)
         found = new_maps(images.shape, images.dtype)
-        kernel = partial(_forward, as_array(images), _taps(weight), as_array(found))
+        kernel = partial(_forward, as_array(images), as_taps(weight), as_array(found))
         in_ranges(kernel, len(images), torch.get_num_threads())
         return found
 
@@ -38,12 +38,8 @@ class Sliding(torch.autograd.Function):
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor]:
         images, weight = context.saved_tensors
         of_images = new_maps(images.shape, images.dtype)
-        kernel = partial(_backward, _taps(weight.flip(2, 3)), as_array(of_images))
+        kernel = partial(_backward, as_taps(weight.flip(2, 3)), as_array(of_images))
         return of_images, weight_gradient(kernel, images, gradient, weight.shape)
-
-
-def _taps(weight: Tensor) -> Array:
-    return as_array(weight.transpose(0, 1))[0]
 
 
 @njit(cache=True, nogil=True)
