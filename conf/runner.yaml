@@ -10,6 +10,7 @@ cache_dir: null # for images, features and embeddings; unset means the user's ca
 cache_gb: 20.0 # beyond this, the entries that were used longest ago are removed
 plugins: [] # your own modules, which kshf may import
 threads: null # unset means this job's share of the cores
+own_kernels: true # false runs every layer of a network in torch, and none on kshf's quicker CPU kernels
 
 hydra:
   output_subdir: null

@@ -47,7 +47,7 @@ trainer: # for fine-tuning; takes any other argument of Lightning's Trainer too
   accelerator: auto # cpu, cuda or mps; auto takes a GPU that works
   devices: 1 # how many, or a list such as [1]
   strategy: auto # several devices run under ddp_spawn
-  precision: auto # bf16-mixed, 16-mixed or int16-mixed where the hardware gains by it; 32-true is plain fp32
+  precision: auto # bf16-mixed or 16-mixed where the hardware gains by it; 32-true is plain fp32
   enable_progress_bar: auto # auto shows it in a terminal
 
 hydra:

@@ -27,6 +27,7 @@ def load(
     fold: int | None = None,
     plugins: Sequence[str] = (),
     device: str = "auto",
+    own_kernels: bool | None = None,
 ) -> "SavedModel":
     """Load a trained model, in order to predict.
 
@@ -36,6 +37,7 @@ def load(
     fold : use this fold's model alone, uncalibrated, instead of the mean of all.
     plugins : the modules of your own that the model may import.
     device : ``cpu``, ``cuda``, ``cuda:1`` or ``mps``. ``auto`` takes a GPU where it helps.
+    own_kernels : ``False`` runs every layer in torch. By default it is as in training.
 
     Examples
     --------
@@ -44,4 +46,4 @@ def load(
     """
     from kshf.inference.saved import SavedModel
 
-    return SavedModel(run, fold=fold, plugins=plugins, device=device)
+    return SavedModel(run, fold=fold, plugins=plugins, device=device, own_kernels=own_kernels)

@@ -41,7 +41,13 @@ def _check(config: CheckConfig, cache: Any) -> None:
 
     draw = StripPainter(config.cwt, config.mfcc, len(cohort.table), config.sounds)
     preparation = config.data.prepare or {}
-    table = inspect_cohort(cohort, preparation, draw if config.pictures else None, config.threads)
+    table = inspect_cohort(
+        cohort,
+        preparation,
+        draw if config.pictures else None,
+        config.threads,
+        own_kernels=config.own_kernels,
+    )
     publish_inspection(cohort, table, folder, train_command(cohort, table, config.cohort))
 
 

@@ -2,11 +2,10 @@
 
 import os
 import sys
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
@@ -17,7 +16,6 @@ from kshf.console import progress
 
 T = TypeVar("T")
 R = TypeVar("R")
-Task = Callable[[], None]
 
 
 def thread_count(setting: int | None = None) -> int:
@@ -45,43 +43,19 @@ def map_threads(
 
 
 def in_ranges(kernel: Callable[[int, int], None], count: int, threads: int) -> None:
-    """``kernel(first, last)`` on ranges that cover ``range(count)``, as :func:`begin` shares them.
+    """Split ``range(count)`` between threads, each of which calls ``kernel(first, last)``.
 
-    They get ever shorter, so that threads of unequal speed still finish together.
+    The threads are kept between calls, so this suits work of a millisecond that releases the GIL.
     """
-    edges, least = [0], count // (64 * threads) + 1 if threads > 1 else count
-    while left := count - edges[-1]:
-        edges.append(edges[-1] + min(max(left // (2 * threads), least), left))
-    begin([partial(kernel, *ends) for ends in pairwise(edges)], threads)()
-
-
-def begin(tasks: Sequence[Task], threads: int) -> Task:
-    """Start tasks on the other threads, and return a call that joins in until all are done.
-
-    Each thread takes the next task as soon as it is free. The threads are kept, so this suits work
-    of a millisecond that releases the GIL. With one thread or one task, it is done at once.
-    """
-    waiting: deque[Task | None] = deque([*tasks, *[None] * (threads + 1)])
-
-    def work() -> None:
-        while task := waiting.popleft():
-            task()
-
-    def finish() -> None:
-        work()
-        for future in helped:
-            if not future.cancel():
-                future.result()
-
-    helpers = min(threads, len(tasks)) - 1
-    helped = [_helpers(os.getpid(), threads - 1).submit(work) for _ in range(helpers)]
-    if not helped:
-        work()
-    return finish
+    own, *others = pairwise(count * k // threads for k in range(threads + 1))
+    futures = [_pool(os.getpid(), threads - 1).submit(kernel, *ends) for ends in others]
+    kernel(*own)
+    for future in futures:
+        future.result()
 
 
 @cache
-def _helpers(_process: int, count: int) -> ThreadPoolExecutor:
+def _pool(_process: int, count: int) -> ThreadPoolExecutor:
     """For each process, since a forked one has none of its parent's threads."""
     return ThreadPoolExecutor(count)
 

@@ -45,6 +45,11 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("--fold", type=int, help="use this fold's model alone, uncalibrated")
     add_plugin_option(parser)
     add("--device", default="auto", help="cpu, cuda, cuda:1 or mps; by default a GPU if it helps")
+    add(
+        "--own-kernels",
+        action=argparse.BooleanOptionalAction,
+        help="use kshf's quicker layers on a CPU, or only torch's; by default as in training",
+    )
     add("--uncalibrated", action="store_true", help="give the model's own probabilities")
     add("--sensitivity", type=float, help="choose the threshold for this sensitivity, such as 0.9")
     add("--prevalence", type=float, default=0.1, help="at which a validation states PPV and NPV")
@@ -73,6 +78,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             fold=arguments.fold,
             plugins=arguments.plugin,
             device=arguments.device,
+            own_kernels=arguments.own_kernels,
         )
         if arguments.explain:
             from kshf.inference.explanation import check_explainable

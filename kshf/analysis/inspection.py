@@ -21,6 +21,8 @@ def inspect_cohort(
     preparation: Mapping[str, Any],
     draw: Callable[[Signal, int, Prepared], dict[str, Any]] | None,
     threads: int | None = None,
+    *,
+    own_kernels: bool = True,
 ) -> pd.DataFrame:
     """A screened cohort's table with ``beat_times``, ``flags``, ``badness`` and more.
 
@@ -35,7 +37,7 @@ def inspect_cohort(
             return found
         (channels, rate, _), signal = cohort.store.read_all(row.path)
         prepared = prepare(signal, rate, sound=cohort.sound, **preparation)
-        doubts = Critic(cohort.sound)(channels, signal, rate, prepared)
+        doubts = Critic(cohort.sound, own_kernels=own_kernels)(channels, signal, rate, prepared)
         if row.status == "ok" and len(prepared.beats):
             found["badness"] = doubts.badness
         elif row.status == "ok":

@@ -19,10 +19,10 @@ from kshf.errors import RecordingError
 from kshf.evaluation.levels import subject_table
 from kshf.evaluation.pooling import probability_columns
 from kshf.features.character import LEVELS
+from kshf.images.contrast import contrast
 from kshf.images.levels import level_windows
 from kshf.inference.explanation import Explanation, explain, shown
 from kshf.inference.saved import SavedModel
-from kshf.models.temporal_arrays import contrast
 from kshf.training.run import Run
 
 _MISTAKES = 4

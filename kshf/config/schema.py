@@ -49,6 +49,7 @@ class Job(Section):
     cache_dir: OptionalText
     cache_gb: Number = 20.0
     threads: Annotated[int | None, whole(1).or_null()]
+    own_kernels: Flag = True
     plugins: Names = Field(default_factory=list)
     interpolations: dict[str, str] = Field(default_factory=dict, exclude=True)
     """The settings that followed others before they were resolved; see :mod:`kshf.config.links`."""

@@ -33,18 +33,10 @@ from kshf.dsp.types import Array
 _LINE = 64  # bytes
 
 
-def target() -> set[str]:
-    """The name and the features of the processor that numba compiles for, in LLVM's words.
-
-    Its cache keeps the kernels of each answer apart.
-    """
-    _triple, name, features = cpu_target.target_context.codegen().magic_tuple()
-    return {name, *(each[1:] for each in features.split(",") if each.startswith("+"))}
-
-
 def has_avx512() -> bool:
-    """Whether numba compiles for it."""
-    return "avx512f" in target()
+    """Whether numba compiles for a processor with AVX-512."""
+    _triple, _name, features = cpu_target.target_context.codegen().magic_tuple()
+    return "+avx512f" in features.split(",")
 
 
 @register_jitable
@@ -107,20 +99,6 @@ def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
 
 
 @_primitive
-def prefetch(_typing: Any, array: Any, index: Any) -> Any:
-    """Start to fetch the memory at an index, which may lie beyond the array."""
-
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        first = _address(context, builder, signature, given, _Vector(1, array.dtype))
-        flags = [cgutils.int32_t(flag) for flag in (0, 2, 1)]  # Data to read, into the L2 cache.
-        address = builder.bitcast(first, cgutils.voidptr_t)
-        _call(builder, "prefetch.p0", ir.VoidType(), address, *flags)
-        return context.get_dummy_value()
-
-    return types.none(array, index), generate
-
-
-@_primitive
 def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
     """``where(mask, yes, no)`` chooses lane by lane, between vectors or tuples of them.
 
@@ -156,13 +134,6 @@ def pack(_typing: Any, mask: Any) -> Any:
 
 
 @_primitive
-def unpack(_typing: Any, bits: Any) -> Any:
-    """The reverse of :func:`pack`."""
-    kind, lanes = _Vector(32, types.boolean), ir.VectorType(ir.IntType(1), 32)
-    return kind(types.uint32), lambda _, b, __, given: b.bitcast(given[0], lanes)
-
-
-@_primitive
 def count_bits(_typing: Any, vector: Any) -> Any:
     """How many bits are set in a vector of uint64."""
 
@@ -173,127 +144,12 @@ def count_bits(_typing: Any, vector: Any) -> Any:
     return types.int64(vector), generate
 
 
-@_primitive
-def add_up(_typing: Any, vector: Any) -> Any:
-    """The sum of the lanes, in any order."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        return _folded(builder, given[0], partial(_arithmetic, "add", builder))
-
-    return vector.element(vector), generate
-
-
-@_primitive
-def largest(_typing: Any, vector: Any) -> Any:
-    """The largest lane of a vector of floats without NaN."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        larger = builder.fcmp_ordered
-        return _folded(builder, given[0], lambda a, b: builder.select(larger(">", a, b), a, b))
-
-    return vector.element(vector), generate
-
-
-@_primitive
-def paired(_typing: Any, one: Any, other: Any) -> Any:
-    """Two vectors of floats, rounded to int16, as the halves of a vector of int32."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        words = ir.VectorType(ir.IntType(32), one.width)
-        # The sum's last bits are the rounded number's, and unlike a cast it is defined for NaN.
-        sums = (builder.fadd(each, each.type(1.5 * 2**23), flags=_FUSED) for each in given)
-        low, high = (builder.bitcast(each, words) for each in sums)
-        return builder.or_(builder.and_(low, words(0xFFFF)), builder.shl(high, words(16)))
-
-    return _Vector(one.width, types.int32)(one, other), generate
-
-
-@_primitive
-def paired_bf16(_typing: Any, one: Any, other: Any) -> Any:
-    """The same for two vectors that were loaded from bfloat16, and stay so."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        words = ir.VectorType(ir.IntType(32), one.width)
-        low, high = (builder.bitcast(each, words) for each in given)
-        return builder.or_(builder.lshr(low, words(16)), high)
-
-    return _Vector(one.width, types.int32)(one, other), generate
-
-
-@_primitive
-def pair_sums(_typing: Any, pairs: Any, others: Any) -> Any:
-    """:func:`paired` lanes added half by half. ``others`` may be one int32."""
-
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        sums = builder.add(*_halves(context, builder, signature, given))
-        return builder.bitcast(sums, given[0].type)
-
-    return pairs(pairs, others), generate
-
-
-@_primitive
-def pair_dots(_typing: Any, pairs: Any, others: Any) -> Any:
-    """The dot products of :func:`paired` lanes, as int32. ``others`` may be one int32."""
-
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        words = ir.VectorType(ir.IntType(32), 2 * pairs.width)
-        factors = _halves(context, builder, signature, given)
-        products = builder.mul(*(builder.sext(each, words) for each in factors))
-        return builder.add(*(_lanes(builder, products, range(k, words.count, 2)) for k in (0, 1)))
-
-    return pairs(pairs, others), generate
-
-
-@_primitive
-def add_pair_dots(_typing: Any, sums: Any, pairs: Any, others: Any) -> Any:
-    """``sums + pair_dots(pairs, others)`` for 32 lanes, by AVX-512 VNNI.
-
-    It saturates, since LLVM would split the instruction that wraps around into two. Sums of floats
-    take :func:`paired_bf16` lanes instead, and AVX-512 BF16.
-    """
-    name = "avx512bf16.dpbf16ps" if sums.element == types.float32 else "avx512.vpdpwssds"
-
-    def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
-        whole = *given[:2], _widened(context, builder, given[2], others, pairs)
-        halves = ([_lanes(builder, each, range(k, k + 16)) for each in whole] for k in (0, 16))
-        found = (_call(builder, f"x86.{name}.512", h[0].type, *h) for h in halves)
-        return builder.shuffle_vector(*found, given[1].type([*range(32)]))
-
-    return (sums(sums, pairs, others), generate) if sums.width == 32 else None
-
-
-@_primitive
-def as_floats(_typing: Any, vector: Any) -> Any:
-    """A vector of int32 as one of float32."""
-    kind = _Vector(vector.width, types.float32)
-    return kind(vector), lambda c, b, _, given: b.sitofp(given[0], c.get_value_type(kind))
-
-
 def _holds(array: Any, kind: _Vector) -> bool:
     return _element(array) == kind.element and array.layout == "C"
 
 
 def _element(array: Any) -> Any:
     return types.float32 if array.dtype == types.int16 else array.dtype
-
-
-def _halves(context: Any, builder: Any, signature: Any, given: Any) -> list[Any]:
-    kind = signature.return_type
-    whole = (_widened(context, builder, *e, kind) for e in zip(given, signature.args, strict=True))
-    return [builder.bitcast(each, ir.VectorType(ir.IntType(16), 2 * kind.width)) for each in whole]
-
-
-def _lanes(builder: Any, value: Any, chosen: range) -> Any:
-    return builder.shuffle_vector(
-        value, value, ir.VectorType(ir.IntType(32), len(chosen))([*chosen])
-    )
-
-
-def _folded(builder: Any, value: Any, join: Callable[[Any, Any], Any]) -> Any:
-    """The lanes, whose number is a power of two, joined into one."""
-    while half := value.type.count // 2:
-        value = join(*(_lanes(builder, value, range(k, k + half)) for k in (0, half)))
-    return builder.extract_element(value, ir.IntType(32)(0))
 
 
 def _arithmetic(name: str, builder: Any, one: Any, other: Any) -> Any:

@@ -7,8 +7,8 @@ import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
+from kshf.images.contrast import contrast
 from kshf.inference.saved import SavedModel
-from kshf.models.temporal_arrays import contrast
 
 
 class Explanation(NamedTuple):

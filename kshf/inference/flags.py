@@ -12,10 +12,11 @@ from kshf.dsp.preparation import Prepared, prepare
 from kshf.dsp.quality import quality_flags
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.features.character import CONTRAST, LEVELS, SPECTRUM, character
+from kshf.images.contrast import contrast
 from kshf.images.levels import RANGE_DB, level_picture
 from kshf.images.windows import draw_windows
 from kshf.inference.card import SHIPPED, read_card
-from kshf.models.temporal_arrays import TemporalArrays, contrast
+from kshf.models.kernels import TrainedTCN, load_tcn
 
 MEANINGS = {
     "clipping": "the recorder was overdriven",
@@ -47,6 +48,7 @@ class Critic:
 
     sound: Sound
     familiar: Ranges | None = None
+    own_kernels: bool = True
 
     def __call__(
         self, channels: Array, signal: Signal, rate: int, prepared: Prepared | None = None
@@ -58,7 +60,7 @@ class Critic:
         found = {
             "clipping": clipped_share(channels) > CLIPPED_SHARE,
             **dict.fromkeys(quality.flags, True),
-            "no_heart_sound": not _is_heard(windows, self.sound),
+            "no_heart_sound": not _is_heard(windows, self.sound, _listener(self.own_kernels)),
             "unfamiliar": _distance_db(character(windows), self.familiar or {}) > _UNFAMILIAR_DB,
         }
         flags = tuple(name for name in MEANINGS if found.get(name))
@@ -78,22 +80,22 @@ def familiar_ranges(characters: pd.DataFrame, *, hears_device: bool) -> Ranges:
     }
 
 
-def _is_heard(windows: Array, sound: Sound) -> bool:
+def _is_heard(windows: Array, sound: Sound, listener: TrainedTCN) -> bool:
     """Whether the shipped listener believes that any of these windows holds such a sound.
 
     A heart passes for Korotkoff sounds too, since a cohort has those unless it says otherwise.
     """
     for image in windows["image"]:
-        _, heart, korotkoff = _listener().probabilities(contrast(image[None]))[0]
+        _, heart, korotkoff = listener.probabilities(contrast(image[None]))[0]
         if (heart if sound == "heart" else heart + korotkoff) >= _LEAST_BELIEF[sound]:
             return True
     return False
 
 
 @cache
-def _listener() -> TemporalArrays:
+def _listener(own_kernels: bool) -> TrainedTCN:
     shape = read_card(SHIPPED / "listener")["model"]["tcn"]
-    return TemporalArrays(SHIPPED / "listener" / "fold_0.safetensors", shape["dilations"])
+    return load_tcn(SHIPPED / "listener" / "fold_0.safetensors", shape, own_kernels=own_kernels)
 
 
 def _distance_db(found: Mapping[str, float], familiar: Ranges) -> float:

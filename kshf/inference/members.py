@@ -11,8 +11,9 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
+from kshf.images.contrast import contrast
 from kshf.inference.card import member_path
-from kshf.models.temporal_arrays import TemporalArrays, contrast
+from kshf.models.kernels import TrainedTCN, load_tcn
 
 if TYPE_CHECKING:
     from kshf.inference.torch_members import Networks
@@ -32,6 +33,7 @@ class Stored:
     classes: int
     plugins: Sequence[str] = ()
     device: str = "cpu"
+    own_kernels: bool = True
 
     @property
     def spec(self) -> Spec:
@@ -45,6 +47,10 @@ class Stored:
     def path(self, name: str, suffix: str = ".safetensors") -> Path:
         """A member's file."""
         return member_path(self.folder, name, suffix)
+
+    def tcn(self, name: str, spec: Spec) -> TrainedTCN:
+        """The ``tcn`` in the file of this name."""
+        return load_tcn(self.path(name), spec["tcn"], own_kernels=self.own_kernels)
 
 
 class Members:
@@ -121,8 +127,7 @@ class Blends(Described):
     def describer(self, spec: Spec) -> Any:
         from kshf.models.blend import BlendDescriber
 
-        paths = map(self.stored.path, spec["networks"])
-        networks = [TemporalArrays(path, spec["tcn"]["dilations"]) for path in paths]
+        networks = [self.stored.tcn(name, spec) for name in spec["networks"]]
         return BlendDescriber(networks, spec["views"])
 
     def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
@@ -136,10 +141,7 @@ class Temporals(Members):
 
     def __init__(self, stored: Stored) -> None:
         super().__init__(stored)
-        self.networks = [
-            TemporalArrays(stored.path(name), spec["tcn"]["dilations"])
-            for name, spec in stored.specs.items()
-        ]
+        self.networks = [stored.tcn(name, spec) for name, spec in stored.specs.items()]
 
     def inputs(self, samples: Array) -> Array:
         windows = contrast(samples["image"])

@@ -35,6 +35,7 @@ class SavedModel:
     With ``fold`` it is that fold's model alone, uncalibrated, as it was when the run was scored.
     ``plugins`` names the modules of your own that the model may import. ``device`` is where its
     networks run; ``auto`` takes a GPU if there is one, except for the small ``tcn``.
+    ``own_kernels=False`` runs every layer in torch; by default the model does as it was trained.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class SavedModel:
         fold: int | None = None,
         plugins: Sequence[str] = (),
         device: str = "auto",
+        own_kernels: bool | None = None,
     ) -> None:
         self.folder = model_folder(run)
         self.card = card = read_card(self.folder)
@@ -56,6 +58,7 @@ class SavedModel:
         for name in plugins:
             import_plugin(name)
         self.fold = fold
+        self.own_kernels = card.get("own_kernels", True) if own_kernels is None else own_kernels
         try:
             self.classes: list[str] = card["classes"]
             self.caveats = caveats(card)
@@ -68,7 +71,7 @@ class SavedModel:
                 raise KshfError(f"{run} was trained on a version of its data that this kshf lacks")
             specs = {n: card.get("members", {}).get(n, card["model"]) for n in self._names()}
             self.members = load_members(
-                Stored(self.folder, specs, len(self.classes), plugins, device)
+                Stored(self.folder, specs, len(self.classes), plugins, device, self.own_kernels)
             )
         except (KeyError, TypeError, AttributeError) as error:
             raise KshfError(f"{self.folder / CARD} is damaged ({error!r})") from error
@@ -143,7 +146,7 @@ class SavedModel:
 
     def raw_predictions(self, paths: Sequence[PathLike], store: Store) -> pd.DataFrame:
         """As :meth:`predict` before calibration, with any ``problem`` and ``choice`` of channel."""
-        critic = Critic(self.card["sound"], self.card.get("familiar"))
+        critic = Critic(self.card["sound"], self.card.get("familiar"), self.own_kernels)
 
         def heard(path: PathLike) -> tuple[dict[str, Any], Array | None]:
             row = {"recording": str(path), "status": "ok", "flags": "", "problem": "", "choice": ""}

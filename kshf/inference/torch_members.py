@@ -27,7 +27,7 @@ class Stacks(Described):
 
         network = _frozen(self.stored, spec)
         self.device = network.device
-        return Describer(network, spec["layers"], spec["bands"])
+        return Describer(network, spec["layers"], spec["bands"], self.stored.own_kernels)
 
     def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
         return 0, None  # All pictures go into one row, so none speaks more than another.
@@ -90,7 +90,7 @@ def blend_evidence(blends: Blends, samples: Array, target: int) -> tuple[int, Ar
     images, evidence = as_input(torch.from_numpy(np.array(samples["image"]))), torch.zeros(())
     names = stored.spec["networks"]
     for name, slope in zip(names, torch.tensor(slopes).float().chunk(len(names)), strict=True):
-        network = create_network(stored.spec, len(describe.networks[0].last[1])).eval()
+        network = create_network(stored.spec, describe.networks[0].classes).eval()
         with torch.enable_grad():
             front, *_, last = _fill(stored, network, name).body.maps(images)
             spread = (last.var(dim=3, correction=0) + 1e-12).sqrt()

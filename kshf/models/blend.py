@@ -7,7 +7,8 @@ import numpy as np
 from kshf.dsp.summaries.profiles import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
-from kshf.models.temporal_arrays import TemporalArrays, contrast
+from kshf.images.contrast import contrast
+from kshf.models.kernels import TrainedTCN
 
 
 class BlendDescriber:
@@ -17,7 +18,7 @@ class BlendDescriber:
     the first member's 2-D layers, band by band. Both are averaged over the windows.
     """
 
-    def __init__(self, networks: Sequence[TemporalArrays], views: Sequence[str]) -> None:
+    def __init__(self, networks: Sequence[TrainedTCN], views: Sequence[str]) -> None:
         self.networks, self.views = networks, views
 
     def __call__(self, samples: Array) -> Array:

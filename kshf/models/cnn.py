@@ -1,29 +1,23 @@
 """Training a whole network."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 import torch
-from lightning.pytorch.plugins import Precision
 from torch import Tensor, nn
 
 from kshf.building import build
 from kshf.models.classifier import Classifier
 from kshf.models.creation import create_network
-from kshf.models.kernels.guarded_layers import GuardedLayers
-from kshf.models.kernels.quick_layers import QuickLayers
+from kshf.models.kernels import training_kernels
 from kshf.models.network import as_input
+from kshf.models.onednn import SafeConvolutions
 from kshf.models.optimization import create_optimizer, create_scheduler
 from kshf.models.sound_augmentation import SoundAugmentation
 
 Batch = tuple[Tensor, Tensor]
 Settings = Mapping[str, Any]
-
-
-class Int16Mixed(Precision):
-    """A Trainer's plugin, under which :class:`FineTuned` takes 1 by 1 convolutions in int16."""
 
 
 class FineTuned(Classifier):
@@ -43,6 +37,7 @@ class FineTuned(Classifier):
     plugins : the modules that ``network`` may come from. A checkpoint does not keep them.
     label_smoothing : from 0 to under 1.
     seed : of the augmentation.
+    own_kernels : whether a backbone's depthwise layers may train on kshf's kernel on a CPU.
 
     Examples
     --------
@@ -66,6 +61,7 @@ class FineTuned(Classifier):
         label_smoothing: float = 0,
         seed: int = 0,
         plugins: Sequence[str] = (),
+        own_kernels: bool = True,
     ) -> None:
         super().__init__(class_weight, label_smoothing)
         self.save_hyperparameters(ignore="plugins", logger=False)
@@ -85,7 +81,7 @@ class FineTuned(Classifier):
         return self.network(as_input(images))
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
-        # Chance follows from the step alone, so a resumed fold repeats an unbroken one.
+        # Seed from the step number, so that a resumed run draws the same random numbers.
         steps = [self.hparams["seed"], self.global_step, self.global_rank]
         if within_step := index % self.trainer.accumulate_grad_batches:
             steps.append(within_step)
@@ -97,10 +93,10 @@ class FineTuned(Classifier):
                 images, targets = self.change_sound(images, beliefs)
         if self.augment is not None:
             images = self.augment(images)
-        on_cpu = self.device.type == "cpu"
-        int16 = on_cpu and isinstance(self.trainer.precision_plugin, Int16Mixed)
-        layers = QuickLayers if self.network.is_plain_torch else GuardedLayers
-        with layers(int16=int16) if on_cpu else nullcontext():
+        if self.device.type != "cpu":
+            return self.logged_loss(self.network(images), targets)
+        own_kernels = self.hparams["own_kernels"] and self.network.is_plain_torch
+        with SafeConvolutions(), training_kernels(own_kernels=own_kernels):
             logits = self.network(images)
         return self.logged_loss(logits, targets)
 

@@ -73,3 +73,12 @@ class Network(nn.Module):
 def as_input(images: Tensor) -> Tensor:
     """uint8 ``(batch, height, width, 3)`` as a network's input."""
     return (images.permute(0, 3, 1, 2) / 255).contiguous(memory_format=fast_layout(images.device))
+
+
+def as_array(maps: Tensor) -> Array:
+    """Maps on a CPU as ``(batch, rows, columns, channels)``. Channels-last ones are not copied.
+
+    NumPy lacks bfloat16, so that comes as int16, which :mod:`kshf.dsp.vectors` reads as bfloat16.
+    """
+    maps = maps.detach().permute(0, 2, 3, 1).contiguous()
+    return (maps.view(torch.int16) if maps.dtype == torch.bfloat16 else maps).numpy()

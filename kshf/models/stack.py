@@ -15,10 +15,8 @@ from kshf.dsp.summaries.profiles import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
 from kshf.models.backbones import BackboneNetwork
-from kshf.models.kernels.chain import Chain
-from kshf.models.kernels.maps import as_array
-from kshf.models.kernels.tracing import traced
-from kshf.models.network import as_input
+from kshf.models.kernels import MapsFunction, trace_backbone
+from kshf.models.network import as_array, as_input
 
 # Kept out of a Describer, so that a loaded model can be copied or sent to another process.
 _TRACING, _THREAD = threading.Lock(), threading.local()
@@ -35,9 +33,12 @@ class Describer:
     frequency, averaged over the recording's windows. Threads can share it.
     """
 
-    def __init__(self, network: BackboneNetwork, layers: Sequence[str], bands: int) -> None:
+    def __init__(
+        self, network: BackboneNetwork, layers: Sequence[str], bands: int, own_kernels: bool = True
+    ) -> None:
         self.network, self.layers, self.bands = network.eval(), list(layers), bands
-        self._chains: dict[tuple[int, ...], Chain | None] = {}
+        self.own_kernels = own_kernels and network.device.type == "cpu" and not network.fixed_size
+        self._chains: dict[tuple[int, ...], MapsFunction | None] = {}
         for layer in network.layers(layers):
             layer.register_forward_hook(self._hear)
 
@@ -57,17 +58,17 @@ class Describer:
         return np.concatenate(parts, dtype=np.float32)[None]
 
     @torch.inference_mode()
-    def chain(self, image: Array) -> Chain | None:
+    def chain(self, image: Array) -> MapsFunction | None:
         """The network's quicker form for a batch of one such image, if it has one."""
         with _TRACING:
             if image.shape not in self._chains:
                 keep_freed_memory()
-                can_trace = self.network.device.type == "cpu" and not self.network.fixed_size
-                chain = traced(self._run, self._normalised(image)) if can_trace else None
-                self._chains[image.shape] = chain
+                self._chains[image.shape] = trace_backbone(
+                    self._run, self._normalised(image), own_kernels=self.own_kernels
+                )
             return self._chains[image.shape]
 
-    def _through_chain(self, chain: Chain, images: Array) -> list[Array]:
+    def _through_chain(self, chain: MapsFunction, images: Array) -> list[Array]:
         # Repeated along a row, since NumPy is slow to broadcast over only three adjacent numbers.
         mean, std = (
             np.tile(each.numpy().ravel(), (images.shape[2], 1))

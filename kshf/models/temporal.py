@@ -1,15 +1,21 @@
 """``model=tcn``: a small network on the grey windows of ``data=levels``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from kshf.devices import fast_layout
+from kshf.dsp.types import Array
 from kshf.errors import KshfError
+from kshf.images.contrast import BAND_RANGE_DB, HEARD_DB, LOUD, QUIET
 from kshf.images.levels import RANGE_DB
-from kshf.models.network import Network
-from kshf.models.temporal_arrays import BAND_RANGE_DB, BANDS, HEARD_DB, LOUD, QUIET
+from kshf.models.checkpoints import read_state
+from kshf.models.network import Network, as_array
+
+BANDS = 32
 
 
 def contrast(images: Tensor) -> Tensor:
@@ -54,9 +60,13 @@ class Temporal(nn.Module):
 
     def maps(self, images: Tensor) -> list[Tensor]:
         """The 2-D layers' output, then each later layer's, whose height is 1."""
-        if images.shape[2] != BANDS:
+        return self.contrast_maps(contrast(images))
+
+    def contrast_maps(self, contrasts: Tensor) -> list[Tensor]:
+        """The same, from the output of :func:`contrast`."""
+        if contrasts.shape[2] != BANDS:
             raise KshfError(f"model=tcn needs data.filters={BANDS}")
-        maps = [self.front(contrast(images).contiguous(memory_format=fast_layout(images.device)))]
+        maps = [self.front(contrasts.contiguous(memory_format=fast_layout(contrasts.device)))]
         maps.append(self.merge(maps[0]))
         for block in self.blocks:
             maps.append(maps[-1] + block(maps[-1]))
@@ -85,3 +95,28 @@ class TemporalNetwork(Network):
     def trace(self, images: Tensor) -> tuple[Tensor | None, Tensor]:
         maps = self.body.maps(images)
         return maps[0], self.body.logits(maps[-1])
+
+
+class TorchTCN:
+    """A :class:`kshf.models.kernels.TrainedTCN` that runs in torch."""
+
+    def __init__(self, path: Path, shape: Mapping[str, Any]) -> None:
+        state = {name.removeprefix("body."): value for name, value in read_state(path).items()}
+        try:
+            self.classes = len(state["last.1.bias"])
+            with torch.device("meta"):  # Nothing is initialised, so no random numbers are drawn.
+                self.network = Temporal(self.classes, **shape).eval()
+            self.network.load_state_dict(state, assign=True)
+            self.probabilities(torch.zeros(1, BANDS, 8).numpy())
+        except (KeyError, RuntimeError) as error:
+            raise KshfError(f"{path} does not fit the network tcn") from error
+
+    @torch.inference_mode()
+    def maps(self, contrasts: Array) -> list[Array]:
+        first, *_, last = self.network.contrast_maps(torch.from_numpy(contrasts)[:, None])
+        return [as_array(first), as_array(last)]
+
+    @torch.inference_mode()
+    def probabilities(self, contrasts: Array) -> Array:
+        last = self.network.contrast_maps(torch.from_numpy(contrasts)[:, None])[-1]
+        return self.network.logits(last).double().softmax(dim=1).numpy()

@@ -19,7 +19,7 @@ from kshf.hashing import file_sha256
 from kshf.inference.card import member_path, model_folder, read_card
 from kshf.models.blend import BlendDescriber
 from kshf.models.classifier import Scored
-from kshf.models.temporal_arrays import TemporalArrays
+from kshf.models.kernels import load_tcn
 from kshf.training.methods import Baseline
 from kshf.training.provenance import Seen
 from kshf.wording import counted, listed
@@ -75,7 +75,7 @@ class Blend(Baseline):
         )
 
     def data_identity(self) -> str:
-        return fingerprint(_VERSION, self.weights_sha256, self.views)
+        return fingerprint(_VERSION, self.weights_sha256, self.views, self.recipe.own_kernels)
 
     def module(self, data: Any, seed: int) -> Scored:
         module: Any = super().module(data, seed)
@@ -117,7 +117,8 @@ class Blend(Baseline):
         return found
 
     def _describer(self) -> BlendDescriber:
-        networks = [TemporalArrays(path, self.shape["dilations"]) for path in self.files]
+        own_kernels = self.recipe.own_kernels
+        networks = [load_tcn(path, self.shape, own_kernels=own_kernels) for path in self.files]
         return BlendDescriber(networks, self.views)
 
     def _drop_network(self) -> None:

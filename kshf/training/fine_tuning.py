@@ -106,6 +106,7 @@ class _Descent(Pretrained):
             label_smoothing=self.model.label_smoothing,
             seed=seed,
             plugins=self.recipe.plugins,
+            own_kernels=self.recipe.own_kernels,
             **options,
         )
 

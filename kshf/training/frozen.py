@@ -101,13 +101,14 @@ class Stack(_Frozen, Baseline):
     def datamodule(self, cohort: Cohort) -> CohortDataModule:
         from kshf.models.stack import Describer  # It imports timm, which takes seconds.
 
-        describe = Describer(self.network, self.model.layers, self.model.bands)
+        model = self.model
+        describe = Describer(self.network, model.layers, model.bands, self.recipe.own_kernels)
         return self._serve(
             RecordingDataModule, cohort, describe=describe, describer=self.data_identity()
         )
 
     def data_identity(self) -> str:
-        return self._identity(self.model.layers, self.model.bands)
+        return self._identity(self.model.layers, self.model.bands, self.recipe.own_kernels)
 
     def module(self, data: Any, seed: int) -> Scored:
         module: Any = super().module(data, seed)

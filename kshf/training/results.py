@@ -94,6 +94,7 @@ def assemble(
         "sample_rate": cohort.sample_rate,
         "channel": cohort.channel,
         "min_duration_s": config.cohort.min_duration_s,
+        "own_kernels": config.own_kernels,
         "pooling": config.pooling.as_dict(),
         "calibration": {
             level: dataclasses.asdict(Calibration.fit(levels[level], classes))

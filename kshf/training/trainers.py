@@ -17,16 +17,13 @@ from lightning.pytorch.plugins.io import TorchCheckpointIO
 
 from kshf.atomic import atomic_path
 from kshf.building import build
-from kshf.console import err
+from kshf.console import err, warn
 from kshf.devices import best_precision, choose_device
 from kshf.errors import KshfError
-from kshf.models.cnn import Int16Mixed
-from kshf.models.kernels import fixed_point
 from kshf.training.history import History
 
 CHECKPOINT = "last.ckpt"
 
-_INT16 = "int16-mixed"  # The one precision that Lightning does not know by name.
 _QUIET = {"enable_model_summary": False, "enable_progress_bar": False, "num_sanity_val_steps": 0}
 
 
@@ -112,10 +109,9 @@ def on_hardware(settings: Mapping[str, Any]) -> dict[str, Any]:
     settings = {"precision": "32-true", **settings, "accelerator": device.type, "devices": devices}
     if settings["precision"] == "auto":
         settings["precision"] = best_precision(device)
-        if settings["precision"] == "32-true" and device.type == "cpu" and fixed_point.REPAYS:
-            settings["precision"] = _INT16
-    elif settings["precision"] == _INT16 and device.type != "cpu":
-        raise KshfError(f"trainer.precision={_INT16} is for a CPU, and the device is {device}")
+    elif settings["precision"] == "int16-mixed":
+        warn("kshf no longer trains in int16, so trainer.precision=int16-mixed runs as 32-true.")
+        settings["precision"] = "32-true"
     if devices in ("auto", -1, "-1"):
         several = device.type == "cuda" and torch.cuda.device_count() > 1
     else:
@@ -161,9 +157,6 @@ def _trainer(settings: Mapping[str, Any], **fixed: Any) -> Trainer:
         LightningEnvironment(),
         *(given if isinstance(given, list) else [given]),
     ]
-    if settings.get("precision") == _INT16:
-        fixed["precision"] = None
-        plugins.append(Int16Mixed())
     fixed["callbacks"] = [*fixed["callbacks"], _OwnersSigterm()]
     try:
         return Trainer(**{**settings, **fixed, "plugins": plugins})

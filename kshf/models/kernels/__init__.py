@@ -1,1 +1,65 @@
-"""Layers that are quicker on a CPU than those of torch, for prediction and for training."""
+"""kshf's own numba kernels, which replace layers of torch on a CPU.
+
+The rest of kshf reaches them through the three functions here. With ``own_kernels=False`` each
+function leaves the work to torch, and the results differ only by rounding. The imports are late, so
+that predicting with a ``tcn`` does not load torch.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from kshf.dsp.types import Array
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+MapsFunction = Callable[[Array], list[Array]]
+"""From images to some of a network's feature maps, all ``(batch, rows, columns, channels)``."""
+
+
+class TrainedTCN(Protocol):
+    """A trained ``tcn``. It takes the output of :func:`kshf.images.contrast.contrast`."""
+
+    classes: int
+
+    def maps(self, contrasts: Array) -> list[Array]:
+        """The output of the 2-D layers and of the last layer, ``(batch, bands, frames, width)``."""
+
+    def probabilities(self, contrasts: Array) -> Array:
+        """Shape ``(batch, classes)``."""
+
+
+def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> TrainedTCN:
+    """The ``tcn`` in a file of weights; ``shape`` is its ``model.tcn``. Threads can share it."""
+    if own_kernels:
+        from kshf.models.kernels.tcn_inference import KernelTCN
+
+        return KernelTCN(path, shape["dilations"])
+    from kshf.models.temporal import TorchTCN
+
+    return TorchTCN(path, shape)
+
+
+def trace_backbone(
+    run: "Callable[[Tensor, Callable[[Tensor], None]], None]", image: "Tensor", *, own_kernels: bool
+) -> MapsFunction | None:
+    """A frozen network on the kernels, or ``None`` if it has to run in torch.
+
+    ``run(image, take)`` applies the network, and calls ``take`` with each map that is wanted.
+    """
+    if not own_kernels:
+        return None
+    from kshf.models.kernels.tracing import traced
+
+    return traced(run, image)
+
+
+def training_kernels(*, own_kernels: bool) -> AbstractContextManager[Any]:
+    """A block for a backbone's forward pass. Its depthwise layers get a quicker backward pass."""
+    if not own_kernels:
+        return nullcontext()
+    from kshf.models.kernels.depthwise import DepthwiseMode
+
+    return DepthwiseMode()

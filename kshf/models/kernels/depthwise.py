@@ -1,9 +1,10 @@
-"""A depthwise convolution with a quicker backward pass on a CPU.
+"""The backward pass of a depthwise convolution on a CPU.
 
-oneDNN's is slow for weights that are wider than 3, and in bf16. Left to it, that pass takes
-a sixth of a training step of EfficientNet-Lite0, and half in bf16.
+oneDNN's is slow for filters wider than 3, and in bf16 also for strided ones. Those layers take half
+of a training step of EfficientNet-Lite0 in bf16. Other depthwise layers are left to torch.
 """
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,23 +12,49 @@ import numpy as np
 import torch
 from numba import njit
 from torch import Tensor
+from torch.overrides import TorchFunctionMode
 
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, load, store
-from kshf.models.kernels.maps import (
-    LANES,
-    as_array,
-    joined_panels,
-    new_maps,
-    panel_count,
-    panel_start,
-    readers,
-)
+from kshf.models.network import as_array
+from kshf.models.onednn import Pair, is_module_convolution
 from kshf.parallel import in_ranges
 
+_LANES = 32
+"""The channels in a panel, which the kernels process at once. A layer needs at least so many."""
 
-class Depthwise(torch.autograd.Function):
-    """``Depthwise.apply(images, weight, stride, padding)`` computes in the images' precision."""
+
+class DepthwiseMode(TorchFunctionMode):
+    """Inside this block, the depthwise layers that oneDNN is slow for use :class:`_Depthwise`."""
+
+    def __torch_function__(
+        self, function: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: Any = None
+    ) -> Any:
+        if is_module_convolution(function, args) and _gains(*args):
+            images, weight, _, stride, padding, *_ = args
+            return _Depthwise.apply(images.to(_precision(images)), weight, stride, padding)
+        return function(*args, **(kwargs or {}))
+
+
+def _precision(images: Tensor) -> torch.dtype:
+    return torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else images.dtype
+
+
+def _gains(
+    images: Tensor, weight: Tensor, bias: Any, stride: Pair, _: Pair, dilation: Pair, groups: int
+) -> bool:
+    """Whether the kernels can take this convolution, and are quicker at it than oneDNN."""
+    is_depthwise = groups == len(weight) == images.shape[1] >= _LANES
+    if not (is_depthwise and weight.requires_grad and bias is None and dilation == (1, 1)):
+        return False
+    is_wide = max(weight.shape[2:]) > 3
+    if _precision(images) == torch.bfloat16:
+        return is_wide or stride != (1, 1)
+    return is_wide and _precision(images) == torch.float32
+
+
+class _Depthwise(torch.autograd.Function):
+    """torch's forward pass, in the images' precision, with a backward pass of our own."""
 
     @staticmethod
     def forward(context: Any, images: Tensor, weight: Tensor, stride: Any, padding: Any) -> Tensor:
@@ -37,72 +64,85 @@ class Depthwise(torch.autograd.Function):
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, Tensor, None, None]:
-        (images, weight), geometry = context.saved_tensors, context.geometry
-        is_wanted = context.needs_input_grad[0]
-        of_images = _of_images(images, gradient, weight, *geometry) if is_wanted else None
-        kernel = partial(_add_products, geometry)
-        return of_images, weight_gradient(kernel, images, gradient, weight.shape), None, None
+    def backward(context: Any, upstream: Tensor) -> tuple[Tensor | None, Tensor, None, None]:
+        (images, weight), (stride, padding) = context.saved_tensors, context.geometry
+        arguments = images, weight, upstream, stride, padding
+        of_images = _image_gradient(*arguments) if context.needs_input_grad[0] else None
+        return of_images, _weight_gradient(*arguments), None, None
 
 
-def _of_images(images: Tensor, pulls: Tensor, weight: Tensor, stride: Any, padding: Any) -> Tensor:
-    rest = [size - 1 - zeros for size, zeros in zip(weight.shape[2:], padding, strict=True)]
-    if stride == (1, 1) and min(rest) >= 0:
-        return torch.conv2d(pulls, weight.flip(2, 3), None, 1, rest, 1, len(weight))
-    found = new_maps(images.shape, images.dtype)
-    kernel = partial(_spread, as_array(pulls), as_taps(weight), (stride, padding), as_array(found))
+def _image_gradient(
+    images: Tensor, weight: Tensor, upstream: Tensor, stride: Pair, padding: Pair
+) -> Tensor:
+    border = [size - 1 - zeros for size, zeros in zip(weight.shape[2:], padding, strict=True)]
+    if stride == (1, 1) and min(border) >= 0:
+        return torch.conv2d(upstream, weight.flip(2, 3), None, 1, border, 1, len(weight))
+    gradient = torch.empty_like(images, memory_format=torch.channels_last)
+    taps = as_array(weight.transpose(0, 1))[0]
+    kernel = partial(_spread, as_array(upstream), taps, (stride, padding), as_array(gradient))
     in_ranges(kernel, len(images), torch.get_num_threads())
-    return found
+    return gradient
 
 
-def as_taps(weight: Tensor) -> Array:
-    """A depthwise weight as ``(rows, columns, channels)``."""
-    return as_array(weight.transpose(0, 1))[0]
-
-
-def weight_gradient(add_products: Any, images: Tensor, pulls: Tensor, shape: Any) -> Tensor:
-    """From a kernel ``add_products(maps, pulls, sums, first, last)`` that takes a range of images.
-
-    Each image has sums of its own, so the result does not depend on the number of threads.
-    """
-    sums = np.zeros((len(images), *shape[2:], panel_count(shape[0]), LANES), np.float32)
-    kernel = partial(add_products, as_array(images), as_array(pulls), sums)
+def _weight_gradient(
+    images: Tensor, weight: Tensor, upstream: Tensor, stride: Pair, padding: Pair
+) -> Tensor:
+    """Each image is summed apart, so that the result does not depend on the number of threads."""
+    channels, _, height, width = weight.shape
+    sums = np.zeros((len(images), height, width, -(-channels // _LANES), _LANES), np.float32)
+    kernel = partial(_add_products, as_array(images), as_array(upstream), (stride, padding), sums)
     in_ranges(kernel, len(images), torch.get_num_threads())
-    found = joined_panels(sums.sum(axis=0), shape[0]).transpose(2, 0, 1)
-    return torch.from_numpy(found[:, None].copy())
+    panels = sums.sum(axis=0).reshape(height, width, -1)
+    gradient = np.concatenate([panels[..., : channels - _LANES], panels[..., -_LANES:]], axis=-1)
+    return torch.from_numpy(gradient.transpose(2, 0, 1)[:, None].copy())
 
 
 @njit(cache=True, nogil=True)
-def _spread(pulls: Array, taps: Array, geometry: Any, found: Array, first: int, last: int) -> None:
-    """Each input gets the pulls of the outputs that read it, by the weights that they used."""
-    (_, height, width, channels), (stride, padding) = found.shape, geometry
+def _spread(
+    upstream: Array, taps: Array, geometry: Any, gradient: Array, first: int, last: int
+) -> None:
+    """Give each input the gradients of the outputs that read it, times the weights they used."""
+    (_, height, width, channels), (stride, padding) = gradient.shape, geometry
     for image, row, column in np.ndindex(last - first, height, width):
         n, down, across = first + image, row + padding[0], column + padding[1]
-        ys = readers(down, taps.shape[0], stride[0], pulls.shape[1])
-        xs = readers(across, taps.shape[1], stride[1], pulls.shape[2])
-        for panel in range(panel_count(channels)):
-            start, total = panel_start(panel, channels), full(LANES, 0.0)
+        ys = _readers(down, taps.shape[0], stride[0], upstream.shape[1])
+        xs = _readers(across, taps.shape[1], stride[1], upstream.shape[2])
+        for panel in range(-(-channels // _LANES)):
+            start, total = _panel_start(panel, channels), full(_LANES, 0.0)
             for y in ys:
                 for x in xs:
-                    weight = load(
-                        LANES, taps, (down - y * stride[0], across - x * stride[1], start)
+                    tap = down - y * stride[0], across - x * stride[1], start
+                    total = total + load(_LANES, taps, tap) * load(
+                        _LANES, upstream, (n, y, x, start)
                     )
-                    total = total + weight * load(LANES, pulls, (n, y, x, start))
-            store(total, found, (n, row, column, start))
+            store(total, gradient, (n, row, column, start))
 
 
 @njit(cache=True, nogil=True)
 def _add_products(
-    geometry: Any, maps: Array, pulls: Array, sums: Array, first: int, last: int
+    images: Array, upstream: Array, geometry: Any, sums: Array, first: int, last: int
 ) -> None:
-    (_, height, width, channels), (_, rows, columns, _) = maps.shape, pulls.shape
+    """Add to each weight's sum every input that it multiplied, times that output's gradient."""
+    (_, height, width, channels), (_, rows, columns, _) = images.shape, upstream.shape
     stride, padding = geometry
     for image, y, panel, i in np.ndindex(last - first, rows, sums.shape[3], sums.shape[1]):
-        n, row, start = first + image, y * stride[0] + i - padding[0], panel_start(panel, channels)
+        n, row, start = first + image, y * stride[0] + i - padding[0], _panel_start(panel, channels)
         for j in range(sums.shape[2] if 0 <= row < height else 0):
-            shift, total = j - padding[1], load(LANES, sums, (n, i, j, panel, 0))
+            shift, total = j - padding[1], load(_LANES, sums, (n, i, j, panel, 0))
             left, right = -(shift // stride[1]), (width - 1 - shift) // stride[1]
             for x in range(max(left, 0), min(right + 1, columns)):
-                values = load(LANES, maps, (n, row, x * stride[1] + shift, start))
-                total = total + values * load(LANES, pulls, (n, y, x, start))
+                values = load(_LANES, images, (n, row, x * stride[1] + shift, start))
+                total = total + values * load(_LANES, upstream, (n, y, x, start))
             store(total, sums, (n, i, j, panel, 0))
+
+
+@njit(inline="always")
+def _panel_start(panel: int, channels: int) -> int:
+    """A panel's first channel. The last panel overlaps the one before, if it would not be full."""
+    return min(panel * _LANES, channels - _LANES)
+
+
+@njit(inline="always")
+def _readers(place: int, size: int, stride: int, outputs: int) -> range:
+    """The outputs whose window covers this row or column of the padded input."""
+    return range(max((place - size) // stride + 1, 0), min(place // stride + 1, outputs))

@@ -1,6 +1,6 @@
 """A :class:`Chain` that does what a frozen torch network does, up to rounding."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from torch.overrides import TorchFunctionMode
 
 from kshf.dsp.types import Array
 from kshf.models.kernels.chain import Chain, Convolution
-from kshf.models.kernels.maps import as_array, clipping_limits
+from kshf.models.network import as_array
 
 
 class _NoChain(Exception):
@@ -76,7 +76,7 @@ class _Recorder(TorchFunctionMode):
         is_linear = is_open and np.isinf(last.limits).all()
         if is_linear and function is functional.batch_norm:
             _normalise(last, *args, **kwargs)
-        elif is_linear and (limits := clipping_limits(function, kwargs)):
+        elif is_linear and (limits := _clipping_limits(function, kwargs)):
             last.limits = limits
         elif is_open and function in (Tensor.add, Tensor.add_) and not kwargs:
             last.shortcut = 1 + [each is args[0] for each in self._inputs[::-1]].index(True)
@@ -96,6 +96,15 @@ class _Recorder(TorchFunctionMode):
         self.layers.append(Convolution(kernel, bias, tuple(stride), tuple(dilation), sides))
         self._inputs.append(self._unpadded)
         self._padding[:] = 0
+
+
+def _clipping_limits(function: Any, settings: Mapping[str, Any]) -> tuple[float, float] | None:
+    """The lowest and highest output of a ReLU, ReLU6 or hardtanh; ``None`` for other functions."""
+    if function is functional.hardtanh:
+        return settings["min_val"], settings["max_val"]
+    if function is functional.relu6:
+        return 0, 6
+    return (0, np.inf) if function is functional.relu else None
 
 
 def _normalise(

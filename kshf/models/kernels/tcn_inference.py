@@ -12,29 +12,15 @@ import safetensors.numpy
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
-from kshf.images.levels import RANGE_DB
 from kshf.models.kernels.chain import Chain, Convolution
 
-BANDS = 32
-LOUD, QUIET = 0.95, 0.25  # quantiles over time
-HEARD_DB = 50  # under the loudest band
-BAND_RANGE_DB = 45  # under a band's own loud moments
-
+_BANDS = 32
 _NORM_EPSILON = 1e-5
 _BORDER = ((1, 1), (1, 1))
 
 
-def contrast(images: Array) -> Array:
-    """As :func:`kshf.models.temporal.contrast`, from uint8 images to ``(batch, bands, frames)``."""
-    grey = np.ascontiguousarray(images[..., 0])
-    ranked, per_shade = np.sort(grey[..., ::2], kind="stable"), np.float32(RANGE_DB / 255)
-    loud, quiet = (ranked[..., int(q * ranked.shape[2]), None] * per_shade for q in (LOUD, QUIET))
-    floor = np.maximum(loud.max(axis=1, keepdims=True) - HEARD_DB, loud - BAND_RANGE_DB)
-    return (np.maximum(grey * per_shade, floor) - np.maximum(quiet, floor)) / 10
-
-
-class TemporalArrays:
-    """The network in a file of weights. Threads can share it."""
+class KernelTCN:
+    """A :class:`kshf.models.kernels.TrainedTCN` that runs on the kernels."""
 
     def __init__(self, path: Path, dilations: Sequence[int]) -> None:
         try:
@@ -51,16 +37,15 @@ class TemporalArrays:
             self._chain = Chain(layers, wanted=[len(front) - 1, len(layers) - 1])
             self.attention = state["attention.weight"].ravel()
             self.last = state["last.1.weight"].T, state["last.1.bias"]
-            self.probabilities(np.zeros((1, BANDS, 8), np.float32))
+            self.classes = len(self.last[1])
+            self.probabilities(np.zeros((1, _BANDS, 8), np.float32))
         except (safetensors.SafetensorError, KeyError, ValueError) as error:
             raise KshfError(f"{path} does not fit the network tcn") from error
 
     def maps(self, contrasts: Array) -> list[Array]:
-        """The first and the last of :meth:`Temporal.maps`, as ``(batch, bands, frames, width)``."""
         return self._chain(contrasts[..., None])
 
     def probabilities(self, contrasts: Array) -> Array:
-        """``(batch, classes)``, from the moments averaged with their learnt weights."""
         moments = self.maps(contrasts)[-1][:, 0]
         pooled = (_softmax(moments @ self.attention)[:, None] @ moments)[:, 0]
         return _softmax((pooled @ self.last[0] + self.last[1]).astype(float))

@@ -1,0 +1,70 @@
+"""Workarounds for two faults of oneDNN, the library that runs torch's convolutions on a CPU.
+
+Each replaces a convolution by other calls of torch that give the same result.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd.graph import disable_saved_tensors_hooks
+from torch.nn import functional
+from torch.overrides import TorchFunctionMode
+
+Pair = tuple[int, int]
+
+
+class SafeConvolutions(TorchFunctionMode):
+    """A block for a forward pass on a CPU, whose backward pass then avoids the faults."""
+
+    def __torch_function__(
+        self, function: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: Any = None
+    ) -> Any:
+        if is_module_convolution(function, args) and args[3] != (1, 1) and not _is_transformed():
+            return _strided(*args)
+        return function(*args, **(kwargs or {}))
+
+
+def is_module_convolution(function: Callable[..., Any], args: Sequence[Any]) -> bool:
+    """Whether this is the call that ``nn.Conv2d`` makes for a batch, with a numeric padding."""
+    if function is not torch.conv2d or len(args) != 7 or args[0].ndim != 4:
+        return False
+    return all(isinstance(each, tuple) and len(each) == 2 for each in args[3:6])
+
+
+def _is_transformed() -> bool:
+    """Whether the layer is being compiled or checkpointed. It must then stay as it is.
+
+    A checkpoint repeats the layer outside this block, and expects the same saved tensors. It works
+    by hooks, and torch refuses to disable hooks that are in use.
+    """
+    if not torch.compiler.is_compiling():
+        with suppress(RuntimeError), disable_saved_tensors_hooks("Hooks are off."):
+            return False
+    return True
+
+
+def _strided(
+    images: Tensor,
+    weight: Tensor,
+    bias: Tensor | None,
+    stride: Pair,
+    padding: Pair,
+    dilation: Pair,
+    groups: int,
+) -> Tensor:
+    is_pointwise = (weight.shape[2:], padding) == ((1, 1), (0, 0))
+    if is_pointwise and not torch.is_autocast_enabled("cpu"):
+        # In fp32, a strided 1x1 convolution of few channels, as at the start of RepVGG, crashes in
+        # the backward pass. Pooling takes the stride instead; a slice would lose channels-last.
+        return torch.conv2d(functional.avg_pool2d(images, 1, stride), weight, bias, groups=groups)
+    reach = dilation[1] * (weight.shape[3] - 1) + 1
+    if stride[1] > 1 and 0 <= images.shape[3] + 2 * padding[1] - reach < stride[1]:
+        # In bf16, the weights' gradient is garbage if the output is one pixel wide. Such an output
+        # is the first column of the one without a horizontal stride.
+        return torch.conv2d(images, weight, bias, (stride[0], 1), padding, dilation, groups)[
+            ..., :1
+        ]
+    return torch.conv2d(images, weight, bias, stride, padding, dilation, groups)
