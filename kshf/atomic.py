@@ -1,6 +1,7 @@
 """Files that appear whole or not at all."""
 
 import json
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ PARTIAL = ".partial"
 def atomic_path(path: Path) -> Iterator[Path]:
     """A temporary path beside ``path``, which takes its place if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+    temporary = draft_beside(path)
     try:
         yield temporary
         temporary.replace(path)
@@ -24,6 +25,16 @@ def atomic_path(path: Path) -> Iterator[Path]:
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def is_draft(name: str) -> bool:
+    """Whether this is the name of a temporary file, which a killed process may have left."""
+    return bool(re.fullmatch(rf"\.[0-9a-f]{{32}}\{PARTIAL}", name))
+
+
+def draft_beside(path: Path) -> Path:
+    """A new temporary name in the same folder."""
+    return path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
 
 
 def write_text(path: Path, text: str) -> None:

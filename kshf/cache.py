@@ -1,11 +1,14 @@
-"""Show what the cache holds, or clear it. Entries that a running job uses are kept."""
+"""Show what the cache holds, or clear it.
+
+Entries that a running job uses are kept, and so is every file that kshf did not write.
+"""
 
 import argparse
 from collections.abc import Sequence
 
 from kshf.cli.guard import command
 from kshf.errors import KshfError
-from kshf.wording import counted
+from kshf.wording import counted, some_of
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -17,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     arguments = parser.parse_args(argv)
     with command():
         from kshf.data.cache import Cache
-        from kshf.data.eviction import entries, trim
+        from kshf.data.eviction import entries, other_files, trim
 
         cache = Cache(arguments.dir)
         if arguments.keep is not None and arguments.action != "clear":
@@ -25,12 +28,14 @@ def main(argv: Sequence[str] | None = None) -> None:
         limit = (arguments.keep or 0) * 1e9
         if arguments.action == "clear" and trim(cache, limit) > limit:
             print("Running jobs are using some entries, and those are kept.")
-        found = entries(cache)
-        cohorts = sum(entry.path.endswith(".sha256") for entry in found)
+        stored = entries(cache)
+        cohorts = sum(entry.cohort is not None for entry in stored)
         print(
-            f"{cache.folder}: {sum(entry.size for entry in found) / 1e9:.2f} GB, in "
-            f"{counted(len(found) - cohorts, 'array')} and {counted(cohorts, 'simulated cohort')}"
+            f"{cache.folder}: {sum(entry.size for entry in stored) / 1e9:.2f} GB, in "
+            f"{counted(len(stored) - cohorts, 'array')} and {counted(cohorts, 'simulated cohort')}"
         )
+        if others := other_files(cache, stored):
+            print(f"Left alone, as changed or not written by kshf: {some_of(others)}")
 
 
 if __name__ == "__main__":

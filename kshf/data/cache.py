@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -61,8 +62,7 @@ class Cache:
 
     def put(self, key: str, array: Array) -> None:
         """Store an entry atomically."""
-        buffer = io.BytesIO()
-        np.save(buffer, array, allow_pickle=False)
+        buffer = _packed(array)
         buffer.write(_checksum(buffer.getbuffer()))
         with atomic_path(self.path(key)) as temporary:
             temporary.write_bytes(buffer.getbuffer())
@@ -74,19 +74,56 @@ def mark_used(path: Path) -> None:
         os.utime(path)
 
 
+def has_entry_layout(path: Path) -> bool:
+    """Whether a file is an ``.npy`` file with four more bytes. Only its header is read."""
+    try:
+        with path.open("rb") as file:
+            width = 2 if npy.read_magic(file) == (1, 0) else 4
+            length = file.read(width)
+            shape, _, dtype = _layout(length + file.read(int.from_bytes(length, "little")), width)
+            return path.stat().st_size == file.tell() + math.prod(shape) * dtype.itemsize + 4
+    except (OSError, ValueError, SyntaxError, TokenError):
+        return False
+
+
+def is_entry(path: Path) -> bool:
+    """Whether :meth:`Cache.put` wrote this file, as its layout and its checksum show."""
+    if not has_entry_layout(path):
+        return False
+    with path.open("rb") as file:
+        checksum, left = 0, path.stat().st_size - 4
+        while block := file.read(min(left, 1 << 20)):
+            checksum, left = zlib.crc32(block, checksum), left - len(block)
+        return file.read() == checksum.to_bytes(4, "little")
+
+
+def _packed(array: Array) -> io.BytesIO:
+    """The array as an ``.npy`` file. ``np.save`` would warn of a long or non-Latin header."""
+    try:
+        npy.write_array(buffer := io.BytesIO(), np.asanyarray(array), (1, 0), allow_pickle=False)
+    except ValueError:
+        npy.write_array(buffer := io.BytesIO(), np.asanyarray(array), (3, 0), allow_pickle=False)
+    return buffer
+
+
 def _unpacked(content: Array) -> Array:
     """The array in an ``.npy`` file's bytes. ``np.load`` would copy it, and parse every header."""
     if content[:8].tobytes() != npy.magic(1, 0):
-        return np.load(io.BytesIO(content.data), allow_pickle=False)
+        return np.load(io.BytesIO(content.data), allow_pickle=False, max_header_size=len(content))
     start = 10 + int.from_bytes(content[8:10].tobytes(), "little")
-    shape, is_fortran, dtype = _layout(content[8:start].tobytes())
+    shape, is_fortran, dtype = _layout(content[8:start].tobytes(), 2)
     flat = np.frombuffer(content[start:].data, dtype, math.prod(shape))
     return flat.reshape(shape, order="F" if is_fortran else "C")
 
 
 @lru_cache(maxsize=256)
-def _layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
-    return npy.read_array_header_1_0(io.BytesIO(header))
+def _layout(header: bytes, width: int) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Parse a header that begins with its length, in ``width`` bytes.
+
+    It names every column, so a few hundred features exceed NumPy's default limit on its size.
+    """
+    read = npy.read_array_header_1_0 if width == 2 else npy.read_array_header_2_0
+    return read(io.BytesIO(header), max_header_size=len(header))
 
 
 def _checksum(content: memoryview) -> bytes:

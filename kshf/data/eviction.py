@@ -2,44 +2,54 @@
 
 A job holds a lease while it runs, and touches each entry that it uses. Whatever was touched since
 the oldest lease began may still be needed, and is never removed.
+
+The cache's folder may also hold a user's files. Entries are listed by their names, which is quick,
+and each is deleted only after its checksum has shown that kshf wrote it.
 """
 
 import os
-import shutil
+import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from kshf.atomic import PARTIAL
-from kshf.data.cache import Cache
+from kshf.atomic import draft_beside, is_draft
+from kshf.data import simulated
+from kshf.data.cache import Cache, has_entry_layout, is_entry
 
 _CLOCK_S = 2.0  # Some file systems keep times no finer.
 
 
 class Entry(NamedTuple):
-    """An array, or the seal of a simulated cohort, whose folder goes with it."""
+    """An array, or the seal or marker of a simulated cohort, whose files go with it."""
 
     used: float
     size: int
     path: str
 
+    @property
+    def cohort(self) -> Path | None:
+        """The folder of a simulated cohort, or ``None`` for an array."""
+        is_cohort = self.path.endswith((simulated.SEAL, simulated.MARKER))
+        return Path(self.path).with_suffix("") if is_cohort else None
+
 
 def entries(cache: Cache) -> list[Entry]:
-    """All of them, the least recently used first."""
-    found = []
-    for folder in cache.folder.glob("arrays/*/"):
-        for file in os.scandir(folder):  # Several times faster than pathlib, and every job asks.
-            with suppress(FileNotFoundError):
-                found.append(Entry((own := file.stat()).st_mtime, own.st_size, file.path))
-    for seal in cache.folder.glob("cohorts/*.sha256"):
-        with suppress(FileNotFoundError):
-            size = sum(path.stat().st_size for path in (seal, *seal.with_suffix("").glob("*")))
-            found.append(Entry(seal.stat().st_mtime, size, str(seal)))
-    return sorted(found)
+    """What kshf has stored, the least recently used first."""
+    return [entry for entry in _candidates(cache) if _is_own(entry, has_entry_layout)]
+
+
+def other_files(cache: Cache, stored: Sequence[Entry]) -> list[str]:
+    """The files among the ``stored`` entries that belong to none of them."""
+    own = {Path(entry.path) for entry in stored}
+    own |= {path for e in stored if e.cohort for path in simulated.cohort_files(e.cohort)}
+    paths = (path for name in ("arrays", "cohorts") for path in (cache.folder / name).rglob("*"))
+    others = (path for path in paths if path not in own and path.suffix != ".lock")
+    return sorted(str(path.relative_to(cache.folder)) for path in others if path.is_file())
 
 
 def take_lease(cache: Cache) -> FileLock:
@@ -69,18 +79,52 @@ def trim(cache: Cache, limit_bytes: float) -> int:
     if not cache.folder.is_dir():
         return 0
     with FileLock(cache.folder / "trim.lock"):
-        since, found = _oldest_lease(cache) - _CLOCK_S, entries(cache)
-        total = sum(entry.size for entry in found)
-        for entry in found:
+        since, candidates = _oldest_lease(cache) - _CLOCK_S, _candidates(cache)
+        total = sum(entry.size for entry in candidates)
+        for entry in candidates:
             if total <= limit_bytes or entry.used >= since:
                 break
-            total -= entry.size * _removed(Path(entry.path), since)
+            # The entry stays if Windows has it open, or if a job holds its cohort's lock.
+            with suppress(OSError):
+                if not _is_own(entry, is_entry) or _removed(entry, since):
+                    total -= entry.size
     return total
+
+
+def _candidates(cache: Cache) -> list[Entry]:
+    """The files that are named like entries, the least recently used first."""
+    candidates = []
+    for folder in cache.folder.glob("arrays/??/"):
+        with suppress(PermissionError):
+            for file in os.scandir(folder):  # Several times faster than pathlib.
+                is_array = file.name.startswith(folder.name) and file.name.endswith(".npy")
+                if (is_array or is_draft(file.name)) and file.is_file(follow_symlinks=False):
+                    with suppress(FileNotFoundError):
+                        status = file.stat()
+                        candidates.append(Entry(status.st_mtime, status.st_size, file.path))
+    for record in simulated.cohort_records(cache):
+        with suppress(FileNotFoundError):
+            files = [record, *simulated.cohort_files(record.with_suffix(""))]
+            size = sum(path.stat().st_size for path in files)
+            candidates.append(Entry(record.stat().st_mtime, size, str(record)))
+    return sorted(candidates)
+
+
+def _is_own(entry: Entry, is_array: Callable[[Path], bool]) -> bool:
+    path = Path(entry.path)
+    try:
+        if entry.cohort:
+            return simulated.is_own_cohort(entry.cohort)
+        return is_draft(path.name) or is_array(path)
+    except FileNotFoundError:
+        return False
 
 
 def _oldest_lease(cache: Cache) -> float:
     oldest = float("inf")
     for began in cache.folder.glob("leases/*.began"):
+        if not re.fullmatch("[0-9a-f]{32}", began.stem):
+            continue
         try:
             with FileLock(began.with_suffix(".lock"), timeout=0):
                 began.unlink()
@@ -91,19 +135,19 @@ def _oldest_lease(cache: Cache) -> float:
     return oldest
 
 
-def _removed(path: Path, since: float) -> bool:
-    """Moved aside first, so that a job which touches it at this moment is either seen or misses."""
-    aside = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
-    try:
-        path.rename(aside)
-        if aside.stat().st_mtime >= since:
-            aside.replace(path)
-            return False
-        if path.suffix == ".sha256":
-            with FileLock(path.with_suffix(".lock")):
-                if not path.exists():
-                    shutil.rmtree(path.with_suffix(""), ignore_errors=True)
-        aside.unlink()
-    except OSError:  # Windows keeps a file that is open.
+def _removed(entry: Entry, since: float) -> bool:
+    """Delete the entry, unless a job has used it since it was listed."""
+    path = Path(entry.path)
+    if entry.cohort:
+        with simulated.cohort_lock(entry.cohort, timeout=0):
+            if path.stat().st_mtime >= since:
+                return False
+            simulated.remove_cohort(entry.cohort)
+        return True
+    # Move it first, so that a job which touches it at this moment is either seen or misses it.
+    aside = path.rename(draft_beside(path))
+    if aside.stat().st_mtime >= since:
+        aside.replace(path)
         return False
+    aside.unlink()
     return True

@@ -1,26 +1,21 @@
 """From the ``cohort`` settings to a cohort, and what to do about its faults."""
 
 import dataclasses
-import hashlib
-import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock
 
-from kshf.atomic import write_text
 from kshf.cohort import Cohort, load_cohort
 from kshf.cohort.screening import Examination, conclude, examinations
 from kshf.cohort.types import SCORED
 from kshf.config.schema import Job
 from kshf.config.sections import CohortConfig
 from kshf.console import err, progress, warn
-from kshf.data.cache import Cache, fingerprint, mark_used
+from kshf.data.cache import Cache
 from kshf.data.eviction import in_use
+from kshf.data.simulated import simulated_manifest
 from kshf.errors import KshfError
 from kshf.evaluation.splits import shuffled_labels
 from kshf.parallel import thread_count
@@ -32,7 +27,7 @@ def open_cohort(settings: CohortConfig, cache: Cache, *, labelled: bool = True) 
     """The cohort that the settings name, not yet screened; without a path, the synthetic one."""
     path, options = settings.path, settings.loading_options()
     if path is None:
-        path = _simulated(settings.synthetic.as_dict(), cache)
+        path = simulated_manifest(settings.synthetic.as_dict(), cache)
         options["sound"] = "korotkoff" if settings.synthetic.kind == "korotkoff" else "heart"
     return load_cohort(path if isinstance(path, list) else str(path), labelled=labelled, **options)
 
@@ -83,26 +78,3 @@ def report_faults(recordings: pd.DataFrame, *, skip: bool, others: Sequence[str]
     if len(uncut := recordings[recordings.status == "unsegmented"]):
         listing = "".join(f"\n  {problem}" for problem in uncut.problem)
         warn(f"{len(uncut)} recordings cannot be segmented, and count as unknown:{listing}")
-
-
-def _simulated(settings: Mapping[str, Any], cache: Cache) -> Path:
-    """The manifest of a simulated cohort in the cache, written if it is absent or damaged."""
-    from kshf.cohort.simulator import VERSION, write_cohort
-
-    folder = cache.folder / "cohorts" / fingerprint(VERSION, settings)[:16]
-    seal = folder.with_suffix(".sha256")
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_suffix(".lock")):
-        if not seal.is_file() or seal.read_bytes() != _digest(folder).encode():
-            shutil.rmtree(folder, ignore_errors=True)
-            write_cohort(folder, **settings)
-            write_text(seal, _digest(folder))
-        mark_used(seal)
-    return folder / "manifest.csv"
-
-
-def _digest(folder: Path) -> str:
-    digest = hashlib.sha256()
-    for path in sorted(path for path in folder.rglob("*") if path.is_file()):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()

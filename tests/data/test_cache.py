@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 from kshf import representation
 from kshf.cli.launch import compose
 from kshf.cohort import load_cohort, screen
-from kshf.data.cache import Cache
+from kshf.data.cache import Cache, is_entry
 from kshf.data.rendering import Renderer, render_table
 from kshf.errors import KshfError
 
@@ -49,12 +49,22 @@ def test_a_corrupt_entry_is_rebuilt(damage, tmp_path, manifest):
     ],
     ids=["by columns", "empty", "a number", "records", "a Greek name"],
 )
-@pytest.mark.filterwarnings("ignore:Stored array in format 3.0")
+@pytest.mark.filterwarnings("error")
 def test_an_entry_comes_back_as_it_was(array, tmp_path):
     (cache := Cache(tmp_path)).put("key", array)
     for found in (cache.get("key"), cache.view("key"), np.load(cache.path("key"))):
         np.testing.assert_array_equal(found, array, strict=True)
     assert cache.get("key").flags.writeable
+
+
+@pytest.mark.parametrize(("prefix", "columns"), [("f", 768), ("feature_", 5000), ("频带", 768)])
+@pytest.mark.filterwarnings("error")
+def test_a_row_may_have_thousands_of_features(prefix, columns, tmp_path):
+    rows = np.arange(2.0 * columns).view([(f"{prefix}{k}", "f8") for k in range(columns)])
+    (cache := Cache(tmp_path)).put("key", rows)
+    for stored in (cache.get("key"), cache.view("key")):
+        np.testing.assert_array_equal(stored, rows, strict=True)
+    assert is_entry(cache.path("key"))
 
 
 def test_entries_follow_content_and_not_names(tmp_path, manifest, monkeypatch):
