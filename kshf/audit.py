@@ -14,12 +14,13 @@ from kshf.cli.launch import launch
 from kshf.cli.outputs import output_folder
 from kshf.config.checking import checked
 from kshf.config.schema import AuditConfig
+from kshf.io.outputs import AUDIT
 
 
 def audit(config: Any) -> dict[str, Any]:
     """Audit the cohort that a config names; the result is what ``audit.json`` holds."""
     config = checked(config, AuditConfig)
-    folder = output_folder(config.out)
+    folder = output_folder(config.out, AUDIT)
     from kshf.training.cohorts import open_cohort, using_cache
 
     with using_cache(config) as cache:

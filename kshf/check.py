@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from kshf.cli.launch import launch
-from kshf.cli.outputs import output_folder
+from kshf.cli.outputs import cohort_inputs, output_folder
 from kshf.config.checking import checked
 from kshf.config.schema import CheckConfig
 from kshf.errors import KshfError
+from kshf.io.outputs import CHECK
 
 
 def check(config: Any) -> None:
@@ -29,7 +30,8 @@ def check(config: Any) -> None:
 def _check(config: CheckConfig, cache: Any) -> None:
     from kshf.training.cohorts import open_cohort, screen_cohort
 
-    cohort, folder = open_cohort(config.cohort, cache, labelled=False), output_folder(config.out)
+    cohort = open_cohort(config.cohort, cache, labelled=False)
+    folder = output_folder(config.out, CHECK, cohort_inputs(config.cohort))
     if folder.resolve() == cohort.root.resolve() and cohort.layout != "file":
         raise KshfError(f"out={folder} is the cohort's own folder, whose tables could be lost")
     cohort = screen_cohort(cohort, config)

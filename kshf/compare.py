@@ -7,6 +7,7 @@ from pathlib import Path
 from kshf.cli.guard import command
 from kshf.cli.options import expanded
 from kshf.cli.outputs import output_folder
+from kshf.io.outputs import COMPARE
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -23,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         from kshf.analysis.comparison import find_runs
         from kshf.report.comparison_page import publish_comparison
 
-        publish_comparison(find_runs(expanded(arguments.folders)), output_folder(arguments.out))
+        folder = output_folder(arguments.out, COMPARE)
+        publish_comparison(find_runs(expanded(arguments.folders)), folder)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from kshf.cli.guard import command
 from kshf.cli.options import add_plugin_option, one_run
 from kshf.cli.outputs import output_file
 from kshf.errors import KshfError
+from kshf.io.outputs import EXPORT
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -22,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("--int8", action="store_true", help="store weights in 8 bits, for a quarter of the size")
     arguments = parser.parse_args(argv)
     with command():
-        path = output_file(arguments.out, ".onnx")
+        path = output_file(arguments.out, ".onnx", EXPORT)
         model = kshf.load(
             one_run(arguments.run), fold=arguments.fold, plugins=arguments.plugin, device="cpu"
         )

@@ -14,6 +14,7 @@ from kshf.cli.guard import command
 from kshf.cli.options import add_plugin_option, expanded, one_run
 from kshf.cli.outputs import is_run, output_file
 from kshf.errors import KshfError
+from kshf.io.outputs import PREDICT, explanation_files
 
 _COHORT_OPTIONS = {
     "label": "the manifest's label column",
@@ -63,7 +64,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         add(f"--{name.replace('_', '-')}", help=meaning)
     arguments = parser.parse_intermixed_args(argv)
     with command():
-        path = arguments.out and output_file(arguments.out, ".csv", header="recording,predicted,")
+        read = [*expanded(arguments.inputs), *([arguments.sheet] if arguments.sheet else [])]
+        path = arguments.out and output_file(arguments.out, ".csv", PREDICT, read)
+        if arguments.explain:
+            explanation_files(path).check()
         if not 0 < arguments.prevalence < 1:
             raise KshfError(f"--prevalence lies between 0 and 1, not at {arguments.prevalence:g}")
         if others := [str(folder) for folder in arguments.inputs if is_run(folder)]:

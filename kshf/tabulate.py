@@ -11,16 +11,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from kshf.cli.launch import launch
-from kshf.cli.outputs import output_file
+from kshf.cli.outputs import cohort_inputs, output_file
 from kshf.config.catalogue import data_of_kind
 from kshf.config.checking import checked
 from kshf.config.schema import FeaturesConfig
+from kshf.io.outputs import FEATURES
 
 
 def features(config: Any) -> None:
     """Write the tables that a config asks for."""
     config = checked(config, FeaturesConfig)
-    path = output_file(config.out, ".csv", header="recording,subject,label,sample,")
+    path = output_file(config.out, ".csv", FEATURES, cohort_inputs(config.cohort))
 
     from kshf.analysis.feature_tables import write_feature_tables
     from kshf.training.cohorts import using_cache

@@ -12,6 +12,7 @@ from kshf.data.cache import Cache
 from kshf.data.rendering import Renderer, render_table
 from kshf.errors import KshfError
 from kshf.evaluation.feature_statistics import before_and_after, group_statistics
+from kshf.io.outputs import FEATURES, Outputs
 from kshf.training.cohorts import open_cohort, report_faults, screen_cohort
 
 _FEWEST_FOR_TESTS = 3  # Shapiro-Wilk's minimum
@@ -53,8 +54,7 @@ def write_feature_tables(
     if cohort.synthetic:
         about["synthetic"] = True
     table = pd.concat([about.reset_index(drop=True), values.reset_index(drop=True)], axis=1)
-    for stale in (".statistics.csv", ".pairs.csv", ".plots.svg"):
-        path.with_suffix(stale).unlink(missing_ok=True)
+    Outputs(FEATURES, path.parent, path.name).remove_earlier()
     write_table(table, path)
     out.print(f"Features    {path} ({len(table)} rows, {len(names)} features)")
 

@@ -13,6 +13,7 @@ import torch
 from onnxscript import ir
 from torch import Tensor, nn
 
+from kshf.errors import KshfError
 from kshf.images import cwt_image
 from kshf.inference.saved import SavedModel
 from kshf.models.network import Network, as_input
@@ -66,6 +67,9 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as draft:
         program.save(Path(draft) / path.name)
+        weights = path.with_name(f"{path.name}.data")
+        if (Path(draft) / weights.name).exists() and weights.exists() and not path.exists():
+            raise KshfError(f"the output would overwrite {weights}; choose another output")
         for written in sorted(Path(draft).iterdir(), reverse=True):
             written.replace(path.with_name(written.name))
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])

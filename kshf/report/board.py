@@ -18,7 +18,7 @@ _SUFFIX = ".summary"
 
 def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Array]) -> None:
     """Add the summary beside the folds' curves, in place of any earlier one."""
-    for earlier in run.board_folder.glob(f"*{_SUFFIX}"):
+    for earlier in run.board_folder.glob(f"events.out.tfevents.*{_SUFFIX}"):
         earlier.unlink()
     scores = headline_scores(run.metrics) | {"train_seconds": run.metrics["train_seconds"]}
     level = "within_site" if run.level == "within_site" else "subject"

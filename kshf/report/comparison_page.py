@@ -19,6 +19,7 @@ from kshf.atomic import write_text
 from kshf.cohort import write_table
 from kshf.console import out, show_table
 from kshf.evaluation.caveats import caveats
+from kshf.io.outputs import COMPARE, Outputs
 from kshf.report.canvas import Gallery, style
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
@@ -38,6 +39,7 @@ _LATEX = {
 
 def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
     """Print the tables, and write them as HTML, CSV and LaTeX with the figures as SVG."""
+    Outputs(COMPARE, folder).check()
     blocks = pairable_blocks(runs)
     tests = [paired_tests(block) for block in blocks]
     sections = [_section(*pair, folder) for pair in zip(blocks, tests, strict=True)]

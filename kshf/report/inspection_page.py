@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from kshf.cohort import Cohort, write_table
+from kshf.cohort import Cohort
 from kshf.cohort.files import entry_for
 from kshf.console import out, show_table
 from kshf.io.tables.safe_csv import protect
-from kshf.report.pages import data_uri, write_page
+from kshf.report.editable import write_editable_tables
+from kshf.report.pages import data_uri, without_folders, write_page
 from kshf.report.sounds import place_sounds
 from kshf.wording import some_of
 
@@ -27,11 +28,15 @@ def publish_inspection(
 ) -> None:
     """Write the tables and the page of an inspected cohort, and print its summary."""
     table = table.assign(beats=table.beat_times.map(len))
-    write_table(_manifest(cohort, table, folder.absolute()), folder / "recordings.csv")
     beats = [(row.recording, round(t, 3)) for row in table.itertuples() for t in row.beat_times]
-    write_table(pd.DataFrame(beats, columns=["recording", "time_s"]), folder / "beats.csv")
+    tables = {
+        "recordings.csv": _manifest(cohort, table, folder.absolute()),
+        "beats.csv": pd.DataFrame(beats, columns=["recording", "time_s"]),
+    }
+    write_editable_tables(tables, folder)
 
     facts, kept = _facts(cohort, table), _manifest(cohort, table, cohort.root)
+    kept["problem"] = kept.problem.map(without_folders)
     header, *lines = map(_csv_line, [kept.columns, *kept.itertuples(index=False)])
     table = table.assign(line=lines, position=range(len(table)))
     worst_first = table.sort_values("badness", ascending=False, kind="stable")
@@ -68,18 +73,21 @@ def publish_inspection(
 def _manifest(cohort: Cohort, table: pd.DataFrame, folder: Path) -> pd.DataFrame:
     """The table as a manifest that is to lie in ``folder``."""
     rates = table.sample_rate.astype("Int64").replace(0, pd.NA)
-    others = [name for name in cohort.covariates if name not in (*_COLUMNS, "sound")]
-    return (
+    own = (
         table.assign(sample_rate=rates)[_COLUMNS]
         .round(4)
         .assign(
             path=[path and entry_for(Path(path), folder).recording for path in table.path],
             site=table.site,
             sound=cohort.sound,
-            **{name: cohort.table[name].to_numpy() for name in others},
-            **{"synthetic": True} if cohort.synthetic else {},
         )
     )
+    for name in cohort.covariates:
+        column = name  # The user's column may have the name of one of these, such as "flags".
+        while column in own or (column != name and column in cohort.covariates):
+            column = f"manifest_{column}"
+        own[column] = cohort.table[name].to_numpy()
+    return own.assign(synthetic=True) if cohort.synthetic else own
 
 
 def _csv_line(cells: Iterable[object]) -> str:

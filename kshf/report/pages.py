@@ -1,11 +1,13 @@
 """Self-contained HTML pages. Everything that a template prints is escaped."""
 
 import base64
+import os
 import re
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 import kshf
 from kshf.atomic import atomic_path
@@ -14,12 +16,28 @@ from kshf.report import wording
 from kshf.wording import duration
 
 _ABSOLUTE = re.compile(r"(?<![^\s(\[='\"])(?:[A-Za-z]:)?[/\\](?=\S)(?:[^/\\:;()<>\n]*[/\\])+")
+_USUAL_ROOTS = ("/home/", "/Users/", "/Volumes/", "/mnt/", "/media/", "/scratch/", "\\\\")
 
 
-def _without_folders(value: Any) -> Any:
-    """Pages are passed on, so an absolute path in a message is cut down to its last name."""
-    is_text = type(value) is str and not value.startswith("data:")
-    return _ABSOLUTE.sub("", value) if is_text else value
+def without_folders(message: str) -> str:
+    """A message of kshf's with each absolute path cut to its last name, as pages are passed on.
+
+    A message may quote a user's text, such as ``HTN /DM/CKD``. That stays, because a path must
+    begin with a drive, a usual root, or a folder that exists here.
+    """
+
+    def shortened(match: re.Match[str]) -> str:
+        folders = match[0]
+        top = "/".join(folders.split("/")[:2])
+        is_path = folders[1] == ":" or folders.startswith(_USUAL_ROOTS)
+        return "" if is_path or (top != "/" and os.path.isdir(top)) else folders  # noqa: PTH112
+
+    return _ABSOLUTE.sub(shortened, message)
+
+
+def _verbatim(text: str) -> Markup:
+    """Text for an attribute. A browser would read a bare carriage return as a line feed."""
+    return escape(text).replace("\r", Markup("&#13;"))
 
 
 _TEMPLATES = jinja2.Environment(
@@ -28,10 +46,10 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
     undefined=jinja2.StrictUndefined,
-    finalize=_without_folders,
 )
 _TEMPLATES.filters |= {"interval": wording.interval, "p_value": wording.p_value}
 _TEMPLATES.filters |= {"duration": duration, "levels": wording.shown_levels}
+_TEMPLATES.filters |= {"without_folders": without_folders, "verbatim": _verbatim}
 _TEMPLATES.globals |= {
     "metric_names": wording.METRIC_NAMES,
     "level_names": wording.LEVEL_NAMES,

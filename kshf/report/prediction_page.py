@@ -8,6 +8,7 @@ from kshf.analysis.validation import Validation
 from kshf.cohort import write_table
 from kshf.console import err, out, show_table, warn
 from kshf.inference.flags import MEANINGS
+from kshf.io.outputs import PREDICT, Outputs, explanation_files
 from kshf.report.wording import marked
 from kshf.wording import counted, some_of
 
@@ -20,7 +21,9 @@ def publish_prediction(
     """Print the answers, and write all that the inputs allow beside ``path``."""
     model, raw, recordings = prediction.model, prediction.raw, prediction.recordings
     if path is not None:  # First, so that nothing that goes wrong in printing can lose them.
-        _remove_companions(path)
+        # The files of earlier predictions would be taken for part of the new ones.
+        Outputs(PREDICT, path.parent, path.name).remove_earlier()
+        explanation_files(path).remove_earlier()
         write_table(recordings, path)
     if str(model.members.device) != "cpu":
         err.print(f"Device: {model.members.device}")
@@ -54,18 +57,9 @@ def publish_prediction(
 
         publish_validation(validation, path)
     if explain:
-        folder = (path or Path("predictions")).with_suffix(".explained")
+        folder = explanation_files(path).folder
         _draw_explanations(prediction, folder)
         out.print(f"Evidence    {folder}")
-
-
-def _remove_companions(path: Path) -> None:
-    """What earlier predictions left beside ``path`` would pass for part of the new ones."""
-    for suffix in (".subjects.csv", ".validation.html", ".validation.json"):
-        path.with_suffix(suffix).unlink(missing_ok=True)
-    for suffix in (".figures", ".explained"):
-        for figure in path.with_suffix(suffix).glob("*.svg"):
-            figure.unlink()
 
 
 def _draw_explanations(prediction: Prediction, folder: Path) -> None:

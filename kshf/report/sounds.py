@@ -1,7 +1,6 @@
 """Recordings in a form that a page can play. ``templates/player.js`` decodes it."""
 
 import base64
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from kshf.atomic import write_text
 from kshf.dsp.resampling import resample
 from kshf.dsp.types import Signal
+from kshf.io.outputs import SOUNDS, Outputs
 
 RATE = 2000
 """In Hz. Each sample is one byte of mu-law."""
@@ -32,7 +32,7 @@ def place_sounds(sounds: list[str | None], folder: Path) -> list[str | None]:
 
     They are scripts, since a page that is opened from disk may read no other kind of file.
     """
-    shutil.rmtree(folder / _FOLDER, ignore_errors=True)
+    Outputs(SOUNDS, folder).remove_earlier()
     placed: list[str | None] = []
     room = _EMBEDDED_BYTES
     for number, sound in enumerate(sounds):

@@ -1,6 +1,5 @@
 """Training and testing one fold, so that it can be interrupted and can be a job of its own."""
 
-import shutil
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,7 +21,7 @@ from kshf.training.fitting import Learner
 from kshf.training.operating_point import fold_threshold
 from kshf.training.plan import Fold
 from kshf.training.provenance import Seen
-from kshf.training.run import Run
+from kshf.training.run import Run, clear_scratch
 from kshf.training.search import search
 
 
@@ -48,7 +47,7 @@ def run_fold(learner: Learner, fold: Fold, callbacks: Sequence[Callback] = ()) -
             write_json(run.fold_path(fold.name, ".json"), {"seconds": seconds, **record})
             err.print(f"{fold.name}: trained on {record['samples']} samples in {seconds:.1f} s")
             learner.release()
-        shutil.rmtree(scratch, ignore_errors=True)
+        clear_scratch(scratch)
 
 
 def _train_and_test(learner: Learner, fold: Fold, callbacks: Sequence[Callback]) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The run folder: where each file lies, and reading a finished one. Nothing here needs torch."""
 
+import os
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +11,7 @@ import pandas as pd
 import yaml
 from filelock import FileLock
 
+from kshf.atomic import is_draft
 from kshf.cohort import read_table
 from kshf.cohort.tables import TEXT_COLUMNS
 from kshf.config.values import leaves
@@ -20,6 +23,7 @@ from kshf.io.versioned import read_json, read_versioned
 FORMAT_VERSION = 1
 
 _PLACES = ("runs_dir", "cache_dir", "cache_gb", "sounds", "fold", "report")
+_SCRATCH_FILES = ("last.ckpt", "history.json", "trials.json", "attempts.json")
 
 
 @dataclass(frozen=True)
@@ -147,6 +151,16 @@ class Run:
         """Each fold's ``seconds``, ``curves`` and ``details`` of what was fitted."""
         paths = (self.fold_path(fold_name(k), ".json") for k in range(self.metrics["folds"]))
         return [read_json(path) for path in paths]
+
+
+def clear_scratch(folder: Path) -> None:
+    """Delete the files that training keeps for a resume, and the folders that are then empty."""
+    for parent, _, names in os.walk(folder, topdown=False):
+        with suppress(OSError):
+            for name in names:
+                if name in _SCRATCH_FILES or is_draft(name):
+                    Path(parent, name).unlink()
+            Path(parent).rmdir()
 
 
 def fold_name(fold: int) -> str:

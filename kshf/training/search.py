@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import shutil
 import time
 from collections.abc import Mapping
 from pathlib import Path
@@ -21,6 +20,7 @@ from kshf.evaluation.splits import Split
 from kshf.io.versioned import read_json
 from kshf.training.fitting import Learner
 from kshf.training.plan import Fold
+from kshf.training.run import clear_scratch
 
 Space = Mapping[str, Range | list[Any]]
 Trial = dict[str, Any]
@@ -60,7 +60,7 @@ def search(learner: Learner, fold: Fold, scratch: Path) -> dict[str, Any]:
             else _try(learner, values, splits, fold, scratch / name)
         )
         write_json(path, trials := [*trials, trial])
-        shutil.rmtree(scratch / name, ignore_errors=True)
+        clear_scratch(scratch / name)
         outcome = trial.get("problem") or f"validation {settings.metric} {trial['score']:.3f}"
         err.print(f"{fold.name} trial {number + 1}/{len(grid) or settings.trials}: {outcome}")
     finished = [trial for trial in trials if "problem" not in trial]

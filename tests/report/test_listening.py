@@ -1,6 +1,7 @@
 """The pages as someone uses them, in headless Chromium."""
 
 import base64
+import csv
 import io
 import shutil
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 import soundfile
 
 from kshf.cohort import load_cohort
-from kshf.report.pages import _without_folders
+from kshf.report.pages import without_folders
 from kshf.report.verdict import verdict
 
 NOW = "document.querySelector('audio').currentTime"
@@ -92,6 +93,30 @@ def test_check_plays_seeks_and_gives_the_manifest_of_what_is_ticked(
     assert not Path("check/report.sounds").exists()
 
 
+def test_the_downloaded_manifest_has_the_users_cells(kshf_command, manifest, visit, tmp_path):
+    folder = shutil.copytree(manifest.parent, tmp_path / "study")
+    texts = ["HTN /DM", "/home/ann/scans/1.dcm", "C:\\echo\\a.avi", 'a "b", <c> &amp; d', "心衰 é"]
+    texts += ["two\nlines", "two\r\nlines", "data:1 /2/3"]
+    header = ["path", "label", "subject", "history", "seen", "age", "flags", "sound"]
+    rows = [
+        [f"s{k:04}_1.wav", ["ill /a/b", "well"][k % 2], f"p /{k}/", text, "12/03/2021", "71"]
+        for k, text in enumerate(texts, 1)
+    ]
+    rows = [[*row, "smoker", "S3 /S4"] for row in rows]
+    with (folder / "manifest.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([header, *rows, ["gone.wav", *rows[0][1:]]])
+    kshf_command("check", f"cohort.path={folder}/manifest.csv", "pictures=false")
+    page = visit("check/report.html")
+    assert "subject p /2/ · ill /a/b" in " ".join(page.text_content("body").split())
+    assert str(tmp_path) not in page.content()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download the manifest").click()
+    with Path(download.value.path()).open(newline="", encoding="utf-8") as file:
+        kept = list(csv.DictReader(file))
+    columns = [*header[:-2], "manifest_flags", "manifest_sound"]
+    assert [[row[name] for name in columns] for row in kept] == rows
+
+
 def test_what_is_played_is_the_recording_or_its_shifted_copy(kshf_command, visit):
     soundfile.write("tone.wav", 0.1 * np.sin(2 * np.pi * 50 * np.arange(12_000) / 4000), 4000)
     kshf_command("check", "cohort.path=tone.wav")
@@ -127,7 +152,8 @@ def test_a_report_plays_its_cases_until_that_is_turned_off(trained, manifest, vi
         ),
         ("C:\\Users\\ann\\a.wav: it is silent", "a.wav: it is silent"),
         ("hf/p1/a.wav and 007 / 7, S1/S2", "hf/p1/a.wav and 007 / 7, S1/S2"),
+        ("left out: HTN /DM/CKD, 12/03/2021", "left out: HTN /DM/CKD, 12/03/2021"),
     ],
 )
 def test_absolute_paths_are_cut_down(text, shown):
-    assert _without_folders(text) == shown
+    assert without_folders(text) == shown

@@ -1,0 +1,115 @@
+"""The files that each command writes, and how it recognises its own from an earlier call.
+
+A command replaces or deletes a file only if the content matches the signature for that name.
+"""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from kshf.errors import KshfError
+
+_PEEK_BYTES = 1 << 16
+
+_PAGE = rb"\A<!doctype html>.*<footer>kshf \S+ is research software"
+# Matplotlib and drawing programs add a date or their name to this block; Gallery leaves those out.
+_FIGURE = rb"\A<\?xml.{,700}<cc:Work>\s*<dc:format>image/svg\+xml</dc:format>\s*</cc:Work>"
+_SCORE_FIGURES = "roc confusion calibration precision_recall decision_curve subgroups"
+
+# Each key is a glob pattern below the output's folder; {name} and {stem} are those of its file.
+PREDICT = {
+    "{name}": rb"\Arecording,predicted,[^\n]*status,flags\r?\n",
+    "{stem}.subjects.csv": rb"\Asubject,predicted,[^\n]*status,recordings,flags\r?\n",
+    "{stem}.validation.html": _PAGE,
+    "{stem}.validation.json": rb'\A\{\s+"format_version": .*"target_sensitivity": ',
+    **{f"{{stem}}.figures/{name}.svg": _FIGURE for name in _SCORE_FIGURES.split()},
+}
+FEATURES = {
+    "{name}": rb"\Arecording,subject,label,sample,",
+    "{stem}.statistics.csv": rb'\Afeature,"?mean_[^\n]*,shapiro_p,test,p,',
+    "{stem}.pairs.csv": rb"\Afeature,before,after,variation_percent,",
+    "{stem}.plots.svg": _FIGURE,
+}
+EXPORT = {"{name}": rb"\A\x08.*\x0eformat_version\x12.*\x0dpreprocessing\x12"}
+SOUNDS = {"report.sounds/[0-9]*.js": rb"\Adocument\.currentScript\.dataset\.sound = "}
+CHECK = {
+    "report.html": _PAGE,
+    "recordings.csv": rb"\A(\xef\xbb\xbf)?recording\W+subject\W+label\W+duration_s\W+sample_rate\W",
+    "beats.csv": rb"\A(\xef\xbb\xbf)?recording\W+time_s\W*\n",
+    **SOUNDS,
+}
+AUDIT = {
+    "report.html": _PAGE,
+    "audit.json": rb'\A\{\s+"format_version": .*"permuted_aucs": ',
+    "figures/permutations.svg": _FIGURE,
+}
+COMPARE = {
+    "report.html": _PAGE,
+    "comparison.csv": rb"\Ablock,name,level,model,data,protocol,",
+    "paired_tests.csv": rb"\Afirst,second,[^\n]*,block,caveats\r?\n",
+    "comparison.tex": rb"\A\\begin\{table\}\s+\\centering\\footnotesize\s+\\caption\{Block \d",
+    "figures/block[0-9]*_*.svg": _FIGURE,
+}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """One command's files in ``folder``. ``name`` is the file that the user named, if any."""
+
+    signatures: Mapping[str, bytes]
+    folder: Path
+    name: str = ""
+
+    def check(self, inputs: Iterable[object] = ()) -> None:
+        """Raise if the command would replace one of its ``inputs``, or anyone else's file."""
+        read = [path for given in inputs if (path := Path(str(given)).expanduser()).is_file()]
+        for path, is_own in self._existing():
+            if path.exists() and any(map(path.samefile, read)):
+                raise KshfError(
+                    f"the output would overwrite {path}, which is also an input; "
+                    "choose another output"
+                )
+            if not is_own:
+                raise KshfError(
+                    f"the output would overwrite {path}, which holds something else; "
+                    "move it, or choose another output"
+                )
+
+    def remove_earlier(self) -> None:
+        """Delete an earlier call's files, but for the named one, which is replaced atomically."""
+        for path, is_own in self._existing():
+            if is_own and path != self.folder / self.name:
+                path.unlink()
+                if path.parent != self.folder:
+                    _remove_if_empty(path.parent)
+
+    def _existing(self) -> Iterator[tuple[Path, bool]]:
+        names = {"name": glob.escape(self.name), "stem": glob.escape(Path(self.name).stem)}
+        for pattern, signature in self.signatures.items():
+            # glob.glob follows the file system in matters of case, and lists broken links.
+            for name in sorted(glob.glob(pattern.format(**names), root_dir=self.folder)):  # noqa: PTH207
+                yield (path := self.folder / name), _matches(path, signature)
+
+
+def explanation_files(predictions: Path | None) -> Outputs:
+    """The figures of ``--explain``, which are drawn even if the predictions are only printed."""
+    folder = (predictions or Path("predictions")).with_suffix(".explained")
+    return Outputs({"[0-9][0-9][0-9][0-9]*_*.svg": _FIGURE}, folder)
+
+
+def _matches(path: Path, signature: bytes) -> bool:
+    """Whether a file is empty, or its two ends match the signature."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(_PEEK_BYTES)
+        file.seek(max(len(start), file.seek(0, os.SEEK_END) - _PEEK_BYTES))
+        return not start or bool(re.search(signature, start + file.read(), re.DOTALL))
+
+
+def _remove_if_empty(folder: Path) -> None:
+    if not folder.is_symlink() and not any(folder.iterdir()):
+        folder.rmdir()

@@ -1,0 +1,34 @@
+"""Writing the tables that users correct by hand, without losing their corrections."""
+
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from kshf.atomic import write_text
+from kshf.cohort import write_table
+from kshf.console import warn
+from kshf.hashing import file_sha256
+
+_DIGESTS = ".kshf-tables.sha256"
+
+
+def write_editable_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    """Write each table under its name. An earlier one that may have been edited is renamed first.
+
+    A hidden file holds the digests of the tables as they were written.
+    """
+    record = folder / _DIGESTS
+    unedited = record.read_text("utf-8", "replace").split() if record.is_file() else []
+    for name, table in tables.items():
+        path, kept = folder / name, None
+        if path.is_file() and file_sha256(path) not in unedited:
+            names = (path.with_suffix(f".edited{k}.csv") for k in itertools.count(1))
+            kept = path.rename(next(free for free in names if not free.exists()))
+        write_table(table, path)
+        if kept and file_sha256(kept) == file_sha256(path):
+            kept.unlink()
+        elif kept:
+            warn(f"{path} may have held your edits, so its earlier content is kept as {kept.name}.")
+    write_text(record, "".join(f"{file_sha256(folder / name)}  {name}\n" for name in tables))
