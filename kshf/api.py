@@ -3,9 +3,11 @@
 import importlib
 import os
 import sys
+import threading
 import time
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from kshf.allocator import freeze_imports
@@ -26,11 +28,29 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
+# Hydra's state, torch's random numbers and the thread counts belong to the whole process.
+_ONE_JOB = threading.RLock()
 
+
+@contextmanager
+def _in_turn() -> Iterator[None]:
+    """Wait until no other thread is running a job."""
+    if not _ONE_JOB.acquire(blocking=False):
+        print("Note: waiting for a job in another thread to end.", file=sys.stderr)
+        _ONE_JOB.acquire()
+    try:
+        yield
+    finally:
+        _ONE_JOB.release()
+
+
+@_in_turn()
 def cross_validate(
     cohort: "Cohort | PathLike | None", *overrides: str, config_dir: PathLike | None = None
 ) -> "Run":
     """Do what ``kshf train`` does, and return the run.
+
+    Calls from several threads run one after another. Use processes to run them at once.
 
     Parameters
     ----------
@@ -56,6 +76,7 @@ def cross_validate(
     return run_config(*_configured(cohort, overrides, config_dir))
 
 
+@_in_turn()
 def fold_modules(
     cohort: "Cohort | PathLike | None",
     *overrides: str,
@@ -102,6 +123,7 @@ def fold_modules(
     return learner.method.module(learner.data, learner.seed(chosen.name)), learner.data
 
 
+@_in_turn()
 def run_config(
     config: TrainConfig, cohort: "Cohort | None" = None, *, tuned_on_test: bool = False
 ) -> "Run":
