@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from lightning.pytorch import Callback
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
@@ -75,9 +77,10 @@ class Watchers:
         os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # kshf itself works offline.
         built = []
         for key, settings in self._each("logger", self.logger_settings, fold):
-            if not isinstance(logger := build(key, settings), Logger):
-                raise KshfError(f"{key} is no Logger of lightning.pytorch")
-            logger.log_hyperparams(dict(self.settings))
+            with self._setup_lock(settings):
+                if not isinstance(logger := build(key, settings), Logger):
+                    raise KshfError(f"{key} is no Logger of lightning.pytorch")
+                logger.log_hyperparams(dict(self.settings))
             built.append(logger)
         status = "failed"
         try:
@@ -92,6 +95,15 @@ class Watchers:
     def board(self, fold: str) -> list[Logger]:
         """kshf's own logger, unless ``trainer.logger`` is false."""
         return [FoldBoard(self.run, fold)] if self.tensorboard else []
+
+    def _setup_lock(self, settings: Mapping[str, Any]) -> AbstractContextManager[object]:
+        """MLflow creates its tables and its experiment on first use, which jobs must do in turn."""
+        if not settings["_target_"].endswith("MLFlowLogger"):
+            return nullcontext()
+        database = str(settings.get("tracking_uri")).partition("sqlite:///")[2]
+        folder = Path(database).parent if database else self.run.folder.parent
+        folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(folder / ".mlflow.lock")
 
     def _each(self, group: str, targets: Targets, fold: str) -> Iterator[tuple[str, Any]]:
         folder = self.run.folder.resolve()
