@@ -16,6 +16,7 @@ from lightning.pytorch import Callback
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 from threadpoolctl import threadpool_limits
+from torch.multiprocessing import ProcessRaisedException
 
 from kshf.allocator import Collector
 from kshf.config.checking import varied
@@ -30,6 +31,7 @@ from kshf.evaluation.splits import Split
 from kshf.models.classifier import Scored
 from kshf.parallel import thread_count
 from kshf.training.choice import choose_method
+from kshf.training.failures import user_error
 from kshf.training.history import History
 from kshf.training.methods import Method
 from kshf.training.plan import Fold, inner_splits
@@ -165,6 +167,8 @@ class Learner:
                 yield
         except SIGTERMException:  # Its exit status is 0, which a scheduler takes for success.
             raise SystemExit(128 + signal.SIGTERM) from None
+        except ProcessRaisedException as error:
+            raise user_error(error) or error from None
         finally:
             torch.set_num_threads(before)
             self.data.trainer = None

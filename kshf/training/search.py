@@ -1,13 +1,16 @@
 """Tuning settings with Optuna, on the training subjects of one fold."""
 
+import gc
 import itertools
 import math
 import time
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from kshf.atomic import write_json
 from kshf.config.checking import varied
@@ -18,7 +21,9 @@ from kshf.errors import KshfError
 from kshf.evaluation.metrics import score
 from kshf.evaluation.splits import Split
 from kshf.io.versioned import read_json
+from kshf.training.failures import KILLED, trial_problem
 from kshf.training.fitting import Learner
+from kshf.training.isolation import unless_killed
 from kshf.training.plan import Fold
 from kshf.training.run import clear_scratch
 
@@ -54,11 +59,15 @@ def search(learner: Learner, fold: Fold, scratch: Path) -> dict[str, Any]:
         )
         earlier = next((trial for trial in trials if trial["settings"] == values), None)
         name = f"{fold.name}_trial_{number + 1}"
-        trial = (
-            earlier | {"seconds": 0.0}
-            if earlier
-            else _try(learner, values, splits, fold, scratch / name)
-        )
+        if earlier:
+            trial = earlier | {"seconds": 0.0}
+        else:
+            attempt = partial(_try, learner, values, splits, fold, scratch / name)
+            killed = {"settings": values, "problem": KILLED, "seconds": 0.0}
+            record = scratch / name / "attempts.json"
+            trial = unless_killed(attempt, record, learner.config.plugins) or killed
+            if "problem" in trial:
+                _free_memory()
         write_json(path, trials := [*trials, trial])
         clear_scratch(scratch / name)
         outcome = trial.get("problem") or f"validation {settings.metric} {trial['score']:.3f}"
@@ -122,15 +131,23 @@ def _try(
         for k, split in enumerate(splits):
             scores.append(_validate(learner, split, scratch / str(k), learner.seed(fold.name)))
             learner.release()
-    except KshfError as error:  # Such as a rate that diverges, or more neighbours than rows.
-        return {"settings": values, "problem": str(error), "seconds": time.perf_counter() - started}
-    found, brier = np.mean([[each[metric], each["brier"]] for each in scores], axis=0).tolist()
+    except Exception as error:
+        if (problem := trial_problem(error)) is None:
+            raise
+        return {"settings": values, "problem": problem, "seconds": time.perf_counter() - started}
+    mean, brier = np.mean([[each[metric], each["brier"]] for each in scores], axis=0).tolist()
     return {
         "settings": values,
-        "score": found,
+        "score": mean,
         "brier": brier,
         "seconds": time.perf_counter() - started,
     }
+
+
+def _free_memory() -> None:
+    """Free the network of a failed trial now, because the next trial may need its memory."""
+    gc.collect()
+    torch.cuda.empty_cache()
 
 
 def _validate(learner: Learner, split: Split, scratch: Path, seed: int) -> dict[str, float]:

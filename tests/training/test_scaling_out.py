@@ -1,9 +1,12 @@
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 import torch
+
+import kshf
 
 
 def run_command(folder, *arguments):
@@ -70,3 +73,57 @@ def test_under_ddp_every_recording_is_predicted_once(
     assert list(pd.read_csv(path).recording) == sorted(pd.read_csv(manifest).path)
     curves = pd.read_json(path.parent / "folds/fold_1.json", typ="series")["curves"]
     assert len(curves) == 2
+
+
+@pytest.mark.skipif(not torch.distributed.is_gloo_available(), reason="this torch has no gloo")
+def test_a_search_goes_on_after_a_trial_diverges_under_ddp(tiny_cnn, common, tmp_path, monkeypatch):
+    if sys.platform == "linux":
+        monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    job = ["trainer.accelerator=cpu", "search.space.trainer.devices=[2,1]", "trainer.strategy=auto"]
+    job += ["search.space.model.learning_rate=[1e30]", "fold=0", "trainer.precision=32-true"]
+    command = [sys.executable, "-m", "kshf.train", *tiny_cnn, *common, *job]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    for number in (1, 2):
+        assert f"trial {number}/2: fold_0_trial_{number} diverged in epoch" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+def test_jobs_in_threads_give_the_predictions_of_jobs_run_alone(tiny_cnn, common, tmp_path):
+    def job(seed, folder):
+        settings = [*tiny_cnn, *common, "augment=none", "data.size=32", f"seed={seed}"]
+        return kshf.cross_validate(None, *settings, f"runs_dir={tmp_path / folder}").predictions
+
+    alone = [job(seed, "alone") for seed in (0, 1)]
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(job, (0, 1), ["together"] * 2))
+    for expected, actual in zip(alone, together, strict=True):
+        pd.testing.assert_frame_equal(actual, expected, check_exact=True)
+
+
+START_LOGGER = """
+import pathlib, sys, time
+import mlflow.store.tracking.sqlalchemy_store
+from kshf.config.catalogue import shipped
+from kshf.training.run import Run
+from kshf.training.watchers import Watchers
+
+pathlib.Path(f"ready_{sys.argv[1]}").touch()
+deadline = time.monotonic() + 120
+while len(list(pathlib.Path().glob("ready_*"))) < 2 and time.monotonic() < deadline:
+    time.sleep(0.01)
+run = Run(pathlib.Path("runs", sys.argv[1]))
+with Watchers(run, {}, shipped("logger/mlflow"), {"seed": 1}).loggers("fold_0"):
+    pass
+"""
+
+
+def test_two_jobs_can_start_one_mlflow_database_at_once(tmp_path):
+    from mlflow import MlflowClient
+
+    (tmp_path / "runs").mkdir()
+    command = [sys.executable, "-c", START_LOGGER]
+    jobs = [subprocess.Popen([*command, name], cwd=tmp_path) for name in "ab"]
+    assert [job.wait() for job in jobs] == [0, 0]
+    client = MlflowClient(f"sqlite:///{tmp_path.as_posix()}/runs/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("kshf").experiment_id])
+    assert sorted(run.info.run_name for run in runs) == ["a/fold_0", "b/fold_0"]

@@ -1,8 +1,15 @@
+import subprocess
+import sys
+
 import pytest
+import torch
+from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 
 import kshf
 from kshf.errors import KshfError
 from kshf.training import search
+from kshf.training.isolation import unless_killed
+from kshf.training.run import Run
 
 
 @pytest.fixture
@@ -86,3 +93,87 @@ def test_a_saved_model_keeps_the_architecture_that_each_fold_chose(job, trained,
 def test_a_space_that_cannot_be_searched_is_refused(space, message, knn):
     with pytest.raises(KshfError, match=message):
         knn(f"search.space.{space}")
+
+
+def from_a_rank(last_line):
+    frames = 'Traceback (most recent call last):\n  File "a.py", line 1\n    out of memory\n'
+    return ProcessRaisedException(f"\n\n-- Process 1 terminated:\n{frames}{last_line}\n", 1, 0)
+
+
+@pytest.fixture
+def failing(knn, monkeypatch):
+    """A search in which the trial with k=1 raises an error."""
+
+    def run(error):
+        def validate(learner, *others, real=search._validate):
+            if learner.config.model.estimator["k"] == 1:
+                raise error
+            return real(learner, *others)
+
+        monkeypatch.setattr(search, "_validate", validate)
+        return knn("search.space.model.estimator.k=[1,3]", "protocol=holdout")
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        MemoryError(),
+        torch.OutOfMemoryError("CUDA out of memory. Tried to allocate 2.00 GiB"),
+        RuntimeError("DefaultCPUAllocator: can't allocate memory: you tried to allocate 9 bytes"),
+        RuntimeError("DefaultCPUAllocator: not enough memory: you tried to allocate 9 bytes"),
+        RuntimeError("MPS backend out of memory (MPS allocated: 8 GB)"),
+        from_a_rank("numpy._core._exceptions._ArrayMemoryError: Unable to allocate 1 TiB"),
+        from_a_rank("torch.OutOfMemoryError: CUDA out of memory."),
+        ProcessExitedException("process 1 terminated", 1, 0, -9, "SIGKILL"),
+    ],
+    ids=lambda error: type(error).__name__,
+)
+def test_a_trial_that_runs_out_of_memory_is_passed_over(error, failing):
+    result = failing(error).folds[0]["search"]
+    assert "memory" in result["trials"][0]["problem"]
+    assert result["best"] == {"model.estimator.k": 3}
+
+
+@pytest.mark.parametrize("error", [RuntimeError("a bug"), from_a_rank("RuntimeError: a bug")])
+def test_a_fault_in_the_code_still_ends_the_search(error, failing):
+    with pytest.raises(type(error), match="a bug"):
+        failing(error)
+
+
+GREEDY = """
+import os, pathlib, signal
+from sklearn.neighbors import KNeighborsClassifier
+
+class Greedy(KNeighborsClassifier):
+    def fit(self, X, y):
+        once = pathlib.Path("killed_once")
+        if self.n_neighbors == 1 or (self.n_neighbors == 2 and not once.exists()):
+            if self.n_neighbors == 2:
+                once.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return super().fit(X, y)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGKILL")
+def test_a_resume_repeats_a_killed_trial_and_survives_a_second_kill(manifest, cache_dir, tmp_path):
+    (tmp_path / "greedy.py").write_text(GREEDY)
+    job = ["model=fine_knn", "~model.estimator.k", "~model.estimator.metric", "plugins=[greedy]"]
+    job += ["model.estimator._target_=greedy.Greedy", "+model.estimator.n_neighbors=3"]
+    job += ["search.space.model.estimator.n_neighbors=[1,2]", "protocol=holdout", "report=false"]
+    job += [f"cohort.path={manifest}", f"cache_dir={cache_dir}"]
+    command = [sys.executable, "-m", "kshf.train", *job]
+    done = [subprocess.run(command, cwd=tmp_path, capture_output=True, text=True) for _ in range(3)]
+    assert [each.returncode for each in done] == [-9, -9, 0], done[-1].stderr
+    assert not [each.stderr for each in done if "Traceback" in each.stderr]
+    (folder,) = tmp_path.glob("runs/*-*")
+    always, once = Run(folder).folds[0]["search"]["trials"]
+    assert ("killed" in always["problem"], "score" in once) == (True, True)
+    assert not list(folder.glob("folds/*.unfinished"))
+
+
+def test_a_trial_that_took_the_whole_job_down_twice_is_not_tried_again(tmp_path):
+    (record := tmp_path / "attempts.json").write_text("2")
+    assert unless_killed(pytest.fail, record) is None

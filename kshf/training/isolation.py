@@ -1,0 +1,67 @@
+"""Surviving work that gets its process killed, as Linux does when memory runs out.
+
+A kill may also come from the user or a scheduler, and must then not change the result. So work
+that was killed once is repeated in a child process, where a second kill does no harm.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from kshf.atomic import write_json
+from kshf.io.versioned import read_json
+from kshf.plugins import import_plugin
+
+R = TypeVar("R")
+
+_MOST_KILLS = 2  # Some schedulers kill every process of a job, so a child is no protection.
+
+
+def unless_killed(work: Callable[[], R], record: Path, plugins: Sequence[str] = ()) -> R | None:
+    """The result of ``work``, or ``None`` if it is killed again after an earlier kill.
+
+    ``record`` counts the attempts that have neither returned nor raised.
+    """
+    kills = read_json(record) if record.is_file() else 0
+    if kills >= _MOST_KILLS:
+        return None
+    write_json(record, kills + 1)
+    try:
+        return _in_child(work, plugins) if kills else work()
+    finally:
+        write_json(record, kills)
+
+
+def _in_child(work: Callable[[], R], plugins: Sequence[str]) -> R | None:
+    """If the child fails in another way than by a kill, the work is done here instead."""
+    try:
+        request = pickle.dumps(work)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return work()
+    if "__main__" in plugins:  # A child cannot import the code of a notebook.
+        return work()
+    path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    with tempfile.TemporaryDirectory() as folder:
+        answer = Path(folder) / "answer"
+        command = [sys.executable, "-P", "-m", __name__, str(answer), *plugins]
+        child = subprocess.run(command, input=request, env=os.environ | path, check=False)
+        if child.returncode == 0:
+            return pickle.loads(answer.read_bytes())
+    is_killed = sys.platform != "win32" and child.returncode == -signal.SIGKILL
+    return None if is_killed else work()
+
+
+def _serve(answer: str, *plugins: str) -> None:
+    for name in plugins:
+        import_plugin(name)
+    Path(answer).write_bytes(pickle.dumps(pickle.load(sys.stdin.buffer)()))
+
+
+if __name__ == "__main__":
+    _serve(*sys.argv[1:])
