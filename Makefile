@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint bench scores docs shipped
+.PHONY: install demo weights test lint bench scores docs shipped
 
 install: $(INSTALLED)
 
@@ -13,6 +13,10 @@ $(INSTALLED): pyproject.toml constraints.txt
 
 demo: install
 	$(BIN)/python -m kshf.train experiment=demo
+
+# The tests never download. Those that need these ImageNet weights skip until they are cached.
+weights: install
+	$(BIN)/python -c "from kshf.models.weights import find_weights; find_weights('resnet18')"
 
 # Tests run side by side, so each keeps to one thread.
 test: install

@@ -97,6 +97,13 @@ def test_a_model_loads_its_plugin_only_when_allowed_by_name(job, plugged):
     assert list(found.p_hf) == pytest.approx(list(run.predictions.p_hf), abs=1e-5)
 
 
+def test_kshf_does_not_claim_that_a_users_network_started_from_random_weights(plugged):
+    run = plugged(*NETWORK)
+    assert run.metrics["weights"] == "own"
+    assert "no pretrained weights" not in kshf.load(run.folder, plugins=["ideas"]).caveats
+    assert "from the weights that its own code gave it" in " ".join(run.metrics["methods"])
+
+
 def test_a_model_can_call_only_what_its_plugin_defines(plugged, tmp_path):
     run = plugged(*NETWORK, "trainer.max_epochs=1")
     folder = shutil.copytree(run.model_folder, tmp_path / "model")

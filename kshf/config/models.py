@@ -1,5 +1,6 @@
 """The ``model`` section: one class for each way to learn, chosen by ``model.method``."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, SerializeAsAny
@@ -60,6 +61,10 @@ class StackConfig(EstimatorConfig):
     bands: Count
     view_weights: dict[str, Number]
 
+    def architecture(self) -> dict[str, Any]:
+        """What :func:`kshf.models.creation.create_network` takes."""
+        return {"backbone": self.backbone}
+
     def reads(self, key: str) -> bool:
         return key in _OF_THE_DEVICE or super().reads(key)
 
@@ -109,6 +114,10 @@ class CustomConfig(NetworkConfig):
 
     network: Target
 
+    def architecture(self) -> dict[str, Any]:
+        """What :func:`kshf.models.creation.create_network` takes."""
+        return {"network": self.network}
+
 
 _DILATIONS = Rule(
     "a list of whole numbers from 1", lambda v: isinstance(v, list) and all(map(whole(1).test, v))
@@ -129,6 +138,23 @@ class TemporalConfig(NetworkConfig):
 
     tcn: TemporalShape
 
+    def architecture(self) -> dict[str, Any]:
+        """What :func:`kshf.models.creation.create_network` takes."""
+        return {"tcn": self.tcn.as_dict()}
+
+
+def _is_list_of(count: int, test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    return lambda value: isinstance(value, list) and len(value) == count and all(map(test, value))
+
+
+_CHANNELS = Rule(
+    "a list of three of contrast, level and spectrum",
+    _is_list_of(3, lambda name: name in ("contrast", "level", "spectrum")),
+)
+_ZOOM = Rule(
+    "two factors above 0, such as [2,0.5]", _is_list_of(2, lambda v: NUMBER.test(v) and v > 0)
+)
+
 
 class BackboneConfig(NetworkConfig):
     """A network of timm or torchvision under a new last layer, fine-tuned or frozen."""
@@ -138,6 +164,14 @@ class BackboneConfig(NetworkConfig):
     head_rate_factor: Number
     fixed_layers: Names
     head: HeadConfig
+    max_stride: Annotated[int | None, whole(2).or_null()] = None
+    channels: Annotated[list[str] | None, _CHANNELS.or_null()] = None
+    zoom: Annotated[list[float] | None, _ZOOM.or_null()] = None
+
+    def architecture(self) -> dict[str, Any]:
+        """What :func:`kshf.models.creation.create_network` takes."""
+        options = {"max_stride": self.max_stride, "channels": self.channels, "zoom": self.zoom}
+        return {"backbone": self.backbone} | {k: v for k, v in options.items() if v is not None}
 
     def reads(self, key: str) -> bool:
         if not self.frozen:

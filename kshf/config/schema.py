@@ -7,7 +7,7 @@ from pydantic import Field
 
 from kshf.config.catalogue import data_of_kind, shipped
 from kshf.config.links import linked_keys
-from kshf.config.models import AnyModel
+from kshf.config.models import AnyModel, BackboneConfig
 from kshf.config.search import SearchConfig
 from kshf.config.sections import (
     AugmentConfig,
@@ -100,6 +100,11 @@ class Recipe(Job):
         if model.method in ("tcn", "blend") and data.function not in grey:
             raise KshfError(
                 f"model={model.name} reads data=levels or level_profiles, not data={data.name}"
+            )
+        if isinstance(model, BackboneConfig) and model.channels and data.function not in grey:
+            raise KshfError(
+                f"model.channels needs data=levels or level_profiles, not data={data.name}. "
+                "Set model.channels=null to give the network those images as they are"
             )
         if model.method == "blend" and weights in ("imagenet", "none"):
             raise KshfError(f"model={model.name} needs model.weights=murmur, or a run of model=tcn")

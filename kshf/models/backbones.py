@@ -1,13 +1,16 @@
 """Image networks without their last layer, from timm or torchvision, behind timm's interface."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from kshf.devices import importing
+from kshf.devices import fast_layout, importing
 from kshf.errors import KshfError
+from kshf.models.level_channels import level_channels
 from kshf.models.network import Network
+from kshf.models.stages import first_stages, stage_maps
 
 with importing("torchvision"):
     import torchvision
@@ -18,6 +21,8 @@ _TORCHVISION = {
     "alexnet": torchvision.models.AlexNet_Weights.IMAGENET1K_V1,
     "vgg19": torchvision.models.VGG19_Weights.IMAGENET1K_V1,
 }
+# The last layer at each stride, as timm lists them for its own networks.
+_STAGES = {"alexnet": {4: 1, 8: 4, 16: 11}, "vgg19": {1: 3, 2: 8, 4: 17, 8: 26, 16: 35}}
 
 
 class _TorchvisionBackbone(nn.Module):
@@ -28,6 +33,9 @@ class _TorchvisionBackbone(nn.Module):
         self.features, self.avgpool = model.features, model.avgpool
         self.classifier = model.classifier[:-1]
         self.head_hidden_size = model.classifier[-1].in_features
+        self.feature_info = [
+            {"reduction": stride, "module": f"features.{k}"} for stride, k in _STAGES[name].items()
+        ]
         for layer in self.features:
             if isinstance(layer, nn.Conv2d):
                 nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")
@@ -63,21 +71,38 @@ def create_backbone(name: str) -> nn.Module:
 
 
 class BackboneNetwork(Network):
-    """The backbone's own normalisation, the backbone and a linear head."""
+    """The backbone's own normalisation, the backbone and a linear head.
+
+    ``conf/cnn.yaml`` explains ``max_stride``, ``channels`` and ``zoom``.
+    """
 
     mean: Tensor
     std: Tensor
     is_plain_torch = True
 
-    def __init__(self, backbone: str, classes: int) -> None:
+    def __init__(
+        self,
+        backbone: str,
+        classes: int,
+        *,
+        max_stride: int | None = None,
+        channels: Sequence[str] | None = None,
+        zoom: Sequence[float] | None = None,
+    ) -> None:
         super().__init__()
         config = pretrained_config(backbone)
         self.backbone: Any = create_backbone(backbone)
-        width: Any = getattr(self.backbone, "head_hidden_size", None) or self.backbone.num_features
-        self.head = nn.Linear(width, classes)
+        self.channels, self.zoom = channels, zoom
         self.fixed_size = config["input_size"][1:] if config.get("fixed_input_size") else None
         for name in ("mean", "std"):
             self.register_buffer(name, torch.tensor(config[name]).view(1, 3, 1, 1))
+        width: Any = getattr(self.backbone, "head_hidden_size", None) or self.backbone.num_features
+        image = torch.zeros(1, 3, *(self.fixed_size or (96, 96)))
+        cut = first_stages(self.backbone, max_stride, image) if max_stride else None
+        self.is_cut = cut is not None
+        if cut:
+            self.backbone, width = cut
+        self.head = nn.Linear(width, classes)
         self.to(memory_format=torch.channels_last)
 
     @property
@@ -86,8 +111,10 @@ class BackboneNetwork(Network):
 
     def normalise(self, images: Tensor) -> Tensor:
         """The backbone's input."""
-        if self.fixed_size:
-            images = nn.functional.interpolate(images, self.fixed_size, mode="bilinear")
+        if self.channels:
+            images = self._resized(level_channels(images, self.channels))
+            return images.contiguous(memory_format=fast_layout(images.device))
+        images = self._resized(images)
         # Repeated along a row, since torch is slow to broadcast over only three adjacent numbers.
         row = torch.zeros_like(images[:1, :, :1])
         return (images - (row + self.mean)) / (row + self.std)
@@ -96,6 +123,16 @@ class BackboneNetwork(Network):
         return self.trace(images)[1]
 
     def trace(self, images: Tensor) -> tuple[Tensor | None, Tensor]:
+        if self.is_cut:
+            maps = stage_maps(self.backbone, self.normalise(images))
+            return maps if maps.shape[2] > 1 else None, maps.float().mean(dim=(2, 3))
         maps = self.backbone.forward_features(self.normalise(images))
         is_spatial = maps.ndim == 4 and getattr(self.backbone, "output_fmt", "NCHW") == "NCHW"
         return maps if is_spatial else None, self.backbone.forward_head(maps)
+
+    def _resized(self, images: Tensor) -> Tensor:
+        """A backbone that takes one size only gets that size, whatever the zoom."""
+        size = self.fixed_size
+        if self.zoom and not size:
+            size = [max(1, round(n * k)) for n, k in zip(images.shape[2:], self.zoom, strict=True)]
+        return nn.functional.interpolate(images, size, mode="bilinear") if size else images

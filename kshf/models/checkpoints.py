@@ -116,7 +116,6 @@ def _timm_names(state: State, wanted: State, backbone: nn.Module) -> State:
 
 
 def _in_order(state: State, wanted: State, backbone: nn.Module) -> State:
-    if len(state) - len(wanted) not in (0, 2):  # A classifier is one weight and one bias.
-        return {}
+    """The file may go on beyond them, with a classifier or with stages that were cut off."""
     pairs = zip(wanted, state.items(), strict=False)
     return {n: v for n, (k, v) in pairs if n.rpartition(".")[2] == k.rpartition(".")[2]}

@@ -115,7 +115,7 @@ class _Descent(Pretrained):
         limits = {name: trainer[name] for name in _LIMITS if name in trainer}
         return [
             *sentences.copies(self.recipe.augment, cohort, leaky=leaky),
-            f"{opening} from {sentences.start(self.weights)} for up to "
+            f"{opening} from {self.starting_weights()} for up to "
             f"{self.recipe.trainer.max_epochs} epochs{sentences.arguments(limits)} by "
             f"{sentences.target(self.optimizer())}, with the schedule "
             f"{sentences.target(self.scheduler() or {})} and a batch size of {model.batch_size}.",
@@ -132,6 +132,9 @@ class FineTuning(_Descent):
         super().__init__(recipe, classes)
         self.network.layers(self.model.fixed_layers)
 
+    def hears_device(self, details: Mapping[str, Any]) -> bool:
+        return set(self.model.channels or ()) != {"contrast"}
+
     def module(self, data: Any, seed: int) -> FineTuned:
         factor, fixed = self.model.head_rate_factor, self.model.fixed_layers
         module = self._module(data, seed, head_rate_factor=factor, fixed_layers=fixed)
@@ -145,6 +148,7 @@ class FineTuning(_Descent):
         fixed = f", apart from {listed(model.fixed_layers)}," if model.fixed_layers else ""
         return [
             *self._training(f"{model.title}{fixed} was fine-tuned", cohort, leaky),
+            *sentences.backbone_input(model),
             f"The new last layer had {model.head_rate_factor:g} times the learning rate.",
         ]
 
@@ -180,8 +184,10 @@ class CustomTraining(_WholeNetwork):
 
     model: CustomConfig
 
-    def architecture(self) -> dict[str, Any]:
-        return {"network": self.model.network}
+    def __init__(self, recipe: Recipe, classes: int) -> None:
+        super().__init__(recipe, classes)
+        if self.weights == "none":  # kshf loaded none, but the network may bring pretrained ones.
+            self.weights = "own"
 
     def title(self) -> str:
         return str(self.model.network["_target_"])
@@ -197,6 +203,3 @@ class TemporalTraining(_WholeNetwork):
 
     def hears_device(self, details: Mapping[str, Any]) -> bool:
         return False
-
-    def architecture(self) -> dict[str, Any]:
-        return {"tcn": self.model.tcn.as_dict()}

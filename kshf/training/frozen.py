@@ -22,6 +22,7 @@ from kshf.training.provenance import Seen
 from kshf.training.trainers import main_device
 
 _EMBEDDING_VERSION = 1
+_OF_THE_WEIGHTS = ("backbone", "max_stride")
 
 
 class _Frozen(Pretrained):
@@ -31,14 +32,17 @@ class _Frozen(Pretrained):
         self.network.move(self.device)
 
     def spec(self) -> dict[str, Any]:
-        is_searched = "model.backbone" in self.searched
-        own_file = {"backbone_file": f"backbone_{self.model.backbone}"} if is_searched else {}
+        """If a search varies the backbone, each form of it is saved in a file of its own."""
+        architecture = self.architecture()
+        form = "_".join(str(architecture[n]) for n in _OF_THE_WEIGHTS if n in architecture)
+        is_searched = any(f"model.{name}" in self.searched for name in _OF_THE_WEIGHTS)
+        own_file = {"backbone_file": f"backbone_{form}"} if is_searched else {}
         return super().spec() | own_file
 
     def _identity(self, *settings: Any) -> str:
         """What keys the backbone's output in the cache; random weights follow from the seed."""
         weights = self.weights_sha256 or self.recipe.seed
-        return fingerprint(_EMBEDDING_VERSION, self.model.backbone, weights, settings)
+        return fingerprint(_EMBEDDING_VERSION, self.architecture(), weights, settings)
 
     def _save_backbone(self, folder: Path) -> None:
         path = folder / f"{self.spec().get('backbone_file', 'backbone')}.safetensors"
@@ -85,9 +89,10 @@ class FrozenBackbone(_Frozen):
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
         return [
             *sentences.copies(self.recipe.augment, cohort, leaky=leaky),
-            f"{self.model.title} was frozen at {sentences.start(self.weights)}, and a logistic "
+            f"{self.model.title} was frozen at {self.starting_weights()}, and a logistic "
             f"head (L2 penalty {self.model.head.penalty:g}) was fitted on its standardised "
             "embeddings.",
+            *sentences.backbone_input(self.model),
             *sentences.loss(self.model),
         ]
 
@@ -136,6 +141,6 @@ class Stack(_Frozen, Baseline):
 
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
         return [
-            f"The classifier was {self.model.title}, with {sentences.start(self.weights)}; "
+            f"The classifier was {self.model.title}, with {self.starting_weights()}; "
             "it was fitted on training data only."
         ]

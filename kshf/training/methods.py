@@ -31,6 +31,8 @@ class Method:
     kind: str
     weights: str | None = None
     weights_sha256: str | None = None
+    weights_source: str | None = None
+    """Where the ImageNet weights came from."""
     seen = Seen()
     """Whom the starting weights were trained on."""
     device, precision = torch.device("cpu"), "32-true"

@@ -1,5 +1,6 @@
 """What the methods that hold a network share: its starting weights, and the weights of classes."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,14 @@ import torch
 from kshf.cohort.labels import match_class
 from kshf.config.models import NetworkConfig
 from kshf.config.schema import Recipe
-from kshf.console import warn
+from kshf.console import err, warn
 from kshf.data.base import CohortDataModule
 from kshf.errors import KshfError
 from kshf.hashing import file_sha256
 from kshf.inference.card import MURMUR
 from kshf.models.checkpoints import load_pretrained
 from kshf.models.creation import create_network
+from kshf.training import sentences
 from kshf.training.methods import Method
 from kshf.training.provenance import Seen, weights_of_run
 
@@ -29,13 +31,23 @@ class Pretrained(Method):
         path = self._weights_file(self.weights)
         torch.manual_seed(recipe.seed)
         self.network: Any = create_network(self.architecture(), classes, recipe.plugins)
+        if "max_stride" in self.architecture() and not self.network.is_cut:
+            err.print(
+                f"Note: {self.model.backbone} cannot be cut at model.max_stride="
+                f"{self.model.max_stride}, so all its layers are used."
+            )
+            self.model = self.model.model_copy(update={"max_stride": None})
         if path is not None:
             self.load(path)
             self.weights_sha256, self.seen = file_sha256(path), Seen.by(path)
 
     def architecture(self) -> dict[str, Any]:
         """What :func:`kshf.models.creation.create_network` takes."""
-        return {"backbone": self.model.backbone}
+        return self.model.architecture()
+
+    def starting_weights(self) -> str:
+        """What the network started from, as a sentence would name it."""
+        return sentences.start(self.weights, self.weights_source)
 
     def load(self, path: Path) -> None:
         """Fill ``network`` from a file."""
@@ -50,21 +62,31 @@ class Pretrained(Method):
             if weights == MURMUR and not path.is_file() and "tcn" not in self.architecture():
                 raise KshfError(f"model.weights={MURMUR} needs model=tcn")
             return path if path.is_file() else weights_of_run(path)
-        if "backbone" not in self.architecture():
-            if weights == "imagenet":
-                raise KshfError(f"model={self.model.name} has no ImageNet weights")
+        if weights == "none":
             return None
+        if "backbone" not in self.architecture():
+            raise KshfError(f"model={self.model.name} has no ImageNet weights")
         # Imported late, since it brings in timm.
-        from kshf.models.weights import WeightsUnavailableError, find_weights
+        from kshf.models.weights import WeightsUnavailableError
 
         try:
-            return find_weights(self.model.backbone, weights)
+            path, self.weights_source = _imagenet_weights(self.model.backbone)
+            return path
         except WeightsUnavailableError as error:
             if self.recipe.cohort.path is not None:
                 raise
             warn(f"The synthetic demo goes on from RANDOM weights, and may learn nothing.\n{error}")
             self.weights = "none"
             return None
+
+
+@cache
+def _imagenet_weights(backbone: str) -> tuple[Path, str]:
+    """Looked up once, so that all trials of a search start from the same weights."""
+    from kshf.models.weights import find_weights
+
+    path, source = find_weights(backbone)
+    return path, str(source)
 
 
 def class_weights(model: NetworkConfig, data: CohortDataModule) -> list[float] | None:

@@ -80,6 +80,7 @@ def assemble(
         "protocol": protocol.name,
         "decision": _decision(config, thresholds),
         **marks,
+        "weights_source": method.weights_source,
     }
     card = {
         "format_version": CARD_VERSION,

@@ -4,15 +4,43 @@ from collections.abc import Mapping
 from typing import Any
 
 from kshf.cohort import Cohort
-from kshf.config.models import NetworkConfig
+from kshf.config.models import BackboneConfig, NetworkConfig
 from kshf.config.sections import AugmentConfig
+from kshf.wording import listed
+
+_CHANNELS = {
+    "contrast": "each band's level over its quiet moments",
+    "level": "the level",
+    "spectrum": "each band's median level",
+}
 
 
-def start(weights: str | None) -> str:
+def start(weights: str | None, source: str | None) -> str:
     """What a network started from."""
-    sources = {"imagenet": "ImageNet weights", "none": "random weights"}
-    sources["murmur"] = "kshf's murmur model"
-    return sources.get(weights or "none", "weights from a local file")
+    phrases = {
+        "imagenet": f"ImageNet weights ({source})",
+        "murmur": "kshf's murmur model",
+        "none": "random weights",
+        "own": "the weights that its own code gave it",
+    }
+    return phrases.get(weights or "none", "weights from a local file")
+
+
+def backbone_input(model: BackboneConfig) -> list[str]:
+    """Sentences on how a backbone and its input depart from the usual ones."""
+    sentences = []
+    if model.max_stride:
+        sentences.append(
+            f"Only its stages up to a stride of {model.max_stride} were kept, and their output was "
+            "averaged over the image."
+        )
+    if model.channels:
+        meanings = [_CHANNELS[name] for name in dict.fromkeys(model.channels)]
+        sentences.append(f"Its input channels held {listed(meanings)}.")
+    if model.zoom:
+        height, width = model.zoom
+        sentences.append(f"Images were resized by {height:g} in height and {width:g} in width.")
+    return sentences
 
 
 def copies(augment: AugmentConfig, cohort: Cohort, *, leaky: bool) -> list[str]:

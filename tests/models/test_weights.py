@@ -20,12 +20,16 @@ from PIL import Image
 from sklearn.datasets import load_sample_image
 
 from kshf.errors import KshfError
-from kshf.models import weights
+from kshf.models import weight_sources, weights
 from kshf.models.backbones import BackboneNetwork
 from kshf.models.checkpoints import load_pretrained, read_state
 from kshf.models.weights import WeightsUnavailableError, find_weights
 
 PAPER = ["alexnet", "vgg19", "resnet50.tv_in1k", "legacy_xception"]
+
+
+def weights_file(backbone):
+    return find_weights(backbone)[0]
 
 
 @pytest.fixture(autouse=True)
@@ -37,7 +41,7 @@ def empty_caches(tmp_path, monkeypatch):
 def test_efficientnet_lite0_sees_a_daisy():
     network, path = (
         BackboneNetwork("tf_efficientnet_lite0", 2),
-        find_weights("tf_efficientnet_lite0", "imagenet"),
+        weights_file("tf_efficientnet_lite0"),
     )
     load_pretrained(network.backbone, path)
     flower = Image.fromarray(load_sample_image("flower.jpg")[:, 106:533]).resize((224, 224))
@@ -49,7 +53,7 @@ def test_efficientnet_lite0_sees_a_daisy():
 def test_the_packaged_file_is_checked(monkeypatch):
     monkeypatch.setattr(weights, "_LITE0_SHA256", "0" * 64)
     with pytest.raises(KshfError, match="SHA-256"):
-        find_weights("tf_efficientnet_lite0", "imagenet")
+        weights_file("tf_efficientnet_lite0")
 
 
 @pytest.mark.parametrize(
@@ -88,7 +92,7 @@ def test_weights_in_the_usual_cache_give_their_networks_output(
         (path.parents[2] / "refs").mkdir()
         (path.parents[2] / "refs/main").write_text("abc")
     network = BackboneNetwork(backbone, 1000).eval()
-    load_pretrained(network.backbone, find_weights(backbone, "imagenet"))
+    load_pretrained(network.backbone, weights_file(backbone))
     network.head = [layer for layer in peer.modules() if isinstance(layer, torch.nn.Linear)][-1]
     images = torch.rand(1, 3, 96, 96)
     assert network.mean.flatten()[0] == pytest.approx(mean)
@@ -119,7 +123,47 @@ def test_offline_no_connection_is_tried(backbone, monkeypatch):
     with pytest.raises(
         WeightsUnavailableError, match=r"(?s)HF_HUB_OFFLINE.*=FILE.*efficientnet_lite0"
     ):
-        find_weights(backbone, "imagenet")
+        weights_file(backbone)
+
+
+def test_sources_go_from_the_papers_weights_to_others_of_the_same_network():
+    def listed(backbone):
+        return [(str(s), s.is_substitute) for s in weight_sources.weight_sources(backbone)]
+
+    assert listed("resnet50.tv_in1k")[:3] == [
+        ("huggingface.co/timm/resnet50.tv_in1k", False),
+        (torchvision.models.ResNet50_Weights.IMAGENET1K_V1.url, False),
+        ("huggingface.co/timm/resnet50.a1_in1k", True),
+    ]
+    assert listed("vgg19") == [
+        (torchvision.models.VGG19_Weights.IMAGENET1K_V1.url, False),
+        ("huggingface.co/timm/vgg19.tv_in1k", False),
+    ]
+    # DINOv2 was not trained on ImageNet's labels, and these EfficientNets expect another scale.
+    for backbone in ("vit_small_patch14_dinov2", "tf_efficientnet_b0.ap_in1k"):
+        assert not any(is_substitute for _, is_substitute in listed(backbone))
+
+
+def in_hub_cache(folder, repository, network):
+    root = folder / "hub" / f"models--{repository.replace('/', '--')}"
+    for part in ("refs", "snapshots/abc"):
+        (root / part).mkdir(parents=True)
+    (root / "refs/main").write_text("abc")
+    safetensors.torch.save_file(network.state_dict(), root / "snapshots/abc/model.safetensors")
+
+
+def test_a_later_source_gets_a_warning_and_the_run_records_it(trained, manifest, tmp_path, capsys):
+    in_hub_cache(tmp_path, "timm/resnet18.a2_in1k", timm.create_model("resnet18"))
+    frozen = ["model=timm", "model.backbone=resnet18.tv_in1k", "model.frozen=true"]
+    run = trained(*frozen, "augment=none", "data.size=32", f"cohort.path={manifest}")
+    source = "huggingface.co/timm/resnet18.a2_in1k"
+    assert f"other ImageNet weights of the same network, {source}" in capsys.readouterr().err
+    assert run.metrics["weights_source"] == run.card["weights_source"] == source
+    assert f"ImageNet weights ({source})" in " ".join(run.metrics["methods"])
+
+    in_hub_cache(tmp_path, "timm/resnet18.tv_in1k", timm.create_model("resnet18"))
+    assert str(find_weights("resnet18.tv_in1k")[1]) == "huggingface.co/timm/resnet18.tv_in1k"
+    assert not capsys.readouterr().err
 
 
 def test_a_download_is_cached_and_a_dead_server_is_named(tmp_path, monkeypatch):
@@ -131,13 +175,13 @@ def test_a_download_is_cached_and_a_dead_server_is_named(tmp_path, monkeypatch):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         address = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setattr(
-            weights, "pretrained_config", lambda name: {"url": f"{address}/{name}.pth"}
+            weight_sources, "pretrained_config", lambda name: {"url": f"{address}/{name}.pth"}
         )
-        find_weights("a", "imagenet")
+        weights_file("a")
         server.shutdown()
-    assert find_weights("a", "imagenet").read_bytes() == b"weights"
+    assert weights_file("a").read_bytes() == b"weights"
     with pytest.raises(WeightsUnavailableError, match="out of reach"):
-        find_weights("b", "imagenet")
+        weights_file("b")
 
 
 @pytest.fixture
@@ -175,21 +219,23 @@ def server(monkeypatch):
 def test_a_cut_download_is_not_kept_and_an_old_one_is_replaced(is_hashed, server, monkeypatch):
     name = f"net-{hashlib.sha256(server.content).hexdigest()[:8]}" if is_hashed else "net"
     monkeypatch.setattr(
-        weights, "pretrained_config", lambda _: {"url": f"{server.address}/{name}.pth"}
+        weight_sources, "pretrained_config", lambda _: {"url": f"{server.address}/{name}.pth"}
     )
     server.sent = 9000
     with pytest.raises(WeightsUnavailableError, match="download failed"):
-        find_weights("net", "imagenet")
+        weights_file("net")
     server.sent = None
-    (path := find_weights("net", "imagenet")).write_bytes(server.content[:9000])
-    assert find_weights("net", "imagenet") == path
+    (path := weights_file("net")).write_bytes(server.content[:9000])
+    assert weights_file("net") == path
     assert path.read_bytes() == server.content
 
 
 def test_a_slow_mirror_is_waited_for(server, monkeypatch):
-    monkeypatch.setattr(weights, "pretrained_config", lambda _: {"url": f"{server.address}/a.pth"})
+    monkeypatch.setattr(
+        weight_sources, "pretrained_config", lambda _: {"url": f"{server.address}/a.pth"}
+    )
     server.delay_s = 4.2
-    assert find_weights("a", "imagenet").read_bytes() == server.content
+    assert weights_file("a").read_bytes() == server.content
 
 
 def test_a_dropped_hub_connection_is_a_message(server, tmp_path):
@@ -197,7 +243,7 @@ def test_a_dropped_hub_connection_is_a_message(server, tmp_path):
     script = (
         "import time; time.sleep = lambda _: None\n"
         "from kshf.cli.guard import command; from kshf.models.weights import find_weights\n"
-        "with command(): find_weights('resnet18', 'imagenet')"
+        "with command(): find_weights('resnet18')"
     )
     places = {
         "HF_ENDPOINT": server.address,

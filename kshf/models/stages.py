@@ -1,0 +1,72 @@
+"""The first stages of a backbone, without the later ones."""
+
+from copy import deepcopy
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+
+class _LastStageDone(Exception):
+    """Ends a forward pass early. Its argument is the output of the last stage that is kept."""
+
+
+def first_stages(backbone: Any, max_stride: int, image: Tensor) -> tuple[nn.Module, int] | None:
+    """A copy without the stages beyond ``max_stride``, and the channels of its output.
+
+    Run the copy by :func:`stage_maps`. The result is ``None`` if there is nothing to cut off, or
+    no stage to keep, as in a vision transformer. So it is for the few networks, such as HRNet,
+    whose stages do not each give one map.
+    """
+    stages = list(getattr(backbone, "feature_info", ()))
+    kept = [stage["module"] for stage in stages if stage["reduction"] <= max_stride]
+    if len(kept) in (0, len(stages)):
+        return None
+    # A hook serves nearly all families of networks, while timm can prune only some of its own.
+    with torch.inference_mode(False), torch.enable_grad():
+        backbone = deepcopy(backbone).eval()
+        last = dict(backbone.named_modules()).get(kept[-1])
+        if last is None:
+            return None
+        last.register_forward_hook(_stop)
+        output = _last_output(backbone, image)
+        if not isinstance(output, Tensor):
+            return None
+        output.sum().backward()
+    _remove_unused(backbone, last)
+    backbone.zero_grad()
+    return backbone.train(), _as_maps(backbone, output).shape[1]
+
+
+def stage_maps(backbone: Any, images: Tensor) -> Tensor:
+    """The output of :func:`first_stages`, ``(batch, channels, rows, columns)``."""
+    return _as_maps(backbone, _last_output(backbone, images))
+
+
+def _stop(layer: nn.Module, inputs: object, output: object) -> None:
+    raise _LastStageDone(output)
+
+
+def _last_output(backbone: Any, images: Tensor) -> Any:
+    try:
+        backbone.forward_features(images)
+    except _LastStageDone as done:
+        return done.args[0]
+    return None
+
+
+def _as_maps(backbone: nn.Module, output: Tensor) -> Tensor:
+    if output.ndim == 3:  # A transformer's tokens become one row.
+        return output.transpose(1, 2)[:, :, None]
+    return output.movedim(3, 1) if getattr(backbone, "output_fmt", "NCHW") == "NHWC" else output
+
+
+def _remove_unused(module: nn.Module, last: nn.Module) -> None:
+    """Replace each part that the backward pass gave no gradient, unless it holds ``last``."""
+    for name, part in module.named_children():
+        gradients = [weight.grad for weight in part.parameters()]
+        is_unused = gradients and all(gradient is None for gradient in gradients)
+        if is_unused and last not in part.modules() and not isinstance(part, nn.ModuleList):
+            setattr(module, name, nn.Identity())
+        else:
+            _remove_unused(part, last)
