@@ -18,6 +18,7 @@ sheet: null # a table with a row for each subject, or a list of them
 subject_pattern: null # a regular expression that finds the subject in a file's name
 sample_rate: null # the rate in Hz of files that carry no rate
 channel: null # the sound's channel, by its name or its number from 1
+accept_truncated: false # read what a file holds although its header promises more
 encoding: null # the manifest's code page, if it is not detected
 min_duration_s: 0.5 # a shorter recording is a fault
 find_copies: true # keep re-encoded, filtered and trimmed copies of a recording in one fold

@@ -60,6 +60,11 @@ def main(argv: Sequence[str] | None = None) -> None:
         help="draw each answer's evidence, in the folder FILE.explained",
     )
     add("--sample-rate", type=int, metavar="HZ", help="of files that carry no rate")
+    add(
+        "--accept-truncated",
+        action=argparse.BooleanOptionalAction,
+        help="read what a file holds although its header promises more; by default as in training",
+    )
     for name, meaning in _COHORT_OPTIONS.items():
         add(f"--{name.replace('_', '-')}", help=meaning)
     arguments = parser.parse_intermixed_args(argv)
@@ -75,7 +80,8 @@ def main(argv: Sequence[str] | None = None) -> None:
 
         from kshf.inference.inputs import list_inputs
 
-        options = {name: getattr(arguments, name) for name in (*_COHORT_OPTIONS, "sample_rate")}
+        names = (*_COHORT_OPTIONS, "sample_rate", "accept_truncated")
+        options = {name: getattr(arguments, name) for name in names}
         inputs = list_inputs(expanded(arguments.inputs), options)
         model = kshf.load(
             one_run(arguments.run),

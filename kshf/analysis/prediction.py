@@ -86,7 +86,8 @@ class Prediction:
 
     @property
     def _store(self) -> Store:
-        return self.model.files(self.inputs.sample_rate, self.inputs.channel)
+        inputs = self.inputs
+        return self.model.files(inputs.sample_rate, inputs.channel, inputs.accept_truncated)
 
     def decide(self, raw: pd.DataFrame, level: str) -> pd.DataFrame:
         """Raw predictions under the calibration and threshold that were asked for."""

@@ -42,6 +42,7 @@ def load_cohort(
     sheet: Place | Sequence[Place] | None = None,
     sample_rate: float | None = None,
     channel: str | int | None = None,
+    accept_truncated: bool = False,
     encoding: str | None = None,
     labelled: bool = True,
 ) -> Cohort:
@@ -92,7 +93,7 @@ def load_cohort(
         subject_pattern=subject_pattern or (pattern if request.names_subjects else None),
         labelled=labelled,
     )
-    return replace(cohort, sample_rate=rate, channel=channel)
+    return replace(cohort, sample_rate=rate, channel=channel, accept_truncated=accept_truncated)
 
 
 def settle(

@@ -52,10 +52,16 @@ class Files(Store):
 
     sample_rate: int | None = None
     channel: Channel = None
+    accept_truncated: bool = False
 
     def channels(self, path: str) -> Heard:
         file, start_s, end_s = split_clip(path)
-        heard = read_channels(Path(file), sample_rate=self.sample_rate, channel=self.channel)
+        heard = read_channels(
+            Path(file),
+            sample_rate=self.sample_rate,
+            channel=self.channel,
+            accept_truncated=self.accept_truncated,
+        )
         length_s = heard.channels.shape[1] / heard.rate
         if start_s >= length_s or length_s + _ROUNDING_S < end_s < math.inf:
             raise RecordingError(f"the file ends at {length_s:.2f} s, before its clip", "bad_row")

@@ -63,11 +63,12 @@ class Cohort:
     """Sets of subjects who may be one person, and so share a fold."""
     advice: Mapping[str, str] = field(default_factory=dict)
     """``cohort`` settings that seem to be needed."""
+    accept_truncated: bool = False
 
     @property
     def store(self) -> Store:
         """Where the recordings are read from."""
-        return self.arrays or Files(self.sample_rate, self.channel)
+        return self.arrays or Files(self.sample_rate, self.channel, self.accept_truncated)
 
     def read(self, path: str) -> tuple[Signal, int]:
         """The mono signal and the rate in Hz of the recording with this ``path`` in the table."""

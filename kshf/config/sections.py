@@ -94,6 +94,7 @@ class CohortConfig(Section):
     pattern: OptionalText = None
     sheet: Any = None
     channel: Annotated[str | int | None, _CHANNEL.or_null()] = None
+    accept_truncated: Flag = False
     find_copies: Flag = True
 
     def reads(self, name: str) -> bool:

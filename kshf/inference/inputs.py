@@ -26,6 +26,7 @@ class Inputs:
     sample_rate: int | None
     channel: str | None
     notes: tuple[str, ...]
+    accept_truncated: bool | None = None
 
     def labels_for(self, classes: Sequence[str]) -> pd.Series:
         """Each label as one of a model's classes; empty where it is none of them.
@@ -73,6 +74,7 @@ def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Inputs:
         synthetic=any(cohort.synthetic for cohort in cohorts),
         sample_rate=options["sample_rate"],
         channel=options["channel"],
+        accept_truncated=options.get("accept_truncated"),
         notes=tuple(dict.fromkeys(note for cohort in cohorts for note in _notes(cohort))),
     )
 

@@ -84,6 +84,7 @@ class SavedModel:
         sensitivity: float | None = None,
         sample_rate: int | None = None,
         channel: Channel = None,
+        accept_truncated: bool | None = None,
     ) -> pd.DataFrame:
         """Predict recordings that are files.
 
@@ -94,6 +95,8 @@ class SavedModel:
         sensitivity : move the threshold to where this share of the diseased was caught out of fold.
         sample_rate : in Hz, of files that carry no rate.
         channel : the sound's channel, by name or by number from 1. By default it is as in training.
+        accept_truncated : read what a file holds although its header promises more. By default it
+            is as in training.
 
         Returns
         -------
@@ -107,7 +110,8 @@ class SavedModel:
         ['missing']
         """
         paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-        raw = self.raw_predictions(paths, self.files(sample_rate, channel)).drop(columns=_REMARKS)
+        store = self.files(sample_rate, channel, accept_truncated)
+        raw = self.raw_predictions(paths, store).drop(columns=_REMARKS)
         return self.decide(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
 
     def predict_arrays(
@@ -140,9 +144,17 @@ class SavedModel:
         raw = self.raw_predictions(list(store.signals), store).drop(columns=_REMARKS)
         return self.decide(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
 
-    def files(self, sample_rate: int | None = None, channel: Channel = None) -> Store:
-        """Reads files as they were read in training, unless another rate or channel is stated."""
-        return Files(sample_rate or self.card["sample_rate"], channel or self.card.get("channel"))
+    def files(
+        self,
+        sample_rate: int | None = None,
+        channel: Channel = None,
+        accept_truncated: bool | None = None,
+    ) -> Store:
+        """Reads files as they were read in training, apart from the settings that are given."""
+        if accept_truncated is None:
+            accept_truncated = self.card.get("accept_truncated", False)
+        channel = channel or self.card.get("channel")
+        return Files(sample_rate or self.card["sample_rate"], channel, accept_truncated)
 
     def raw_predictions(self, paths: Sequence[PathLike], store: Store) -> pd.DataFrame:
         """As :meth:`predict` before calibration, with any ``problem`` and ``choice`` of channel."""

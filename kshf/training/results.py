@@ -94,6 +94,7 @@ def assemble(
         "data_version": data.renderer.representation.version,
         "sample_rate": cohort.sample_rate,
         "channel": cohort.channel,
+        "accept_truncated": cohort.accept_truncated,
         "min_duration_s": config.cohort.min_duration_s,
         "own_kernels": config.own_kernels,
         "pooling": config.pooling.as_dict(),

@@ -24,40 +24,41 @@ def cut_short(detail: str) -> RecordingError:
     return RecordingError(f"it is truncated: {detail}; copy or export it again", "truncated")
 
 
-def mend_wav(file: BinaryIO, size: int) -> io.BytesIO | None:
-    """A copy with the sizes that the recorder left open or got wrong; None if the WAV is whole."""
+def mend_wav(file: BinaryIO, size: int) -> tuple[io.BytesIO | None, str]:
+    """A copy with the sizes that the recorder left open or got wrong, and any shortfall.
+
+    There is no copy if the file can be decoded as it is.
+    """
     file.seek(0)
     magic = file.read(4)
     order: ByteOrder = "big" if magic == b"RIFX" else "little"
-    header = b""
+    header, long_length = b"", 0
     for name, start, length in _chunks(file, 12, size, order):
         if name == b"ds64":
-            header_size = int.from_bytes(file.read(16)[8:], order)
-            _check_held(header_size, size - start - length)
+            long_length = int.from_bytes(file.read(16)[8:], order)
         elif name == b"fmt ":
             header = file.read(16)
         elif name == b"data":
             if magic == b"RF64":
-                return None
+                return None, _shortfall(long_length, size - start)
             unfinished = length == 0 and not _only_chunks_follow(file, start, size, order)
             counts_header = length in (size, size - 8)
             if not (unfinished or counts_header or length in _PLACEHOLDERS):
-                _check_held(length, size - start)
-                return None
-            return _with_sizes(file, header, start, size, order)
+                return None, _shortfall(length, size - start)
+            return _with_sizes(file, header, start, size, order), ""
     raise cut_short("it ends before its audio begins")
 
 
-def check_aiff(file: BinaryIO, size: int) -> None:
-    """Raise if the sound chunk runs past the end of the file."""
+def aiff_shortfall(file: BinaryIO, size: int) -> str:
+    """What is missing if the sound chunk runs past the end of the file."""
     for name, start, length in _chunks(file, 12, size, "big"):
         if name == b"SSND":
-            return _check_held(length, size - start)
+            return _shortfall(length, size - start)
     raise cut_short("it ends before its audio begins")
 
 
-def check_ogg(file: BinaryIO, size: int) -> None:
-    """Raise unless a page ends where the file does, or the page that closes the stream is whole."""
+def ogg_shortfall(file: BinaryIO, size: int) -> str:
+    """Empty if a page ends where the file does, or the page that closes the stream is whole."""
     position = 0
     while position < size:
         file.seek(position)
@@ -66,25 +67,25 @@ def check_ogg(file: BinaryIO, size: int) -> None:
             break
         position += 27 + page[26] + sum(file.read(page[26]))
         if page[5] & 4 and position <= size:
-            return
-    if position != size:
-        raise cut_short("its last page is incomplete")
+            return ""
+    return "" if position == size else "its last page is incomplete"
 
 
-def check_mp4(file: BinaryIO, size: int) -> None:
-    """Raise if a box of audio, or of its index, runs past the end of the file."""
+def mp4_shortfall(file: BinaryIO, size: int) -> str:
+    """What is missing if a box of audio, or of its index, runs past the end of the file."""
     position = 0
     for _ in range(_MAX_CHUNKS):
         file.seek(position)
         box = file.read(16)
         if len(box) < 16:
-            return
+            break
         length, name, long_length = struct.unpack(">I4sQ", box)
         position += long_length if length == 1 else length
         if position > size and name in (b"mdat", b"moov", b"moof"):
-            raise cut_short(f"it has {size:,} of at least {position:,} bytes")
+            return f"it has {size:,} of at least {position:,} bytes"
         if length == 0 or position >= size:
-            return
+            break
+    return ""
 
 
 def _chunks(
@@ -110,9 +111,10 @@ def _only_chunks_follow(file: BinaryIO, position: int, size: int, order: ByteOrd
     return True
 
 
-def _check_held(promised: int, held: int) -> None:
-    if promised > held:
-        raise cut_short(f"its header promises {promised:,} bytes of audio and {held:,} are there")
+def _shortfall(promised: int, held: int) -> str:
+    if promised <= held:
+        return ""
+    return f"its header promises {promised:,} bytes of audio and {held:,} are there"
 
 
 def _with_sizes(

@@ -2,48 +2,74 @@
 
 import io
 import os
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import soundfile
 
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
-from kshf.io.audio.containers import check_aiff, check_mp4, check_ogg, cut_short, mend_wav
+from kshf.io.audio.containers import (
+    aiff_shortfall,
+    cut_short,
+    mend_wav,
+    mp4_shortfall,
+    ogg_shortfall,
+)
 from kshf.io.audio.limits import check_extent
 
 _UNKNOWN_FRAMES = 2**62
+_SHORTFALLS = {"aiff": aiff_shortfall, "ogg": ogg_shortfall, "mp4": mp4_shortfall}
 
 
-def decode_audio(path: Path) -> tuple[Array, int]:
-    """Float32 samples of shape ``(channels, samples)`` and their rate in Hz."""
+class Decoded(NamedTuple):
+    """Float32 ``(channels, samples)``, their rate in Hz, and what a truncated file lacks."""
+
+    samples: Array
+    rate: int
+    shortfall: str = ""
+
+
+def decode_audio(path: Path) -> Decoded:
+    """As much audio as the file holds."""
     size = path.stat().st_size
     with path.open("rb") as file:
         head = _first_bytes(file)
-        match _container(head):
-            case "wav":
-                return _with_libsndfile(mend_wav(file, size) or path)
-            case "aiff":
-                check_aiff(file, size)
-                return _with_libsndfile(path)
-            case "ogg":
-                check_ogg(file, size)
-                return _with_libsndfile(path)
-            case "flac" if int.from_bytes(head[21:26], "big") % 2**36:
-                return _with_libsndfile(path)
-            case "mp4":
-                check_mp4(file, size)
-                return _with_ffmpeg(file, "mp4", exact_length=True)
-            case "mp3":
-                # Without one of these tags the length is only a guess from the bit rate.
-                return _with_ffmpeg(file, "mp3", exact_length=b"Xing" in head or b"Info" in head)
-            case None:
-                raise RecordingError(
-                    "it is not WAV, FLAC, MP3, OGG, AIFF, M4A, MP4, AAC or WebM audio"
-                )
-            case other:  # Also a streamed FLAC, whose header gives no length.
-                return _with_ffmpeg(file, other, exact_length=False)
+        container, mended, shortfall = _container(head), None, ""
+        if container is None:
+            raise RecordingError("it is not WAV, FLAC, MP3, OGG, AIFF, M4A, MP4, AAC or WebM audio")
+        if container == "wav":
+            mended, shortfall = mend_wav(file, size)
+        elif container in _SHORTFALLS:
+            shortfall = _SHORTFALLS[container](file, size)
+        try:
+            if _suits_libsndfile(container, head):
+                decoded = _with_libsndfile(mended or path)
+            else:
+                # Without one of these tags, an MP3's length is only a guess from its bit rate.
+                is_tagged = container == "mp3" and (b"Xing" in head or b"Info" in head)
+                exact_length = is_tagged or container == "mp4"
+                decoded = _with_ffmpeg(file, container, exact_length, is_cut=bool(shortfall))
+        except RecordingError as error:
+            if shortfall and error.status != "too_large":
+                raise cut_short(shortfall) from error
+            raise
+    return decoded._replace(shortfall=shortfall or decoded.shortfall)
+
+
+def is_audio(path: Path) -> bool:
+    """Whether a file begins as one of the audio formats does."""
+    with path.open("rb") as file:
+        return _container(_first_bytes(file)) is not None
+
+
+def _suits_libsndfile(container: str, head: bytes) -> bool:
+    if container == "flac":  # The header of a streamed FLAC gives no length.
+        return bool(int.from_bytes(head[21:26], "big") % 2**36)
+    return container in ("wav", "aiff", "ogg")
 
 
 def _first_bytes(file: BinaryIO) -> bytes:
@@ -67,7 +93,7 @@ def _container(head: bytes) -> str | None:
     return {b"fLaC": "flac", b"OggS": "ogg", b"\x1aE\xdf\xa3": "matroska"}.get(head[:4])
 
 
-def _with_libsndfile(source: Path | io.BytesIO) -> tuple[Array, int]:
+def _with_libsndfile(source: Path | io.BytesIO) -> Decoded:
     # As bytes, a POSIX name opens even when it is not valid UTF-8, as after unzipping GBK names.
     name = os.fsencode(source) if isinstance(source, Path) and os.name == "posix" else source
     try:
@@ -75,16 +101,26 @@ def _with_libsndfile(source: Path | io.BytesIO) -> tuple[Array, int]:
     except soundfile.LibsndfileError as error:
         raise RecordingError(f"it cannot be decoded ({error.error_string})") from error
     with sound:
-        if sound.frames >= _UNKNOWN_FRAMES:
-            raise cut_short("its end cannot be found")
-        check_extent(sound.frames, sound.channels, sound.samplerate)
-        try:
-            samples = sound.read(sound.frames, dtype="float32", always_2d=True)
-        except soundfile.LibsndfileError as error:
-            raise cut_short("its audio breaks off or is damaged") from error
-        if len(samples) < sound.frames:
-            raise cut_short(f"it holds {len(samples):,} of {sound.frames:,} samples")
-        return samples.T, sound.samplerate
+        if sound.frames < _UNKNOWN_FRAMES:
+            check_extent(sound.frames, sound.channels, sound.samplerate)
+            with suppress(soundfile.LibsndfileError):
+                samples = sound.read(sound.frames, dtype="float32", always_2d=True)
+                shortfall = f"it holds {len(samples):,} of {sound.frames:,} samples"
+                is_whole = len(samples) == sound.frames
+                return Decoded(samples.T, sound.samplerate, "" if is_whole else shortfall)
+    if isinstance(name, io.BytesIO):
+        name.seek(0)
+    with soundfile.SoundFile(name) as sound:
+        return Decoded(_until_damage(sound), sound.samplerate, "its audio breaks off or is damaged")
+
+
+def _until_damage(sound: soundfile.SoundFile, *, block: int = 256) -> Array:
+    blocks = [np.empty((0, sound.channels), np.float32)]
+    with suppress(soundfile.LibsndfileError):
+        while len(samples := sound.read(block, dtype="float32", always_2d=True)):
+            blocks.append(samples)
+            check_extent(len(blocks) * block, sound.channels, sound.samplerate)
+    return np.concatenate(blocks).T
 
 
 def _opened(file: BinaryIO, container: str, **options: Any) -> Any:
@@ -98,9 +134,19 @@ def _opened(file: BinaryIO, container: str, **options: Any) -> Any:
         return _opened(file, container, metadata_errors="ignore")
 
 
+def _frames(media: Any, stream: Any, *, is_cut: bool) -> Iterator[Any]:
+    import av
+
+    try:
+        yield from media.decode(stream)
+    except av.FFmpegError:
+        if not is_cut:  # The last packet of a truncated file is expected to fail.
+            raise
+
+
 def _with_ffmpeg(
-    file: BinaryIO, container: str, *, exact_length: bool, slack_s: float = 0.25
-) -> tuple[Array, int]:
+    file: BinaryIO, container: str, exact_length: bool, *, is_cut: bool, slack_s: float = 0.25
+) -> Decoded:
     """``slack_s`` allows for the codec's delay and padding, which a stated length may include."""
     import av
 
@@ -113,7 +159,7 @@ def _with_ffmpeg(
             stream = media.streams.audio[0]
             stated_s = float((stream.duration or 0) * (stream.time_base or 0)) * exact_length
             to_float = av.AudioResampler(format="fltp")
-            for frame in media.decode(stream):
+            for frame in _frames(media, stream, is_cut=is_cut):
                 rate, channels = frame.sample_rate, frame.layout.nb_channels
                 if not 0 < channels < 8:  # PyAV's planar arrays are unsafe from 8 planes on.
                     raise RecordingError(f"it has {channels} channels; export it as mono or stereo")
@@ -129,5 +175,5 @@ def _with_ffmpeg(
     if samples is None:
         raise RecordingError("it holds no samples", "empty")
     if frames / rate < stated_s - slack_s:
-        raise cut_short(f"it holds {frames / rate:.1f} of {stated_s:.1f} seconds")
-    return samples, rate
+        return Decoded(samples, rate, f"it holds {frames / rate:.1f} of {stated_s:.1f} seconds")
+    return Decoded(samples, rate)

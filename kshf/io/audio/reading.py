@@ -9,6 +9,7 @@ import numpy as np
 from kshf.dsp.types import Array, Signal
 from kshf.errors import RecordingError
 from kshf.io.audio.choice import Channel, Heard, choose_sound
+from kshf.io.audio.containers import cut_short
 from kshf.io.audio.decoders import decode_audio
 from kshf.io.audio.limits import check_bytes
 from kshf.io.audio.signals import SIGNAL_READERS
@@ -16,7 +17,11 @@ from kshf.io.audio.tracks import Track, tracks_of
 
 
 def read_audio(
-    path: str | os.PathLike[str], *, sample_rate: float | None = None, channel: Channel = None
+    path: str | os.PathLike[str],
+    *,
+    sample_rate: float | None = None,
+    channel: Channel = None,
+    accept_truncated: bool = False,
 ) -> tuple[Signal, int]:
     """Read the sound in a file. Nothing is normalised or clipped.
 
@@ -26,6 +31,7 @@ def read_audio(
     sample_rate : in Hz, for files that carry no rate. It never overrides a file's own.
     channel : the name of the channel that holds the sound, or its number from 1. Without it, the
         channel is chosen by its name or its content.
+    accept_truncated : read what the file holds although its header promises more.
 
     Returns
     -------
@@ -41,14 +47,20 @@ def read_audio(
     2.0
     """
     try:
-        heard = read_channels(Path(path), sample_rate=sample_rate, channel=channel)
+        heard = read_channels(
+            Path(path), sample_rate=sample_rate, channel=channel, accept_truncated=accept_truncated
+        )
     except RecordingError as error:
         raise RecordingError(f"{path}: {error}", error.status) from error
     return mix_down(heard.channels), heard.rate
 
 
 def read_channels(
-    path: Path, *, sample_rate: float | None = None, channel: Channel = None
+    path: Path,
+    *,
+    sample_rate: float | None = None,
+    channel: Channel = None,
+    accept_truncated: bool = False,
 ) -> Heard:
     """The channels that hold the sound, as stored.
 
@@ -59,11 +71,21 @@ def read_channels(
         if reader := SIGNAL_READERS.get(path.suffix.lower()):
             tracks = reader(path)
         else:
-            channels, rate = decode_audio(path)
-            tracks = [Track(samples, rate) for samples in channels]
+            channels, rate, shortfall = decode_audio(path)
+            tracks = [Track(samples, rate, shortfall=shortfall) for samples in channels]
     except OSError as error:
         raise RecordingError(f"it cannot be read ({error.strerror or error})") from error
-    return choose_sound(tracks, channel, sample_rate)
+    shortfall = next((track.shortfall for track in tracks if track.shortfall), "")
+    if shortfall and not any(len(track.samples) for track in tracks):
+        raise cut_short(shortfall)
+    if shortfall and not accept_truncated:
+        advice = "or read what it holds with cohort.accept_truncated=true"
+        raise RecordingError(f"{cut_short(shortfall)}, {advice}", "truncated")
+    heard = choose_sound(tracks, channel, sample_rate)
+    if shortfall:
+        remark = "shorter than the header says, and is read as far as it goes"
+        return heard._replace(choice="; it is ".join(filter(None, (heard.choice, remark))))
+    return heard
 
 
 def array_channels(array: Array, sample_rate: float, channel: Channel = None) -> Heard:

@@ -30,6 +30,8 @@ class Track:
     rate: float | None = None
     name: str = ""
     unit: str = ""
+    shortfall: str = ""
+    """What the file lacks of the length that its header promises."""
 
 
 def tracks_of(
