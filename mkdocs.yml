@@ -18,7 +18,7 @@ validation:
 
 nav:
   - Overview: index.md
-  - Start: [install.md, tutorial.md, your-data.md, murmur.md]
+  - Start: [install.md, tutorial.md, your-data.md, file-formats.md, murmur.md]
   - Use: [configuration.md, training.md, evaluation.md, prediction.md, extending.md, clusters.md]
   - Methods:
       - methods-korotkoff.md

@@ -14,6 +14,7 @@ from kshf.errors import KshfError
 from kshf.io.audio.signals import SIGNAL_READERS, TEXT_SUFFIXES
 from kshf.io.audio.suffixes import AUDIO_SUFFIXES
 from kshf.io.audio.text_signal import looks_like_signal
+from kshf.io.audio.wfdb_records import header_of
 from kshf.wording import some_of
 
 # Listed though not decoded, so that they are reported and not passed over.
@@ -32,7 +33,7 @@ def is_recording(path: Path) -> bool:
     if suffix in TEXT_SUFFIXES:
         return path.is_file() and looks_like_signal(path)
     if suffix == ".dat":
-        return path.with_suffix(".hea").is_file()
+        return header_of(path) is not None or looks_like_signal(path)
     return suffix in AUDIO_SUFFIXES or suffix in SIGNAL_READERS or suffix in _FOREIGN_SUFFIXES
 
 
@@ -46,9 +47,10 @@ def recordings_among(paths: Iterable[Path]) -> list[Path]:
 
 
 def _rank(path: Path) -> int:
-    if path.suffix == ".dat" and is_recording(path):
+    suffix = path.suffix.lower()
+    if suffix == ".dat" and header_of(path):
         return 1
-    return 0 if path.suffix.lower() in AUDIO_SUFFIXES else 2 if path.suffix == ".hea" else 3
+    return 0 if suffix in AUDIO_SUFFIXES else 2 if suffix == ".hea" else 3
 
 
 def files_under(root: Path, *, strict: bool = True) -> list[Path]:

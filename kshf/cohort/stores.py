@@ -15,8 +15,8 @@ from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
 from kshf.hashing import file_sha256
 from kshf.io.audio.choice import Channel, Heard
-from kshf.io.audio.instruments import files_of
 from kshf.io.audio.reading import array_channels, mix_down, read_channels
+from kshf.io.audio.wfdb_records import files_of
 
 _ROUNDING_S = 0.5  # A sheet's last end time is often rounded up.
 

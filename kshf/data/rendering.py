@@ -19,7 +19,7 @@ from kshf.parallel import map_threads
 from kshf.representation import Representation, find_representation
 
 _DESCRIPTIVE = ("name", "kind", "function", "simulates", "description")
-_REVISION = 1
+_REVISION = 2
 """Raise it when a fault is mended in what all representations start from, such as the beats."""
 
 

@@ -1,26 +1,23 @@
-"""Which of a file's channels is the sound."""
+"""Which of a file's channels is the sound. Where names and content leave a doubt, it asks."""
 
 import re
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
+from kshf.io.audio.clocks import apply_clocks
+from kshf.io.audio.content import FAINT_SHARE, Content, possible_sounds
 from kshf.io.audio.limits import check_extent
-from kshf.io.audio.tracks import Track, without_time
+from kshf.io.audio.names import kinds_of, words_of
+from kshf.io.audio.rates import settle_rate
+from kshf.io.audio.tracks import Track
 from kshf.wording import some_of
 
 Channel = str | int | None
 
-_SOUND = re.compile(r"pcg|mic(?!ro[sv])|steth|sound|audio|phono|korot|acoust|\b(ks|hs)\b|心音|柯氏")
-_OTHER = re.compile(
-    r"[ef][ck]g|e[emo]g|ppg|pleth|press|cuff|resp|spo2|mmhg|kpa|trigger|marker|心电|压"
-    r"|\b((a|ni|i)?bp|acc\w*|temp\w*|event|lead.*|i{2,3}|av[rlf])\b"
-)
-_ANY_SIGNAL = re.compile(r"x|y|data|signal|sig|val")
-_DEAD_SHARE = 0.05  # of the loudest channel's SD
+_MOST_LISTED = 20
 
 
 class Heard(NamedTuple):
@@ -36,152 +33,169 @@ def choose_sound(tracks: list[Track], channel: Channel, sample_rate: float | Non
 
     Several are kept only if they are one sound. ``sample_rate`` is for tracks that carry none.
     """
-    tracks = without_time(tracks)
+    tracks = apply_clocks(tracks, sample_rate)
     if not any(len(track.samples) for track in tracks):
         raise RecordingError("it holds no samples", "empty")
-    titles = {
-        track: f"{k} ({track.name})" if track.name else str(k) for k, track in enumerate(tracks, 1)
-    }
-
-    def unclear(cause: str) -> RecordingError:
-        advice = f"set cohort.channel to one of: {some_of(titles.values(), most=20)}"
-        return RecordingError(f"{cause}; {advice}", "unclear_channel")
-
-    kept, reason = _asked_for(tracks, channel), "as cohort.channel says"
-    if len(kept) != 1:
-        if channel is not None and len(tracks) > 1:
-            raise unclear(f"it has no one channel {channel}")
-        kept, reason = _by_name(tracks), "by its name"
-    if not kept:
-        raise unclear("by their names, none of its channels is a sound")
+    chooser = _Chooser(tracks, sample_rate)
+    kept, reason = chooser.choose(channel)
     for track in kept:
-        _check_finite(track.samples)
-    if len(kept) > 1 and not _is_one_sound(kept, sample_rate):
-        kept, reason = _by_content(kept, sample_rate), "by its content"
-        if not _is_one_sound(kept, sample_rate):
-            raise unclear("its channels are different signals")
-    if (rate := kept[0].rate or sample_rate) is None:
-        raise RecordingError(
-            "it carries no sample rate; set cohort.sample_rate=... (in Hz)", "no_sample_rate"
-        )
+        _check_usable(track)
+    rate, rate_remark = settle_rate(kept[0], sample_rate)
     check_extent(len(kept[0].samples), len(kept), round(rate, 3))
-    if all(map(_is_constant, kept)):
+    contents = [chooser.contents[track] for track in kept]
+    if all(content.is_constant for content in contents):
         raise RecordingError("it is silent: every sample has the same value", "silent")
-    levels = np.array([_level(track) for track in kept]) if len(kept) > 1 else np.ones(1)
-    kept = [
-        track
-        for track, level in zip(kept, levels, strict=True)
-        if level >= _DEAD_SHARE * levels.max()
-    ]
+    if len(kept) > 1:
+        faint = FAINT_SHARE * max(content.level for content in contents)
+        kept = [content.track for content in contents if content.level >= faint]
     choice = ""
     if len(kept) < len(tracks):
-        choice = f"channel {some_of(map(titles.__getitem__, kept))} of {len(tracks)}, {reason}"
-    elif channel is not None and not _asked_for(tracks, channel):
+        choice = f"channel {some_of(map(chooser.title, kept))} of {len(tracks)}, {reason}"
+    elif channel is not None and not chooser.asked_for(channel):
         choice = f"the only channel, although cohort.channel is {channel}"
-    return Heard(np.array([track.samples for track in kept]), round(rate), choice)
+    shortfall = "read as far as the truncated file goes" if kept[0].shortfall else ""
+    remarks = filter(None, (choice, kept[0].remark, rate_remark, shortfall))
+    return Heard(np.array([t.samples for t in kept]), round(rate), "; it is ".join(remarks))
 
 
-def is_channel_name(name: str) -> bool:
-    """Whether a word is known as the name of a sound or of another signal."""
-    return _says(_SOUND, name) or _says(_OTHER, name)
+class _Chooser:
+    def __init__(self, tracks: list[Track], sample_rate: float | None) -> None:
+        self.tracks = tracks
+        self.contents = {track: Content(track, sample_rate) for track in tracks}
+        self.kinds = kinds_of(tracks, self._may_be_sound)
+
+    def choose(self, channel: Channel) -> tuple[list[Track], str]:
+        """The tracks that hold the sound, and the reason for that choice."""
+        tracks = self.tracks
+        if channel is not None:
+            asked = self.asked_for(channel)
+            if len(asked) == 1 and len(asked[0].samples):
+                return asked, "as cohort.channel says"
+            if asked and re.fullmatch(r"block \d+", str(channel).strip().casefold()):
+                tracks = asked
+            elif len(tracks) > 1:
+                cause = "no one channel" if len(asked) != 1 else "no samples in channel"
+                raise self._question(f"it has {cause} {channel}", asked if len(asked) > 1 else [])
+        sounds = [track for track in tracks if self.kinds[track] == "sound"]
+        if sounds and not any(len(track.samples) for track in sounds):
+            raise RecordingError(f"its channel {self.title(sounds[0])} holds no samples", "empty")
+        return self._guess([track for track in tracks if len(track.samples)])
+
+    def asked_for(self, channel: str | int) -> list[Track]:
+        """The tracks with this name or number, or else with these words in their name."""
+        if not (wanted := str(channel).strip().casefold()):
+            return []
+        names = {track: _names(track) for track in self.tracks}
+        if exact := [track for track in self.tracks if wanted in names[track]]:
+            return exact
+        if wanted.isdecimal():
+            return self.tracks[int(wanted) - 1 : int(wanted)] if int(wanted) else []
+        if re.fullmatch(r"block \d+", wanted):
+            return [track for track in self.tracks if f"block {track.block or 1}" == wanted]
+        # "mic" means "Microphone" and "cuffmic", but not "dynamic pressure".
+        start = re.compile(rf"(?<![^\W_]){re.escape(words_of(str(channel).strip()))}")
+        return [t for t in self.tracks if start.search(words_of(_label(t)))] or [
+            t for t in self.tracks if wanted in _label(t).casefold() and self.kinds[t] != "other"
+        ]
+
+    def title(self, track: Track) -> str:
+        """Its number, and its name if it has one."""
+        number = self.tracks.index(track) + 1
+        return f"{number} ({_label(track)})" if _label(track) else str(number)
+
+    def _guess(self, tracks: list[Track]) -> tuple[list[Track], str]:
+        possible = [track for track in tracks if self.kinds[track] != "other"]
+        if not possible:
+            cause = "by their names, none of its channels is a sound. If one is after all"
+            raise RecordingError(f"{cause}, {self._advice(tracks)}", "not_sound")
+        if len(tracks) == 1:
+            return tracks, "as the others are empty"
+        sounds = [track for track in possible if self.kinds[track] == "sound"]
+        if len({track.block for track in possible}) > 1:
+            raise self._question("it holds several blocks of recording", sounds or possible)
+        signals = [track for track in possible if self.kinds[track] == "signal"]
+        if signals and len(signals) < len(possible) and not sounds:
+            # A name such as "data" is a weak sign, so the content must confirm it.
+            _check_finite(signals)
+            if not any(self.contents[track].is_unlike_sound for track in signals):
+                possible = signals
+        kept, reason = sounds or possible, "by its name"
+        _check_finite(kept)
+        if not self._is_one_sound(kept):
+            contents = [self.contents[track] for track in kept]
+            remaining = possible_sounds(contents, are_named_sounds=bool(sounds))
+            kept, reason = [content.track for content in remaining], "by its content"
+            if not self._is_one_sound(kept):
+                raise self._question("its channels are different signals", kept)
+        self._check_against_content(kept[0], [track for track in tracks if track not in kept])
+        return kept, reason
+
+    def _check_against_content(self, chosen: Track, others: list[Track]) -> None:
+        """Ask if the chosen track does not look like a sound, unless the file offers no other."""
+        if not others or not (content := self.contents[chosen]).is_unlike_sound:
+            return
+        rivals = [self.contents[track] for track in others if _is_finite(track.samples)]
+        if self.kinds[chosen] == "sound":
+            if not any(rival.is_clear_sound for rival in rivals):
+                return
+        elif content.is_constant or (
+            not content.is_digital and all(rival.is_constant for rival in rivals)
+        ):
+            return
+        likely = [rival.track for rival in rivals if not rival.is_unlike_sound]
+        cause = f"channel {self.title(chosen)} would be the sound, but does not look like one"
+        raise self._question(cause, [*likely, chosen])
+
+    def _may_be_sound(self, track: Track) -> bool:
+        return _is_finite(track.samples) and self.contents[track].share_above(35) > 0.2
+
+    def _is_one_sound(self, tracks: list[Track]) -> bool:
+        first, *others = (self.contents[track] for track in tracks)
+        return all(map(first.is_same_sound, others))
+
+    def _question(self, cause: str, likely: list[Track]) -> RecordingError:
+        if not likely:
+            usable = [track for track in self.tracks if len(track.samples)]
+            for kinds in (("sound",), ("signal", "unknown"), ("other",)):
+                likely = likely or [track for track in usable if self.kinds[track] in kinds]
+        return RecordingError(f"{cause}; {self._advice(likely)}", "unclear_channel")
+
+    def _advice(self, likely: list[Track]) -> str:
+        titles = some_of(map(self.title, self.tracks), most=_MOST_LISTED)
+        settings = [f"cohort.channel={self._setting(track)}" for track in likely[:4]]
+        return f"set cohort.channel to one of: {titles}, as in {' or '.join(settings)}"
+
+    def _setting(self, track: Track) -> str:
+        """A name holds for files with their channels in another order, so prefer a plain one."""
+        is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", track.name)
+        is_keyword = track.name.lower() in ("true", "false", "null", "inf", "nan")
+        if is_plain and not is_keyword and self.asked_for(track.name) == [track]:
+            return track.name
+        return str(self.tracks.index(track) + 1)
 
 
-def _says(words: re.Pattern[str], text: str) -> bool:
-    return bool(words.search(text.casefold().replace("_", " ")))
+def _label(track: Track) -> str:
+    return f"{track.name} block {track.block}".strip() if track.block else track.name
 
 
-def _asked_for(tracks: list[Track], channel: Channel) -> list[Track]:
-    wanted = "" if channel is None else str(channel).strip().casefold()
-    named = [track for track in tracks if wanted and track.name.strip().casefold() == wanted]
-    if named or not wanted:
-        return named
-    if wanted.isdecimal():
-        return tracks[int(wanted) - 1 : int(wanted)] if int(wanted) else []
-    return [track for track in tracks if wanted in track.name.casefold()]
+def _names(track: Track) -> set[str]:
+    names = {track.name, track.name.rpartition("/")[2], track.alias} - {""}
+    names |= {f"{name} block {track.block or 1}" for name in names}
+    return {name.strip().casefold() for name in names}
 
 
-def _by_name(tracks: list[Track]) -> list[Track]:
-    tracks = [track for track in tracks if len(track.samples)]
-    possible = [track for track in tracks if not _says(_OTHER, f"{track.name} {track.unit}")]
-    sounds = [track for track in tracks if _says(_SOUND, track.name)]
-    signals = [track for track in possible if _ANY_SIGNAL.fullmatch(track.name.casefold())]
-    return sounds or signals or possible
+def _is_finite(samples: Array, *, largest: float = 1e30) -> bool:
+    return len(samples) > 0 and -largest < float(samples.min()) <= float(samples.max()) < largest
 
 
-def _by_content(tracks: list[Track], sample_rate: float | None) -> list[Track]:
-    """Pressure has next to nothing above 15 Hz, an ECG little above 35, and a dead input hisses."""
-
-    def narrowed(is_possible: Callable[[Track], bool]) -> list[Track]:
-        return list(filter(is_possible, tracks)) or tracks
-
-    tracks = narrowed(lambda track: not _is_constant(track))
-    shares = {track: _shares_above(track, sample_rate) for track in tracks}
-    if max(low for low, _ in shares.values()) > 0.02:
-        tracks = narrowed(lambda track: shares[track][0] > 0.002)
-    loudest = max(map(_level, tracks))
-    tracks = narrowed(
-        lambda t: _level(t) >= _DEAD_SHARE * loudest or not _is_steady(t, sample_rate)
-    )
-    if any(shares[t][1] > 0.3 and not _is_steady(t, sample_rate) for t in tracks):
-        tracks = narrowed(lambda track: shares[track][1] > 0.03)
-    return tracks
+def _check_finite(tracks: list[Track]) -> None:
+    for track in tracks:
+        if not _is_finite(track.samples):
+            cause = "some samples are NaN, infinite or absurdly large"
+            raise track.fault or RecordingError(cause, "non_finite")
 
 
-def _is_one_sound(tracks: list[Track], sample_rate: float | None) -> bool:
-    """Two microphones hear the same waves or, if they lie apart, at least the same loudness."""
-    first, *others = tracks
-
-    def is_alike(other: Track) -> bool:
-        if other.rate != first.rate or len(other.samples) != len(first.samples):
-            return False
-        if abs(_correlation(first.samples, other.samples)) > 0.6:
-            return True
-        one, two = (_shares_above(track, sample_rate)[1] for track in (first, other))
-        loudness = (np.log(_loudness(track, sample_rate)) for track in (first, other))
-        return min(one, two) > 0.3 * max(one, two) and _correlation(*loudness) > 0.85
-
-    return all(map(is_alike, others))
-
-
-def _shares_above(track: Track, sample_rate: float | None) -> tuple[float, float]:
-    """The shares of its power above 15 and above 35 Hz, without mains hum."""
-    samples = track.samples[: 1 << 22].astype(float)
-    power = np.abs(np.fft.rfft((samples - samples.mean()) * np.hanning(len(samples)))) ** 2
-    hz = np.fft.rfftfreq(len(samples), 1 / _usable_rate(track, sample_rate))
-    power[(np.abs(hz - 50) < 1) | (np.abs(hz - 60) < 1)] = 0
-    total = power.sum() or 1
-    return power[hz > 15].sum() / total, power[hz > 35].sum() / total
-
-
-def _loudness(track: Track, sample_rate: float | None) -> Array:
-    """The variance in each 50 ms."""
-    size = min(len(track.samples), max(2, round(0.05 * _usable_rate(track, sample_rate))))
-    frames = track.samples[: len(track.samples) // size * size].reshape(-1, size)
-    return frames.var(axis=1, dtype=float) + 1e-300
-
-
-def _usable_rate(track: Track, sample_rate: float | None) -> float:
-    return float(np.clip(np.nan_to_num(track.rate or sample_rate or 4000), 1, 1e7))
-
-
-def _is_steady(track: Track, sample_rate: float | None) -> bool:
-    usual, loud = np.percentile(_loudness(track, sample_rate), [50, 95])
-    return bool(loud < 2.5 * usual)
-
-
-def _correlation(one: Array, other: Array) -> float:
-    one, other = one - one.mean(dtype=float), other - other.mean(dtype=float)
-    return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) or 1))
-
-
-def _level(track: Track) -> float:
-    return float(track.samples.std(dtype=np.float64))
-
-
-def _is_constant(track: Track) -> bool:
-    return bool(np.ptp(track.samples) < np.finfo(np.float32).tiny)
-
-
-def _check_finite(samples: Array, *, largest: float = 1e30) -> None:
-    if not -largest < float(samples.min()) <= float(samples.max()) < largest:
-        raise RecordingError("some samples are NaN, infinite or absurdly large", "non_finite")
+def _check_usable(track: Track) -> None:
+    if track.fault:
+        raise track.fault
+    _check_finite([track])

@@ -135,12 +135,16 @@ def _opened(file: BinaryIO, container: str, **options: Any) -> Any:
 
 
 def _frames(media: Any, stream: Any, *, is_cut: bool) -> Iterator[Any]:
+    """The decoded frames. Only the last packet may fail, as it does in a truncated file."""
     import av
 
+    packets = media.demux(stream)
     try:
-        yield from media.decode(stream)
+        for packet in packets:
+            yield from packet.decode()
     except av.FFmpegError:
-        if not is_cut:  # The last packet of a truncated file is expected to fail.
+        is_last = not any(packet.size for packet in packets)
+        if not (is_cut or is_last):
             raise
 
 

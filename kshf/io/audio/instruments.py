@@ -1,70 +1,13 @@
-"""WFDB, EDF and TDMS. Each header is checked against the limits before any sample is read."""
+"""EDF, BDF and BIOPAC's ACQ. The limits are checked before any sample is read."""
 
-import logging
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from kshf.errors import RecordingError
-from kshf.io.audio.containers import cut_short
 from kshf.io.audio.limits import check_bytes, check_duration
-from kshf.io.audio.tracks import Track, seconds_per, tracks_of
-
-_LONGEST_HEADER = 10**6
-
-
-@contextmanager
-def _reading(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except RecordingError:
-        raise
-    except FileNotFoundError as error:
-        missing = Path(error.filename or "").name or "a file of it"
-        raise RecordingError(f"{missing} is not there, and {kind} needs it", "missing") from error
-    except Exception as error:  # None of these libraries has one error for a damaged file.
-        raise RecordingError(f"it is not a readable {kind} file ({error!r:.100})") from error
-
-
-def read_wfdb(path: Path) -> list[Track]:
-    """A PhysioNet record, by its header or its signal file."""
-    import wfdb
-
-    name = str(path.absolute().with_suffix(""))
-    with _reading("WFDB"):
-        if path.with_suffix(".hea").stat().st_size > _LONGEST_HEADER:
-            raise RecordingError("its WFDB header is too long to be one")
-        header = wfdb.rdheader(name)
-        per_frame = sum(getattr(header, "samps_per_frame", None) or [1] * header.n_sig)
-        files = set(getattr(header, "file_name", None) or ())
-        size = sum((path.parent / file).stat().st_size for file in files)
-        check_duration(header.sig_len or 0, header.fs)
-        check_bytes(8 * max((header.sig_len or 0) * per_frame, size / 2), "its signal")
-        try:
-            record = wfdb.rdrecord(name, smooth_frames=False)
-        except ValueError as error:
-            if "not loaded correctly" in str(error) or "broadcast" in str(error):
-                raise cut_short("it holds fewer samples than its header promises") from error
-            raise
-        about = zip(record.samps_per_frame, record.sig_name, record.units, strict=True)
-        return [
-            Track(samples, record.fs * count, title or "", unit or "")
-            for samples, (count, title, unit) in zip(record.e_p_signal, about, strict=True)
-        ]
-
-
-def files_of(path: Path) -> list[Path]:
-    """The files that hold a readable recording: itself, or for WFDB its header and signals."""
-    if path.suffix.lower() not in (".hea", ".dat"):
-        return [path]
-    header = path.with_suffix(".hea")
-    lines = header.read_text("latin-1").splitlines()
-    names = [line.split()[0] for line in lines if line.strip() and not line.startswith("#")][1:]
-    found = (path.parent / Path(name).name for name in dict.fromkeys(names))
-    return [header, *filter(Path.is_file, found)]
+from kshf.io.audio.tracks import Track, header_rate, library_errors
 
 
 def read_edf(path: Path) -> list[Track]:
@@ -72,43 +15,55 @@ def read_edf(path: Path) -> list[Track]:
     import edfio
 
     check_bytes(4 * path.stat().st_size, "its signal")
-    with _reading("EDF"), warnings.catch_warnings(action="ignore"):
-        is_bdf = path.suffix.lower() == ".bdf"
+    with library_errors("EDF"), warnings.catch_warnings(action="ignore"):
         with path.open("rb") as file:
             head = file.read(256)
         promised = int(head[236:244])
         check_duration(promised * float(head[244:252]), 1)
-        found = (edfio.read_bdf if is_bdf else edfio.read_edf)(path.read_bytes())
-        if found.num_data_records < promised:
-            raise cut_short(f"it holds {found.num_data_records} of {promised} blocks")
-        if head[192:197].endswith(b"+D") and not found.is_continuous:
+        edf = (edfio.read_bdf if head[:1] == b"\xff" else edfio.read_edf)(path.read_bytes())
+        held = edf.num_data_records
+        if head[192:197].endswith(b"+D") and not edf.is_continuous:
             raise RecordingError("it has gaps in time; export one unbroken stretch")
         return [
-            Track(np.array(each.data), each.sampling_frequency, each.label, each.physical_dimension)
-            for each in found.signals
+            Track(
+                np.array(signal.data),
+                header_rate(signal.sampling_frequency),
+                signal.label,
+                signal.physical_dimension,
+                shortfall=f"it holds {held} of {promised} blocks" if held < promised else "",
+            )
+            for signal in edf.signals
         ]
 
 
-def read_tdms(path: Path) -> list[Track]:
-    """LabVIEW's format. With several groups, a channel's name begins with its group's."""
-    import nptdms
-    from nptdms.log import log_manager
+def read_acq(path: Path) -> list[Track]:
+    """A file of BIOPAC's AcqKnowledge. Each appended segment is a block."""
+    try:
+        import bioread
+    except ImportError as error:
+        raise RecordingError("ACQ files need bioread; install kshf's 'biopac' extra") from error
 
-    log_manager.set_level(logging.CRITICAL)
-    with _reading("TDMS"), path.open("rb") as file, nptdms.TdmsFile.open(file) as found:
-        if found.file_status.incomplete_final_segment:
-            raise cut_short("its last segment is incomplete")
-        groups = [group for group in found.groups() if group.channels()]
-        channels = [c for g in groups for c in g.channels() if len(c) > 1 and c.dtype.kind in "fiu"]
-        check_bytes(8 * sum(map(len, channels)), "its signal")
-        tracks = []
-        for channel in channels:
-            about = channel.properties
-            step = about.get("wf_increment", 0) * (
-                seconds_per(about.get("wf_xunit_string", "")) or 1
+    with library_errors("ACQ"), path.open("rb") as file:
+        if (header := bioread.read_headers(file)) is None or not header.channels:
+            raise RecordingError("it is not a readable ACQ file")
+        for channel in header.channels:
+            check_duration(channel.point_count, channel.samples_per_second)
+        check_bytes(8 * sum(channel.point_count for channel in header.channels), "its signal")
+        file.seek(0)
+        acq = bioread.read(file)
+        appends = {m.sample_index for m in acq.event_markers or () if m.type_code == "apnd"}
+        rows = max(channel.point_count * channel.frequency_divider for channel in acq.channels)
+        starts = sorted(start for start in appends if 0 < start < rows - 1)
+        return [
+            Track(
+                np.asarray(samples, float),
+                header_rate(channel.samples_per_second),
+                channel.name,
+                channel.units,
+                block=block if starts else 0,
             )
-            rate = 1 / step if step not in (0, 1) else None  # LabVIEW writes 1 for no time base.
-            check_duration(len(channel), rate or 0)
-            name = f"{channel.group_name}/{channel.name}" if len(groups) > 1 else channel.name
-            tracks += tracks_of(channel[:], rate, [name], [str(about.get("unit_string", ""))])
-        return tracks
+            for channel in acq.channels
+            for block, samples in enumerate(
+                np.split(channel.data, [start // channel.frequency_divider for start in starts]), 1
+            )
+        ]

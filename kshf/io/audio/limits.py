@@ -6,6 +6,8 @@ MAX_DURATION_S = 30 * 60
 MAX_BYTES = 2 * 10**9
 MIN_SAMPLE_RATE = 1_000
 MAX_SAMPLE_RATE = 480_000
+SLOWEST_CLOCK = 0.99 * MIN_SAMPLE_RATE
+"""A logger that is set to the lowest rate may run this slowly."""
 
 
 def check_extent(frames: float, channels: int, sample_rate: float) -> None:

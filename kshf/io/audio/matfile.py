@@ -1,10 +1,17 @@
-"""The variables of a MAT file, of any version. Reading them builds no objects."""
+"""The variables of a MAT file, of any version. Reading them builds no objects.
+
+A variable is a dict for a struct, a list for a cell or struct array, :class:`Text`, or an array of
+numbers. A long array stays on disk until it is indexed, so that the limits can be checked first.
+"""
 
 import math
 import re
 import struct
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,34 +22,36 @@ from kshf.errors import RecordingError
 from kshf.io.audio.containers import cut_short
 from kshf.io.audio.limits import check_bytes
 
-_CLASS = re.compile(r"double|single|u?int\d+|char")
+_NUMERIC = re.compile(r"double|single|u?int\d+")
 _LONGEST_TEXT = 10_000
+_LONG_ARRAY = 10**7
+_DEEPEST, _MOST_ITEMS = 8, 100_000
 
 # Codes of the level 5 format.
 _DATA_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
-_COMPRESSED = 15
+_MATRIX, _COMPRESSED = 14, 15
+_CONTAINER_CLASSES = (1, 2, 3, 16, 17)
 _OBJECT_CLASS = 17
 _COMPLEX_FLAG = 0x800
 
 
-def read_variables(path: Path) -> dict[str, Array]:
-    """Each array of numbers, and each short text as an array of lines."""
-    from scipy.io.matlab import loadmat, matfile_version, whosmat
+class Text(tuple[str, ...]):
+    """The lines of a char array, or of a cell array of them."""
+
+
+@contextmanager
+def open_variables(path: Path) -> Iterator[dict[str, Any]]:
+    """The variables by name. Arrays that are still on disk can be read inside this block."""
+    import h5py
+    from scipy.io.matlab import matfile_version
 
     try:
         with path.open("rb") as file:
-            if (version := matfile_version(file)[0]) == 2:
-                return _read_hdf5(file)
-            sizes = {
-                name: size
-                for name, shape, kind in whosmat(file)
-                if _is_wanted(kind, size := math.prod(map(int, shape)))
-            }
-            check_bytes(8 * sum(sizes.values()), "its signal")
-            if version == 1:
-                _check_data_types(file, sizes)
-            variables = loadmat(file, variable_names=list(sizes)) if sizes else {}
-        return {name: np.asarray(variables[name]) for name in sizes}
+            if (version := matfile_version(file)[0]) < 2:
+                yield _read_with_scipy(file, version)
+            else:
+                with h5py.File(file) as store:
+                    yield _from_hdf5(store, 0, count())
     except RecordingError:
         raise
     except Exception as error:  # Neither SciPy nor h5py has one error for a damaged file.
@@ -51,58 +60,148 @@ def read_variables(path: Path) -> dict[str, Array]:
         raise RecordingError(f"it is not a readable MAT file ({error})") from error
 
 
-def _is_wanted(kind: str, size: int) -> bool:
-    return bool(_CLASS.fullmatch(kind)) and size > 0 and (kind != "char" or size < _LONGEST_TEXT)
+def _cell(items: list[Any]) -> Any:
+    if items and all(isinstance(item, Text) or item is None for item in items):
+        return Text(" ".join(item or ()) for item in items)
+    return items[0] if len(items) == 1 else items
 
 
-def _read_hdf5(file: BinaryIO) -> dict[str, Array]:
-    """Version 7.3. A struct's fields count as variables; data in other files does not."""
+def _from_hdf5(item: Any, depth: int, visits: Iterator[int]) -> Any:
+    """Version 7.3. Links, and data that lie in other files, are left out."""
     import h5py
 
-    found: dict[str, tuple[Any, str]] = {}
+    if depth > _DEEPEST or next(visits) > _MOST_ITEMS or "MATLAB_empty" in item.attrs:
+        return None
+    if isinstance(item, h5py.Group):
+        names = [
+            n for n in item if n[0] != "#" and type(item.get(n, getlink=True)) is h5py.HardLink
+        ]
+        fields = {name: item[name] for name in names}
+        if fields and all(_is_field_of_struct_array(field) for field in fields.values()):
+            columns = [_referred(field, depth, visits) for field in fields.values()]
+            return _cell([dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)])
+        return {name: _from_hdf5(field, depth + 1, visits) for name, field in fields.items()}
+    if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual:
+        return None
+    kind, size = np.bytes_(item.attrs.get("MATLAB_class", b"")).decode(), math.prod(item.shape)
+    if kind == "cell":
+        return _cell(_referred(item, depth, visits))
+    if kind == "char" and size < _LONGEST_TEXT:
+        lines = np.atleast_2d(np.asarray(item)).T.tolist()
+        return Text("".join(map(chr, line)).strip() for line in lines)
+    return item if _NUMERIC.fullmatch(kind) and size and item.dtype.kind in "fiu" else None
 
-    def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and name[0] != "#" and "MATLAB_empty" not in item.attrs:
-            kind = np.bytes_(item.attrs.get("MATLAB_class", b"")).decode()
-            if _is_wanted(kind, math.prod(item.shape)) and not (item.external or item.is_virtual):
-                found[name if name.rpartition("/")[2] in found else name.rpartition("/")[2]] = (
-                    item,
-                    kind,
-                )
 
-    with h5py.File(file) as store:
-        store.visititems(visit)
-        sizes = (math.prod(item.shape) * max(8, item.dtype.itemsize) for item, _ in found.values())
-        check_bytes(sum(sizes), "its signal")
-        arrays = {name: np.atleast_2d(item[()]).T for name, (item, _) in found.items()}
-    for name in (name for name, (_, kind) in found.items() if kind == "char"):
-        arrays[name] = np.array(["".join(map(chr, line)) for line in arrays[name].tolist()])
-    return arrays
+def _is_field_of_struct_array(item: Any) -> bool:
+    return getattr(item, "dtype", None) == np.dtype(object) and "MATLAB_class" not in item.attrs
 
 
-def _check_data_types(file: BinaryIO, names: Collection[str]) -> None:
+def _referred(item: Any, depth: int, visits: Iterator[int]) -> list[Any]:
+    if math.prod(item.shape) > _MOST_ITEMS:
+        return []
+    return [_from_hdf5(item.file[ref], depth + 1, visits) for ref in item[()].ravel()]
+
+
+@dataclass(frozen=True)
+class _OnDisk:
+    """A long variable of a file before version 7.3."""
+
+    file: BinaryIO
+    name: str
+    shape: tuple[int, ...]
+    dtype = np.dtype(float)
+
+    def __getitem__(self, index: Any) -> Array:
+        from scipy.io.matlab import loadmat
+
+        return loadmat(self.file, variable_names=[self.name])[self.name][index]
+
+
+def _read_with_scipy(file: BinaryIO, version: int) -> dict[str, Any]:
+    """Plain variables come first, so that their channel numbers do not depend on any struct."""
+    from scipy.io.matlab import loadmat, whosmat
+
+    listed = [(name, tuple(map(int, shape)), kind) for name, shape, kind in whosmat(file)]
+    plain = {
+        name: shape
+        for name, shape, kind in listed
+        if math.prod(shape) > 0
+        and (_NUMERIC.fullmatch(kind) or (kind == "char" and math.prod(shape) < _LONGEST_TEXT))
+    }
+    nested = [name for name, _, kind in listed if kind in ("struct", "cell")]
+    check_bytes(8 * sum(map(math.prod, plain.values())), "its signal")
+    if version == 1:
+        _check_data_types(file, plain, nested)
+    long = {n: _OnDisk(file, n, shape) for n, shape in plain.items() if max(shape) > _LONG_ARRAY}
+    names = [name for name in (*plain, *nested) if name not in long]
+    loaded = loadmat(file, variable_names=names) if names else {}
+    return {name: long.get(name) or _from_scipy(loaded[name], 0) for name in (*plain, *nested)}
+
+
+def _from_scipy(value: Any, depth: int) -> Any:
+    if type(value) is not np.ndarray or not value.size or depth > _DEEPEST:
+        return None
+    items = value.ravel(order="F")
+    if fields := value.dtype.names:
+        return _cell(
+            [{name: _from_scipy(item[name], depth + 1) for name in fields} for item in items]
+        )
+    if value.dtype.kind == "O":
+        return _cell([_from_scipy(item, depth + 1) for item in items])
+    if value.dtype.kind == "U":
+        return Text(str(line).strip() for line in items)
+    return value if value.dtype.kind in "fiu" else None
+
+
+def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection[str]) -> None:
     """SciPy trusts a variable's type code, and a damaged one crashes the interpreter."""
     file.seek(126)
-    order = "<" if file.read(2) == b"IM" else ">"
+    order, nested_size = "<" if file.read(2) == b"IM" else ">", 0
     while len(tag := file.read(8)) == 8:
         kind, length = struct.unpack(f"{order}II", tag)
-        end = file.tell() + length
+        start, size = file.tell(), length
         head = file.read(min(length, 4096))
         if kind == _COMPRESSED:
-            head = zlib.decompressobj().decompress(head, 4096)[8:]
+            head = zlib.decompressobj().decompress(head, 4096)
+            (size,), head = struct.unpack_from(f"{order}I", head, 4), head[8:]
         (flags,) = struct.unpack_from(f"{order}I", head, 8)
-        file.seek(end)
-        if flags & 0xFF == _OBJECT_CLASS:  # Such as a string or a date, laid out differently.
-            continue
-        _, _, after_shape = _element(head, 16, order)
-        _, name, after_name = _element(head, after_shape, order)
-        if (variable := name.decode("latin-1")) not in names:
-            continue
-        if flags & _COMPLEX_FLAG or _element(head, after_name, order)[0] not in _DATA_TYPES:
-            raise RecordingError(f"its variable {variable} is complex or damaged")
+        if flags & 0xFF != _OBJECT_CLASS:  # Such as a string or a date, laid out differently.
+            _, _, after_shape = _element(head, 16, order)
+            _, name, after_name = _element(head, after_shape, order)
+            variable, is_intact = bytes(name).decode("latin-1"), True
+            if variable in plain:
+                data_type = _element(head, after_name, order)[0]
+                is_intact = data_type in _DATA_TYPES and not flags & _COMPLEX_FLAG
+            elif variable in nested:
+                check_bytes(nested_size := nested_size + size, "its signal")
+                file.seek(start)
+                if len(body := file.read(length)) < length:
+                    raise cut_short("a variable breaks off")
+                if kind == _COMPRESSED:
+                    body = zlib.decompressobj().decompress(body, size + 8)[8:]
+                is_intact = _is_intact(memoryview(body), order)
+            if not is_intact:
+                raise RecordingError(f"its variable {variable} is complex or damaged")
+        file.seek(start + length)
 
 
-def _element(data: bytes, start: int, order: str) -> tuple[int, bytes, int]:
+def _is_intact(matrix: memoryview, order: str) -> bool:
+    """Whether a matrix and all within it have the elements that their flags announce."""
+    if not matrix:
+        return True
+    (flags,) = struct.unpack_from(f"{order}I", matrix, 8)
+    is_container, start, elements = flags & 0xFF in _CONTAINER_CLASSES, 16, 0
+    while start < len(matrix):
+        kind, content, start = _element(matrix, start, order)
+        elements += 1
+        if kind not in _DATA_TYPES and not (
+            is_container and kind == _MATRIX and _is_intact(content, order)
+        ):
+            return False
+    return is_container or elements >= 3 + bool(flags & _COMPLEX_FLAG) + 2 * (flags & 0xFF == 5)
+
+
+def _element(data: Any, start: int, order: str) -> tuple[int, Any, int]:
     """Type code, content and end of an element. One of up to four bytes shares its tag's space."""
     kind, length = struct.unpack_from(f"{order}II", data, start)
     if small := kind >> 16:

@@ -1,75 +1,239 @@
 """The signals among a MAT file's variables, as people, BIOPAC and LabChart lay them out."""
 
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from kshf.dsp.types import Array
 from kshf.errors import RecordingError
-from kshf.io.audio.matfile import read_variables
-from kshf.io.audio.tracks import Track, seconds_per, tracks_of
-from kshf.wording import some_of
+from kshf.io.audio.containers import cut_short
+from kshf.io.audio.limits import check_bytes, check_duration
+from kshf.io.audio.matfile import Text, open_variables
+from kshf.io.audio.names import kind_of, words_of
+from kshf.io.audio.rates import agree, rate_from_interval
+from kshf.io.audio.tracks import MAX_CHANNELS, Rates, Track, header_rate, seconds_per, tracks_of
 
-_RATE = re.compile(r"fs|sr|rate|srate|sampl(e|ing)_?(rate|freq|frequency)", re.IGNORECASE)
-_TITLES = re.compile(r"labels|titles(_block1)?|channels|ch(an(nel)?)?_?names", re.IGNORECASE)
+_RATE = re.compile(
+    r"\b(sampl(e|ing) ?(rate|freq(uency)?)|samples per sec(ond)?|f ?s|f ?sample|sfreq|sr|s?rate)\b"
+    r"( hz)?"
+)
+_INTERVAL = re.compile(r"dt|interval|sampl(e|ing) ?(interval|period)")
+_TITLES = re.compile(r"labels|titles|names|channels|ch(an(nel)?)?_?(name|label)s?")
+_TITLES_IN_STRUCT = re.compile(rf"{_TITLES.pattern}|label|title|name")
+_UNITS = re.compile(r"units?")
 _SHORTEST_BESIDE_OTHERS = 100  # A shorter array holds settings or events.
+_FASTEST_UNSTATED = 48_000  # An array is not read if it is too long even at this rate.
+_FASTEST_ECG = 1024
+_SLOWEST_SETTING = 100  # A lower `rate` among an analysis's settings is no sample rate.
 
 
-def read_mat(path: Path) -> list[Track]:
+@dataclass(frozen=True)
+class _Variable:
+    """An array of numbers, and the structs around it from the inside out."""
+
+    array: Any
+    path: tuple[str, ...]
+    structs: tuple[Mapping[str, Any], ...]
+    place: tuple[int, int] | None = None
+    """Its position in a cell array, and that array's length."""
+
+    @property
+    def length(self) -> int:
+        """The samples in each of its channels."""
+        return max(self.array.shape, default=1)
+
+
+def read_mat(path: Path, sample_rate: float | None) -> list[Track]:
     """Each channel of each long array, with the rate and names that other variables give."""
-    variables = read_variables(path)
-    texts = {n: [s.strip() for s in v.ravel()] for n, v in variables.items() if v.dtype.kind == "U"}
-    numbers = {name: value for name, value in variables.items() if name not in texts}
-    titles = next((lines for name, lines in texts.items() if _TITLES.fullmatch(name)), [])
-    if {"data", "datastart", "dataend", "samplerate"} <= set(numbers):
-        return _labchart(numbers, titles)
-
-    arrays = {name: value for name, value in numbers.items() if value.size > 1}
-    long = {n: a for n, a in arrays.items() if max(a.shape) >= _SHORTEST_BESIDE_OTHERS} or arrays
-    if not long:
-        raise RecordingError("it holds no numeric array outside a struct or cell", "empty")
-    rate, tracks, faults = _rate(numbers, texts), [], []
-    for name, array in long.items():
-        count = min(array.shape)
-        names = titles if len(titles) == count and (count > 1 or len(long) == 1) else [name] * count
-        try:
-            tracks += tracks_of(array, rate, names, texts.get("units", ()))
-        except RecordingError as error:  # Such as a spectrogram that was saved beside the signal.
-            faults.append(error)
-    if not tracks or any(fault.status == "too_large" for fault in faults):
+    with open_variables(path) as variables:
+        every = list(_arrays(variables, (), ()))
+        for struct in (variable.structs[0] for variable in every):
+            if {"data", "datastart", "dataend", "samplerate"} <= set(struct):
+                return _labchart(struct)
+        arrays = [variable for variable in every if variable.length > 1]
+        long = [variable for variable in arrays if variable.length >= _SHORTEST_BESIDE_OTHERS]
+        if not (long := long or arrays):
+            raise RecordingError("it holds no array of numbers", "empty")
+        check_bytes(8 * sum(math.prod(variable.array.shape) for variable in long), "its signal")
+        tracks, faults = [], []
+        for variable in long:
+            try:
+                tracks += _channels(variable, long, sample_rate)
+            except RecordingError as error:  # Such as a spectrogram beside the signal.
+                if error.status == "too_large":
+                    raise
+                faults.append(error)
+    if not tracks:
         raise faults[0]
     return tracks
 
 
-def _rate(numbers: Mapping[str, Array], texts: Mapping[str, list[str]]) -> float | None:
-    single = {
-        n: float(v.item()) for n, v in numbers.items() if v.size == 1 and v.dtype.kind in "fiu"
-    }
-    rates = {name: value for name, value in single.items() if _RATE.fullmatch(name)}
-    if single.get("isi"):  # BIOPAC's interval between samples
-        unit = seconds_per("".join(texts.get("isi_units", ["ms"]))) or 1e-3
-        rates["isi"] = round(1 / single["isi"] / unit, 6)
-    if len(set(rates.values())) > 1:
-        raise RecordingError(f"its variables {some_of(rates)} give different sample rates")
-    return next(iter(rates.values()), None)
+def _arrays(
+    value: Any,
+    path: tuple[str, ...],
+    structs: tuple[Mapping[str, Any], ...],
+    place: tuple[int, int] | None = None,
+) -> Iterator[_Variable]:
+    if isinstance(value, dict):
+        for name, field in value.items():
+            yield from _arrays(field, (*path, name), (value, *structs))
+    elif isinstance(value, list):
+        for k, item in enumerate(value if len(value) <= MAX_CHANNELS else ()):
+            yield from _arrays(item, (*path[:-1], f"{path[-1]}{k + 1}"), structs, (k, len(value)))
+    elif hasattr(value, "shape"):
+        yield _Variable(value, path, structs, place)
 
 
-def _labchart(numbers: Mapping[str, Array], titles: list[str]) -> list[Track]:
+def _channels(variable: _Variable, long: list[_Variable], sample_rate: float | None) -> list[Track]:
+    count = math.prod(variable.array.shape) // variable.length
+    stem, _, block = variable.path[-1].partition("_block")
+    struct, suffix = variable.structs[0], f"_block{block}" if block else ""
+    is_alone = [other.structs[0] is struct for other in long].count(True) == 1
+    is_data = stem in ("data", "values") and len(variable.structs) > 1
+
+    def texts(pattern: re.Pattern[str]) -> list[str]:
+        """The lines that describe its channels, if a text near it has one for each."""
+        for scope in variable.structs if count > 1 else [struct]:
+            for lines in _texts(scope, pattern, suffix):
+                if variable.place and len(lines) == variable.place[1] and count == 1:
+                    return [lines[variable.place[0]]]
+                if len(lines) == count and (count > 1 or is_alone or is_data or block):
+                    return list(lines)
+        return []
+
+    path = "/".join(variable.path)
+    names = texts(_TITLES_IN_STRUCT if len(variable.structs) > 1 or count > 1 else _TITLES)
+    names = names or [path] * count
+    if count == 1 and kind_of(names[0]) == "unknown" and kind_of(path) in ("sound", "other"):
+        names = [path]  # The title is that of a subject or a session.
+    rates = [_rates(variable, long, names, k, sample_rate) for k in range(min(count, MAX_CHANNELS))]
+    fastest = max((rate for each in rates for rate in each.values()), default=None)
+    tracks = tracks_of(
+        variable.array,
+        header_rate(fastest),
+        names,
+        texts(_UNITS),
+        assumed_rate=sample_rate or _FASTEST_UNSTATED,
+    )
+    has_blocks = block.isdecimal() and f"{stem}_block2" in struct
+    return [
+        replace(track, rates=own, alias=variable.path[-1], block=int(block) if has_blocks else 0)
+        for track, own in zip(tracks, rates, strict=True)
+    ]
+
+
+def _texts(struct: Mapping[str, Any], pattern: re.Pattern[str], suffix: str = "") -> list[Text]:
+    return [
+        value
+        for name, value in struct.items()
+        if isinstance(value, Text) and pattern.fullmatch(name.lower().removesuffix(suffix))
+    ]
+
+
+def _rates(
+    variable: _Variable, long: list[_Variable], names: list[str], k: int, sample_rate: float | None
+) -> Rates:
+    """The rates that apply to channel ``k``: those named after it, or else the nearest ones.
+
+    A rate in the struct of another signal, or named after another signal, never applies.
+    """
+    own_words = set(words_of(" ".join((*variable.path, names[k]))).split())
+    position, count = variable.place or (k, len(names))
+    with_signals = {id(struct) for other in long for struct in other.structs}
+    for struct in variable.structs:
+        named, plain = {}, {}
+        for name, values in _settings(struct, with_signals):
+            if len(values) not in (1, count) or not _RATE.search(words := words_of(name)):
+                continue
+            subject, rate = _RATE.sub("", words).split(), float(values[position % len(values)])
+            is_general = _RATE.fullmatch(words_of(name.rpartition("/")[2]))
+            if subject and set(subject) <= own_words:
+                named[f"its variable {name}"] = rate
+            elif "/" in name and rate < _SLOWEST_SETTING:
+                continue
+            elif (is_general and kind_of(name) != "other") or _is_synonym(subject, names[k]):
+                plain[f"its variable {name}"] = rate
+        if named:
+            return named
+        if plain := plain | _intervals(struct, is_needed=not plain and sample_rate is None):
+            return plain | _rate_of_slower_signal(variable, long, struct, plain)
+    return {}
+
+
+def _is_synonym(subject: list[str], name: str) -> bool:
+    """Whether both name a sound, as ``fs_audio`` and ``pcg`` do."""
+    return len(subject) == 1 and kind_of(subject[0]) == kind_of(name) == "sound"
+
+
+def _settings(struct: Mapping[str, Any], with_signals: set[int]) -> Iterator[tuple[str, Any]]:
+    """The short arrays of a struct, and of structs within it that hold no signal."""
+    for name, value in struct.items():
+        if isinstance(value, dict) and id(value) not in with_signals:
+            for field, values in _settings(value, with_signals):
+                yield f"{name}/{field}", values
+        elif hasattr(value, "shape") and math.prod(value.shape) <= MAX_CHANNELS:
+            yield name, np.ravel(value[...])
+
+
+def _intervals(struct: Mapping[str, Any], *, is_needed: bool) -> dict[str, float]:
+    """BIOPAC's ``isi``. A name such as ``dt`` may mean something else, so it is a last resort."""
+    rates = {}
+    for name, values in _settings(struct, set()):
+        if len(values) != 1 or not values[0] > 0:
+            continue
+        if name == "isi":
+            unit = seconds_per("".join(struct.get("isi_units") or ())) or 1e-3
+            rates["its variable isi"] = rate_from_interval(float(values[0]) * unit)
+        elif is_needed and _INTERVAL.fullmatch(words_of(name)) and values[0] < 0.002:
+            rates[f"its variable {name}"] = rate_from_interval(float(values[0]))
+    return rates
+
+
+def _rate_of_slower_signal(
+    variable: _Variable, long: list[_Variable], struct: Mapping[str, Any], rates: Rates
+) -> dict[str, float]:
+    """If a shorter ECG shares a low rate with the sound, that rate may be the ECG's alone."""
+    source, rate = next(iter(rates.items()))
+    is_one_number = math.prod(np.shape(struct.get(source.rpartition(" ")[2], 0))) == 1
+    if rate > _FASTEST_ECG or not is_one_number:
+        return {}
+    for other in (other for other in long if other.structs[0] is struct):
+        name, alternative = "/".join(other.path), rate * variable.length / other.length
+        if kind_of(name) == "other" and alternative > rate and not agree(rate, alternative):
+            return {f"its length, if that is the rate of {name},": alternative}
+    return {}
+
+
+def _labchart(struct: Mapping[str, Any]) -> list[Track]:
     """All channels lie end to end in ``data``, one block of recording after another."""
-    data = numbers["data"].ravel()
-    starts, ends, rates = (numbers[name] for name in ("datastart", "dataend", "samplerate"))
+    check_bytes(8 * math.prod(struct["data"].shape), "its signal")
+    starts, ends, rates = (_matrix(struct[name]) for name in ("datastart", "dataend", "samplerate"))
     if not (starts.shape == ends.shape == rates.shape and starts.ndim == 2):
         raise RecordingError("its LabChart tables of channels disagree")
+    for length, rate in zip((ends - starts).ravel(), rates.ravel(), strict=True):
+        check_duration(length, rate)
+    data, titles = np.ravel(struct["data"][...]), next(iter(_texts(struct, _TITLES)), Text())
     tracks = []
     for (channel, block), start in np.ndenumerate(starts):
         if start < 1:  # An empty channel
             continue
-        if not start <= ends[channel, block] <= len(data):
-            raise RecordingError("a LabChart channel runs past the end of its data", "truncated")
-        title = titles[channel] if len(titles) == len(starts) else ""
-        name = title + f" block {block + 1}" * (starts.shape[1] > 1)
         samples = data[int(start) - 1 : int(ends[channel, block])]
-        tracks += tracks_of(samples, float(rates[channel, block]), [name])
+        if not len(samples):
+            raise cut_short("a LabChart channel lies past the end of its data")
+        title = titles[channel] if len(titles) == len(starts) else ""
+        (track,) = tracks_of(samples, header_rate(float(rates[channel, block])), [title])
+        is_cut = ends[channel, block] > len(data)
+        shortfall = "a LabChart channel runs past the end of its data" if is_cut else ""
+        number = block + 1 if starts.shape[1] > 1 else 0
+        tracks.append(replace(track, block=number, shortfall=shortfall))
     return tracks
+
+
+def _matrix(value: Any) -> Any:
+    """HDF5 stores MATLAB's matrices transposed."""
+    check_bytes(8 * math.prod(value.shape), "its signal")
+    return (value if isinstance(value, np.ndarray) else value[...].T).astype(float)

@@ -10,10 +10,9 @@ from kshf.dsp.types import Array, Signal
 from kshf.errors import RecordingError
 from kshf.io.audio.choice import Channel, Heard, choose_sound
 from kshf.io.audio.containers import cut_short
-from kshf.io.audio.decoders import decode_audio
 from kshf.io.audio.limits import check_bytes
-from kshf.io.audio.signals import SIGNAL_READERS
-from kshf.io.audio.tracks import Track, tracks_of
+from kshf.io.audio.signals import read_tracks
+from kshf.io.audio.tracks import header_rate, tracks_of
 
 
 def read_audio(
@@ -68,29 +67,23 @@ def read_channels(
     """
     try:
         _check_file(path)
-        if reader := SIGNAL_READERS.get(path.suffix.lower()):
-            tracks = reader(path)
-        else:
-            channels, rate, shortfall = decode_audio(path)
-            tracks = [Track(samples, rate, shortfall=shortfall) for samples in channels]
+        tracks = read_tracks(path, sample_rate)
     except OSError as error:
         raise RecordingError(f"it cannot be read ({error.strerror or error})") from error
     shortfall = next((track.shortfall for track in tracks if track.shortfall), "")
     if shortfall and not any(len(track.samples) for track in tracks):
         raise cut_short(shortfall)
     if shortfall and not accept_truncated:
-        advice = "or read what it holds with cohort.accept_truncated=true"
+        advice = (
+            "or read what it holds with cohort.accept_truncated=true (predict: --accept-truncated)"
+        )
         raise RecordingError(f"{cut_short(shortfall)}, {advice}", "truncated")
-    heard = choose_sound(tracks, channel, sample_rate)
-    if shortfall:
-        remark = "shorter than the header says, and is read as far as it goes"
-        return heard._replace(choice="; it is ".join(filter(None, (heard.choice, remark))))
-    return heard
+    return choose_sound(tracks, channel, sample_rate)
 
 
 def array_channels(array: Array, sample_rate: float, channel: Channel = None) -> Heard:
     """As :func:`read_channels`, for samples that are in memory already."""
-    return choose_sound(tracks_of(array, sample_rate), channel, sample_rate)
+    return choose_sound(tracks_of(array, header_rate(sample_rate)), channel, sample_rate)
 
 
 def mix_down(channels: Array, *, inverted_below: float = -0.3) -> Signal:

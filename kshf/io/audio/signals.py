@@ -1,35 +1,86 @@
-"""The readers of signals that are not audio files, by their suffix."""
+"""The reader for each kind of file."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from kshf.errors import RecordingError
 from kshf.io.audio.containers import cut_short
-from kshf.io.audio.instruments import read_edf, read_tdms, read_wfdb
+from kshf.io.audio.decoders import decode_audio, is_audio
+from kshf.io.audio.instruments import read_acq, read_edf
+from kshf.io.audio.labview import read_tdms
 from kshf.io.audio.matlab import read_mat
-from kshf.io.audio.text_signal import read_text
-from kshf.io.audio.tracks import Track, tracks_of
+from kshf.io.audio.suffixes import AUDIO_SUFFIXES
+from kshf.io.audio.text_signal import looks_like_signal, read_text
+from kshf.io.audio.tracks import MAX_CHANNELS, Track, header_rate, tracks_of
+from kshf.io.audio.wfdb_records import header_of, read_wfdb
+
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".lvm", ".asc")
+_READERS: dict[str, Callable[[Path], list[Track]]] = {
+    ".tdms": read_tdms,
+    **dict.fromkeys((".edf", ".bdf"), read_edf),
+    **dict.fromkeys(TEXT_SUFFIXES, read_text),
+}
+SIGNAL_READERS = (*_READERS, ".mat", ".npy", ".hea", ".dat")
+"""The suffixes, apart from audio, that a folder is searched for.
+
+ACQ is not among them, because such a file usually lies beside its own export.
+"""
 
 
-def _read_npy(path: Path) -> list[Track]:
+def read_tracks(path: Path, sample_rate: float | None) -> list[Track]:
+    """All the signals in a file. ``sample_rate`` helps to refuse a long array before it is read."""
+    suffix = path.suffix.lower()
+    if header := header_of(path):
+        return read_wfdb(header)
+    if suffix == ".mat":
+        return read_mat(path, sample_rate)
+    if suffix == ".npy":
+        return _read_npy(path, sample_rate)
+    if suffix == ".acq":
+        return read_acq(path)
+    if suffix in _READERS:
+        return _READERS[suffix](path)
+    if suffix not in AUDIO_SUFFIXES and looks_like_signal(path):
+        return read_text(path)
+    if suffix == ".dat" and not is_audio(path):
+        cause = (
+            f"it is not columns of text, and as WFDB it needs {path.stem}.hea, which is not there"
+        )
+        raise RecordingError(cause, "missing")
+    channels, rate, shortfall = decode_audio(path)
+    return [Track(samples, header_rate(rate), shortfall=shortfall) for samples in channels]
+
+
+def _read_npy(path: Path, sample_rate: float | None) -> list[Track]:
+    shortfall = ""
     try:
         # Mapped, so that the shape is checked before any data is read; pickles cannot be mapped.
         array = np.lib.format.open_memmap(path, mode="r")
     except Exception as error:  # A damaged header fails anywhere in Python's own parser.
-        if "greater than file size" in str(error):
-            raise cut_short("it holds fewer samples than its header promises") from error
-        raise RecordingError("it is not an NPY file of plain numbers") from error
-    return tracks_of(array)
+        if "greater than file size" not in str(error):
+            raise RecordingError("it is not an NPY file of plain numbers") from error
+        shortfall = "it holds fewer samples than its header promises"
+        if (rows := _whole_rows(path)) is None:
+            raise cut_short(shortfall) from error
+        array = rows
+    tracks = tracks_of(array, {}, assumed_rate=sample_rate)
+    return [replace(track, shortfall=shortfall) for track in tracks]
 
 
-TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".lvm")
-SIGNAL_READERS: dict[str, Callable[[Path], list[Track]]] = {
-    ".mat": read_mat,
-    ".npy": _read_npy,
-    ".tdms": read_tdms,
-    **dict.fromkeys((".hea", ".dat"), read_wfdb),
-    **dict.fromkeys((".edf", ".bdf"), read_edf),
-    **dict.fromkeys(TEXT_SUFFIXES, read_text),
-}
+def _whole_rows(path: Path) -> np.memmap | None:
+    """What a truncated NPY file holds, unless its channels lie one after another."""
+    npy = np.lib.format
+    with path.open("rb") as file:
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, is_fortran, dtype = read_header(file)
+        start = file.tell()
+    sides = [side for side in (shape[::-1] if is_fortran else shape) if side > 1] or [1]
+    rows = (path.stat().st_size - start) // max(1, dtype.itemsize * math.prod(sides[1:]))
+    if sides[0] < max(sides) or rows <= MAX_CHANNELS:
+        return None
+    return np.memmap(path, dtype, "r", start, (rows, *sides[1:]))

@@ -1,82 +1,216 @@
-"""A signal as text: one column of numbers or several, perhaps under a heading."""
+"""A signal as text: one column of numbers or several, perhaps under a heading or in blocks."""
 
-import io
 import re
 from array import array
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice, takewhile
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from kshf.dsp.types import Array
-from kshf.errors import RecordingError
+from kshf.errors import KshfError, RecordingError
+from kshf.io.audio.clocks import apply_clocks, find_gaps, is_time
+from kshf.io.audio.labview import LVM_START, read_lvm
 from kshf.io.audio.limits import check_bytes
-from kshf.io.audio.text_table import find_table, read_table, stated_rate
-from kshf.io.audio.tracks import Track, tracks_of
-from kshf.io.text import unicode_encoding
+from kshf.io.audio.names import kind_of
+from kshf.io.audio.text_cells import is_number
+from kshf.io.audio.text_heading import Heading, biopac_channels, read_heading
+from kshf.io.audio.text_table import find_table, read_table
+from kshf.io.audio.tracks import Track
+from kshf.io.text import decode_text, unicode_encoding
 
-_PEEK_BYTES = 1 << 17
+_PEEK = 1 << 17
 _MAX_HEADING_LINES = 50
 _PADDING = " \t\r\n\xa0\ufeff\x1a,;\"'"
-_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _STARTS_AS_DATA = re.compile(r"[-+]?[.,]?\d[^a-df-z]*|[-+]?(nan|inf)|n/?a|#.*", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 # No two columns of integers are written like this.
-_DECIMAL_COMMA = re.compile(r"-0,\d|-?\d+,0\d{3}|-?0,0\d")
+_DECIMAL_COMMA = re.compile(r"-0,\d|-?\d+,0(\d|\d{3,})$|-?0,0\d")
 
 
 def read_text(path: Path) -> list[Track]:
     """The file's columns, with the rate and the names that its heading gives."""
-    encoding, lines = _first_lines(path)
-    if table := find_table(lines):
-        return read_table(path, encoding, table)
-    heading = list(takewhile(lambda line: not _NUMBER.fullmatch(line.strip(_PADDING)), lines))
-    return tracks_of(_read_column(path, encoding), stated_rate(heading[:_MAX_HEADING_LINES]))
-
-
-def _first_lines(path: Path) -> tuple[str, list[str]]:
-    with path.open("rb") as file:
-        head = file.read(_PEEK_BYTES)
-    encoding = unicode_encoding(head) or "utf-8"
-    lines = re.split(r"\r\n?|\n", head.decode(encoding, errors="replace").lstrip("\ufeff"))
-    return encoding, lines[:-1] if len(head) == _PEEK_BYTES and len(lines) > 1 else lines
-
-
-def _read_column(path: Path, encoding: str) -> Array:
-    """The file's numbers as float64. Anything but a number below the heading is an error."""
-    values = array("d")
-    with path.open("rb") as file:
-        lines = _below_heading(io.TextIOWrapper(file, encoding, errors="replace"))
-        first = list(islice(lines, 10_000))
-        if len(first) == 1:  # A row vector, as MATLAB writes one.
-            number, line = first[0]
-            separator = r"\s*;\s*" if ";" in line else r"\s*,\s*|\s+"
-            first = [(number, cell) for cell in re.split(separator, line)]
-        decimal_comma = any(_DECIMAL_COMMA.match(line) for _, line in first)
-        for number, line in chain(first, lines):
-            try:
-                values.append(float(line.replace(",", ".") if decimal_comma else line))
-            except ValueError:
-                raise RecordingError(
-                    f"line {number} is {line[:40]!r}, not one number; "
-                    "give every line the same columns, and numbers a decimal point"
-                ) from None
-            if number % 1_000_000 == 0:
-                check_bytes(8 * len(values), "its signal")
-    return np.asarray(values)
+    check_bytes(4 * path.stat().st_size, "its signal")
+    text = _decoded(path.read_bytes())
+    blocks = read_lvm(text) if text.startswith(LVM_START) else None
+    if blocks is None:
+        blocks = _joined([_read_block(block) for block in _split_blocks(text)])
+    if len(blocks) == 1:
+        return blocks[0]
+    return [replace(track, block=k) for k, block in enumerate(blocks, 1) for track in block]
 
 
 def looks_like_signal(path: Path, *, min_lines: int = 100) -> bool:
-    """Whether a text file opens with long columns of numbers, unlike notes or annotations."""
+    """Whether a text file opens with long columns of numbers, unlike notes or a manifest."""
     try:
-        _, lines = _first_lines(path)
+        with path.open("rb") as file:
+            text = _decoded(file.read(_PEEK))
+        if text.startswith(LVM_START):
+            return True
+        lines = _first_lines(text, is_whole=path.stat().st_size <= _PEEK)
         if table := find_table(lines):  # Half a second at the lowest rate
-            return len(lines) - table.start >= 5 * min_lines
+            is_long = len(lines) - table.start >= 5 * min_lines
+            return is_long and (not table.has_words or _has_timed_signal(lines))
         lines = [line for _, line in islice(_below_heading(lines), min_lines)]
     except (OSError, RecordingError):
         return False
-    return sum(bool(_NUMBER.fullmatch(line)) for line in lines) >= 0.9 * min_lines
+    return sum(map(is_number, lines)) >= 0.9 * min_lines
+
+
+def _has_timed_signal(lines: list[str]) -> bool:
+    """Tells a signal beside a column of words from a sheet of patients."""
+    block = next(_split_blocks("\n".join(lines)))
+    tracks = apply_clocks(_read_block(block), None)
+    if any(100 <= rate <= 10**6 for t in tracks for rate in t.rates.values()):
+        return True
+    return any(kind_of(track.name) == "sound" and _is_waveform(track.samples) for track in tracks)
+
+
+def _is_waveform(samples: Array) -> bool:
+    """Whether neighbouring values are alike, and yet go up and down."""
+    steps = np.diff(samples)
+    return len(steps) > 1 and bool(steps.std() < samples.std() and np.mean(steps < 0) > 0.1)
+
+
+def _decoded(data: bytes) -> str:
+    """Only names are at stake in a wrong code page, so any bytes are accepted."""
+    encoding = unicode_encoding(data[:_PEEK]) or "utf-8"
+    if encoding == "utf-8" and "\ufffd" in data[:2000].decode(errors="replace")[:-3]:
+        with suppress(KshfError):
+            encoding = {"GBK": "gb18030"}.get(
+                decode_text(data[:_PEEK].rpartition(b"\n")[0])[1] or "", "cp1252"
+            )
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "\ufffd")
+
+
+def _first_lines(text: str, *, is_whole: bool) -> list[str]:
+    lines = text.split("\n")
+    return lines if is_whole or len(lines) == 1 else lines[:-1]
+
+
+def _split_blocks(text: str) -> Iterator[str]:
+    """The stretches that each begin with the heading, or with a part of it."""
+    keys = []
+    for line in text[:_PEEK].split("\n")[:_MAX_HEADING_LINES]:
+        if re.match(r"[\s\"',;]*[-+]?[.,]?\d[^a-df-z]*$", line, re.IGNORECASE):
+            break
+        if re.match(r"[\t \",;]*[^\W\d][^\n]*", line) and not _STARTS_AS_DATA.fullmatch(
+            line.strip()
+        ):
+            keys.append(line.partition("=")[0] + "=" if "=" in line else line + "\n")
+    else:
+        keys = keys[:1] if keys and not re.search(r"\d", keys[0]) else []
+    starts = [0]
+    if keys:
+        repeats = re.compile("\n(?=" + "|".join(map(re.escape, keys)) + ")")
+        last = 0
+        for repeat in repeats.finditer(text):
+            if text.count("\n", last, repeat.start()) > _MAX_HEADING_LINES:
+                starts.append(repeat.end())
+            last = repeat.end()
+    for start, end in pairwise([*starts, len(text)]):
+        yield text[start:end]
+
+
+def _joined(blocks: list[list[Track]]) -> list[list[Track]]:
+    """A heading that is merely repeated, while the time runs on, starts no new block."""
+    joined = blocks[:1]
+    for block in blocks[1:]:
+        last = joined[-1]
+        pairs = list(zip(last, block, strict=False))
+        is_alike = len(last) == len(block) and all(one.name == two.name for one, two in pairs)
+        if is_alike:
+            whole = [replace(a, samples=np.r_[a.samples, b.samples]) for a, b in pairs]
+            times = [track.samples for track in whole if is_time(track)]
+            if times and len(last[0].samples) - 1 not in find_gaps(times[0]):
+                joined[-1] = whole
+                continue
+            # A later block may repeat only the names, and not the lines with the rate.
+            block = [replace(two, rates=two.rates or one.rates) for one, two in pairs]
+        joined.append(block)
+    return joined
+
+
+def _read_block(text: str) -> list[Track]:
+    lines = _first_lines(text[:_PEEK], is_whole=len(text) <= _PEEK)
+    if table := find_table(lines):
+        heading = table.heading
+        tracks = read_table(text[sum(len(line) + 1 for line in lines[: table.start]) :], table)
+    else:
+        heading, tracks = _read_column(text, lines)
+    tracks = _without_counts(tracks, is_biopac=biopac_channels(lines) is not None)
+    return [
+        replace(track, rates=track.rates or heading.other_rates)
+        if kind_of(track.name) == "other"
+        else track
+        for track in tracks
+    ]
+
+
+def _without_counts(tracks: list[Track], *, is_biopac: bool) -> list[Track]:
+    """Drop a first row that counts each column's samples, and refuse other strays in that row."""
+    columns = [track for track in tracks if len(track.samples) > 100]
+    counts = {t: t.samples[0] for t in columns if not np.isnan(t.samples[0])}
+    held = {t: int(np.count_nonzero(~np.isnan(t.samples[1:]))) for t in counts}
+    strays = [t for t, first in counts.items() if first >= 100 and _is_stray(t.samples)]
+    are_counts = counts and all(counts[track] == held[track] for track in counts)
+    if are_counts or (is_biopac and strays):
+        missing = [t for t in strays if counts[t] > held[t] + 1]
+        shortfall = (
+            f"it holds {held[missing[0]]:,} of {counts[missing[0]]:,.0f} samples" if missing else ""
+        )
+        return [replace(t, samples=t.samples[1:], shortfall=shortfall) for t in tracks]
+    advice = "if that line belongs to the heading, put # before it"
+    return [
+        replace(
+            t,
+            fault=RecordingError(
+                f"its first number, {counts[t]:.12g}, is far beyond the others; {advice}"
+            ),
+        )
+        if t in strays
+        else t
+        for t in tracks
+    ]
+
+
+def _is_stray(samples: Array) -> bool:
+    """Whether the first value is a whole number, far above the others."""
+    others = samples[2:][np.isfinite(samples[2:])]
+    if not len(others) or not np.isfinite(samples[0]) or samples[0] % 1:
+        return False
+    return bool(samples[0] - others.max() > 10 * np.ptp(others) > 0 and (others % 1).any())
+
+
+def _read_column(text: str, first_lines: list[str]) -> tuple[Heading, list[Track]]:
+    """One column or one row of numbers. Anything but a number below the heading is an error."""
+    values = array("d")
+    lines = _below_heading(match[0] for match in re.finditer(r".*\n|.+", text))
+    first = list(islice(lines, 10_000))
+    heading = read_heading(first_lines[: first[0][0] - 1] if first else [], None, 1)
+    if len(first) == 1:  # A row vector, as MATLAB writes one.
+        number, line = first[0]
+        separator = r"\s*;\s*" if ";" in line else r"\s*,\s*|\s+"
+        if "\t" in line and not re.search(r",\s", line):
+            separator = r"\s+"
+        first = [(number, cell) for cell in re.split(separator, line)]
+    decimal_comma = any(_DECIMAL_COMMA.match(line) for _, line in first)
+    for number, line in chain(first, lines):
+        try:
+            values.append(float(line.replace(",", ".") if decimal_comma else line))
+        except ValueError:
+            advice = "give every line the same columns, and numbers a decimal point"
+            if re.fullmatch(r"-?\d+(,-?\d+)+", line):
+                advice += ". If the commas separate columns, name those in a first line"
+            raise RecordingError(
+                f"line {number} is {line[:40]!r}, not one number; {advice}"
+            ) from None
+    about = heading.names[0], heading.units[0], heading.aliases[0]
+    return heading, [Track(np.asarray(values), heading.rates, *about)]
 
 
 def _below_heading(lines: Iterable[str]) -> Iterator[tuple[int, str]]:

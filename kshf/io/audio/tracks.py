@@ -1,20 +1,26 @@
 """What every reader gives: the signals in a file, before it is known which is the sound."""
 
+import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
-from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, check_bytes, check_duration
+from kshf.io.audio.limits import MAX_SAMPLE_RATE, check_bytes, check_duration
 
 MAX_CHANNELS = 64
 
-_TIME = re.compile(r"(elapsed|tick)?\W?time.*|t|t[\W_].*|sec(ond)?s?|m(illi)?s(ec(ond)?s?)?|时间.*")
-_COUNTER = re.compile(r"n|i|k|no|index|idx|samples?([\W_]?(no|n|number|index))?|count(er)?")
+Rates = Mapping[str, float]
+"""Each source of a sample rate, such as ``its heading``, and the rate in Hz that it gives."""
+
 _SECONDS = {
+    r"ns(ec)?|nanos(ec(ond)?s?)?": 1e-9,
     r"[uµμ]s(ec)?|micros(ec(ond)?s?)?": 1e-6,
     r"ms(ec)?|millis(ec(ond)?s?)?": 1e-3,
     r"s|sec(ond)?s?": 1.0,
@@ -24,84 +30,81 @@ _SECONDS = {
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One channel. ``rate`` is in Hz, and is ``None`` if the file does not state it."""
+    """One channel, or one block of it if the recording was stopped and started again."""
 
     samples: Array
-    rate: float | None = None
+    rates: Rates = field(default_factory=dict)
     name: str = ""
     unit: str = ""
+    alias: str = ""
+    """A second name that ``cohort.channel`` may give, such as BIOPAC's ``CH1``."""
+    block: int = 0
+    """Its number from 1, or 0 if the file has no blocks."""
+    is_column: bool = False
+    """Whether it is a column of a table, in which NaN stands for a blank cell."""
     shortfall: str = ""
     """What the file lacks of the length that its header promises."""
+    remark: str = ""
+    """What the user should know if it is the sound. It completes "The sound is ..."."""
+    fault: RecordingError | None = None
+    """Why it cannot be used. This matters only if it may be the sound."""
+
+
+def header_rate(rate: float | None) -> Rates:
+    """The rates of a track whose header gives one rate, or none."""
+    return {"its header": rate} if rate else {}
 
 
 def tracks_of(
-    array: Array, rate: float | None = None, names: Sequence[str] = (), units: Sequence[str] = ()
+    array: Any,
+    rates: Rates,
+    names: Sequence[str] = (),
+    units: Sequence[str] = (),
+    *,
+    assumed_rate: float | None = None,
 ) -> list[Track]:
-    """The channels of an array of either orientation, in float64, which keeps a faint signal."""
+    """The channels of an array of either orientation, in float64, which keeps a faint signal.
+
+    ``array`` may still be on disk, and is read only once its shape has passed the limits. Without
+    ``rates``, its duration is judged by ``assumed_rate``.
+    """
     if array.dtype.kind not in "fiu":
         raise RecordingError(f"it holds {array.dtype} values, not real numbers")
-    if array.size == 0:
+    if not (size := math.prod(array.shape)):
         raise RecordingError("it holds no samples", "empty")
-    channels = np.atleast_2d(array.squeeze())
-    if channels.ndim == 2 and len(channels) > channels.shape[1]:
-        channels = channels.T
-    is_matrix = len(channels) > 2 and channels.shape[-1] < 10 * len(channels)
-    if channels.ndim > 2 or len(channels) > MAX_CHANNELS or is_matrix:
+    length = max(array.shape, default=1)
+    count, dimensions = size // length, sum(side > 1 for side in array.shape)
+    if dimensions > 2 or count > MAX_CHANNELS or (count > 2 and length < 10 * count):
         raise RecordingError(f"an array of shape {array.shape} is not a few channels of samples")
-    check_duration(channels.shape[1], rate or MAX_SAMPLE_RATE)
-    check_bytes(8 * channels.size, "its signal")
+    check_duration(length, max(rates.values(), default=assumed_rate or MAX_SAMPLE_RATE))
+    check_bytes(8 * size, "its signal")
+    channels = np.atleast_2d(np.squeeze(array[...]))
     with np.errstate(invalid="ignore", over="ignore"):
-        samples = np.array(channels, dtype=np.float64)
-    if array.dtype.kind == "i" and array.dtype.itemsize == 2:
+        samples = np.array(channels if len(channels) == count else channels.T, dtype=np.float64)
+    if channels.dtype.kind == "i" and channels.dtype.itemsize == 2:
         samples /= 2**15  # The scale that the same samples have in a WAV file.
-    blanks = [""] * len(samples)
-    names, units = (each if len(each) == len(samples) else blanks for each in (names, units))
-    return [Track(row, rate, *words) for row, *words in zip(samples, names, units, strict=True)]
+    names, units = (each if len(each) == count else [""] * count for each in (names, units))
+    about = zip(samples, names, units, strict=True)
+    return [Track(row, rates, name, unit) for row, name, unit in about]
 
 
 def seconds_per(text: str) -> float | None:
     """The length of the unit of time that a header such as ``time_ms`` or ``t (s)`` names."""
-    words = re.findall(r"[^\W\d_]+", text.casefold().replace("time", " "))
+    words = re.findall(r"[^\W\d_]+", re.sub("time(stamps?)?", " ", text.casefold()))
     return next(
         (size for w in words for unit, size in _SECONDS.items() if re.fullmatch(unit, w)), None
     )
 
 
-def without_time(tracks: list[Track]) -> list[Track]:
-    """The other tracks, which take their rate from a column of times if they have none."""
-    clocks = [track for track in tracks if len(tracks) > 1 and _is_clock(track)]
-    others = [track for track in tracks if track not in clocks]
-    for clock in clocks:
-        timed = [t for t in others if t.rate is None and len(t.samples) == len(clock.samples)]
-        if timed:
-            rate = _rate(clock)
-            others = [replace(t, rate=rate) if t in timed else t for t in others]
-    return others
-
-
-def _is_clock(track: Track) -> bool:
-    name, values = track.name.strip().casefold(), track.samples
-    if len(values) < 3 or not np.isfinite(values[[0, -1]]).all() or not values[-1] > values[0]:
-        return False
-    if _TIME.fullmatch(name):
-        return True
-    if name and not _COUNTER.fullmatch(name) and not seconds_per(f"{name} {track.unit}"):
-        return False
-    line = np.linspace(values[0], values[-1], len(values))
-    return bool(np.abs(values - line).max() < 0.01 * (values[-1] - values[0]))
-
-
-def _rate(clock: Track) -> float | None:
-    values, steps = clock.samples, np.diff(clock.samples)
-    step = (values[-1] - values[0]) / len(steps)
-    # Times may be rounded more coarsely than they are sampled.
-    longest = max(20 * step, 2 * np.median(steps[steps > 0])) if (steps > 0).any() else 0
-    if len(jumps := np.flatnonzero(~((steps >= 0) & (steps <= longest)))):
-        before, after = values[jumps[0] : jumps[0] + 2]
-        raise RecordingError(f"its time jumps from {before:g} to {after:g}; split the file there")
-    if unit := seconds_per(f"{clock.name} {clock.unit}"):
-        return 1 / (step * unit)
-    if abs(step - 1) < 1e-9 or _COUNTER.fullmatch(clock.name.strip().casefold()):
-        return None  # It may only count the samples.
-    rates = (1 / (step * unit) for unit in (1, 1e-3, 1e-6))
-    return next((r for r in rates if MIN_SAMPLE_RATE <= round(r) <= MAX_SAMPLE_RATE), 1 / step)
+@contextmanager
+def library_errors(kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises into a RecordingError."""
+    try:
+        yield
+    except RecordingError:
+        raise
+    except FileNotFoundError as error:
+        missing = Path(error.filename or "").name or "a file of it"
+        raise RecordingError(f"{missing} is not there, and {kind} needs it", "missing") from error
+    except Exception as error:  # None of these libraries has one error for a damaged file.
+        raise RecordingError(f"it is not a readable {kind} file ({error!r:.100})") from error

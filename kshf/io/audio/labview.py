@@ -1,0 +1,196 @@
+"""LabVIEW's TDMS and LVM. Segments are joined only where one begins as the last one ends."""
+
+import io
+import logging
+import math
+import re
+import struct
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from kshf.io.audio.limits import check_bytes, check_duration
+from kshf.io.audio.rates import rate_from_interval
+from kshf.io.audio.tracks import Track, header_rate, library_errors, seconds_per, tracks_of
+
+LVM_START = "LabVIEW Measurement"
+_LEAD_IN = 28
+_JITTER_S = 0.1  # A program may stamp each segment with the computer's clock.
+
+
+class _Segment(NamedTuple):
+    """A channel's stretch: its first sample's number and time in seconds, and its rate."""
+
+    first: int
+    start_s: float
+    rate: float | None
+
+    def continues(self, earlier: "_Segment") -> bool:
+        """A time that is absent or merely repeated is no sign of a pause."""
+        if self.rate != earlier.rate:
+            return False
+        elapsed_s = self.start_s - earlier.start_s
+        if not self.rate or not elapsed_s or math.isnan(elapsed_s):
+            return True
+        expected_s = (self.first - earlier.first) / self.rate
+        return abs(elapsed_s - expected_s) < _JITTER_S + 1e-4 * expected_s
+
+
+def read_tdms(path: Path) -> list[Track]:
+    """The channels. With several groups, a channel's name begins with its group's."""
+    import nptdms
+    from nptdms.log import log_manager
+
+    log_manager.set_level(logging.CRITICAL)
+    with library_errors("TDMS"), path.open("rb") as file, nptdms.TdmsFile.open(file) as tdms:
+        is_cut = tdms.file_status.incomplete_final_segment
+        groups = [group for group in tdms.groups() if group.channels()]
+        channels = [c for g in groups for c in g.channels() if len(c) > 1 and c.dtype.kind in "fiu"]
+        check_bytes(8 * sum(map(len, channels)), "its signal")
+        timings = list(_timing_segments(file))
+
+        @cache
+        def up_to(end: int) -> Any:
+            file.seek(0)
+            return nptdms.TdmsFile.read_metadata(io.BytesIO(file.read(end))) if end else {}
+
+        tracks = []
+        for channel in channels:
+            runs = _tdms_runs(channel, timings, up_to)
+            name = f"{channel.group_name}/{channel.name}" if len(groups) > 1 else channel.name
+            unit = str(channel.properties.get("unit_string", ""))
+            ends = [*(run.first for run in runs[1:]), len(channel)]
+            for block, (run, end) in enumerate(zip(runs, ends, strict=True), 1):
+                check_duration(end - run.first, run.rate or 0)
+                (track,) = tracks_of(
+                    channel[run.first : end], header_rate(run.rate), [name], [unit]
+                )
+                tracks.append(replace(track, block=block if len(runs) > 1 else 0))
+    if is_cut:
+        shortfall = "its last segment is incomplete"
+        return [replace(track, shortfall=shortfall) for track in tracks or [Track(np.empty(0))]]
+    return tracks
+
+
+def _timing_segments(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
+    """Start, end and metadata of each segment that states a start time or an interval."""
+    start, size = 0, file.seek(0, io.SEEK_END)
+    while start + _LEAD_IN <= size:
+        file.seek(start)
+        lead_in = file.read(_LEAD_IN)
+        is_big_endian = lead_in[4] & 0x40
+        length, metadata_length = struct.unpack(">QQ" if is_big_endian else "<QQ", lead_in[12:])
+        end = min(size, start + _LEAD_IN + length)
+        metadata = file.read(min(metadata_length, end - start))
+        if b"wf_start_time" in metadata or b"wf_increment" in metadata:
+            yield start, end, metadata
+        start = end
+
+
+def _tdms_runs(
+    channel: Any, timings: list[tuple[int, int, bytes]], up_to: Callable[[int], Any]
+) -> list[_Segment]:
+    """The start of each unbroken run of a channel.
+
+    nptdms keeps only the last value of a property, so earlier ones are read from the file's first
+    bytes. Bisection keeps the number of such readings small.
+    """
+    spans = [(start, end) for start, end, metadata in timings if channel.path.encode() in metadata]
+
+    def earlier(end: int) -> Any:
+        tdms, group = up_to(end), channel.group_name
+        return tdms[group][channel.name] if group in tdms and channel.name in tdms[group] else ()
+
+    def segment(number: int) -> _Segment:
+        start, end = spans[number]
+        return _tdms_segment(len(earlier(start)), earlier(end).properties)
+
+    def breaks(low: int, high: int) -> list[_Segment]:
+        if segment(high).continues(segment(low)):
+            return []
+        middle = (low + high) // 2
+        return [segment(high)] if middle == low else breaks(low, middle) + breaks(middle, high)
+
+    if len(spans) < 2:
+        return [_tdms_segment(0, channel.properties)]
+    runs = [segment(0)._replace(first=0), *breaks(0, len(spans) - 1)]
+    # Properties may be written before or after the samples, which gives a run without any.
+    filled = [run for run in {run.first: run for run in runs}.values() if run.first < len(channel)]
+    return filled if len(filled) > 1 else [_tdms_segment(0, channel.properties)]
+
+
+def _tdms_segment(first: int, about: Mapping[str, Any]) -> _Segment:
+    step = about.get("wf_increment", 0) * (seconds_per(about.get("wf_xunit_string", "")) or 1)
+    rate = 1 / step if step not in (0, 1) else None  # LabVIEW writes 1 for no time base.
+    if not isinstance(start := about.get("wf_start_time"), np.datetime64):
+        return _Segment(first, math.nan, rate)
+    start_s = (start - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return _Segment(first, float(start_s) + about.get("wf_start_offset", 0), rate)
+
+
+def read_lvm(text: str) -> list[list[Track]] | None:
+    """The columns of each unbroken run, or None if the text lacks LabVIEW's segment headers."""
+    import lvm_read
+
+    if not re.search(r"^Channels[\t,;]\d", text, re.MULTILINE):
+        return None
+    with library_errors("LVM"):
+        text = re.sub(r"\n[\t,; ]*(?=\nChannels[\t,;])", "\n", text.rstrip() + "\n")
+        if "\nDecimal_Separator" not in text and re.search(r"\nDelta_X\t\d+,", text):
+            text = text.replace("\n", "\nDecimal_Separator\t,\n", 1)  # Version 1 does not say.
+        lvm = lvm_read.read_str(text)
+        segments = [lvm[number] for number in range(lvm["Segments"])]
+        runs: list[list[Any]] = []
+        for segment in (segment for segment in segments if len(segment["data"])):
+            if runs and _lvm_continues(segment, runs[-1][-1]):
+                runs[-1].append(segment)
+            else:
+                runs.append([segment])
+        return [_lvm_columns(run) for run in runs]
+
+
+def _lvm_columns(run: list[Any]) -> list[Track]:
+    names = run[0]["Channel names"]
+    width = min(len(names) - (names[-1] == "Comment"), *(s["data"].shape[1] for s in run))
+    table = np.concatenate([segment["data"][:, :width] for segment in run])
+    has_own_times = names.count("X_Value") > 1
+    columns = []
+    for column, name in enumerate(names[:width]):
+        # A header cell lies above its channel, or above that channel's own column of times.
+        cell = column - (names[0] == "X_Value") if not has_own_times else column - 1
+        steps, units = run[0].get("Delta_X", []), run[0].get("Y_Unit_Label", [])
+        if name == "X_Value":
+            columns.append(Track(table[:, column], name=name, is_column=True))
+            continue
+        step = steps[cell] if cell < len(steps) else math.nan
+        rates = header_rate(rate_from_interval(step) if 0 < step < 1 else None)
+        unit = units[cell] if cell < len(units) else ""
+        columns.append(Track(table[:, column], rates, name, unit, is_column=True))
+    return columns
+
+
+def _lvm_continues(segment: Any, last: Any) -> bool:
+    """Whether ``X0`` or the time of day follows on from the last segment's."""
+    if segment["Channel names"] != last["Channel names"]:
+        return False
+    step, rows = last.get("Delta_X", [1])[0], len(last["data"])
+    if not math.isclose(segment.get("Delta_X", [1])[0], step):
+        return False
+    rate = rate_from_interval(step)
+    by_x0, by_clock = (
+        [_Segment(first, start_s(each), rate) for first, each in ((0, last), (rows, segment))]
+        for start_s in (lambda each: each.get("X0", [0])[0], _time_of_day_s)
+    )
+    timings = [(one, two) for one, two in (by_x0, by_clock) if abs(two.start_s - one.start_s) > 0]
+    return bool(timings) and all(two.continues(one) for one, two in timings)
+
+
+def _time_of_day_s(segment: Any) -> float:
+    parts = re.match(r"(\d+):(\d+):(\d+[.,]?\d*)", segment.get("Time", [""])[0])
+    if not parts:
+        return math.nan
+    return 3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3].replace(",", "."))
