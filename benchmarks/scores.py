@@ -56,6 +56,28 @@ def operating_point() -> None:
     print_markdown(["Set", "Sensitivity", "Specificity"], map(row, BEST_SETS))
 
 
+def cnn() -> None:
+    sets = {"circor2022": "auc", "cinc2016": "auc"}
+    table([f"experiment=cnn {seed}" for seed in SEEDS], sets)
+
+
+def precision() -> None:
+    """On a CPU without bf16, the runs that ask for it are emulated and slow."""
+    precisions = (f"experiment=cnn trainer.precision={name}" for name in ("bf16-mixed", "32-true"))
+    table([f"{each} {seed}" for each in precisions for seed in SEEDS], {"circor2022": "auc"})
+
+
+def paper_images() -> None:
+    """Two folds and no augmentation, which is a twentieth of the paper's training."""
+
+    def row(data: str) -> list[str]:
+        settings = f"model=resnet50 data={data} augment=none protocol.folds=2"
+        runs = [run("circor2022", f"{settings} model.frozen={flag}") for flag in ("true", "false")]
+        return [f"`{data}`", *(interval(each.scores["auc"]) for each in runs)]
+
+    print_markdown(["Images", "Frozen", "Fine-tuned"], map(row, IMAGES[1:]))
+
+
 def random_labels() -> None:
     def row(protocol: str) -> list[str]:
         settings = f"{FROZEN} cohort.shuffle_labels=true protocol={protocol}"
@@ -69,6 +91,9 @@ TABLES = {
     "best": lambda: table([f"experiment=best {seed}" for seed in SEEDS], BEST_SETS),
     "operating_point": operating_point,
     "methods": lambda: table(METHODS, SETS),
+    "cnn": cnn,
+    "precision": precision,
+    "paper_images": paper_images,
     "new_site": new_site,
     "random_labels": random_labels,
 }

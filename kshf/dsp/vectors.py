@@ -5,8 +5,6 @@ another. A vector of floats takes ``+ - * / < > !=``, with another or with a num
 Comparisons take ``& | ^``, and vectors of integers also ``+ - *``, which wrap around. NumPy lacks
 bfloat16, so an array of int16 stands for it here: its vectors are float32, and are rounded when
 they are stored.
-
-numba's cache does not notice a change to this file, so delete ``__pycache__`` after making one.
 """
 
 import operator
@@ -16,9 +14,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -28,14 +25,16 @@ from numba.extending import (
     type_callable,
 )
 
+from kshf.compiling import processor
 from kshf.dsp.types import Array
+from kshf.errors import KshfError
 
 _LINE = 64  # bytes
 
 
 def has_avx512() -> bool:
     """Whether numba compiles for a processor with AVX-512."""
-    _triple, _name, features = cpu_target.target_context.codegen().magic_tuple()
+    _triple, _name, features = processor()
     return "+avx512f" in features.split(",")
 
 
@@ -64,7 +63,15 @@ class _Model(models.PrimitiveModel):
 
 def _primitive(definition: Callable[..., Any]) -> Any:
     """``definition`` takes the arguments' types, and gives the signature and a code generator."""
-    return intrinsic(prefer_literal=True)(definition)
+    is_disabled = getattr(config, "DISABLE_JIT", False)
+    return _refuse if is_disabled else intrinsic(prefer_literal=True)(definition)
+
+
+def _refuse(*_: object) -> None:
+    raise KshfError(
+        "NUMBA_DISABLE_JIT is set, but the features of this data run only when they are compiled. "
+        "Unset it"
+    )
 
 
 @_primitive

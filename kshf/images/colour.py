@@ -3,9 +3,9 @@
 from functools import cache
 
 import numpy as np
+from PIL import Image
 
 from kshf.dsp.types import Array
-from kshf.images.resizing import resize
 
 SIZE = 224
 
@@ -27,3 +27,8 @@ def to_levels(matrix: Array) -> Array:
 def colour_image(matrix: Array, size: int = SIZE) -> Array:
     """uint8 ``(size, size, 3)``, with the matrix's first row on top."""
     return resize(jet().take(to_levels(matrix), axis=0), size)
+
+
+def resize(image: Array, size: int) -> Array:
+    """A uint8 image ``(height, width, 3)`` as ``size`` by ``size`` pixels, antialiased."""
+    return np.array(Image.fromarray(image).resize((size, size), Image.Resampling.BICUBIC))

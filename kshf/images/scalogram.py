@@ -1,13 +1,12 @@
 """The CWT image: high frequencies on top, time from left to right."""
 
-import numba
 import numpy as np
 
+from kshf.compiling import compiled
 from kshf.dsp.transforms.cwt import MorseTransform, centre_frequencies, full_scalogram
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
-from kshf.images.colour import SIZE, colour_image, jet
-from kshf.images.resizing import resize
+from kshf.images.colour import SIZE, colour_image, jet, resize
 
 # The fast engine colours a grid between the full matrix and the image. These set its density;
 # together they keep the mean error well under half a level.
@@ -111,7 +110,7 @@ def _highest(
     return max(transform.envelopes(around, steps).max(), peaks.max())
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _mean_colours(block: Array, low: float, scale: float, colours: Array, columns: int) -> Array:
     """Colour every sample, then average each row over ``columns`` spans by the trapezoid rule."""
     span = (block.shape[1] - 1) // columns

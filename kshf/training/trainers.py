@@ -14,6 +14,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.plugins.io import TorchCheckpointIO
+from lightning.pytorch.strategies.launchers import _SubprocessScriptLauncher
 
 from kshf.atomic import atomic_path
 from kshf.building import build
@@ -116,10 +117,23 @@ def on_hardware(settings: Mapping[str, Any]) -> dict[str, Any]:
         several = device.type == "cuda" and torch.cuda.device_count() > 1
     else:
         several = len(_listed(settings)) > 1 if _listed(settings) else str(devices) != "1"
-    # Subprocess DDP starts the whole command again for each rank, which a sweep does not survive.
-    if settings.get("strategy") == "ddp" or (several and settings.get("strategy") == "auto"):
-        settings["strategy"] = "ddp_spawn"
+    settings["strategy"] = _spawned(settings.get("strategy", "auto"), several=several)
     return settings
+
+
+def _spawned(strategy: Any, *, several: bool) -> Any:
+    """The same form of DDP in spawned processes.
+
+    Lightning's plain DDP starts the whole command again for each device. Those commands would wait
+    for the fold's lock, or run a whole sweep.
+    """
+    if strategy == "auto" and several:
+        return "ddp_spawn"
+    if isinstance(strategy, str) and (strategy == "ddp" or strategy.startswith("ddp_find_")):
+        return strategy.replace("ddp", "ddp_spawn", 1)
+    if isinstance(strategy, dict) and str(strategy.get("_target_")).endswith(".DDPStrategy"):
+        return {"start_method": "spawn", **strategy}
+    return strategy
 
 
 def _listed(settings: Mapping[str, Any]) -> list[Any]:
@@ -159,6 +173,12 @@ def _trainer(settings: Mapping[str, Any], **fixed: Any) -> Trainer:
     ]
     fixed["callbacks"] = [*fixed["callbacks"], _OwnersSigterm()]
     try:
-        return Trainer(**{**settings, **fixed, "plugins": plugins})
+        trainer = Trainer(**{**settings, **fixed, "plugins": plugins})
     except Exception as error:  # Lightning rejects a bad argument with any of four types.
         raise KshfError(f"trainer: {error}") from error
+    if trainer.num_devices > 1 and isinstance(trainer.strategy.launcher, _SubprocessScriptLauncher):
+        raise KshfError(
+            "this trainer.strategy starts the whole command again for each device, and those "
+            "commands would wait for each other's fold. Use trainer.strategy=ddp_spawn"
+        )
+    return trainer

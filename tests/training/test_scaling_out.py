@@ -7,6 +7,9 @@ import pytest
 import torch
 
 import kshf
+from kshf.errors import KshfError
+from kshf.training.history import History
+from kshf.training.trainers import fit_trainer, on_hardware
 
 
 def run_command(folder, *arguments):
@@ -67,12 +70,46 @@ def test_under_ddp_every_recording_is_predicted_once(
 ):
     if sys.platform == "linux":
         monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
-    ranks = ["trainer.accelerator=cpu", "trainer.devices=2", "trainer.strategy=ddp"]
+    ranks = [
+        "trainer.accelerator=cpu",
+        "trainer.devices=2",
+        "trainer.strategy=ddp_find_unused_parameters_true",
+    ]
     run_command(tmp_path, "-m", *tiny_cnn, *common, *ranks)
     (path,) = tmp_path.glob("runs/*/predictions.csv")
     assert list(pd.read_csv(path).recording) == sorted(pd.read_csv(manifest).path)
     curves = pd.read_json(path.parent / "folds/fold_1.json", typ="series")["curves"]
     assert len(curves) == 2
+
+
+def two_ranks(strategy, folder):
+    settings = on_hardware({"accelerator": "cpu", "devices": 2, "strategy": strategy})
+    return fit_trainer(settings, History(folder / "history.json", "fold_0"))
+
+
+DDP = {"_target_": "lightning.pytorch.strategies.DDPStrategy", "find_unused_parameters": True}
+
+
+@pytest.mark.parametrize(
+    ("strategy", "finds_unused"),
+    [
+        ("ddp", None),
+        ("ddp_find_unused_parameters_true", True),
+        ("ddp_find_unused_parameters_false", False),
+        (DDP, True),
+    ],
+)
+def test_every_form_of_ddp_spawns_its_ranks(strategy, finds_unused, tmp_path):
+    built = two_ranks(strategy, tmp_path).strategy
+    assert (built._start_method, built._ddp_kwargs.get("find_unused_parameters")) == (
+        "spawn",
+        finds_unused,
+    )
+
+
+def test_a_strategy_that_would_start_the_command_again_is_refused(tmp_path):
+    with pytest.raises(KshfError, match=r"Use trainer\.strategy=ddp_spawn"):
+        two_ranks(DDP | {"start_method": "popen"}, tmp_path)
 
 
 @pytest.mark.skipif(not torch.distributed.is_gloo_available(), reason="this torch has no gloo")

@@ -1,8 +1,8 @@
 """The embedding dimension of a time series, by the method of Cao, Physica D 110:43 (1997)."""
 
 import numpy as np
-from numba import njit
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array, Signal
 from kshf.dsp.vectors import anywhere, full, load, store, where
 from kshf.errors import KshfError
@@ -41,7 +41,7 @@ def cao_e1(signal: Signal, *, max_dimension: int = 10, queries: int | None = 500
     return growth[1:] / growth[:-1]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _neighbour_growth(coordinates: Array, queries: Array) -> Array:
     """How many times farther each query's nearest neighbour gets when a dimension is added.
 

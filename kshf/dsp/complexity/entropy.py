@@ -3,6 +3,7 @@
 import numpy as np
 from numba import njit
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array, Signal
 from kshf.dsp.vectors import count_bits, load
 from kshf.errors import KshfError
@@ -46,7 +47,7 @@ def sample_entropy(signal: Signal, dimension: int, tolerance: float) -> float:
     return float(np.log(shorter / longer))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _neighbour_ranks(values: Array, order: Array, tolerance: float) -> tuple[Array, Array]:
     """The samples within the tolerance of sample ``i`` are ``order[low[i]:high[i]]``."""
     low, high = np.empty_like(order), np.empty_like(order)
@@ -60,7 +61,7 @@ def _neighbour_ranks(values: Array, order: Array, tolerance: float) -> tuple[Arr
     return low, high
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tuple[int, int]:
     """The matching pairs of templates of ``dimension`` samples, and of one more.
 
@@ -98,7 +99,7 @@ def _near(table: Array, below: Array, upto: Array, template: int, lag: int) -> A
     return load(_WORDS, table, (upto[sample], lag)) ^ load(_WORDS, table, (below[sample], lag))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _fill_table(table: Array, row_of_rank: Array, order: Array, first: int, size: int) -> None:
     """Make row ``k`` the set of the block's ``k`` smallest samples: a range is then one XOR."""
     row, words = 0, table.shape[1]

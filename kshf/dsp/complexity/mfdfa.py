@@ -1,8 +1,8 @@
 """Multifractal detrended fluctuation analysis (Kantelhardt et al., Physica A 316:87, 2002)."""
 
 import numpy as np
-from numba import njit
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
@@ -22,7 +22,7 @@ def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
     return np.array(rows)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _variances(profile: Array, scale: int) -> Array:
     """Each window's mean square about its least-squares line."""
     count, ramp = profile.size // scale, np.arange(scale) - (scale - 1) / 2

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import load, store, where
 
@@ -60,7 +60,7 @@ def decode_ring(log_emission: Array, duration_pmf: Array) -> tuple[Array, float]
     return paths[0], float(likelihoods[0])
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _viterbi(totals: Array, chances: Array, longest: Array, used: int) -> tuple[Array, Array]:
     states, steps = totals.shape[0], totals.shape[1] - 1
     # entries[s, t] scores the best path on which a stay in s begins at step t, less totals[s, t].

@@ -4,15 +4,15 @@ The numbers here are not settings: fitted coefficients hold only for the envelop
 fitted on.
 """
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pywt
 from scipy.fft import next_fast_len
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import butter, hilbert
+from scipy.signal import butter, hilbert, sosfiltfilt
 
-from kshf.dsp.filtering import ZeroPhase
 from kshf.dsp.resampling import resample
 from kshf.dsp.types import Array, Signal
 
@@ -27,10 +27,10 @@ _LEVEL_STEPS = 2 * STEP_RATE  # longer than the slowest cycle, shorter than most
 _FLOOR = 0.02  # of the mean amplitude: keeps digital silence from dominating a logarithm
 
 _PASSBAND, *_BANDS = (
-    ZeroPhase(butter(2, band, "bandpass", fs=_RATE, output="sos"))
+    partial(sosfiltfilt, butter(2, band, "bandpass", fs=_RATE, output="sos"))
     for band in [(_BAND_EDGES_HZ[0], _BAND_EDGES_HZ[-1]), *pairwise(_BAND_EDGES_HZ)]
 )
-_SMOOTHING = ZeroPhase(butter(1, 8, fs=_RATE, output="sos"))
+_SMOOTHING = partial(sosfiltfilt, butter(1, 8, fs=_RATE, output="sos"))
 
 
 def state_envelopes(signal: Signal, sample_rate: float) -> Array:

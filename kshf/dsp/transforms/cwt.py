@@ -9,10 +9,10 @@ depend on the grid and not on the signal, so a new length costs no planning.
 
 from functools import lru_cache
 
-import numba
 import numpy as np
 from scipy import fft
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
@@ -97,7 +97,7 @@ def _filter_table(gamma: float, beta: float) -> tuple[Array, float, float]:
     return gain(np.linspace(low, high, _TABLE_SIZE + 1)).astype(np.float32), low, high
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _fold_bands(
     spectrum: Array, centres: Array, gain: Array, low: float, high: float, bands: Array
 ) -> None:

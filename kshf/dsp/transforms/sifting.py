@@ -12,6 +12,7 @@ alternate, so the splines need no names: one is due for the next knot, and then 
 import numpy as np
 from numba import njit
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, load, store, where
 
@@ -23,7 +24,7 @@ _WIDTH, _SLOPE, _COUPLING, _OFFSET = 0, 1, 2, 3
 _ENDLESS = 1e12  # a piece this wide before the first knot leaves no bend there
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def sift(signals: Array, sifts: int) -> Array:
     """The fastest mode of each column of float32 ``(samples, LANES)``."""
     modes = signals.copy()
@@ -34,7 +35,7 @@ def sift(signals: Array, sifts: int) -> Array:
     return modes
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _eliminate(signals: Array, pieces: Array) -> tuple[Array, Array]:
     """Fill ``pieces``, and return the values at the last knot and at the one before it."""
     zero = full(LANES, 0)
@@ -60,7 +61,7 @@ def _eliminate(signals: Array, pieces: Array) -> tuple[Array, Array]:
     return other[-1], due[-1]
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _subtract_mean(signals: Array, pieces: Array, levels: tuple[Array, Array]) -> None:
     # Each spline is a cubic in the distance back from a knot, with the bend at its other end.
     zero = full(LANES, 0)

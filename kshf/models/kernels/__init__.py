@@ -10,6 +10,8 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numba
+
 from kshf.dsp.types import Array
 
 if TYPE_CHECKING:
@@ -33,7 +35,7 @@ class TrainedTCN(Protocol):
 
 def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> TrainedTCN:
     """The ``tcn`` in a file of weights; ``shape`` is its ``model.tcn``. Threads can share it."""
-    if own_kernels:
+    if _is_on(own_kernels):
         from kshf.models.kernels.tcn_inference import KernelTCN
 
         return KernelTCN(path, shape["dilations"])
@@ -49,7 +51,7 @@ def trace_backbone(
 
     ``run(image, take)`` applies the network, and calls ``take`` with each map that is wanted.
     """
-    if not own_kernels:
+    if not _is_on(own_kernels):
         return None
     from kshf.models.kernels.tracing import traced
 
@@ -58,8 +60,13 @@ def trace_backbone(
 
 def training_kernels(*, own_kernels: bool) -> AbstractContextManager[Any]:
     """A block for a backbone's forward pass. Its depthwise layers get a quicker backward pass."""
-    if not own_kernels:
+    if not _is_on(own_kernels):
         return nullcontext()
     from kshf.models.kernels.depthwise import DepthwiseMode
 
     return DepthwiseMode()
+
+
+def _is_on(own_kernels: bool) -> bool:
+    """The kernels cannot run uncompiled, so ``NUMBA_DISABLE_JIT`` turns them off too."""
+    return own_kernels and not getattr(numba.config, "DISABLE_JIT", False)

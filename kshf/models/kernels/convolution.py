@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import aligned
 from kshf.models.kernels.panels import LANES, PLACES, dense_panel, depthwise_panel, list_used
@@ -35,7 +36,7 @@ _TILES = 11  # They use a panel of weights while it is in the cache.
 _BAND = 600  # About the places of one panel that stay in the cache for a depthwise step.
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def run_steps(images: Array, steps: Array, stages: Array, weights: Array, found: Array) -> None:
     """Fill a row of ``found`` for each image.
 
@@ -59,7 +60,7 @@ def run_steps(images: Array, steps: Array, stages: Array, weights: Array, found:
                 _copy(flat, found[n, step.output_at :])
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _dense(maps: Array, weights: Array, step: Any) -> Array:
     rows, columns, channels = step.shape
     source, places, taps = _inputs(maps, step)
@@ -76,7 +77,7 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
     return found[: rows * columns * channels].reshape(rows, columns, channels)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _pair(maps: Array, weights: Array, dense: Any, step: Any) -> Array:
     """A dense step and a depthwise one. The maps between them are a network's largest.
 
@@ -114,7 +115,7 @@ def _pair(maps: Array, weights: Array, dense: Any, step: Any) -> Array:
     return found[: rows * columns * channels].reshape(rows, columns, channels)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _inputs(maps: Array, step: Any) -> tuple[Array, Array, Array]:
     """A dense step's input, padded and flat, and where its places and its taps lie in that."""
     maps = _padded(maps, step)
@@ -126,14 +127,14 @@ def _inputs(maps: Array, step: Any) -> tuple[Array, Array, Array]:
     return maps.ravel(), places, taps.ravel()
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _outputs(step: Any) -> tuple[Array, Array]:
     """Flat room for a step's output, and where its places lie in that."""
     count, channels = step.shape[0] * step.shape[1] + PLACES, step.shape[2]
     return aligned((count * channels + LANES,), np.float32), _grid(1, count, 0, channels)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _padded(maps: Array, step: Any) -> Array:
     (above, left), (rows, columns, channels) = step.before, maps.shape
     height = max(above + rows, _reach(step, 0, step.shape[0]))
@@ -146,7 +147,7 @@ def _padded(maps: Array, step: Any) -> Array:
     return padded
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _grid(rows: int, columns: int, down: int, across: int) -> Array:
     """Offsets row by row, and a tile's worth of the last. Unsigned, so that none wraps around."""
     offsets = np.empty(rows * columns + PLACES, np.uint64)

@@ -14,6 +14,7 @@ from numba import njit
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, load, store
 from kshf.models.network import as_array
@@ -97,7 +98,7 @@ def _weight_gradient(
     return torch.from_numpy(gradient.transpose(2, 0, 1)[:, None].copy())
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _spread(
     upstream: Array, taps: Array, geometry: Any, gradient: Array, first: int, last: int
 ) -> None:
@@ -118,7 +119,7 @@ def _spread(
             store(total, gradient, (n, row, column, start))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _add_products(
     images: Array, upstream: Array, geometry: Any, sums: Array, first: int, last: int
 ) -> None:

@@ -3,8 +3,6 @@
 Each keeps the sums of one panel of output channels at six places, which is what fits in the
 registers. ``weights`` are the panel's bias and then a row for each tap. A tap's input for a place
 is ``source[place + tap]``, and the place's sums go to ``target`` at its entry of ``targets``.
-
-numba's cache of the callers does not notice a change to this file, so delete ``__pycache__`` then.
 """
 
 from typing import Any
@@ -12,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from kshf.compiling import compiled
 from kshf.dsp.types import Array
 from kshf.dsp.vectors import full, has_avx512, load, pack, store, where
 
@@ -23,7 +22,7 @@ SEARCHED = 32
 """The channels that are searched for zeros at once, and so the fewest for :func:`list_used`."""
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def dense_panel(
     source: Array,
     places: Array,
@@ -49,7 +48,7 @@ def dense_panel(
             store(_clipped(sums, limits), target, (targets[np.uint64(first + k)],))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def depthwise_panel(
     source: Array,
     places: Array,
@@ -76,7 +75,7 @@ def depthwise_panel(
             store(_clipped(sums, limits), target, (targets[np.uint64(first + k)],))
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def list_used(source: Array, places: Array, taps: Array, channels: int, used: Array) -> None:
     """Fill a row for each tile: a count, and so many taps that are not zero at all its places.
 

@@ -1,0 +1,63 @@
+"""Compiling loops with numba, and keeping the machine code between runs.
+
+numba ties a cached function to its own source file only, and can hand one processor the code of
+another. So each combination of processor, library versions and source code has a folder of its own.
+"""
+
+import atexit
+import hashlib
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+from numba.core.registry import cpu_target
+
+SOURCE_FOLDERS = tuple(Path(__file__).parent / name for name in ("dsp", "images", "models/kernels"))
+"""Compiled functions, and all the code and constants that they use, must lie in these folders."""
+
+_CHANGING_CONFIG = threading.Lock()
+
+
+def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+    """A decorator like ``numba.njit``, for a function that is cached and releases the GIL."""
+    if function is None:
+        return partial(compiled, **options)
+    # numba reads this setting when it decorates. Restore it for the user's own functions.
+    with _CHANGING_CONFIG:
+        config: Any = numba.config
+        before, config.CACHE_DIR = config.CACHE_DIR, str(code_folder())
+        try:
+            return numba.njit(cache=True, nogil=True, **options)(function)
+        finally:
+            config.CACHE_DIR = before
+
+
+def processor() -> tuple[str, str, str]:
+    """The platform, name and features of the processor that numba compiles for."""
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+@cache
+def code_folder() -> Path:
+    """Under ``NUMBA_CACHE_DIR`` or the user's cache folder; temporary if neither is writable."""
+    digest = hashlib.sha256(repr((processor(), numba.__version__, sys.version)).encode())
+    for source in sorted(path for folder in SOURCE_FOLDERS for path in folder.rglob("*.py")):
+        digest.update(source.read_bytes())
+    config: Any = numba.config
+    for root in filter(None, (config.CACHE_DIR, platformdirs.user_cache_dir("kshf-kernels"))):
+        folder = Path(root) / digest.hexdigest()[:16]
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    folder = Path(tempfile.mkdtemp(prefix="kshf-kernels-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
