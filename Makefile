@@ -32,6 +32,7 @@ lint: install
 bench: install
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.training
+	$(BIN)/python -m benchmarks.whole_job
 	$(BIN)/python -m benchmarks.multiscale
 	$(BIN)/python -m benchmarks.cwt
 	$(BIN)/python -m benchmarks.scaling

@@ -1,9 +1,8 @@
-"""Images per second of kshf's training beside a plain fp32 Lightning loop.
+"""Images per second of kshf's training beside a plain Lightning loop, in fp32 and tuned.
 
-Run as ``python -m benchmarks.training``. Each loop has a process of its own, since the tuned one
-changes how memory is allocated. Both use the paper's batch size, all cores and random weights.
-They take turns, and each figure is a median over the rounds. Besides the precision that kshf would
-choose, fp32 is timed once, and so is int16 if this CPU would take it for want of bf16.
+Run as ``python -m benchmarks.training``. Each loop has a process of its own, since kshf's changes
+how memory is allocated. All use the paper's batch size, all cores and random weights. They take
+turns, and each figure is a median over the rounds.
 """
 
 import json
@@ -16,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 MODELS = {"resnet50": ("resnet50", 64), "xception": ("legacy_xception", 32)}
-WARM_UP, PLAIN_STEPS, TUNED_STEPS = 2, 3, 6
+WARM_UP, STEPS = 1, 2
 ROUNDS = 3
 
 
@@ -44,34 +43,39 @@ def stopwatch() -> Any:
     return Stopwatch()
 
 
-def plain(model: str) -> dict[str, Any]:
-    """The loop of Lightning's tutorial, on float tensors that are in memory already."""
+def plain(model: str, precision: str) -> dict[str, Any]:
+    """The loop of Lightning's tutorial, on tensors in memory. In bf16 they are channels-last."""
     import timm
     import torch
     from lightning.pytorch import LightningModule, Trainer
     from torch.utils.data import DataLoader, TensorDataset
 
+    layout = torch.contiguous_format if precision == "32-true" else torch.channels_last
+
     class Plain(LightningModule):
         def __init__(self) -> None:
             super().__init__()
-            self.network = timm.create_model(MODELS[model][0], num_classes=2)
+            self.network = timm.create_model(MODELS[model][0], num_classes=2).to(
+                memory_format=layout
+            )
 
         def training_step(self, batch: Any) -> torch.Tensor:
-            return torch.nn.functional.cross_entropy(self.network(batch[0]), batch[1])
+            logits = self.network(batch[0].contiguous(memory_format=layout))
+            return torch.nn.functional.cross_entropy(logits, batch[1])
 
         def configure_optimizers(self) -> torch.optim.Optimizer:
             return torch.optim.SGD(self.parameters(), 1e-4, momentum=0.9, weight_decay=1e-4)
 
     batch_size, watch = MODELS[model][1], stopwatch()
-    count = batch_size * (WARM_UP + PLAIN_STEPS)
+    count = batch_size * (WARM_UP + STEPS)
     images = TensorDataset(torch.randn(count, 3, 224, 224), torch.arange(count) % 2)
     quiet: Any = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
-    trainer = Trainer(max_epochs=1, devices=1, callbacks=[watch], **quiet)
+    trainer = Trainer(max_epochs=1, devices=1, precision=precision, callbacks=[watch], **quiet)
     trainer.fit(Plain(), DataLoader(images, batch_size, shuffle=True))
     return watch.result(batch_size)
 
 
-def tuned(model: str, precision: str) -> dict[str, Any]:
+def ours(model: str, precision: str) -> dict[str, Any]:
     """What ``kshf train`` runs in a fold, from reading the cache to augmenting."""
     from kshf.allocator import let_threads_sleep, use_huge_pages
 
@@ -94,7 +98,7 @@ def tuned(model: str, precision: str) -> dict[str, Any]:
         data = method.datamodule(screen_cohort(open_cohort(config.cohort, method.cache), config))
         data.prepare_data()
         data.use(data.split(data.recordings.index, data.recordings.index[:0]).train)
-        limits = {"max_steps": WARM_UP + TUNED_STEPS, "limit_val_batches": 0}
+        limits = {"max_steps": WARM_UP + STEPS, "limit_val_batches": 0}
         history = History(Path(folder) / "history.json", "benchmark")
         trainer = fit_trainer(method.trainer_settings | limits, history)
         trainer.callbacks.append(watch := stopwatch())
@@ -111,32 +115,35 @@ def in_new_process(*arguments: str) -> dict[str, Any]:
 
 
 def main() -> None:
-    from benchmarks.common import processor
-    from kshf.console import show_table
-    from kshf.models.kernels import fixed_point
-    from kshf.training.trainers import on_hardware
+    from benchmarks.common import print_markdown, processor
+    from kshf.devices import has_bf16
 
-    rows, chosen = [], on_hardware({"precision": "auto"})["precision"]
+    chosen = "bf16-mixed" if has_bf16() else "32-true"
+    loops = {"Plain Lightning, fp32": ("plain", "32-true")}
+    if has_bf16():
+        loops["Stock torch, bf16 and channels-last"] = ("plain", chosen)
+    loops[f"kshf, {chosen}"] = ("ours", chosen)
+    rows = []
     for model in MODELS:
-        peers: list[float] = []
-        runs: dict[str, list[dict[str, Any]]] = {chosen: []}
-        for _ in range(ROUNDS):
-            peers.append(in_new_process("plain", model)["speed"])
-            runs[chosen].append(in_new_process("tuned", model, chosen))
-        for other in ("int16-mixed", "32-true") if fixed_point.REPAYS else ("32-true",):
-            if other != chosen:
-                runs[other] = [in_new_process("tuned", model, other)]
-        peer = statistics.median(peers)
-        for precision, own in runs.items():
-            ours = {key: statistics.median(run[key] for run in own) for key in own[0]}
-            speeds = f"{peer:.1f}", f"{ours['speed']:.1f}", f"{ours['speed'] / peer:.2f}x"
-            rows.append((model, *speeds, precision, f"{ours['loading']:.1%}"))
-    header = ("Model", "Plain fp32", "kshf", "Ratio", "Precision", "Data loading")
-    show_table(f"Training on {processor()}, in images per second", header, rows)
+        rounds = [
+            {name: in_new_process(loop, model, bits) for name, (loop, bits) in loops.items()}
+            for _ in range(ROUNDS)
+        ]
+        speeds, waits = (
+            {name: statistics.median(each[name][key] for each in rounds) for name in loops}
+            for key in ("speed", "loading")
+        )
+        slowest = speeds["Plain Lightning, fp32"]
+        rows += [
+            (model, name, f"{speed:.1f}", f"{speed / slowest:.2f}x", f"{waits[name]:.1%}")
+            for name, speed in speeds.items()
+        ]
+    print(f"{processor()}\n")
+    print_markdown(("Model", "Loop", "Images per second", "Over plain", "Spent loading"), rows)
 
 
 if __name__ == "__main__":
     if len(sys.argv) > 1:
-        print(json.dumps({"plain": plain, "tuned": tuned}[sys.argv[1]](*sys.argv[2:])))
+        print(json.dumps({"plain": plain, "ours": ours}[sys.argv[1]](*sys.argv[2:])))
     else:
         main()

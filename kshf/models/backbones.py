@@ -10,7 +10,7 @@ from kshf.devices import fast_layout, importing
 from kshf.errors import KshfError
 from kshf.models.level_channels import level_channels
 from kshf.models.network import Network
-from kshf.models.stages import first_stages, stage_maps
+from kshf.models.stages import first_stages, mean_and_variation, stage_maps
 
 with importing("torchvision"):
     import torchvision
@@ -102,6 +102,7 @@ class BackboneNetwork(Network):
         self.is_cut = cut is not None
         if cut:
             self.backbone, width = cut
+            self.is_shift_invariant = False  # For Grad-CAM: the SD weighs each moment differently.
         self.head = nn.Linear(width, classes)
         self.to(memory_format=torch.channels_last)
 
@@ -125,7 +126,7 @@ class BackboneNetwork(Network):
     def trace(self, images: Tensor) -> tuple[Tensor | None, Tensor]:
         if self.is_cut:
             maps = stage_maps(self.backbone, self.normalise(images))
-            return maps if maps.shape[2] > 1 else None, maps.float().mean(dim=(2, 3))
+            return maps if maps.shape[2] > 1 else None, mean_and_variation(maps)
         maps = self.backbone.forward_features(self.normalise(images))
         is_spatial = maps.ndim == 4 and getattr(self.backbone, "output_fmt", "NCHW") == "NCHW"
         return maps if is_spatial else None, self.backbone.forward_head(maps)

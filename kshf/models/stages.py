@@ -12,7 +12,7 @@ class _LastStageDone(Exception):
 
 
 def first_stages(backbone: Any, max_stride: int, image: Tensor) -> tuple[nn.Module, int] | None:
-    """A copy without the stages beyond ``max_stride``, and the channels of its output.
+    """A copy without the stages beyond ``max_stride``, and how many features it gives.
 
     Run the copy by :func:`stage_maps`. The result is ``None`` if there is nothing to cut off, or
     no stage to keep, as in a vision transformer. So it is for the few networks, such as HRNet,
@@ -35,12 +35,19 @@ def first_stages(backbone: Any, max_stride: int, image: Tensor) -> tuple[nn.Modu
         output.sum().backward()
     _remove_unused(backbone, last)
     backbone.zero_grad()
-    return backbone.train(), _as_maps(backbone, output).shape[1]
+    return backbone.train(), mean_and_variation(_as_maps(backbone, output)).shape[1]
 
 
 def stage_maps(backbone: Any, images: Tensor) -> Tensor:
     """The output of :func:`first_stages`, ``(batch, channels, rows, columns)``."""
     return _as_maps(backbone, _last_output(backbone, images))
+
+
+def mean_and_variation(maps: Tensor) -> Tensor:
+    """Each channel's mean, then its SD over time, which tells a passing sound from a steady one."""
+    over_time = maps.float().mean(dim=2)
+    deviation = (over_time.var(dim=2, correction=0) + 1e-6).sqrt()
+    return torch.cat([over_time.mean(dim=2), deviation], dim=1)
 
 
 def _stop(layer: nn.Module, inputs: object, output: object) -> None:
