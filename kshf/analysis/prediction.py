@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from kshf.cohort.published import published_id
 from kshf.cohort.stores import Store
 from kshf.evaluation.pooling import pool_subjects, probability_columns
 from kshf.inference.explanation import Explanation, explain
 from kshf.inference.inputs import Inputs
+from kshf.inference.public_sets import is_public, named_among
 from kshf.inference.saved import SavedModel
 
 
@@ -30,7 +30,10 @@ class Prediction:
 
     @cached_property
     def raw(self) -> pd.DataFrame:
-        """Uncalibrated, with each recording's ``subject``, ``problem`` and ``in_training``."""
+        """Uncalibrated, with each recording's ``subject``, ``problem`` and ``in_training``.
+
+        A ``namesake`` has only the name of a public recording that the model was trained on.
+        """
         table = self.inputs.table
         findable = table[~table.status.isin(["ambiguous", "bad_row"])]
         raw = self.model.raw_predictions(list(findable.path), self._store)
@@ -47,11 +50,16 @@ class Prediction:
         trained_on = set(self.model.card["trained_on"])
         usable = zip(table.path, raw.status == "ok", strict=True)
         seen = [ok and self._store.sha256(file) in trained_on for file, ok in usable]
-        named = table.recording.map(published_id).isin(self.model.card.get("trained_on_ids", ()))
+        named = named_among(table.recording, self.model.card.get("trained_on_ids", ()))
+        in_training = np.array(seen, bool)
+        if named.any():
+            public = any(seen) or is_public(table, self._store, self.inputs.layouts)
+            in_training = in_training | (named & public)
         return raw.assign(
             recording=table.recording,
             subject=table.subject,
-            in_training=named | np.array(seen, bool),
+            in_training=in_training,
+            namesake=named & ~in_training,
         )
 
     @cached_property

@@ -27,6 +27,7 @@ class Inputs:
     channel: str | None
     notes: tuple[str, ...]
     accept_truncated: bool | None = None
+    layouts: tuple[str, ...] = ()
 
     def labels_for(self, classes: Sequence[str]) -> pd.Series:
         """Each label as one of a model's classes; empty where it is none of them.
@@ -76,6 +77,7 @@ def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Inputs:
         channel=options["channel"],
         accept_truncated=options.get("accept_truncated"),
         notes=tuple(dict.fromkeys(note for cohort in cohorts for note in _notes(cohort))),
+        layouts=tuple(cohort.layout for cohort in cohorts),
     )
 
 

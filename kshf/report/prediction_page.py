@@ -46,6 +46,11 @@ def publish_prediction(
         warn("This model told the classes apart no better than chance when it was validated.")
     if len(seen := raw.recording[raw.in_training]):
         warn(f"{len(seen)} of these recordings were in training: {some_of(seen)}")
+    if len(namesakes := raw.recording[raw.namesake]):
+        err.print(
+            "Note: these have the IDs of public recordings that the model was trained on. Their "
+            f"sound is not recognised, so they count as new: {some_of(namesakes)}."
+        )
 
     if path is not None:
         out.print(f"Recordings  {path}")

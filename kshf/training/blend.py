@@ -61,7 +61,7 @@ class Blend(Baseline):
             self._drop_network()
 
     def datamodule(self, cohort: Cohort) -> CohortDataModule:
-        if seen := self.seen.among(cohort.table)[0]:
+        if seen := self.seen.among(cohort)[0]:
             warn(
                 f"{self.weights} was trained on {counted(len(seen), 'subject')} of this cohort, so "
                 "its views are left out, and the classical views decide alone."

@@ -64,7 +64,7 @@ def _train_and_test(learner: Learner, fold: Fold, callbacks: Sequence[Callback])
             callbacks=callbacks,
         )
     used = data.recordings.loc[data.samples.row[fold.samples.train | split.test].unique()]
-    method.save(module, run.model_folder / name, method.seen | Seen.of(used))
+    method.save(module, run.model_folder / name, method.seen | Seen.of(used, data.cohort))
 
     threshold = None
     if learner.decision_folds(fold):

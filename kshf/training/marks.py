@@ -25,7 +25,7 @@ def find_marks(
 
     rows = {row for fold in folds for row in data.samples.row[fold.samples.test]}
     tested = set(data.recordings.subject[sorted(rows)])
-    seen, namesakes = (sorted(tested & found) for found in method.seen.among(data.recordings))
+    seen, namesakes = (sorted(tested & names) for names in method.seen.among(data.cohort))
     if seen:
         leaks.append("weights")
         warn(

@@ -5,13 +5,18 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
+from kshf.cohort import Cohort
 from kshf.cohort.published import published_id
 from kshf.errors import KshfError
 from kshf.inference.card import CARD, member_path, model_folder, read_card
+from kshf.inference.public_sets import is_public, named_among
 from kshf.models.checkpoints import read_note
+
+_PUBLIC: WeakKeyDictionary[Cohort, frozenset[str]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,11 @@ class Seen:
     published: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, recordings: pd.DataFrame) -> Self:
+    def of(cls, recordings: pd.DataFrame, cohort: Cohort) -> Self:
         """These rows of a screened cohort."""
         named = recordings.subject[recordings.subject != recordings.recording]
-        published = frozenset(map(published_id, recordings.recording)) - {""}
+        public = _public_recordings(cohort).intersection(recordings.recording)
+        published = frozenset(map(published_id, public))
         return cls(frozenset(recordings.sha256), frozenset(map(_digest, named)), published)
 
     @classmethod
@@ -51,14 +57,17 @@ class Seen:
         """As text, for the header of a safetensors file."""
         return json.dumps({name: sorted(items) for name, items in vars(self).items()})
 
-    def among(self, recordings: pd.DataFrame) -> tuple[set[str], set[str]]:
+    def among(self, cohort: Cohort) -> tuple[set[str], set[str]]:
         """The subjects of a cohort who were seen, and those who only share an ID with one who was.
 
         IDs such as 001 recur in unrelated cohorts, so they count once any recording is shared too.
         """
+        recordings = cohort.table
         shared = recordings.sha256.isin(self.files)
-        shared |= recordings.recording.map(published_id).isin(self.published)
-        namesakes = recordings.subject.map(_digest).isin(self.subjects)
+        namesakes = named_among(recordings.recording, self.published)
+        if namesakes.any():
+            shared |= namesakes & recordings.recording.isin(_public_recordings(cohort))
+        namesakes |= recordings.subject.map(_digest).isin(self.subjects)
         if not shared.any():
             return set(), set(recordings.subject[namesakes])
         seen = recordings.group.isin(recordings.group[shared | namesakes])
@@ -75,6 +84,13 @@ def weights_of_run(run: Path) -> Path:
         raise KshfError(f"model.weights: {run} is {spec['name']}, which has no network of its own")
     name = member if spec["kind"] == "network" else spec.get("backbone_file", "backbone")
     return member_path(folder, name, ".safetensors")
+
+
+def _public_recordings(cohort: Cohort) -> frozenset[str]:
+    if cohort not in _PUBLIC:  # Each fold asks, and the answer may take reading some recordings.
+        public = is_public(cohort.table, cohort.store, [cohort.layout])
+        _PUBLIC[cohort] = frozenset(cohort.table.recording[public])
+    return _PUBLIC[cohort]
 
 
 def _digest(subject: str) -> str:

@@ -103,7 +103,7 @@ def assemble(
             for level in ("recording", "subject")
         },
         "trained_on": sorted({*scored.sha256, *method.seen.files}),
-        "trained_on_ids": sorted((method.seen | Seen.of(scored)).published),
+        "trained_on_ids": sorted((method.seen | Seen.of(scored, cohort)).published),
         "familiar": _familiar(learner, records),
     }
     if config.data.kind == "images":

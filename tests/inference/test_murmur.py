@@ -11,16 +11,20 @@ import pandas as pd
 import pytest
 import soundfile
 import torch
-from scipy.signal import butter, sosfilt
+from scipy.signal import butter, resample_poly, sosfilt
 from sklearn.metrics import roc_auc_score
 
 import kshf
 from kshf.cli.launch import compose
-from kshf.cohort import load_cohort
+from kshf.cohort import load_cohort, screen
 from kshf.cohort.simulator import OTHERS, Heart, heart_recording, other_recording, write_cohort
+from kshf.dsp.likeness import LANDMARKS_VERSION
 from kshf.evaluation.caveats import caveats
+from kshf.hashing import file_sha256
 from kshf.inference.card import SHIPPED
+from kshf.inference.public_sets import INDEX
 from kshf.models.network import as_input
+from kshf.training.provenance import Seen
 
 
 @pytest.fixture(scope="module")
@@ -80,20 +84,64 @@ def test_another_device_is_unfamiliar_only_to_a_model_that_hears_it(murmur, trai
     assert list(found.str.contains("unfamiliar")) == [False, True]
 
 
-def test_a_cohort_that_it_was_trained_on_is_known_by_its_names(trained, hearts, tmp_path, capsys):
-    start = ["model=tcn", "model.weights=murmur", "model.epochs=1", "model.epoch_size=null"]
-    start += ["model.learning_rate=1e-5", "protocol.folds=2"]
-    new = trained(*start, *two_classes(hearts))
-    assert (new.metrics["leaky"], new.scores["auc"]["value"] > 0.9) == (False, True)
+START = ["model=tcn", "model.weights=murmur", "model.epochs=1", "model.epoch_size=null"]
+START += ["model.learning_rate=1e-5", "protocol.folds=2"]
 
-    folder = shutil.copytree(hearts.parent, tmp_path / "circor")
-    (folder / "s0001_1.wav").rename(folder / "2530_AV.wav")
+
+def renamed(hearts, folder, name):
+    """The manifest of a copy of the cohort, in which one recording has another name."""
+    shutil.copytree(hearts.parent, folder)
+    (folder / "s0001_1.wav").rename(folder / name)
     sheet = folder / "manifest.csv"
-    sheet.write_text(sheet.read_text().replace("s0001_1", "2530_AV"))
-    assert "leaky weights" in caveats(trained(*start, *two_classes(sheet)).metrics)
+    sheet.write_text(sheet.read_text().replace("s0001_1.wav", name))
+    return sheet
+
+
+def test_a_name_like_circors_does_not_make_a_subject_seen(
+    trained, hearts, tmp_path, capsys, kshf_command
+):
+    sheet = renamed(hearts, tmp_path / "clinic", "2530_AV.wav")
+    run = trained(*START, *two_classes(sheet))
+    assert (run.metrics["leaky"], run.scores["auc"]["value"] > 0.9) == (False, True)
+    assert "If they are the same people" in capsys.readouterr().err
+    printed = kshf_command("predict", "murmur", sheet.with_name("2530_AV.wav"))
+    assert ("count as new" in printed, "were in training" in printed) == (True, False)
+    cohort = screen(load_cohort(sheet))
+    assert not Seen.of(cohort.table, cohort).published
+
+
+def test_a_converted_recording_that_it_was_trained_on_is_known(
+    trained, hearts, tmp_path, capsys, real_data
+):
+    sheet = renamed(hearts, tmp_path / "circor", "2530_AV.wav")
+    signal, rate = soundfile.read(real_data / "circor2022_more/audio/2530_AV.flac")
+    soundfile.write(sheet.with_name("2530_AV.wav"), resample_poly(signal, 2, 1) / 2, 2 * rate)
+    assert "leaky weights" in caveats(trained(*START, *two_classes(sheet)).metrics)
     best = trained("experiment=best", *two_classes(sheet))
     assert "its views are left out" in capsys.readouterr().err
     assert (best.metrics["leaky"], best.card["model"]["networks"]) == (False, [])
+
+
+def test_the_other_visits_of_its_children_are_known(murmur, real_data, kshf_command, tmp_path):
+    folder = real_data / "circor2022_more"
+    rows = pd.read_csv(folder / "manifest.csv")
+    used = rows.file.map(lambda name: file_sha256(folder / name)).isin(murmur.card["trained_on"])
+    others = rows[rows.subject.isin(rows.subject[used]) & ~rows.visit.isin(rows.visit[used])]
+    strangers = rows[~rows.subject.isin(rows.subject[used])].head(3)
+    assert others.visit.nunique() == 7
+    table = pd.concat([others.drop_duplicates("visit"), strangers])
+    table = table.assign(file=[folder / name for name in table.file], subject=table.visit)
+    table[["file", "subject"]].to_csv(sheet := tmp_path / "visits.csv", index=False)
+    assert "7 of these recordings were in training" in kshf_command("predict", "murmur", sheet)
+    seen = Seen.by(SHIPPED / "murmur/fold_0.safetensors")
+    seen |= Seen.by(SHIPPED / "murmur/fold_1.safetensors")
+    cohort = screen(load_cohort(sheet, labelled=False))
+    assert seen.among(cohort) == (set(others.visit.astype(str)), set())
+
+
+def test_the_index_of_public_sets_has_todays_landmarks():
+    with np.load(INDEX) as index:
+        assert index["version"] == LANDMARKS_VERSION
 
 
 def test_the_evidence_for_a_murmur_lies_in_it(murmur, trained, hearts):

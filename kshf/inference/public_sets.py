@@ -1,0 +1,65 @@
+"""Recognising the subjects of CirCor and CinC 2016 in a cohort, even after a change of format.
+
+Any cohort may have a file named ``50001_MV.wav``, so a name alone proves nothing. It counts as a
+public ID only if the cohort has the publisher's layout, or if one of its recordings is the same
+sound as the public one of that ID. ``python -m benchmarks.public_sets`` writes the shipped index.
+"""
+
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from kshf.cohort.published import published_id
+from kshf.cohort.stores import Store
+from kshf.dsp.likeness import bands, landmarks
+from kshf.dsp.types import Array
+from kshf.errors import RecordingError
+from kshf.inference.card import SHIPPED
+
+INDEX = SHIPPED / "public_sets.npz"
+"""``keys`` are a few landmarks of each recording, under its ID in ``ids``. Each row of ``visits``
+holds two IDs of one person. ``version`` is that of the landmarks."""
+
+_FEWEST_SHARED_KEYS = 2
+_MOST_READ = 40
+
+
+def named_among(recordings: pd.Series, ids: Iterable[str]) -> pd.Series:
+    """Whether each recording's name has one of these IDs, or that of the person's other visit."""
+    known = set(ids)
+    if known:
+        known |= {i for visits in _index()["visits"].tolist() if known & {*visits} for i in visits}
+    return recordings.map(published_id).isin(known)
+
+
+def is_public(table: pd.DataFrame, store: Store, layouts: Collection[str]) -> pd.Series:
+    """Whether each row's name is a public ID, in a cohort that holds that public set."""
+    ids = table.recording.map(published_id)
+    sets = ids.str.partition(":")[0]
+    held = [
+        name
+        for name in set(sets) - {""}
+        if name in layouts or _has_public_sound(ids[sets == name], table.path, store)
+    ]
+    return sets.isin(held)
+
+
+def _has_public_sound(ids: pd.Series, paths: pd.Series, store: Store) -> bool:
+    index = _index()
+    ids = ids[ids.isin(index["ids"])]
+    for row, name in ids.sample(min(len(ids), _MOST_READ), random_state=0).items():
+        with suppress(RecordingError):  # Screening and prediction report a faulty file.
+            keys = landmarks(bands(*store.read(paths[row])))[:, 0]
+            public = index["keys"][index["ids"] == name]
+            if len(np.intersect1d(keys, public)) >= _FEWEST_SHARED_KEYS:
+                return True
+    return False
+
+
+@cache
+def _index() -> dict[str, Array]:
+    with np.load(INDEX) as file:
+        return dict(file)
