@@ -60,6 +60,12 @@ def peak(signal, sample_rate, *, sound):
 
 
 @representation(version=1)
+def wide(signal, sample_rate, *, sound):
+    spectrum = np.abs(np.fft.rfft(signal))[:768]
+    return pd.DataFrame([spectrum], columns=[f"embedding_{k}" for k in range(768)])
+
+
+@representation(version=1)
 def strip(signal, sample_rate, *, sound):
     image = np.resize(signal * 1e4 % 256, (4, 6, 3)).astype(np.uint8)
     return picture(image, time_s=(0, 1), band=(1, 2), scale="log")
@@ -161,3 +167,10 @@ def test_editing_a_plugin_gives_a_new_run_and_new_features(plugged, tmp_path):
 def test_a_plugin_that_does_not_fit_gets_a_clear_error(overrides, message, plugged):
     with pytest.raises(KshfError, match=message):
         plugged(*overrides)
+
+
+def test_a_feature_function_may_give_768_columns(plugged):
+    run = plugged("model=gaussian_nb", "data.function=ideas.wide", "report=true")
+    paths = run.recordings.set_index("recording").path[run.predictions.recording]
+    again = kshf.load(run.folder, fold=0, plugins=["ideas"]).predict(paths)
+    assert list(again.p_hf) == pytest.approx(list(run.predictions.p_hf))
