@@ -81,7 +81,7 @@ def test_without_jit_a_network_runs_in_torch_and_vector_features_name_the_cause(
     file = next(write_cohort(tmp_path, kind="murmurs", subjects=5).parent.glob("*.wav"))
     script = (
         "import sys, numpy, kshf; print(kshf.load('murmur').predict(sys.argv[1]).p_Present[0])\n"
-        "kshf.dsp.sample_entropy(numpy.sin(numpy.arange(500.0)))"
+        "kshf.dsp.sample_entropy(numpy.sin(numpy.arange(500.0)), 2, 0.2)"
     )
     done = python("-c", script, file, NUMBA_DISABLE_JIT="1")
     expected = kshf.load("murmur").predict(file).p_Present[0]

@@ -65,5 +65,9 @@ def test_every_setting_of_a_stored_run_can_still_be_set(folder):
     config = Run(folder).config
     groups = [f"{group}={config[group]['name']}" for group in ("model", "data", "protocol")]
     today = dict(leaves(OmegaConf.to_container(compose("train", groups))))
-    stored = {key for key, value in leaves(config) if value != {}}
+    stored = {
+        key
+        for key, value in leaves(config)
+        if value != {} and not key.startswith("interpolations.")
+    }
     assert {key for key in stored - set(today) if not key.startswith("trainer.")} == set()

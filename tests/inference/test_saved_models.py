@@ -132,10 +132,11 @@ def test_a_tampered_model_is_refused(change, message, cnn_run, tmp_path):
 @pytest.mark.parametrize(
     "folder", sorted(FIXTURES.glob("v*/*/")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )
-def test_runs_of_every_format_version_still_open(folder, kshf_command):
+def test_runs_of_every_format_version_still_open(folder, kshf_command, monkeypatch):
+    monkeypatch.syspath_prepend(FIXTURES)
     expected = json.loads((folder / "expected.json").read_text())
     found = (
-        kshf.load(folder)
+        kshf.load(folder, plugins=Run(folder).card.get("plugins", []))
         .predict(folder.parent / f"{Run(folder).metrics['sound']}.wav", calibrate=False)
         .iloc[0]
     )
