@@ -6,6 +6,14 @@ import sys
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+TEXT_SETTINGS = re.compile(
+    r"name|out|runs_dir|cache_dir|model\.weights"
+    r"|cohort\.(path|label|positive|negative|file|site|subject.*|pattern|sheet|start|end)"
+)
+"""The command line takes their values as text, even if they look like numbers or lists."""
+
+_PLAIN_WORD = re.compile(r"(?!(null|true|false|inf|nan)$)[a-z][\w.-]*", re.ASCII | re.IGNORECASE)
+
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
     """A sort key that ignores case and puts ``grade 2`` before ``grade 10``."""
@@ -39,8 +47,45 @@ def listed(items: Sequence[str]) -> str:
 def shell_quote(text: str) -> str:
     """Text as one word for this system's shell."""
     if sys.platform == "win32":
-        return text if re.fullmatch(r"[\w.:/\\-]+", text) else f'"{text}"'
+        return text if re.fullmatch(r"[\w.:/\\-]+", text) else _enclosed(text, '"')
     return shlex.quote(text)
+
+
+def setting(key: str, value: object) -> str:
+    """``key=value`` as a user must type it, so that the shell and Hydra hand on this very value."""
+    return f"{key}={shell_quote(_override_value(key, value))}"
+
+
+def escape_interpolations(text: str) -> str:
+    """Text in which OmegaConf does not expand ``${...}``."""
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+
+
+def _override_value(key: str, value: object) -> str:
+    if isinstance(value, list | tuple):
+        if len(value) == 1 and isinstance(value[0], str):  # [a] could be the name of a folder.
+            return f"[{_quoted_value(value[0])}]"
+        return f"[{','.join(_override_value('', item) for item in value)}]"
+    if not isinstance(value, str):
+        return "null" if value is None else str(value).lower()
+    is_special = re.search(r"""^(null$|$|[\s'"\[])|\s$|\$\{""", value)
+    is_split = "," in value and key != "cohort.pattern"  # A sweep splits other values at commas.
+    if _PLAIN_WORD.fullmatch(value) or (
+        TEXT_SETTINGS.fullmatch(key) and not (is_special or is_split)
+    ):
+        return value
+    return _quoted_value(value)
+
+
+def _quoted_value(text: str) -> str:
+    """Hydra gets the kind of quote that this system's shell does not use."""
+    return _enclosed(escape_interpolations(text), "'" if sys.platform == "win32" else '"')
+
+
+def _enclosed(text: str, quote: str) -> str:
+    """Hydra and Windows both double the backslashes before a quote, and escape an inner quote."""
+    doubled = re.sub(rf"(\\+)(?={quote}|\Z)", r"\1\1", text)
+    return quote + doubled.replace(quote, "\\" + quote) + quote
 
 
 def duration(seconds: float) -> str:

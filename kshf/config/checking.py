@@ -16,7 +16,7 @@ from kshf.config.values import FLAG, NUMBER, OneOf, Rule, Section, is_under, who
 from kshf.errors import KshfError
 from kshf.plugins import import_plugin
 from kshf.representation import find_representation
-from kshf.wording import did_you_mean
+from kshf.wording import did_you_mean, escape_interpolations
 
 J = TypeVar("J", bound=Job)
 
@@ -64,7 +64,16 @@ def varied(config: J, changes: Mapping[str, Any]) -> J:
 
 def stored(config: Job) -> dict[str, Any]:
     """The config as a run's ``config.yaml`` holds it."""
-    return config.as_dict() | {LINKS: config.interpolations}
+    return _escaped(config.as_dict()) | {LINKS: config.interpolations}
+
+
+def _escaped(value: Any) -> Any:
+    """The values are resolved already, so a ``${`` in a label must not be expanded again."""
+    if isinstance(value, dict):
+        return {name: _escaped(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_escaped(item) for item in value]
+    return escape_interpolations(value) if isinstance(value, str) else value
 
 
 def _typed(node: DictConfig, schema: type[J]) -> J:

@@ -21,13 +21,9 @@ from kshf.config.sources import Sources, plugin_folders, quoted
 from kshf.config.values import is_under, leaves
 from kshf.console import warn
 from kshf.errors import KshfError
-from kshf.wording import did_you_mean
+from kshf.wording import TEXT_SETTINGS, did_you_mean
 
-# Whatever these hold is text, even if it looks like a number or a list.
-_TEXT = re.compile(
-    r"name|out|runs_dir|cache_dir|model\.weights"
-    r"|cohort\.(path|label|positive|negative|file|site|subject.*|pattern|sheet|start|end)"
-)
+_QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*["]"""
 _MAY_BE_LISTS = ("cohort.sheet", "cohort.negative")
 _LISTS_BY_COMMA = ("cohort.path", "cohort.file")  # Without one, [x] is a folder's or column's name.
 _SEARCH_PATH = "hydra.searchpath"
@@ -142,7 +138,8 @@ def _setting_of_the_stack(overrides: Sequence[Override], sources: Sources) -> st
 
 def _parse(text: str, *, sweep: bool) -> Override:
     parser, (key, _, value) = OverridesParser.create(), text.partition("=")
-    literal = _TEXT.fullmatch(key.lstrip("+")) and not re.match(r"""null$|['"]|.*\$\{""", value)
+    name = key.lstrip("+")
+    literal = TEXT_SETTINGS.fullmatch(name) and not re.match(r"""null$|['"]|.*\$\{""", value)
     if literal and not value.strip():
         raise KshfError(f"{key} is empty; give it a value, or leave it out")
     if not literal:
@@ -150,10 +147,11 @@ def _parse(text: str, *, sweep: bool) -> Override:
             return parser.parse_overrides([text])[0]
         except HydraException:
             pass  # Most likely spaces, brackets or Chinese, which need only be quoted.
-    name = key.lstrip("+")
-    may_be_list = not literal or name in _MAY_BE_LISTS or (name in _LISTS_BY_COMMA and "," in value)
+    has_items = "," in value or re.fullmatch(rf"\[({_QUOTED})\]", value)
+    may_be_list = not literal or name in _MAY_BE_LISTS or (name in _LISTS_BY_COMMA and has_items)
     if may_be_list and value.startswith("[") and value.endswith("]"):
-        value = f"[{_quoted(value[1:-1].split(','))}]"
+        items = re.findall(rf"(?:^|,)\s*(?:({_QUOTED})\s*(?=,|$)|([^,]*))", value[1:-1])
+        value = f"[{','.join(in_quotes or _quoted([bare]) for in_quotes, bare in items)}]"
     else:
         value = _quoted(
             value.split(",") if sweep and not key.endswith("cohort.pattern") else [value]

@@ -34,7 +34,7 @@ from kshf.training.plan import Fold, chosen_folds, plan_folds
 from kshf.training.results import assemble, character_renderer
 from kshf.training.run import FORMAT_VERSION, Run
 from kshf.training.search import check_space
-from kshf.wording import counted
+from kshf.wording import counted, setting
 
 _NOT_OF_THE_RESULT = (
     "runs_dir",
@@ -95,7 +95,7 @@ def create_learner(
     if config.decision.goal and len(cohort.classes) != 2:
         raise KshfError(
             f"decision.{config.decision.goal['score']} needs two classes. "
-            f"cohort.negative={cohort.classes[0]} pools all others as the diseased one"
+            f"{setting('cohort.negative', cohort.classes[0])} pools all others as the diseased one"
         )
     method = choose_method(config, len(cohort.classes))
     data = method.datamodule(screen_cohort(cohort, config, begun))
