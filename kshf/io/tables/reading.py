@@ -1,4 +1,4 @@
-"""A CSV, TSV or xlsx file as a header and rows of trimmed text."""
+"""A CSV, TSV, xlsx, Stata, SPSS or SAS file as a header and rows of trimmed text."""
 
 import csv
 import io
@@ -12,11 +12,12 @@ from kshf.errors import KshfError
 from kshf.io.audio.suffixes import AUDIO_SUFFIXES
 from kshf.io.tables.limits import MAX_ROWS, MAX_SHEET_BYTES, TOO_MANY_ROWS
 from kshf.io.tables.safe_csv import unprotect
+from kshf.io.tables.statistical import STATISTICAL_FORMATS, read_statistical
 from kshf.io.tables.xlsx import read_workbook
 from kshf.io.text import decode_text
 from kshf.wording import some_of
 
-SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", *STATISTICAL_FORMATS)
 ARCHIVE_SUFFIXES = (".zip", ".7z", ".rar", ".tar", ".gz", ".tgz", ".bz2", ".xz")
 
 Row = tuple[int, list[str]]
@@ -26,6 +27,14 @@ HeaderScore = Callable[[list[str]], int]
 """How many of the columns that the caller looks for a row names."""
 
 _HEADER_WITHIN = 30
+_UNREAD_FORMATS = {
+    **dict.fromkeys((".rds", ".rda", ".rdata"), "an R"),
+    **dict.fromkeys((".mdb", ".accdb"), "an Access"),
+    **dict.fromkeys((".db", ".sqlite", ".dbf"), "a database"),
+    **dict.fromkeys((".feather", ".arrow"), "an Arrow"),
+    **dict.fromkeys((".doc", ".docx"), "a Word"),
+    **{".parquet": "a Parquet", ".jmp": "a JMP", ".numbers": "a Numbers", ".pdf": "a PDF"},
+}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\x1a"))
 
 
@@ -60,9 +69,13 @@ def read_rows(
     """Every row that is not empty, and the code page if it was inferred."""
     if path.suffix.lower() in ARCHIVE_SUFFIXES:
         raise KshfError("it is an archive; unpack it, and name the folder")
+    if kind := _UNREAD_FORMATS.get(path.suffix.lower()):
+        raise KshfError(f"it is {kind} file; save its table as CSV or xlsx")
     try:
         if path.stat().st_size > MAX_SHEET_BYTES:
             raise KshfError(f"it is larger than {MAX_SHEET_BYTES // 10**6} MB, which is the limit")
+        if path.suffix.lower() in STATISTICAL_FORMATS:
+            return _collect(read_statistical(path, encoding)), None
         data = path.read_bytes()
     except OSError as error:
         raise KshfError(f"it cannot be read ({error.strerror})") from error
