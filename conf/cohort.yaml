@@ -7,6 +7,7 @@ label: null # the label column
 classes: null # the classes to keep, such as [N,MR]
 positive: null # the diseased class, or a threshold on a numeric label such as '<=40'
 negative: null # the healthy class; all others are pooled as the diseased one
+label_range: null # the lowest and highest real value of a numeric label, such as [5,95]; others are left out
 sound: null # korotkoff or heart; korotkoff unless the layout says otherwise
 file: null # the file column, or several, as in 'recording_*'
 subject: null # the subject column

@@ -22,6 +22,7 @@ _COHORT_OPTIONS = {
     "file": "its file column",
     "positive": "its diseased class, if the names differ from the model's",
     "negative": "its healthy class; all others count as diseased",
+    "label_range": "the lowest and highest real value of a numeric label, such as 5,95",
     "pattern": "columns from each path, such as '{label}/{subject}.wav'",
     "sheet": "a table with a row for each subject",
     "channel": "the sound's channel, by name or number from 1; by default as in training",

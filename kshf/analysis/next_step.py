@@ -1,43 +1,75 @@
 """The command that trains on a cohort as ``kshf check`` understood it."""
 
+from typing import Any
+
 import pandas as pd
 
-from kshf.cohort import Cohort
-from kshf.cohort.types import SCORED
+from kshf.cohort import Cohort, load_cohort
+from kshf.cohort.subjects import join
+from kshf.cohort.types import COLUMNS, OK, SCORED
 from kshf.config.catalogue import shipped
 from kshf.config.sections import CohortConfig
 from kshf.config.values import leaves
-from kshf.wording import shell_quote
+from kshf.errors import KshfError
+from kshf.wording import setting, some_of
 
 _FOLDS = 5
+_USABLE = (*SCORED, "no_beats")  # experiment=best needs no beats.
 
 
 def train_command(cohort: Cohort, table: pd.DataFrame, settings: CohortConfig) -> list[str]:
     """The command, and before it a line for each choice that is left to the user."""
+    if cohort.pattern_choices:
+        options = (setting("cohort.pattern", pattern) for pattern in cohort.pattern_choices)
+        return ["Check again with the pattern that reads the subjects:", *options]
     usual, given = dict(leaves(shipped("cohort"))), dict(leaves(settings.as_dict()))
     usual["synthetic.kind"] = "korotkoff"
     values = {key: value for key, value in given.items() if value != usual.get(key)}
-    values |= {key: value for key, value in cohort.advice.items() if given.get(key) is None}
-    lines = []
-    if not cohort.classes and "{label" not in values.get("pattern", ""):
+    advice = {key: value for key, value in cohort.advice.items() if given.get(key) is None}
+    values |= advice
+    if "pattern" in advice and settings.path is not None:
+        try:
+            cohort, table = _under_advice(table, settings, advice)
+        except KshfError as error:
+            return [f"With the suggested pattern, one more thing must be settled: {error}"]
+    if not cohort.classes:
         return [
             "To train, give labels: by a manifest, class folders, cohort.pattern or cohort.sheet."
         ]
+    usable = table.status.isin(_USABLE) & (table.label != "")
+    classes = [
+        c for c in cohort.classes if (cohort.layout, c) != ("circor", "Unknown") or given["classes"]
+    ]
+    counts = table[usable].groupby("label").group.nunique().reindex(classes, fill_value=0)
+    if len(classes) < 2:
+        return [f"To train, two or more classes are needed; this cohort has only {classes[0]}."]
+    lines = []
+    if scarce := [name for name in classes if counts[name] < 2]:
+        lines.append(
+            "The command below will stop until each class has usable recordings of two subjects "
+            f"or more. There are too few of: {some_of(scarce)}."
+        )
     if len(cohort.classes) == 2 and cohort.positive is None:
         values["positive"] = cohort.classes[1]
         lines.append(f"If {cohort.classes[0]} is the diseased class, change cohort.positive below.")
-    usable = table.status.isin((*SCORED, "no_beats")) & (table.label != "")
-    if cohort.classes and not usable.all():
+    if not usable.all():
         values["skip_faulty"] = True
-    words = [f"cohort.{key}={shell_quote(_text(value))}" for key, value in values.items()]
-    counts = table[usable].groupby("label").group.nunique()
-    counts = counts.drop("Unknown", errors="ignore") if cohort.layout == "circor" else counts
-    if len(counts) and counts.min() < _FOLDS:
+    words = [setting(f"cohort.{key}", value) for key, value in values.items()]
+    if counts.min() < _FOLDS:
         words.append(f"protocol.folds={max(2, counts.min())}")
     return [*lines, "To train on this cohort:", " ".join(["kshf train experiment=best", *words])]
 
 
-def _text(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(str, value))}]"
-    return str(value).lower() if isinstance(value, bool) else str(value)
+def _under_advice(
+    table: pd.DataFrame, settings: CohortConfig, advice: dict[str, Any]
+) -> tuple[Cohort, pd.DataFrame]:
+    """The cohort that the advised settings give, with the faults and copies found in ``table``."""
+    cohort = load_cohort(settings.path, labelled=False, **settings.loading_options() | advice)
+    screened = table[["recording", "status", "group"]]
+    advised = cohort.table[list(COLUMNS)].merge(screened, on="recording", suffixes=("", "_before"))
+    linked = advised.groupby("group").subject.agg(set)
+    groups = join([*linked, *cohort.kin])
+    return cohort, advised.assign(
+        status=advised.status.where(advised.status != OK, advised.status_before),
+        group=advised.subject.map(groups),
+    )

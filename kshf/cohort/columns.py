@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Any, cast
 
 from kshf.errors import KshfError
-from kshf.wording import some_of
+from kshf.wording import setting, some_of
 
 Named = Mapping[str, Any]
 """The column that the user named for each role, if any; for ``file`` it may be a list."""
@@ -110,13 +110,14 @@ def role_counter(named: Named) -> Callable[[Sequence[str]], int]:
 
 def find_column(header: Sequence[str], role: str, named: Named, *, required: bool) -> int | None:
     """The position of a role's column. A column that the user named is always required."""
-    found = candidates(header, role, named)
-    if len(found) > 1:
-        names = [header[index] for index in found]
-        way_out = f"set cohort.{role}=..." if len(set(names)) > 1 else "rename all but one"
+    indices = candidates(header, role, named)
+    if len(indices) > 1:
+        names = [header[index] for index in indices]
+        options = " or ".join(setting(f"cohort.{role}", name) for name in names)
+        way_out = f"set {options}" if len(set(names)) == len(names) else "rename all but one"
         raise KshfError(f"the {role} could be in any of the columns {some_of(names)}; {way_out}")
-    if found:
-        return found[0]
+    if indices:
+        return indices[0]
     columns = some_of(filter(None, header), most=30)
     if named.get(role) is not None:
         raise KshfError(f"cohort.{role}={named[role]} is not among its columns: {columns}")

@@ -96,12 +96,7 @@ class Locator:
 
     def entry(self, written: str) -> Entry:
         """The entry for a name as written; its status says if none or several files match."""
-        name = written.replace("\\", "/")
-        literal = Path(os.path.normpath(self.root / name))
-        if os.path.isfile(literal):  # noqa: PTH113 (Path.is_file raises on an overlong name)
-            return entry_for(literal, self.root)
-        matches = self._beside(literal) or self._below_root(name)
-        matches = [path for path in matches if _rank(path) == min(map(_rank, matches))]
+        literal, matches = self._literal(written), self.matches(written)
         if len(matches) == 1:
             return entry_for(matches[0], self.root)
         entry = entry_for(literal, self.root)
@@ -111,6 +106,17 @@ class Locator:
         else:
             entry.fail("missing", f"no such file in {self.root}{self._nearest(literal)}")
         return entry
+
+    def matches(self, written: str) -> list[Path]:
+        """The files that a name could mean."""
+        literal = self._literal(written)
+        if os.path.isfile(literal):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+            return [literal]
+        matches = self._beside(literal) or self._below_root(written.replace("\\", "/"))
+        return [path for path in matches if _rank(path) == min(map(_rank, matches))]
+
+    def _literal(self, written: str) -> Path:
+        return Path(os.path.normpath(self.root / written.replace("\\", "/")))
 
     def _nearest(self, missing: Path) -> str:
         """Only files that share its rarest words are compared, so that many take little time."""

@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterable, Sequence
 from kshf.errors import KshfError
 from kshf.wording import natural_order, some_of
 
+MOST_CLASSES = 15
+"""More different names than this are taken for something else, such as people."""
+
 _BLANKS = {
     "",
     "nan",
@@ -16,6 +19,7 @@ _BLANKS = {
     "<na>",
     "null",
     "?",
+    ".",
     "#n/a",
     "#ref!",
     "#value!",

@@ -1,49 +1,29 @@
 """Telling which layout a path has, and listing its recordings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
-from kshf.cohort.columns import Named, has_column, role_counter
+from kshf.cohort.columns import Named, has_column
+from kshf.cohort.file_columns import names_files, offer_file_columns
 from kshf.cohort.files import entry_for, files_under, is_recording, recordings_among
-from kshf.cohort.finding import Found, find_sheets, read
-from kshf.cohort.manifest import list_manifest
-from kshf.cohort.patterns import apply_pattern, name_pattern
+from kshf.cohort.finding import FolderTables, find_sheets
+from kshf.cohort.label_conflicts import warn_of_path_conflicts
+from kshf.cohort.manifest import label_hint, list_manifest
+from kshf.cohort.name_patterns import name_patterns, offer_patterns
+from kshf.cohort.nearby_sheets import are_classes_despite, has_labels, sheets_of_subjects
+from kshf.cohort.other_signals import leave_out_by_name
+from kshf.cohort.patterns import apply_pattern
 from kshf.cohort.physionet import cinc_references, circor_table, is_circor, list_cinc, list_circor
-from kshf.cohort.subject_sheet import join_sheets, match_subjects, with_header
+from kshf.cohort.request import Request
+from kshf.cohort.subject_sheet import join_sheets, with_header
 from kshf.cohort.subjects import apply_subject_pattern
-from kshf.cohort.trees import read_folders, split_name
+from kshf.cohort.trees import read_folders
 from kshf.cohort.types import Listing
 from kshf.cohort.unlisted import note_unlisted
+from kshf.cohort.vocabulary import split_name
 from kshf.errors import KshfError
 from kshf.io.tables.reading import Sheet
-from kshf.wording import shell_quote, some_of
-
-
-@dataclass(frozen=True)
-class Request:
-    """The settings that say how to list a cohort. ``sheets`` have a row for each subject."""
-
-    named: Named
-    sheets: Sequence[Path] = ()
-    pattern: str | None = None
-    subject_pattern: str | None = None
-    encoding: str | None = None
-    labelled: bool = True
-
-    @property
-    def names_labels(self) -> bool:
-        """Whether the pattern gives the labels."""
-        return "{label" in (self.pattern or "")
-
-    @property
-    def names_subjects(self) -> bool:
-        """Whether a pattern gives the subjects."""
-        return "{subject" in (self.pattern or "") or self.subject_pattern is not None
-
-    def read(self, path: Path) -> Sheet:
-        """A table under these settings."""
-        return read(path, role_counter(self.named), self.encoding)
+from kshf.wording import some_of
 
 
 def list_recordings(paths: Sequence[Path], request: Request) -> Listing:
@@ -66,6 +46,8 @@ def list_recordings(paths: Sequence[Path], request: Request) -> Listing:
     if listing.layout != "file" and listing.entries:
         is_whole = path.is_dir() or listing.layout == "sheet"
         note_unlisted(listing, whole_folder=is_whole, sheets=[*paths, *(s.path for s in sheets)])
+    if listing.layout == "manifest" and not request.names_labels:
+        warn_of_path_conflicts(listing)
     if request.pattern is not None and listing.entries:
         apply_pattern(listing, request.pattern)
     if request.subject_pattern is not None:
@@ -79,12 +61,15 @@ def list_recordings(paths: Sequence[Path], request: Request) -> Listing:
 
 def _check(listing: Listing, path: Path, request: Request, *, has_sheets: bool) -> None:
     is_plain = listing.layout in ("file", "folder", "pattern", "sheet")
-    if is_plain and not any(entry.label for entry in listing.entries):
-        names = [entry.recording for entry in listing.entries]
-        found = None if request.pattern or has_sheets else name_pattern(names, [""] * len(names))
-        if "pattern" not in listing.advice and "{label" in (found or ""):
-            listing.advice["pattern"] = str(found)
-            listing.warnings.append(f"The file names seem to hold labels. {_offer(listing)}")
+    has_no_labels = not any(entry.label for entry in listing.entries)
+    if has_no_labels and listing.label_hint:
+        listing.notes.append(listing.label_hint)
+    if is_plain and has_no_labels:
+        if not (request.pattern or has_sheets or listing.advice or listing.pattern_choices):
+            names = [entry.recording for entry in listing.entries]
+            patterns = name_patterns(names, [""] * len(names))
+            if patterns and "{label" in patterns[0]:
+                offer_patterns(listing, "The file names seem to hold labels.", patterns)
         if request.labelled:
             raise KshfError(
                 " ".join(
@@ -107,10 +92,6 @@ def _check(listing: Listing, path: Path, request: Request, *, has_sheets: bool) 
             )
 
 
-def _offer(listing: Listing) -> str:
-    return f"This would fit: cohort.pattern={shell_quote(listing.advice['pattern'])}"
-
-
 def _of_sheets(named: Named, sheets: Sequence[Sheet]) -> Named:
     """The named columns that these sheets have. The others are the manifest's."""
     return {
@@ -122,17 +103,22 @@ def _of_sheets(named: Named, sheets: Sequence[Sheet]) -> Named:
 def _list_table(sheet: Sheet, request: Request, sheets: list[Sheet]) -> Listing:
     """A manifest or CirCor's table, or a sheet of subjects whose recordings lie around it."""
     named = request.named
-    if not (is_circor(sheet) or has_column(sheet.header, "file", named) or named["file"]):
-        listing = _tree(sheet.path.parent, [sheet])
-        if listing.entries and _fits(listing, sheet, request):
+    if not (is_circor(sheet) or names_files(sheet, named) or named["file"]):
+        listing = _tree(sheet.path.parent, [sheet], request)
+        if listing.entries and sheets_of_subjects(listing, [sheet], request, is_stated=True):
             sheets.append(sheet)
             listing.layout = "sheet"
             return listing
+        if offer := offer_file_columns(sheet):
+            raise KshfError(f"{sheet.path}: no file column was recognised. {offer}")
     return _list_manifests([sheet], request, sheets)
 
 
 def _list_manifests(
-    manifests: Sequence[Sheet], request: Request, sheets: Sequence[Sheet] = ()
+    manifests: Sequence[Sheet],
+    request: Request,
+    sheets: Sequence[Sheet] = (),
+    root: Path | None = None,
 ) -> Listing:
     """Several become one, in which a column tells each recording's sheet or split."""
     theirs = _of_sheets(request.named, sheets)
@@ -147,7 +133,7 @@ def _list_manifests(
                 return list_circor(
                     sheet, sheet.path.parent, label=named["label"], site=named["site"]
                 )
-            parts.append(list_manifest(sheet, named, labelled=labelled))
+            parts.append(list_manifest(sheet, named, labelled=labelled, root=root))
         except KshfError as error:
             raise KshfError(f"{sheet.path}: {error}") from error
     whole, *others = parts
@@ -180,75 +166,77 @@ def _list_folder(root: Path, request: Request, sheets: list[Sheet]) -> Listing:
     beside = root.with_name("training_data.csv") if root.name == "training_data" else None
     if beside and beside.is_file() and is_circor(table := request.read(beside)):
         return list_circor(table, root, label=named["label"], site=named["site"])
-    found = Found()
-    if not request.names_labels:
-        found = find_sheets(root, named, request.encoding, labelled=request.labelled, known=sheets)
-    if found.manifests and (listing := _from_manifests(root, found, request, sheets)):
+    tables = FolderTables()
+    # A sheet that has the file column which the user named is a manifest, wherever it lies.
+    if named["file"] and (manifests := [sheet for sheet in sheets if names_files(sheet, named)]):
+        sheets[:] = [sheet for sheet in sheets if sheet not in manifests]
+        return _list_manifests(manifests, request, sheets, root)
+    if named["file"] or not request.names_labels:
+        tables = find_sheets(root, named, request.encoding, labelled=request.labelled, known=sheets)
+    if tables.manifests and (listing := _from_manifests(root, tables, request, sheets)):
         return listing
     if table_of_texts := circor_table(root):
         return list_circor(table_of_texts, root, label=named["label"], site=named["site"])
 
-    listing = _tree(root, [*sheets, *found.others])
-    listing.notes += found.notes
+    listing = _tree(root, [*sheets, *tables.others], request)
+    listing.notes += tables.notes
     if not listing.entries:
         note_unlisted(listing, whole_folder=True)
         raise KshfError(" ".join([f"{root} holds no recordings.", *listing.notes]))
     if request.names_labels:
         listing.layout = "pattern"
         return listing
-    if any(_has_labels(sheet, named) for sheet in sheets):
+    if any(has_labels(sheet, named) for sheet in sheets):
         listing.layout = "sheet"
         return listing
-    doubt = read_folders(listing, has_subjects=request.names_subjects)
-    if listing.layout == "folder" and not sheets:
-        sheets += [s for s in found.others if _has_labels(s, named) and _fits(listing, s, request)]
-        if sheets:
-            listing.layout, listing.advice = "sheet", {}
-            names = [sheet.path.name for sheet in sheets]
-            listing.notes = [note for note in listing.notes if not note.startswith(tuple(names))]
-            listing.notes.append(f"{some_of(names)} is joined to the recordings by subject.")
-            return listing
-    if doubt:
-        listing.warnings.append(f"{doubt}. {_offer(listing)}")
+    doubt = read_folders(listing, request.pattern, has_subjects=request.names_subjects)
+    if not sheets and (nearby := sheets_of_subjects(listing, tables.others, request)):
+        labelled = [sheet for sheet in nearby if has_labels(sheet, named)]
+        has_classes = listing.layout == "class_folders" and named["label"] is None
+        if labelled and not (has_classes and are_classes_despite(listing, labelled, request)):
+            sheets += labelled
+            return _joinable(listing, labelled)
+        if not offer_file_columns(nearby[0]):
+            listing.label_hint = label_hint(with_header(nearby[0], named), used=())
+    if doubt and not (request.pattern or (sheets and not request.labelled)):
+        offer_patterns(listing, *doubt)
+    return listing
+
+
+def _joinable(listing: Listing, sheets: Sequence[Sheet]) -> Listing:
+    """The listing without the classes of its folders, since the sheets will give the labels."""
+    names = [sheet.path.name for sheet in sheets]
+    listing.notes = [note for note in listing.notes if not note.startswith((*names, "The folders"))]
+    listing.notes.append(f"{some_of(names)} is joined to the recordings by subject.")
+    listing.layout = "sheet"
+    listing.add_column("label", [""] * len(listing.entries))
     return listing
 
 
 def _from_manifests(
-    root: Path, found: Found, request: Request, sheets: Sequence[Sheet]
+    root: Path, tables: FolderTables, request: Request, sheets: Sequence[Sheet]
 ) -> Listing | None:
-    listing = _list_manifests(found.manifests, request, sheets)
-    names = some_of(sheet.path.name for sheet in found.manifests)
-    if len(found.manifests) > 1 and len({e.recording for e in listing.entries}) < len(
+    listing = _list_manifests(tables.manifests, request, sheets)
+    names = some_of(sheet.path.name for sheet in tables.manifests)
+    if len(tables.manifests) > 1 and len({e.recording for e in listing.entries}) < len(
         listing.entries
     ):
         if request.labelled:
             raise KshfError(f"{root} holds several manifests ({names}); set cohort.path to one")
-        found.notes.append(
+        tables.notes.append(
             f"There are several manifests ({names}); set cohort.path to one to use it."
         )
     elif request.labelled or any(entry.status != "missing" for entry in listing.entries):
         return listing
     else:
         example = listing.entries[0].problem if listing.entries else ""
-        found.notes.append(f"{names} is not used: none of its files is there ({example}).")
+        tables.notes.append(f"{names} is not used: none of its files is there ({example}).")
     return None
 
 
-def _tree(root: Path, sheets: Sequence[Sheet]) -> Listing:
+def _tree(root: Path, sheets: Sequence[Sheet], request: Request) -> Listing:
     files = set(files_under(root)) - {sheet.path for sheet in sheets}
     paths = recordings_among(sorted(files, key=str))
-    return Listing("folder", root, [entry_for(path, root) for path in paths])
-
-
-def _has_labels(sheet: Sheet, named: Named) -> bool:
-    header = with_header(sheet, named).header
-    return has_column(header, "label", named) or header == ["1", "2"]
-
-
-def _fits(listing: Listing, sheet: Sheet, request: Request) -> bool:
-    """Whether a sheet that nobody named for it is a table of these recordings' subjects."""
-    sheet = with_header(sheet, request.named)
-    is_keyed = has_column(sheet.header, "subject", request.named) or sheet.header[0] == "1"
-    return is_keyed and (
-        request.names_subjects or bool(match_subjects(listing, sheet, request.named)[1])
-    )
+    listing = Listing("folder", root, [entry_for(path, root) for path in paths])
+    leave_out_by_name(listing, request.pattern)
+    return listing

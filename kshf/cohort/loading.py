@@ -12,14 +12,15 @@ from typing import Any, cast, get_args
 import pandas as pd
 
 from kshf.cohort import labels
-from kshf.cohort.layouts import Request, list_recordings
-from kshf.cohort.pooled_labels import pool_labels
+from kshf.cohort.layouts import list_recordings
+from kshf.cohort.pooled_labels import keep_range, pool_labels
+from kshf.cohort.request import Request
 from kshf.cohort.subjects import note_label_changes, settle_subjects
-from kshf.cohort.types import COLUMNS, Cohort, Entry, Listing
+from kshf.cohort.types import COLUMNS, OK, Cohort, Entry, Listing
 from kshf.dsp.types import Sound
 from kshf.errors import KshfError
 from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
-from kshf.wording import counted, some_of
+from kshf.wording import counted, setting, some_of
 
 Place = str | os.PathLike[str]
 
@@ -31,6 +32,7 @@ def load_cohort(
     classes: Iterable[str | float] | None = None,
     positive: str | float | None = None,
     negative: str | float | Sequence[str | float] | None = None,
+    label_range: Sequence[float] | str | None = None,
     sound: str | None = None,
     subject: str | None = None,
     site: str | None = None,
@@ -89,6 +91,7 @@ def load_cohort(
         classes=classes,
         positive=positive,
         negative=negative,
+        label_range=label_range,
         sound=sound,
         subject_pattern=subject_pattern or (pattern if request.names_subjects else None),
         labelled=labelled,
@@ -102,6 +105,7 @@ def settle(
     classes: Iterable[str | float] | None = None,
     positive: str | float | None = None,
     negative: object = None,
+    label_range: object = None,
     sound: str | None = None,
     subject_pattern: str | None = None,
     labelled: bool = True,
@@ -112,14 +116,22 @@ def settle(
     _settle_labels_and_sites(listing, labelled=labelled)
     settle_subjects(listing, pattern=_text(subject_pattern), labelled=labelled)
     _merge_repeats(listing)
-    if classes is None and labelled:
+    if label_range is not None:
+        keep_range(listing, label_range)
+    if classes is None and (labelled or negative is not None):
         classes = listing.default_classes
     kept = _keep_classes(listing, classes)
     before = [entry.label for entry in listing.entries]
-    positive = pool_labels(listing, positive, negative)
+    positive = pool_labels(
+        listing, positive, negative, is_vetted=classes is not None or label_range is not None
+    )
     if (after := [entry.label for entry in listing.entries]) != before:
         kept = labels.sort_classes(set(after) - {""})
     ordered, diseased = _order(kept, positive, labelled=labelled)
+    present = [entry for entry in listing.entries if entry.status != "missing"]
+    if labelled and present and not any(entry.label for entry in present):
+        problems = some_of((entry.problem for entry in listing.entries), most=5)
+        raise KshfError(f"no recording has both a file and a label: {problems}")
     note_label_changes(listing)
     return Cohort(
         table=_table(listing.entries),
@@ -133,16 +145,17 @@ def settle(
         notes=(*listing.notes, *listing.warnings),
         kin=tuple(listing.kin),
         advice=listing.advice,
+        pattern_choices=listing.pattern_choices,
         outcomes=listing.outcomes,
         warnings=tuple(listing.warnings),
     )
 
 
-def _text(setting: object) -> Any:
+def _text(value: object) -> Any:
     """Hydra turns a column called 2024 into a number."""
-    if isinstance(setting, list | tuple):
-        return [str(item) for item in setting]
-    return None if setting is None else str(setting)
+    if isinstance(value, list | tuple):
+        return [str(item) for item in value]
+    return None if value is None else str(value)
 
 
 def _stated_rate(rate: object) -> int | None:
@@ -188,6 +201,12 @@ def _settle_labels_and_sites(listing: Listing, *, labelled: bool) -> None:
                 entry.fail("no_label", "it lies outside the class folders, so it has no label")
             else:
                 entry.fail("no_label", f"its label is empty{f' ({written})' if written else ''}")
+    unlabelled = [entry.recording for entry in entries if not entry.label and entry.status == OK]
+    if label_of and unlabelled:
+        listing.warnings.append(
+            f"Other recordings have labels, but there is none for "
+            f"{counted(len(unlabelled), 'recording')}: {some_of(unlabelled)}."
+        )
 
 
 def _merge_repeats(listing: Listing) -> None:
@@ -248,7 +267,7 @@ def _order(
         if positive is None and labelled:
             raise KshfError(
                 "the names do not say which class is the diseased one; "
-                f"set cohort.positive={classes[0]} or cohort.positive={classes[1]}"
+                f"set {' or '.join(setting('cohort.positive', name) for name in classes)}"
             )
     if len(classes) == 2:
         classes = sorted(classes, key=lambda name: name == positive)

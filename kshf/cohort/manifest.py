@@ -3,15 +3,20 @@
 import math
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
 
 from kshf.cohort.clips import clip_suffix, parse_time, split_clip
-from kshf.cohort.columns import Named, column_key, file_columns, find_column
+from kshf.cohort.columns import Named, column_key, find_column
+from kshf.cohort.file_columns import find_file_columns
 from kshf.cohort.files import Locator
 from kshf.cohort.labels import is_blank, label_key
+from kshf.cohort.redcap import is_redcap, record_column, rows_of_recordings
 from kshf.cohort.types import RESERVED, Entry, Listing
 from kshf.errors import KshfError
 from kshf.io.audio.limits import MAX_DURATION_S
 from kshf.io.tables.reading import Sheet
+from kshf.wording import counted, some_of
 
 CHECK_COLUMNS = (
     *("recording", "duration_s", "sample_rate", "status"),
@@ -26,23 +31,33 @@ _TOTAL = re.compile(
 _UNIT = re.compile(r"[(\[].*[)\]]|units?|%|-|years?|yrs?|kg|c?m|mmhg|bpm|hz|m?s|sec|days?|岁")
 
 
-def list_manifest(sheet: Sheet, named: Named, *, labelled: bool) -> Listing:
-    """The recordings that a sheet names, relative to its own folder."""
-    header, root = sheet.header, sheet.path.parent
+def list_manifest(
+    sheet: Sheet, named: Named, *, labelled: bool, root: Path | None = None
+) -> Listing:
+    """The recordings that a sheet names, relative to ``root`` or else to its own folder."""
+    header, root = sheet.header, root or sheet.path.parent
     is_checked = {"path", *CHECK_COLUMNS} <= set(header)
     own = {name: header.index(name) for name in CHECK_COLUMNS if is_checked}
     header = ["" if name in own else name for name in header]
-    files = file_columns(header, named)
-    found = {
-        role: find_column(header, role, named, required=labelled and role == "label")
-        for role in ("label", "subject", "site", "start", "end")
-    }
-    roles = {role: index for role, index in found.items() if index is not None}
+    files = find_file_columns(replace(sheet, header=header), named, root)
+    roles = _role_columns(header, named, labelled=labelled)
     if not sheet.rows:
         raise KshfError("it has a header but no rows")
     listing = Listing(
         "manifest", root, [], label_column=header[roles["label"]] if "label" in roles else ""
     )
+    listing.has_guessed_subjects = named.get("subject") is None and (
+        "subject" in roles and column_key(header[roles["subject"]]) in ("id", "编号")
+    )
+    if is_redcap(header):
+        sheet, unrecorded = rows_of_recordings(sheet, files, roles.get("label"))
+        listing.notes.append(
+            f"{sheet.path.name} is read as a REDCap export: a row that names a file takes its "
+            "empty cells from the other rows of its record."
+        )
+        if unrecorded:
+            count = counted(len(unrecorded), "record")
+            listing.notes.append(f"{count} of the export named no file: {some_of(unrecorded)}.")
     rows = [(number, cells + [""] * (len(header) - len(cells))) for number, cells in sheet.rows]
     _drop_clock_times(listing, sheet, roles, named)
     marks = [index for index, name in enumerate(header) if column_key(name) == "synthetic"]
@@ -84,8 +99,33 @@ def list_manifest(sheet: Sheet, named: Named, *, labelled: bool) -> Listing:
             listing.entries.append(entry)
         listing.synthetic |= any(label_key(cells[index]) in ("true", "1", "yes") for index in marks)
     note_reading(listing, sheet, {"file": files[0], **roles} if len(files) == 1 else roles, named)
+    if len(files) > 1 and named.get("file") is None:
+        names = some_of((header[index] for index in files), most=12)
+        listing.notes.append(
+            f"The files are read from the columns {names} (cohort.file changes that)."
+        )
+    if "label" not in roles:
+        listing.label_hint = label_hint(sheet, used={*roles.values(), *files, *own.values()})
     use_decimal_points(listing)
     return listing
+
+
+def _role_columns(header: list[str], named: Named, *, labelled: bool) -> dict[str, int]:
+    if is_redcap(header) and named.get("subject") is None:
+        named = {**named, "subject": header[record_column(header)]}
+    columns = {
+        role: find_column(header, role, named, required=labelled and role == "label")
+        for role in ("label", "subject", "site", "start", "end")
+    }
+    return {role: index for role, index in columns.items() if index is not None}
+
+
+def label_hint(sheet: Sheet, *, used: Collection[int]) -> str:
+    """A sentence that lists the columns which could be the label."""
+    names = some_of(
+        (name for k, name in enumerate(sheet.header) if name and k not in used), most=30
+    )
+    return names and f"cohort.label can name a column of {sheet.path.name}: {names}."
 
 
 def is_summary(cells: list[str], *, is_first: bool) -> bool:

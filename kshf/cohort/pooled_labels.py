@@ -2,43 +2,70 @@
 
 import operator
 import re
+from collections.abc import Collection
 from typing import Any
 
 from kshf.cohort import labels
+from kshf.cohort.measurements import doubtful_values, missing_codes
 from kshf.cohort.types import Listing
 from kshf.errors import KshfError
-from kshf.wording import some_of
+from kshf.wording import counted, setting, some_of
 
-_NUMBER = r"(-?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)\s*%?"
+_NUMBER = r"(-?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*%?"
 _THRESHOLD = re.compile(rf"\s*(<=|>=|<|>|≤|≥)\s*{_NUMBER}\s*")
 _SIGNS = {"<=": (operator.le, ">"), "<": (operator.lt, ">="), ">=": (operator.ge, "<")}
 _SIGNS[">"] = (operator.gt, "<=")
 _TRUE = ("1", "true", "yes", "y")
+_UNKNOWN = re.compile(
+    r"unknown|unk|missing|pending|unsure|uncertain|unclear|tbd|n\.?d|未知|不详"
+    r"|not(done|known|available|recorded|assessed)|unlabell?ed"
+)
 
 
-def pool_labels(listing: Listing, positive: Any, negative: Any) -> Any:
-    """Relabel the entries if the settings ask for it, and return what names the positive class."""
-    found = labels.sort_classes({entry.label for entry in listing.entries} - {""})
-    if not found:
+def keep_range(listing: Listing, bounds: object) -> None:
+    """``cohort.label_range``: leave out the recordings whose label is a number outside it."""
+    texts = bounds if isinstance(bounds, list | tuple) else str(bounds).strip("[]").split(",")
+    numbers = [number for text in texts if (number := _number(str(text).strip())) is not None]
+    if not (len(numbers) == len(texts) == 2 and numbers[0] <= numbers[1]):
+        raise KshfError(f"cohort.label_range={bounds} must be two rising numbers, as in [5,95]")
+    values = _values(listing, f"cohort.label_range={bounds}")
+    outside = {label for label, value in values.items() if not numbers[0] <= value <= numbers[1]}
+    if outside == set(values):
+        raise KshfError(f"no label lies in cohort.label_range={bounds}: {some_of(sorted(values))}")
+    if outside:
+        count = counted(sum(entry.label in outside for entry in listing.entries), "recording")
+        rows = _rows_with(listing, outside)
+        listing.notes.append(f"Left out, as outside cohort.label_range: {count} of {rows}.")
+        listing.entries = [entry for entry in listing.entries if entry.label not in outside]
+
+
+def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bool) -> Any:
+    """Relabel the entries if the settings ask for it, and return what names the positive class.
+
+    ``is_vetted`` says that the user has listed the real labels, so none is doubted.
+    """
+    classes = labels.sort_classes({entry.label for entry in listing.entries} - {""})
+    if not classes:
         return positive
-    for setting, rule in (("positive", positive), ("negative", negative)):
-        if _THRESHOLD.fullmatch(str(rule)) and rule not in found:
+    for side, rule in (("positive", positive), ("negative", negative)):
+        if _THRESHOLD.fullmatch(str(rule)) and rule not in classes:
             if positive is not None and negative is not None:
                 raise KshfError("with a threshold, set only one of cohort.positive and negative")
-            return _by_threshold(listing, setting, rule)
-    ticked = [name for name in found if labels.label_key(name) in _TRUE]
-    if positive is negative is None and len(found) == 2 and ticked:
-        if not labels.is_healthy_name(listing.label_column):
-            return None
-        negative = ticked[0]
-        listing.notes.append(f"The column {listing.label_column} is taken to mark the healthy.")
+            return _by_threshold(listing, side, rule, is_vetted=is_vetted)
+    if positive is negative is None and len(classes) == 2:
+        negative = _healthy_by_header(listing, classes)
+    if not is_vetted:
+        _look_for_missing_codes(listing, classes, negative)
     if negative is None:
         return positive
 
     names = negative if isinstance(negative, list | tuple) else [negative]
-    healthy = [labels.match_class(name, found, "cohort.negative") for name in names]
-    others = [name for name in found if name not in healthy]
-    if positive is not None and [labels.match_class(positive, found, "cohort.positive")] != others:
+    healthy = [labels.match_class(name, classes, "cohort.negative") for name in names]
+    others = [name for name in classes if name not in healthy]
+    if (
+        positive is not None
+        and [labels.match_class(positive, classes, "cohort.positive")] != others
+    ):
         raise KshfError(
             "cohort.negative makes all other labels positive; leave cohort.positive out"
         )
@@ -52,25 +79,129 @@ def pool_labels(listing: Listing, positive: Any, negative: Any) -> Any:
     return ill if others else None
 
 
-def _by_threshold(listing: Listing, setting: str, rule: str) -> str | None:
+def _healthy_by_header(listing: Listing, classes: list[str]) -> str | None:
+    """The code that a header such as ``is_normal`` or ``Group (1 = healthy)`` gives the healthy."""
+    column = listing.label_column
+    legend = re.findall(r"(-?\d+)\s*[=:]\s*([^\W\d][^,;/)\]=\d]*)", column)
+    meanings = {meaning.strip(): code for code, meaning in legend if code in classes}
+    healthy = [code for meaning, code in meanings.items() if labels.is_healthy_name(meaning)]
+    if not healthy and len(meanings) == 1 and all(map(labels.is_class_name, meanings)):
+        healthy = [name for name in classes if name not in meanings.values()]
+    bare = re.sub(r"^is[-_ ]?|\?$", "", column, flags=re.IGNORECASE)
+    denied = re.fullmatch(r"(?:no|non|not|without)[-_ ](.+)", bare, re.IGNORECASE)
+    denies_disease = (
+        denied and labels.is_class_name(denied[1]) and not labels.is_healthy_name(denied[1])
+    )
+    if labels.is_healthy_name(bare) or denies_disease:
+        healthy = [name for name in classes if labels.label_key(name) in _TRUE]
+    elif len(healthy) != 1 or labels.recognise_positive(*classes) not in (None, *healthy):
+        return None
+    if healthy:
+        listing.notes.append(f"In the column {column}, {healthy[0]} is taken to mark the healthy.")
+    return healthy[0] if healthy else None
+
+
+def _look_for_missing_codes(listing: Listing, classes: list[str], negative: Any) -> None:
+    """A code such as 999 is visible as a class of its own, but not once it is pooled."""
+    numbers = {name: number for name in classes if (number := _number(name)) is not None}
+    codes = missing_codes(numbers.values()) if len(numbers) == len(classes) else set()
+    healthy = set(
+        map(labels.label_key, negative if isinstance(negative, list | tuple) else [negative])
+    )
+    doubtful = [
+        name
+        for name in classes
+        if labels.label_key(name) not in healthy
+        and (
+            numbers.get(name) in codes
+            or (negative is not None and _UNKNOWN.fullmatch(labels.label_key(name)))
+        )
+    ]
+    real = [name for name in classes if name not in doubtful]
+    if not doubtful or len(real) < 2:
+        return
+    cause = (
+        f"The labels of {_rows_with(listing, doubtful)} seem to mean that the class is not known."
+    )
+    way_out = f"To leave them out, set {setting('cohort.classes', real)}"
+    if negative is not None and codes:
+        raise KshfError(f"{cause} cohort.negative would count them as diseased. {way_out}")
+    pooled = "" if negative is None else " cohort.negative counts them as diseased."
+    listing.warnings.append(f"{cause}{pooled} {way_out}")
+
+
+def _by_threshold(listing: Listing, side: str, rule: str, *, is_vetted: bool) -> str | None:
     sign, number = _THRESHOLD.findall(rule)[0]
     sign = sign.replace("≤", "<=").replace("≥", ">=")
     (compare, opposite), limit = _SIGNS[sign], float(number.replace(",", "."))
-    inside, outside, values = f"{sign}{limit:g}", f"{opposite}{limit:g}", {}
+    inside, outside = f"{sign}{limit:g}", f"{opposite}{limit:g}"
+    values = _values(listing, f"cohort.{side}={rule}")
     for entry in listing.entries:
-        if written := re.fullmatch(_NUMBER, entry.label):
-            values[entry.label] = float(written[1].replace(",", "."))
-        elif entry.label:
+        if entry.label and entry.label not in values:
             entry.fail("no_label", f"its label, {entry.label}, is no number")
+    if not any(re.search(r",(?!\d{3}$)|^-?0,", label) for label in values):  # No decimal comma.
+        for entry in listing.entries:
+            value = values.get(entry.label, 0) if "," in entry.label else None
+            if value and compare(value, limit) != compare(1000 * value, limit):
+                entry.fail(
+                    "no_label", f"its label, {entry.label}, could be {value:g} or {1000 * value:g}"
+                )
+                entry.label = ""
+        values = {e.label: values[e.label] for e in listing.entries if e.label in values}
+    if not is_vetted and (
+        doubtful := doubtful_values(values.values(), limit, listing.label_column)
+    ):
+        raise KshfError(_question(listing, values, doubtful, side, sign, limit))
+    _relabel(listing, {k: inside if compare(v, limit) else outside for k, v in values.items()})
+    ill = inside if side == "positive" else outside
+    return ill if any(entry.label == ill for entry in listing.entries) else None
+
+
+def _question(
+    listing: Listing,
+    values: dict[str, float],
+    doubtful: set[float],
+    side: str,
+    sign: str,
+    limit: float,
+) -> str:
+    rows = _rows_with(listing, [label for label, value in values.items() if value in doubtful])
+    column = f"the column {listing.label_column}" if listing.label_column else "the labels"
+    usual = sorted(set(values.values()) - doubtful)
+    if not usual:
+        scaled = setting(f"cohort.{side}", f"{sign}{limit * 100 if limit < 1 else limit / 100:g}")
+        return (
+            f"the threshold {sign}{limit:g} and {column} seem to have different units: {rows}. "
+            f"If one is a fraction and the other a percentage, set {scaled}"
+        )
+    bounds = [int(bound) if bound.is_integer() else bound for bound in (usual[0], usual[-1])]
+    return (
+        f"some values in {column} seem to be missing-value codes or to have another unit: {rows}. "
+        "Correct them, or state the range of the real values. This one leaves them out: "
+        f"{setting('cohort.label_range', bounds)}"
+    )
+
+
+def _values(listing: Listing, reason: str) -> dict[str, float]:
+    """The value of each label that is a number."""
+    written = sorted({entry.label for entry in listing.entries} - {""})
+    values = {label: value for label in written if (value := _number(label)) is not None}
     if not values:
-        shown = some_of(sorted({entry.label for entry in listing.entries}))
         raise KshfError(
-            f"cohort.{setting}={rule} needs numbers, and the labels are {shown}. "
+            f"{reason} needs numbers, and the labels are {some_of(written) or 'empty'}. "
             "cohort.label can name another column"
         )
-    _relabel(listing, {k: inside if compare(v, limit) else outside for k, v in values.items()})
-    ill = inside if setting == "positive" else outside
-    return ill if any(entry.label == ill for entry in listing.entries) else None
+    return values
+
+
+def _number(text: str) -> float | None:
+    match = re.fullmatch(_NUMBER, labels.label_key(text))
+    return float(match[1].replace(",", ".")) if match else None
+
+
+def _rows_with(listing: Listing, names: Collection[str]) -> str:
+    rows = (f"{entry.subject} ({entry.label})" for entry in listing.entries if entry.label in names)
+    return some_of(dict.fromkeys(rows), most=20)
 
 
 def _relabel(listing: Listing, classes: dict[str, str]) -> None:

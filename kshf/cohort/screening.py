@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 
 from kshf.cohort.clips import split_clip
 from kshf.cohort.copies import find_copies
+from kshf.cohort.other_signals import leave_out_by_content
 from kshf.cohort.stores import Store
 from kshf.cohort.subjects import join
 from kshf.cohort.types import OK, Cohort
@@ -109,7 +110,8 @@ def conclude(
     table, alike = _link_altered_copies(table, [found.marks for found in findings], cohort.store)
     choices = Counter(found.choice for found in findings if found.choice).most_common(5)
     notes += [*alike, *(f"In {counted(n, 'recording')} the sound is {how}." for how, n in choices)]
-    return replace(cohort, table=table, notes=tuple(dict.fromkeys((*cohort.notes, *notes))))
+    notes = list(dict.fromkeys((*cohort.notes, *notes)))
+    return leave_out_by_content(replace(cohort, table=table, notes=tuple(notes)))
 
 
 def clipped_share(channels: Array, *, min_run: int = 3) -> float:
@@ -143,7 +145,7 @@ def _examine(
         found = _measure(path, store, min_duration_s, find_marks)
     except RecordingError as error:
         found = _Findings(error.status, str(error))
-    if status != OK:
+    if status != OK and found.status != "not_sound":
         # Both faults at once, or the user would learn of the second only after mending the first.
         both = f"{problem}; also, {found.problem}" if found.problem else problem
         return found._replace(status=status, problem=both)

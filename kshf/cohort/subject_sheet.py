@@ -4,33 +4,26 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from kshf.cohort.columns import Named, candidates, find_column, role_counter
-from kshf.cohort.labels import is_blank
-from kshf.cohort.manifest import is_summary, name_covariates, note_reading, use_decimal_points
-from kshf.cohort.patterns import fields_of, id_patterns
+from kshf.cohort.columns import Named, find_column, role_counter
+from kshf.cohort.file_columns import offer_file_columns
+from kshf.cohort.label_conflicts import mark_contradictions, mark_path_conflicts
+from kshf.cohort.labels import is_blank, label_key
+from kshf.cohort.manifest import (
+    is_summary,
+    label_hint,
+    name_covariates,
+    note_reading,
+    use_decimal_points,
+)
+from kshf.cohort.subject_matching import match_subjects, other_id_column, row_finder
 from kshf.cohort.subjects import subject_key
 from kshf.cohort.types import Listing
 from kshf.errors import KshfError
 from kshf.io.tables.reading import Sheet
 from kshf.wording import counted, some_of
 
-
-def match_subjects(listing: Listing, sheet: Sheet, named: Named) -> tuple[int, list[str]]:
-    """The sheet's column of IDs, and each recording's ID: its own, or else one from its path."""
-    names = [entry.recording for entry in listing.entries]
-    options = [[entry.subject for entry in listing.entries]]
-    if not any(options[0]):
-        options = [[f.get("subject", "") for f in fields_of(p, names)] for p in id_patterns(names)]
-    columns = candidates(sheet.header, "subject", named) or [0]
-    keys = {
-        k: {_loose(cells[k]) for _, cells in sheet.rows if k < len(cells)} - {""} for k in columns
-    }
-
-    def fit(choice: tuple[int, list[str]]) -> int:
-        return len(keys[choice[0]] & set(map(_loose, choice[1])))
-
-    best = max(((k, ids) for k in columns for ids in options), key=fit)
-    return best if fit(best) else (best[0], [])
+Rows = dict[str, list[dict[str, str]]]
+"""Each subject's rows, by the subject's key."""
 
 
 def with_header(sheet: Sheet, named: Named) -> Sheet:
@@ -48,29 +41,41 @@ def with_header(sheet: Sheet, named: Named) -> Sheet:
 
 def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: Named) -> None:
     """Give each recording its subject's label, site and other columns."""
-    rows: dict[str, list[dict[str, str]]] = defaultdict(list)
-    ids, absent = [""] * len(listing.entries), []
+    rows: Rows = defaultdict(list)
+    ids = [""] * len(listing.entries)
     for sheet in sheets:
         try:
-            found = _rows_of(listing, sheet, named, rows)
+            new_ids = _add_rows(listing, sheet, named, rows)
         except KshfError as error:
-            raise KshfError(f"{sheet.path}: {error}") from error
-        ids = [new if _find(rows, new) else old or new for old, new in zip(ids, found, strict=True)]
-    merged, used = [], set()
-    for entry, subject in zip(listing.entries, ids, strict=True):
-        key = _find(rows, subject)
+            raise type(error)(f"{sheet.path}: {error}") from error
+        find = row_finder(rows, new_ids)
+        ids = [new if find(new) else old or new for old, new in zip(ids, new_ids, strict=True)]
+    keys = list(map(row_finder(rows, ids), ids))
+    merged = []
+    for entry, subject, key in zip(listing.entries, ids, keys, strict=True):
         own = rows[key] if key else []
         merged.append({"subject": subject} | {n: v for row in own for n, v in row.items() if v})
-        used.add(key)
-        if len(labels := {row.get("label", "") for row in own} - {""}) > 1:
-            entry.fail("label_conflict", f"its subject has the labels {some_of(sorted(labels))}")
+        labels = {label_key(x): x for row in own if not is_blank(x := row.get("label", ""))}
+        if len(labels) > 1:
+            several = some_of(sorted(labels.values()))
+            entry.fail("label_conflict", f"its subject has the labels {several}")
+        elif labels:
+            merged[-1]["label"] = next(iter(labels.values()))
         elif not own and not entry.label:
             entry.fail("no_label", f"the sheet has no row for its subject, {subject or '(none)'}")
-    for name in dict.fromkeys(name for each in rows.values() for row in each for name in row):
+    if any(entry.status == "label_conflict" for entry in listing.entries):
+        listing.notes += filter(None, (offer_file_columns(sheet, listing.root) for sheet in sheets))
+    names = list(dict.fromkeys(name for each in rows.values() for row in each for name in row))
+    source = some_of(sheet.path.name for sheet in sheets)
+    labels_of_sheet = [row.get("label", "") for row in merged]
+    if "label" in names and not _take_labels(listing, labels_of_sheet, source, named):
+        names.remove("label")
+    for name in names:
         before = [vars(entry).get(name, entry.extras.get(name, "")) for entry in listing.entries]
         listing.add_column(
             name, [row.get(name, old) for row, old in zip(merged, before, strict=True)]
         )
+    used = set(keys)
     if absent := [each[0]["subject"] for key, each in rows.items() if key not in used]:
         listing.notes.append(
             f"{counted(len(absent), 'subject')} of the sheet had no recording: {some_of(absent)}."
@@ -78,19 +83,43 @@ def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: Named) -> None
     use_decimal_points(listing)
 
 
-def _rows_of(
-    listing: Listing, sheet: Sheet, named: Named, rows: dict[str, list[dict[str, str]]]
-) -> list[str]:
+def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: Named) -> bool:
+    """Mark the recordings whose other labels contradict the sheet's, and say if those are used."""
+    is_named, earlier = named["label"] is not None, [entry.label for entry in listing.entries]
+    if not any(earlier):
+        if way_out := mark_path_conflicts(listing, labels, source, is_named=is_named):
+            listing.warnings.append(
+                f"{source} contradicts the class in some paths. Correct one of them or, if the "
+                f"sheet is right, set {way_out}"
+            )
+        return True
+    is_pattern = "label" in listing.pattern_fields
+    other = "cohort.pattern" if is_pattern else "the cohort's own table"
+    wrong = mark_contradictions(listing, other, earlier, source, labels, same_words_only=is_named)
+    if wrong is not None:
+        return True
+    if is_pattern and not is_named:
+        listing.notes.append(f"The labels come from cohort.pattern, and not from {source}.")
+        listing.label_column = ""
+        return False
+    listing.notes.append(f"The labels come from {source}, and not from {other}.")
+    return True
+
+
+def _add_rows(listing: Listing, sheet: Sheet, named: Named, rows: Rows) -> list[str]:
     """Add the sheet's rows by subject, and return each recording's ID."""
     header, is_headerless = sheet.header, sheet.header[0] == "1"
     find_column(header, "subject", named, required=False)
     key, ids = match_subjects(listing, sheet, named)
     if not ids:
         shown = some_of((cells[key] for _, cells in sheet.rows if key < len(cells)), most=3)
+        advice = other_id_column(listing, sheet, key) or (
+            " cohort.pattern says where {subject} stands in a path, and cohort.subject names the "
+            "column."
+        )
         raise KshfError(
             f"none of its IDs ({shown}) is that of a recording such as "
-            f"{listing.entries[0].recording}. cohort.pattern says where {{subject}} stands in a "
-            "path, and cohort.subject names the column"
+            f"{listing.entries[0].recording}.{advice}"
         )
     if is_headerless and len(header) == 2 and named["label"] is None:
         named = {**named, "label": header[1 - key]}
@@ -100,29 +129,19 @@ def _rows_of(
             roles[role] = index
     if "label" in roles:
         listing.label_column = header[roles["label"]]
-    elif not any(entry.label for entry in listing.entries):
-        listing.notes.append(
-            f"cohort.label can name a column of {sheet.path.name}: {some_of(header, most=30)}."
-        )
+    else:
+        listing.label_hint = label_hint(sheet, used=roles.values())
     titles = [f"column_{name}" for name in header] if is_headerless else header
     columns = roles | name_covariates(titles, used=roles.values())
+    recorded = set(map(subject_key, ids))
     for k, (number, cells) in enumerate(sheet.rows):
         cells = cells + [""] * (len(header) - len(cells))
-        if is_blank(cells[key]) or is_summary(cells, is_first=k == 0):
+        subject = subject_key(cells[key])
+        if is_blank(subject) or (subject not in recorded and is_summary(cells, is_first=k == 0)):
             listing.notes.append(
                 f"Row {number} of {sheet.path.name} is no subject, and is passed over."
             )
         else:
-            rows[subject_key(cells[key])].append({name: cells[i] for name, i in columns.items()})
+            rows[subject].append({name: cells[i] for name, i in columns.items()})
     note_reading(listing, sheet, roles, named)
     return ids
-
-
-def _find(rows: dict[str, list[dict[str, str]]], subject: str) -> str | None:
-    """A spreadsheet drops leading zeros, so they may be missing there."""
-    return next((key for key in (subject_key(subject), _loose(subject)) if key in rows), None)
-
-
-def _loose(subject: str) -> str:
-    key = subject_key(subject)
-    return key.lstrip("0") or key[:1]

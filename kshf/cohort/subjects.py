@@ -8,10 +8,15 @@ from pathlib import PurePosixPath
 
 from kshf.cohort.clips import split_clip
 from kshf.cohort.labels import is_blank, unify
-from kshf.cohort.patterns import name_pattern
+from kshf.cohort.name_patterns import name_patterns, offer_patterns
 from kshf.cohort.types import Entry, Listing
 from kshf.errors import KshfError
-from kshf.wording import counted, natural_order, shell_quote, some_of
+from kshf.wording import counted, natural_order, some_of
+
+_SHARED_IDS = (
+    "The file names seem to share subject IDs. Without them one person is both trained and tested "
+    "on, and the scores are too high."
+)
 
 
 class Links:
@@ -56,12 +61,16 @@ def settle_subjects(listing: Listing, *, pattern: str | None, labelled: bool) ->
             cause = "the pattern does not match its name" if pattern else "it has none"
             entry.fail("no_subject", f"other recordings have a subject ID, but {cause}")
     if not known and listing.layout not in ("file", "cinc2016"):
-        advice = " Set cohort.subject or cohort.pattern if the IDs are known."
-        advice *= listing.layout != "arrays"
+        settings = (
+            "cohort.subject or cohort.pattern" if listing.layout == "manifest" else "cohort.pattern"
+        )
+        advice = "" if listing.layout == "arrays" else f" Set {settings} if the IDs are known."
         listing.notes.append(
             "There are no subject IDs, so each recording is its own subject; scores are optimistic "
             f"if one person gave several.{advice}"
         )
+        _look_for_ids(listing)
+    elif listing.has_guessed_subjects and pattern is None and len(spelling) == len(entries):
         _look_for_ids(listing)
     if known and pattern is None and listing.layout == "class_folders":
         names = some_of(sorted(set(spelling.values()), key=natural_order))
@@ -71,15 +80,14 @@ def settle_subjects(listing: Listing, *, pattern: str | None, labelled: bool) ->
 
 def _look_for_ids(listing: Listing) -> None:
     entries = sorted(listing.entries, key=lambda entry: entry.recording)
-    if listing.layout in ("arrays", "pattern") or "pattern" in listing.advice:
+    if listing.layout == "arrays" or "pattern" in listing.advice or listing.pattern_choices:
         return
-    found = name_pattern([entry.recording for entry in entries], [entry.label for entry in entries])
-    if found and "{subject" in found:
-        listing.advice["pattern"] = found
-        listing.warnings.append(
-            "The file names seem to share subject IDs. Without them one person is both trained "
-            f"and tested on, and the scores are too high. Set cohort.pattern={shell_quote(found)}"
-        )
+    patterns = name_patterns([e.recording for e in entries], [e.label for e in entries])
+    patterns = [pattern for pattern in patterns if "{subject" in pattern]
+    if patterns and listing.pattern_fields:  # Another pattern would replace the user's.
+        listing.warnings.append(f"{_SHARED_IDS} Add {{subject}} to cohort.pattern.")
+    elif patterns:
+        offer_patterns(listing, _SHARED_IDS, patterns)
 
 
 def note_label_changes(listing: Listing) -> None:

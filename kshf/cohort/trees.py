@@ -1,43 +1,26 @@
 """What the folders of a cohort mean. Where that is in doubt, a pattern is offered instead."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from pathlib import PurePosixPath
+from statistics import median
 
-from kshf.cohort.labels import is_class_name
-from kshf.cohort.patterns import name_pattern
+from kshf.cohort.labels import MOST_CLASSES, is_class_name
+from kshf.cohort.name_patterns import name_patterns
+from kshf.cohort.patterns import fields_of
 from kshf.cohort.types import Listing
-from kshf.wording import natural_order, some_of
+from kshf.cohort.vocabulary import POSITIONS, VISIT_WORDS, kind_of_names, split_name
+from kshf.wording import natural_order, setting, some_of
 
-_SPLITS = {
-    "train": r"train(ing)?|学习|训练集?",
-    "val": r"val(id(ation|ate)?)?|dev(el(opment)?)?|验证集?",
-    "test": r"test(ing)?|eval(uation)?|hold[-_ ]?out|held[-_ ]?out|测试集?",
-}
-_KINDS = {
-    "position": r"ape?x|base|mit(ral)?|aor(tic)?|tri(cuspid)?|pul(m(onary|onic)?)?|erb'?s?|[aptm]v"
-    r"|phc|[lr][lu]sb|left|right|(left|right)[-_ ]?arm|pos(ition)?[-_ ]?\d|sup(ine)?|sit(ting)?",
-    "visit": r"(visit|session|day|week|month|take|trial|rec(ording)?)[-_ ]?\d+|before|after"
-    r"|pre|post|baseline|follow[-_ ]?up|admission|discharge|(19|20)\d\d[-_.]\d\d([-_.]\d\d)?",
-    "site": r"(site|hospital|cent(re|er)|clinic|device)[-_ ]?\w{1,3}",
-    "subject": r"(p|s|pt|id|no|sub(j(ect)?)?|pat(ient)?|participant|person|case)[-_ #]?\d+"
-    r"|\D{0,8}\d{2,}\w?",
-}
-_MOST_CLASSES = 15
+_FEW_RECORDINGS = 4
+_IMPERSONAL = re.compile(rf"{POSITIONS}|({VISIT_WORDS})-?\d+|\D{{3,}}")
 
 
-def split_name(name: str) -> str | None:
-    """``train``, ``val`` or ``test``, if a folder or sheet has a name like ``Test set``."""
-    bare = re.sub(
-        r"(^|[\W_]*)(data(set)?|set|files|audio|wavs?|split|labels)\b[\W_]*|[\W_]*\d$",
-        "",
-        name.lower(),
-    )
-    return next((part for part, words in _SPLITS.items() if re.fullmatch(words, bare)), None)
-
-
-def read_folders(listing: Listing, *, has_subjects: bool) -> str | None:
-    """Take classes and subjects from the folders, or return the reason not to.
+def read_folders(
+    listing: Listing, pattern: str | None, *, has_subjects: bool
+) -> tuple[str, list[str]] | None:
+    """Take classes and subjects from the folders, or return a reason not to and patterns to offer.
 
     Splits become a column, and folders that all recordings share are passed over.
     """
@@ -53,23 +36,45 @@ def read_folders(listing: Listing, *, has_subjects: bool) -> str | None:
     if not meaningful or 2 * sum(map(bool, levels[meaningful[0]])) <= len(entries):
         return None
     top, *below = meaningful
-    doubt = None
+    recordings = [entry.recording for entry in entries]
+    if pattern is not None and _reads_level(pattern, recordings, levels[top]):
+        return None
+    if not fields[top] and _hold_one_person_each(levels[top], recordings):
+        fields[top] = "{subject}"
     if fields[top]:
-        doubt = f"The folders {_some(levels[top])} do not look like classes"
-    elif (
+        doubt = f"The folders {_some(levels[top])} do not look like classes."
+        return doubt, _suggestions(recordings, levels, fields)
+    if (
         below
         and not has_subjects
         and not _are_people(fields[below[0]], levels[top], levels[below[0]])
     ):
-        doubt = f"The subfolders {_some(levels[below[0]])} do not look like people"
-    if doubt:
-        listing.advice["pattern"] = _suggestion(listing, levels, fields)
-        return doubt
+        doubt = f"The subfolders {_some(levels[below[0]])} do not look like people."
+        return doubt, _suggestions(recordings, levels, fields)
     listing.layout = "class_folders"
     listing.add_column("label", levels[top])
     if below:
         listing.add_column("subject", levels[below[0]])
+    classes = set(levels[top]) - {""}
+    if len(classes) > 2 and not has_subjects and not any(map(is_class_name, classes)):
+        pattern = setting("cohort.pattern", "*/" * top + "{subject}/**/*")
+        listing.notes.append(
+            f"The folders {_some(classes)} are taken for classes. "
+            f"If each is a person, set {pattern}"
+        )
     return None
+
+
+def _reads_level(pattern: str, recordings: Sequence[str], level: Sequence[str]) -> bool:
+    """Whether the user's pattern says what these folders are."""
+    pairs = [
+        (row, name)
+        for row, name in zip(fields_of(pattern, recordings), level, strict=True)
+        if row and name
+    ]
+    return bool(pairs) and any(
+        all(row[field] == name for row, name in pairs) for field in pairs[0][0]
+    )
 
 
 def _field(level: Sequence[str]) -> str:
@@ -79,50 +84,93 @@ def _field(level: Sequence[str]) -> str:
         return "*"
     prefixes = {re.split("[-_ ]", name)[0] for name in names}
     names_classes = 1 < len(prefixes) < len(names) and any(map(is_class_name, prefixes))
-    if (kind := _kind(names)) and not (kind == "subject" and names_classes):
+    if (kind := kind_of_names(names)) and not (kind == "subject" and names_classes):
         return f"{{{kind}}}"
     for mark in "_- ":
         halves = [name.rpartition(mark) for name in names]
         firsts, lasts = ({half[k] for half in halves} for k in (0, 2))
         is_grid = len(firsts) * len(lasts) == len(names) and min(len(firsts), len(lasts)) > 1
-        kinds = [_kind(half) if len(half) > 1 else None for half in (firsts, lasts)]
+        kinds = [kind_of_names(half) if len(half) > 1 else None for half in (firsts, lasts)]
         if "" not in firsts and (is_grid or any(kinds)):
             label = int(bool(kinds[0]) or (not kinds[1] and any(map(is_class_name, lasts))))
             named = [kind or ("label" if k == label else "part") for k, kind in enumerate(kinds)]
             return mark.join(f"{{{name}}}" for name in named)
-    return "{subject}" if len(names) > _MOST_CLASSES else ""
+    return "{subject}" if len(names) > MOST_CLASSES else ""
 
 
-def _kind(names: set[str]) -> str | None:
-    if all(map(split_name, names)):
-        return "split"
-    kinds = (k for k, words in _KINDS.items() if all(re.fullmatch(words, n.lower()) for n in names))
-    return next(kinds, None)
+def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> bool:
+    """Whether folders with names such as 1, 2, 3 are filled like people's, and not like classes."""
+    sizes = Counter(filter(None, folders))
+    if any(map(is_class_name, sizes)):
+        return False
+    insides = Counter(
+        _inside(folder, name) for folder, name in zip(folders, recordings, strict=True) if folder
+    )
+    recurring = [name for name, count in insides.items() if count > 1]
+    size, is_numbered = median(sizes.values()), all(re.search(r"\d", name) for name in sizes)
+    if 2 * sum(insides[name] for name in recurring) > insides.total():
+        # Files such as apex.wav and visit2.wav name no person, so their folder must.
+        parts = {part for name in recurring for part in re.split(r"[/_ ]+", name) if part}
+        if all(map(_IMPERSONAL.fullmatch, parts)) and size <= 4 * _FEW_RECORDINGS:
+            return True
+        if len(sizes) > 2 and size <= _FEW_RECORDINGS:
+            return True
+    return len(sizes) > 5 and size <= (len(sizes) if is_numbered else _FEW_RECORDINGS)
+
+
+def _inside(folder: str, recording: str) -> str:
+    """A recording's path below its folder, without its extension and a repeat of that name."""
+    path = PurePosixPath(f"/{recording}".partition(f"/{folder}/")[2])
+    return str(path.parent / re.sub(rf"^{re.escape(folder)}(?!\d)", "_", path.stem)).lower()
 
 
 def _are_people(field: str, classes: Sequence[str], names: Sequence[str]) -> bool:
     """Words that recur under several classes are no names of people, though numbers may be."""
     if field:
         return "{subject}" in field
-    found = defaultdict(set)
+    classes_of = defaultdict(set)
     for label, name in zip(classes, names, strict=True):
-        found[name].add(label)
-    words = [name for name in found if name and not re.search(r"\d", name)]
-    return 2 * sum(len(found[name]) > 1 for name in words) <= len(found)
+        classes_of[name].add(label)
+    words = [name for name in classes_of if name and not re.search(r"\d", name)]
+    return 2 * sum(len(classes_of[name]) > 1 for name in words) <= len(classes_of)
 
 
-def _suggestion(listing: Listing, levels: Sequence[Sequence[str]], fields: Sequence[str]) -> str:
+def _suggestions(
+    recordings: Sequence[str], levels: Sequence[Sequence[str]], fields: Sequence[str]
+) -> list[str]:
     fields = list(fields)
-    if "{label}" not in "".join(fields) and "" in fields:
-        fields[fields.index("")] = "{label}"
-    folders = "".join(f"{field or '*'}/" for field in fields)
-    if "{subject}" in folders:
-        return f"{folders}*"
-    labelled = next(
-        (level for level, f in zip(levels, fields, strict=True) if f == "{label}"), levels[0]
+    people = levels[fields.index("{subject}")] if "{subject}" in fields else None
+    unknown = [
+        k for k, field in enumerate(fields) if not field and _could_be_classes(levels[k], people)
+    ]
+    if unknown and "{label}" not in "".join(fields):
+        fields[unknown[0]] = "{label}"
+    # A field that occurs twice in a pattern must hold the same text at both places.
+    fields = [field if field not in fields[:k] else "*" for k, field in enumerate(fields)]
+    shared = sum(all(level) for level in levels)
+    depth = max(
+        shared,
+        max((k + 1 for k, f in enumerate(fields) if "{subject}" in f or "{label}" in f), default=1),
     )
-    recordings = [entry.recording for entry in listing.entries]
-    return folders + (name_pattern(recordings, labelled) or "{subject}")
+    folders = "".join(f"{field or '*'}/" for field in fields[:depth]) + (
+        "**/" if depth < len(fields) else ""
+    )
+    if "{subject}" in folders:
+        return [f"{folders}*"]
+    labelled = levels[fields.index("{label}")] if "{label}" in fields else [""] * len(recordings)
+    names = name_patterns(recordings, labelled)
+    if "{label}" in folders:
+        names = [name for name in names if "{label}" not in name]
+    stems = {PurePosixPath(name).stem for name in recordings}
+    is_id = kind_of_names(stems) in ("subject", None)
+    return [folders + name for name in names or ["{subject}" if is_id else "*"]]
+
+
+def _could_be_classes(level: Sequence[str], people: Sequence[str] | None) -> bool:
+    """Folders that most people have several of, such as raw and filtered, are no classes."""
+    if people is None or any(map(is_class_name, set(level))):
+        return True
+    return len(set(zip(people, level, strict=True))) < 1.5 * len(set(people))
 
 
 def _some(names: Iterable[str]) -> str:

@@ -64,6 +64,8 @@ class Cohort:
     advice: Mapping[str, str] = field(default_factory=dict)
     """``cohort`` settings that seem to be needed."""
     accept_truncated: bool = False
+    pattern_choices: tuple[str, ...] = ()
+    """Values of ``cohort.pattern`` that fit the paths equally well; the user must choose."""
 
     @property
     def store(self) -> Store:
@@ -110,7 +112,16 @@ class Listing:
     warnings: list[str] = field(default_factory=list)
     kin: list[tuple[str, ...]] = field(default_factory=list)
     advice: dict[str, str] = field(default_factory=dict)
+    pattern_choices: tuple[str, ...] = ()
+    pattern_fields: tuple[str, ...] = ()
+    """The columns that ``cohort.pattern`` has filled."""
+    left_out: list[Entry] = field(default_factory=list)
+    """Files that a note has named already."""
     label_column: str = ""
+    label_hint: str = ""
+    """A note for the case that nothing else gives labels."""
+    has_guessed_subjects: bool = False
+    """Whether the subjects come from a column such as ``ID``, which may only number the rows."""
 
     def add_column(self, name: str, values: Iterable[str]) -> None:
         """Give each entry, in order, its label, subject, site or a covariate."""

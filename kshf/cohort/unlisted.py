@@ -19,7 +19,8 @@ _NO_SIGNAL = (
 
 def note_unlisted(listing: Listing, *, whole_folder: bool, sheets: Collection[Path] = ()) -> None:
     """Name those in the ``whole_folder``, or else those that lie beside listed files."""
-    listed = {Path(split_clip(e.path)[0]) for e in listing.entries if e.status != "missing"}
+    entries = [*listing.entries, *listing.left_out]
+    listed = {Path(split_clip(e.path)[0]) for e in entries if e.status != "missing"}
     if whole_folder:
         files = files_under(listing.root, strict=False)
     else:

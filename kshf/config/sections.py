@@ -89,6 +89,7 @@ class CohortConfig(Section):
     shuffle_labels: Flag
     skip_faulty: Flag
     negative: Any = None
+    label_range: Any = None
     start: Any = None
     end: Any = None
     pattern: OptionalText = None

@@ -49,8 +49,8 @@ def screen_cohort(cohort: Cohort, config: Job, begun: Sequence[Examination] = ()
     with progress("Reading", len(calls)) as advance:
         cohort = conclude(cohort, calls, thread_count(config.threads), advance)
     if cohort.sound == "korotkoff" and cohort.table.duration_s.median() < _SHORTEST_DEFLATION_S:
-        advice = "The recordings are short for a cuff's deflation; for heart sounds set"
-        notes = (*cohort.notes, f"{advice} cohort.sound=heart.")
+        advice = "The recordings are short for a cuff's deflation; set cohort.sound=heart"
+        notes = (*cohort.notes, f"{advice} if they are heart sounds.")
         cohort = dataclasses.replace(
             cohort, notes=notes, advice={**cohort.advice, "sound": "heart"}
         )

@@ -1,0 +1,50 @@
+"""Numbers in a label column that are probably no measurement: missing-value codes, other units."""
+
+import re
+from collections.abc import Collection
+from itertools import pairwise
+
+_EJECTION_FRACTION = re.compile(r"(?<![a-z])([lr]v)?ef(?![a-z])|ejection|fevg|fevi|射血")
+_EF_PERCENT = (5, 95)
+_HIGH_CODE = re.compile(r"9+(\.9+)?|9+[78]|88+|77+")
+_LOW_CODE = re.compile(r"-(1|[789]|9+(\.9+)?|9+[78]|88+|77+)")
+
+
+def missing_codes(values: Collection[float]) -> set[float]:
+    """Those such as -1, -99 and 999 that lie well apart from all the other values."""
+    high = {value for value in values if _HIGH_CODE.fullmatch(f"{value:.10g}")}
+    low = {value for value in values if _LOW_CODE.fullmatch(f"{value:.10g}")}
+    others = set(values) - high - low
+    if not others or len(set(values)) < 3:
+        return set()
+    largest = max(map(abs, others))
+    return {value for value in high if value > 2 * largest} | {
+        value for value in low if min(others) >= 0 or -value > 2 * largest
+    }
+
+
+def doubtful_values(values: Collection[float], limit: float, column: str) -> set[float]:
+    """The values that should not be compared with the threshold ``limit`` without asking."""
+    is_usual_limit = 0.15 <= limit <= 0.8 or 15 <= limit <= 80  # That of ef_change is not.
+    if _EJECTION_FRACTION.search(column.casefold()) and is_usual_limit:
+        scale = 100 if limit < 1 else 1
+        return {v for v in values if not _EF_PERCENT[0] <= v * scale <= _EF_PERCENT[1]}
+    codes = missing_codes(values)
+    return codes | _in_another_unit(sorted(set(values) - codes), limit)
+
+
+def _in_another_unit(values: list[float], limit: float) -> set[float]:
+    """Values that are about a hundred or a thousand times off those around the threshold."""
+    groups = [[value] for value in values if value > 0][:1]
+    for lower, value in pairwise(value for value in values if value > 0):
+        if value > 20 * lower:
+            groups.append([])
+        groups[-1].append(value)
+    usual = next((group for group in groups if group[0] / 1.5 <= limit <= group[-1] * 1.5), None)
+    if usual is None or usual[-1] > 6 * usual[0]:  # A widely spread quantity has real gaps.
+        return set()
+    return {
+        value
+        for value in set(values) - set(usual)
+        if any(usual[0] / 2 <= value * factor <= usual[-1] * 2 for factor in (1e-3, 1e-2, 1e2, 1e3))
+    }

@@ -1,0 +1,83 @@
+"""REDCap's exports, which spread one subject over a row for each event and repeated form."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from kshf.cohort.columns import column_key
+from kshf.cohort.labels import is_blank, label_key
+from kshf.io.tables.reading import Row, Sheet
+
+# An export has either the raw names or the labels as its header.
+_EVENT = ("redcapeventname", "eventname")
+_FORM = ("redcaprepeatinstrument", "repeatinstrument")
+_INSTANCE = ("redcaprepeatinstance", "repeatinstance")
+
+
+def is_redcap(header: Sequence[str]) -> bool:
+    """Whether a header has REDCap's columns for events or repeats."""
+    keys = list(map(column_key, header))
+    is_labelled = "eventname" in keys and not {"recordid", "studyid", "complete"}.isdisjoint(keys)
+    return is_labelled or not {_EVENT[0], *_FORM, *_INSTANCE}.isdisjoint(keys)
+
+
+def record_column(header: Sequence[str]) -> int:
+    """The position of the record's ID. REDCap puts it first, under any name."""
+    keys = list(map(column_key, header))
+    if "recordid" in keys:
+        return keys.index("recordid")
+    others = (k for k, key in enumerate(keys) if key and key not in (*_EVENT, *_FORM, *_INSTANCE))
+    return next(others, 0)
+
+
+def rows_of_recordings(
+    sheet: Sheet, files: Sequence[int], label: int | None
+) -> tuple[Sheet, list[str]]:
+    """The rows that name a file, completed from their record's other rows; and records without any.
+
+    ``files`` and ``label`` are positions of columns. If the other rows give several labels, the row
+    is repeated with each, which later counts as a conflict.
+    """
+    width, keys = len(sheet.header), list(map(column_key, sheet.header))
+    record = record_column(sheet.header)
+    structure = [
+        next((k for k, key in enumerate(keys) if key in names), None)
+        for names in (_EVENT, _FORM, _INSTANCE)
+    ]
+
+    def place_of(cells: list[str]) -> tuple[str, ...]:
+        return tuple("" if k is None else cells[k] for k in structure)
+
+    rows = [(number, cells + [""] * (width - len(cells))) for number, cells in sheet.rows]
+    records, forms = defaultdict(list), defaultdict(set)
+    for _, cells in rows:
+        records[cells[record]].append(cells)
+        for column in (k for k in range(width) if cells[k]):
+            forms[column].add(place_of(cells)[:2])
+
+    def inherited(cells: list[str], column: int) -> list[str]:
+        event, form, _ = place_of(cells)
+        if (event, form) in forms[column]:  # The row's own form has this field, and it is empty.
+            return []
+        # A field that is asked at this event must not be taken from another one.
+        is_asked = any(other == event for other, _ in forms[column])
+        sources = (o for o in records[cells[record]] if not is_asked or place_of(o)[0] == event)
+        return list(
+            {label_key(o[column]): o[column] for o in sources if not is_blank(o[column])}.values()
+        )
+
+    completed: list[Row] = []
+    for number, cells in rows:
+        if all(is_blank(cells[k]) for k in files):
+            continue
+        empty = [k for k in range(width) if not cells[k] and k not in (*files, *structure)]
+        values = {k: inherited(cells, k) for k in empty}
+        filled = [values[k][0] if len(values.get(k, ())) == 1 else c for k, c in enumerate(cells)]
+        if label is not None and len(values.get(label, ())) > 1:
+            completed += [
+                (number, [*filled[:label], v, *filled[label + 1 :]]) for v in values[label]
+            ]
+        else:
+            completed.append((number, filled))
+    recorded = {cells[record] for _, cells in completed}
+    return replace(sheet, rows=completed), [name for name in records if name not in recorded]
