@@ -30,20 +30,20 @@ def inspect_cohort(
     """
 
     def inspect(row: Any) -> dict[str, Any]:
-        found = {"status": row.status, "problem": row.problem, "badness": _UNUSABLE}
-        found |= {"flags": "", "start_s": np.nan, "end_s": np.nan, "beat_times": ()}
-        found |= {"strip": None, "sound": None}
+        cells = {"status": row.status, "problem": row.problem, "badness": _UNUSABLE}
+        cells |= {"flags": "", "start_s": np.nan, "end_s": np.nan, "beat_times": ()}
+        cells |= {"strip": None, "sound": None}
         if not row.sha256 or row.status == "too_short":
-            return found
+            return cells
         (channels, rate, _), signal = cohort.store.read_all(row.path)
         prepared = prepare(signal, rate, sound=cohort.sound, **preparation)
         doubts = Critic(cohort.sound, own_kernels=own_kernels)(channels, signal, rate, prepared)
         if row.status == "ok" and len(prepared.beats):
-            found["badness"] = doubts.badness
+            cells["badness"] = doubts.badness
         elif row.status == "ok":
             error = NoBeatsError()
-            found |= {"status": error.status, "problem": f"{row.recording}: {error}"}
-        return found | {
+            cells |= {"status": error.status, "problem": f"{row.recording}: {error}"}
+        return cells | {
             "flags": " ".join(doubts.flags),
             "start_s": prepared.start_s,
             "end_s": prepared.end_s,
@@ -52,6 +52,6 @@ def inspect_cohort(
         }
 
     rows = list(cohort.table.itertuples())
-    found = pd.DataFrame(list(map_threads(inspect, rows, "Finding beats", threads)))
-    own = [name for name in cohort.table if name not in (*cohort.covariates, *found)]
-    return pd.concat([cohort.table[own], found], axis=1)
+    inspected = pd.DataFrame(list(map_threads(inspect, rows, "Finding beats", threads)))
+    own = [name for name in cohort.table if name not in (*cohort.covariates, *inspected)]
+    return pd.concat([cohort.table[own], inspected], axis=1)

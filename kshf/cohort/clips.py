@@ -17,17 +17,17 @@ def clip_suffix(start_s: float, end_s: float) -> str:
 
 def split_clip(name: str) -> tuple[str, float, float]:
     """The file, and the start and end in seconds."""
-    found = _NAME.fullmatch(name)
-    return (found[1], float(found[2]), float(found[3] or "inf")) if found else (name, 0, math.inf)
+    match = _NAME.fullmatch(name)
+    return (match[1], float(match[2]), float(match[3] or "inf")) if match else (name, 0, math.inf)
 
 
 def parse_time(cell: str, column: str, blank: float) -> float:
     """Seconds, from a number in the column's unit or from ``m:ss``; NaN if it is neither."""
     if is_blank(cell):
         return blank
-    found = re.fullmatch(r"((?:\d{1,4}:){0,2}\d{1,12}(?:[.,]\d*)?) *([a-z]*)", cell.lower())
-    if not found or (found[2] and not seconds_per(found[2])):
+    match = re.fullmatch(r"((?:\d{1,4}:){0,2}\d{1,12}(?:[.,]\d*)?) *([a-z]*)", cell.lower())
+    if not match or (match[2] and not seconds_per(match[2])):
         return math.nan
-    parts = [float(part) for part in reversed(found[1].replace(",", ".").split(":"))]
-    unit = 1 if len(parts) > 1 else seconds_per(f"{found[2]} {column}") or 1
+    parts = [float(part) for part in reversed(match[1].replace(",", ".").split(":"))]
+    unit = 1 if len(parts) > 1 else seconds_per(f"{match[2]} {column}") or 1
     return unit * sum(part * 60**place for place, part in enumerate(parts))

@@ -41,10 +41,10 @@ def find_copies(
     counts = np.diff(starts, append=len(votes))
     likeliest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= _FEWEST_VOTES)]
 
-    read, links, found = lru_cache(64)(bands_of), Links(), []
+    read, links, copies = lru_cache(64)(bands_of), Links(), []
     for one, other, lag in votes[starts[likeliest] + counts[likeliest] // 2].tolist():
         is_linked = links.first(groups[one]) == links.first(groups[other])
         if not is_linked and is_same_sound(read(one), read(other), lag):
             links.add([groups[one], groups[other]])
-            found.append((one, other))
-    return found
+            copies.append((one, other))
+    return copies

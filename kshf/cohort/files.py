@@ -55,7 +55,7 @@ def _rank(path: Path) -> int:
 
 def files_under(root: Path, *, strict: bool = True) -> list[Path]:
     """Every file below a folder, sorted. Links are followed unless they lead in a circle."""
-    found: list[Path] = []
+    files: list[Path] = []
     pending: list[tuple[Path, tuple[Path, ...]]] = [(root, ())]
     while pending:
         folder, above = pending.pop()
@@ -69,11 +69,11 @@ def files_under(root: Path, *, strict: bool = True) -> list[Path]:
                     if item.is_dir():
                         pending.append((folder / item.name, (*above, real)))
                     else:
-                        found.append(folder / item.name)
+                        files.append(folder / item.name)
         except OSError as error:
             if strict:
                 raise KshfError(f"{folder} cannot be listed ({error.strerror})") from error
-    return sorted(found, key=str)
+    return sorted(files, key=str)
 
 
 def entry_for(path: Path, root: Path) -> Entry:
@@ -120,8 +120,8 @@ class Locator:
 
     def _nearest(self, missing: Path) -> str:
         """Only files that share its rarest words are compared, so that many take little time."""
-        found = (self._by_word.get(word) for word in _words(missing))
-        sharing = sorted(filter(None, found), key=len)
+        by_word = (self._by_word.get(word) for word in _words(missing))
+        sharing = sorted(filter(None, by_word), key=len)
         near = dict.fromkeys(path for paths in sharing[:3] for path in paths[:_MOST_COMPARED])
         names = {_fold(path.stem): path for path in near or self._files[:_MOST_COMPARED]}
         close = get_close_matches(_fold(missing.stem), names, n=1, cutoff=0.5)

@@ -180,8 +180,9 @@ def _existing(written: object, also_in: Path | None = None) -> list[Path]:
     for place in (path, *([also_in / str(written)] if also_in else [])):
         if place.is_dir() or place.is_file():
             return [place]
-        if "*" in place.name and (found := glob.glob(glob.escape(str(place)).replace("[*]", "*"))):  # noqa: PTH207
-            return sorted(map(Path, found))
+        wildcard = glob.escape(str(place)).replace("[*]", "*")
+        if "*" in place.name and (matches := glob.glob(wildcard)):  # noqa: PTH207
+            return sorted(map(Path, matches))
     folder = next(parent for parent in path.parents if parent.is_dir())
     names = [item.name for item in folder.iterdir()]
     close = get_close_matches(path.relative_to(folder).parts[0], names)
@@ -232,21 +233,23 @@ def _merge_repeats(listing: Listing) -> None:
 def _keep_classes(listing: Listing, wanted: Iterable[str | float] | None) -> list[str]:
     """Drop the recordings of other classes, and return those that are kept."""
     counts = Counter(entry.label for entry in listing.entries if entry.label)
-    found = labels.sort_classes(counts)
+    present = labels.sort_classes(counts)
     if wanted is None:
-        return found
+        return present
     if isinstance(wanted, str | int | float):
         wanted = [wanted]
-    kept = list(dict.fromkeys(labels.match_class(name, found, "cohort.classes") for name in wanted))
+    kept = list(
+        dict.fromkeys(labels.match_class(name, present, "cohort.classes") for name in wanted)
+    )
     if not kept:
-        raise KshfError(f"cohort.classes is empty; choose from: {some_of(found, most=20)}")
+        raise KshfError(f"cohort.classes is empty; choose from: {some_of(present, most=20)}")
     listing.entries = [
         entry
         for entry in listing.entries
         if entry.label in ("", *kept) or entry.status == "label_conflict"
     ]
     if dropped := [
-        f"{name} ({counted(counts[name], 'recording')})" for name in found if name not in kept
+        f"{name} ({counted(counts[name], 'recording')})" for name in present if name not in kept
     ]:
         listing.notes.append(f"Left out, as not among cohort.classes: {some_of(dropped)}.")
     return kept
@@ -257,8 +260,8 @@ def _order(
 ) -> tuple[tuple[str, ...], str | None]:
     """The classes in their final order, and the positive one."""
     if labelled and len(classes) < 2:
-        found = f"only {classes[0]}" if classes else "no labels"
-        raise KshfError(f"two or more classes are needed, but the cohort has {found}")
+        present = f"only {classes[0]}" if classes else "no labels"
+        raise KshfError(f"two or more classes are needed, but the cohort has {present}")
     positive = None
     if wanted is not None and classes:
         positive = labels.match_class(wanted, classes, "cohort.positive")

@@ -105,18 +105,13 @@ def _look_for_missing_codes(listing: Listing, classes: list[str], negative: Any)
     """A code such as 999 is visible as a class of its own, but not once it is pooled."""
     numbers = {name: number for name in classes if (number := _number(name)) is not None}
     codes = missing_codes(numbers.values()) if len(numbers) == len(classes) else set()
-    healthy = set(
-        map(labels.label_key, negative if isinstance(negative, list | tuple) else [negative])
-    )
-    doubtful = [
-        name
-        for name in classes
-        if labels.label_key(name) not in healthy
-        and (
-            numbers.get(name) in codes
-            or (negative is not None and _UNKNOWN.fullmatch(labels.label_key(name)))
-        )
-    ]
+    doubtful = [name for name in classes if numbers.get(name) in codes]
+    if negative is not None:
+        healthy = negative if isinstance(negative, list | tuple) else [negative]
+        doubtful += [name for name in classes if _UNKNOWN.fullmatch(labels.label_key(name))]
+        doubtful = [
+            n for n in doubtful if labels.label_key(n) not in map(labels.label_key, healthy)
+        ]
     real = [name for name in classes if name not in doubtful]
     if not doubtful or len(real) < 2:
         return
@@ -139,18 +134,20 @@ def _by_threshold(listing: Listing, side: str, rule: str, *, is_vetted: bool) ->
     for entry in listing.entries:
         if entry.label and entry.label not in values:
             entry.fail("no_label", f"its label, {entry.label}, is no number")
-    if not any(re.search(r",(?!\d{3}$)|^-?0,", label) for label in values):  # No decimal comma.
+    # Unless some label has a plain decimal comma, 1,250 may be either 1.25 or 1250.
+    if not any(re.search(r",(?!\d{3}$)|^-?0,", label) for label in values):
+        unclear = {
+            k: v
+            for k, v in values.items()
+            if "," in k and compare(v, limit) != compare(1000 * v, limit)
+        }
+        values = {label: value for label, value in values.items() if label not in unclear}
         for entry in listing.entries:
-            value = values.get(entry.label, 0) if "," in entry.label else None
-            if value and compare(value, limit) != compare(1000 * value, limit):
-                entry.fail(
-                    "no_label", f"its label, {entry.label}, could be {value:g} or {1000 * value:g}"
-                )
-                entry.label = ""
-        values = {e.label: values[e.label] for e in listing.entries if e.label in values}
-    if not is_vetted and (
-        doubtful := doubtful_values(values.values(), limit, listing.label_column)
-    ):
+            if (value := unclear.get(entry.label)) is not None:
+                cause = f"its label, {entry.label}, could be {value:g} or {1000 * value:g}"
+                entry.fail("no_label", cause)
+    doubtful = doubtful_values(values.values(), limit, listing.label_column)
+    if doubtful and not is_vetted:
         raise KshfError(_question(listing, values, doubtful, side, sign, limit))
     _relabel(listing, {k: inside if compare(v, limit) else outside for k, v in values.items()})
     ill = inside if side == "positive" else outside

@@ -100,15 +100,19 @@ def conclude(
 ) -> Cohort:
     """The second half of :func:`screen`."""
     table, jobs, findings = cohort.table, (delayed(call)() for call in calls), []
-    for found in Parallel(n_jobs=workers, backend="threading", return_as="generator")(jobs):
-        findings.append(found)
+    for finding in Parallel(n_jobs=workers, backend="threading", return_as="generator")(jobs):
+        findings.append(finding)
         if progress is not None:
             progress()
     columns = _Findings._fields[:-2]
-    table = table.assign(**pd.DataFrame([found[:-2] for found in findings], table.index, columns))
+    table = table.assign(
+        **pd.DataFrame([finding[:-2] for finding in findings], table.index, columns)
+    )
     table, notes = _mark_copies(table, cohort.kin)
-    table, alike = _link_altered_copies(table, [found.marks for found in findings], cohort.store)
-    choices = Counter(found.choice for found in findings if found.choice).most_common(5)
+    table, alike = _link_altered_copies(
+        table, [finding.marks for finding in findings], cohort.store
+    )
+    choices = Counter(finding.choice for finding in findings if finding.choice).most_common(5)
     notes += [*alike, *(f"In {counted(n, 'recording')} the sound is {how}." for how, n in choices)]
     notes = list(dict.fromkeys((*cohort.notes, *notes)))
     return leave_out_by_content(replace(cohort, table=table, notes=tuple(notes)))
@@ -142,14 +146,14 @@ def _examine(
     if status in ("missing", "ambiguous"):
         return _Findings(status, problem)
     try:
-        found = _measure(path, store, min_duration_s, find_marks)
+        finding = _measure(path, store, min_duration_s, find_marks)
     except RecordingError as error:
-        found = _Findings(error.status, str(error))
-    if status != OK and found.status != "not_sound":
+        finding = _Findings(error.status, str(error))
+    if status != OK and finding.status != "not_sound":
         # Both faults at once, or the user would learn of the second only after mending the first.
-        both = f"{problem}; also, {found.problem}" if found.problem else problem
-        return found._replace(status=status, problem=both)
-    return found._replace(problem=found.problem and f"{recording}: {found.problem}")
+        both = f"{problem}; also, {finding.problem}" if finding.problem else problem
+        return finding._replace(status=status, problem=both)
+    return finding._replace(problem=finding.problem and f"{recording}: {finding.problem}")
 
 
 def _measure(
@@ -160,13 +164,13 @@ def _measure(
     signal = mix_down(channels)
     duration_s = len(signal) / rate
     power = max(inner(signal, signal) / len(signal), np.finfo(float).tiny)
-    found = _Findings(
+    finding = _Findings(
         OK, "", digest, duration_s, rate, 10 * np.log10(power), clipped_share(channels), choice
     )
     if duration_s < min_duration_s:
         problem = f"it is too short: {duration_s:.3g} s, where {min_duration_s:g} s are needed"
-        return found._replace(status="too_short", problem=problem)
-    return found._replace(marks=find_marks(signal, rate)) if find_marks else found
+        return finding._replace(status="too_short", problem=problem)
+    return finding._replace(marks=find_marks(signal, rate)) if find_marks else finding
 
 
 def _marks(remember: Remember | None, signal: Signal, rate: int) -> Array:
@@ -192,16 +196,16 @@ def _link_altered_copies(
     label = dict(zip(names, table.label, strict=True))
     mixed = [each for each in sets.values() if len({label[name] for name in each} - {""}) > 1]
     notes = [
-        f"{counted(len(found), 'set')} of recordings ({sum(map(len, found)):,} in all) {remark}: "
-        f"{some_of(f'[{some_of(sorted(each))}]' for each in found)}."
-        for found, remark in (
+        f"{counted(len(copies), 'set')} of recordings ({sum(map(len, copies)):,} in all) {remark}: "
+        f"{some_of(f'[{some_of(sorted(each))}]' for each in copies)}."
+        for copies, remark in (
             (
                 list(sets.values()),
                 "hold the same sound, re-encoded, filtered or trimmed. Each stays in one fold",
             ),
             (mixed, "hold the same sound under different labels"),
         )
-        if found
+        if copies
     ]
     return table.assign(group=[merged.get(group, group) for group in groups]), notes
 

@@ -14,6 +14,7 @@ from kshf.cohort.vocabulary import POSITIONS, VISIT_WORDS, kind_of_names, split_
 from kshf.wording import natural_order, setting, some_of
 
 _FEW_RECORDINGS = 4
+_NUMBERED_CLASS = re.compile(r"(class|label|grade|stage|group|level|type|nyha)[-_ ]?\d", re.I)
 _IMPERSONAL = re.compile(rf"{POSITIONS}|({VISIT_WORDS})-?\d+|\D{{3,}}")
 
 
@@ -101,7 +102,7 @@ def _field(level: Sequence[str]) -> str:
 def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> bool:
     """Whether folders with names such as 1, 2, 3 are filled like people's, and not like classes."""
     sizes = Counter(filter(None, folders))
-    if any(map(is_class_name, sizes)):
+    if any(is_class_name(name) or _NUMBERED_CLASS.match(name) for name in sizes):
         return False
     insides = Counter(
         _inside(folder, name) for folder, name in zip(folders, recordings, strict=True) if folder
@@ -113,7 +114,7 @@ def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> 
         parts = {part for name in recurring for part in re.split(r"[/_ ]+", name) if part}
         if all(map(_IMPERSONAL.fullmatch, parts)) and size <= 4 * _FEW_RECORDINGS:
             return True
-        if len(sizes) > 2 and size <= _FEW_RECORDINGS:
+        if is_numbered and len(sizes) > 2 and size <= _FEW_RECORDINGS:
             return True
     return len(sizes) > 5 and size <= (len(sizes) if is_numbered else _FEW_RECORDINGS)
 
@@ -147,14 +148,12 @@ def _suggestions(
         fields[unknown[0]] = "{label}"
     # A field that occurs twice in a pattern must hold the same text at both places.
     fields = [field if field not in fields[:k] else "*" for k, field in enumerate(fields)]
-    shared = sum(all(level) for level in levels)
-    depth = max(
-        shared,
-        max((k + 1 for k, f in enumerate(fields) if "{subject}" in f or "{label}" in f), default=1),
-    )
-    folders = "".join(f"{field or '*'}/" for field in fields[:depth]) + (
-        "**/" if depth < len(fields) else ""
-    )
+    # Where the files lie at several depths, ** stands for the levels that only some of them have.
+    needed = [k + 1 for k, field in enumerate(fields) if re.search("{subject}|{label}", field)]
+    depth = max([1, sum(map(all, levels)), *needed])
+    folders = "".join(f"{field or '*'}/" for field in fields[:depth])
+    if depth < len(fields):
+        folders += "**/"
     if "{subject}" in folders:
         return [f"{folders}*"]
     labelled = levels[fields.index("{label}")] if "{label}" in fields else [""] * len(recordings)

@@ -179,6 +179,11 @@ def test_numbered_classes_stay_classes(study, classes, name):
     assert (as_people.classes, set(as_people.table.subject)) == ((), set(classes))
 
 
+@pytest.mark.parametrize("classes", [("AS", "MR", "MS"), ("stage1", "stage2", "stage3")])
+def test_small_classes_with_the_same_file_names_stay_classes(study, classes):
+    assert load_cohort(study(f"{c}/{k}.wav" for c in classes for k in (1, 2))).classes == classes
+
+
 def test_a_sheet_shows_whether_numbered_folders_are_people_or_codes(study):
     names = [f"{k}/{k}{t}.wav" for k in (1, 2, 3) for t in range(3)]
     table = load_cohort(study(names, {"people.csv": sheet_of("123")})).table
