@@ -7,7 +7,10 @@ first. pictures=false writes the tables only. It ends with the command to train.
 --cfg job prints every setting.
 """
 
+import re
+import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from kshf.cli.launch import launch
@@ -18,16 +21,19 @@ from kshf.errors import KshfError
 from kshf.io.outputs import CHECK
 
 
-def check(config: Any) -> None:
-    """Inspect the cohort that a config names, and write the tables and the page."""
+def check(config: Any, *, folds: int | None = None) -> None:
+    """Inspect the cohort that a config names, and write the tables and the page.
+
+    ``folds`` is for the command to train; by default the cohort's size decides.
+    """
     from kshf.training.cohorts import using_cache
 
     config = checked(config, CheckConfig)
     with using_cache(config) as cache:
-        _check(config, cache)
+        _check(config, cache, folds)
 
 
-def _check(config: CheckConfig, cache: Any) -> None:
+def _check(config: CheckConfig, cache: Any, folds: int | None) -> None:
     from kshf.training.cohorts import open_cohort, screen_cohort
 
     cohort = open_cohort(config.cohort, cache, labelled=False)
@@ -50,12 +56,19 @@ def _check(config: CheckConfig, cache: Any) -> None:
         config.threads,
         own_kernels=config.own_kernels,
     )
-    publish_inspection(cohort, table, folder, train_command(cohort, table, config.cohort))
+    publish_inspection(cohort, table, folder, train_command(cohort, table, config.cohort, folds))
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """The command."""
-    launch(check, "check", argv, usage=__doc__)
+    # The command to train may hold protocol.folds, and all its settings can be checked again.
+    arguments, folds = [], None
+    for argument in sys.argv[1:] if argv is None else argv:
+        if match := re.fullmatch(r"protocol\.folds=([2-9]|[1-9]\d+)", argument):
+            folds = int(match[1])
+        else:
+            arguments.append(argument)
+    launch(partial(check, folds=folds), "check", arguments, usage=__doc__)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,9 @@ _FOLDS = 5
 _USABLE = (*SCORED, "no_beats")  # experiment=best needs no beats.
 
 
-def train_command(cohort: Cohort, table: pd.DataFrame, settings: CohortConfig) -> list[str]:
+def train_command(
+    cohort: Cohort, table: pd.DataFrame, settings: CohortConfig, folds: int | None = None
+) -> list[str]:
     """The command, and before it a line for each choice that is left to the user."""
     if cohort.pattern_choices:
         options = (setting("cohort.pattern", pattern) for pattern in cohort.pattern_choices)
@@ -44,10 +46,10 @@ def train_command(cohort: Cohort, table: pd.DataFrame, settings: CohortConfig) -
     if len(classes) < 2:
         return [f"To train, two or more classes are needed; this cohort has only {classes[0]}."]
     lines = []
-    if scarce := [name for name in classes if counts[name] < 2]:
+    if scarce := [name for name in classes if counts[name] < (folds or 2)]:
         lines.append(
-            "The command below will stop until each class has usable recordings of two subjects "
-            f"or more. There are too few of: {some_of(scarce)}."
+            "The command below will stop until each class has usable recordings of "
+            f"{folds or 2} subjects or more. There are too few of: {some_of(scarce)}."
         )
     if len(cohort.classes) == 2 and cohort.positive is None:
         values["positive"] = cohort.classes[1]
@@ -55,8 +57,8 @@ def train_command(cohort: Cohort, table: pd.DataFrame, settings: CohortConfig) -
     if not usable.all():
         values["skip_faulty"] = True
     words = [setting(f"cohort.{key}", value) for key, value in values.items()]
-    if counts.min() < _FOLDS:
-        words.append(f"protocol.folds={max(2, counts.min())}")
+    if folds or counts.min() < _FOLDS:
+        words.append(f"protocol.folds={folds or max(2, counts.min())}")
     return [*lines, "To train on this cohort:", " ".join(["kshf train experiment=best", *words])]
 
 

@@ -65,3 +65,12 @@ def test_of_the_real_recordings_only_the_spoilt_one_is_flagged(kshf_command, rea
     kshf_command("check", f"cohort.path={real_data}/korotkoff", "pictures=false")
     table = pd.read_csv("check/recordings.csv")
     assert list(table.recording[table["flags"].notna()]) == ["noisy/handling_noise.wav"]
+
+
+def test_the_command_has_as_many_folds_as_fit_or_as_are_asked_for(kshf_command, manifest):
+    settings = ["check", f"cohort.path={manifest}", "pictures=false"]
+    fewest = pd.read_csv(manifest).groupby("label").subject.nunique().min()
+    assert f"protocol.folds={fewest}\n" in kshf_command(*settings)
+    printed = kshf_command(*settings, "protocol.folds=7")
+    assert "recordings of 7 subjects or more" in printed
+    assert printed.count("protocol.folds=7") == 1
