@@ -10,7 +10,6 @@ head_rate_factor: 10.0 # the new layer's learning rate over the others'
 fixed_layers: [] # parts of the backbone whose weights fine-tuning leaves alone
 max_stride: null # 8 keeps only the stages whose maps are at most 8 times smaller than the image
 channels: null # for data=levels, three of contrast, level and spectrum in place of red, green and blue
-zoom: null # factors of the image's height and width, such as [2, 0.5]
 
 head: # when frozen
   penalty: 0.01 # L2, on standardised embeddings

@@ -7,3 +7,4 @@ weight_decay: 1.0e-4 # the L2 penalty
 schedule: constant # or cosine; choosing a scheduler replaces it
 class_weight: null # balanced, or a weight for each class such as {healthy: 1, hf: 3}
 label_smoothing: 0.0 # the share of each label that is spread over all classes
+refit_batch_norm: false # true takes the batch norms' statistics from training images that augment.sound and augment.batch have not changed

@@ -10,11 +10,11 @@ defaults:
 model:
   max_stride: 8
   channels: [contrast, level, spectrum]
-  zoom: [2.0, 0.5]
-  learning_rate: 1.0e-2
+  refit_batch_norm: true
+  learning_rate: 5.0e-3
   head_rate_factor: 1.0
   weight_decay: 0.05
-  epochs: 8
+  epochs: 14
   epoch_size: 1024
   class_weight: balanced
   label_smoothing: 0.06

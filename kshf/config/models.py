@@ -1,6 +1,5 @@
 """The ``model`` section: one class for each way to learn, chosen by ``model.method``."""
 
-from collections.abc import Callable
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, SerializeAsAny
@@ -107,6 +106,7 @@ class NetworkConfig(ModelConfig):
     schedule: Annotated[str, OneOf("constant", "cosine")]
     class_weight: Annotated[str | dict[Any, float] | None, _CLASS_WEIGHTS] = None
     label_smoothing: Annotated[float, _UNDER_ONE] = 0.0
+    refit_batch_norm: Flag = False
 
 
 class CustomConfig(NetworkConfig):
@@ -143,17 +143,12 @@ class TemporalConfig(NetworkConfig):
         return {"tcn": self.tcn.as_dict()}
 
 
-def _is_list_of(count: int, test: Callable[[Any], bool]) -> Callable[[Any], bool]:
-    return lambda value: isinstance(value, list) and len(value) == count and all(map(test, value))
+def _are_channels(value: Any) -> bool:
+    is_three = isinstance(value, list) and len(value) == 3
+    return is_three and all(name in ("contrast", "level", "spectrum") for name in value)
 
 
-_CHANNELS = Rule(
-    "a list of three of contrast, level and spectrum",
-    _is_list_of(3, lambda name: name in ("contrast", "level", "spectrum")),
-)
-_ZOOM = Rule(
-    "two factors above 0, such as [2,0.5]", _is_list_of(2, lambda v: NUMBER.test(v) and v > 0)
-)
+_CHANNELS = Rule("a list of three of contrast, level and spectrum", _are_channels)
 
 
 class BackboneConfig(NetworkConfig):
@@ -166,17 +161,23 @@ class BackboneConfig(NetworkConfig):
     head: HeadConfig
     max_stride: Annotated[int | None, whole(2).or_null()] = None
     channels: Annotated[list[str] | None, _CHANNELS.or_null()] = None
-    zoom: Annotated[list[float] | None, _ZOOM.or_null()] = None
 
     def architecture(self) -> dict[str, Any]:
         """What :func:`kshf.models.creation.create_network` takes."""
-        options = {"max_stride": self.max_stride, "channels": self.channels, "zoom": self.zoom}
+        options = {"max_stride": self.max_stride, "channels": self.channels}
         return {"backbone": self.backbone} | {k: v for k, v in options.items() if v is not None}
 
     def reads(self, key: str) -> bool:
         if not self.frozen:
             return not is_under(key, "model.head")
-        own = ("batch_size", "epoch_size", "head_rate_factor", "fixed_layers", "schedule")
+        own = (
+            "batch_size",
+            "epoch_size",
+            "head_rate_factor",
+            "fixed_layers",
+            "schedule",
+            "refit_batch_norm",
+        )
         unread = (*_OF_DESCENT, "augment.batch", "augment.sound", *(f"model.{n}" for n in own))
         return key in _OF_THE_DEVICE or not is_under(key, *unread)
 

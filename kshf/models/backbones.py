@@ -73,7 +73,7 @@ def create_backbone(name: str) -> nn.Module:
 class BackboneNetwork(Network):
     """The backbone's own normalisation, the backbone and a linear head.
 
-    ``conf/cnn.yaml`` explains ``max_stride``, ``channels`` and ``zoom``.
+    ``conf/cnn.yaml`` explains ``max_stride`` and ``channels``.
     """
 
     mean: Tensor
@@ -87,12 +87,11 @@ class BackboneNetwork(Network):
         *,
         max_stride: int | None = None,
         channels: Sequence[str] | None = None,
-        zoom: Sequence[float] | None = None,
     ) -> None:
         super().__init__()
         config = pretrained_config(backbone)
         self.backbone: Any = create_backbone(backbone)
-        self.channels, self.zoom = channels, zoom
+        self.channels = channels
         self.fixed_size = config["input_size"][1:] if config.get("fixed_input_size") else None
         for name in ("mean", "std"):
             self.register_buffer(name, torch.tensor(config[name]).view(1, 3, 1, 1))
@@ -113,9 +112,11 @@ class BackboneNetwork(Network):
     def normalise(self, images: Tensor) -> Tensor:
         """The backbone's input."""
         if self.channels:
-            images = self._resized(level_channels(images, self.channels))
+            images = level_channels(images, self.channels)
+        if self.fixed_size:
+            images = nn.functional.interpolate(images, self.fixed_size, mode="bilinear")
+        if self.channels:  # They are scaled already.
             return images.contiguous(memory_format=fast_layout(images.device))
-        images = self._resized(images)
         # Repeated along a row, since torch is slow to broadcast over only three adjacent numbers.
         row = torch.zeros_like(images[:1, :, :1])
         return (images - (row + self.mean)) / (row + self.std)
@@ -130,10 +131,3 @@ class BackboneNetwork(Network):
         maps = self.backbone.forward_features(self.normalise(images))
         is_spatial = maps.ndim == 4 and getattr(self.backbone, "output_fmt", "NCHW") == "NCHW"
         return maps if is_spatial else None, self.backbone.forward_head(maps)
-
-    def _resized(self, images: Tensor) -> Tensor:
-        """A backbone that takes one size only gets that size, whatever the zoom."""
-        size = self.fixed_size
-        if self.zoom and not size:
-            size = [max(1, round(n * k)) for n, k in zip(images.shape[2:], self.zoom, strict=True)]
-        return nn.functional.interpolate(images, size, mode="bilinear") if size else images

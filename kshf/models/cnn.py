@@ -1,11 +1,13 @@
 """Training a whole network."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.optim.swa_utils import update_bn
 
 from kshf.building import build
 from kshf.models.classifier import Classifier
@@ -18,6 +20,8 @@ from kshf.models.sound_augmentation import SoundAugmentation
 
 Batch = tuple[Tensor, Tensor]
 Settings = Mapping[str, Any]
+
+_REFIT_BATCHES = 8
 
 
 class FineTuned(Classifier):
@@ -38,6 +42,8 @@ class FineTuned(Classifier):
     label_smoothing : from 0 to under 1.
     seed : of the augmentation.
     own_kernels : whether a backbone's depthwise layers may train on kshf's kernel on a CPU.
+    refit_batch_norm : before validation and after training, recompute the batch norms' statistics
+        on the latest training batches without ``sound`` and ``augment``, as test images will be.
 
     Examples
     --------
@@ -62,6 +68,7 @@ class FineTuned(Classifier):
         seed: int = 0,
         plugins: Sequence[str] = (),
         own_kernels: bool = True,
+        refit_batch_norm: bool = False,
     ) -> None:
         super().__init__(class_weight, label_smoothing)
         self.save_hyperparameters(ignore="plugins", logger=False)
@@ -70,6 +77,7 @@ class FineTuned(Classifier):
             layer.requires_grad_(False)
         self.augment: Any = None
         self.change_sound = SoundAugmentation(**sound) if sound else None
+        self._latest: deque[Tensor] = deque(maxlen=_REFIT_BATCHES if refit_batch_norm else 0)
 
     def setup(self, stage: str) -> None:
         # Not built earlier, so that merely loading a checkpoint calls nothing that it names.
@@ -86,6 +94,7 @@ class FineTuned(Classifier):
         if within_step := index % self.trainer.accumulate_grad_batches:
             steps.append(within_step)
         torch.manual_seed(int(np.random.SeedSequence(steps).generate_state(1)[0]))
+        self._latest.append(batch[0])
         images, targets = as_input(batch[0]), batch[1]
         if self.change_sound is not None:
             with torch.autocast(self.device.type, enabled=False):
@@ -99,6 +108,21 @@ class FineTuned(Classifier):
         with SafeConvolutions(), training_kernels(own_kernels=own_kernels):
             logits = self.network(images)
         return self.logged_loss(logits, targets)
+
+    def on_validation_start(self) -> None:
+        self._refit_batch_norm()
+
+    def on_train_epoch_end(self) -> None:
+        trainer = self.trainer
+        is_stopped = trainer.should_stop or trainer.global_step == trainer.max_steps
+        if is_stopped or self.current_epoch + 1 == trainer.max_epochs:
+            self._refit_batch_norm()
+        self._latest.clear()  # A run that resumes here would not have these batches either.
+
+    def _refit_batch_norm(self) -> None:
+        if self._latest:
+            update_bn(map(as_input, self._latest), self.network)
+            self._latest.clear()
 
     def configure_optimizers(self) -> Any:
         trainer, settings = self.trainer, self.hparams

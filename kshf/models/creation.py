@@ -18,5 +18,5 @@ def create_network(spec: Mapping[str, Any], classes: int, plugins: Sequence[str]
         return CustomNetwork(spec["network"], classes, plugins)
     from kshf.models.backbones import BackboneNetwork
 
-    options = {name: spec.get(name) for name in ("max_stride", "channels", "zoom")}
+    options = {name: spec.get(name) for name in ("max_stride", "channels")}
     return BackboneNetwork(spec["backbone"], classes, **options)

@@ -107,6 +107,7 @@ class _Descent(Pretrained):
             seed=seed,
             plugins=self.recipe.plugins,
             own_kernels=self.recipe.own_kernels,
+            refit_batch_norm=self.model.refit_batch_norm,
             **options,
         )
 
@@ -120,6 +121,7 @@ class _Descent(Pretrained):
             f"{sentences.target(self.optimizer())}, with the schedule "
             f"{sentences.target(self.scheduler() or {})} and a batch size of {model.batch_size}.",
             *sentences.loss(model),
+            *([sentences.BATCH_NORM] if model.refit_batch_norm else []),
         ]
 
 

@@ -8,6 +8,7 @@ from kshf.config.models import BackboneConfig, NetworkConfig
 from kshf.config.sections import AugmentConfig
 from kshf.wording import listed
 
+BATCH_NORM = "The batch norms' statistics were then recomputed on unaugmented training images."
 _CHANNELS = {
     "contrast": "each band's level over its quiet moments",
     "level": "the level",
@@ -37,9 +38,6 @@ def backbone_input(model: BackboneConfig) -> list[str]:
     if model.channels:
         meanings = [_CHANNELS[name] for name in dict.fromkeys(model.channels)]
         sentences.append(f"Its input channels held {listed(meanings)}.")
-    if model.zoom:
-        height, width = model.zoom
-        sentences.append(f"Images were resized by {height:g} in height and {width:g} in width.")
     return sentences
 
 

@@ -127,3 +127,23 @@ def test_the_kernel_blend_is_kernel_ridge_on_the_weighted_mean_kernel():
     )
     logs = np.log(blend.predict_proba(rows))
     assert (logs[:, 1] - logs[:, 0]) / blend.scale_ == pytest.approx(margin)
+
+
+@pytest.mark.parametrize("limit", [{"max_epochs": 2}, {"max_steps": 4, "max_epochs": 9}])
+def test_refitted_batch_norms_hold_the_statistics_of_unaugmented_images(limit):
+    torch.manual_seed(0)
+    images = torch.randint(256, (8, 32, 32, 3), dtype=torch.uint8)
+    loader = DataLoader(list(zip(images, [0, 1] * 4, strict=True)), batch_size=4)
+    module = FineTuned(
+        {"backbone": "resnet10t"},
+        2,
+        optimizer={"_target_": "torch.optim.SGD", "lr": 0.01},
+        augment={"_target_": "torch.nn.Dropout", "p": 0.9},
+        refit_batch_norm=True,
+    )
+    quiet = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
+    Trainer(accelerator="cpu", limit_val_batches=0, **quiet, **limit).fit(module, loader)
+    network = module.network
+    convolution, norm, *_ = network.backbone.conv1
+    expected = convolution(network.normalise(as_input(images))).mean(dim=(0, 2, 3))
+    torch.testing.assert_close(norm.running_mean, expected, atol=1e-4, rtol=1e-3)
