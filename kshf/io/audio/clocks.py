@@ -143,13 +143,12 @@ def _unwrapped(track: Track) -> Track | None:
 
 def _clocks_for(track: Track, clocks: dict[Track, Track], tracks: list[Track]) -> list[Track]:
     """Those with a time for each sample. In ``t1, a, t2, b`` each channel has its own."""
+    size = (track.block, len(track.samples))
+    beside = [column for column in clocks if (column.block, len(column.samples)) == size]
     blank = np.isnan(track.samples) if track.is_column else False
-    fitting = [
-        column
-        for column in clocks
-        if (column.block, len(column.samples)) == (track.block, len(track.samples))
-        and (blank | ~np.isnan(column.samples)).all()
-    ]
+    fitting = [column for column in beside if (blank | ~np.isnan(column.samples)).all()]
+    if not fitting:
+        return list(filter(None, map(_filled_down, beside)))
     counters = [column for column in fitting if _COUNTER.fullmatch(_name(clocks[column]))]
     fitting = [column for column in fitting if column not in counters]
     group = track.name.rpartition("/")[0]
@@ -162,6 +161,15 @@ def _clocks_for(track: Track, clocks: dict[Track, Track], tracks: list[Track]) -
             elif own:
                 break
     return [clocks[column] for column in (*(own or fitting), *counters)]
+
+
+def _filled_down(clock: Track) -> Track | None:
+    """A clock that stamps only some rows, if those reach from the top to the bottom."""
+    rows = np.flatnonzero(~np.isnan(clock.samples))
+    if rows[-1] - rows[0] < 0.9 * len(clock.samples):
+        return None
+    latest = np.searchsorted(rows, np.arange(len(clock.samples)), side="right") - 1
+    return replace(clock, samples=clock.samples[rows[np.maximum(latest, 0)]])
 
 
 def _without_blanks(track: Track) -> Track:

@@ -136,13 +136,11 @@ def read_lvm(text: str) -> list[list[Track]] | None:
     """The columns of each unbroken run, or None if the text lacks LabVIEW's segment headers."""
     import lvm_read
 
-    if not re.search(r"^Channels[\t,;]\d", text, re.MULTILINE):
+    names = re.search(r"\nX_Value([\t,;]).*", text)
+    if not names or not re.search(r"\nChannels[\t,;]\d", text):
         return None
     with library_errors("LVM"):
-        text = re.sub(r"\n[\t,; ]*(?=\nChannels[\t,;])", "\n", text.rstrip() + "\n")
-        if "\nDecimal_Separator" not in text and re.search(r"\nDelta_X\t\d+,", text):
-            text = text.replace("\n", "\nDecimal_Separator\t,\n", 1)  # Version 1 does not say.
-        lvm = lvm_read.read_str(text)
+        lvm = lvm_read.read_str(_tidied(text, names[1], names[0].count(names[1])), names[1])
         segments = [lvm[number] for number in range(lvm["Segments"])]
         runs: list[list[Any]] = []
         for segment in (segment for segment in segments if len(segment["data"])):
@@ -151,6 +149,18 @@ def read_lvm(text: str) -> list[list[Track]] | None:
             else:
                 runs.append([segment])
         return [_lvm_columns(run) for run in runs]
+
+
+def _tidied(text: str, separator: str, columns: int) -> str:
+    """The text as lvm-read expects it, even if an editor has trimmed its lines.
+
+    It starts a segment at each empty line, and counts the columns on the line ``Channels``.
+    """
+    text = re.sub(r"\n[\t,; ]*(?=\n)", "", text.rstrip("\n\x1a") + "\n")
+    text = re.sub(r"\n(Channels[\t,;]\d+).*", rf"\n\n\1{separator * (columns - 1)}", text)
+    if "\nDecimal_Separator" not in text and re.search(r"\nDelta_X\t\d+,", text):
+        return text.replace("\n", "\nDecimal_Separator\t,\n", 1)  # Version 1 does not say.
+    return text
 
 
 def _lvm_columns(run: list[Any]) -> list[Track]:

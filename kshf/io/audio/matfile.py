@@ -173,7 +173,8 @@ def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection
                 data_type = _element(head, after_name, order)[0]
                 is_intact = data_type in _DATA_TYPES and not flags & _COMPLEX_FLAG
             elif variable in nested:
-                check_bytes(nested_size := nested_size + size, "its signal")
+                nested_size += size
+                check_bytes(3 * nested_size, "reading its structs")  # They are read whole.
                 file.seek(start)
                 if len(body := file.read(length)) < length:
                     raise cut_short("a variable breaks off")

@@ -11,7 +11,7 @@ import numpy as np
 
 from kshf.errors import RecordingError
 from kshf.io.audio.containers import cut_short
-from kshf.io.audio.limits import check_bytes, check_duration
+from kshf.io.audio.limits import MAX_DURATION_S, check_bytes, check_duration
 from kshf.io.audio.matfile import Text, open_variables
 from kshf.io.audio.names import kind_of, words_of
 from kshf.io.audio.rates import agree, rate_from_interval
@@ -112,13 +112,11 @@ def _channels(variable: _Variable, long: list[_Variable], sample_rate: float | N
         names = [path]  # The title is that of a subject or a session.
     rates = [_rates(variable, long, names, k, sample_rate) for k in range(min(count, MAX_CHANNELS))]
     fastest = max((rate for each in rates for rate in each.values()), default=None)
-    tracks = tracks_of(
-        variable.array,
-        header_rate(fastest),
-        names,
-        texts(_UNITS),
-        assumed_rate=sample_rate or _FASTEST_UNSTATED,
-    )
+    if not (fastest or sample_rate) and variable.length > MAX_DURATION_S * _FASTEST_UNSTATED:
+        limit = f"{MAX_DURATION_S // 60} minutes even at {_FASTEST_UNSTATED:,} Hz"
+        raise RecordingError(f"its {variable.length:,} samples last over {limit}", "too_large")
+    units = texts(_UNITS)
+    tracks = tracks_of(variable.array, header_rate(fastest), names, units, assumed_rate=sample_rate)
     has_blocks = block.isdecimal() and f"{stem}_block2" in struct
     return [
         replace(track, rates=own, alias=variable.path[-1], block=int(block) if has_blocks else 0)
@@ -150,6 +148,8 @@ def _rates(
             if len(values) not in (1, count) or not _RATE.search(words := words_of(name)):
                 continue
             subject, rate = _RATE.sub("", words).split(), float(values[position % len(values)])
+            if not rate > 0:
+                continue
             is_general = _RATE.fullmatch(words_of(name.rpartition("/")[2]))
             if subject and set(subject) <= own_words:
                 named[f"its variable {name}"] = rate

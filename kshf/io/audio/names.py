@@ -15,15 +15,17 @@ _SOUND = re.compile(
 )
 _NOT_THE_BODY = re.compile(r"ambient|\b(room|amb\b|background|environment|speech|voice)")
 # A microphone may be named after these, as in "cuff mic" or "sound pressure".
-_PRESSURE = re.compile(r"pressure|cuff|mm ?hg|压|\b(press\w*|druck|k ?pa|(a|ni|i)?bp)\b")
+_PRESSURE = re.compile(r"pressure|cuff|mm ?hg|压|\b(press\w*|druck|k ?pa|(a|ni|i)?bp|pulse|flow)\b")
 _OTHER_SENSOR = re.compile(
     r"[ef][ck]g|ppg|pleth|sp ?o ?2|electrocardio|心电|\d ?nm\b|\bimu\b|\b[ag] ?[xyz]\b"
     r"|\b(e[emo]g|[sbgi]cg|eda|gsr|resp|respir\w*|acc[xyz]?|accel\w*|gyr\w*|magnetometer)\b"
-    r"|\b(temp|temperatur\w*|lead\w*|(ml)?i{2,3}|av[rlf]|pulse ?ox\w*|heart ?rate)\b"
+    r"|\b(temp|temperatur\w*|lead\w*|(ml)?i{2,3}|a ?v ?[rlf]|pulse ?ox\w*|heart ?rate|ir|infrared)\b"
 )
 _NO_WAVEFORM = re.compile(r"trigger|marker|\b(event|n ?seq|sync|envelope|gain|annotation)s?\b")
 # These may be a second microphone, which records the surroundings.
-_DOUBTFUL = re.compile(r"\b(noise|ref(erence|mic)?|ext(ernal|mic)?|outer|outside)\b")
+_DOUBTFUL = re.compile(
+    r"\b(noise|ref(erence|mic)?|ext(ernal|mic)?|outer|outside|air|surround\w*)\b"
+)
 _OTHER_UNIT = re.compile(
     r"m?g|m/s\W*2|m/s²|mm ?hg|cm ?h2o|kpa|psi|mbar|bpm|°[cf]|deg ?[cf]|(deg|°|rad)/s|dps|k?ohms?"
 )
@@ -62,6 +64,11 @@ def kind_of(name: str, unit: str = "") -> Kind:
     if kind := next(filter(None, map(_stated_kind, reversed(groups))), None):
         return kind
     return "signal" if _ANY_SIGNAL.fullmatch(own.strip().casefold()) else "unknown"
+
+
+def is_channel_name(text: str) -> bool:
+    """Whether a text names a sound or another signal."""
+    return _stated_kind(text) is not None
 
 
 def words_of(name: str) -> str:

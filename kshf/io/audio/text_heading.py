@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from kshf.io.audio.names import kind_of
+from kshf.io.audio.names import is_channel_name, kind_of
 from kshf.io.audio.rates import rate_from_interval
 from kshf.io.audio.text_cells import is_number, split_cells
 from kshf.io.audio.tracks import Rates, seconds_per
@@ -25,6 +25,10 @@ _STATEMENTS = re.compile(
 _RATE_VALUE = re.compile(rf"(?P<words>\D{{0,24}}?){_VALUE}{_KILO}", re.IGNORECASE)
 _INTERVAL_VALUE = re.compile(
     rf"(?P<words>\D{{0,12}}?)(?P<number>{_NUMBER}) *(?P<unit>\w*)", re.IGNORECASE
+)
+_NEXT_PHRASE = re.compile(r",(?!\d{3}\b|\d\b)|/")
+_NAMED_RATE = re.compile(
+    rf"(?P<name>[^\W\d]*)\W*{_VALUE}{_KILO}(hz)?\W*(?P<name_after>[^\W\d]*)\W*", re.IGNORECASE
 )
 _TAG = re.compile(r"^\W*(labels|columns|channeltitle|unitname)\s*[:=]+\s*|^[#%]+\s*", re.IGNORECASE)
 _ONE_NAME = re.compile(r"[\w-]+( \w+)?( *[(\[].*[)\]])?")
@@ -72,17 +76,26 @@ def states_rate(line: str) -> bool:
 def _stated_rates(line: str) -> Iterator[tuple[float, bool]]:
     """Each rate in Hz, and whether the words around it name another signal than the sound."""
     for clause in re.split(r"[;|] *(?=[^\W\d])|\. ", line.replace("_", " ")):
-        statements, start = list(_STATEMENTS.finditer(clause)), 0
-        for statement in statements:
+        start = 0
+        for statement in _STATEMENTS.finditer(clause):
             rates, end = _rates_after(statement, clause)
-            if not rates:
+            if not rates or statement.start() < start:
                 continue
-            subject = clause[start : end if statement is not statements[-1] else None]
-            if kind_of(clause[start:end].replace("/", " ")) in ("sound", "other"):
-                subject = clause[start:end]
-            is_of_other = kind_of(subject.replace("/", " ")) == "other"
+            before, own = clause[start : statement.start()], clause[statement.start() : end]
+            after = _NEXT_PHRASE.split(clause[end:])[0]
+            # The nearest words that name any signal say whose rate it is.
+            subjects = (_NEXT_PHRASE.split(before)[-1] + own, own + after, before)
+            kinds = [kind_of(subject.replace("/", " ")) for subject in subjects]
+            is_named = [is_channel_name(subject) for subject in subjects]
+            is_of_other = any(is_named) and kinds[is_named.index(True)] == "other"
             yield from ((rate, is_of_other) for rate in rates)
             start = end
+        if start:  # As in "Sample rate: ECG 500 Hz, PCG 4000 Hz"
+            for phrase in _NEXT_PHRASE.split(clause[start:])[1:]:
+                value = _NAMED_RATE.fullmatch(phrase.strip())
+                if value and kind_of(f"{value['name']} {value['name_after']}") == "sound":
+                    number = value["number"]
+                    yield 1000 * _decimal(number) if value["kilo"] else _hertz(number), False
 
 
 def _rates_after(statement: re.Match[str], clause: str) -> tuple[list[float], int]:

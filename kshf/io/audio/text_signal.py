@@ -1,5 +1,6 @@
 """A signal as text: one column of numbers or several, perhaps under a heading or in blocks."""
 
+import io
 import re
 from array import array
 from collections.abc import Iterable, Iterator
@@ -51,13 +52,18 @@ def looks_like_signal(path: Path, *, min_lines: int = 100) -> bool:
         if text.startswith(LVM_START):
             return True
         lines = _first_lines(text, is_whole=path.stat().st_size <= _PEEK)
+        if len(lines) < 5 * min_lines and not _is_column(lines, min_lines):
+            return False  # Most notes and annotations end here, before the slower search.
         if table := find_table(lines):  # Half a second at the lowest rate
             is_long = len(lines) - table.start >= 5 * min_lines
             return is_long and (not table.has_words or _has_timed_signal(lines))
-        lines = [line for _, line in islice(_below_heading(lines), min_lines)]
+        return _is_column(lines, min_lines)
     except (OSError, RecordingError):
         return False
-    return sum(map(is_number, lines)) >= 0.9 * min_lines
+
+
+def _is_column(lines: list[str], count: int) -> bool:
+    return sum(is_number(line) for _, line in islice(_below_heading(lines), count)) >= 0.9 * count
 
 
 def _has_timed_signal(lines: list[str]) -> bool:
@@ -154,10 +160,13 @@ def _read_block(text: str) -> list[Track]:
 def _without_counts(tracks: list[Track], *, is_biopac: bool) -> list[Track]:
     """Drop a first row that counts each column's samples, and refuse other strays in that row."""
     columns = [track for track in tracks if len(track.samples) > 100]
-    counts = {t: t.samples[0] for t in columns if not np.isnan(t.samples[0])}
+    counts = {t: t.samples[0] for t in columns if np.isfinite(t.samples[0])}
     held = {t: int(np.count_nonzero(~np.isnan(t.samples[1:]))) for t in counts}
     strays = [t for t, first in counts.items() if first >= 100 and _is_stray(t.samples)]
-    are_counts = counts and all(counts[track] == held[track] for track in counts)
+    if not is_biopac:  # A converter's first reading may be far off too.
+        strays = [track for track in strays if (np.nan_to_num(track.samples) % 1).any()]
+    are_counts = counts and not any(first % 1 for first in counts.values())
+    are_counts = are_counts and all(abs(counts[track] - held[track]) <= 1 for track in counts)
     if are_counts or (is_biopac and strays):
         missing = [t for t in strays if counts[t] > held[t] + 1]
         shortfall = (
@@ -183,13 +192,13 @@ def _is_stray(samples: Array) -> bool:
     others = samples[2:][np.isfinite(samples[2:])]
     if not len(others) or not np.isfinite(samples[0]) or samples[0] % 1:
         return False
-    return bool(samples[0] - others.max() > 10 * np.ptp(others) > 0 and (others % 1).any())
+    return bool(samples[0] - others.max() > 10 * np.ptp(others) > 0)
 
 
 def _read_column(text: str, first_lines: list[str]) -> tuple[Heading, list[Track]]:
     """One column or one row of numbers. Anything but a number below the heading is an error."""
     values = array("d")
-    lines = _below_heading(match[0] for match in re.finditer(r".*\n|.+", text))
+    lines = _below_heading(io.StringIO(text))
     first = list(islice(lines, 10_000))
     heading = read_heading(first_lines[: first[0][0] - 1] if first else [], None, 1)
     if len(first) == 1:  # A row vector, as MATLAB writes one.

@@ -227,7 +227,9 @@ def _numbers(cells: Any, decimal: str) -> Array | None:
         return cells.to_numpy(float)
     text = cells.dropna().astype(str).str.strip(" \t\xa0'\x1a").str.replace("\u2212", "-")
     text = text[text != ""]
-    numbers = pd.to_numeric(text.str.replace(decimal, "."), errors="coerce")
+    thousands = rf"(?<=\d)[^\d{decimal}eE+-](?=\d{{3}}(?:\D\d{{3}})*[{decimal}]\d)"
+    plain = text.str.replace(thousands, "", regex=True).str.replace(decimal, ".")
+    numbers = pd.to_numeric(plain, errors="coerce")
     if numbers.notna().mean() <= 0.5:
         # Many different cells such as "0.5 mV" are a signal, which must not be passed over.
         is_signal = text.str.match(r"[-+]?[\d.,]+ ?[^\W\d]*$").mean() > 0.5 and text.nunique() > 100

@@ -169,7 +169,7 @@ def test_a_multi_segment_record_with_a_gap(tmp_path):
 @pytest.mark.parametrize(
     ("names", "unit"),
     [
-        (["I", "II", "V3", "V4"], "mV"),
+        (["I", "II", "aVR", "V4"], "mV"),
         (["V5"], "mV"),
         (["az"], "g"),
         (["z"], "g"),

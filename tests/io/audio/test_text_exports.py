@@ -65,6 +65,10 @@ def fault(path, match=None, **settings):
         ("ECG sample rate: 500 Hz, PCG sample rate: 4000 Hz", 4000),
         ("Sample rate (ECG): 1000\nSample rate (mic): 4000", 4000),
         ("fs_pcg = 4000; fs_ecg = 1000", 4000),
+        ("Sample rate: 1000 Hz (ECG) / 4000 Hz (PCG)", 4000),
+        ("Sampling rates: ECG 1 kHz, microphone 4 kHz", 4000),
+        ("ECG and PCG, sample rate 4000", 4000),
+        ("fs: 4000, 1024 samples per block, low-pass 500 Hz", 4000),
         ("Blood pressure study; Fs = 4000", 4000),
     ],
 )
@@ -73,7 +77,13 @@ def test_a_rate_in_the_heading(path, line, rate):
 
 
 @pytest.mark.parametrize(
-    "line", ["# ECG sample rate: 1000 Hz", "Sampling rate of the ECG: 1 kHz", "fs = 1000 Hz (PPG)"]
+    "line",
+    [
+        "# ECG sample rate: 1000 Hz",
+        "Sampling rate of the ECG: 1 kHz",
+        "fs = 1000 Hz (PPG)",
+        "PCG study, ECG fs 1000",
+    ],
 )
 def test_the_rate_of_another_signal_is_never_the_sounds(path, line):
     check(write_text(path, [line, "time,pcg"], TIME, SOUND))
@@ -102,6 +112,8 @@ CLOCKS = {
     "jitter": ("time", TIME + 0.4 * NOISE / RATE),
     "batches": ("time", ROWS // 32 * 32 / RATE),
     "bursts": ("time", (ROWS // 16 * 16 + ROWS % 16 * (0.05 + 0.001 * NOISE)) / RATE),
+    "every 16th row": ("time", every(16, TIME)),
+    "thousands marks": ("time_ms", [f'"{1000 * time:,.1f}"' for time in TIME]),
     "german": ("Zeit", TIME),
     "midnight": ("when", stamps("{:02}:{:02}:{:07.4f}", 86_399)),
     "day first": ("date", stamps("31/01/2024 {:02}:{:02}:{:07.4f}", 36_000)),
@@ -340,6 +352,13 @@ def test_labview(tmp_path, x_columns, separator, decimal):
     fault(lvm(path, x_columns, starts=(0, 600), **layout), "several blocks")
     check(path, channel="ai1 block 2")
     assert [file.name for file in tmp_path.iterdir()] == ["a.lvm"]
+
+
+@pytest.mark.parametrize("x_columns", ["No", "Multi"])
+def test_labview_with_trimmed_lines(tmp_path, x_columns):
+    path = lvm(tmp_path / "a.txt", x_columns)
+    path.write_text("\n".join(filter(None, map(str.rstrip, path.read_text().split("\n")))))
+    check(path)
 
 
 def test_labview_without_times_counts_its_channels_from_the_first_name(tmp_path):
