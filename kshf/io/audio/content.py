@@ -155,7 +155,9 @@ def _is_too_low(channel: Content) -> bool:
     high = channel.share_above(35)
     if channel.is_like_ecg:
         return True
-    return high < 0.03 and (high < 0.25 * channel.share_above(15) or not channel.has_bursts)
+    # An ECG's P and T waves lie below 5 Hz, where even a dull heart sound has little.
+    is_dull = high < 0.25 * channel.share_above(15) and channel.share_above(5) < 0.8
+    return high < 0.03 and (is_dull or not channel.has_bursts)
 
 
 def _is_steady(loudness: Array) -> bool:

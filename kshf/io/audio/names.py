@@ -19,7 +19,8 @@ _PRESSURE = re.compile(r"pressure|cuff|mm ?hg|压|\b(press\w*|druck|k ?pa|(a|ni|
 _OTHER_SENSOR = re.compile(
     r"[ef][ck]g|ppg|pleth|sp ?o ?2|electrocardio|心电|\d ?nm\b|\bimu\b|\b[ag] ?[xyz]\b"
     r"|\b(e[emo]g|[sbgi]cg|eda|gsr|resp|respir\w*|acc[xyz]?|accel\w*|gyr\w*|magnetometer)\b"
-    r"|\b(temp|temperatur\w*|lead\w*|(ml)?i{2,3}|a ?v ?[rlf]|pulse ?ox\w*|heart ?rate|ir|infrared)\b"
+    r"|\b(temp|temperatur\w*|lead\w*|(ml)?i{2,3}|a ?v ?[rlf]|pulse ?ox\w*|heart ?rate)\b"
+    r"|\b(ir|infrared)\b"
 )
 _NO_WAVEFORM = re.compile(r"trigger|marker|\b(event|n ?seq|sync|envelope|gain|annotation)s?\b")
 # These may be a second microphone, which records the surroundings.

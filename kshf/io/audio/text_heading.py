@@ -172,7 +172,9 @@ def _title_cells(line: str, separator: str | None, columns: int) -> list[str] | 
         return [name] if _ONE_NAME.fullmatch(name) else None
     splits = [split_cells(text, separator)]
     if separator is None:
-        splits += [re.split(gap, text.strip()) for gap in (r"\s*[\t,;]\s*|\s{2,}", r"\s+(?![(\[])")]
+        splits += [
+            re.split(gap, text.strip()) for gap in (r"[,;](?! )|\s*\t\s*|\s{2,}", r"\s+(?![(\[])")
+        ]
     for cells in splits:
         while len(cells) > columns and cells[-1] in ("", "Comment"):
             cells.pop()
