@@ -1,6 +1,5 @@
 """Training from Python. These functions are also at the top of the package."""
 
-import importlib
 import os
 import sys
 import threading
@@ -17,7 +16,6 @@ from kshf.config.schema import TrainConfig
 from kshf.config.sections import IN_MEMORY
 from kshf.config.sources import Sources, quoted
 from kshf.errors import KshfError
-from kshf.helper import Helper
 
 if TYPE_CHECKING:
     from kshf.cohort import Cohort
@@ -130,33 +128,23 @@ def run_config(
     """Finish the run that a checked config describes, write its report and print its scores."""
     started = time.perf_counter()
     # Each import waits until the checks before it have passed: torch alone takes seconds.
-    from kshf.parallel import thread_count
-    from kshf.training.cohorts import open_cohort, readings, using_cache
+    from kshf.training.cohorts import open_cohort, using_cache
 
-    will_idle = "torch" not in sys.modules and thread_count(config.threads) > 1
-    with using_cache(config) as cache, Helper(wanted=will_idle and cohort is None) as helper:
+    with using_cache(config) as cache:
         cohort = cohort or open_cohort(config.cohort, cache)
-        begun = helper.offer(readings(cohort, config))
-        if config.report:
-            helper.offer([_import_drawing])
 
         from kshf.report.summary import show_run
         from kshf.training import crossval
 
         freeze_imports()
-        run = crossval.cross_validate(config, cohort, begun, tuned_on_test=tuned_on_test)
+        run = crossval.cross_validate(config, cohort, tuned_on_test=tuned_on_test)
         if config.report and run.finished:
-            _report(run, cohort, cache, helper, sounds=config.sounds)
+            _report(run, cohort, cache, sounds=config.sounds)
     show_run(run, pages=config.report, seconds=time.perf_counter() - started)
     return run
 
 
-def _import_drawing() -> None:
-    """So that a helper is ready when the report is due."""
-    importlib.import_module("kshf.report.cases")
-
-
-def _report(run: "Run", cohort: "Cohort", cache: "Cache", helper: Helper, *, sounds: bool) -> None:
+def _report(run: "Run", cohort: "Cohort", cache: "Cache", *, sounds: bool) -> None:
     from kshf.analysis.review import review_run
     from kshf.report.run_page import write_report
     from kshf.report.sounds import holds_sound
@@ -164,7 +152,7 @@ def _report(run: "Run", cohort: "Cohort", cache: "Cache", helper: Helper, *, sou
     with run.lock():
         if not run.report_path.is_file() or holds_sound(run.report_path) != sounds:
             review = review_run(run, cohort.store, cache, run.card["plugins"])
-            write_report(run, review, helper, sounds=sounds)
+            write_report(run, review, sounds=sounds)
 
 
 def _configured(

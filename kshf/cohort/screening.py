@@ -39,9 +39,6 @@ class _Findings(NamedTuple):
     marks: Array = np.empty((0, 2), np.int32)
 
 
-Examination = Callable[[], _Findings]
-
-
 def screen(
     cohort: Cohort,
     *,
@@ -77,29 +74,10 @@ def screen(
     """
     if not isinstance(workers, int) or workers == 0:
         raise KshfError(f"workers={workers} must be a number of threads, or -1 for one per core")
-    return conclude(
-        cohort, examinations(cohort, min_duration_s, copies, remember), workers, progress
-    )
-
-
-def examinations(
-    cohort: Cohort, min_duration_s: float, copies: bool, remember: Remember | None
-) -> list[Examination]:
-    """The first half of :func:`screen`: a call for each recording, which any process can make."""
-    find_marks = partial(_marks, remember) if copies else None
-    examine = partial(_examine, cohort.store, min_duration_s, find_marks)
-    rows = cohort.table[["recording", "path", "status", "problem"]].itertuples(index=False)
-    return [partial(examine, *row) for row in rows]
-
-
-def conclude(
-    cohort: Cohort,
-    calls: Iterable[Examination],
-    workers: int,
-    progress: Callable[[], object] | None,
-) -> Cohort:
-    """The second half of :func:`screen`."""
-    table, jobs, findings = cohort.table, (delayed(call)() for call in calls), []
+    table, find_marks = cohort.table, partial(_marks, remember) if copies else None
+    examine = delayed(partial(_examine, cohort.store, min_duration_s, find_marks))
+    rows = table[["recording", "path", "status", "problem"]].itertuples(index=False)
+    jobs, findings = (examine(*row) for row in rows), []
     for finding in Parallel(n_jobs=workers, backend="threading", return_as="generator")(jobs):
         findings.append(finding)
         if progress is not None:

@@ -1,4 +1,4 @@
-"""The recordings that a run's report shows one by one. Drawing them needs no torch."""
+"""The recordings that a run's report shows one by one."""
 
 from typing import Any
 

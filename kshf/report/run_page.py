@@ -1,11 +1,8 @@
 """A run's ``report.html``."""
 
-from functools import partial
-
 from kshf.analysis.comparison import cohort_name
 from kshf.analysis.review import Review
 from kshf.evaluation.caveats import caveats
-from kshf.helper import Helper
 from kshf.report.baseline_figures import baseline_figures, search_trace
 from kshf.report.board import write_board
 from kshf.report.canvas import Gallery, as_pixels, style
@@ -18,13 +15,10 @@ from kshf.report.verdict import verdict
 from kshf.training.run import Run
 
 
-def write_report(run: Run, review: Review, helper: Helper, *, sounds: bool) -> None:
+def write_report(run: Run, review: Review, *, sounds: bool) -> None:
     """Write the figures, TensorBoard's summary and, last, the page, which may hold ``sounds``."""
     metrics, classes = run.metrics, run.metrics["classes"]
     gallery = Gallery(run.folder / "figures", caveats(metrics))
-    drawings = helper.offer(
-        [partial(draw_case, c, f"case_{k}", gallery, sounds) for k, c in enumerate(review.cases)]
-    )
     with style():
         by_site = run.level == "within_site"
         figures = score_figures(run.scored if by_site else run.subjects, classes, by_site=by_site)
@@ -41,7 +35,7 @@ def write_report(run: Run, review: Review, helper: Helper, *, sounds: bool) -> N
         )
         pictures = {name: as_pixels(figure) for name, figure in (figures | training).items()}
     write_board(run, pictures, review.examples)
-    cases = [draw() for draw in drawings[::-1]][::-1]  # The helper works from the other end.
+    cases = [draw_case(case, f"case_{k}", gallery, sounds) for k, case in enumerate(review.cases)]
     write_page(
         "run",
         run.report_path,

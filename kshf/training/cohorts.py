@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort import Cohort, load_cohort
-from kshf.cohort.screening import Examination, conclude, examinations
+from kshf.cohort.screening import screen
 from kshf.cohort.types import SCORED
 from kshf.config.schema import Job
 from kshf.config.sections import CohortConfig
@@ -37,17 +37,18 @@ def using_cache(config: Job) -> AbstractContextManager[Cache]:
     return in_use(Cache(config.cache_dir), config.cache_gb)
 
 
-def readings(cohort: Cohort, config: Job) -> list[Examination]:
-    """The calls that :func:`screen_cohort` makes, for whoever wants to begin them sooner."""
-    settings, cache = config.cohort, Cache(config.cache_dir)
-    return examinations(cohort, settings.min_duration_s, settings.find_copies, cache.remember)
-
-
-def screen_cohort(cohort: Cohort, config: Job, begun: Sequence[Examination] = ()) -> Cohort:
+def screen_cohort(cohort: Cohort, config: Job) -> Cohort:
     """Read every recording once, and print what there is to know about the cohort."""
-    settings, calls = config.cohort, begun or readings(cohort, config)
-    with progress("Reading", len(calls)) as advance:
-        cohort = conclude(cohort, calls, thread_count(config.threads), advance)
+    settings = config.cohort
+    with progress("Reading", len(cohort.table)) as advance:
+        cohort = screen(
+            cohort,
+            workers=thread_count(config.threads),
+            min_duration_s=settings.min_duration_s,
+            progress=advance,
+            copies=settings.find_copies,
+            remember=Cache(config.cache_dir).remember,
+        )
     if cohort.sound == "korotkoff" and cohort.table.duration_s.median() < _SHORTEST_DEFLATION_S:
         advice = "The recordings are short for a cuff's deflation; set cohort.sound=heart"
         notes = (*cohort.notes, f"{advice} if they are heart sounds.")

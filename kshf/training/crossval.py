@@ -2,7 +2,6 @@
 
 import re
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 import torch
@@ -11,7 +10,6 @@ import yaml
 from kshf.atomic import write_text
 from kshf.building import build
 from kshf.cohort import Cohort
-from kshf.cohort.screening import Examination
 from kshf.config.checking import stored
 from kshf.config.schema import TrainConfig
 from kshf.config.values import leaves
@@ -49,20 +47,13 @@ _NOT_OF_THE_RESULT = (
 )
 
 
-def cross_validate(
-    config: TrainConfig,
-    cohort: Cohort,
-    begun: Sequence[Examination] = (),
-    *,
-    tuned_on_test: bool = False,
-) -> Run:
+def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool = False) -> Run:
     """Train what the run still lacks, or only ``config.fold``; assemble it once all is there.
 
-    ``begun`` is for :func:`screen_cohort`. ``tuned_on_test`` marks a run whose settings are being
-    chosen by the scores of its test folds.
+    ``tuned_on_test`` marks a run whose settings are being chosen by the scores of its test folds.
     """
     started = time.perf_counter()
-    learner = create_learner(config, cohort, begun)
+    learner = create_learner(config, cohort)
     run = learner.run
     if run.finished:
         err.print(f"{run.folder.name} is finished already, and is skipped")
@@ -86,9 +77,7 @@ def cross_validate(
     return run
 
 
-def create_learner(
-    config: TrainConfig, cohort: Cohort, begun: Sequence[Examination] = ()
-) -> Learner:
+def create_learner(config: TrainConfig, cohort: Cohort) -> Learner:
     """Build all that the config names, and screen the cohort. Nothing is written."""
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
@@ -98,7 +87,7 @@ def create_learner(
             f"{setting('cohort.negative', cohort.classes[0])} pools all others as the diseased one"
         )
     method = choose_method(config, len(cohort.classes))
-    data = method.datamodule(screen_cohort(cohort, config, begun))
+    data = method.datamodule(screen_cohort(cohort, config))
     folder = Path(config.runs_dir).expanduser() / _run_name(config, method, data)
     return Learner(config, method, data, Run(folder))
 
