@@ -14,7 +14,7 @@ from kshf.errors import KshfError
 from kshf.io.audio.signals import SIGNAL_READERS, TEXT_SUFFIXES
 from kshf.io.audio.suffixes import AUDIO_SUFFIXES
 from kshf.io.audio.text_signal import looks_like_signal
-from kshf.io.audio.wfdb_records import header_of
+from kshf.io.audio.wfdb_records import header_of, segment_files
 from kshf.wording import some_of
 
 # Listed though not decoded, so that they are reported and not passed over.
@@ -38,8 +38,14 @@ def is_recording(path: Path) -> bool:
 
 
 def recordings_among(paths: Iterable[Path]) -> list[Path]:
-    """The recordings. Of files with one name, audio comes first, and then WFDB's."""
+    """The recordings. Of files with one name, audio comes first, and then WFDB's.
+
+    The segments of a WFDB record are read through that record, and are no recordings of their own.
+    """
     paths = [path for path in paths if not is_clutter(path.name)]
+    headers = (path for path in paths if path.suffix.lower() == ".hea")
+    segments = {part for header in headers for part in segment_files(header)}
+    paths = [path for path in paths if path not in segments]
     best: dict[Path, int] = {}
     for path in paths:
         best[path.with_suffix("")] = min(_rank(path), best.get(path.with_suffix(""), 3))

@@ -6,6 +6,7 @@ from pathlib import Path
 from kshf.cohort.clips import split_clip
 from kshf.cohort.files import entry_for, files_under, is_clutter, is_recording, recordings_among
 from kshf.cohort.types import Listing
+from kshf.io.audio.wfdb_records import segment_files
 from kshf.io.tables.reading import ARCHIVE_SUFFIXES, SHEET_SUFFIXES
 from kshf.wording import some_of
 
@@ -28,7 +29,9 @@ def note_unlisted(listing: Listing, *, whole_folder: bool, sheets: Collection[Pa
     if listing.layout == "cinc2016":  # Its validation folder repeats training recordings.
         files = [p for p in files if {"annotations", "validation"}.isdisjoint(p.parts[-4:])]
     stems = {path.with_suffix("") for path in listed}
-    others = [path for path in files if path not in listed and path not in sheets]
+    headers = (path for path in listed if path.suffix.lower() == ".hea")
+    used = {*listed, *sheets, *(part for header in headers for part in segment_files(header))}
+    others = [path for path in files if path not in used]
     beside = [p for p in others if p.with_suffix("") in stems and p.suffix not in (".hea", ".dat")]
     apart = [path for path in others if path.with_suffix("") not in stems]
     readable = recordings_among(apart)

@@ -39,6 +39,15 @@ def files_of(path: Path) -> list[Path]:
     return list(filter(Path.is_file, _parts(header).values())) if header else [path]
 
 
+def segment_files(header: Path) -> list[Path]:
+    """The headers and signals of a multi-segment record's segments; none for any other record."""
+    try:
+        parts = [part for part in _parts(header).values() if part != header]
+    except (OSError, RecordingError):  # The fault is reported when the record is read.
+        return []
+    return parts if any(part.suffix.lower() == ".hea" for part in parts) else []
+
+
 def read_wfdb(header_path: Path) -> list[Track]:
     """A record's signals. Its header is checked against the limits before any sample is read."""
     import wfdb

@@ -152,6 +152,15 @@ def test_the_hash_of_a_multi_segment_record_covers_its_samples(tmp_path):
     assert Files().sha256(str(path)) != before
 
 
+def test_a_folder_lists_a_multi_segment_record_without_its_segments(tmp_path):
+    (tmp_path / "whole.hea").write_text(f"whole/2 1 {RATE} {2 * SIZE}\none {SIZE}\ntwo {SIZE}\n")
+    for name in ("one", "two", "other"):
+        record(tmp_path, name, PCM)
+    cohort = load_cohort(tmp_path, labelled=False)
+    assert list(cohort.table.recording) == ["other.dat", "whole.hea"]
+    assert not [note for note in cohort.notes if "one." in note]
+
+
 def test_a_multi_segment_record_with_a_gap(tmp_path):
     lines = [
         f"whole/4 1 {RATE} {2 * SIZE + 500}",
