@@ -63,7 +63,8 @@ def cnn() -> None:
 
 def precision() -> None:
     """On a CPU without bf16, the runs that ask for it are emulated and slow."""
-    precisions = (f"experiment=cnn trainer.precision={name}" for name in ("bf16-mixed", "32-true"))
+    recipe = "experiment=cnn protocol.folds=2"
+    precisions = (f"{recipe} trainer.precision={name}" for name in ("bf16-mixed", "32-true"))
     table([f"{each} {seed}" for each in precisions for seed in SEEDS], {"circor2022": "auc"})
 
 

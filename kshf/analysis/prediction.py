@@ -90,7 +90,9 @@ class Prediction:
         pooled = pool_subjects(raw, classes, pooling, by_site=by_site)
         keys = [key for key in ("subject", "label", "site") if key in pooled]
         counts = raw[raw.predicted.isin(classes)].groupby(keys).size().rename("recordings")
-        return self.decide(pooled.join(counts, on=keys), "subject").drop(columns="recordings")
+        # With pyarrow installed, pandas cannot join two empty tables on text.
+        pooled = pooled.join(counts, on=keys) if len(pooled) else pooled.assign(recordings=0)
+        return self.decide(pooled, "subject").drop(columns="recordings")
 
     @property
     def _store(self) -> Store:

@@ -169,6 +169,7 @@ def test_a_stored_config_takes_overrides_as_the_first_command_did(jobs):
 
 @pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*/*/")), ids=lambda path: path.name)
 def test_the_config_of_every_stored_run_can_be_repeated(folder, jobs, monkeypatch):
+    monkeypatch.syspath_prepend(FIXTURES)
     monkeypatch.chdir(folder / "model")  # Where the weights lie that some of them name.
     (config,) = jobs(folder / "config.yaml", "seed=9")
     assert (config.model.name, config.protocol.seed) == (Run(folder).metrics["model"], 9)
