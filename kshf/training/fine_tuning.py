@@ -148,10 +148,11 @@ class FineTuning(_Descent):
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
         model = self.model
         fixed = f", apart from {listed(model.fixed_layers)}," if model.fixed_layers else ""
+        head = f"The new last layer had {model.head_rate_factor:g} times the learning rate."
         return [
             *self._training(f"{model.title}{fixed} was fine-tuned", cohort, leaky),
             *sentences.backbone_input(model),
-            f"The new last layer had {model.head_rate_factor:g} times the learning rate.",
+            *([head] if model.head_rate_factor != 1 else []),
         ]
 
 

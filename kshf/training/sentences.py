@@ -32,12 +32,12 @@ def backbone_input(model: BackboneConfig) -> list[str]:
     sentences = []
     if model.max_stride:
         sentences.append(
-            f"Only its stages up to a stride of {model.max_stride} were kept, and the last "
-            "layer read each channel's mean and its SD over time."
+            f"Only the backbone's stages up to a stride of {model.max_stride} were kept, and the "
+            "last layer read each channel's mean and its SD over time."
         )
     if model.channels:
         meanings = [_CHANNELS[name] for name in dict.fromkeys(model.channels)]
-        sentences.append(f"Its input channels held {listed(meanings)}.")
+        sentences.append(f"The input channels held {listed(meanings)}.")
     return sentences
 
 
