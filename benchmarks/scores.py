@@ -69,7 +69,7 @@ def precision() -> None:
 
 
 def paper_images() -> None:
-    """Two folds and no augmentation, which is a twentieth of the paper's training."""
+    """Shortened to two folds and no augmentation, since the whole would take hours on a CPU."""
 
     def row(data: str) -> list[str]:
         settings = f"model=resnet50 data={data} augment=none protocol.folds=2"
