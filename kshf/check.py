@@ -61,7 +61,7 @@ def _check(config: CheckConfig, cache: Any, folds: int | None) -> None:
 
 def main(argv: Sequence[str] | None = None) -> None:
     """The command."""
-    # The command to train may hold protocol.folds, and all its settings can be checked again.
+    # Accept protocol.folds, so that the train command that check prints also works as a check.
     arguments, folds = [], None
     for argument in sys.argv[1:] if argv is None else argv:
         if match := re.fullmatch(r"protocol\.folds=([2-9]|[1-9]\d+)", argument):

@@ -46,7 +46,7 @@ def offer_patterns(listing: Listing, cause: str, patterns: Sequence[str]) -> Non
 
 
 def _with_label(subject: Place, label: Place, recordings: Sequence[str]) -> str:
-    """A pattern that reads both places as they were read alone, or else only the subject."""
+    """A pattern for the subject and the label, or for the subject alone if none gives both."""
     if subject.token and label.token:
         (_, k, field), (separators, index, _) = subject.token, label.token
         wanted = [

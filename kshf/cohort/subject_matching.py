@@ -163,7 +163,7 @@ def _differently_prefixed(number: Place, token: Place) -> str | None:
 
 
 def _competes(rival: Place, best: Place, ids: set[str]) -> bool:
-    """Whether the rival would give recordings other rows, and fits the sheet about as well."""
+    """Whether ``rival`` fits the sheet's IDs about as well as ``best``, but joins other rows."""
     rows, rival_rows = (
         [key if (key := _unpadded(value)) in ids else "" for value in place.values]
         for place in (best, rival)

@@ -15,7 +15,8 @@ from kshf.wording import counted, some_of
 
 _TIME = re.compile(r"(elapsed|tick)?\W?time.*|t|t[\W_].*|sec(ond)?s?|m(illi)?s(ec(ond)?s?)?|时间.*")
 _COUNTER = re.compile(r"n|i|k|no|index|idx|samples?([\W_]?(no|n|number|index))?|count(er)?")
-# These also give a rate or show gaps, but cohort.channel counts them among the channels.
+# Columns with the next two kinds of name also give a rate or show gaps. Unlike those above, they
+# keep their number for cohort.channel.
 _NUMBERED_TIME = re.compile(
     r"time|\b(zeit|temps|tempo|tiempo|tijd|tid|czas|elapsed|clock|epoch|ts|t|x value)\b"
 )
