@@ -12,9 +12,9 @@ import pandas as pd
 from benchmarks.common import data_folder
 from kshf.cohort import read_audio
 from kshf.cohort.simulator import Arm, korotkoff_recording
-from kshf.console import show_table
 from kshf.dsp.preparation import prepare
 from kshf.dsp.types import Array, Signal
+from kshf.messages.console import show_table
 
 RATE = 4000
 Cycle = tuple[Signal, Array, Array]

@@ -20,7 +20,7 @@ def data_folder() -> Path:
 
 def processor() -> str:
     """What a time means little without."""
-    from kshf.devices import has_bf16
+    from kshf.runtime.devices import has_bf16
 
     return f"{os.cpu_count()} cores, {'with' if has_bf16() else 'without'} bf16"
 

@@ -13,9 +13,9 @@ from scipy.signal import butter, sosfilt
 
 from benchmarks.common import data_folder
 from kshf.cohort import from_arrays, load_cohort, screen
-from kshf.console import show_table
 from kshf.dsp.resampling import resample
 from kshf.dsp.types import Signal
+from kshf.messages.console import show_table
 
 Sound = tuple[Signal, int]
 SETS = ("circor2022", "cinc2016", "pascal_b")

@@ -17,12 +17,12 @@ import ssqueezepy
 
 from kshf.cohort import read_audio
 from kshf.cohort.simulator import write_cohort
-from kshf.console import show_table
 from kshf.dsp.preparation import prepare
 from kshf.dsp.transforms.cwt import centre_frequencies
 from kshf.dsp.types import Array, Signal
 from kshf.images import cwt_image
 from kshf.images.colour import colour_image
+from kshf.messages.console import show_table
 
 RATE = 4000
 LENGTHS = (33_001, 38_500, 42_000, 47_777, 54_321, 61_003)

@@ -9,11 +9,11 @@ from scipy.signal import lfilter
 
 from benchmarks.common import data_folder
 from kshf.cohort import load_cohort, read_audio
-from kshf.console import show_table
 from kshf.dsp.denoising.broadband import hankel_denoise, sparse_denoise
 from kshf.dsp.denoising.interference import remove_drift
 from kshf.dsp.resampling import resample
 from kshf.dsp.types import Signal
+from kshf.messages.console import show_table
 
 RATE, RECORDINGS = 2000, 20
 POLES = {"White": 0.0, "Low-pass": 0.9}

@@ -12,14 +12,14 @@ import time
 from pathlib import Path
 
 from kshf.cohort.simulator import write_cohort
-from kshf.console import show_table
+from kshf.messages.console import show_table
 
 RENDER = """
 import sys
 from kshf.cli.launch import compose
 from kshf.config.checking import checked
 from kshf.config.schema import TrainConfig
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 from kshf.data.rendering import Renderer, render_table
 from kshf.training.cohorts import open_cohort, screen_cohort
 

@@ -6,7 +6,7 @@ Run as ``KSHF_DATA=FOLDER python -m benchmarks.scores [TABLE ...]``. Finished ru
 import sys
 
 from benchmarks.common import data_folder, print_markdown, quiet_run
-from kshf.report.wording import interval
+from kshf.report.score_text import interval
 from kshf.training.run import Run
 
 SETS = {"circor2022": "auc", "cinc2016": "auc", "yaseen2018": "accuracy"}

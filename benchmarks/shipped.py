@@ -15,7 +15,6 @@ import soundfile
 
 import kshf
 from benchmarks.common import data_folder
-from kshf.atomic import write_json
 from kshf.cohort import load_cohort, read_audio
 from kshf.cohort.simulator import (
     OTHERS,
@@ -24,12 +23,13 @@ from kshf.cohort.simulator import (
     korotkoff_recording,
     other_recording,
 )
-from kshf.cohort.simulator.heart import MURMURS
-from kshf.cohort.simulator.korotkoff import draw_arm
+from kshf.cohort.simulator.components import RATE
+from kshf.cohort.simulator.heart_sounds import MURMURS
+from kshf.cohort.simulator.korotkoff_sounds import draw_arm
 from kshf.cohort.simulator.microphones import Microphone
-from kshf.cohort.simulator.sounds import RATE
 from kshf.dsp.resampling import resample
 from kshf.inference.card import CARD, SHIPPED
+from kshf.io.atomic import write_json
 from kshf.models.checkpoints import read_note, read_state, save_state
 
 COLUMNS = ["path", "label", "subject", "site"]

@@ -9,8 +9,8 @@ import pandas as pd
 
 from benchmarks.common import data_folder
 from kshf.cohort import load_cohort
-from kshf.console import show_table
 from kshf.features.multiscale import hs_multiscale
+from kshf.messages.console import show_table
 
 NORMAL = {"cinc2016": "normal", "circor2022": "Absent", "yaseen2018": "N"}
 COLUMNS = [f"{kind}{number}_EF" for kind in ("IMF", "Sub") for number in range(1, 5)]

@@ -77,7 +77,7 @@ def plain(model: str, precision: str) -> dict[str, Any]:
 
 def ours(model: str, precision: str) -> dict[str, Any]:
     """What ``kshf train`` runs in a fold, from reading the cache to augmenting."""
-    from kshf.allocator import let_threads_sleep, use_huge_pages
+    from kshf.runtime.memory import let_threads_sleep, use_huge_pages
 
     let_threads_sleep()
     use_huge_pages()
@@ -116,7 +116,7 @@ def in_new_process(*arguments: str) -> dict[str, Any]:
 
 def main() -> None:
     from benchmarks.common import print_markdown, processor
-    from kshf.devices import has_bf16
+    from kshf.runtime.devices import has_bf16
 
     chosen = "bf16-mixed" if has_bf16() else "32-true"
     loops = {"Plain Lightning, fp32": ("plain", "32-true")}

@@ -15,8 +15,8 @@ from benchmarks.commands import seconds, train
 from benchmarks.common import data_folder, print_markdown, processor
 from kshf.cohort import load_cohort
 from kshf.cohort.simulator import write_cohort
-from kshf.devices import has_bf16
 from kshf.models.weights import find_weights
+from kshf.runtime.devices import has_bf16
 
 PER_CLASS = 20
 

@@ -9,18 +9,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from kshf.allocator import freeze_imports
 from kshf.config.checking import checked
 from kshf.config.overrides import prepare_overrides
 from kshf.config.schema import TrainConfig
 from kshf.config.sections import IN_MEMORY
 from kshf.config.sources import Sources, quoted
 from kshf.errors import KshfError
+from kshf.runtime.memory import freeze_imports
 
 if TYPE_CHECKING:
     from kshf.cohort import Cohort
-    from kshf.data.base import CohortDataModule
-    from kshf.data.cache import Cache
+    from kshf.data.array_cache import Cache
+    from kshf.data.datamodule import CohortDataModule
     from kshf.models.classifier import Scored
     from kshf.training.run import Run
 
@@ -100,7 +100,7 @@ def fold_modules(
     config, given = _configured(cohort, overrides, config_dir)
     if config.callbacks or config.logger or config.search.space:
         raise KshfError("callbacks, logger and search have no effect under a Trainer of your own")
-    from kshf.data.cache import Cache
+    from kshf.data.array_cache import Cache
     from kshf.data.eviction import take_lease
     from kshf.training.cohorts import open_cohort
 
@@ -146,8 +146,8 @@ def run_config(
 
 def _report(run: "Run", cohort: "Cohort", cache: "Cache", *, sounds: bool) -> None:
     from kshf.analysis.review import review_run
+    from kshf.report.playback import holds_sound
     from kshf.report.run_page import write_report
-    from kshf.report.sounds import holds_sound
 
     with run.lock():
         if not run.report_path.is_file() or holds_sound(run.report_path) != sounds:

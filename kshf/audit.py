@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from kshf.cli.launch import launch
-from kshf.cli.outputs import output_folder
+from kshf.cli.output_paths import output_folder
 from kshf.config.checking import checked
 from kshf.config.schema import AuditConfig
 from kshf.io.outputs import AUDIT
@@ -26,7 +26,7 @@ def audit(config: Any) -> dict[str, Any]:
     with using_cache(config) as cache:
         cohort = open_cohort(config.cohort, cache)
 
-        from kshf.analysis.audit import run_audit
+        from kshf.analysis.confounding import run_audit
         from kshf.report.audit_page import publish_audit
 
         result = run_audit(config, cohort)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from kshf.cli.guard import command
 from kshf.errors import KshfError
-from kshf.wording import counted, some_of
+from kshf.messages.wording import counted, some_of
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--keep", type=float, metavar="GB", help="clear only down to this size")
     arguments = parser.parse_args(argv)
     with command():
-        from kshf.data.cache import Cache
+        from kshf.data.array_cache import Cache
         from kshf.data.eviction import entries, other_files, trim
 
         cache = Cache(arguments.dir)

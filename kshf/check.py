@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from kshf.cli.launch import launch
-from kshf.cli.outputs import cohort_inputs, output_folder
+from kshf.cli.output_paths import cohort_inputs, output_folder
 from kshf.config.checking import checked
 from kshf.config.schema import CheckConfig
 from kshf.errors import KshfError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kshf.cli.guard import command
 from kshf.cli.options import expanded
-from kshf.cli.outputs import output_folder
+from kshf.cli.output_paths import output_folder
 from kshf.io.outputs import COMPARE
 
 

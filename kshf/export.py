@@ -7,7 +7,7 @@ from pathlib import Path
 import kshf
 from kshf.cli.guard import command
 from kshf.cli.options import add_plugin_option, one_run
-from kshf.cli.outputs import output_file
+from kshf.cli.output_paths import output_file
 from kshf.errors import KshfError
 from kshf.io.outputs import EXPORT
 

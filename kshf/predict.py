@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import kshf
-from kshf.allocator import freeze_imports, keep_freed_memory
 from kshf.cli.guard import command
 from kshf.cli.options import add_plugin_option, expanded, one_run
-from kshf.cli.outputs import is_run, output_file
+from kshf.cli.output_paths import is_run, output_file
 from kshf.errors import KshfError
 from kshf.io.outputs import PREDICT, explanation_files
+from kshf.runtime.memory import freeze_imports, keep_freed_memory
 
 _COHORT_OPTIONS = {
     "label": "the manifest's label column",

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from kshf.errors import KshfError
-from kshf.plugins import locate, owner, source_digest
+from kshf.runtime.plugins import locate, owner, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from kshf.cli.launch import launch
-from kshf.cli.outputs import cohort_inputs, output_file
+from kshf.cli.output_paths import cohort_inputs, output_file
 from kshf.config.catalogue import data_of_kind
 from kshf.config.checking import checked
 from kshf.config.schema import FeaturesConfig

@@ -20,7 +20,7 @@ from kshf.api import run_config
 from kshf.cli.launch import launch
 from kshf.config.checking import checked
 from kshf.config.schema import TrainConfig
-from kshf.console import warn
+from kshf.messages.console import warn
 
 if TYPE_CHECKING:
     from kshf.training.run import Run

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import settings
 
 from kshf.__main__ import main
-from kshf.allocator import collect_seldom, freeze_imports
 from kshf.cli.launch import compose
 from kshf.cohort.simulator import write_cohort
+from kshf.runtime.memory import collect_seldom, freeze_imports
 from kshf.train import train
 
 pytest_plugins = ["tests.pages"]

@@ -2,7 +2,7 @@ import gc
 import itertools
 import time
 
-from kshf.allocator import Collector
+from kshf.runtime.memory import Collector
 
 
 def test_garbage_is_collected_when_that_has_become_cheap_beside_the_work(monkeypatch):

@@ -12,12 +12,12 @@ import pytest
 
 import kshf
 from kshf.cohort.simulator import write_cohort
-from kshf.compiling import SOURCE_FOLDERS
+from kshf.runtime.compiling import SOURCE_FOLDERS
 
 PACKAGE = Path(kshf.__file__).parent
 ONE_KERNEL = """
 import numpy as np
-from kshf.compiling import code_folder
+from kshf.runtime.compiling import code_folder
 from kshf.dsp.transforms.cwt import MorseTransform, _fold_bands
 sine = MorseTransform(np.sin(np.arange(4000) * np.pi / 20), 4000)
 assert abs(sine.envelopes(np.array([100.0]), 64)[0, 32] - 1) < 0.01
@@ -48,7 +48,7 @@ def test_a_kernel_is_reused_only_by_the_same_processor_and_source(tmp_path):
     assert (is_cached, first.parent) == (False, tmp_path / "cache")
     assert run_one_kernel(**usual) == (True, first)
     _, of_another_cpu = run_one_kernel(**usual, NUMBA_CPU_NAME="generic")
-    with (tmp_path / "kshf/dsp/vectors.py").open("a") as included:
+    with (tmp_path / "kshf/dsp/simd.py").open("a") as included:
         included.write("# A change.\n")
     is_cached, after_the_change = run_one_kernel(**usual)
     assert not is_cached
@@ -66,7 +66,7 @@ def test_without_a_writable_home_kernels_go_into_a_temporary_folder(tmp_path):
 
 
 def test_every_kernel_lies_where_the_cache_looks_for_changes_and_uses_that_cache():
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "compiling.py"}:
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "runtime/compiling.py"}:
         source = path.read_text("utf-8")
         assert "cache=True" not in source
         if re.search(r"@compiled|njit|register_jitable", source):

@@ -2,7 +2,7 @@ import threading
 
 import pytest
 
-from kshf.parallel import in_ranges
+from kshf.runtime.threads import in_ranges
 
 
 @pytest.mark.parametrize("threads", [1, 2, 3, 8])

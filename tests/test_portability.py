@@ -19,13 +19,13 @@ from sklearn.naive_bayes import GaussianNB
 from torch.overrides import TorchFunctionMode
 
 import kshf
-from kshf import devices
 from kshf.cohort import read_audio
 from kshf.dsp.transforms import mfcc
 from kshf.errors import KshfError
 from kshf.models.cnn import FineTuned
 from kshf.models.estimators.storage import load_estimator, save_estimator
 from kshf.models.network import as_input
+from kshf.runtime import devices
 from kshf.training import trainers
 from tests.io.audio.test_reading import encoded
 

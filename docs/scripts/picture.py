@@ -12,7 +12,7 @@ from kshf.cohort.simulator import Arm, korotkoff_recording
 from kshf.dsp import prepare
 from kshf.images.paper import whole_cwt, whole_mfcc
 from kshf.report.explanations import draw_picture
-from kshf.report.wording import interval
+from kshf.report.score_text import interval
 
 BLUE, ORANGE = "#1f5f99", "#e07b00"
 

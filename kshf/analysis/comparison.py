@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from kshf.cohort.types import SCORED
-from kshf.console import warn
 from kshf.errors import KshfError
 from kshf.evaluation.caveats import caveats
 from kshf.evaluation.metrics import class_evidence, subject_numbers
 from kshf.evaluation.paired import delong, holm, mcnemar
+from kshf.messages.console import warn
 from kshf.training.run import Run
 
 TEST_COLUMNS = (

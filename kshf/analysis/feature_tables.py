@@ -7,12 +7,12 @@ import pandas as pd
 
 from kshf.cohort import write_table
 from kshf.config.schema import FeaturesConfig
-from kshf.console import err, out, show_table
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 from kshf.data.rendering import Renderer, render_table
 from kshf.errors import KshfError
 from kshf.evaluation.feature_statistics import before_and_after, group_statistics
 from kshf.io.outputs import FEATURES, Outputs
+from kshf.messages.console import err, out, show_table
 from kshf.training.cohorts import open_cohort, report_faults, screen_cohort
 
 _FEWEST_FOR_TESTS = 3  # Shapiro-Wilk's minimum

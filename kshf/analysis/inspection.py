@@ -10,8 +10,8 @@ from kshf.cohort import Cohort
 from kshf.dsp.preparation import Prepared, prepare
 from kshf.dsp.types import Signal
 from kshf.errors import NoBeatsError
-from kshf.inference.flags import Critic
-from kshf.parallel import map_threads
+from kshf.inference.flags import QualityChecker
+from kshf.runtime.threads import map_threads
 
 _UNUSABLE = 100.0
 
@@ -37,7 +37,9 @@ def inspect_cohort(
             return cells
         (channels, rate, _), signal = cohort.store.read_all(row.path)
         prepared = prepare(signal, rate, sound=cohort.sound, **preparation)
-        doubts = Critic(cohort.sound, own_kernels=own_kernels)(channels, signal, rate, prepared)
+        doubts = QualityChecker(cohort.sound, own_kernels=own_kernels)(
+            channels, signal, rate, prepared
+        )
         if row.status == "ok" and len(prepared.beats):
             cells["badness"] = doubts.badness
         elif row.status == "ok":

@@ -11,7 +11,7 @@ from kshf.config.catalogue import shipped
 from kshf.config.sections import CohortConfig
 from kshf.config.values import leaves
 from kshf.errors import KshfError
-from kshf.wording import setting, some_of
+from kshf.messages.wording import setting, some_of
 
 _FOLDS = 5
 _USABLE = (*SCORED, "no_beats")  # experiment=best needs no beats.

@@ -11,14 +11,14 @@ import pandas as pd
 from kshf.analysis.subgroups import subgroup_scores
 from kshf.cohort.stores import Store
 from kshf.cohort.types import SCORED
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 from kshf.data.rendering import Renderer
 from kshf.dsp.preparation import Prepared, prepare
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import RecordingError
-from kshf.evaluation.levels import subject_table
 from kshf.evaluation.pooling import probability_columns
-from kshf.features.character import LEVELS
+from kshf.evaluation.score_levels import subject_table
+from kshf.features.recording_summary import LEVELS
 from kshf.images.contrast import contrast
 from kshf.images.levels import level_windows
 from kshf.inference.explanation import Explanation, explain, shown

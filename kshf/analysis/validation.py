@@ -8,11 +8,11 @@ import pandas as pd
 from kshf.analysis.prediction import Prediction
 from kshf.analysis.subgroups import subgroup_scores
 from kshf.cohort.types import SCORED
-from kshf.console import err
-from kshf.evaluation.levels import has_sites, score_levels
 from kshf.evaluation.metrics import at_prevalence
 from kshf.evaluation.pooling import probability_columns, unknown_label
-from kshf.wording import some_of
+from kshf.evaluation.score_levels import has_sites, score_levels
+from kshf.messages.console import err
+from kshf.messages.wording import some_of
 
 FORMAT_VERSION = 1
 

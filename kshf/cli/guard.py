@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from kshf.allocator import collect_seldom, freeze_imports, let_threads_sleep, use_huge_pages
 from kshf.errors import KshfError
+from kshf.runtime.memory import collect_seldom, freeze_imports, let_threads_sleep, use_huge_pages
 
 
 @contextmanager

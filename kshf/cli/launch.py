@@ -14,7 +14,6 @@ from hydra.experimental.callback import Callback
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from kshf.allocator import collect_seldom
 from kshf.cli.guard import command, describe_error
 from kshf.config.catalogue import CONF, choices
 from kshf.config.checking import checked
@@ -23,7 +22,8 @@ from kshf.config.repeating import NAME as REPEATED
 from kshf.config.repeating import is_run_config, register_run_config
 from kshf.config.schema import SCHEMAS, Job
 from kshf.config.sources import HYDRA_ERRORS, Sources, config_folder, hydra_fault
-from kshf.wording import shell_quote
+from kshf.messages.wording import shell_quote
+from kshf.runtime.memory import collect_seldom
 
 
 class PointToCompare(Callback):

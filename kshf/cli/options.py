@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from kshf.errors import KshfError
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 
 def add_plugin_option(parser: argparse.ArgumentParser) -> None:

@@ -9,9 +9,9 @@ from kshf.io.audio.reading import read_audio
 if TYPE_CHECKING:
     from kshf.cohort.arrays import from_arrays as from_arrays
     from kshf.cohort.loading import load_cohort as load_cohort
+    from kshf.cohort.result_tables import read_table as read_table
+    from kshf.cohort.result_tables import write_table as write_table
     from kshf.cohort.screening import screen as screen
-    from kshf.cohort.tables import read_table as read_table
-    from kshf.cohort.tables import write_table as write_table
     from kshf.cohort.types import Cohort as Cohort
 
 # Lazy, so that reading one recording does not pay for pandas and joblib.
@@ -21,7 +21,7 @@ __getattr__, _, _lazy = lazy_loader.attach(
         "arrays": ["from_arrays"],
         "loading": ["load_cohort"],
         "screening": ["screen"],
-        "tables": ["read_table", "write_table"],
+        "result_tables": ["read_table", "write_table"],
         "types": ["Cohort"],
     },
 )

@@ -7,7 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Any, cast
 
 from kshf.errors import KshfError
-from kshf.wording import setting, some_of
+from kshf.messages.wording import setting, some_of
 
 Named = Mapping[str, Any]
 """The column that the user named for each role, if any; for ``file`` it may be a list."""

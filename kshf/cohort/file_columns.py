@@ -9,7 +9,7 @@ from kshf.cohort.labels import is_blank
 from kshf.cohort.other_signals import names_other_signal
 from kshf.cohort.redcap import is_redcap, record_column
 from kshf.io.tables.reading import Sheet
-from kshf.wording import setting, some_of
+from kshf.messages.wording import setting, some_of
 
 _ROWS_TRIED = 50
 

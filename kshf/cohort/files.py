@@ -15,7 +15,7 @@ from kshf.io.audio.signals import SIGNAL_READERS, TEXT_SUFFIXES
 from kshf.io.audio.suffixes import AUDIO_SUFFIXES
 from kshf.io.audio.text_signal import looks_like_signal
 from kshf.io.audio.wfdb_records import header_of, segment_files
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 # Listed though not decoded, so that they are reported and not passed over.
 _FOREIGN_SUFFIXES = (".wma", ".amr", ".caf", ".au", ".pcm")

@@ -11,7 +11,7 @@ from kshf.cohort.physionet import is_circor
 from kshf.errors import KshfError
 from kshf.io.tables.reading import SHEET_SUFFIXES, HeaderScore, Sheet, read_sheet
 from kshf.io.tables.statistical import STATISTICAL_FORMATS
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 
 @dataclass

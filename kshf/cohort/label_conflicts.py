@@ -12,7 +12,7 @@ from kshf.cohort.labels import (
 )
 from kshf.cohort.places import Place, find_places
 from kshf.cohort.types import Entry, Listing
-from kshf.wording import counted, setting, some_of
+from kshf.messages.wording import counted, setting, some_of
 
 
 def mark_contradictions(

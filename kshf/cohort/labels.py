@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 from kshf.errors import KshfError
-from kshf.wording import natural_order, some_of
+from kshf.messages.wording import natural_order, some_of
 
 MOST_CLASSES = 15
 """More different names than this are taken for something else, such as people."""

@@ -23,7 +23,7 @@ from kshf.cohort.unlisted import note_unlisted
 from kshf.cohort.vocabulary import split_name
 from kshf.errors import KshfError
 from kshf.io.tables.reading import Sheet
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 
 def list_recordings(paths: Sequence[Path], request: Request) -> Listing:

@@ -20,7 +20,7 @@ from kshf.cohort.types import COLUMNS, OK, Cohort, Entry, Listing
 from kshf.dsp.types import Sound
 from kshf.errors import KshfError
 from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
-from kshf.wording import counted, setting, some_of
+from kshf.messages.wording import counted, setting, some_of
 
 Place = str | os.PathLike[str]
 

@@ -16,7 +16,7 @@ from kshf.cohort.types import RESERVED, Entry, Listing
 from kshf.errors import KshfError
 from kshf.io.audio.limits import MAX_DURATION_S
 from kshf.io.tables.reading import Sheet
-from kshf.wording import counted, some_of
+from kshf.messages.wording import counted, some_of
 
 CHECK_COLUMNS = (
     *("recording", "duration_s", "sample_rate", "status"),

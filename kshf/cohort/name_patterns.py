@@ -9,7 +9,7 @@ from kshf.cohort.labels import is_class_name, label_key
 from kshf.cohort.patterns import fields_of
 from kshf.cohort.places import SAMPLE, Place, find_places, likelier_subject, token_pattern
 from kshf.cohort.types import Listing
-from kshf.wording import setting
+from kshf.messages.wording import setting
 
 
 def name_patterns(recordings: Sequence[str], labels: Sequence[str]) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from kshf.cohort.types import Cohort, Listing
-from kshf.wording import counted, some_of
+from kshf.messages.wording import counted, some_of
 
 _SOUND = re.compile(
     r"(?<![a-z])(pcg|mic|steth\w*|sounds?|audio|phono\w*|korot\w*)(?![a-z])|心音|柯氏"

@@ -8,7 +8,7 @@ from kshf.cohort.clips import split_clip
 from kshf.cohort.labels import label_key
 from kshf.cohort.types import Listing
 from kshf.errors import KshfError
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 _PART = re.compile(r"\{([^\W\d]\w*)(:d)?\}|(\*\*/|\*)")
 

@@ -11,7 +11,7 @@ from kshf.cohort.subjects import join
 from kshf.cohort.types import Entry, Listing
 from kshf.errors import KshfError
 from kshf.io.tables.reading import Sheet, read_rows, read_sheet
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 _CINC_LABELS = {"-1": "normal", "1": "abnormal"}
 _CINC_APPENDIX = "[Oo]nline?[Aa]ppendix*[Tt]raining*.csv"

@@ -18,7 +18,7 @@ from kshf.cohort import vocabulary
 from kshf.cohort.clips import split_clip
 from kshf.cohort.labels import is_class_name
 from kshf.cohort.patterns import compile_pattern
-from kshf.wording import natural_order
+from kshf.messages.wording import natural_order
 
 Kind = Literal["subject", "number", "record", "not_subject", "text", "known_text"]
 

@@ -9,7 +9,7 @@ from kshf.cohort import labels
 from kshf.cohort.measurements import doubtful_values, missing_codes
 from kshf.cohort.types import Listing
 from kshf.errors import KshfError
-from kshf.wording import counted, setting, some_of
+from kshf.messages.wording import counted, setting, some_of
 
 _NUMBER = r"(-?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*%?"
 _THRESHOLD = re.compile(rf"\s*(<=|>=|<|>|≤|≥)\s*{_NUMBER}\s*")

@@ -21,7 +21,7 @@ from kshf.dsp.likeness import LANDMARKS_VERSION, bands, landmarks
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
 from kshf.io.audio.reading import inner, mix_down
-from kshf.wording import counted, some_of
+from kshf.messages.wording import counted, some_of
 
 Remember = Callable[[str, Callable[[], Array]], Array]
 FindMarks = Callable[[Signal, int], Array]

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from kshf.cohort.clips import split_clip
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
-from kshf.hashing import file_sha256
-from kshf.io.audio.choice import Channel, Heard
+from kshf.io.audio.channel_choice import Channel, DecodedAudio
 from kshf.io.audio.reading import array_channels, mix_down, read_channels
 from kshf.io.audio.wfdb_records import files_of
+from kshf.io.hashing import file_sha256
 
 _ROUNDING_S = 0.5  # A sheet's last end time is often rounded up.
 
@@ -24,7 +24,7 @@ _ROUNDING_S = 0.5  # A sheet's last end time is often rounded up.
 class Store:
     """Recordings by name."""
 
-    def channels(self, path: str) -> Heard:
+    def channels(self, path: str) -> DecodedAudio:
         """The channels that hold the sound. Errors name no file."""
         raise NotImplementedError
 
@@ -37,7 +37,7 @@ class Store:
         heard, signal = self.read_all(path)
         return signal, heard.rate
 
-    def read_all(self, path: str) -> tuple[Heard, Signal]:
+    def read_all(self, path: str) -> tuple[DecodedAudio, Signal]:
         """The channels and their mix. Errors name the file."""
         try:
             heard = self.channels(path)
@@ -54,7 +54,7 @@ class Files(Store):
     channel: Channel = None
     accept_truncated: bool = False
 
-    def channels(self, path: str) -> Heard:
+    def channels(self, path: str) -> DecodedAudio:
         file, start_s, end_s = split_clip(path)
         heard = read_channels(
             Path(file),
@@ -99,7 +99,7 @@ class Arrays(Store):
         names = [str(k).zfill(len(str(len(arrays) - 1))) for k in range(len(arrays))]
         return cls(dict(zip(names, zip(arrays, rates, strict=True), strict=True)))
 
-    def channels(self, path: str) -> Heard:
+    def channels(self, path: str) -> DecodedAudio:
         return array_channels(*self.signals[path])
 
     def sha256(self, path: str) -> str:

@@ -12,7 +12,7 @@ from kshf.cohort.subjects import subject_key
 from kshf.cohort.types import Listing
 from kshf.errors import KshfError
 from kshf.io.tables.reading import Sheet
-from kshf.wording import natural_order, setting, some_of
+from kshf.messages.wording import natural_order, setting, some_of
 
 
 class UnclearJoinError(KshfError):

@@ -20,7 +20,7 @@ from kshf.cohort.subjects import subject_key
 from kshf.cohort.types import Listing
 from kshf.errors import KshfError
 from kshf.io.tables.reading import Sheet
-from kshf.wording import counted, some_of
+from kshf.messages.wording import counted, some_of
 
 Rows = dict[str, list[dict[str, str]]]
 """Each subject's rows, by the subject's key."""

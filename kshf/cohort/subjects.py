@@ -11,7 +11,7 @@ from kshf.cohort.labels import is_blank, unify
 from kshf.cohort.name_patterns import name_patterns, offer_patterns
 from kshf.cohort.types import Entry, Listing
 from kshf.errors import KshfError
-from kshf.wording import counted, natural_order, some_of
+from kshf.messages.wording import counted, natural_order, some_of
 
 _SHARED_IDS = (
     "The file names seem to share subject IDs. Without them one person is both trained and tested "

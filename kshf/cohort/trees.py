@@ -11,7 +11,7 @@ from kshf.cohort.name_patterns import name_patterns
 from kshf.cohort.patterns import fields_of
 from kshf.cohort.types import Listing
 from kshf.cohort.vocabulary import POSITIONS, VISIT_WORDS, kind_of_names, split_name
-from kshf.wording import natural_order, setting, some_of
+from kshf.messages.wording import natural_order, setting, some_of
 
 _FEW_RECORDINGS = 4
 _NUMBERED_CLASS = re.compile(r"(class|label|grade|stage|group|level|type|nyha)[-_ ]?\d", re.I)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from kshf.cohort.stores import Arrays, Files, Store
 from kshf.dsp.types import Signal, Sound
-from kshf.io.audio.choice import Channel
+from kshf.io.audio.channel_choice import Channel
 
 Layout = Literal[
     "manifest",

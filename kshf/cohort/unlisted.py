@@ -8,7 +8,7 @@ from kshf.cohort.files import entry_for, files_under, is_clutter, is_recording, 
 from kshf.cohort.types import Listing
 from kshf.io.audio.wfdb_records import segment_files
 from kshf.io.tables.reading import ARCHIVE_SUFFIXES, SHEET_SUFFIXES
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 _NO_SIGNAL = (
     *SHEET_SUFFIXES,

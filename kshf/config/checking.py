@@ -11,12 +11,12 @@ from kshf.config.catalogue import choices, shipped, shipped_data
 from kshf.config.links import LINKS, find_links, relinked
 from kshf.config.schema import Job
 from kshf.config.sections import OWNED_TRAINER_ARGUMENTS
-from kshf.config.unread import read_by_others, report_unread
+from kshf.config.unused_settings import read_by_others, report_unread
 from kshf.config.values import FLAG, NUMBER, OneOf, Rule, Section, is_under, whole
 from kshf.errors import KshfError
-from kshf.plugins import import_plugin
+from kshf.messages.wording import did_you_mean, escape_interpolations
 from kshf.representation import find_representation
-from kshf.wording import did_you_mean, escape_interpolations
+from kshf.runtime.plugins import import_plugin
 
 J = TypeVar("J", bound=Job)
 

@@ -19,9 +19,9 @@ from kshf.config.schema import Job
 from kshf.config.sections import TRAINER_ARGUMENTS
 from kshf.config.sources import Sources, plugin_folders, quoted
 from kshf.config.values import is_under, leaves
-from kshf.console import warn
 from kshf.errors import KshfError
-from kshf.wording import TEXT_SETTINGS, did_you_mean
+from kshf.messages.console import warn
+from kshf.messages.wording import TEXT_SETTINGS, did_you_mean
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*["]"""
 _MAY_BE_LISTS = ("cohort.sheet", "cohort.negative")

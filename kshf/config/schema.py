@@ -8,7 +8,7 @@ from pydantic import Field
 from kshf.config.catalogue import data_of_kind, shipped
 from kshf.config.links import linked_keys
 from kshf.config.models import AnyModel, BackboneConfig
-from kshf.config.search import SearchConfig
+from kshf.config.search_space import SearchConfig
 from kshf.config.sections import (
     AugmentConfig,
     CohortConfig,

@@ -21,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from kshf.config.catalogue import CONF, choices
 from kshf.errors import KshfError
-from kshf.plugins import search_current_folder
+from kshf.runtime.plugins import search_current_folder
 
 HYDRA_ERRORS = (HydraException, OmegaConfBaseException)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict, PlainValidator
 
-from kshf.wording import did_you_mean
+from kshf.messages.wording import did_you_mean
 
 
 class Section(BaseModel):

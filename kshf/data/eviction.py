@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 from filelock import FileLock, Timeout
 
-from kshf.atomic import draft_beside, is_draft
 from kshf.data import simulated
-from kshf.data.cache import Cache, has_entry_layout, is_entry
+from kshf.data.array_cache import Cache, has_entry_layout, is_entry
+from kshf.io.atomic import draft_beside, is_draft
 
 _CLOCK_S = 2.0  # Some file systems keep times no finer.
 

@@ -9,11 +9,11 @@ import torch
 from torch.utils.data import DataLoader, Dataset, DistributedSampler
 
 from kshf.cohort import Cohort
-from kshf.data.base import CohortDataModule
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
+from kshf.data.datamodule import CohortDataModule
 from kshf.dsp.types import Array
 from kshf.images.augmentation import ORIGINAL, augment
-from kshf.parallel import thread_count
+from kshf.runtime.threads import thread_count
 
 
 class ImageBatches(Dataset[Any]):

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort import Cohort
-from kshf.data.cache import Cache, fingerprint
+from kshf.data.array_cache import Cache, fingerprint
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError, SegmentationError
-from kshf.io.audio.choice import Channel
-from kshf.parallel import map_threads
+from kshf.io.audio.channel_choice import Channel
 from kshf.representation import Representation, find_representation
+from kshf.runtime.threads import map_threads
 
 _DESCRIPTIVE = ("name", "kind", "function", "simulates", "description")
 _REVISION = 2

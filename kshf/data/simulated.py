@@ -15,9 +15,9 @@ from typing import Any
 
 from filelock import FileLock
 
-from kshf.atomic import write_text
-from kshf.console import err
-from kshf.data.cache import Cache, fingerprint, mark_used
+from kshf.data.array_cache import Cache, fingerprint, mark_used
+from kshf.io.atomic import write_text
+from kshf.messages.console import err
 
 SEAL, MARKER = ".sha256", ".unfinished"
 

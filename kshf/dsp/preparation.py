@@ -14,7 +14,7 @@ from kshf.dsp.beats.pulse import pulse_train
 from kshf.dsp.beats.rhythm import periodicity
 from kshf.dsp.denoising.wiener import wiener_filter
 from kshf.dsp.resampling import resample
-from kshf.dsp.stages import Settings, check_number, configured
+from kshf.dsp.step_settings import Settings, check_number, configured
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import KshfError, NoBeatsError, RecordingError
 

@@ -14,7 +14,7 @@ from sklearn.model_selection import StratifiedKFold
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 
 class Split(NamedTuple):

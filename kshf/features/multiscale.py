@@ -14,7 +14,7 @@ from kshf.dsp.cycles.segmentation import segment_states, whole_cycles
 from kshf.dsp.denoising.broadband import hankel_denoise, sparse_denoise
 from kshf.dsp.denoising.interference import remove_drift, remove_hum
 from kshf.dsp.resampling import resample
-from kshf.dsp.stages import Settings, configured
+from kshf.dsp.step_settings import Settings, configured
 from kshf.dsp.transforms.emd import ceemd
 from kshf.dsp.transforms.tqwt import lowest_subbands
 from kshf.dsp.types import Array, Signal, Sound

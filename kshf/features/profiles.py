@@ -7,7 +7,7 @@ import numpy as np
 
 from kshf.dsp import preparation
 from kshf.dsp.resampling import resample
-from kshf.dsp.summaries.profiles import cycle_levels, modulation_shares
+from kshf.dsp.summaries.over_time import cycle_levels, modulation_shares
 from kshf.dsp.transforms.mfcc import mel_spectrogram, mfcc
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import SegmentationError

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.cycles.stmht import locate_cycles
-from kshf.dsp.summaries.widths import centre_of_gravity, spectral_envelope, width_at
+from kshf.dsp.summaries.spectral_width import centre_of_gravity, spectral_envelope, width_at
 from kshf.dsp.transforms.packets import wavelet_band_pass
 from kshf.dsp.types import Signal, Sound
 from kshf.errors import KshfError, SegmentationError

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from kshf.compiling import compiled
 from kshf.dsp.transforms.cwt import MorseTransform, centre_frequencies, full_scalogram
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 from kshf.images.colour import SIZE, colour_image, jet, resize
+from kshf.runtime.compiling import compiled
 
 # The fast engine colours a grid between the full matrix and the image. These set its density;
 # together they keep the mean error well under half a level.

@@ -11,7 +11,7 @@ from kshf.cohort.screening import clipped_share
 from kshf.dsp.preparation import Prepared, prepare
 from kshf.dsp.quality import quality_flags
 from kshf.dsp.types import Array, Signal, Sound
-from kshf.features.character import CONTRAST, LEVELS, SPECTRUM, character
+from kshf.features.recording_summary import CONTRAST, LEVELS, SPECTRUM, character
 from kshf.images.contrast import contrast
 from kshf.images.levels import RANGE_DB, level_picture
 from kshf.images.windows import draw_windows
@@ -35,7 +35,7 @@ Ranges = Mapping[str, Any]
 """The lowest and highest value that training recordings had, for each number of their character."""
 
 
-class Doubts(NamedTuple):
+class QualityFlags(NamedTuple):
     """``badness`` sorts recordings: under 1 without flags, and 1 more for each flag."""
 
     flags: tuple[str, ...]
@@ -43,7 +43,7 @@ class Doubts(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Critic:
+class QualityChecker:
     """Flags recordings of one kind of sound. Without ``familiar`` none counts as unfamiliar."""
 
     sound: Sound
@@ -52,7 +52,7 @@ class Critic:
 
     def __call__(
         self, channels: Array, signal: Signal, rate: int, prepared: Prepared | None = None
-    ) -> Doubts:
+    ) -> QualityFlags:
         """``signal`` is the mix of ``channels``; ``prepared`` has its beats, if already known."""
         plain = prepare(signal, rate, sound=self.sound, **LEVELS["prepare"])
         quality = quality_flags(signal, rate, prepared or plain, sound=self.sound)
@@ -64,7 +64,7 @@ class Critic:
             "unfamiliar": _distance_db(character(windows), self.familiar or {}) > _UNFAMILIAR_DB,
         }
         flags = tuple(name for name in MEANINGS if found.get(name))
-        return Doubts(flags, quality.badness % 1 + len(flags))
+        return QualityFlags(flags, quality.badness % 1 + len(flags))
 
 
 def familiar_ranges(characters: pd.DataFrame, *, hears_device: bool) -> Ranges:

@@ -16,12 +16,12 @@ from kshf.evaluation.calibration import Calibration
 from kshf.evaluation.caveats import caveats
 from kshf.evaluation.pooling import pool, prediction_table, probability_columns
 from kshf.inference.card import CARD, model_folder, read_card
-from kshf.inference.flags import Critic
+from kshf.inference.flags import QualityChecker
 from kshf.inference.members import Stored, load_members
-from kshf.io.audio.choice import Channel, Heard
-from kshf.parallel import map_threads
-from kshf.plugins import import_plugin, owner
+from kshf.io.audio.channel_choice import Channel, DecodedAudio
 from kshf.representation import find_representation
+from kshf.runtime.plugins import import_plugin, owner
+from kshf.runtime.threads import map_threads
 
 PathLike = str | os.PathLike[str]
 
@@ -158,7 +158,7 @@ class SavedModel:
 
     def raw_predictions(self, paths: Sequence[PathLike], store: Store) -> pd.DataFrame:
         """As :meth:`predict` before calibration, with any ``problem`` and ``choice`` of channel."""
-        critic = Critic(self.card["sound"], self.card.get("familiar"), self.own_kernels)
+        critic = QualityChecker(self.card["sound"], self.card.get("familiar"), self.own_kernels)
 
         def heard(path: PathLike) -> tuple[dict[str, Any], Array | None]:
             row = {"recording": str(path), "status": "ok", "flags": "", "problem": "", "choice": ""}
@@ -191,7 +191,7 @@ class SavedModel:
         """``predicted`` and each ``p_<class>``, before calibration, from a recording's samples."""
         return self._pooled({0: self.members.inputs(samples)}).iloc[0].to_dict()
 
-    def _read(self, path: PathLike, store: Store) -> tuple[Heard, Signal]:
+    def _read(self, path: PathLike, store: Store) -> tuple[DecodedAudio, Signal]:
         heard, signal = store.read_all(str(path))
         if (seconds := len(signal) / heard.rate) < self.card["min_duration_s"]:
             raise RecordingError(f"{path} lasts only {seconds:.2f} s", "too_short")

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from torch import nn
 
-from kshf.devices import choose_device
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.inference.members import Answers, Blends, Described, Members, Spec, Stored
@@ -15,6 +14,7 @@ from kshf.models.checkpoints import read_state
 from kshf.models.creation import create_network
 from kshf.models.gradcam import grad_cam, heat_map
 from kshf.models.network import Network, as_input
+from kshf.runtime.devices import choose_device
 
 _NUDGE = 0.05  # of a column's SD in training
 

@@ -6,11 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from kshf.devices import fast_layout, importing
 from kshf.errors import KshfError
 from kshf.models.level_channels import level_channels
 from kshf.models.network import Network
 from kshf.models.stages import first_stages, mean_and_variation, stage_maps
+from kshf.runtime.devices import fast_layout, importing
 
 with importing("torchvision"):
     import torchvision

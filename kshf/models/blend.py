@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kshf.dsp.summaries.profiles import mean_and_spread
+from kshf.dsp.summaries.over_time import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
 from kshf.images.contrast import contrast

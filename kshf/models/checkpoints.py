@@ -7,8 +7,8 @@ import safetensors.torch
 import torch
 from torch import Tensor, nn
 
-from kshf.atomic import atomic_path
 from kshf.errors import KshfError
+from kshf.io.atomic import atomic_path
 from kshf.models.old_weights import read_old_format
 
 State = dict[str, Tensor]

@@ -9,7 +9,6 @@ import torch
 from torch import Tensor, nn
 from torch.optim.swa_utils import update_bn
 
-from kshf.building import build
 from kshf.models.classifier import Classifier
 from kshf.models.creation import create_network
 from kshf.models.kernels import training_kernels
@@ -17,6 +16,7 @@ from kshf.models.network import as_input
 from kshf.models.onednn import SafeConvolutions
 from kshf.models.optimization import create_optimizer, create_scheduler
 from kshf.models.sound_augmentation import SoundAugmentation
+from kshf.runtime.instantiate import build
 
 Batch = tuple[Tensor, Tensor]
 Settings = Mapping[str, Any]

@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from kshf.building import build
 from kshf.errors import KshfError
 from kshf.models.network import Network
-from kshf.plugins import locate, targets
+from kshf.runtime.instantiate import build
+from kshf.runtime.plugins import locate, targets
 
 
 class CustomNetwork(Network):

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from kshf.devices import fast_layout
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
+from kshf.runtime.devices import fast_layout
 
 _GPU_BATCH = 64
 
@@ -78,7 +78,7 @@ def as_input(images: Tensor) -> Tensor:
 def as_array(maps: Tensor) -> Array:
     """Maps on a CPU as ``(batch, rows, columns, channels)``. Channels-last ones are not copied.
 
-    NumPy lacks bfloat16, so that comes as int16, which :mod:`kshf.dsp.vectors` reads as bfloat16.
+    NumPy lacks bfloat16, so that comes as int16, which :mod:`kshf.dsp.simd` reads as bfloat16.
     """
     maps = maps.detach().permute(0, 2, 3, 1).contiguous()
     return (maps.view(torch.int16) if maps.dtype == torch.bfloat16 else maps).numpy()

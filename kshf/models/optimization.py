@@ -5,10 +5,10 @@ from typing import Any
 
 import torch
 
-from kshf.building import build
 from kshf.errors import KshfError
 from kshf.models.network import Network
 from kshf.models.scores import MONITORS
+from kshf.runtime.instantiate import build
 
 _FUSABLE = ("torch.optim.SGD", "torch.optim.Adam", "torch.optim.AdamW")
 _READ_BY_LIGHTNING = ("interval", "frequency", "monitor")

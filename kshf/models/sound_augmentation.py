@@ -12,8 +12,8 @@ from functools import cache
 import torch
 from torch import Tensor, nn
 
-from kshf.devices import fast_layout
 from kshf.images.colour import jet
+from kshf.runtime.devices import fast_layout
 
 _LN_PER_DB = math.log(10) / 10
 _NOISE_GRID = (32, 400)  # In a larger picture neighbouring pixels share their noise.

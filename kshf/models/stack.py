@@ -10,13 +10,13 @@ import torch
 from numpy.lib.recfunctions import structured_to_unstructured
 from torch import Tensor, nn
 
-from kshf.allocator import keep_freed_memory
-from kshf.dsp.summaries.profiles import mean_and_spread
+from kshf.dsp.summaries.over_time import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
 from kshf.models.backbones import BackboneNetwork
 from kshf.models.kernels import MapsFunction, trace_backbone
 from kshf.models.network import as_array, as_input
+from kshf.runtime.memory import keep_freed_memory
 
 # Kept out of a Describer, so that a loaded model can be copied or sent to another process.
 _TRACING, _THREAD = threading.Lock(), threading.local()

@@ -7,13 +7,13 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from kshf.devices import fast_layout
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.images.contrast import BAND_RANGE_DB, HEARD_DB, LOUD, QUIET
 from kshf.images.levels import RANGE_DB
 from kshf.models.checkpoints import read_state
 from kshf.models.network import Network, as_array
+from kshf.runtime.devices import fast_layout
 
 BANDS = 32
 

@@ -12,10 +12,10 @@ from pathlib import Path
 import huggingface_hub
 import torch
 
-from kshf.atomic import atomic_path
-from kshf.console import warn
 from kshf.errors import KshfError
-from kshf.hashing import file_sha256
+from kshf.io.atomic import atomic_path
+from kshf.io.hashing import file_sha256
+from kshf.messages.console import warn
 from kshf.models.checkpoints import read_state
 from kshf.models.weight_sources import Source, weight_sources
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from kshf.atomic import write_json
-from kshf.console import out, show_table
 from kshf.evaluation.caveats import caveats
+from kshf.io.atomic import write_json
+from kshf.messages.console import out, show_table
 from kshf.report.canvas import Gallery, canvas, style
 from kshf.report.pages import write_page
-from kshf.report.wording import marked, p_value
+from kshf.report.score_text import marked, p_value
 
 
 def publish_audit(result: Mapping[str, Any], folder: Path) -> None:

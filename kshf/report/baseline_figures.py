@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kshf.report.canvas import canvas
-from kshf.report.wording import METRIC_NAMES
+from kshf.report.score_text import METRIC_NAMES
 
 Details = Sequence[dict[str, Any]]
 

@@ -10,7 +10,7 @@ from torch.utils.tensorboard.summary import hparams
 from kshf.dsp.types import Array
 from kshf.evaluation.caveats import caveats
 from kshf.evaluation.metrics import HEADLINE, headline_scores
-from kshf.report.wording import METRIC_NAMES
+from kshf.report.score_text import METRIC_NAMES
 from kshf.training.run import Run, fold_name
 
 _SUFFIX = ".summary"

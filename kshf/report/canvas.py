@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from kshf.atomic import atomic_path
 from kshf.dsp.types import Array
+from kshf.io.atomic import atomic_path
 from kshf.report.pages import data_uri
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.

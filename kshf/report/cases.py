@@ -6,7 +6,7 @@ from kshf.analysis.review import Case
 from kshf.report.canvas import Gallery, style
 from kshf.report.explanations import explanation_figure
 from kshf.report.pages import data_uri
-from kshf.report.sounds import encode_sound
+from kshf.report.playback import encode_sound
 from kshf.report.strips import as_webp, waveform
 
 

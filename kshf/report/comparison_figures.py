@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from kshf.analysis.comparison import Block, data_set
 from kshf.report.canvas import canvas
 from kshf.report.score_figures import frame_roc, mean_curve, roc_curves
-from kshf.report.wording import LEVEL_NAMES
+from kshf.report.score_text import LEVEL_NAMES
 
 
 def comparison_figures(block: Block) -> dict[str, Figure]:

@@ -15,15 +15,15 @@ from kshf.analysis.comparison import (
     too_small,
     why_unpaired,
 )
-from kshf.atomic import write_text
 from kshf.cohort import write_table
-from kshf.console import out, show_table
 from kshf.evaluation.caveats import caveats
+from kshf.io.atomic import write_text
 from kshf.io.outputs import COMPARE, Outputs
+from kshf.messages.console import out, show_table
 from kshf.report.canvas import Gallery, style
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
-from kshf.report.wording import LEVEL_NAMES, METRIC_NAMES, interval, marked, p_value
+from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES, interval, marked, p_value
 from kshf.training.run import Run
 
 _SCORES = ("accuracy", "sensitivity", "specificity", "auc", "coverage")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from kshf.atomic import write_text
 from kshf.cohort import write_table
-from kshf.console import warn
-from kshf.hashing import file_sha256
+from kshf.io.atomic import write_text
+from kshf.io.hashing import file_sha256
+from kshf.messages.console import warn
 
 _DIGESTS = ".kshf-tables.sha256"
 

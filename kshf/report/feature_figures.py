@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from kshf.console import out
+from kshf.messages.console import out
 from kshf.report.canvas import Gallery, style
 
 _COLUMNS = 5

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from kshf.report.wording import METRIC_NAMES
+from kshf.report.score_text import METRIC_NAMES
 
 
 def forest_plot(

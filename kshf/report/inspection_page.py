@@ -9,12 +9,12 @@ import pandas as pd
 
 from kshf.cohort import Cohort
 from kshf.cohort.files import entry_for
-from kshf.console import out, show_table
 from kshf.io.tables.safe_csv import protect
+from kshf.messages.console import out, show_table
+from kshf.messages.wording import some_of
 from kshf.report.editable import write_editable_tables
 from kshf.report.pages import data_uri, without_folders, write_page
-from kshf.report.sounds import place_sounds
-from kshf.wording import some_of
+from kshf.report.playback import place_sounds
 
 _COLUMNS = [
     *("recording", "subject", "label", "duration_s", "sample_rate", "status"),

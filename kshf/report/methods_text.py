@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from kshf.messages.wording import listed
 from kshf.training.run import Run
-from kshf.wording import listed
 
 
 def methods_paragraph(run: Run) -> str:

@@ -10,10 +10,10 @@ import jinja2
 from markupsafe import Markup, escape
 
 import kshf
-from kshf.atomic import atomic_path
 from kshf.evaluation.caveats import MEANINGS
-from kshf.report import wording
-from kshf.wording import duration
+from kshf.io.atomic import atomic_path
+from kshf.messages.wording import duration
+from kshf.report import score_text
 
 _ABSOLUTE = re.compile(r"(?<![^\s(\[='\"])(?:[A-Za-z]:)?[/\\](?=\S)(?:[^/\\:;()<>\n]*[/\\])+")
 _USUAL_ROOTS = ("/home/", "/Users/", "/Volumes/", "/mnt/", "/media/", "/scratch/", "\\\\")
@@ -47,12 +47,12 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     undefined=jinja2.StrictUndefined,
 )
-_TEMPLATES.filters |= {"interval": wording.interval, "p_value": wording.p_value}
-_TEMPLATES.filters |= {"duration": duration, "levels": wording.shown_levels}
+_TEMPLATES.filters |= {"interval": score_text.interval, "p_value": score_text.p_value}
+_TEMPLATES.filters |= {"duration": duration, "levels": score_text.shown_levels}
 _TEMPLATES.filters |= {"without_folders": without_folders, "verbatim": _verbatim}
 _TEMPLATES.globals |= {
-    "metric_names": wording.METRIC_NAMES,
-    "level_names": wording.LEVEL_NAMES,
+    "metric_names": score_text.METRIC_NAMES,
+    "level_names": score_text.LEVEL_NAMES,
     "caveat_meanings": MEANINGS,
     "version": kshf.__version__,
 }

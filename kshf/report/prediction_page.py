@@ -6,11 +6,11 @@ from pathlib import Path
 from kshf.analysis.prediction import Prediction
 from kshf.analysis.validation import Validation
 from kshf.cohort import write_table
-from kshf.console import err, out, show_table, warn
 from kshf.inference.flags import MEANINGS
 from kshf.io.outputs import PREDICT, Outputs, explanation_files
-from kshf.report.wording import marked
-from kshf.wording import counted, some_of
+from kshf.messages.console import err, out, show_table, warn
+from kshf.messages.wording import counted, some_of
+from kshf.report.score_text import marked
 
 _ROWS_PRINTED = 20
 

@@ -12,7 +12,7 @@ from kshf.dsp.preparation import Prepared
 from kshf.dsp.types import Array, Signal
 from kshf.images import cwt_image, mfcc_image
 from kshf.images.paper import shown_part
-from kshf.report.sounds import encode_sound
+from kshf.report.playback import encode_sound
 
 _LARGE_COHORT = 300  # Above this the strips are half the size, to keep the page light.
 _GAP = 4

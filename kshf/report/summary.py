@@ -1,11 +1,11 @@
 """Scores in the terminal."""
 
-from kshf.console import out, show_table
 from kshf.evaluation.caveats import caveats
 from kshf.evaluation.metrics import HEADLINE
-from kshf.report.wording import LEVEL_NAMES, METRIC_NAMES, interval, marked, shown_levels
+from kshf.messages.console import out, show_table
+from kshf.messages.wording import duration, shell_quote
+from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES, interval, marked, shown_levels
 from kshf.training.run import Run
-from kshf.wording import duration, shell_quote
 
 
 def show_run(run: Run, *, pages: bool, seconds: float) -> None:

@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from kshf.analysis.validation import Validation
-from kshf.atomic import write_json
-from kshf.console import out
 from kshf.evaluation.caveats import caveats
+from kshf.io.atomic import write_json
+from kshf.messages.console import out
 from kshf.report.canvas import Gallery, style
 from kshf.report.forest import forest_plot
 from kshf.report.pages import write_page
 from kshf.report.score_figures import score_figures
+from kshf.report.score_text import marked
 from kshf.report.summary import show_scores
-from kshf.report.wording import marked
 
 
 def publish_validation(validation: Validation, path: Path | None) -> None:

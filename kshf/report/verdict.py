@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from kshf.evaluation.caveats import caveats
+from kshf.messages.wording import counted, listed
 from kshf.training.run import Run
-from kshf.wording import counted, listed
 
 _FEW = 20
 _SITE_GAP = 0.03

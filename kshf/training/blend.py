@@ -5,24 +5,24 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from kshf.atomic import atomic_path
 from kshf.cohort import Cohort
 from kshf.config.catalogue import shipped
 from kshf.config.models import BlendConfig
 from kshf.config.schema import Recipe
-from kshf.console import warn
-from kshf.data.base import CohortDataModule
-from kshf.data.cache import fingerprint
-from kshf.data.tables import RecordingDataModule
+from kshf.data.array_cache import fingerprint
+from kshf.data.datamodule import CohortDataModule
+from kshf.data.rows import RecordingDataModule
 from kshf.errors import KshfError
-from kshf.hashing import file_sha256
 from kshf.inference.card import member_path, model_folder, read_card
+from kshf.io.atomic import atomic_path
+from kshf.io.hashing import file_sha256
+from kshf.messages.console import warn
+from kshf.messages.wording import counted, listed
 from kshf.models.blend import BlendDescriber
 from kshf.models.classifier import Scored
 from kshf.models.kernels import load_tcn
 from kshf.training.methods import Baseline
-from kshf.training.provenance import Seen
-from kshf.wording import counted, listed
+from kshf.training.provenance import TrainingSubjects
 
 _OF_THE_NETWORK = ("network", "shapes")
 _VERSION = 1
@@ -56,7 +56,7 @@ class Blend(Baseline):
         digests = "".join(map(file_sha256, self.files))
         self.weights_sha256 = hashlib.sha256(digests.encode()).hexdigest()
         for path in self.files:
-            self.seen |= Seen.by(path)
+            self.seen |= TrainingSubjects.by(path)
         if set(self.views).isdisjoint(_OF_THE_NETWORK):
             self._drop_network()
 
@@ -87,7 +87,7 @@ class Blend(Baseline):
             )
         return module
 
-    def save(self, module: Any, stem: Path, seen: Seen) -> None:
+    def save(self, module: Any, stem: Path, seen: TrainingSubjects) -> None:
         for name, source in zip(self.spec()["networks"], self.files, strict=True):
             if not (path := stem.with_name(f"{name}.safetensors")).is_file():
                 with atomic_path(path) as draft:
@@ -123,4 +123,9 @@ class Blend(Baseline):
 
     def _drop_network(self) -> None:
         self.views = [name for name in self.views if name not in _OF_THE_NETWORK]
-        self.files, self.seen, self.weights, self.weights_sha256 = [], Seen(), None, None
+        self.files, self.seen, self.weights, self.weights_sha256 = (
+            [],
+            TrainingSubjects(),
+            None,
+            None,
+        )

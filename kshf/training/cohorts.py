@@ -12,13 +12,13 @@ from kshf.cohort.screening import screen
 from kshf.cohort.types import SCORED
 from kshf.config.schema import Job
 from kshf.config.sections import CohortConfig
-from kshf.console import err, progress, warn
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 from kshf.data.eviction import in_use
 from kshf.data.simulated import simulated_manifest
 from kshf.errors import KshfError
 from kshf.evaluation.splits import shuffled_labels
-from kshf.parallel import thread_count
+from kshf.messages.console import err, progress, warn
+from kshf.runtime.threads import thread_count
 
 _SHORTEST_DEFLATION_S = 8
 

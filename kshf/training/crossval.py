@@ -7,23 +7,24 @@ from pathlib import Path
 import torch
 import yaml
 
-from kshf.atomic import write_text
-from kshf.building import build
 from kshf.cohort import Cohort
 from kshf.config.checking import stored
 from kshf.config.schema import TrainConfig
 from kshf.config.values import leaves
-from kshf.console import err
-from kshf.data.base import CohortDataModule
-from kshf.data.cache import fingerprint
-from kshf.devices import device_name
+from kshf.data.array_cache import fingerprint
+from kshf.data.datamodule import CohortDataModule
 from kshf.errors import KshfError
 from kshf.evaluation.splits import Protocol
-from kshf.parallel import thread_count
-from kshf.plugins import source_digest
+from kshf.io.atomic import write_text
+from kshf.messages.console import err
+from kshf.messages.wording import counted, setting
+from kshf.runtime.devices import device_name
+from kshf.runtime.instantiate import build
+from kshf.runtime.plugins import source_digest
+from kshf.runtime.threads import thread_count
 from kshf.training.choice import choose_method
 from kshf.training.cohorts import report_faults, screen_cohort
-from kshf.training.fitting import Learner
+from kshf.training.fitting import FoldTrainer
 from kshf.training.folds import is_done, run_fold
 from kshf.training.forecast import Forecast
 from kshf.training.marks import find_marks
@@ -32,7 +33,6 @@ from kshf.training.plan import Fold, chosen_folds, plan_folds
 from kshf.training.results import assemble, character_renderer
 from kshf.training.run import FORMAT_VERSION, Run
 from kshf.training.search import check_space
-from kshf.wording import counted, setting
 
 _NOT_OF_THE_RESULT = (
     "runs_dir",
@@ -77,7 +77,7 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
     return run
 
 
-def create_learner(config: TrainConfig, cohort: Cohort) -> Learner:
+def create_learner(config: TrainConfig, cohort: Cohort) -> FoldTrainer:
     """Build all that the config names, and screen the cohort. Nothing is written."""
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
@@ -89,10 +89,10 @@ def create_learner(config: TrainConfig, cohort: Cohort) -> Learner:
     method = choose_method(config, len(cohort.classes))
     data = method.datamodule(screen_cohort(cohort, config))
     folder = Path(config.runs_dir).expanduser() / _run_name(config, method, data)
-    return Learner(config, method, data, Run(folder))
+    return FoldTrainer(config, method, data, Run(folder))
 
 
-def prepare_folds(learner: Learner) -> tuple[Protocol, list[Fold]]:
+def prepare_folds(learner: FoldTrainer) -> tuple[Protocol, list[Fold]]:
     """Render the cohort and plan its folds. All faults are raised together, before any training."""
     config, data = learner.config, learner.data
     protocol = build("protocol", config.protocol.as_dict())

@@ -6,32 +6,32 @@ from typing import Any
 
 import torch
 
-from kshf.allocator import keep_freed_memory
-from kshf.building import build
 from kshf.cohort import Cohort
 from kshf.config.catalogue import shipped
 from kshf.config.models import BackboneConfig, CustomConfig, NetworkConfig, TemporalConfig
 from kshf.config.schema import Recipe
-from kshf.console import err
-from kshf.data.base import CohortDataModule
+from kshf.data.datamodule import CohortDataModule
 from kshf.data.images import ImageDataModule
 from kshf.errors import KshfError
+from kshf.messages.console import err
+from kshf.messages.wording import listed, some_of
 from kshf.models.checkpoints import load_matching, save_state
 from kshf.models.cnn import FineTuned
 from kshf.models.custom import is_torch_layer
 from kshf.models.optimization import create_optimizer, create_scheduler
-from kshf.plugins import targets
 from kshf.representation import find_representation
+from kshf.runtime.instantiate import build
+from kshf.runtime.memory import keep_freed_memory
+from kshf.runtime.plugins import targets
 from kshf.training import sentences
 from kshf.training.pretrained import Pretrained, class_weights
-from kshf.training.provenance import Seen
+from kshf.training.provenance import TrainingSubjects
 from kshf.training.trainers import main_device, on_hardware
-from kshf.wording import listed, some_of
 
 _LIMITS = ("max_steps", "max_time", "limit_train_batches")
 
 
-class _Descent(Pretrained):
+class GradientMethod(Pretrained):
     """Training by an optimiser, over epochs of image batches."""
 
     kind = "network"
@@ -89,7 +89,7 @@ class _Descent(Pretrained):
     def data_identity(self) -> object:
         return self.model.batch_size, self.model.epoch_size
 
-    def save(self, module: Any, stem: Path, seen: Seen) -> None:
+    def save(self, module: Any, stem: Path, seen: TrainingSubjects) -> None:
         save_state(module.network.state_dict(), stem.with_suffix(".safetensors"), seen.note())
 
     def _module(self, data: CohortDataModule, seed: int, **options: Any) -> FineTuned:
@@ -125,7 +125,7 @@ class _Descent(Pretrained):
         ]
 
 
-class FineTuning(_Descent):
+class FineTuning(GradientMethod):
     """A backbone under a new last layer."""
 
     model: BackboneConfig
@@ -156,7 +156,7 @@ class FineTuning(_Descent):
         ]
 
 
-class _WholeNetwork(_Descent):
+class _WholeNetwork(GradientMethod):
     """Each fold starts from its own random weights, or from all the given ones that fit."""
 
     loaded: tuple[str, ...] = ()

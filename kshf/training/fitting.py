@@ -18,18 +18,18 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 from threadpoolctl import threadpool_limits
 from torch.multiprocessing import ProcessRaisedException
 
-from kshf.allocator import Collector
 from kshf.config.checking import varied
 from kshf.config.schema import TrainConfig
 from kshf.config.values import leaves
-from kshf.console import err
-from kshf.data.base import CohortDataModule
+from kshf.data.datamodule import CohortDataModule
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.evaluation.pooling import pool, pool_subjects, prediction_table
 from kshf.evaluation.splits import Split
+from kshf.messages.console import err
 from kshf.models.classifier import Scored
-from kshf.parallel import thread_count
+from kshf.runtime.memory import Collector
+from kshf.runtime.threads import thread_count
 from kshf.training.choice import choose_method
 from kshf.training.failures import user_error
 from kshf.training.history import History
@@ -37,7 +37,7 @@ from kshf.training.methods import Method
 from kshf.training.plan import Fold, inner_splits
 from kshf.training.run import Run
 from kshf.training.trainers import CHECKPOINT, fit_trainer, predict_trainer
-from kshf.training.watchers import Watchers, check_monitor
+from kshf.training.watchers import CallbacksAndLoggers, check_monitor
 
 Curves = list[dict[str, float]]
 
@@ -45,7 +45,7 @@ _collect = Collector()
 
 
 @dataclass(frozen=True)
-class Learner:
+class FoldTrainer:
     """A config, with the method and the data that follow from it, at work on a run."""
 
     config: TrainConfig
@@ -53,7 +53,7 @@ class Learner:
     data: CohortDataModule
     run: Run
 
-    def varied(self, changes: Mapping[str, Any]) -> "Learner":
+    def varied(self, changes: Mapping[str, Any]) -> "FoldTrainer":
         """The same under other settings. Its samples are the same, so the folds still apply."""
         config = varied(self.config, changes)
         method, data = choose_method(config, self.method.classes), self.data
@@ -63,13 +63,13 @@ class Learner:
         return replace(self, config=config, method=method, data=data)
 
     @cached_property
-    def watchers(self) -> Watchers:
+    def watchers(self) -> CallbacksAndLoggers:
         """The callbacks that this method takes, and the loggers."""
         config = self.config
         callbacks = config.callbacks if config.reads("callbacks") else {}
         settings = {key: value for key, value in leaves(config.as_dict()) if config.reads(key)}
         board = bool(self.method.trainer_settings.get("logger", True))
-        return Watchers(self.run, callbacks, config.logger, settings, tensorboard=board)
+        return CallbacksAndLoggers(self.run, callbacks, config.logger, settings, tensorboard=board)
 
     @cached_property
     def is_steered(self) -> bool:

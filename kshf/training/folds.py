@@ -8,19 +8,19 @@ import pandas as pd
 from filelock import FileLock
 from lightning.pytorch import Callback
 
-from kshf.atomic import write_json
 from kshf.cohort import write_table
-from kshf.console import err
-from kshf.data.base import CohortDataModule
-from kshf.devices import device_name
+from kshf.data.datamodule import CohortDataModule
 from kshf.dsp.types import Array
 from kshf.evaluation.pooling import prediction_table
 from kshf.images.augmentation import ORIGINAL
+from kshf.io.atomic import write_json
+from kshf.messages.console import err
 from kshf.models.scores import sample_scores
-from kshf.training.fitting import Learner
+from kshf.runtime.devices import device_name
+from kshf.training.fitting import FoldTrainer
 from kshf.training.operating_point import fold_threshold
 from kshf.training.plan import Fold
-from kshf.training.provenance import Seen
+from kshf.training.provenance import TrainingSubjects
 from kshf.training.run import Run, clear_scratch
 from kshf.training.search import search
 
@@ -30,7 +30,7 @@ def is_done(run: Run, fold: Fold) -> bool:
     return run.fold_path(fold.name, ".json").is_file()
 
 
-def run_fold(learner: Learner, fold: Fold, callbacks: Sequence[Callback] = ()) -> None:
+def run_fold(learner: FoldTrainer, fold: Fold, callbacks: Sequence[Callback] = ()) -> None:
     """Finish a fold, from its last trial and epoch. Another process at it is waited for."""
     run = learner.run
     scratch = run.scratch_folder(fold.name)
@@ -50,7 +50,9 @@ def run_fold(learner: Learner, fold: Fold, callbacks: Sequence[Callback] = ()) -
         clear_scratch(scratch)
 
 
-def _train_and_test(learner: Learner, fold: Fold, callbacks: Sequence[Callback]) -> dict[str, Any]:
+def _train_and_test(
+    learner: FoldTrainer, fold: Fold, callbacks: Sequence[Callback]
+) -> dict[str, Any]:
     run, method, data, name = learner.run, learner.method, learner.data, fold.name
     split = learner.final_split(fold)
     with learner.watchers.loggers(name) as loggers:
@@ -64,7 +66,9 @@ def _train_and_test(learner: Learner, fold: Fold, callbacks: Sequence[Callback])
             callbacks=callbacks,
         )
     used = data.recordings.loc[data.samples.row[fold.samples.train | split.test].unique()]
-    method.save(module, run.model_folder / name, method.seen | Seen.of(used, data.cohort))
+    method.save(
+        module, run.model_folder / name, method.seen | TrainingSubjects.of(used, data.cohort)
+    )
 
     threshold = None
     if learner.decision_folds(fold):

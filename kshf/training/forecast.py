@@ -5,8 +5,8 @@ from typing import Any
 
 from lightning.pytorch import Callback, Trainer
 
-from kshf.console import err
-from kshf.wording import counted, duration
+from kshf.messages.console import err
+from kshf.messages.wording import counted, duration
 
 _ENOUGH_S = 3.0
 

@@ -7,9 +7,9 @@ from kshf.cohort import Cohort
 from kshf.config.catalogue import shipped
 from kshf.config.models import BackboneConfig, StackConfig
 from kshf.config.schema import Recipe
-from kshf.data.base import CohortDataModule
-from kshf.data.cache import fingerprint
-from kshf.data.tables import EmbeddingDataModule, RecordingDataModule
+from kshf.data.array_cache import fingerprint
+from kshf.data.datamodule import CohortDataModule
+from kshf.data.rows import EmbeddingDataModule, RecordingDataModule
 from kshf.errors import KshfError
 from kshf.features.profiles import view_sizes
 from kshf.models.checkpoints import save_state
@@ -18,7 +18,7 @@ from kshf.models.head import LinearHead
 from kshf.training import sentences
 from kshf.training.methods import Baseline
 from kshf.training.pretrained import Pretrained, class_weights
-from kshf.training.provenance import Seen
+from kshf.training.provenance import TrainingSubjects
 from kshf.training.trainers import main_device
 
 _EMBEDDING_VERSION = 1
@@ -82,7 +82,7 @@ class FrozenBackbone(_Frozen):
             label_smoothing=self.model.label_smoothing,
         )
 
-    def save(self, module: Any, stem: Path, seen: Seen) -> None:
+    def save(self, module: Any, stem: Path, seen: TrainingSubjects) -> None:
         self._save_backbone(stem.parent)
         save_state(module.layer(), stem.with_suffix(".safetensors"))
 
@@ -129,7 +129,7 @@ class Stack(_Frozen, Baseline):
             module.estimator.set_params(views=views)
         return module
 
-    def save(self, module: Any, stem: Path, seen: Seen) -> None:
+    def save(self, module: Any, stem: Path, seen: TrainingSubjects) -> None:
         self._save_backbone(stem.parent)
         super().save(module, stem, seen)
 

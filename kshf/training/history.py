@@ -8,10 +8,10 @@ from typing import Any
 
 from lightning.pytorch import Callback, LightningModule, Trainer
 
-from kshf.atomic import write_json
 from kshf.callbacks import BestEpoch
-from kshf.console import err
 from kshf.errors import DivergedError
+from kshf.io.atomic import write_json
+from kshf.messages.console import err
 
 
 class History(Callback):

@@ -14,9 +14,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
-from kshf.atomic import write_json
+from kshf.io.atomic import write_json
 from kshf.io.versioned import read_json
-from kshf.plugins import import_plugin
+from kshf.runtime.plugins import import_plugin
 
 R = TypeVar("R")
 

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-from kshf.console import warn
 from kshf.evaluation.splits import Protocol
-from kshf.training.fitting import Learner
+from kshf.messages.console import warn
+from kshf.messages.wording import counted, some_of
+from kshf.training.fitting import FoldTrainer
 from kshf.training.plan import Fold
-from kshf.wording import counted, some_of
 
 
 def find_marks(
-    learner: Learner, protocol: Protocol, folds: Sequence[Fold], *, tuned_on_test: bool
+    learner: FoldTrainer, protocol: Protocol, folds: Sequence[Fold], *, tuned_on_test: bool
 ) -> dict[str, Any]:
     """The facts that :func:`kshf.evaluation.caveats.caveats` reads. Leaks are warned of now."""
     config, method, data = learner.config, learner.method, learner.data

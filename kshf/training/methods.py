@@ -6,19 +6,19 @@ from typing import Any, TypeVar
 
 import torch
 
-from kshf.atomic import atomic_path
-from kshf.building import build
 from kshf.cohort import Cohort
 from kshf.config.models import EstimatorConfig
 from kshf.config.schema import Recipe
-from kshf.console import warn
-from kshf.data.base import CohortDataModule
-from kshf.data.cache import Cache
-from kshf.data.tables import FeatureDataModule
+from kshf.data.array_cache import Cache
+from kshf.data.datamodule import CohortDataModule
+from kshf.data.rows import FeatureDataModule
+from kshf.io.atomic import atomic_path
+from kshf.messages.console import warn
 from kshf.models.baseline import SklearnModule
 from kshf.models.classifier import Scored
-from kshf.plugins import owner, targets
-from kshf.training.provenance import Seen
+from kshf.runtime.instantiate import build
+from kshf.runtime.plugins import owner, targets
+from kshf.training.provenance import TrainingSubjects
 
 D = TypeVar("D", bound=CohortDataModule)
 
@@ -33,7 +33,7 @@ class Method:
     weights_sha256: str | None = None
     weights_source: str | None = None
     """Where the ImageNet weights came from."""
-    seen = Seen()
+    seen = TrainingSubjects()
     """Whom the starting weights were trained on."""
     device, precision = torch.device("cpu"), "32-true"
     threads: int | None = 1
@@ -54,7 +54,7 @@ class Method:
         """An untrained module for the fold that ``data`` serves, with nothing of any other."""
         raise NotImplementedError
 
-    def save(self, module: Any, stem: Path, seen: Seen) -> None:
+    def save(self, module: Any, stem: Path, seen: TrainingSubjects) -> None:
         """Store a trained module in the saved model's folder. It was trained on ``seen``."""
         raise NotImplementedError
 
@@ -107,14 +107,14 @@ class Baseline(Method):
     def module(self, data: Any, seed: int) -> Scored:
         return SklearnModule(self.classes, self._estimator())
 
-    def save(self, module: Any, stem: Path, seen: Seen) -> None:
+    def save(self, module: Any, stem: Path, seen: TrainingSubjects) -> None:
         from kshf.models.estimators.storage import save_estimator
 
         with atomic_path(stem.with_suffix(".skops")) as temporary:
             save_estimator(module.estimator, temporary)
 
     def details(self, module: Any, data: Any) -> dict[str, Any]:
-        from kshf.models.estimators.description import describe
+        from kshf.models.estimators.fitted_summary import describe
 
         wanted = getattr(module.estimator, "n_estimators", 0)
         if 0 < (fitted := len(getattr(module.estimator, "estimators_", ()))) < wanted:

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kshf.console import warn
 from kshf.evaluation.decision import fit_threshold
 from kshf.evaluation.splits import Split
+from kshf.messages.console import warn
 from kshf.models.classifier import Scored
-from kshf.training.fitting import Learner
+from kshf.training.fitting import FoldTrainer
 from kshf.training.plan import Fold, inner_folds
 
 
-def fold_threshold(learner: Learner, fold: Fold, module: Scored, scratch: Path) -> float:
+def fold_threshold(learner: FoldTrainer, fold: Fold, module: Scored, scratch: Path) -> float:
     """From the validation subjects that ``module`` was not trained on, or from inner folds."""
     data, seed, goal = learner.data, learner.seed(fold.name), learner.config.decision.goal
     if learner.decision_folds(fold) == 1:

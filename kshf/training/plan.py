@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort.types import SCORED
-from kshf.data.base import CohortDataModule
+from kshf.data.datamodule import CohortDataModule
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.evaluation.splits import Holdout, Protocol, Split, SubjectCV

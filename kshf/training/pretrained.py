@@ -10,16 +10,16 @@ import torch
 from kshf.cohort.labels import match_class
 from kshf.config.models import NetworkConfig
 from kshf.config.schema import Recipe
-from kshf.console import err, warn
-from kshf.data.base import CohortDataModule
+from kshf.data.datamodule import CohortDataModule
 from kshf.errors import KshfError
-from kshf.hashing import file_sha256
 from kshf.inference.card import MURMUR
+from kshf.io.hashing import file_sha256
+from kshf.messages.console import err, warn
 from kshf.models.checkpoints import load_pretrained
 from kshf.models.creation import create_network
 from kshf.training import sentences
 from kshf.training.methods import Method
-from kshf.training.provenance import Seen, weights_of_run
+from kshf.training.provenance import TrainingSubjects, weights_of_run
 
 
 class Pretrained(Method):
@@ -39,7 +39,7 @@ class Pretrained(Method):
             self.model = self.model.model_copy(update={"max_stride": None})
         if path is not None:
             self.load(path)
-            self.weights_sha256, self.seen = file_sha256(path), Seen.by(path)
+            self.weights_sha256, self.seen = file_sha256(path), TrainingSubjects.by(path)
 
     def architecture(self) -> dict[str, Any]:
         """What :func:`kshf.models.creation.create_network` takes."""

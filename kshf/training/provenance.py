@@ -20,7 +20,7 @@ _PUBLIC: WeakKeyDictionary[Cohort, frozenset[str]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
-class Seen:
+class TrainingSubjects:
     """The SHA-256 of recordings, digests of their subjects' IDs, and their published IDs."""
 
     files: frozenset[str] = frozenset()
@@ -50,8 +50,10 @@ class Seen:
                 return cls(frozenset(card["trained_on"]))
         return cls()
 
-    def __or__(self, other: Self) -> "Seen":
-        return Seen(**{name: items | vars(other)[name] for name, items in vars(self).items()})
+    def __or__(self, other: Self) -> "TrainingSubjects":
+        return TrainingSubjects(
+            **{name: items | vars(other)[name] for name, items in vars(self).items()}
+        )
 
     def note(self) -> str:
         """As text, for the header of a safetensors file."""

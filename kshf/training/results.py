@@ -11,37 +11,37 @@ import numpy as np
 import pandas as pd
 
 import kshf
-from kshf.atomic import PARTIAL, write_json
 from kshf.cohort import read_table, write_table
 from kshf.cohort.types import SCORED
 from kshf.config.schema import TrainConfig
-from kshf.data.base import CohortDataModule
+from kshf.data.datamodule import CohortDataModule
 from kshf.data.rendering import Renderer, render_table
 from kshf.evaluation.calibration import Calibration
 from kshf.evaluation.decision import apply_threshold
-from kshf.evaluation.levels import has_sites, recording_table, score_levels, subject_table
 from kshf.evaluation.metrics import at_prevalence, headline_scores, over_splits
 from kshf.evaluation.pooling import probability_columns
+from kshf.evaluation.score_levels import has_sites, recording_table, score_levels, subject_table
 from kshf.evaluation.splits import Protocol
 from kshf.features.profiles import typical_cycle, view_sizes
 from kshf.images.augmentation import ORIGINAL
 from kshf.inference.card import CARD
 from kshf.inference.card import FORMAT_VERSION as CARD_VERSION
 from kshf.inference.flags import Ranges, familiar_ranges
+from kshf.io.atomic import PARTIAL, write_json
 from kshf.io.versioned import read_json
-from kshf.plugins import owner
-from kshf.training.description import methods_sentences
-from kshf.training.fitting import Learner
+from kshf.runtime.plugins import owner
+from kshf.training.fitting import FoldTrainer
+from kshf.training.methods_section import methods_sentences
 from kshf.training.plan import REFIT, Fold
-from kshf.training.provenance import Seen
+from kshf.training.provenance import TrainingSubjects
 from kshf.training.run import FORMAT_VERSION
 
-_CHARACTER = "kshf.features.character.sound_character"
+_CHARACTER = "kshf.features.recording_summary.sound_character"
 _LIBRARIES = ("torch", "timm", "lightning", "numpy", "scipy", "scikit-learn")
 
 
 def assemble(
-    learner: Learner,
+    learner: FoldTrainer,
     protocol: Protocol,
     folds: Sequence[Fold],
     marks: Mapping[str, Any],
@@ -103,7 +103,7 @@ def assemble(
             for level in ("recording", "subject")
         },
         "trained_on": sorted({*scored.sha256, *method.seen.files}),
-        "trained_on_ids": sorted((method.seen | Seen.of(scored, cohort)).published),
+        "trained_on_ids": sorted((method.seen | TrainingSubjects.of(scored, cohort)).published),
         "familiar": _familiar(learner, records),
     }
     if config.data.kind == "images":
@@ -152,7 +152,7 @@ def character_renderer(sound: str) -> Renderer:
     return Renderer({"name": "for flags", "kind": "features", "function": _CHARACTER}, sound)
 
 
-def _familiar(learner: Learner, records: Mapping[str, Any]) -> Ranges:
+def _familiar(learner: FoldTrainer, records: Mapping[str, Any]) -> Ranges:
     data = learner.data
     renderer = character_renderer(data.cohort.sound)
     table = render_table(data.cohort, renderer, data.cache, data.threads)

@@ -11,13 +11,13 @@ import pandas as pd
 import yaml
 from filelock import FileLock
 
-from kshf.atomic import is_draft
 from kshf.cohort import read_table
-from kshf.cohort.tables import TEXT_COLUMNS
+from kshf.cohort.result_tables import TEXT_COLUMNS
 from kshf.config.values import leaves
 from kshf.evaluation.decision import apply_threshold
-from kshf.evaluation.levels import score_levels, subject_table
+from kshf.evaluation.score_levels import score_levels, subject_table
 from kshf.inference.card import read_card
+from kshf.io.atomic import is_draft
 from kshf.io.versioned import read_json, read_versioned
 
 FORMAT_VERSION = 1

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 import torch
 
-from kshf.atomic import write_json
 from kshf.config.checking import varied
 from kshf.config.schema import TrainConfig
-from kshf.config.search import Range
-from kshf.console import err
+from kshf.config.search_space import Range
 from kshf.errors import KshfError
 from kshf.evaluation.metrics import score
 from kshf.evaluation.splits import Split
+from kshf.io.atomic import write_json
 from kshf.io.versioned import read_json
+from kshf.messages.console import err
 from kshf.training.failures import KILLED, trial_problem
-from kshf.training.fitting import Learner
+from kshf.training.fitting import FoldTrainer
 from kshf.training.isolation import unless_killed
 from kshf.training.plan import Fold
 from kshf.training.run import clear_scratch
@@ -44,7 +44,7 @@ def check_space(config: TrainConfig) -> None:
                 raise KshfError(f"search.space: {key} has no effect on model={config.model.name}")
 
 
-def search(learner: Learner, fold: Fold, scratch: Path) -> dict[str, Any]:
+def search(learner: FoldTrainer, fold: Fold, scratch: Path) -> dict[str, Any]:
     """The fold's ``trials`` and the ``best`` settings. Finished trials are kept in ``scratch``."""
     settings, path = learner.config.search, scratch / "trials.json"
     space, splits = settings.dimensions(), learner.inner_splits(fold, settings.repeats)
@@ -123,7 +123,7 @@ def _suggest(
 
 
 def _try(
-    learner: Learner, values: Mapping[str, Any], splits: list[Split], fold: Fold, scratch: Path
+    learner: FoldTrainer, values: Mapping[str, Any], splits: list[Split], fold: Fold, scratch: Path
 ) -> Trial:
     started, metric, scores = time.perf_counter(), learner.config.search.metric, []
     try:
@@ -150,7 +150,7 @@ def _free_memory() -> None:
     torch.cuda.empty_cache()
 
 
-def _validate(learner: Learner, split: Split, scratch: Path, seed: int) -> dict[str, float]:
+def _validate(learner: FoldTrainer, split: Split, scratch: Path, seed: int) -> dict[str, float]:
     """The scores of the validation subjects."""
     served = split if learner.is_steered else Split(split.train, np.zeros_like(split.test))
     module, _ = learner.fit(served, scratch, name=scratch.parent.name, seed=seed)

@@ -6,7 +6,7 @@ from typing import Any
 from kshf.cohort import Cohort
 from kshf.config.models import BackboneConfig, NetworkConfig
 from kshf.config.sections import AugmentConfig
-from kshf.wording import listed
+from kshf.messages.wording import listed
 
 BATCH_NORM = "The batch norms' statistics were then recomputed on unaugmented training images."
 _CHANNELS = {

@@ -16,11 +16,11 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from lightning.pytorch.strategies.launchers import _SubprocessScriptLauncher
 
-from kshf.atomic import atomic_path
-from kshf.building import build
-from kshf.console import err, warn
-from kshf.devices import best_precision, choose_device
 from kshf.errors import KshfError
+from kshf.io.atomic import atomic_path
+from kshf.messages.console import err, warn
+from kshf.runtime.devices import best_precision, choose_device
+from kshf.runtime.instantiate import build
 from kshf.training.history import History
 
 CHECKPOINT = "last.ckpt"

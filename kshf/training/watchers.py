@@ -14,10 +14,10 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.loggers import Logger, TensorBoardLogger, WandbLogger
 from lightning.pytorch.utilities import rank_zero_only
 
-from kshf.building import build
 from kshf.config.schema import Targets
 from kshf.errors import KshfError
 from kshf.models.scores import MONITORS
+from kshf.runtime.instantiate import build
 from kshf.training.run import Run
 
 _EXTRAS = {"MLFlowLogger": "mlflow", "WandbLogger": "wandb"}
@@ -42,7 +42,7 @@ class FoldBoard(TensorBoardLogger):
 
 
 @dataclass(frozen=True)
-class Watchers:
+class CallbacksAndLoggers:
     """The ``callbacks`` and ``logger`` settings of a run. ``settings`` are for loggers to show."""
 
     run: Run

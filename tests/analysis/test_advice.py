@@ -14,7 +14,7 @@ from kshf.cli.launch import compose
 from kshf.cohort import read_table, screen
 from kshf.config.checking import checked
 from kshf.config.schema import TrainConfig
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 from kshf.evaluation.splits import SubjectCV
 from kshf.training.cohorts import open_cohort
 

@@ -41,7 +41,7 @@ def contents(folder="out"):
 def test_each_file_is_replaced_only_if_it_is_the_commands_own(
     command, kshf_command, study, run, cache_dir, monkeypatch
 ):
-    monkeypatch.setattr("kshf.report.sounds._EMBEDDED_BYTES", 0)
+    monkeypatch.setattr("kshf.report.playback._EMBEDDED_BYTES", 0)
     monkeypatch.setattr("kshf.report.feature_figures.Figure.get_layout_engine", lambda _: None)
     places = {"study": study, "sound": study.with_name("s0001_after_1.wav"), "run": run}
     arguments = [word.format(cache=cache_dir, **places) for word in command.split()]

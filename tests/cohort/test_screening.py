@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from kshf.cohort import load_cohort, screen, screening
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 
 RATE = 4000
 

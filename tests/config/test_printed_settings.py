@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 from kshf.cli.launch import compose
 from kshf.config.checking import checked, varied
 from kshf.config.schema import TrainConfig
-from kshf.wording import setting
+from kshf.messages.wording import setting
 
 AWKWARD = [
     *("aa, mild", "${oc.env:HOME}", "\\${seed}", "it's", '"hf"', "'hf'", "null", "true", "007"),

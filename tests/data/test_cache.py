@@ -9,7 +9,7 @@ from omegaconf import OmegaConf
 from kshf import representation
 from kshf.cli.launch import compose
 from kshf.cohort import load_cohort, screen
-from kshf.data.cache import Cache, is_entry
+from kshf.data.array_cache import Cache, is_entry
 from kshf.data.rendering import Renderer, render_table
 from kshf.errors import KshfError
 

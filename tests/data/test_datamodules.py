@@ -7,9 +7,9 @@ from omegaconf import OmegaConf
 
 from kshf.cli.launch import compose
 from kshf.cohort import load_cohort, screen
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 from kshf.data.images import ImageDataModule
-from kshf.data.tables import EmbeddingDataModule
+from kshf.data.rows import EmbeddingDataModule
 from kshf.evaluation.splits import PaperCV, SubjectCV
 from kshf.training.plan import plan_folds
 

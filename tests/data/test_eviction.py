@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 from kshf.data.eviction import entries, in_use, trim
 from kshf.data.simulated import simulated_manifest
 

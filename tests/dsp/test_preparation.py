@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 
 from benchmarks.beats import f1, labelled_cycles
 from kshf.cohort import read_audio
-from kshf.cohort.simulator import Arm, Heart, cuff, heart_recording, korotkoff_recording, sounds
+from kshf.cohort.simulator import Arm, Heart, components, cuff, heart_recording, korotkoff_recording
 from kshf.dsp.beats.deflation import find_deflation
 from kshf.dsp.beats.locator import locate_beats
 from kshf.dsp.beats.pulse import pulse_train
@@ -131,7 +131,7 @@ def test_simulated_pulses_and_cuffs(arm, stepwise, pump):
 def test_long_murmurs_before_a_gap_are_not_taken_for_a_bulb():
     made, rng = korotkoff_recording(Arm(gap=True)), np.random.default_rng(0)
     for time in made.times_of("beat")[:4]:
-        sounds.add(made.signal, time, 0.03 * sounds.burst(rng, 0.4, 80, 400))
+        components.add(made.signal, time, 0.03 * components.burst(rng, 0.4, 80, 400))
     assert is_whole(korotkoff(made.signal), made.signal)
 
 
@@ -190,7 +190,7 @@ def test_steady_sounds_have_no_pulse(kind, seconds):
         rng = np.random.default_rng(seed)
         signal = {
             "white": rng.normal(size=seconds * RATE),
-            "rumble": sounds.room(rng, seconds),
+            "rumble": components.room(rng, seconds),
             "tone": np.sin(np.arange(seconds * RATE) * rng.uniform(0.03, 1)),
             "silence": np.zeros(seconds * RATE),
         }[kind]
@@ -252,7 +252,7 @@ def test_knocks_in_step_after_the_valve_are_no_beats():
         signal, (release,) = made.signal.astype(float), made.times_of("release")
         first = round(made.times_of("beat")[5] * RATE)
         for k in range(4):
-            sounds.add(signal, release + 2 + k * 6 / 7, made.signal[first - 100 : first + 500])
+            components.add(signal, release + 2 + k * 6 / 7, made.signal[first - 100 : first + 500])
         prepared = korotkoff(signal)
         assert made.times_of("beat")[-1] < prepared.end_s < release + 0.2
 

@@ -7,7 +7,7 @@ from omegaconf import OmegaConf
 
 from kshf.cohort import read_audio
 from kshf.dsp.resampling import resample
-from kshf.dsp.summaries.widths import spectral_envelope, width_at
+from kshf.dsp.summaries.spectral_width import spectral_envelope, width_at
 from kshf.errors import KshfError, SegmentationError
 from kshf.features.widths import hs_widths
 

@@ -3,7 +3,7 @@ import pytest
 
 from kshf.cohort.simulator import Heart, heart_recording
 from kshf.dsp.preparation import prepare
-from kshf.dsp.summaries.profiles import cycle_levels, modulation_shares
+from kshf.dsp.summaries.over_time import cycle_levels, modulation_shares
 from kshf.features.profiles import logmel_profiles, recording_views
 from kshf.images.windows import cwt_windows, logmel_windows
 

@@ -20,11 +20,11 @@ from kshf.cohort import load_cohort, screen
 from kshf.cohort.simulator import OTHERS, Heart, heart_recording, other_recording, write_cohort
 from kshf.dsp.likeness import LANDMARKS_VERSION
 from kshf.evaluation.caveats import caveats
-from kshf.hashing import file_sha256
 from kshf.inference.card import SHIPPED
 from kshf.inference.public_sets import INDEX
+from kshf.io.hashing import file_sha256
 from kshf.models.network import as_input
-from kshf.training.provenance import Seen
+from kshf.training.provenance import TrainingSubjects
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +107,7 @@ def test_a_name_like_circors_does_not_make_a_subject_seen(
     printed = kshf_command("predict", "murmur", sheet.with_name("2530_AV.wav"))
     assert ("count as new" in printed, "were in training" in printed) == (True, False)
     cohort = screen(load_cohort(sheet))
-    assert not Seen.of(cohort.table, cohort).published
+    assert not TrainingSubjects.of(cohort.table, cohort).published
 
 
 def test_a_converted_recording_that_it_was_trained_on_is_known(
@@ -133,8 +133,8 @@ def test_the_other_visits_of_its_children_are_known(murmur, real_data, kshf_comm
     table = table.assign(file=[folder / name for name in table.file], subject=table.visit)
     table[["file", "subject"]].to_csv(sheet := tmp_path / "visits.csv", index=False)
     assert "7 of these recordings were in training" in kshf_command("predict", "murmur", sheet)
-    seen = Seen.by(SHIPPED / "murmur/fold_0.safetensors")
-    seen |= Seen.by(SHIPPED / "murmur/fold_1.safetensors")
+    seen = TrainingSubjects.by(SHIPPED / "murmur/fold_0.safetensors")
+    seen |= TrainingSubjects.by(SHIPPED / "murmur/fold_1.safetensors")
     cohort = screen(load_cohort(sheet, labelled=False))
     assert seen.among(cohort) == (set(others.visit.astype(str)), set())
 

@@ -6,7 +6,7 @@ from kshf.images import picture
 from kshf.models.backbones import BackboneNetwork
 from kshf.models.network import as_input
 from kshf.models.stack import Describer
-from kshf.parallel import map_threads
+from kshf.runtime.threads import map_threads
 
 
 @pytest.mark.parametrize(

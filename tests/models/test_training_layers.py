@@ -11,7 +11,7 @@ from torch import nn
 from torch.autograd import forward_ad
 from torch.utils.checkpoint import checkpoint
 
-from kshf.dsp.vectors import load, store
+from kshf.dsp.simd import load, store
 from kshf.models.kernels import training_kernels
 from kshf.models.onednn import SafeConvolutions
 

@@ -72,7 +72,7 @@ def test_check_plays_seeks_and_gives_the_manifest_of_what_is_ticked(
     kshf_command, manifest, visit, tmp_path, monkeypatch
 ):
     folder = shutil.copytree(manifest.parent, tmp_path / "study")
-    monkeypatch.setattr("kshf.report.sounds._EMBEDDED_BYTES", 200_000)
+    monkeypatch.setattr("kshf.report.playback._EMBEDDED_BYTES", 200_000)
     kshf_command("check", f"cohort.path={folder}")
     page = visit("check/report.html")
     assert "holds the sound of the recordings, together with the folder" in page.inner_text("body")

@@ -5,7 +5,7 @@ It starts no thread, which a fork would lose.
 
 from importlib import import_module
 
-from kshf.allocator import collect_seldom, freeze_imports
+from kshf.runtime.memory import collect_seldom, freeze_imports
 
 collect_seldom()
 for name in (

@@ -142,14 +142,14 @@ import pathlib, sys, time
 import mlflow.store.tracking.sqlalchemy_store
 from kshf.config.catalogue import shipped
 from kshf.training.run import Run
-from kshf.training.watchers import Watchers
+from kshf.training.watchers import CallbacksAndLoggers
 
 pathlib.Path(f"ready_{sys.argv[1]}").touch()
 deadline = time.monotonic() + 120
 while len(list(pathlib.Path().glob("ready_*"))) < 2 and time.monotonic() < deadline:
     time.sleep(0.01)
 run = Run(pathlib.Path("runs", sys.argv[1]))
-with Watchers(run, {}, shipped("logger/mlflow"), {"seed": 1}).loggers("fold_0"):
+with CallbacksAndLoggers(run, {}, shipped("logger/mlflow"), {"seed": 1}).loggers("fold_0"):
     pass
 """
 

@@ -12,7 +12,7 @@ from sklearn.metrics import roc_auc_score
 from kshf.errors import KshfError
 from kshf.evaluation.metrics import HEADLINE
 from kshf.models.cnn import FineTuned
-from kshf.models.estimators import search
+from kshf.models.estimators import tuning
 
 
 @pytest.fixture
@@ -83,13 +83,13 @@ def test_every_fold_trains_from_the_pretrained_weights(
 
 
 def test_inner_folds_are_given_the_training_subjects_only(trained, manifest, monkeypatch):
-    given, original = [], search.inner_folds
+    given, original = [], tuning.inner_folds
 
     def spy(y, groups, **options):
         given.append(np.bincount(groups).tolist())
         return original(y, groups, **options)
 
-    monkeypatch.setattr(search, "inner_folds", spy)
+    monkeypatch.setattr(tuning, "inner_folds", spy)
     trained("model=ls_svm", "data=ks_features", f"cohort.path={manifest}")
     assert given == [[2] * 8] * 3
 

@@ -11,10 +11,10 @@ import numpy as np
 import soundfile
 from numpy.random import Generator
 
-from kshf.cohort.simulator.heart import MURMURS, STAGES, draw_heart, heart_recording
-from kshf.cohort.simulator.korotkoff import check_pump, draw_arm, korotkoff_recording
+from kshf.cohort.simulator.components import Simulated
+from kshf.cohort.simulator.heart_sounds import MURMURS, STAGES, draw_heart, heart_recording
+from kshf.cohort.simulator.korotkoff_sounds import check_pump, draw_arm, korotkoff_recording
 from kshf.cohort.simulator.microphones import Microphone
-from kshf.cohort.simulator.sounds import Simulated
 from kshf.errors import KshfError
 
 VERSION = 3

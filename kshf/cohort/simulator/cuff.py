@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from kshf.cohort.simulator.sounds import RATE, add, burst, noise, ring
+from kshf.cohort.simulator.components import RATE, add, burst, noise, ring
 from kshf.dsp.types import Array
 
 

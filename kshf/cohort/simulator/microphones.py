@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import fft
 
-from kshf.cohort.simulator.sounds import Simulated, noise, scaled
+from kshf.cohort.simulator.components import Simulated, noise, scaled
 from kshf.dsp.types import Array
 
 

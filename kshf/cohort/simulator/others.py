@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy import fft
 
 from kshf.cohort.simulator import cuff
-from kshf.cohort.simulator.sounds import RATE, Simulated, add, burst, finish, noise, ring
+from kshf.cohort.simulator.components import RATE, Simulated, add, burst, finish, noise, ring
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from kshf.compiling import compiled
+from kshf.dsp.simd import anywhere, full, load, store, where
 from kshf.dsp.types import Array, Signal
-from kshf.dsp.vectors import anywhere, full, load, store, where
 from kshf.errors import KshfError
+from kshf.runtime.compiling import compiled
 
 _CHUNK = 32
 _SAME = 1e-6  # of the SD. Nearer points are copies of each other, which Cao passes over.

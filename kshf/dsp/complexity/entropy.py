@@ -3,10 +3,10 @@
 import numpy as np
 from numba import njit
 
-from kshf.compiling import compiled
+from kshf.dsp.simd import count_bits, load
 from kshf.dsp.types import Array, Signal
-from kshf.dsp.vectors import count_bits, load
 from kshf.errors import KshfError
+from kshf.runtime.compiling import compiled
 
 _WORDS = 32  # per bitset, so that the table of one block stays in the cache
 _BLOCK = 64 * _WORDS

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from kshf.compiling import compiled
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
+from kshf.runtime.compiling import compiled
 
 _FLOOR = 1e-12  # of the variance: digital silence would send every negative moment to infinity
 

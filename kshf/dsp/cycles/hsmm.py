@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kshf.compiling import compiled
+from kshf.dsp.simd import load, store, where
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import load, store, where
+from kshf.runtime.compiling import compiled
 
 _LANES = 16
 

@@ -12,9 +12,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from kshf.compiling import compiled
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
+from kshf.runtime.compiling import compiled
 
 _TABLE_SIZE = 8192
 _NEGLIGIBLE_GAIN = 1e-5

@@ -60,7 +60,7 @@ def mfcc(
 @lru_cache(maxsize=16)
 def _mel_filters(fft_size: int, sample_rate: int, count: int, fmin: float, fmax: float) -> Array:
     # Imported here because it brings in torch, which finding beats alone does not need.
-    from kshf.devices import importing
+    from kshf.runtime.devices import importing
 
     with importing("torchaudio"):
         from torchaudio.functional import melscale_fbanks

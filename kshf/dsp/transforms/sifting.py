@@ -12,9 +12,9 @@ alternate, so the splines need no names: one is due for the next knot, and then 
 import numpy as np
 from numba import njit
 
-from kshf.compiling import compiled
+from kshf.dsp.simd import full, load, store, where
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import full, load, store, where
+from kshf.runtime.compiling import compiled
 
 LANES = 8
 

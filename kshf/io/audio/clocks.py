@@ -11,7 +11,7 @@ from kshf.io.audio.limits import MAX_SAMPLE_RATE, SLOWEST_CLOCK
 from kshf.io.audio.names import kind_of, words_of
 from kshf.io.audio.rates import agree
 from kshf.io.audio.tracks import Track, seconds_per
-from kshf.wording import counted, some_of
+from kshf.messages.wording import counted, some_of
 
 _TIME = re.compile(r"(elapsed|tick)?\W?time.*|t|t[\W_].*|sec(ond)?s?|m(illi)?s(ec(ond)?s?)?|时间.*")
 _COUNTER = re.compile(r"n|i|k|no|index|idx|samples?([\W_]?(no|n|number|index))?|count(er)?")

@@ -5,7 +5,7 @@ import math
 from kshf.errors import RecordingError
 from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, SLOWEST_CLOCK
 from kshf.io.audio.tracks import Track
-from kshf.wording import listed
+from kshf.messages.wording import listed
 
 # The usual rates whose interval has no short decimal form.
 _USUAL_RATES = [base * 2**k for base in (1024, 1500, 11_025, 12_800) for k in range(8)]

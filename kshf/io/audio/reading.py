@@ -8,7 +8,7 @@ import numpy as np
 
 from kshf.dsp.types import Array, Signal
 from kshf.errors import RecordingError
-from kshf.io.audio.choice import Channel, Heard, choose_sound
+from kshf.io.audio.channel_choice import Channel, DecodedAudio, choose_sound
 from kshf.io.audio.containers import cut_short
 from kshf.io.audio.limits import check_bytes
 from kshf.io.audio.signals import read_tracks
@@ -60,7 +60,7 @@ def read_channels(
     sample_rate: float | None = None,
     channel: Channel = None,
     accept_truncated: bool = False,
-) -> Heard:
+) -> DecodedAudio:
     """The channels that hold the sound, as stored.
 
     Errors give the cause alone, so that the caller can name the file in its own way.
@@ -81,7 +81,7 @@ def read_channels(
     return choose_sound(tracks, channel, sample_rate)
 
 
-def array_channels(array: Array, sample_rate: float, channel: Channel = None) -> Heard:
+def array_channels(array: Array, sample_rate: float, channel: Channel = None) -> DecodedAudio:
     """As :func:`read_channels`, for samples that are in memory already."""
     return choose_sound(tracks_of(array, header_rate(sample_rate)), channel, sample_rate)
 

@@ -15,7 +15,7 @@ from kshf.io.tables.safe_csv import unprotect
 from kshf.io.tables.statistical import STATISTICAL_FORMATS, read_statistical
 from kshf.io.tables.xlsx import read_workbook
 from kshf.io.text import decode_text
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", *STATISTICAL_FORMATS)
 ARCHIVE_SUFFIXES = (".zip", ".7z", ".rar", ".tar", ".gz", ".tgz", ".bz2", ".xz")

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from kshf.atomic import atomic_path
 from kshf.errors import KshfError
+from kshf.io.atomic import atomic_path
 
 # Leading apostrophes count too, so that taking one off always restores the original.
 _FORMULA = re.compile(r"'*(\s*[-=+@\uff0d\uff1d\uff0b\uff20]|[\t\r])")

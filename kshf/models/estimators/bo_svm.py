@@ -9,7 +9,7 @@ from sklearn.svm import SVC
 
 from kshf.errors import KshfError
 from kshf.models.estimators.base import require_count
-from kshf.models.estimators.search import Settings, TunedClassifier
+from kshf.models.estimators.tuning import Settings, TunedClassifier
 
 
 class BayesianSVM(TunedClassifier):

@@ -7,7 +7,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 
 from kshf.errors import KshfError
-from kshf.models.estimators.search import Settings, TunedClassifier
+from kshf.models.estimators.tuning import Settings, TunedClassifier
 
 
 class GridSearch(TunedClassifier):

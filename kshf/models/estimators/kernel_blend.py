@@ -19,8 +19,8 @@ from kshf.models.estimators.base import (
     require_positive,
     training_rows,
 )
-from kshf.models.estimators.calibration import softmax_scale
-from kshf.models.estimators.folds import Fold, inner_folds, subjects_of, thin
+from kshf.models.estimators.inner_folds import Fold, inner_folds, subjects_of, thin
+from kshf.models.estimators.softmax_scaling import softmax_scale
 
 _CALIBRATION_ROWS = 2000
 _BLOCK = 500

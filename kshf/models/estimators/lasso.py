@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from kshf.dsp.types import Array
 from kshf.models.estimators.base import require_count, require_positive, training_rows
-from kshf.models.estimators.folds import Fold, inner_folds
+from kshf.models.estimators.inner_folds import Fold, inner_folds
 
 
 class LassoSelector(SelectorMixin, BaseEstimator):

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from kshf.errors import KshfError
-from kshf.plugins import locate, owner
+from kshf.runtime.plugins import locate, owner
 
 _ALLOWED_TYPES = (
     "kshf.models.estimators.belief_network.DeepBeliefNetwork",

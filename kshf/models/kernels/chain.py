@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kshf.dsp.simd import aligned
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import aligned
 from kshf.models.kernels.convolution import STEP, run_steps
 from kshf.models.kernels.panels import LANES, SEARCHED
 

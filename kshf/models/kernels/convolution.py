@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from kshf.compiling import compiled
+from kshf.dsp.simd import aligned
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import aligned
 from kshf.models.kernels.panels import LANES, PLACES, dense_panel, depthwise_panel, list_used
+from kshf.runtime.compiling import compiled
 
 STEP = np.dtype(
     [

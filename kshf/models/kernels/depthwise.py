@@ -14,12 +14,12 @@ from numba import njit
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
 
-from kshf.compiling import compiled
+from kshf.dsp.simd import full, load, store
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import full, load, store
 from kshf.models.network import as_array
 from kshf.models.onednn import Pair, is_module_convolution
-from kshf.parallel import in_ranges
+from kshf.runtime.compiling import compiled
+from kshf.runtime.threads import in_ranges
 
 _LANES = 32
 """The channels in a panel, which the kernels process at once. A layer needs at least so many."""

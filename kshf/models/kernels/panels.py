@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from kshf.compiling import compiled
+from kshf.dsp.simd import full, has_avx512, load, pack, store, where
 from kshf.dsp.types import Array
-from kshf.dsp.vectors import full, has_avx512, load, pack, store, where
+from kshf.runtime.compiling import compiled
 
 LANES = 32 if has_avx512() else 16
 """The channels in a panel."""

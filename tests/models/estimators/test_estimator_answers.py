@@ -19,8 +19,8 @@ from kshf.models.estimators import (
     LeastSquaresSVM,
     NearestNeighbours,
 )
-from kshf.models.estimators.calibration import softmax_scale
-from kshf.models.estimators.folds import inner_folds
+from kshf.models.estimators.inner_folds import inner_folds
+from kshf.models.estimators.softmax_scaling import softmax_scale
 
 # The first four components of table 4 in Sun et al. (2022): MR, MS, ASD and NM.
 MEANS = [

@@ -12,7 +12,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn.utils.validation import has_fit_parameter
 
 from kshf.models import estimators
-from kshf.models.estimators.description import describe
+from kshf.models.estimators.fitted_summary import describe
 from kshf.models.estimators.storage import load_estimator, save_estimator
 
 SMALL = [

@@ -13,8 +13,8 @@ from sklearn.preprocessing import QuantileTransformer, StandardScaler
 
 from kshf.dsp.types import Array
 from kshf.models.estimators.base import Classifier, query_rows, require_choice, training_rows
-from kshf.models.estimators.calibration import class_scores, softmax_scale
-from kshf.models.estimators.folds import inner_folds
+from kshf.models.estimators.inner_folds import inner_folds
+from kshf.models.estimators.softmax_scaling import class_scores, softmax_scale
 
 Settings = dict[str, Any]
 _Split = tuple[Array, Array, Array, Array]  # training rows and labels, then the held-out ones

@@ -8,8 +8,8 @@ from functools import cache
 
 import torch
 
-from kshf.console import warn
 from kshf.errors import KshfError
+from kshf.messages.console import warn
 
 
 @cache

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kshf.atomic import write_text
 from kshf.dsp.resampling import resample
 from kshf.dsp.types import Signal
+from kshf.io.atomic import write_text
 from kshf.io.outputs import SOUNDS, Outputs
 
 RATE = 2000

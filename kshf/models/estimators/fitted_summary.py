@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from kshf.models.estimators.belief_network import DeepBeliefNetwork
 from kshf.models.estimators.gmm_chi2 import ChiSquaredGMM
-from kshf.models.estimators.search import TunedClassifier
+from kshf.models.estimators.tuning import TunedClassifier
 
 
 def describe(fitted: BaseEstimator, feature_names: Sequence[str]) -> dict[str, Any]:

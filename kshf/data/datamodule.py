@@ -8,7 +8,7 @@ import pandas as pd
 from lightning.pytorch import LightningDataModule
 
 from kshf.cohort import Cohort
-from kshf.data.cache import Cache
+from kshf.data.array_cache import Cache
 from kshf.data.rendering import Renderer, render_table
 from kshf.dsp.types import Array
 from kshf.evaluation.splits import Split

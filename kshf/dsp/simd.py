@@ -25,9 +25,9 @@ from numba.extending import (
     type_callable,
 )
 
-from kshf.compiling import processor
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
+from kshf.runtime.compiling import processor
 
 _LINE = 64  # bytes
 

@@ -13,14 +13,14 @@ from kshf.io.audio.limits import check_extent
 from kshf.io.audio.names import kinds_of, words_of
 from kshf.io.audio.rates import settle_rate
 from kshf.io.audio.tracks import Track
-from kshf.wording import some_of
+from kshf.messages.wording import some_of
 
 Channel = str | int | None
 
 _MOST_LISTED = 20
 
 
-class Heard(NamedTuple):
+class DecodedAudio(NamedTuple):
     """The ``(channels, samples)`` that hold one sound, its rate in Hz, and how it was chosen."""
 
     channels: Array
@@ -28,7 +28,7 @@ class Heard(NamedTuple):
     choice: str = ""
 
 
-def choose_sound(tracks: list[Track], channel: Channel, sample_rate: float | None) -> Heard:
+def choose_sound(tracks: list[Track], channel: Channel, sample_rate: float | None) -> DecodedAudio:
     """The channel that is asked for, or the one that its name or content shows to be the sound.
 
     Several are kept only if they are one sound. ``sample_rate`` is for tracks that carry none.
@@ -55,7 +55,7 @@ def choose_sound(tracks: list[Track], channel: Channel, sample_rate: float | Non
         choice = f"the only channel, although cohort.channel is {channel}"
     shortfall = "read as far as the truncated file goes" if kept[0].shortfall else ""
     remarks = filter(None, (choice, kept[0].remark, rate_remark, shortfall))
-    return Heard(np.array([t.samples for t in kept]), round(rate), "; it is ".join(remarks))
+    return DecodedAudio(np.array([t.samples for t in kept]), round(rate), "; it is ".join(remarks))
 
 
 class _Chooser:

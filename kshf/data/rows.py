@@ -10,14 +10,14 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from torch.utils.data import DataLoader
 
 from kshf.cohort import Cohort
-from kshf.console import progress
-from kshf.data.base import CohortDataModule
-from kshf.data.cache import fingerprint
+from kshf.data.array_cache import fingerprint
+from kshf.data.datamodule import CohortDataModule
 from kshf.data.images import ImageBatches, ImageDataModule
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.images.augmentation import ORIGINAL
-from kshf.parallel import map_threads
+from kshf.messages.console import progress
+from kshf.runtime.threads import map_threads
 
 
 class TableDataModule(CohortDataModule):

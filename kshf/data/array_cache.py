@@ -18,8 +18,8 @@ import numpy as np
 import platformdirs
 from numpy.lib import format as npy
 
-from kshf.atomic import atomic_path
 from kshf.dsp.types import Array
+from kshf.io.atomic import atomic_path
 
 
 def fingerprint(*parts: Any) -> str:

@@ -7,9 +7,9 @@ from kshf.config.catalogue import shipped, shipped_defaults
 from kshf.config.links import find_links, linked_keys
 from kshf.config.schema import READ_THROUGH_LINKS, Job
 from kshf.config.values import is_under, leaves
-from kshf.console import warn
 from kshf.errors import KshfError
-from kshf.wording import some_of
+from kshf.messages.console import warn
+from kshf.messages.wording import some_of
 
 # Commands that set any other key to no effect have always run, so those only get a warning.
 _REFUSED = ("optimizer", "scheduler", "callbacks", "augment.batch", "augment.sound", "search")

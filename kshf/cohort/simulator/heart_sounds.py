@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.random import Generator
 
-from kshf.cohort.simulator.sounds import RATE, Simulated, add, finish, heartbeats, noise, room
+from kshf.cohort.simulator.components import RATE, Simulated, add, finish, heartbeats, noise, room
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 

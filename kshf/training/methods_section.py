@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from kshf.config.search import Range
+from kshf.config.search_space import Range
 from kshf.evaluation.splits import Protocol
+from kshf.messages.wording import listed
 from kshf.training import sentences
-from kshf.training.fitting import Learner
+from kshf.training.fitting import FoldTrainer
 from kshf.training.plan import REFIT, VALIDATION_SHARE, Fold
-from kshf.wording import listed
 
 
-def methods_sentences(learner: Learner, protocol: Protocol, folds: Sequence[Fold]) -> list[str]:
+def methods_sentences(learner: FoldTrainer, protocol: Protocol, folds: Sequence[Fold]) -> list[str]:
     """The method, then its validation, callbacks and search, then the protocol."""
     config = learner.config
     found = learner.method.describe(learner.data.cohort, leaky=protocol.leaky)

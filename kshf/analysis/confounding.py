@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from kshf.building import build
 from kshf.cohort import Cohort
 from kshf.config.schema import AuditConfig
-from kshf.console import progress
-from kshf.data.base import CohortDataModule
-from kshf.data.cache import Cache
-from kshf.data.tables import FeatureDataModule
+from kshf.data.array_cache import Cache
+from kshf.data.datamodule import CohortDataModule
+from kshf.data.rows import FeatureDataModule
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.evaluation.probe import encode, permutation_p, probe_all, probe_auc, unit_means
 from kshf.evaluation.ranking import auc
 from kshf.evaluation.splits import PaperCV, shuffled_labels
 from kshf.images.augmentation import ORIGINAL
+from kshf.messages.console import progress
+from kshf.messages.wording import listed
+from kshf.runtime.instantiate import build
 from kshf.training.choice import choose_method
 from kshf.training.cohorts import report_faults, screen_cohort
-from kshf.wording import listed
 
 FORMAT_VERSION = 1
 TOGETHER = "all together"

@@ -12,7 +12,7 @@ from typing import TypeVar
 from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import threadpool_limits
 
-from kshf.console import progress
+from kshf.messages.console import progress
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from kshf.cohort.simulator import cuff
-from kshf.cohort.simulator.sounds import (
+from kshf.cohort.simulator.components import (
     RATE,
     Simulated,
     add,

@@ -20,7 +20,9 @@ import numba
 import platformdirs
 from numba.core.registry import cpu_target
 
-SOURCE_FOLDERS = tuple(Path(__file__).parent / name for name in ("dsp", "images", "models/kernels"))
+SOURCE_FOLDERS = tuple(
+    Path(__file__).parents[1] / name for name in ("dsp", "images", "models/kernels")
+)
 """Compiled functions, and all the code and constants that they use, must lie in these folders."""
 
 _CHANGING_CONFIG = threading.Lock()

@@ -1,0 +1,1 @@
+"""The running process: its threads, devices, memory, compiled code and plug-ins."""
