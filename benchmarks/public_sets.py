@@ -10,7 +10,7 @@ from benchmarks.common import data_folder
 from kshf.cohort import load_cohort
 from kshf.cohort.published import published_id
 from kshf.dsp.likeness import LANDMARKS_VERSION, bands, landmarks
-from kshf.inference.public_sets import INDEX
+from kshf.persistence.public_sets import INDEX
 
 KEYS_PER_RECORDING = 16
 

@@ -28,9 +28,9 @@ from kshf.cohort.simulator.heart_sounds import MURMURS
 from kshf.cohort.simulator.korotkoff_sounds import draw_arm
 from kshf.cohort.simulator.microphones import Microphone
 from kshf.dsp.resampling import resample
-from kshf.inference.card import CARD, SHIPPED
 from kshf.io.atomic import write_json
 from kshf.models.checkpoints import read_note, read_state, save_state
+from kshf.persistence.card import CARD, SHIPPED
 
 COLUMNS = ["path", "label", "subject", "site"]
 WORK = Path("runs") / "shipped"

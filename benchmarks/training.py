@@ -85,7 +85,8 @@ def ours(model: str, precision: str) -> dict[str, Any]:
     from kshf.cli.launch import compose
     from kshf.config.checking import checked
     from kshf.config.schema import TrainConfig
-    from kshf.training.choice import choose_method
+    from kshf.methods.registry import create_method
+    from kshf.tasks import Classification
     from kshf.training.cohorts import open_cohort, screen_cohort
     from kshf.training.history import History
     from kshf.training.trainers import fit_trainer
@@ -94,10 +95,12 @@ def ours(model: str, precision: str) -> dict[str, Any]:
         overrides = [f"model={model}", "model.weights=none", f"cache_dir={folder}"]
         overrides += [f"trainer.precision={precision}", "cohort.synthetic.subjects=130"]
         config = checked(compose("train", overrides), TrainConfig)
-        method = choose_method(config, 2)
-        data = method.datamodule(screen_cohort(open_cohort(config.cohort, method.cache), config))
+        method = create_method(config, Classification(["healthy", "hf"]))
+        data = method.datamodule(
+            screen_cohort(open_cohort(config.cohort, method.settings.cache), config)
+        )
         data.prepare_data()
-        data.use(data.split(data.recordings.index, data.recordings.index[:0]).train)
+        data = data.for_samples(data.split(data.recordings.index, data.recordings.index[:0]).train)
         limits = {"max_steps": WARM_UP + STEPS, "limit_val_batches": 0}
         history = History(Path(folder) / "history.json", "benchmark")
         trainer = fit_trainer(method.trainer_settings | limits, history)

@@ -3,7 +3,7 @@ defaults:
   - /training@_here_
   - _self_
 
-method: backbone
+_target_: kshf.methods.FineTuning
 weights: imagenet # or none, a file, or an earlier run
 frozen: false # true trains only the head, on cached embeddings
 head_rate_factor: 10.0 # the new layer's learning rate over the others'

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from kshf.cohort import Cohort
     from kshf.data.array_cache import Cache
     from kshf.data.datamodule import CohortDataModule
-    from kshf.models.classifier import Scored
+    from kshf.models.task_module import TaskModule
     from kshf.training.run import Run
 
 PathLike = str | os.PathLike[str]
@@ -80,7 +80,7 @@ def fold_modules(
     *overrides: str,
     fold: int = 0,
     config_dir: PathLike | None = None,
-) -> "tuple[Scored, CohortDataModule]":
+) -> "tuple[TaskModule, CohortDataModule]":
     """An untrained LightningModule and a DataModule of one fold, for a Trainer of your own.
 
     The DataModule validates on ``validation.share`` of the fold's training subjects, or on a
@@ -107,18 +107,17 @@ def fold_modules(
     lease = take_lease(cache := Cache(config.cache_dir))
     opened = given or open_cohort(config.cohort, cache)
 
-    from kshf.training.crossval import create_learner, prepare_folds
+    from kshf.training.crossval import prepare_folds, set_up_run
     from kshf.training.marks import find_marks
     from kshf.training.plan import chosen_folds
 
-    learner = create_learner(config, opened)
-    weakref.finalize(learner.data, lease.release)
-    protocol, folds = prepare_folds(learner)
+    trainer, _ = set_up_run(config, opened)
+    protocol, folds = prepare_folds(config, trainer)
     (chosen,) = chosen_folds(folds, fold)
-    find_marks(learner, protocol, [chosen], tuned_on_test=False)  # For its warnings.
-    train, validation = learner.inner_splits(chosen)[0]
-    learner.data.use(train, validation=validation, test=chosen.samples.test)
-    return learner.method.module(learner.data, learner.seed(chosen.name)), learner.data
+    find_marks(config, trainer, protocol, [chosen], tuned_on_test=False)  # It warns of leaks.
+    data = trainer.data.for_samples(*trainer.inner_splits(chosen)[0], test=chosen.samples.test)
+    weakref.finalize(data, lease.release)
+    return trainer.method.module(data, trainer.seed(chosen.name)), data
 
 
 @_in_turn()

@@ -57,9 +57,13 @@ def python(tmp_path_factory):
     return run
 
 
-def test_the_example_trains_sweeps_predicts_and_exports(python):
+def shell_commands():
     lines = "".join(text for kind, text in BLOCKS if kind == "sh").replace("\\\n", "").splitlines()
-    commands = [shlex.split(line) for line in lines]
+    return [shlex.split(line) for line in lines]
+
+
+def test_the_example_trains_sweeps_predicts_and_exports(python):
+    commands = shell_commands()
     python(RUNNER.format(commands=commands[:3]))
     runs = python.folder / "runs"
     assert len(list(runs.glob("crossings-*/predictions.csv"))) == 4
@@ -72,13 +76,25 @@ def test_the_example_trains_sweeps_predicts_and_exports(python):
         ["kshf", "train", "plugins=[mylib]", f"model={m}", "--cfg", "job"]
         for m in ("lda", "convnext")
     ]
-    printed = python(RUNNER.format(commands=[*commands[3:], *more]))
+    printed = python(RUNNER.format(commands=[*commands[3:5], *more]))
     assert "LinearDiscriminantAnalysis" in printed
     for name in ("predictions.csv", "more.csv"):
         assert list(pd.read_csv(python.folder / name).status) == ["ok"] * 16
     session = onnxruntime.InferenceSession(python.folder / "mine.onnx")
     (found,) = session.run(None, {"images": np.zeros((3, 3, 64, 64), np.float32)})
     assert found.sum(axis=1) == pytest.approx([1] * 3)
+
+
+def test_a_method_of_ones_own_trains_saves_and_predicts(python):
+    simulate, *_, train, predict = shell_commands()
+    needed = [] if (python.folder / "study").exists() else [simulate]
+    python(RUNNER.format(commands=[*needed, train, predict]))
+    (run,) = (python.folder / "runs").glob("centres-*")
+    assert (run / "report.html").is_file()
+    tested = pd.read_csv(run / "predictions.csv").query("fold == 0")
+    again = pd.read_csv(python.folder / "centres.csv").set_index("recording").loc[tested.recording]
+    assert list(again.p_hf) == pytest.approx(list(tested.p_hf))
+    assert tested.p_hf.nunique() == len(tested)
 
 
 def test_the_python_examples_run(python):

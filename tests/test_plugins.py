@@ -161,6 +161,9 @@ def test_editing_a_plugin_gives_a_new_run_and_new_features(plugged, tmp_path):
         ([*NETWORK, "data.function=ideas.peak"], "gave a DataFrame"),
         ([*ESTIMATOR, "data.level=1"], "unexpected keyword argument 'level'"),
         ([*NETWORK[:2], "plugins=[]"], r"plugins=\[ideas\]"),
+        (["model=gaussian_nb", "model._target_=ideas.Net"], "not a subclass of kshf.methods"),
+        (["model=gaussian_nb", "model._target_=kshf.methods.Estimater"], "Choose from: kshf"),
+        (["model=gaussian_nb", "model._target_=os.getpid"], "outside the allowed"),
         (["plugins=[idaes]"], "idaes cannot be imported"),
     ],
 )

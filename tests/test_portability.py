@@ -25,8 +25,7 @@ from kshf.errors import KshfError
 from kshf.models.cnn import FineTuned
 from kshf.models.estimators.storage import load_estimator, save_estimator
 from kshf.models.network import as_input
-from kshf.runtime import devices
-from kshf.training import trainers
+from kshf.runtime import accelerators, devices
 from tests.io.audio.test_reading import encoded
 
 
@@ -93,10 +92,12 @@ def test_torchaudio_of_another_build(monkeypatch):
     [([1], "auto", 1), ("1,", "auto", 1), ([2, 3], "ddp_spawn", 2), (2, "ddp_spawn", None)],
 )
 def test_one_listed_gpu_is_used_alone(chosen, strategy, first, monkeypatch):
-    monkeypatch.setattr(trainers, "choose_device", torch.device)
-    settings = trainers.on_hardware({"accelerator": "cuda", "devices": chosen, "strategy": "auto"})
+    monkeypatch.setattr(accelerators, "choose_device", torch.device)
+    settings = accelerators.on_hardware(
+        {"accelerator": "cuda", "devices": chosen, "strategy": "auto"}
+    )
     assert settings["strategy"] == strategy
-    assert trainers.main_device(settings).index == first
+    assert accelerators.main_device(settings).index == first
 
 
 @pytest.mark.parametrize(("precision", "is_fused"), [("16-mixed", False), ("bf16-mixed", True)])
@@ -157,12 +158,13 @@ def test_training_steps_keep_to_their_device(settings, manifest, cache_dir, monk
 )
 def test_prediction_keeps_to_its_device(settings, trained, manifest, monkeypatch):
     run = trained(*settings, f"cohort.path={manifest}", "protocol=holdout")
-    monkeypatch.setattr("kshf.inference.torch_members.choose_device", torch.device)
+    monkeypatch.setattr("kshf.methods.network_predictor.choose_device", torch.device)
     with pytest.warns(UserWarning, match="meta"):
         model = kshf.load(run.folder, device="meta")
     samples = model.samples(run.recordings.path[0])
     with LikeMps():
-        assert model.recording_prediction(samples)["predicted"] in model.classes
+        (answers,) = model.members.answer(model.members.inputs(samples))
+    assert answers.outputs.shape[1] == len(model.classes)
     assert model.members.device.type == "meta"
 
 

@@ -12,28 +12,35 @@ from omegaconf import OmegaConf
 
 from kshf.cli.launch import compose
 from kshf.config.values import leaves
+from kshf.train import main
 from kshf.training.run import Run
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASED = {
-    "kshf": "__version__ load cohort dsp features images",
+    "kshf": "__version__ cross_validate fold_modules load cohort dsp features images models",
     "kshf.__main__": "main",
+    "kshf.api": "cross_validate fold_modules",
+    "kshf.callbacks": "BestEpoch",
     "kshf.cli.launch": "compose PointToCompare",
-    "kshf.cohort": "Cohort load_cohort read_audio read_table screen write_table",
+    "kshf.cohort": "Cohort from_arrays load_cohort read_audio read_table screen write_table",
     "kshf.cohort.simulator": "Arm Heart KINDS Simulated VERSION heart_recording "
-    "korotkoff_recording write_cohort",
+    "korotkoff_recording write_cohort OTHERS other_recording",
     "kshf.dsp": "prepare sample_entropy",
     "kshf.dsp.preparation": "prepare",
-    "kshf.errors": "RecordingError SegmentationError",
-    "kshf.evaluation.splits": "Holdout LeaveSiteOut PaperCV SubjectCV",
+    "kshf.errors": "KshfError RecordingError SegmentationError",
+    "kshf.evaluation.splits": "Fixed Holdout LeaveSiteOut PaperCV SubjectCV",
     "kshf.features.cycles": "heart_cycles",
     "kshf.features.korotkoff": "ks_features",
     "kshf.features.multiscale": "hs_multiscale",
-    "kshf.features.profiles": "logmel_profiles",
+    "kshf.features.profiles": "level_profiles logmel_profiles",
     "kshf.features.widths": "hs_widths",
     "kshf.images": "cwt_image mfcc_image picture",
+    "kshf.images.levels": "level_windows",
     "kshf.images.paper": "whole_cwt whole_mfcc",
     "kshf.images.windows": "cwt_windows logmel_windows",
+    "kshf.inference.saved": "SavedModel",
+    "kshf.models": "FineTuned LinearHead SklearnModule",
+    "kshf.models.sound_augmentation": "SoundAugmentation",
     "kshf.models.estimators": "BayesianSVM ChiSquaredGMM DeepBeliefNetwork GridSearch KernelBlend "
     "KernelNaiveBayes LassoSelector LeastSquaresSVM NearestNeighbours",
     "kshf.report.comparison_page": "publish_comparison",
@@ -70,4 +77,24 @@ def test_every_setting_of_a_stored_run_can_still_be_set(folder):
         for key, value in leaves(config)
         if value != {} and not key.startswith("interpolations.")
     }
-    assert {key for key in stored - set(today) if not key.startswith("trainer.")} == set()
+    assert {key for key in stored - set(today) if not key.startswith("trainer.")} <= {
+        "model.method"
+    }
+
+
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [
+        ("resnet50", "backbone"),
+        ("bo_svm", "estimator"),
+        *[(n, n) for n in ("blend", "stack", "tcn")],
+    ],
+)
+def test_the_short_name_of_a_method_can_still_be_set(model, method, monkeypatch):
+    jobs = []
+    monkeypatch.setattr(
+        "kshf.train.run_config", lambda config, **_: jobs.append(config) or Run(FIXTURES)
+    )
+    main([f"model={model}"])
+    main([f"model={model}", f"model.method={method}"])
+    assert jobs[0].model == jobs[1].model

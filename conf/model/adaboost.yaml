@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: adaboost
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: decision trees boosted by AdaBoost
 

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: bagged_trees
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: bagged decision trees
 

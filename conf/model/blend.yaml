@@ -4,7 +4,7 @@ defaults:
   - _self_
 
 name: blend
-method: blend
+_target_: kshf.methods.Blend
 kind: images
 description: >-
   kernel ridge regression on a blend of Gaussian kernels, one for each classical view and two for

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: bo_svm
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: an RBF support-vector machine tuned by Gaussian-process Bayesian optimisation
 

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: cosine_knn
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a vote of the ten nearest neighbours by cosine distance
 

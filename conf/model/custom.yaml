@@ -5,7 +5,7 @@ defaults:
   - _self_
 
 name: custom
-method: custom
+_target_: kshf.methods.CustomTraining
 network:
   _target_: ???
 weights: none # or a file, or an earlier run

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: dbn
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a deep belief network on LASSO-selected features, tuned by grid search
 

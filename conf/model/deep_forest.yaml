@@ -4,7 +4,7 @@ defaults:
   - _self_
 
 name: deep_forest
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a random forest of 108 trees of depth 36, with one feature tried at each node
 

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: fine_knn
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a nearest-neighbour classifier
 

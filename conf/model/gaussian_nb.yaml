@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: gaussian_nb
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a Gaussian naive Bayes classifier
 

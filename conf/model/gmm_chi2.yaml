@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: gmm_chi2
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a Gaussian mixture on principal components with chi-squared confidence regions
 

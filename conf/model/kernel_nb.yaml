@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: kernel_nb
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a naive Bayes classifier with kernel densities
 

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: ls_svm
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a least-squares support-vector machine on LASSO-selected features, tuned by grid search
 

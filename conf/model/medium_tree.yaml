@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: medium_tree
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a decision tree of at most 20 splits
 

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: random_forest
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a random forest on LASSO-selected features, tuned by grid search
 

@@ -4,7 +4,7 @@ defaults:
   - _self_
 
 name: small_mlp
-method: estimator
+_target_: kshf.methods.Estimator
 kind: features
 description: a neural network with one hidden layer of 11 units
 

@@ -4,7 +4,7 @@ defaults:
   - _self_
 
 name: stack
-method: stack
+_target_: kshf.methods.Stack
 kind: images
 description: >-
   kernel ridge regression on a blend of Gaussian kernels, one for each classical view and one for

@@ -42,7 +42,7 @@ def accepted(key: str, method: str | None) -> str:
     section, *rest = key.split(".")
     starts: list[tuple[Any, list[str]]] = [(s, [section, *rest]) for s in SCHEMAS.values()]
     if section == "model":
-        starts = [(models.METHODS[method or "backbone"], rest)]
+        starts = [(models.SCHEMA_OF_TARGET.get(method or "", models.BackboneConfig), rest)]
     if rest[:1] == ["sound"] and section == "augment":
         starts = [(sections.SoundConfig, rest[1:])]
     for schema, names in starts:
@@ -87,7 +87,7 @@ def table(path: Path, prefix: str, title: str) -> Iterator[str]:
             rows.append(f"| **{key.rpartition('.')[0]}** | | {notes[(heading := parent)]} | |")
         default = yaml.safe_dump([value], default_flow_style=True, width=999).strip()[1:-1]
         default = default.strip("'")
-        rule = accepted(key, values.get("method"))
+        rule = accepted(key, values.get("_target_"))
         rows.append(f"| `{key}` | `{default}` | {notes.get(name, '')} | {rule} |")
     if rows:
         yield "\n".join(["| Setting | Default | Meaning | Accepts |", "|---|---|---|---|", *rows])

@@ -20,8 +20,9 @@ from kshf.evaluation.splits import PaperCV, shuffled_labels
 from kshf.images.augmentation import ORIGINAL
 from kshf.messages.console import progress
 from kshf.messages.wording import listed
+from kshf.methods.registry import create_method
 from kshf.runtime.instantiate import build
-from kshf.training.choice import choose_method
+from kshf.tasks import Classification
 from kshf.training.cohorts import report_faults, screen_cohort
 
 FORMAT_VERSION = 1
@@ -89,7 +90,9 @@ def _rendered(config: AuditConfig, cohort: Cohort) -> tuple[Any, str | None]:
     method = None
     if config.data.kind == "images":
         frozen = config.model.model_copy(update={"frozen": True})
-        method = choose_method(config.model_copy(update={"model": frozen}), len(cohort.classes))
+        method = create_method(
+            config.model_copy(update={"model": frozen}), Classification(cohort.classes)
+        )
     cohort = screen_cohort(cohort, config)
     data: CohortDataModule
     if method:
@@ -99,7 +102,7 @@ def _rendered(config: AuditConfig, cohort: Cohort) -> tuple[Any, str | None]:
         data = FeatureDataModule(cohort, config.data.as_dict(), cache=cache, threads=config.threads)
     data.prepare_data()
     report_faults(data.recordings, skip=config.cohort.skip_faulty)
-    return data, method.weights if method else None
+    return data, method.weights.name if method else None
 
 
 def _suspects(cohort: Cohort, ignore: Any) -> list[str]:

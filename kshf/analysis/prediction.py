@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort.stores import Store
-from kshf.evaluation.pooling import pool_subjects, probability_columns
 from kshf.inference.explanation import Explanation, explain
 from kshf.inference.inputs import Inputs
-from kshf.inference.public_sets import is_public, named_among
 from kshf.inference.saved import SavedModel
+from kshf.persistence.public_sets import is_public, named_among
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Prediction:
 
     def __post_init__(self) -> None:
         if self.sensitivity is not None:  # An impossible target fails before any work is done.
-            self.model.calibrations["recording"].threshold(self.sensitivity)
+            self.model.calibrator.calibrations["recording"].threshold(self.sensitivity)
 
     @cached_property
     def raw(self) -> pd.DataFrame:
@@ -65,16 +64,14 @@ class Prediction:
     @cached_property
     def recordings(self) -> pd.DataFrame:
         """A row for every input."""
-        columns = ["recording", "predicted", *probability_columns(self.model.classes)]
+        columns = ["recording", *self.model.task.columns]
         return self.decide(self.raw, "recording")[[*columns, "status", "flags"]]
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
         """A row for every subject, with the number of their usable ``recordings``."""
         model, usable = self.model, self.raw[self.raw.status == "ok"]
-        table = self.subjects_of(
-            usable[["subject", "predicted", *probability_columns(model.classes)]]
-        )
+        table = self.subjects_of(usable[["subject", *model.task.columns]])
         table = table.set_index("subject")
         table = table.reindex(self.raw.subject.unique()).fillna({"predicted": ""})
         counts = usable.subject.value_counts().reindex(table.index, fill_value=0)
@@ -86,10 +83,10 @@ class Prediction:
 
     def subjects_of(self, raw: pd.DataFrame, *, by_site: bool = False) -> pd.DataFrame:
         """Raw predictions of recordings, pooled to subjects and decided."""
-        classes, pooling = self.model.classes, self.model.card["pooling"]["subject"]
-        pooled = pool_subjects(raw, classes, pooling, by_site=by_site)
+        task, pooling = self.model.task, self.model.card["pooling"]["subject"]
+        pooled = task.subjects(raw, pooling, by_site=by_site)
         keys = [key for key in ("subject", "label", "site") if key in pooled]
-        counts = raw[raw.predicted.isin(classes)].groupby(keys).size().rename("recordings")
+        counts = raw[task.is_answered(raw)].groupby(keys).size().rename("recordings")
         # With pyarrow installed, pandas cannot join two empty tables on text.
         pooled = pooled.join(counts, on=keys) if len(pooled) else pooled.assign(recordings=0)
         return self.decide(pooled, "subject").drop(columns="recordings")
@@ -101,11 +98,13 @@ class Prediction:
 
     def decide(self, raw: pd.DataFrame, level: str) -> pd.DataFrame:
         """Raw predictions under the calibration and threshold that were asked for."""
-        return self.model.decide(raw, level, calibrate=self.calibrate, sensitivity=self.sensitivity)
+        return self.model.calibrator(
+            raw, level, calibrate=self.calibrate, sensitivity=self.sensitivity
+        )
 
     def explanations(self) -> Iterator[tuple[int, str, Explanation]]:
         """The number from 1, the name and the explanation of each recording that got an answer."""
-        answered = self.recordings[self.recordings.predicted.isin(self.model.classes)]
+        answered = self.recordings[self.model.task.is_answered(self.recordings)]
         for row in answered.itertuples():
             samples = self.model.samples(self.inputs.table.path[row.Index], self._store)
             yield row.Index + 1, row.recording, explain(self.model, samples, row.predicted)

@@ -17,12 +17,12 @@ from kshf.dsp.preparation import Prepared, prepare
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import RecordingError
 from kshf.evaluation.pooling import probability_columns
-from kshf.evaluation.score_levels import subject_table
 from kshf.features.recording_summary import LEVELS
 from kshf.images.contrast import contrast
 from kshf.images.levels import level_windows
 from kshf.inference.explanation import Explanation, explain, shown
 from kshf.inference.saved import SavedModel
+from kshf.methods.registry import saved_method
 from kshf.training.run import Run
 
 _MISTAKES = 4
@@ -46,6 +46,7 @@ class Review:
     subgroups: dict[str, dict[str, Any]]
     cases: list[Case]
     examples: dict[str, Array]
+    has_learning_curves: bool
 
 
 def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()) -> Review:
@@ -53,7 +54,7 @@ def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()
     classes = run.metrics["classes"]
     used = run.recordings[run.recordings.status.isin(SCORED)].set_index("recording")
     columns = used[["site", *run.metrics["covariates"]]]
-    subjects_of = partial(subject_table, classes=classes, pooling=run.card["pooling"]["subject"])
+    subjects_of = partial(run.task.subjects, pooling=run.card["pooling"]["subject"])
     counts = used.groupby("label").agg(
         subjects=("subject", "nunique"),
         recordings=("subject", "size"),
@@ -70,10 +71,11 @@ def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()
     return Review(
         classes=counts.reindex(classes),
         subgroups=subgroup_scores(
-            run.predictions, columns, classes, subjects_of, crossed=run.metrics["folds"] > 1
+            run.predictions, columns, run.task, subjects_of, crossed=run.metrics["folds"] > 1
         ),
         cases=list(_cases(run, used.path, store, samples_of, plugins)),
         examples=_examples(run, used, samples_of),
+        has_learning_curves=saved_method(run.card["model"], plugins).has_learning_curves,
     )
 
 
@@ -87,6 +89,7 @@ def _cases(
     table = table.assign(belief=belief, wrong=table.label != table.predicted)
     table = table.sort_values("belief", kind="stable").drop_duplicates("recording")
     successes = table[~table.wrong].drop_duplicates("label", keep="last")
+    method = saved_method(run.card["model"], plugins)
     model_of = lru_cache(1)(lambda fold: SavedModel(run.folder, fold=fold, plugins=plugins))
     for row in pd.concat(
         [table[table.wrong].head(_MISTAKES), successes.tail(_MISTAKES)]
@@ -96,8 +99,8 @@ def _cases(
             sound = signal, rate, prepare(signal, rate, sound=run.metrics["sound"], denoise=False)
             if run.card["data"]["kind"] != "images" or row.predicted not in classes:
                 found = _middle_window(signal, rate, run.metrics["sound"])
-            elif run.card["model"]["kind"] == "stack":  # It has no evidence to be loaded for.
-                found = shown(run.card, samples_of(row.recording), row.predicted)
+            elif not method.has_saliency:
+                found = shown(run.card, method, samples_of(row.recording), row.predicted)
             else:
                 found = explain(model_of(row.fold), samples_of(row.recording), row.predicted)
             yield Case(row._asdict(), found, sound)

@@ -1,11 +1,11 @@
 """Scores by site and by the manifest's other columns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from kshf.evaluation.metrics import score
+from kshf.tasks import Task
 
 _MOST_LEVELS = 12
 _BLANK = "(not given)"
@@ -14,7 +14,7 @@ _BLANK = "(not given)"
 def subgroup_scores(
     predictions: pd.DataFrame,
     columns: pd.DataFrame,
-    classes: Sequence[str],
+    task: Task,
     subjects_of: Callable[[pd.DataFrame], pd.DataFrame],
     *,
     crossed: bool = False,
@@ -28,7 +28,7 @@ def subgroup_scores(
         levels = _levels(predictions.recording.map(columns[name]).rename(name))
         if 2 <= levels.nunique() <= _MOST_LEVELS or (name == "site" and levels.nunique() > 1):
             found[name] = {
-                str(level): score(subjects_of(rows), classes, crossed=crossed)
+                str(level): task.score(subjects_of(rows), crossed=crossed)
                 for level, rows in predictions.groupby(levels, observed=True)
             }
     return found

@@ -8,9 +8,7 @@ import pandas as pd
 from kshf.analysis.prediction import Prediction
 from kshf.analysis.subgroups import subgroup_scores
 from kshf.cohort.types import SCORED
-from kshf.evaluation.metrics import at_prevalence
-from kshf.evaluation.pooling import probability_columns, unknown_label
-from kshf.evaluation.score_levels import has_sites, score_levels
+from kshf.evaluation.metrics import at_prevalence, has_sites
 from kshf.messages.console import err
 from kshf.messages.wording import some_of
 
@@ -29,7 +27,7 @@ class Validation:
 def validate(prediction: Prediction, prevalence: float = 0.1) -> Validation | None:
     """The scores of the inputs that have one of the model's labels, if any has."""
     model, inputs = prediction.model, prediction.inputs
-    classes, card = model.classes, model.card
+    classes, card, task = model.classes, model.card, model.task
     raw = prediction.raw.assign(label=inputs.labels_for(classes), site=inputs.table.site)
     if foreign := sorted(set(inputs.table.label[raw.label == ""]) - {""}):
         err.print(
@@ -40,8 +38,9 @@ def validate(prediction: Prediction, prevalence: float = 0.1) -> Validation | No
     raw.loc[stray, "status"] = "no_label"
     # As in training, a heart sound that cannot be segmented counts against the model.
     uncut = raw.status == "unsegmented"
-    raw.loc[uncut, "predicted"] = unknown_label(classes)
-    raw.loc[uncut, probability_columns(classes)] = 1 / len(classes)
+    raw.loc[uncut, task.columns] = task.table(task.no_answers(uncut.sum())).set_axis(
+        raw.index[uncut]
+    )
     if (scored := raw[raw.status.isin(SCORED)]).empty:
         return None
 
@@ -54,17 +53,17 @@ def validate(prediction: Prediction, prevalence: float = 0.1) -> Validation | No
         "format_version": FORMAT_VERSION,
         "model": card["model"]["name"],
         "data": card["data"]["name"],
-        "classes": classes,
+        **task.spec(),
         **facts,
         "synthetic": inputs.synthetic or card["synthetic"],
         "target_sensitivity": prediction.sensitivity,
         "decision": None if prediction.sensitivity else card.get("decision"),
-        **score_levels(levels, classes, crossed=False),
+        **task.score_levels(levels, crossed=False),
         "in_training": list(scored.recording[scored.in_training]),
         "left_out": raw.drop(scored.index)[["recording", "status", "problem"]].to_dict("records"),
     }
     if len(classes) == 2:
         metrics["at_prevalence"] = at_prevalence(metrics["subject"], prevalence)
     columns = inputs.table.set_index("recording")[["site", *inputs.covariates]]
-    subgroups = subgroup_scores(scored, columns, classes, prediction.subjects_of)
+    subgroups = subgroup_scores(scored, columns, task, prediction.subjects_of)
     return Validation(metrics, levels["subject"], subgroups)

@@ -1,9 +1,12 @@
-"""The ``model`` section: one class for each way to learn, chosen by ``model.method``."""
+"""The ``model`` section: one class for each way to learn, chosen by ``model._target_``."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, SerializeAsAny
+from pydantic import BeforeValidator, Field, SerializeAsAny
 
+from kshf.config.catalogue import data_of_kind, shipped
+from kshf.config.sections import DataConfig
 from kshf.config.values import (
     NUMBER,
     Count,
@@ -19,15 +22,18 @@ from kshf.config.values import (
     is_under,
     whole,
 )
+from kshf.errors import KshfError
 
 _OF_DESCENT = ("trainer", "optimizer", "scheduler")
+_NAMED_WEIGHTS = ("imagenet", "murmur", "none")
+_LEVEL_DATA = ("levels", "level_profiles")
 _OF_THE_DEVICE = ("trainer.accelerator", "trainer.devices")
 
 
 class ModelConfig(Section):
     """What every model says of itself. ``kind`` is the kind of data that it learns from."""
 
-    method: Text
+    target: Text = Field(alias="_target_")
     name: Text
     kind: Annotated[str, OneOf("images", "features")]
     description: OptionalText = None
@@ -40,6 +46,50 @@ class ModelConfig(Section):
     def reads(self, key: str) -> bool:
         """Whether this way to learn is affected by a setting, given by its whole dotted key."""
         return True
+
+    def method_name(self) -> str:
+        """Return the dotted name of the :class:`kshf.methods.Method` that trains this model."""
+        return self.target
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the keyword arguments of that class."""
+        return {}
+
+    def check_data(self, data: DataConfig) -> None:
+        """Raise unless the model can learn from this representation."""
+        if self.kind != data.kind:
+            raise KshfError(
+                f"model={self.name} learns from {self.kind}, but data={data.name} gives "
+                f"{data.kind}. These fit: {', '.join(data_of_kind(self.kind))}"
+            )
+        weights = getattr(self, "weights", None) or "none"
+        if weights not in _NAMED_WEIGHTS and not Path(weights).expanduser().exists():
+            raise KshfError(
+                f"model.weights: no file {weights}; give a file, a run, or "
+                + ", ".join(_NAMED_WEIGHTS)
+            )
+
+    def _require_levels(self, data: DataConfig) -> None:
+        if not _gives_levels(data):
+            raise KshfError(
+                f"model={self.name} reads data=levels or level_profiles, not data={data.name}"
+            )
+
+
+def _gives_levels(data: DataConfig) -> bool:
+    return any(data.function == shipped(f"data/{n}")["function"] for n in _LEVEL_DATA)
+
+
+class PluginConfig(ModelConfig):
+    """A plug-in's own method. Every key that is not a field is an argument of its class."""
+
+    is_open = True
+
+    def arguments(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+    def reads(self, key: str) -> bool:
+        return not is_under(key, *_OF_DESCENT, "augment")
 
 
 class EstimatorConfig(ModelConfig):
@@ -74,6 +124,12 @@ class BlendConfig(EstimatorConfig):
     weights: Text
     view_weights: dict[str, Number]
     optional_views: Names
+
+    def check_data(self, data: DataConfig) -> None:
+        super().check_data(data)
+        self._require_levels(data)
+        if self.weights in ("imagenet", "none"):
+            raise KshfError(f"model={self.name} needs model.weights=murmur, or a run of model=tcn")
 
 
 class HeadConfig(Section):
@@ -142,6 +198,10 @@ class TemporalConfig(NetworkConfig):
         """What :func:`kshf.models.creation.create_network` takes."""
         return {"tcn": self.tcn.as_dict()}
 
+    def check_data(self, data: DataConfig) -> None:
+        super().check_data(data)
+        self._require_levels(data)
+
 
 def _are_channels(value: Any) -> bool:
     is_three = isinstance(value, list) and len(value) == 3
@@ -167,6 +227,17 @@ class BackboneConfig(NetworkConfig):
         options = {"max_stride": self.max_stride, "channels": self.channels}
         return {"backbone": self.backbone} | {k: v for k, v in options.items() if v is not None}
 
+    def method_name(self) -> str:
+        return "kshf.methods.FrozenBackbone" if self.frozen else self.target
+
+    def check_data(self, data: DataConfig) -> None:
+        super().check_data(data)
+        if self.channels and not _gives_levels(data):
+            raise KshfError(
+                f"model.channels needs data=levels or level_profiles, not data={data.name}. "
+                "Set model.channels=null to give the network those images as they are"
+            )
+
     def reads(self, key: str) -> bool:
         if not self.frozen:
             return not is_under(key, "model.head")
@@ -182,27 +253,39 @@ class BackboneConfig(NetworkConfig):
         return key in _OF_THE_DEVICE or not is_under(key, *unread)
 
 
-METHODS: dict[str, type[ModelConfig]] = {
-    "backbone": BackboneConfig,
-    "blend": BlendConfig,
-    "custom": CustomConfig,
-    "estimator": EstimatorConfig,
-    "stack": StackConfig,
-    "tcn": TemporalConfig,
-}
+# kshf's own methods: the name that model.method takes, the _target_, and the settings.
+_METHODS: list[tuple[str, str, type[ModelConfig]]] = [
+    ("backbone", "kshf.methods.FineTuning", BackboneConfig),
+    ("blend", "kshf.methods.Blend", BlendConfig),
+    ("custom", "kshf.methods.CustomTraining", CustomConfig),
+    ("estimator", "kshf.methods.Estimator", EstimatorConfig),
+    ("stack", "kshf.methods.Stack", StackConfig),
+    ("tcn", "kshf.methods.TemporalTraining", TemporalConfig),
+]
+SCHEMA_OF_TARGET = {target: schema for _, target, schema in _METHODS}
 
 
 def _of_its_method(values: Any) -> Any:
+    """Validate a ``model`` section by the schema of its ``_target_``.
+
+    Older model files give a short name in ``method`` instead, or only imply it by their keys.
+    """
     if not isinstance(values, dict):
         return values
-    method = values.get("method") or _implied_method(values)
-    if method not in METHODS:
-        raise ValueError(f"has the method '{method}'.\nChoose from: {', '.join(METHODS)}")
-    return METHODS[method].model_validate(values | {"method": method})
+    values = dict(values)
+    if (name := values.pop("method", None)) or "_target_" not in values:
+        name = name or _implied_method(values)
+        targets = {short: target for short, target, _ in _METHODS}
+        if name not in targets:
+            raise ValueError(f"has the method '{name}'.\nChoose from: {', '.join(targets)}")
+        values["_target_"] = targets[name]
+    target = str(values["_target_"])
+    if target.startswith("kshf.") and target not in SCHEMA_OF_TARGET:
+        raise ValueError(f"has the _target_ {target}.\nChoose from: {', '.join(SCHEMA_OF_TARGET)}")
+    return SCHEMA_OF_TARGET.get(target, PluginConfig).model_validate(values)
 
 
 def _implied_method(values: dict[str, Any]) -> str:
-    """For the model files that users wrote before there was ``model.method``."""
     if "estimator" not in values:
         return "backbone"
     return "stack" if "backbone" in values else "estimator"

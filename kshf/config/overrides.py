@@ -34,6 +34,7 @@ _OPEN = (
     "scheduler",
     "callbacks",
     "logger",
+    "model.method",
     "model.network",
     "augment.batch",
     "search.space",

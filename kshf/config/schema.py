@@ -1,13 +1,12 @@
 """The whole config of each command."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
-from kshf.config.catalogue import data_of_kind, shipped
+from kshf.config.catalogue import data_of_kind
 from kshf.config.links import linked_keys
-from kshf.config.models import AnyModel, BackboneConfig
+from kshf.config.models import AnyModel
 from kshf.config.search_space import SearchConfig
 from kshf.config.sections import (
     AugmentConfig,
@@ -84,30 +83,7 @@ class Recipe(Job):
         return super().reads(key) and self.model.reads(key)
 
     def check_together(self) -> None:
-        model, data = self.model, self.data
-        if model.kind != data.kind:
-            raise KshfError(
-                f"model={model.name} learns from {model.kind}, but data={data.name} gives "
-                f"{data.kind}. These fit: {', '.join(data_of_kind(model.kind))}"
-            )
-        weights = getattr(model, "weights", None) or "none"
-        named = ("imagenet", "murmur", "none")
-        if weights not in named and not Path(weights).expanduser().exists():
-            raise KshfError(
-                f"model.weights: no file {weights}; give a file, a run, or {', '.join(named)}"
-            )
-        grey = [shipped(f"data/{name}")["function"] for name in ("levels", "level_profiles")]
-        if model.method in ("tcn", "blend") and data.function not in grey:
-            raise KshfError(
-                f"model={model.name} reads data=levels or level_profiles, not data={data.name}"
-            )
-        if isinstance(model, BackboneConfig) and model.channels and data.function not in grey:
-            raise KshfError(
-                f"model.channels needs data=levels or level_profiles, not data={data.name}. "
-                "Set model.channels=null to give the network those images as they are"
-            )
-        if model.method == "blend" and weights in ("imagenet", "none"):
-            raise KshfError(f"model={model.name} needs model.weights=murmur, or a run of model=tcn")
+        self.model.check_data(self.data)
 
 
 _NAME = Rule("a name of 1 to 100 characters", lambda v: isinstance(v, str) and 0 < len(v) <= 100)

@@ -1,7 +1,8 @@
-"""What the DataModules share: a rendered cohort, the table of its samples, and the current fold."""
+"""The base class of the DataModules: a rendered cohort and the table of its samples."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,21 +14,29 @@ from kshf.data.rendering import Renderer, render_table
 from kshf.dsp.types import Array
 from kshf.evaluation.splits import Split
 from kshf.images.augmentation import ORIGINAL
+from kshf.tasks import Classification, Task
 
 
 class CohortDataModule(LightningDataModule):
     """A screened cohort under one representation.
 
-    Call ``prepare_data`` to render it and ``use`` to choose what the loaders serve. A sample
+    ``prepare_data`` renders it, and ``for_samples`` gives the DataModule of one fold. A sample
     is one image, window, cycle or frame of a recording, under one transform. ``companions`` are
     other representations that will be needed, and are cached in the same pass.
     """
 
     def __init__(
-        self, cohort: Cohort, data: Mapping[str, Any], *, cache: Cache, threads: int | None = None
+        self,
+        cohort: Cohort,
+        data: Mapping[str, Any],
+        *,
+        cache: Cache,
+        threads: int | None = None,
+        task: Task | None = None,
     ) -> None:
         super().__init__()
         self.cohort, self.cache, self.threads = cohort, cache, threads
+        self.task = task or Classification(cohort.classes)
         self.renderer = Renderer(data, cohort.sound)
         self.companions: list[Renderer] = []
         self.recordings = self.samples = pd.DataFrame()
@@ -37,15 +46,15 @@ class CohortDataModule(LightningDataModule):
         """Render what the cache lacks, and list the samples."""
         if "key" in self.recordings:
             return
-        # A faulty cohort may be refused next, and then nobody should have waited for more.
-        is_sound = (self.cohort.table.status == "ok").all()
+        # Skip the follow-up work if any recording is faulty, because the run may stop.
+        is_faultless = (self.cohort.table.status == "ok").all()
         self.recordings = render_table(
             self.cohort,
             self.renderer,
             self.cache,
             self.threads,
             companions=self.companions,
-            follow_up=self.follow_up if is_sound else None,
+            follow_up=self.follow_up if is_faultless else None,
         )
         listed = [
             (row.Index, row.key, row.label, row.group, transform, position)
@@ -55,9 +64,7 @@ class CohortDataModule(LightningDataModule):
         ]
         columns = ["row", "key", "label", "group", "transform", "position"]
         samples = pd.DataFrame(listed, columns=columns)
-        self.samples = samples.assign(
-            target=pd.Index(self.cohort.classes).get_indexer(samples.label)
-        )
+        self.samples = samples.assign(target=self.task.targets(samples.label))
 
     def follow_up(self, key: str, samples: Array) -> None:
         """Cache what will be made of a recording's new samples, while they are at hand."""
@@ -72,14 +79,20 @@ class CohortDataModule(LightningDataModule):
         train, test = self.samples.row.isin(train_rows), self.samples.row.isin(test_rows) & original
         return Split(np.asarray(train), np.asarray(test))
 
-    def use(
-        self, train: Array, *, validation: Array | None = None, test: Array | None = None
-    ) -> None:
-        """Make the loaders serve these masks of ``samples``, and nothing where there is none."""
-        self.train_samples, self.validation_samples, self.test_samples = (
+    def for_samples(
+        self, train: Array | None = None, validation: Array | None = None, test: Array | None = None
+    ) -> Self:
+        """Return a copy whose loaders serve these boolean masks of ``samples``."""
+        fold = copy.copy(self)
+        fold.train_samples, fold.validation_samples, fold.test_samples = (
             self.samples.iloc[:0] if mask is None else self.samples[mask]
             for mask in (train, validation, test)
         )
+        return fold
+
+    def with_strata(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return ``table`` for a protocol to split, with the task's strata as its ``label``."""
+        return table.assign(label=self.task.strata(table))
 
     def loader(self, samples: pd.DataFrame, *, training: bool) -> Any:
         """Batches of these samples, in their order unless ``training``."""

@@ -14,6 +14,7 @@ from kshf.data.datamodule import CohortDataModule
 from kshf.dsp.types import Array
 from kshf.images.augmentation import ORIGINAL, augment
 from kshf.runtime.threads import thread_count
+from kshf.tasks.batches import Batch
 
 
 class ImageBatches(Dataset[Any]):
@@ -27,8 +28,8 @@ class ImageBatches(Dataset[Any]):
     def __len__(self) -> int:
         return len(self.items)
 
-    def __getitems__(self, indices: Sequence[int]) -> tuple[torch.Tensor, torch.Tensor]:
-        return torch.from_numpy(self.images(indices)), self.targets[list(indices)]
+    def __getitems__(self, indices: Sequence[int]) -> Batch:
+        return Batch(torch.from_numpy(self.images(indices)), self.targets[list(indices)])
 
     def images(self, indices: Sequence[int]) -> Array:
         """The chosen samples, each under its transform."""
@@ -51,14 +52,13 @@ class ImageDataModule(CohortDataModule):
         cohort: Cohort,
         data: Mapping[str, Any],
         *,
-        cache: Cache,
-        threads: int | None = None,
         augment: Mapping[str, Any] | None = None,
         batch_size: int = 32,
         epoch_size: int | None = None,
         seed: int = 0,
+        **options: Any,
     ) -> None:
-        super().__init__(cohort, data, cache=cache, threads=threads)
+        super().__init__(cohort, data, **options)
         self.augment = {"patients": [], "others": [], "settings": {}, **(augment or {})}
         self.batch_size, self.epoch_size, self.seed = batch_size, epoch_size, seed
 
@@ -87,7 +87,7 @@ class ImageDataModule(CohortDataModule):
             dataset,
             batch_size=max(1, self.batch_size // ranks) if training else min(self.batch_size, 16),
             sampler=sampler,
-            collate_fn=tuple,
+            collate_fn=Batch._make,
             num_workers=workers,
             persistent_workers=workers > 0,
             pin_memory=on_gpu,

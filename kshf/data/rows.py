@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,21 +18,20 @@ from kshf.errors import KshfError
 from kshf.images.augmentation import ORIGINAL
 from kshf.messages.console import progress
 from kshf.runtime.threads import map_threads
+from kshf.tasks.batches import RowBatch
 
 
 class TableDataModule(CohortDataModule):
-    """Serves ``(rows, class numbers, group numbers)`` from one matrix with a row per sample."""
+    """Serves a ``RowBatch`` from one matrix with a row per sample."""
 
     @cached_property
     def matrix(self) -> Array:
         """Shape ``(len(samples), columns)``, built when it is first needed."""
         return self.build_matrix()
 
-    def use(
-        self, train: Array, *, validation: Array | None = None, test: Array | None = None
-    ) -> None:
-        super().use(train, validation=validation, test=test)
-        _ = self.matrix  # Built now, so that it is not timed as training.
+    def for_samples(self, *masks: Any, **named: Any) -> Self:
+        _ = self.matrix  # Build it before the copy, so that all folds share one.
+        return super().for_samples(*masks, **named)
 
     def build_matrix(self) -> Array:
         """Compute or fetch every sample's row."""
@@ -41,7 +40,7 @@ class TableDataModule(CohortDataModule):
     def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:
         groups, _ = pd.factorize(samples.group, sort=True)
         batch: Any = [(self.matrix[samples.index], np.array(samples.target), groups)]
-        return DataLoader(batch, batch_size=None, collate_fn=tuple)
+        return DataLoader(batch, batch_size=None, collate_fn=RowBatch._make)
 
 
 class FeatureDataModule(TableDataModule):
@@ -70,7 +69,7 @@ class FeatureDataModule(TableDataModule):
 class EmbeddingDataModule(TableDataModule, ImageDataModule):
     """Images through a fixed function, each embedded once for all folds and later runs.
 
-    ``embedder`` identifies the function in the cache, and must change whenever its output does.
+    ``identity`` identifies the function in the cache, and must change whenever its output does.
     """
 
     def __init__(
@@ -79,11 +78,11 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
         data: Mapping[str, Any],
         *,
         embed: Callable[[Array], Array],
-        embedder: str,
+        identity: str,
         **settings: Any,
     ) -> None:
         super().__init__(cohort, data, **settings)
-        self.embed, self.embedder = embed, embedder
+        self.embed, self.identity = embed, identity
 
     def build_matrix(self) -> Array:
         batches = self.batches(self.samples)
@@ -104,7 +103,7 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
         for i in indices:
             image_key, _, transform = batches.items[i]
             settings = self.augment["settings"] if transform != ORIGINAL else None
-            key = fingerprint(image_key, self.embedder, transform, settings)
+            key = fingerprint(image_key, self.identity, transform, settings)
             copies.setdefault(key, []).append(i)
         found = {key: self.cache.get(key) for key in copies}
         if missing := [key for key, rows in found.items() if rows is None]:
@@ -118,7 +117,7 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
 class RecordingDataModule(TableDataModule):
     """One row for each recording, made from all its samples by a fixed function. Never augmented.
 
-    ``describer`` identifies the function in the cache, and must change whenever its output does.
+    ``identity`` identifies the function in the cache, and must change whenever its output does.
     Several threads call it at once.
     """
 
@@ -127,12 +126,12 @@ class RecordingDataModule(TableDataModule):
         cohort: Cohort,
         data: Mapping[str, Any],
         *,
-        describe: Callable[[Array], Array],
-        describer: str,
+        extract: Callable[[Array], Array],
+        identity: object,
         **settings: Any,
     ) -> None:
         super().__init__(cohort, data, **settings)
-        self.describe, self.describer = describe, describer
+        self.extract, self.identity = extract, identity
 
     def prepare_data(self) -> None:
         super().prepare_data()
@@ -147,6 +146,6 @@ class RecordingDataModule(TableDataModule):
 
     def _row(self, key: str, samples: Array | None = None) -> Array:
         def compute() -> Array:
-            return self.describe(self.cache.view(key) if samples is None else samples)
+            return self.extract(self.cache.view(key) if samples is None else samples)
 
-        return self.cache.remember(fingerprint(key, self.describer), compute)
+        return self.cache.remember(fingerprint(key, self.identity), compute)

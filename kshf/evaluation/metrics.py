@@ -102,6 +102,11 @@ def subject_numbers(table: pd.DataFrame) -> Array:
     return pd.factorize(table["group" if "group" in table else "subject"])[0]
 
 
+def has_sites(table: pd.DataFrame) -> bool:
+    """Return whether there are two sites or more. Rows without one count as a further site."""
+    return bool(table.site.nunique() > 1)
+
+
 def headline_scores(metrics: Mapping[str, Any]) -> dict[str, float]:
     """A run's defined headline scores under flat names, such as ``subject/auc``."""
     levels = [level for level in LEVELS if level in metrics]

@@ -56,12 +56,3 @@ def pool(
     answered = counted.answered.any()
     pooled = prediction_table(probabilities, answered.to_numpy(), classes)
     return pd.concat([answered.index.to_frame(index=False), pooled], axis=1)
-
-
-def pool_subjects(
-    recordings: pd.DataFrame, classes: Sequence[str], method: str = "mean", *, by_site: bool = False
-) -> pd.DataFrame:
-    """One row per subject and label, and per fold where folds test a recording more than once."""
-    repeated = "fold" in recordings and recordings.recording.duplicated().any()
-    keys = ["subject", "label", "group", *["fold"] * bool(repeated), *["site"] * by_site]
-    return pool(recordings, [key for key in keys if key in recordings], classes, method)

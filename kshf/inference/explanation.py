@@ -9,6 +9,7 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.images.contrast import contrast
 from kshf.inference.saved import SavedModel
+from kshf.methods.method import Method
 
 
 class Explanation(NamedTuple):
@@ -36,13 +37,15 @@ def check_explainable(model: SavedModel) -> None:
 def explain(model: SavedModel, samples: Array, predicted: str) -> Explanation:
     """The sample that speaks most for the predicted class, and where in it the evidence lies."""
     best, heat = model.members.evidence(samples, model.classes.index(predicted))
-    return shown(model.card, samples, predicted, best)._replace(heat=heat)
+    return shown(model.card, model.method, samples, predicted, best)._replace(heat=heat)
 
 
-def shown(card: Mapping[str, Any], samples: Array, predicted: str, best: int = 0) -> Explanation:
+def shown(
+    card: Mapping[str, Any], method: type[Method], samples: Array, predicted: str, best: int = 0
+) -> Explanation:
     """What can be shown of a sample from the model's card alone."""
     found = Explanation(samples[best], None, predicted)
-    if "tcn" in card["model"]:
+    if method.reads_contrast:
         found = found._replace(contrast_db=10 * contrast(samples["image"][best, None])[0])
     if averages := card.get("typical_cycles"):
         from kshf.features.profiles import typical_cycle

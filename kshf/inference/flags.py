@@ -15,8 +15,8 @@ from kshf.features.recording_summary import CONTRAST, LEVELS, SPECTRUM, characte
 from kshf.images.contrast import contrast
 from kshf.images.levels import RANGE_DB, level_picture
 from kshf.images.windows import draw_windows
-from kshf.inference.card import SHIPPED, read_card
 from kshf.models.kernels import TrainedTCN, load_tcn
+from kshf.persistence.card import SHIPPED, read_card
 
 MEANINGS = {
     "clipping": "the recorder was overdriven",

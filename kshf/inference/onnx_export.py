@@ -17,6 +17,7 @@ from kshf.errors import KshfError
 from kshf.images import cwt_image
 from kshf.inference.saved import SavedModel
 from kshf.models.network import Network, as_input
+from kshf.tasks import Task
 
 _INPUT = "float32 RGB in [0, 1], shape (batch, 3, height, width); normalisation is inside the graph"
 _OUTPUT = "probabilities (batch, classes), before pooling over a recording and calibration"
@@ -24,8 +25,9 @@ _FEWEST_QUANTISED = 10_000
 
 
 class _Ensemble(nn.Module):
-    def __init__(self, parts: list[tuple[Network, list[nn.Module]]]) -> None:
+    def __init__(self, parts: list[tuple[Network, list[nn.Module]]], task: Task) -> None:
         super().__init__()
+        self.task = task
         self.networks: Any = nn.ModuleList(network for network, _ in parts)
         self.heads: Any = nn.ModuleList(nn.ModuleList(heads) for _, heads in parts)
 
@@ -33,7 +35,7 @@ class _Ensemble(nn.Module):
         votes = []
         for network, heads in zip(self.networks, self.heads, strict=True):
             embeddings = network.features(images)
-            votes += [head(embeddings).softmax(dim=1) for head in heads]
+            votes += [self.task.activate(head(embeddings)) for head in heads]
         return torch.stack(votes).mean(dim=0)
 
 
@@ -42,7 +44,7 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
 
     Weights beyond ONNX's limit of 2 GB go into a second file, named as the first plus ``.data``.
     """
-    ensemble = _Ensemble(model.members.as_networks("export").parts).eval()
+    ensemble = _Ensemble(model.members.networks(), model.task).eval()
     height, width = model.card.get("image_size") or [model.card["data"].get("size", 224)] * 2
     noise = np.random.default_rng(0).normal(size=8000).cumsum()
     image = cwt_image(noise, 4000, size=max(height, width))[:height, :width]
@@ -82,11 +84,11 @@ def _metadata(model: SavedModel) -> dict[str, str]:
     card = model.card
     calibration = {
         level: {"slope": fitted.slope, "offsets": fitted.offsets}
-        for level, fitted in model.calibrations.items()
+        for level, fitted in model.calibrator.calibrations.items()
     }
     entries = {name: card[name] for name in ("format_version", "classes", "positive", "pooling")}
     entries |= {"preprocessing": {"sound": card["sound"], **card["data"]}, "caveats": model.caveats}
-    entries |= {"calibration": calibration, "threshold": model.threshold}
+    entries |= {"calibration": calibration, "threshold": model.calibrator.threshold}
     entries |= {"input": _INPUT, "output": _OUTPUT}
     return {name: json.dumps(value, ensure_ascii=False) for name, value in entries.items()}
 

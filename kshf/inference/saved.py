@@ -12,16 +12,17 @@ from kshf.cohort.stores import Arrays, Files, Store
 from kshf.data.rendering import Renderer
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
-from kshf.evaluation.calibration import Calibration
 from kshf.evaluation.caveats import caveats
-from kshf.evaluation.pooling import pool, prediction_table, probability_columns
-from kshf.inference.card import CARD, model_folder, read_card
 from kshf.inference.flags import QualityChecker
-from kshf.inference.members import Stored, load_members
 from kshf.io.audio.channel_choice import Channel, DecodedAudio
+from kshf.methods.predictor import ModelFiles
+from kshf.methods.registry import saved_method
+from kshf.persistence.card import CARD, model_folder, read_card
 from kshf.representation import find_representation
 from kshf.runtime.plugins import import_plugin, owner
 from kshf.runtime.threads import map_threads
+from kshf.tasks import load_task
+from kshf.tasks.batches import Answers
 
 PathLike = str | os.PathLike[str]
 
@@ -62,16 +63,18 @@ class SavedModel:
         try:
             self.classes: list[str] = card["classes"]
             self.caveats = caveats(card)
-            self.calibrations = {k: Calibration(**v) for k, v in card["calibration"].items()}
+            self.task, names = load_task(card), self._names()
+            self.calibrator: Any = self.task.calibrator(card, None if fold is None else names[0])
             self.renderer = Renderer(card["data"], card["sound"])
             if (
                 find_representation(card["data"]["function"], plugins).version
                 != card["data_version"]
             ):
                 raise KshfError(f"{run} was trained on a version of its data that this kshf lacks")
-            specs = {n: card.get("members", {}).get(n, card["model"]) for n in self._names()}
-            self.members = load_members(
-                Stored(self.folder, specs, len(self.classes), plugins, device, self.own_kernels)
+            specs = {n: card.get("members", {}).get(n, card["model"]) for n in names}
+            self.method = saved_method(card["model"], plugins)
+            self.members = self.method.load(
+                ModelFiles(self.folder, specs, self.task, plugins, device, self.own_kernels)
             )
         except (KeyError, TypeError, AttributeError) as error:
             raise KshfError(f"{self.folder / CARD} is damaged ({error!r})") from error
@@ -112,7 +115,7 @@ class SavedModel:
         paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
         store = self.files(sample_rate, channel, accept_truncated)
         raw = self.raw_predictions(paths, store).drop(columns=_REMARKS)
-        return self.decide(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
+        return self.calibrator(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
 
     def predict_arrays(
         self,
@@ -142,7 +145,7 @@ class SavedModel:
         )
         store = Arrays.numbered([np.asarray(signals)] if is_single else signals, sample_rate)
         raw = self.raw_predictions(list(store.signals), store).drop(columns=_REMARKS)
-        return self.decide(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
+        return self.calibrator(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
 
     def files(
         self,
@@ -178,7 +181,7 @@ class SavedModel:
                 answers.append(self._pooled(waiting))
                 waiting = {}
         table = pd.DataFrame(rows).join(pd.concat(answers)) if answers else pd.DataFrame(rows)
-        columns = ["recording", "predicted", *probability_columns(self.classes)]
+        columns = ["recording", *self.task.columns]
         table = table.reindex(columns=[*columns, "status", "flags", "problem", "choice"])
         return table.assign(predicted=table.predicted.astype(object).fillna("").astype(str))
 
@@ -186,10 +189,6 @@ class SavedModel:
         """A file's images or feature rows, made exactly as in training."""
         heard, signal = self._read(path, store or self.files())
         return self._rendered(signal, heard.rate)
-
-    def recording_prediction(self, samples: Array) -> dict[str, Any]:
-        """``predicted`` and each ``p_<class>``, before calibration, from a recording's samples."""
-        return self._pooled({0: self.members.inputs(samples)}).iloc[0].to_dict()
 
     def _read(self, path: PathLike, store: Store) -> tuple[DecodedAudio, Signal]:
         heard, signal = store.read_all(str(path))
@@ -204,52 +203,11 @@ class SavedModel:
         """By recording: each member's samples pooled as in training, then the mean over members."""
         numbers = np.repeat(list(inputs), [len(each) for each in inputs.values()])
         answers = self.members.answer(np.concatenate(list(inputs.values())))
-        probabilities, answered = map(np.concatenate, zip(*answers, strict=True))
-        table = prediction_table(probabilities, answered, self.classes)
+        table = self.task.table(Answers(*map(np.concatenate, zip(*answers, strict=True))))
         table["number"] = np.tile(numbers, len(answers))
         table["member"] = np.repeat(range(len(answers)), len(numbers))
-        members = pool(table, ["number", "member"], self.classes, self.card["pooling"]["recording"])
-        return pool(members, ["number"], self.classes).set_index("number")
-
-    def decide(
-        self,
-        raw: pd.DataFrame,
-        level: str,
-        *,
-        calibrate: bool | None = None,
-        sensitivity: float | None = None,
-    ) -> pd.DataFrame:
-        """Raw predictions of recordings or subjects (``level``), calibrated and thresholded.
-
-        A subject of whom the column ``recordings`` counts only one gets that recording's answer.
-        """
-        columns, table = probability_columns(self.classes), raw.copy()
-        is_calibrated = self.fold is None if calibrate is None else calibrate
-        is_single = raw.recordings == 1 if "recordings" in raw else np.zeros(len(raw), bool)
-        levels = np.where(is_single, "recording", level)
-        for name, calibration in self.calibrations.items():
-            rows = raw.predicted.isin(self.classes).to_numpy() & (levels == name)
-            if not rows.any():
-                continue
-            scores = raw.loc[rows, columns].to_numpy(dtype=float)
-            probabilities = calibration(scores) if is_calibrated else scores
-            threshold = (
-                self.threshold if sensitivity is None else calibration.threshold(sensitivity)
-            )
-            choice = (
-                probabilities.argmax(axis=1) if threshold is None else scores[:, 1] >= threshold
-            )
-            table.loc[rows, columns] = probabilities
-            table.loc[rows, "predicted"] = np.asarray(self.classes)[choice.astype(int)]
-        return table
-
-    @property
-    def threshold(self) -> float | None:
-        """The operating point that the run was given, on the uncalibrated probability."""
-        if not (decision := self.card.get("decision")):
-            return None
-        is_whole = self.fold is None
-        return decision["threshold"] if is_whole else decision["thresholds"][self._names()[0]]
+        members = self.task.pool(table, ["number", "member"], self.card["pooling"]["recording"])
+        return self.task.pool(members, ["number"]).set_index("number")
 
     def _names(self) -> list[str]:
         folds = self.card["folds"]

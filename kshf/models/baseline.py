@@ -10,16 +10,13 @@ import torch
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from kshf.dsp.types import Array
 from kshf.errors import KshfError
-from kshf.models.answers import estimate
-from kshf.models.classifier import Scored
-from kshf.models.scores import sample_scores
-
-Batch = tuple[Array, Array, Array]
+from kshf.models.task_module import TaskModule
+from kshf.tasks import Classification
+from kshf.tasks.batches import Answers, RowBatch
 
 
-class SklearnModule(Scored):
+class SklearnModule(TaskModule):
     """A scikit-learn estimator under Lightning. It fits in one training step, on the whole fold.
 
     The subjects reach any ``fit`` that takes ``groups``, so that inner folds keep them apart too.
@@ -38,26 +35,29 @@ class SklearnModule(Scored):
     """
 
     def __init__(self, classes: int, estimator: Any = None, plugins: Sequence[str] = ()) -> None:
-        super().__init__()
+        super().__init__(Classification(classes))
         self.save_hyperparameters("classes", logger=False)
         self.automatic_optimization = False
         self.estimator, self.classes, self.plugins = estimator, classes, plugins
 
-    def training_step(self, batch: Batch, index: int) -> None:
+    def training_step(self, batch: RowBatch, index: int) -> None:
         rows, targets, groups = batch
         try:
             self.estimator.fit(rows, targets, **dict.fromkeys(_group_keys(self.estimator), groups))
-        except ValueError as error:  # How sklearn rejects a setting, or too few rows for one.
+        except ValueError as error:  # sklearn raises this for a bad setting or too few rows.
             raise KshfError(f"the estimator cannot be fitted: {error}") from error
-        self.optimizers().step()  # type: ignore[union-attr]  # It only counts the step.
-        self.log_scores("train", sample_scores(*self.predict_step(batch, index), targets))
+        self.optimizers().step()  # type: ignore[union-attr]  # Advances global_step.
+        self.log_scores("train", self.task.sample_scores(self.predict_step(batch, index), targets))
 
-    def validation_step(self, batch: Batch, index: int) -> None:
-        if not self.trainer.sanity_checking:  # That comes before the estimator is fitted.
+    def validation_step(self, batch: RowBatch, index: int) -> None:
+        if (
+            not self.trainer.sanity_checking
+        ):  # The sanity check runs before the estimator is fitted.
             super().validation_step(batch, index)
 
-    def predict_step(self, batch: Batch, index: int) -> tuple[Array, Array]:
-        return estimate(self.estimator, batch[0], self.classes)
+    def predict_step(self, batch: RowBatch, index: int) -> Answers:
+        rows, *_ = batch
+        return self.task.estimate(self.estimator, rows)
 
     def configure_optimizers(self) -> None:
         return None
@@ -78,7 +78,7 @@ class SklearnModule(Scored):
 
 
 def _group_keys(estimator: Any) -> list[str]:
-    """The keywords under which ``fit`` passes groups on."""
+    """Return the keyword arguments by which ``fit`` accepts groups, in a pipeline too."""
     if isinstance(estimator, Pipeline):
         return [f"{name}__{key}" for name, step in estimator.steps for key in _group_keys(step)]
     return (

@@ -9,22 +9,23 @@ import torch
 from torch import Tensor, nn
 from torch.optim.swa_utils import update_bn
 
-from kshf.models.classifier import Classifier
 from kshf.models.creation import create_network
 from kshf.models.kernels import training_kernels
 from kshf.models.network import as_input
 from kshf.models.onednn import SafeConvolutions
 from kshf.models.optimization import create_optimizer, create_scheduler
 from kshf.models.sound_augmentation import SoundAugmentation
+from kshf.models.task_module import LogitModule
 from kshf.runtime.instantiate import build
+from kshf.tasks import Classification
+from kshf.tasks.batches import Batch
 
-Batch = tuple[Tensor, Tensor]
 Settings = Mapping[str, Any]
 
 _REFIT_BATCHES = 8
 
 
-class FineTuned(Classifier):
+class FineTuned(LogitModule):
     """Trains a network on batches of uint8 images ``(batch, height, width, 3)`` and class numbers.
 
     All arguments are plain values, so that ``load_from_checkpoint`` needs none but ``plugins``.
@@ -70,7 +71,7 @@ class FineTuned(Classifier):
         own_kernels: bool = True,
         refit_batch_norm: bool = False,
     ) -> None:
-        super().__init__(class_weight, label_smoothing)
+        super().__init__(Classification(classes), class_weight, label_smoothing)
         self.save_hyperparameters(ignore="plugins", logger=False)
         self.network = create_network(network, classes, plugins)
         for layer in self.network.layers(fixed_layers):
@@ -80,7 +81,7 @@ class FineTuned(Classifier):
         self._latest: deque[Tensor] = deque(maxlen=_REFIT_BATCHES if refit_batch_norm else 0)
 
     def setup(self, stage: str) -> None:
-        # Not built earlier, so that merely loading a checkpoint calls nothing that it names.
+        # Build the augmentation only now, so that loading a checkpoint runs no code it names.
         if stage == "fit" and self.hparams["augment"] and self.augment is None:
             # Kept out of the state dict, which must fit a module that has not been set up.
             self.__dict__["augment"] = build("augment.batch", self.hparams["augment"])
@@ -94,12 +95,13 @@ class FineTuned(Classifier):
         if within_step := index % self.trainer.accumulate_grad_batches:
             steps.append(within_step)
         torch.manual_seed(int(np.random.SeedSequence(steps).generate_state(1)[0]))
-        self._latest.append(batch[0])
-        images, targets = as_input(batch[0]), batch[1]
+        pixels, targets = batch
+        self._latest.append(pixels)
+        images = as_input(pixels)
         if self.change_sound is not None:
             with torch.autocast(self.device.type, enabled=False):
-                beliefs = nn.functional.one_hot(targets, self.hparams["classes"]).float()
-                images, targets = self.change_sound(images, beliefs)
+                one_hot = nn.functional.one_hot(targets, self.hparams["classes"]).float()
+                images, targets = self.change_sound(images, one_hot)
         if self.augment is not None:
             images = self.augment(images)
         if self.device.type != "cpu":

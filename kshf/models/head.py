@@ -7,10 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from kshf.dsp.types import Array
-from kshf.models.classifier import Classifier
+from kshf.models.task_module import LogitModule
+from kshf.tasks import Classification
+from kshf.tasks.batches import RowBatch
 
 
-class LinearHead(Classifier):
+class LinearHead(LogitModule):
     """Logistic regression on standardised embeddings, by full-batch L-BFGS.
 
     Parameters
@@ -39,7 +41,7 @@ class LinearHead(Classifier):
         class_weight: Sequence[float] | None = None,
         label_smoothing: float = 0,
     ) -> None:
-        super().__init__(class_weight, label_smoothing)
+        super().__init__(Classification(classes), class_weight, label_smoothing)
         self.save_hyperparameters(logger=False)
         self.automatic_optimization = False
         self.penalty, self.iterations = penalty, iterations
@@ -56,11 +58,11 @@ class LinearHead(Classifier):
         weight = self.weight / self.spread
         return {"weight": weight, "bias": self.bias - weight @ self.centre}
 
-    def training_step(self, batch: tuple[Array, Array, Array], index: int) -> None:
+    def training_step(self, batch: RowBatch, index: int) -> None:
         embeddings, targets = (torch.as_tensor(part, device=self.device) for part in batch[:2])
         if self.current_epoch == 0:
             spread, self.centre = torch.std_mean(embeddings, dim=0)
-            # Without a floor, a unit that is all but dead in training would rule a new recording.
+            # Add a floor, or a unit that hardly varies in training could dominate a prediction.
             self.spread = spread + 0.05 * spread.mean() + torch.finfo(spread.dtype).tiny
         optimizer: Any = self.optimizers()
 

@@ -7,8 +7,8 @@ import torch
 
 from kshf.errors import KshfError
 from kshf.models.network import Network
-from kshf.models.scores import MONITORS
 from kshf.runtime.instantiate import build
+from kshf.tasks.task import MONITORS
 
 _FUSABLE = ("torch.optim.SGD", "torch.optim.Adam", "torch.optim.AdamW")
 _READ_BY_LIGHTNING = ("interval", "frequency", "monitor")

@@ -42,7 +42,7 @@ def publish_prediction(
         err.print(f"No prediction: {problem}")
     for flag, count in raw["flags"].str.split().explode().value_counts().items():
         err.print(f"Flag {flag}, on {counted(count, 'recording')}: {MEANINGS[str(flag)]}.")
-    if model.calibrations["recording"].is_flat:
+    if model.calibrator.calibrations["recording"].is_flat:
         warn("This model told the classes apart no better than chance when it was validated.")
     if len(seen := raw.recording[raw.in_training]):
         warn(f"{len(seen)} of these recordings were in training: {some_of(seen)}")

@@ -26,7 +26,7 @@ def write_report(run: Run, review: Review, *, sounds: bool) -> None:
         if "search" in run.folds[0]:
             searches = [fold["search"] for fold in run.folds]
             training["search"] = search_trace(searches)
-        if run.is_network:
+        if review.has_learning_curves:
             training["learning_curves"] = learning_curves(run.folds)
         forest = forest_plot(review.subgroups, metrics["subject"])
         subgroups = forest and gallery.add("subgroups", forest)

@@ -18,21 +18,23 @@ from kshf.evaluation.splits import Protocol
 from kshf.io.atomic import write_text
 from kshf.messages.console import err
 from kshf.messages.wording import counted, setting
+from kshf.methods.method import Method
+from kshf.methods.registry import create_method
 from kshf.runtime.devices import device_name
 from kshf.runtime.instantiate import build
 from kshf.runtime.plugins import source_digest
 from kshf.runtime.threads import thread_count
-from kshf.training.choice import choose_method
+from kshf.tasks import Classification
 from kshf.training.cohorts import report_faults, screen_cohort
-from kshf.training.fitting import FoldTrainer
+from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.folds import is_done, run_fold
 from kshf.training.forecast import Forecast
 from kshf.training.marks import find_marks
-from kshf.training.methods import Method
 from kshf.training.plan import Fold, chosen_folds, plan_folds
 from kshf.training.results import assemble, character_renderer
 from kshf.training.run import FORMAT_VERSION, Run
 from kshf.training.search import check_space
+from kshf.training.wiring import create_trainer
 
 _NOT_OF_THE_RESULT = (
     "runs_dir",
@@ -53,31 +55,32 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
     ``tuned_on_test`` marks a run whose settings are being chosen by the scores of its test folds.
     """
     started = time.perf_counter()
-    learner = create_learner(config, cohort)
-    run = learner.run
+    trainer, run = set_up_run(config, cohort)
     if run.finished:
         err.print(f"{run.folder.name} is finished already, and is skipped")
         return run
 
-    method, threads = learner.method, counted(thread_count(config.threads), "thread")
-    err.print(f"Device: {device_name(method.device)}, precision {method.precision}, {threads}")
-    learner.data.companions.append(character_renderer(cohort.sound))
-    protocol, folds = prepare_folds(learner)
-    marks = find_marks(learner, protocol, folds, tuned_on_test=tuned_on_test)
+    method, threads = trainer.method, counted(thread_count(config.threads), "thread")
+    err.print(
+        f"Device: {device_name(torch.device(method.device))}, precision {method.precision}, {threads}"
+    )
+    trainer.data.companions.append(character_renderer(cohort.sound))
+    protocol, folds = prepare_folds(config, trainer)
+    marks = find_marks(config, trainer, protocol, folds, tuned_on_test=tuned_on_test)
     chosen = chosen_folds(folds, config.fold)
     settings = yaml.safe_dump(stored(config) | {"fold": None}, sort_keys=False, allow_unicode=True)
     write_text(run.folder / "config.yaml", settings)
     left = [fold for fold in chosen if not is_done(run, fold)]
     for fold in chosen:
-        is_timed = bool(left) and fold is left[0] and learner.method.kind == "network"
-        run_fold(learner, fold, [Forecast(len(left))] if is_timed else [])
+        is_timed = bool(left) and fold is left[0] and method.is_slow
+        run_fold(config, trainer, run, fold, [Forecast(len(left))] if is_timed else [])
     with run.lock():
         if not run.finished and all(is_done(run, fold) for fold in folds):
-            assemble(learner, protocol, folds, marks, started)
+            assemble(config, trainer, run, protocol, folds, marks, started)
     return run
 
 
-def create_learner(config: TrainConfig, cohort: Cohort) -> FoldTrainer:
+def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
     """Build all that the config names, and screen the cohort. Nothing is written."""
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
@@ -86,23 +89,23 @@ def create_learner(config: TrainConfig, cohort: Cohort) -> FoldTrainer:
             f"decision.{config.decision.goal['score']} needs two classes. "
             f"{setting('cohort.negative', cohort.classes[0])} pools all others as the diseased one"
         )
-    method = choose_method(config, len(cohort.classes))
+    method = create_method(config, Classification(cohort.classes))
     data = method.datamodule(screen_cohort(cohort, config))
-    folder = Path(config.runs_dir).expanduser() / _run_name(config, method, data)
-    return FoldTrainer(config, method, data, Run(folder))
+    run = Run(Path(config.runs_dir).expanduser() / _run_name(config, method, data))
+    return create_trainer(config, method, data, run), run
 
 
-def prepare_folds(learner: FoldTrainer) -> tuple[Protocol, list[Fold]]:
+def prepare_folds(config: TrainConfig, trainer: FoldTrainer) -> tuple[Protocol, list[Fold]]:
     """Render the cohort and plan its folds. All faults are raised together, before any training."""
-    config, data = learner.config, learner.data
+    data = trainer.data
     protocol = build("protocol", config.protocol.as_dict())
-    needs_validation = learner.is_steered or config.search.space or config.validation.share
+    needs_validation = trainer.monitors_validation or config.search.space or config.validation.share
     needs_validation = needs_validation or config.decision.goal
     data.prepare_data()
     try:
         folds, problems = plan_folds(data, protocol, refit=config.refit), []
         for fold in folds if needs_validation else ():
-            learner.inner_splits(fold, config.search.repeats)
+            trainer.inner_splits(fold, config.search.repeats)
     except KshfError as error:
         folds, problems = [], [str(error)]
     report_faults(data.recordings, skip=config.cohort.skip_faulty, others=problems)
@@ -118,7 +121,7 @@ def _run_name(config: TrainConfig, method: Method, data: CohortDataModule) -> st
     }
     settings |= {
         "cohort.classes": repr(data.cohort.classes),
-        "model.weights": repr(method.weights_sha256),
+        "model.weights": repr(method.weights.sha256),
     }
     inputs = data.cohort.table.drop(columns=["path", "problem", "loudness_db", "clipped_share"])
     representation = data.renderer.representation

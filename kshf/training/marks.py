@@ -3,18 +3,24 @@
 from collections.abc import Sequence
 from typing import Any
 
+from kshf.config.schema import TrainConfig
 from kshf.evaluation.splits import Protocol
 from kshf.messages.console import warn
 from kshf.messages.wording import counted, some_of
-from kshf.training.fitting import FoldTrainer
+from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.plan import Fold
 
 
 def find_marks(
-    learner: FoldTrainer, protocol: Protocol, folds: Sequence[Fold], *, tuned_on_test: bool
+    config: TrainConfig,
+    trainer: FoldTrainer,
+    protocol: Protocol,
+    folds: Sequence[Fold],
+    *,
+    tuned_on_test: bool,
 ) -> dict[str, Any]:
     """The facts that :func:`kshf.evaluation.caveats.caveats` reads. Leaks are warned of now."""
-    config, method, data = learner.config, learner.method, learner.data
+    method, data = trainer.method, trainer.data
     leaks = []
     if protocol.leaky:
         leaks.append("protocol")
@@ -25,7 +31,9 @@ def find_marks(
 
     rows = {row for fold in folds for row in data.samples.row[fold.samples.test]}
     tested = set(data.recordings.subject[sorted(rows)])
-    seen, namesakes = (sorted(tested & names) for names in method.seen.among(data.cohort))
+    seen, namesakes = (
+        sorted(tested & names) for names in method.weights.trained_on.among(data.cohort)
+    )
     if seen:
         leaks.append("weights")
         warn(
@@ -42,7 +50,7 @@ def find_marks(
     return {
         "leaky": bool(leaks),
         "leaks": leaks,
-        "weights": method.weights,
+        "weights": method.weights.name,
         "synthetic": data.cohort.synthetic,
         "shuffled_labels": config.cohort.shuffle_labels,
         "development_run": bool(is_cut_down) and config.reads("trainer.fast_dev_run"),

@@ -2,31 +2,32 @@
 
 from collections.abc import Sequence
 
+from kshf.config.schema import TrainConfig
 from kshf.config.search_space import Range
 from kshf.evaluation.splits import Protocol
 from kshf.messages.wording import listed
-from kshf.training import sentences
-from kshf.training.fitting import FoldTrainer
+from kshf.methods import sentences
+from kshf.training.fold_trainer import FoldTrainer
+from kshf.training.operating_point import threshold_folds
 from kshf.training.plan import REFIT, VALIDATION_SHARE, Fold
 
 
-def methods_sentences(learner: FoldTrainer, protocol: Protocol, folds: Sequence[Fold]) -> list[str]:
+def methods_sentences(
+    config: TrainConfig, trainer: FoldTrainer, protocol: Protocol, folds: Sequence[Fold]
+) -> list[str]:
     """The method, then its validation, callbacks and search, then the protocol."""
-    config = learner.config
-    found = learner.method.describe(learner.data.cohort, leaky=protocol.leaky)
+    text = trainer.method.describe(trainer.data.cohort, leaky=protocol.leaky)
     if folds[0].validation is not None:
-        found.append("The cohort's own validation subjects were not trained on.")
-    elif learner.is_steered or config.search.space or config.validation.share:
+        text.append("The cohort's own validation subjects were not trained on.")
+    elif trainer.monitors_validation or config.search.space or config.validation.share:
         share = config.validation.share or VALIDATION_SHARE
-        found.append(
+        text.append(
             f"A stratified {share:.0%} of each training fold's subjects served for validation."
         )
-    if callbacks := [each for each in learner.watchers.callback_settings.values() if each]:
-        found.append(
-            f"Training ran under {listed([sentences.target(each) for each in callbacks])}."
-        )
-    elif learner.method.kind == "network":
-        found.append("The last epoch was tested.")
+    if callbacks := [each for each in trainer.hooks.callback_settings.values() if each]:
+        text.append(f"Training ran under {listed([sentences.target(each) for each in callbacks])}.")
+    elif trainer.method.is_slow:
+        text.append("The last epoch was tested.")
     if space := config.search.dimensions():
         ranges = [
             f"{key} from {values.low:g} to {values.high:g}"
@@ -34,20 +35,20 @@ def methods_sentences(learner: FoldTrainer, protocol: Protocol, folds: Sequence[
             else f"{key} among {values}"
             for key, values in space.items()
         ]
-        found.append(
+        text.append(
             f"In place of the values above, each fold chose {listed(ranges)} by the validation "
             f"subjects' {config.search.metric}, in up to {config.search.trials} trials (Optuna's "
             "TPE, or every combination), and was then trained again."
         )
     if goal := config.decision.goal:
-        count = learner.decision_folds(folds[0])
+        count = threshold_folds(config.decision, trainer.method, folds[0])
         source = "its validation subjects" if count == 1 else f"{count} inner folds of its subjects"
-        found.append(
+        text.append(
             f"Each training fold set the threshold for a {goal['score']} of {goal['target']:g} on "
             f"{source}."
         )
     tested = sum(fold.name != REFIT for fold in folds)
     return [
-        *found,
+        *text,
         f"Performance was estimated by {protocol.describe(tested)} (seed {config.seed}).",
     ]

@@ -2,39 +2,43 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
+from kshf.config.sections import DecisionConfig
 from kshf.evaluation.decision import fit_threshold
-from kshf.evaluation.splits import Split
 from kshf.messages.console import warn
-from kshf.models.classifier import Scored
-from kshf.training.fitting import FoldTrainer
+from kshf.methods.method import Method
+from kshf.models.task_module import TaskModule
+from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.plan import Fold, inner_folds
 
 
-def fold_threshold(learner: FoldTrainer, fold: Fold, module: Scored, scratch: Path) -> float:
-    """From the validation subjects that ``module`` was not trained on, or from inner folds."""
-    data, seed, goal = learner.data, learner.seed(fold.name), learner.config.decision.goal
-    if learner.decision_folds(fold) == 1:
-        tables = [learner.subject_predictions(module, learner.final_split(fold).test)]
+def threshold_folds(decision: DecisionConfig, method: Method, fold: Fold) -> int:
+    """Return how many inner folds fit the threshold: 1 means the validation subjects, 0 none."""
+    if not decision.goal:
+        return 0
+    return decision.folds or (1 if method.is_slow or fold.validation is not None else 5)
+
+
+def fold_threshold(
+    decision: DecisionConfig, trainer: FoldTrainer, fold: Fold, module: TaskModule, scratch: Path
+) -> float:
+    """Fit the threshold on the validation subjects of ``module``, or on inner folds."""
+    data, seed, goal = trainer.data, trainer.seed(fold.name), decision.goal
+    if (count := threshold_folds(decision, trainer.method, fold)) == 1:
+        tables = [trainer.subject_predictions(module, trainer.inner_splits(fold)[0].test)]
     else:
         tables = []
-        for k, split in enumerate(inner_folds(data, fold, learner.decision_folds(fold), seed)):
-            served = Split(split.train, np.zeros_like(split.test))
-            inner, _ = learner.fit(
-                split if learner.is_steered else served, scratch / str(k), name=fold.name, seed=seed
-            )
-            tables.append(learner.subject_predictions(inner, split.test))
-            learner.release()
-    # Subjects without any sample can never be answered, which the threshold must make up for.
+        for k, split in enumerate(inner_folds(data, fold, count, seed)):
+            tables.append(trainer.fit_and_validate(split, scratch / str(k), fold.name, seed))
+            trainer.release()
+    # Subjects without any sample count as errors, so the threshold has to allow for their share.
     uncut = data.recordings.loc[fold.unsegmented_in_training]
     uncut = uncut[~uncut.subject.isin(data.recordings.subject[data.samples.row])]
     uncut = uncut.drop_duplicates(["subject", "label"])[["label"]].assign(predicted="")
     tested = sum(map(len, tables)) / data.samples.group[fold.samples.train].nunique()
-    uncut = (
-        uncut.groupby("label").sample(frac=min(tested, 1), random_state=0) if len(uncut) else uncut
-    )
+    if len(uncut):
+        uncut = uncut.groupby("label").sample(frac=min(tested, 1), random_state=0)
     threshold, is_reached = fit_threshold(pd.concat([*tables, uncut]), data.cohort.classes, **goal)
     if not is_reached:
         warn(

@@ -36,11 +36,11 @@ def plan_folds(data: CohortDataModule, protocol: Protocol, *, refit: bool = Fals
 
     Subjects are split whether or not they could be rendered, so every model gets the same folds.
     """
-    readable = data.cohort.table[data.cohort.table.status == "ok"]
+    readable = data.with_strata(data.cohort.table[data.cohort.table.status == "ok"])
     rendered = data.recordings.loc[readable.index]
     uncut = rendered.index[rendered.status.isin(SCORED) & (rendered.samples == 0)]
     if protocol.leaky:
-        splits = protocol.split(data.samples)
+        splits = protocol.split(data.with_strata(data.samples))
         parts = [(split, uncut[k :: len(splits)], uncut[:0]) for k, split in enumerate(splits)]
     else:
         rows = [(readable.index[s.train], readable.index[s.test]) for s in protocol.split(readable)]
@@ -80,14 +80,16 @@ def inner_splits(
 
 def inner_folds(data: CohortDataModule, fold: Fold, count: int, seed: int) -> list[Split]:
     """Cross-validation by subject over a fold's training samples, in fewer folds if need be."""
-    smallest = data.samples[fold.samples.train].groupby("label").group.nunique().min()
+    smallest = (
+        data.with_strata(data.samples[fold.samples.train]).groupby("label").group.nunique().min()
+    )
     return _within(data, fold, SubjectCV(folds=max(2, min(count, smallest)), seed=seed))
 
 
 def _within(data: CohortDataModule, fold: Fold, protocol: Protocol) -> list[Split]:
     training = data.samples[fold.samples.train]
     try:
-        splits = protocol.split(training)
+        splits = protocol.split(data.with_strata(training))
     except KshfError as error:
         raise KshfError(f"{fold.name} cannot set validation subjects aside: {error}") from error
     numbers, originals = data.samples.index, training["transform"] == ORIGINAL

@@ -1,6 +1,5 @@
 """Finished folds to a run's tables, scores and saved model."""
 
-import dataclasses
 import platform
 import time
 from collections.abc import Mapping, Sequence
@@ -16,32 +15,32 @@ from kshf.cohort.types import SCORED
 from kshf.config.schema import TrainConfig
 from kshf.data.datamodule import CohortDataModule
 from kshf.data.rendering import Renderer, render_table
-from kshf.evaluation.calibration import Calibration
 from kshf.evaluation.decision import apply_threshold
-from kshf.evaluation.metrics import at_prevalence, headline_scores, over_splits
-from kshf.evaluation.pooling import probability_columns
-from kshf.evaluation.score_levels import has_sites, recording_table, score_levels, subject_table
+from kshf.evaluation.metrics import at_prevalence, has_sites, headline_scores, over_splits
 from kshf.evaluation.splits import Protocol
 from kshf.features.profiles import typical_cycle, view_sizes
 from kshf.images.augmentation import ORIGINAL
-from kshf.inference.card import CARD
-from kshf.inference.card import FORMAT_VERSION as CARD_VERSION
 from kshf.inference.flags import Ranges, familiar_ranges
 from kshf.io.atomic import PARTIAL, write_json
 from kshf.io.versioned import read_json
+from kshf.persistence.card import CARD
+from kshf.persistence.card import FORMAT_VERSION as CARD_VERSION
+from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.plugins import owner
-from kshf.training.fitting import FoldTrainer
+from kshf.tasks import Task
+from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.methods_section import methods_sentences
 from kshf.training.plan import REFIT, Fold
-from kshf.training.provenance import TrainingSubjects
-from kshf.training.run import FORMAT_VERSION
+from kshf.training.run import FORMAT_VERSION, Run
 
 _CHARACTER = "kshf.features.recording_summary.sound_character"
 _LIBRARIES = ("torch", "timm", "lightning", "numpy", "scipy", "scikit-learn")
 
 
 def assemble(
-    learner: FoldTrainer,
+    config: TrainConfig,
+    trainer: FoldTrainer,
+    run: Run,
     protocol: Protocol,
     folds: Sequence[Fold],
     marks: Mapping[str, Any],
@@ -51,7 +50,7 @@ def assemble(
 
     ``started`` is the ``time.perf_counter`` at which this process began on the run.
     """
-    run, config, method, data = learner.run, learner.config, learner.method, learner.data
+    method, data, task = trainer.method, trainer.data, trainer.method.task
     cohort, classes = data.cohort, list(data.cohort.classes)
     names = [fold.name for fold in folds if fold.name != REFIT]
     records = {fold.name: read_json(run.fold_path(fold.name, ".json")) for fold in folds}
@@ -63,24 +62,25 @@ def assemble(
     if config.decision.goal:
         samples["threshold"] = np.array([thresholds[name] for name in names])[samples.fold]
         samples = apply_threshold(samples, classes, samples.threshold)
-    levels = _levels(samples, classes, config, protocol)
+    levels = _levels(samples, task, config, protocol)
 
     write_table(
         cohort.table.assign(**data.recordings[["status", "problem"]]), run.folder / "recordings.csv"
     )
-    columns = ["recording", "subject", "fold", "label", "predicted", *probability_columns(classes)]
-    columns += ["threshold"] * bool(config.decision.goal)
-    write_table(levels["recording"][columns], run.folder / "predictions.csv")
-    write_table(levels["subject"], run.folder / "subjects.csv")
+    columns = ["recording", "subject", "fold", "label", *task.columns, "threshold"]
+    write_table(levels["recording"].filter(columns), run.folder / "predictions.csv")
+    write_table(
+        levels["subject"].drop(columns="threshold", errors="ignore"), run.folder / "subjects.csv"
+    )
 
     facts = {
-        "classes": classes,
+        **task.spec(),
         "positive": cohort.positive,
         "sound": cohort.sound,
         "protocol": protocol.name,
         "decision": _decision(config, thresholds),
         **marks,
-        "weights_source": method.weights_source,
+        "weights_source": method.weights.source,
     }
     card = {
         "format_version": CARD_VERSION,
@@ -99,12 +99,13 @@ def assemble(
         "own_kernels": config.own_kernels,
         "pooling": config.pooling.as_dict(),
         "calibration": {
-            level: dataclasses.asdict(Calibration.fit(levels[level], classes))
-            for level in ("recording", "subject")
+            level: task.fit_calibration(levels[level]) for level in ("recording", "subject")
         },
-        "trained_on": sorted({*scored.sha256, *method.seen.files}),
-        "trained_on_ids": sorted((method.seen | TrainingSubjects.of(scored, cohort)).published),
-        "familiar": _familiar(learner, records),
+        "trained_on": sorted({*scored.sha256, *method.weights.trained_on.files}),
+        "trained_on_ids": sorted(
+            (method.weights.trained_on | TrainingSubjects.of(scored, cohort)).published
+        ),
+        "familiar": _familiar(trainer, records),
     }
     if config.data.kind == "images":
         card["image_size"] = data.cache.view(data.samples.key.iloc[0])["image"].shape[1:3]
@@ -127,12 +128,12 @@ def assemble(
             for name in ("device", "precision")
         },
         "headline": protocol.headline if protocol.headline in levels else "subject",
-        **score_levels(levels, classes, crossed=len(names) > 1),
+        **task.score_levels(levels, crossed=len(names) > 1),
         "left_out": left_out[["recording", "status", "problem"]].to_dict("records"),
         "unsegmented": list(scored.recording[scored.status == "unsegmented"]),
         "notes": list(cohort.notes),
         "covariates": list(cohort.covariates),
-        "methods": methods_sentences(learner, protocol, folds),
+        "methods": methods_sentences(config, trainer, protocol, folds),
         "versions": _versions(),
     }
     if "fold" in levels["subject"]:
@@ -141,7 +142,7 @@ def assemble(
         metrics["at_prevalence"] = at_prevalence(metrics["subject"], config.decision.prevalence)
     for debris in run.model_folder.glob(f".*{PARTIAL}"):
         debris.unlink()
-    with learner.watchers.loggers("summary") as loggers:
+    with trainer.hooks.loggers("summary") as loggers:
         for logger in loggers:
             logger.log_metrics(headline_scores(metrics), 0)
     write_json(run.folder / "metrics.json", metrics)
@@ -152,12 +153,14 @@ def character_renderer(sound: str) -> Renderer:
     return Renderer({"name": "for flags", "kind": "features", "function": _CHARACTER}, sound)
 
 
-def _familiar(learner: FoldTrainer, records: Mapping[str, Any]) -> Ranges:
-    data = learner.data
+def _familiar(trainer: FoldTrainer, records: Mapping[str, Any]) -> Ranges:
+    data = trainer.data
     renderer = character_renderer(data.cohort.sound)
     table = render_table(data.cohort, renderer, data.cache, data.threads)
     rows = np.concatenate([data.cache.view(key) for key in table.key[table.status == "ok"]])
-    hears_device = any(learner.method.hears_device(each["details"]) for each in records.values())
+    hears_device = any(
+        trainer.method.uses_frequency_response(each["details"]) for each in records.values()
+    )
     return familiar_ranges(pd.DataFrame(rows), hears_device=hears_device)
 
 
@@ -182,7 +185,7 @@ def _needed_plugins(config: TrainConfig, records: Mapping[str, Any]) -> list[str
 
 
 def _levels(
-    samples: pd.DataFrame, classes: list[str], config: TrainConfig, protocol: Protocol
+    samples: pd.DataFrame, task: Task, config: TrainConfig, protocol: Protocol
 ) -> dict[str, pd.DataFrame]:
     """The prediction table of each level that is scored."""
     filed, pooling = samples, config.pooling
@@ -191,10 +194,10 @@ def _levels(
         first = samples[(samples["transform"] == ORIGINAL) & (samples.position == 0)]
         own = first.set_index("recording").filter(["fold", "threshold"])
         filed = samples.drop(columns=list(own)).join(own, on="recording")
-    recordings = recording_table(filed, classes, pooling.recording)
-    levels = {"subject": subject_table(recordings, classes, pooling.subject)}
+    recordings = task.recordings(filed, pooling.recording)
+    levels = {"subject": task.subjects(recordings, pooling.subject)}
     if has_sites(recordings):
-        levels["within_site"] = subject_table(recordings, classes, pooling.subject, by_site=True)
+        levels["within_site"] = task.subjects(recordings, pooling.subject, by_site=True)
     levels["recording"] = recordings
     if protocol.leaky or (config.data.kind == "features" and len(samples) > len(recordings)):
         levels["sample"] = samples

@@ -15,10 +15,10 @@ from kshf.cohort import read_table
 from kshf.cohort.result_tables import TEXT_COLUMNS
 from kshf.config.values import leaves
 from kshf.evaluation.decision import apply_threshold
-from kshf.evaluation.score_levels import score_levels, subject_table
-from kshf.inference.card import read_card
 from kshf.io.atomic import is_draft
 from kshf.io.versioned import read_json, read_versioned
+from kshf.persistence.card import read_card
+from kshf.tasks import Task, load_task
 
 FORMAT_VERSION = 1
 
@@ -92,10 +92,10 @@ class Run:
         """The content of the saved model's ``model.json``."""
         return read_card(self.model_folder)
 
-    @property
-    def is_network(self) -> bool:
-        """Whether the model was trained over epochs."""
-        return self.card["model"]["kind"] in ("network", "frozen")
+    @cached_property
+    def task(self) -> Task:
+        """What the model predicts."""
+        return load_task(self.metrics)
 
     @cached_property
     def recordings(self) -> pd.DataFrame:
@@ -125,10 +125,10 @@ class Run:
     @cached_property
     def scored(self) -> pd.DataFrame:
         """The out-of-fold predictions at that level, in an order that all runs share."""
-        classes, pooling = self.metrics["classes"], self.card["pooling"]["subject"]
+        pooling = self.card["pooling"]["subject"]
         if self.level != "sample":
             by_site = self.level == "within_site"
-            return subject_table(self.predictions, classes, pooling, by_site=by_site)
+            return self.task.subjects(self.predictions, pooling, by_site=by_site)
         names = map(fold_name, range(self.metrics["folds"]))
         table = pd.concat(self._fold_samples(name) for name in names)
         table = table.merge(self.predictions[["recording", "subject", "label", "group"]])
@@ -138,7 +138,7 @@ class Run:
     def scores(self) -> dict[str, Any]:
         """The scores at that level, computed anew so that runs of any age can stand together."""
         tables, crossed = {self.level: self.scored}, self.metrics["folds"] > 1
-        return score_levels(tables, self.metrics["classes"], crossed=crossed)[self.level]
+        return self.task.score_levels(tables, crossed=crossed)[self.level]
 
     def _fold_samples(self, name: str) -> pd.DataFrame:
         table = read_table(self.fold_path(name, ".csv"))

@@ -4,7 +4,7 @@ import gc
 import itertools
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,20 +14,21 @@ import torch
 
 from kshf.config.checking import varied
 from kshf.config.schema import TrainConfig
-from kshf.config.search_space import Range
+from kshf.config.search_space import Range, SearchConfig
 from kshf.errors import KshfError
-from kshf.evaluation.metrics import score
 from kshf.evaluation.splits import Split
 from kshf.io.atomic import write_json
 from kshf.io.versioned import read_json
 from kshf.messages.console import err
 from kshf.training.failures import KILLED, trial_problem
-from kshf.training.fitting import FoldTrainer
+from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.isolation import unless_killed
 from kshf.training.plan import Fold
 from kshf.training.run import clear_scratch
 
 Space = Mapping[str, Range | list[Any]]
+Vary = Callable[[Mapping[str, Any]], FoldTrainer]
+"""Gives the trainer for the settings of a trial."""
 Trial = dict[str, Any]
 """Its ``settings``, ``score``, ``brier`` and ``seconds``, or the ``problem`` that ended it."""
 
@@ -44,14 +45,16 @@ def check_space(config: TrainConfig) -> None:
                 raise KshfError(f"search.space: {key} has no effect on model={config.model.name}")
 
 
-def search(learner: FoldTrainer, fold: Fold, scratch: Path) -> dict[str, Any]:
-    """The fold's ``trials`` and the ``best`` settings. Finished trials are kept in ``scratch``."""
-    settings, path = learner.config.search, scratch / "trials.json"
-    space, splits = settings.dimensions(), learner.inner_splits(fold, settings.repeats)
+def search(
+    settings: SearchConfig, trainer: FoldTrainer, vary: Vary, fold: Fold, scratch: Path
+) -> dict[str, Any]:
+    """Return the fold's ``trials`` and ``best`` settings. ``scratch`` keeps the finished trials."""
+    path = scratch / "trials.json"
+    space, splits = settings.dimensions(), trainer.inner_splits(fold, settings.repeats)
     grid = _grid(space, settings.trials)
     trials: list[Trial] = read_json(path) if path.is_file() else []
     for number in range(len(trials), len(grid) or settings.trials):
-        seed = learner.seed(f"{fold.name} {number}")
+        seed = trainer.seed(f"{fold.name} {number}")
         values = (
             grid[number]
             if grid
@@ -62,10 +65,10 @@ def search(learner: FoldTrainer, fold: Fold, scratch: Path) -> dict[str, Any]:
         if earlier:
             trial = earlier | {"seconds": 0.0}
         else:
-            attempt = partial(_try, learner, values, splits, fold, scratch / name)
+            attempt = partial(_try, vary, values, settings.metric, splits, fold, scratch / name)
             killed = {"settings": values, "problem": KILLED, "seconds": 0.0}
             record = scratch / name / "attempts.json"
-            trial = unless_killed(attempt, record, learner.config.plugins) or killed
+            trial = unless_killed(attempt, record, trainer.method.settings.plugins) or killed
             if "problem" in trial:
                 _free_memory()
         write_json(path, trials := [*trials, trial])
@@ -123,19 +126,30 @@ def _suggest(
 
 
 def _try(
-    learner: FoldTrainer, values: Mapping[str, Any], splits: list[Split], fold: Fold, scratch: Path
+    vary: Vary,
+    values: Mapping[str, Any],
+    metric: str,
+    splits: list[Split],
+    fold: Fold,
+    scratch: Path,
 ) -> Trial:
-    started, metric, scores = time.perf_counter(), learner.config.search.metric, []
+    started, scores = time.perf_counter(), []
     try:
-        learner = learner.varied(values)
+        trainer = vary(values)
         for k, split in enumerate(splits):
-            scores.append(_validate(learner, split, scratch / str(k), learner.seed(fold.name)))
-            learner.release()
+            subjects = trainer.fit_and_validate(
+                split, scratch / str(k), scratch.name, trainer.seed(fold.name)
+            )
+            scores.append(trainer.method.task.score(subjects))
+            trainer.release()
+        table = [[each[name]["value"] for name in (metric, "brier")] for each in scores]
+        if any(None in row for row in table):
+            raise KshfError("a class has no validation subject; try search.metric=brier")
     except Exception as error:
         if (problem := trial_problem(error)) is None:
             raise
         return {"settings": values, "problem": problem, "seconds": time.perf_counter() - started}
-    mean, brier = np.mean([[each[metric], each["brier"]] for each in scores], axis=0).tolist()
+    mean, brier = np.mean(table, axis=0).tolist()
     return {
         "settings": values,
         "score": mean,
@@ -148,14 +162,3 @@ def _free_memory() -> None:
     """Free the network of a failed trial now, because the next trial may need its memory."""
     gc.collect()
     torch.cuda.empty_cache()
-
-
-def _validate(learner: FoldTrainer, split: Split, scratch: Path, seed: int) -> dict[str, float]:
-    """The scores of the validation subjects."""
-    served = split if learner.is_steered else Split(split.train, np.zeros_like(split.test))
-    module, _ = learner.fit(served, scratch, name=scratch.parent.name, seed=seed)
-    scores = score(learner.subject_predictions(module, split.test), learner.data.cohort.classes)
-    wanted = {name: scores[name]["value"] for name in (learner.config.search.metric, "brier")}
-    if None in wanted.values():
-        raise KshfError("a class has no validation subject; try search.metric=brier")
-    return wanted

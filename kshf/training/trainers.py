@@ -18,8 +18,8 @@ from lightning.pytorch.strategies.launchers import _SubprocessScriptLauncher
 
 from kshf.errors import KshfError
 from kshf.io.atomic import atomic_path
-from kshf.messages.console import err, warn
-from kshf.runtime.devices import best_precision, choose_device
+from kshf.messages.console import err
+from kshf.runtime.accelerators import main_device
 from kshf.runtime.instantiate import build
 from kshf.training.history import History
 
@@ -96,52 +96,6 @@ def predict_trainer(settings: Mapping[str, Any]) -> Trainer:
     device = main_device(settings)
     options = {"logger": False, "enable_checkpointing": False, "accelerator": device.type}
     return _trainer(_QUIET | options, devices=[device.index] if device.index else 1, callbacks=[])
-
-
-def main_device(settings: Mapping[str, Any]) -> torch.device:
-    """The first of the devices that a Trainer's ``accelerator`` and ``devices`` name."""
-    device, chosen = choose_device(settings.get("accelerator", "auto")), _listed(settings)
-    return choose_device(f"cuda:{chosen[0]}") if chosen and device.type == "cuda" else device
-
-
-def on_hardware(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """A Trainer's settings with each ``auto`` decided for this machine."""
-    device, devices = main_device(settings), settings.get("devices", 1)
-    settings = {"precision": "32-true", **settings, "accelerator": device.type, "devices": devices}
-    if settings["precision"] == "auto":
-        settings["precision"] = best_precision(device)
-    elif settings["precision"] == "int16-mixed":
-        warn("kshf no longer trains in int16, so trainer.precision=int16-mixed runs as 32-true.")
-        settings["precision"] = "32-true"
-    if devices in ("auto", -1, "-1"):
-        several = device.type == "cuda" and torch.cuda.device_count() > 1
-    else:
-        several = len(_listed(settings)) > 1 if _listed(settings) else str(devices) != "1"
-    settings["strategy"] = _spawned(settings.get("strategy", "auto"), several=several)
-    return settings
-
-
-def _spawned(strategy: Any, *, several: bool) -> Any:
-    """The same form of DDP in spawned processes.
-
-    Lightning's plain DDP starts the whole command again for each device. Those commands would wait
-    for the fold's lock, or run a whole sweep.
-    """
-    if strategy == "auto" and several:
-        return "ddp_spawn"
-    if isinstance(strategy, str) and (strategy == "ddp" or strategy.startswith("ddp_find_")):
-        return strategy.replace("ddp", "ddp_spawn", 1)
-    if isinstance(strategy, dict) and str(strategy.get("_target_")).endswith(".DDPStrategy"):
-        return {"start_method": "spawn", **strategy}
-    return strategy
-
-
-def _listed(settings: Mapping[str, Any]) -> list[Any]:
-    """The numbers of the devices, if ``devices`` is ``[0, 2]`` or ``"0,2"`` and not a count."""
-    devices = settings.get("devices")
-    if isinstance(devices, str) and "," in devices:
-        return devices.replace(",", " ").split()
-    return devices if isinstance(devices, list) else []
 
 
 def _built(key: str, value: Any) -> Any:

@@ -89,7 +89,7 @@ def test_a_primary_config_and_a_copy_of_conf_work(jobs):
 def test_a_model_file_without_a_method_still_works(jobs):
     lines = "name: lda", "kind: features", "estimator: {_target_: sklearn.svm.SVC}"
     write("mine/model/lda.yaml", "\n".join(lines))
-    assert jobs("-cd", "mine", "model=lda", "data=hs_widths")[0].model.method == "estimator"
+    assert jobs("-cd", "mine", "model=lda", "data=hs_widths")[0].model.target.endswith("Estimator")
 
 
 @pytest.mark.parametrize(

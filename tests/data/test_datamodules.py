@@ -42,7 +42,7 @@ def test_249_and_116_become_996_and_696(prepared):
 def test_no_test_image_is_augmented_or_trained_on(prepared, name):
     data = prepared(f"data={name}")
     fold = plan_folds(data, SubjectCV(folds=3))[1]
-    data.use(fold.samples.train, test=fold.samples.test)
+    data = data.for_samples(fold.samples.train, test=fold.samples.test)
     served = torch.cat([images for images, _ in data.predict_dataloader()]).numpy()
     paths = data.recordings.path[data.test_samples.row.unique()]
     assert (
@@ -50,7 +50,7 @@ def test_no_test_image_is_augmented_or_trained_on(prepared, name):
         == np.concatenate([data.renderer.render(*data.cohort.read(p))["image"] for p in paths])
     ).all()
 
-    trained_on = torch.cat([images for images, _ in data.train_dataloader()]).numpy()
+    trained_on = torch.cat([batch.inputs for batch in data.train_dataloader()]).numpy()
     assert len({image.tobytes() for image in trained_on}) > 4 * len(served)
     assert not {i.tobytes() for i in trained_on} & {i.tobytes() for i in served}
     assert not set(data.train_samples.group) & set(data.test_samples.group)
@@ -59,7 +59,7 @@ def test_no_test_image_is_augmented_or_trained_on(prepared, name):
 def test_the_papers_protocol_augments_before_it_splits(prepared):
     data = prepared()
     train, test = plan_folds(data, PaperCV())[0].samples
-    data.use(train, test=test)
+    data = data.for_samples(train, test=test)
     assert data.test_samples["transform"].nunique() > 1
     assert set(data.test_samples.row) <= set(data.train_samples.row)
 
@@ -71,7 +71,7 @@ def test_each_image_is_embedded_once(prepared):
         seen.append(len(images))
         return images[:, 0, :4, 0].astype(np.float32)
 
-    options = {"kind": EmbeddingDataModule, "embed": embed, "embedder": "four pixels"}
+    options = {"kind": EmbeddingDataModule, "embed": embed, "identity": "four pixels"}
     for augment in ("paper", "paper", "symmetric", "none"):
         data = prepared(f"augment={augment}", **options)
         images = data.batches(data.samples).images(range(len(data.samples)))

@@ -9,8 +9,9 @@ from benchmarks import coverage
 from kshf.evaluation.decision import apply_threshold, fit_threshold
 from kshf.evaluation.metrics import at_prevalence, confusion, over_splits, score
 from kshf.evaluation.paired import delong, mcnemar
-from kshf.evaluation.pooling import pool, pool_subjects, prediction_table, unknown_label
+from kshf.evaluation.pooling import pool, prediction_table, unknown_label
 from kshf.report.score_figures import net_benefit, roc_curves
+from kshf.tasks import Classification
 
 BINARY = ["healthy", "hf"]
 
@@ -104,7 +105,9 @@ def test_pooling():
 def test_a_subject_counts_once_per_label():
     table = table_of([0, 0, 1], [0.1, 0.3, 0.9], subjects=["a"] * 3)
     expected = pd.DataFrame({"label": BINARY, "p_hf": [0.2, 0.9]})
-    pd.testing.assert_frame_equal(pool_subjects(table, BINARY)[["label", "p_hf"]], expected)
+    pd.testing.assert_frame_equal(
+        Classification(BINARY).subjects(table, "mean")[["label", "p_hf"]], expected
+    )
 
 
 def test_unknown_answers_earn_nothing_in_any_score():

@@ -20,11 +20,11 @@ from kshf.cohort import load_cohort, screen
 from kshf.cohort.simulator import OTHERS, Heart, heart_recording, other_recording, write_cohort
 from kshf.dsp.likeness import LANDMARKS_VERSION
 from kshf.evaluation.caveats import caveats
-from kshf.inference.card import SHIPPED
-from kshf.inference.public_sets import INDEX
 from kshf.io.hashing import file_sha256
 from kshf.models.network import as_input
-from kshf.training.provenance import TrainingSubjects
+from kshf.persistence.card import SHIPPED
+from kshf.persistence.provenance import TrainingSubjects
+from kshf.persistence.public_sets import INDEX
 
 
 @pytest.fixture(scope="module")
@@ -133,8 +133,8 @@ def test_the_other_visits_of_its_children_are_known(murmur, real_data, kshf_comm
     table = table.assign(file=[folder / name for name in table.file], subject=table.visit)
     table[["file", "subject"]].to_csv(sheet := tmp_path / "visits.csv", index=False)
     assert "7 of these recordings were in training" in kshf_command("predict", "murmur", sheet)
-    seen = TrainingSubjects.by(SHIPPED / "murmur/fold_0.safetensors")
-    seen |= TrainingSubjects.by(SHIPPED / "murmur/fold_1.safetensors")
+    seen = TrainingSubjects.of_weights(SHIPPED / "murmur/fold_0.safetensors")
+    seen |= TrainingSubjects.of_weights(SHIPPED / "murmur/fold_1.safetensors")
     cohort = screen(load_cohort(sheet, labelled=False))
     assert seen.among(cohort) == (set(others.visit.astype(str)), set())
 

@@ -10,15 +10,14 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.preprocessing import scale
 from torch.utils.data import DataLoader
 
-from kshf.images import picture
 from kshf.models.backbones import BackboneNetwork
 from kshf.models.cnn import FineTuned
 from kshf.models.custom import CustomNetwork
 from kshf.models.estimators import KernelBlend
 from kshf.models.gradcam import grad_cam
 from kshf.models.head import LinearHead
+from kshf.models.layer_summaries import LayerSummaries
 from kshf.models.network import as_input
-from kshf.models.stack import Describer
 
 
 def fit(module, batches, epochs=1):
@@ -111,10 +110,9 @@ def test_grad_cam_sees_into_a_compiled_block_and_gives_no_map_without_a_gradient
 
 def test_a_recordings_row_is_the_mean_over_its_windows():
     images = np.random.default_rng(0).integers(0, 256, (11, 64, 64, 3), dtype=np.uint8)
-    samples = np.concatenate([picture(i, time_s=(0, 1), band=(1, 2), scale="mel") for i in images])
-    describe = Describer(BackboneNetwork("test_resnet", 2), ["layer1", "layer2"], 2)
-    singly = np.mean([describe(samples[k : k + 1]) for k in range(11)], axis=0)
-    assert describe(samples) == pytest.approx(singly, abs=1e-5)
+    describe = LayerSummaries(BackboneNetwork("test_resnet", 2), ["layer1", "layer2"], 2)
+    singly = np.mean([describe(images[k : k + 1])["network"] for k in range(11)], axis=0)
+    assert describe(images)["network"] == pytest.approx(singly, abs=1e-5)
 
 
 def test_the_kernel_blend_is_kernel_ridge_on_the_weighted_mean_kernel():

@@ -40,10 +40,15 @@ def test_a_tone_lies_in_its_band_and_a_tenth_of_it_20_db_lower():
 
 
 def test_numpy_and_torch_run_the_same_network():
-    members = kshf.load("murmur").members
+    members = [kshf.load("murmur", own_kernels=own).members for own in (True, False)]
     samples = windows(heart_recording(Heart(murmur="AS"), duration_s=14).signal)
-    ours, theirs = members.answer(members.inputs(samples)), members.as_networks("").answer(samples)
-    np.testing.assert_allclose([p for p, _ in ours], [p for p, _ in theirs], atol=1e-5)
+    ours, in_torch = (each.answer(each.inputs(samples)) for each in members)
+    theirs = [
+        network(as_input(torch.from_numpy(samples["image"].copy()))).softmax(dim=1).detach()
+        for network, _ in members[0].networks()
+    ]
+    for answers in (ours, in_torch):
+        np.testing.assert_allclose([each.outputs for each in answers], theirs, atol=1e-5)
 
 
 def test_the_network_is_deaf_to_a_frequency_response():

@@ -11,6 +11,8 @@ collect_seldom()
 for name in (
     "kshf.train",
     "kshf.training.crossval",
+    "kshf.methods.fine_tuning",
+    "kshf.methods.estimator",
     "kshf.models.weights",
     "kshf.models.estimators.bo_svm",
     "skops.io",

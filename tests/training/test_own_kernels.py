@@ -9,7 +9,7 @@ import torch
 import kshf
 from kshf.cohort.simulator import write_cohort
 from kshf.models.kernels import chain, depthwise
-from kshf.training.trainers import on_hardware
+from kshf.runtime.accelerators import on_hardware
 
 LITE0 = ["model=efficientnet_lite0", "data.size=64", "augment=none", "model.epochs=1"]
 

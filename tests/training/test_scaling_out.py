@@ -8,8 +8,9 @@ import torch
 
 import kshf
 from kshf.errors import KshfError
+from kshf.runtime.accelerators import on_hardware
 from kshf.training.history import History
-from kshf.training.trainers import fit_trainer, on_hardware
+from kshf.training.trainers import fit_trainer
 
 
 def run_command(folder, *arguments):
@@ -142,7 +143,7 @@ import pathlib, sys, time
 import mlflow.store.tracking.sqlalchemy_store
 from kshf.config.catalogue import shipped
 from kshf.training.run import Run
-from kshf.training.watchers import CallbacksAndLoggers
+from kshf.training.hooks import CallbacksAndLoggers
 
 pathlib.Path(f"ready_{sys.argv[1]}").touch()
 deadline = time.monotonic() + 120

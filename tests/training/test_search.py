@@ -7,7 +7,7 @@ from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 
 import kshf
 from kshf.errors import KshfError
-from kshf.training import search
+from kshf.models.estimators import NearestNeighbours
 from kshf.training.isolation import unless_killed
 from kshf.training.run import Run
 
@@ -32,15 +32,15 @@ def test_each_fold_is_refitted_with_its_best_trial(knn, read_page):
 
 def test_an_interrupted_search_ends_as_an_unbroken_one(knn, tmp_path, monkeypatch):
     job = ["search.space.model.estimator.k={low:1,high:12}", "search.trials=6", "protocol=holdout"]
-    calls, validate = [], search._validate
+    calls, fit = [], NearestNeighbours.fit
 
-    def counted(*arguments):
+    def counted(estimator, X, y):
         calls.append(1)
         if len(calls) == stop_at:
             raise KeyboardInterrupt
-        return validate(*arguments)
+        return fit(estimator, X, y)
 
-    monkeypatch.setattr(search, "_validate", counted)
+    monkeypatch.setattr(NearestNeighbours, "fit", counted)
     stop_at = 0
     whole, needed = knn(*job), len(calls)
     stop_at = needed + 3
@@ -105,12 +105,12 @@ def failing(knn, monkeypatch):
     """A search in which the trial with k=1 raises an error."""
 
     def run(error):
-        def validate(learner, *others, real=search._validate):
-            if learner.config.model.estimator["k"] == 1:
+        def fit(estimator, X, y, real=NearestNeighbours.fit):
+            if estimator.k == 1:
                 raise error
-            return real(learner, *others)
+            return real(estimator, X, y)
 
-        monkeypatch.setattr(search, "_validate", validate)
+        monkeypatch.setattr(NearestNeighbours, "fit", fit)
         return knn("search.space.model.estimator.k=[1,3]", "protocol=holdout")
 
     return run

@@ -16,8 +16,8 @@ from lightning.pytorch.utilities import rank_zero_only
 
 from kshf.config.schema import Targets
 from kshf.errors import KshfError
-from kshf.models.scores import MONITORS
 from kshf.runtime.instantiate import build
+from kshf.tasks.task import MONITORS
 from kshf.training.run import Run
 
 _EXTRAS = {"MLFlowLogger": "mlflow", "WandbLogger": "wandb"}

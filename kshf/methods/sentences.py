@@ -1,12 +1,15 @@
-"""Phrases that several methods use to describe themselves."""
+"""Phrases of a paper's methods section that several methods share."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kshf.cohort import Cohort
-from kshf.config.models import BackboneConfig, NetworkConfig
-from kshf.config.sections import AugmentConfig
 from kshf.messages.wording import listed
+from kshf.persistence.provenance import StartingWeights
+
+if TYPE_CHECKING:
+    from kshf.config.models import BackboneConfig, NetworkConfig
+    from kshf.config.sections import AugmentConfig
 
 BATCH_NORM = "The batch norms' statistics were then recomputed on unaugmented training images."
 _CHANNELS = {
@@ -16,19 +19,19 @@ _CHANNELS = {
 }
 
 
-def start(weights: str | None, source: str | None) -> str:
-    """What a network started from."""
+def start(weights: StartingWeights) -> str:
+    """Name the weights that a network started from."""
     phrases = {
-        "imagenet": f"ImageNet weights ({source})",
+        "imagenet": f"ImageNet weights ({weights.source})",
         "murmur": "kshf's murmur model",
         "none": "random weights",
         "own": "the weights that its own code gave it",
     }
-    return phrases.get(weights or "none", "weights from a local file")
+    return phrases.get(weights.name or "none", "weights from a local file")
 
 
-def backbone_input(model: BackboneConfig) -> list[str]:
-    """Sentences on how a backbone and its input depart from the usual ones."""
+def backbone_input(model: "BackboneConfig") -> list[str]:
+    """Describe how a backbone and its input depart from the usual ones."""
     sentences = []
     if model.max_stride:
         sentences.append(
@@ -41,8 +44,8 @@ def backbone_input(model: BackboneConfig) -> list[str]:
     return sentences
 
 
-def copies(augment: AugmentConfig, cohort: Cohort, *, leaky: bool) -> list[str]:
-    """Sentences on the augmentation, if there is any."""
+def copies(augment: "AugmentConfig", cohort: Cohort, *, leaky: bool) -> list[str]:
+    """Describe the augmentation, if there is any."""
     each_batch = (
         [f"Training batches were augmented by {target(augment.batch)}."] if augment.batch else []
     )
@@ -57,24 +60,24 @@ def copies(augment: AugmentConfig, cohort: Cohort, *, leaky: bool) -> list[str]:
     return [f"Each {'' if leaky else 'training '}image was joined by {joined}.", *each_batch]
 
 
-def loss(model: NetworkConfig) -> list[str]:
-    """Sentences on how the loss departs from plain cross-entropy."""
-    found = []
+def loss(model: "NetworkConfig") -> list[str]:
+    """Describe how the loss departs from plain cross-entropy."""
+    sentences = []
     if isinstance(model.class_weight, dict):
-        found.append(f"The loss weighted the classes{arguments(model.class_weight)}.")
+        sentences.append(f"The loss weighted the classes{arguments(model.class_weight)}.")
     elif model.class_weight:
-        found.append("The loss weighted each class by the inverse of its share in training.")
+        sentences.append("The loss weighted each class by the inverse of its share in training.")
     if model.label_smoothing:
-        found.append(f"Labels were smoothed by {model.label_smoothing:g}.")
-    return found
+        sentences.append(f"Labels were smoothed by {model.label_smoothing:g}.")
+    return sentences
 
 
 def target(settings: Mapping[str, Any]) -> str:
-    """``AdamW (lr 0.001, weight_decay 0.01)``."""
+    """Name a ``_target_`` with its arguments, as in ``AdamW (lr 0.001, weight_decay 0.01)``."""
     own = {name: value for name, value in settings.items() if not name.startswith("_")}
     return settings["_target_"].rpartition(".")[2] + arguments(own)
 
 
 def arguments(values: Mapping[Any, Any]) -> str:
-    """Names and values in brackets after a space, or nothing if there are none."""
+    """Format values as `` (lr 0.001, momentum 0.9)``, or as an empty string if there are none."""
     return f" ({', '.join(f'{name} {value}' for name, value in values.items())})" if values else ""

@@ -17,7 +17,7 @@ from kshf.cohort.stores import Store
 from kshf.dsp.likeness import bands, landmarks
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
-from kshf.inference.card import SHIPPED
+from kshf.persistence.card import SHIPPED
 
 INDEX = SHIPPED / "public_sets.npz"
 """``keys`` are a few landmarks of each recording, under its ID in ``ids``. Each row of ``visits``

@@ -1,0 +1,22 @@
+"""The ways to learn. ``model._target_`` names one of these classes, or a plug-in's.
+
+A saved estimator, ``tcn`` or ``blend`` predicts without torch, which takes seconds to import. Their
+modules therefore import torch, Lightning and the DataModules only in the functions that train.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "method": ["Method"],
+        "predictor": ["Predictor"],
+        "estimator": ["Estimator"],
+        "blend": ["Blend"],
+        "stack": ["Stack"],
+        "fine_tuning": ["FineTuning"],
+        "frozen": ["FrozenBackbone"],
+        "gradient": ["CustomTraining"],
+        "tcn": ["TemporalTraining"],
+    },
+)

@@ -1,0 +1,157 @@
+"""``model=blend``: views from the layers of trained ``tcn`` networks, beside the classical ones."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import partial, reduce
+from operator import or_
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kshf.config.catalogue import shipped
+from kshf.dsp.summaries.over_time import mean_and_spread
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+from kshf.images.contrast import contrast
+from kshf.io.atomic import atomic_path
+from kshf.io.hashing import file_sha256
+from kshf.messages.console import warn
+from kshf.messages.wording import counted, listed
+from kshf.methods.method import MethodSettings
+from kshf.methods.predictor import ModelFiles, Predictor, Spec
+from kshf.methods.views import ViewExtractor, ViewsEstimator, ViewsPredictor
+from kshf.models.kernels import TrainedTCN, load_tcn
+from kshf.persistence.card import member_path, model_folder, read_card
+from kshf.persistence.provenance import StartingWeights, TrainingSubjects
+
+if TYPE_CHECKING:
+    from kshf.cohort import Cohort
+    from kshf.data.datamodule import CohortDataModule
+
+_NETWORK_VIEWS = ("network", "shapes")
+_VERSION = 1
+
+
+class Blend(ViewsEstimator):
+    """Takes its networks from the saved ``tcn`` run that ``model.weights`` names."""
+
+    kind = "blend"
+    reads_contrast = True
+
+    def __init__(self, settings: MethodSettings) -> None:
+        super().__init__(settings)
+        model = self.model
+        known, weights = shipped("model/blend")["view_weights"], model.view_weights
+        if unknown := sorted({*weights, *model.optional_views} - set(known)):
+            raise KshfError(f"model: no view {unknown[0]}. Choose from: {', '.join(known)}")
+        if settings.data.function == shipped("data/levels")["function"]:  # No classical views.
+            weights = {name: weights.get(name, 0) for name in _NETWORK_VIEWS}
+        used = [name for name, weight in weights.items() if weight > 0]
+        self.views = sorted(used, key=lambda name: name in model.optional_views)
+
+        card = read_card(folder := model_folder(model.weights))
+        if "tcn" not in card["model"] or card["members"]:
+            raise KshfError(f"model.weights: {model.weights} is no run of model=tcn with one shape")
+        self.shape = card["model"]["tcn"]
+        names = [card["refit"]] if card["refit"] else card["folds"]
+        self.files = [member_path(folder, name, ".safetensors") for name in names]
+        self.weights = StartingWeights(
+            model.weights,
+            sha256=hashlib.sha256("".join(map(file_sha256, self.files)).encode()).hexdigest(),
+            trained_on=reduce(or_, map(TrainingSubjects.of_weights, self.files)),
+        )
+        if set(self.views).isdisjoint(_NETWORK_VIEWS):
+            self._drop_networks()
+
+    def datamodule(self, cohort: "Cohort") -> "CohortDataModule":
+        """Drop the networks first if they were trained on this cohort, since they would leak."""
+        if subjects := self.weights.trained_on.among(cohort).certain:
+            warn(
+                f"{self.weights.name} was trained on {counted(len(subjects), 'subject')} of this "
+                "cohort, so its views are left out, and the classical views decide alone."
+            )
+            self._drop_networks()
+        if not self.views:
+            raise KshfError("model.view_weights leaves no view to learn from")
+        return super().datamodule(cohort)
+
+    def extractor(self) -> ViewExtractor:
+        return _extractor(self.files, self.spec(), self.settings.own_kernels)
+
+    def data_identity(self) -> object:
+        return _VERSION, self.weights.sha256, self.views, self.settings.own_kernels
+
+    def view_arguments(self, sizes: dict[str, int]) -> dict[str, Any]:
+        optional = sum(name in self.model.optional_views for name in sizes)
+        return super().view_arguments(sizes) | {"optional": optional}
+
+    def save(self, module: Any, stem: Path, trained_on: TrainingSubjects) -> None:
+        for name, source in zip(self.spec()["networks"], self.files, strict=True):
+            if not (path := stem.with_name(f"{name}.safetensors")).is_file():
+                with atomic_path(path) as draft:
+                    draft.write_bytes(source.read_bytes())
+        super().save(module, stem, trained_on)
+
+    @classmethod
+    def load(cls, files: ModelFiles) -> Predictor:
+        return BlendPredictor(files)
+
+    def spec(self) -> dict[str, Any]:
+        networks = [f"network_{k}" for k in range(len(self.files))]
+        return super().spec() | {"tcn": self.shape, "networks": networks, "views": self.views}
+
+    def details(self, module: Any, data: Any) -> dict[str, Any]:
+        used = getattr(module.estimator, "views_", self.views)
+        chosen = {"alpha": module.estimator.alpha_} if hasattr(module.estimator, "alpha_") else {}
+        return {"best_params": {"views": " ".join(self.views[: len(used)]), **chosen}}
+
+    def uses_frequency_response(self, details: Mapping[str, Any]) -> bool:
+        return not {"cycle", "cepstrum"}.isdisjoint(details["best_params"]["views"].split())
+
+    def describe(self, cohort: "Cohort", *, leaky: bool) -> list[str]:
+        text = [f"The classifier was {self.model.title}; it was fitted on training data only."]
+        text.append(f"The views were {listed(self.views)}.")
+        if optional := [name for name in self.views if name in self.model.optional_views]:
+            text.append(f"Each training fold decided by inner folds on {listed(optional)}.")
+        if self.files:
+            source = "kshf's murmur model" if self.weights.name == "murmur" else "an earlier run"
+            text.append(f"The network was {source}, trained on other subjects.")
+        return text
+
+    def _drop_networks(self) -> None:
+        self.views = [name for name in self.views if name not in _NETWORK_VIEWS]
+        self.files, self.weights = [], StartingWeights()
+
+
+class BlendPredictor(ViewsPredictor):
+    """Predicts with a saved ``model=blend``."""
+
+    def extractor(self, spec: Spec) -> ViewExtractor:
+        paths = [self.files.path(name) for name in spec["networks"]]
+        return _extractor(paths, spec, self.files.own_kernels)
+
+    def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
+        from kshf.methods.blend_saliency import blend_saliency
+
+        return blend_saliency(self, samples, target)
+
+
+def _extractor(paths: Sequence[Path], spec: Spec, own_kernels: bool) -> ViewExtractor:
+    networks = [load_tcn(path, spec["tcn"], own_kernels=own_kernels) for path in paths]
+    return ViewExtractor(partial(_tcn_views, networks), spec["views"])
+
+
+def _tcn_views(networks: Sequence[TrainedTCN], images: Array) -> dict[str, Array]:
+    """Summarise each network's last layer, and the first network's 2-D layers as ``shapes``."""
+    if not networks:
+        return {}
+    windows = contrast(images)
+    maps = [network.maps(windows) for network in networks]
+    last_layers = np.concatenate([_over_time(last) for _, last in maps])
+    return {"network": last_layers, "shapes": _over_time(maps[0][0])}
+
+
+def _over_time(maps: Array) -> Array:
+    """Return the mean and SD over time of each band and channel, averaged over the windows."""
+    return np.concatenate(mean_and_spread(maps), axis=1).mean(axis=0).ravel()

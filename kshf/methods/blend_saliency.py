@@ -1,0 +1,57 @@
+"""Where in an image the evidence of ``model=blend`` lies."""
+
+import numpy as np
+import torch
+
+from kshf.dsp.types import Array
+from kshf.methods.network_predictor import load_weights
+from kshf.methods.views import ViewsPredictor
+from kshf.models.checkpoints import read_state
+from kshf.models.creation import create_network
+from kshf.models.gradcam import heat_map
+from kshf.models.network import as_input
+
+_STEP = 0.05  # Of the finite differences, in SDs of each column in training.
+
+
+def blend_saliency(blend: ViewsPredictor, samples: Array, target: int) -> tuple[int, Array | None]:
+    """Return the image with the most evidence for ``target``, and its saliency map.
+
+    The estimators' gradient with respect to the view ``network`` is propagated back to the
+    networks' 2-D layers, and multiplied there by the activations.
+    """
+    slopes = _network_view_gradient(blend, samples, target)
+    if slopes is None:
+        return 0, None
+    images, evidence = as_input(torch.from_numpy(np.array(samples["image"]))), torch.zeros(())
+    files = blend.files
+    names = files.spec["networks"]
+    for name, slope in zip(names, torch.tensor(slopes).float().chunk(len(names)), strict=True):
+        classes = len(read_state(files.path(name))["body.last.1.bias"])
+        network = load_weights(files, create_network(files.spec, classes).eval(), name)
+        with torch.enable_grad():
+            front, *_, last = network.body.maps(images)
+            spread = (last.var(dim=3, correction=0) + 1e-12).sqrt()
+            margin = (torch.cat([last.mean(dim=3), spread], dim=1)[..., 0] @ slope).sum()
+            (gradient,) = torch.autograd.grad(margin, front)
+        evidence = evidence + (gradient * front.detach()).sum(dim=1, keepdim=True)
+    best = int(evidence.relu().sum(dim=(1, 2, 3)).argmax())
+    return best, heat_map(evidence[best, None], samples["image"].shape[1:3])
+
+
+def _network_view_gradient(blend: ViewsPredictor, samples: Array, target: int) -> Array | None:
+    """Differentiate the margin of ``target`` numerically, summed over the members."""
+    estimators = blend.estimators[: blend.extractor_of_member.count(0)]
+    estimators = [each for each in estimators if hasattr(each, "decision_margins")]
+    views = blend.extractors[0].views(samples)
+    if "network" not in views or not estimators:
+        return None
+    row = np.concatenate(list(views.values()), dtype=np.float32).astype(float)
+    in_network = np.repeat([name == "network" for name in views], list(map(len, views.values())))
+    slopes = np.zeros(in_network.sum())
+    for estimator in estimators:
+        steps = _STEP * np.eye(len(row))[in_network] * estimator.scaler_.scale_
+        margins = estimator.decision_margins(np.vstack([row, row + steps]))
+        leads = margins[:, target] - margins.mean(axis=1)
+        slopes += (leads[1:] - leads[0]) / steps.sum(axis=1)
+    return slopes

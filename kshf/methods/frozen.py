@@ -1,0 +1,84 @@
+"""``model.frozen=true``: a linear head on the cached embeddings of a backbone."""
+
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from kshf.cohort import Cohort
+from kshf.methods import sentences
+from kshf.methods.class_weights import class_weights
+from kshf.methods.method import Method, MethodSettings
+from kshf.methods.network_predictor import NetworkPredictor, load_weights
+from kshf.methods.predictor import ModelFiles, Predictor, Spec
+from kshf.methods.shared_backbone import SharedBackbone, backbone_file, load_backbone
+from kshf.models.checkpoints import save_state
+from kshf.persistence.provenance import TrainingSubjects
+
+
+class FrozenBackbone(Method):
+    """Embeds every image once, and fits only the head in each fold."""
+
+    kind = "frozen"
+    has_learning_curves = True
+
+    def __init__(self, settings: MethodSettings) -> None:
+        super().__init__(settings)
+        self.backbone = SharedBackbone(settings)
+        self.model, self.weights = self.backbone.model, self.backbone.weights
+        self.device = str(self.backbone.network.device)
+        self.trainer_settings["max_epochs"] = self.model.head.epochs
+
+    def datamodule(self, cohort: Cohort) -> Any:
+        from kshf.data.rows import EmbeddingDataModule
+
+        return self.create_datamodule(
+            EmbeddingDataModule,
+            cohort,
+            embed=self.backbone.network.embed,
+            identity=self.data_identity(),
+            augment=self.settings.augment.as_dict(),
+        )
+
+    def data_identity(self) -> str:
+        return self.backbone.identity()
+
+    def module(self, data: Any, seed: int) -> Any:
+        from kshf.models.head import LinearHead
+
+        return LinearHead(
+            self.backbone.network.head.in_features,
+            self.task.outputs,
+            penalty=self.model.head.penalty,
+            iterations=self.model.head.iterations,
+            class_weight=class_weights(self.model.class_weight, data),
+            label_smoothing=self.model.label_smoothing,
+        )
+
+    def save(self, module: Any, stem: Path, trained_on: TrainingSubjects) -> None:
+        self.backbone.save(stem.parent)
+        save_state(module.layer(), stem.with_suffix(".safetensors"))
+
+    @classmethod
+    def load(cls, files: ModelFiles) -> Predictor:
+        parts = []
+        for spec, names in files.members_by_spec():
+            network = load_backbone(files, spec)
+            parts.append((network, [load_weights(files, deepcopy(network.head), n) for n in names]))
+        return NetworkPredictor(files, parts)
+
+    @classmethod
+    def network_file(cls, spec: Spec, member: str) -> str:
+        return backbone_file(spec)
+
+    def spec(self) -> dict[str, Any]:
+        return super().spec() | self.backbone.spec()
+
+    def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
+        return [
+            *sentences.copies(self.settings.augment, cohort, leaky=leaky),
+            f"{self.model.title} was frozen at {sentences.start(self.weights)}, and a logistic "
+            f"head (L2 penalty {self.model.head.penalty:g}) was fitted on its standardised "
+            "embeddings.",
+            *sentences.backbone_input(self.model),
+            *sentences.loss(self.model),
+        ]

@@ -1,0 +1,130 @@
+"""The interface between a way to learn and the rest of kshf."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+from kshf.data.array_cache import Cache
+from kshf.methods.predictor import ModelFiles, Predictor, Spec
+from kshf.persistence.provenance import StartingWeights, TrainingSubjects
+from kshf.tasks import Task
+
+if TYPE_CHECKING:
+    from kshf.cohort import Cohort
+    from kshf.config.sections import AugmentConfig, DataConfig, TrainerConfig
+    from kshf.data.datamodule import CohortDataModule
+    from kshf.models.task_module import TaskModule
+
+D = TypeVar("D", bound="CohortDataModule")
+
+_ONE_STEP = {"accelerator": "cpu", "devices": 1, "enable_checkpointing": False, "max_epochs": 1}
+
+
+@dataclass(frozen=True)
+class MethodSettings:
+    """The sections of a run's config that a method may read, with the run's task and cache."""
+
+    model: Any
+    data: "DataConfig"
+    augment: "AugmentConfig"
+    trainer: "TrainerConfig"
+    optimizer: dict[str, Any] | None
+    scheduler: dict[str, Any] | None
+    task: Task
+    cache: Cache
+    seed: int
+    threads: int | None
+    own_kernels: bool
+    plugins: Sequence[str]
+    searched: Sequence[str]
+    """The dotted keys of the settings that ``search.space`` varies between folds."""
+    is_demo: bool
+    """Whether the cohort is the synthetic one, which may train without pretrained weights."""
+
+
+class Method(ABC):
+    """One kind of model: how it is trained, saved and loaded.
+
+    A subclass defines :meth:`module`, :meth:`save` and :meth:`load`. Its constructor should raise
+    for a bad setting, since it runs before any recording is read.
+    """
+
+    kind: ClassVar[str] = ""
+    """The name of one of kshf's own methods in ``model.json``. A plug-in's leaves it empty."""
+    is_slow: ClassVar[bool] = False
+    """Whether a fit takes so long that its progress is shown, and no inner folds are trained."""
+    has_learning_curves: ClassVar[bool] = False
+    has_saliency: ClassVar[bool] = True
+    """Whether a report should load the saved model to show where its evidence lies."""
+    reads_contrast: ClassVar[bool] = False
+    """Whether the model first turns each image into band levels over their quiet moments."""
+
+    def __init__(self, settings: MethodSettings) -> None:
+        self.settings, self.model, self.task = settings, settings.model, settings.task
+        self.weights = StartingWeights()
+        self.trainer_settings: dict[str, Any] = dict(_ONE_STEP)
+        self.device, self.precision = "cpu", "32-true"
+        # Small fits gain nothing from more threads, and on one they repeat exactly on any machine.
+        self.threads: int | None = 1
+
+    def datamodule(self, cohort: "Cohort") -> "CohortDataModule":
+        """Return a DataModule of the screened cohort: by default, its images or feature rows."""
+        from kshf.data.images import ImageDataModule
+        from kshf.data.rows import FeatureDataModule
+
+        is_images = self.settings.data.kind == "images"
+        return self.create_datamodule(ImageDataModule if is_images else FeatureDataModule, cohort)
+
+    @abstractmethod
+    def module(self, data: Any, seed: int) -> "TaskModule":
+        """Return a new, untrained module for ``data``, the DataModule of one fold."""
+
+    @abstractmethod
+    def save(self, module: Any, stem: Path, trained_on: TrainingSubjects) -> None:
+        """Write a trained module to ``stem`` plus a suffix, in the saved model's folder."""
+
+    @classmethod
+    @abstractmethod
+    def load(cls, files: ModelFiles) -> Predictor:
+        """Read the fold models that :meth:`save` wrote."""
+
+    @classmethod
+    def network_file(cls, spec: Spec, member: str) -> str | None:
+        """Return the stem of the saved weights that another run can start from, if any."""
+        return None
+
+    def spec(self) -> dict[str, Any]:
+        """Return what ``model.json`` records of the model, which :meth:`load` gets back."""
+        return {"kind": self.kind or self.model.target, "name": self.model.name}
+
+    def needed_code(self) -> list[str]:
+        """Return the dotted names outside kshf that loading the model has to import."""
+        return [] if self.kind else [self.model.target]
+
+    def data_identity(self) -> object:
+        """Return a value that is equal for the trials of a search that can share a DataModule."""
+        return None
+
+    def scheduler(self) -> dict[str, Any] | None:
+        """Return the settings of the learning-rate scheduler, if there is one."""
+        return None
+
+    def details(self, module: Any, data: Any) -> dict[str, Any]:
+        """Return what the report shows of a trained module, such as its tuned parameters."""
+        return {}
+
+    def uses_frequency_response(self, details: Mapping[str, Any]) -> bool:
+        """Return whether a stethoscope's frequency response can affect a fold's model."""
+        return True
+
+    def describe(self, cohort: "Cohort", *, leaky: bool) -> list[str]:
+        """Return sentences on the model and its training, for a paper's methods section."""
+        return [f"The model was {self.model.title}."]
+
+    def create_datamodule(self, cls: type[D], cohort: "Cohort", **options: Any) -> D:
+        """Create a DataModule of class ``cls`` with the run's data settings, task and cache."""
+        settings = self.settings
+        data, cache, threads = settings.data.as_dict(), settings.cache, settings.threads
+        return cls(cohort, data, task=self.task, cache=cache, threads=threads, **options)

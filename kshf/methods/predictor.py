@@ -1,0 +1,81 @@
+"""The interface of a loaded model, and the files that it is loaded from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+from kshf.persistence.card import member_path
+from kshf.tasks import Task
+from kshf.tasks.batches import Answers
+
+Spec = Mapping[str, Any]
+"""The result of :meth:`kshf.methods.Method.spec`."""
+
+
+@dataclass(frozen=True)
+class ModelFiles:
+    """The folder of a saved model, the fold models to load from it, and how to run them.
+
+    ``specs`` has an entry for each fold model, or member. They differ only after a search.
+    """
+
+    folder: Path
+    specs: Mapping[str, Spec]
+    task: Task
+    plugins: Sequence[str] = ()
+    device: str = "cpu"
+    own_kernels: bool = True
+
+    @property
+    def spec(self) -> Spec:
+        """The first member's spec, for the values that all members share."""
+        return next(iter(self.specs.values()))
+
+    @property
+    def may_use_cpu(self) -> bool:
+        """Whether the user has not asked for a GPU."""
+        return self.device in ("auto", "cpu")
+
+    def members_by_spec(self) -> list[tuple[Spec, list[str]]]:
+        """Group the names of consecutive members that have the same spec."""
+        return [(s, list(names)) for s, names in groupby(self.specs, key=self.specs.__getitem__)]
+
+    def path(self, name: str, suffix: str = ".safetensors") -> Path:
+        """Return the path of one of the model's files, or raise if it is missing."""
+        return member_path(self.folder, name, suffix)
+
+
+class Predictor(ABC):
+    """The loaded fold models of a run. A saved model averages their answers."""
+
+    device: object = "cpu"
+
+    def __init__(self, files: ModelFiles) -> None:
+        self.files = files
+
+    def inputs(self, samples: Array) -> Array:
+        """Convert one recording's samples to inputs of :meth:`answer`. Threads call it at once."""
+        return samples
+
+    @abstractmethod
+    def answer(self, inputs: Array) -> list[Answers]:
+        """Return each member's answers for the concatenated inputs of one or more recordings."""
+
+    def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
+        """Return the index of the image with the highest output ``target``, and its saliency map.
+
+        The map's values lie from 0 to 1. It is ``None`` if the model has none.
+        """
+        outputs = [answers.outputs[:, target] for answers in self.answer(self.inputs(samples))]
+        return int(np.mean(outputs, axis=0).argmax()), None
+
+    def networks(self) -> list[tuple[Any, list[Any]]]:
+        """Return each torch network with the heads on top of it, for export."""
+        raise KshfError(f"export needs a CNN or tcn, and this is {self.files.spec['name']}")

@@ -1,0 +1,67 @@
+"""Finding the method that a config or a saved model names."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from kshf import methods
+from kshf.data.array_cache import Cache
+from kshf.errors import KshfError
+from kshf.methods.method import Method, MethodSettings
+from kshf.methods.predictor import Spec
+from kshf.runtime.plugins import locate
+from kshf.tasks import Task
+
+if TYPE_CHECKING:
+    from kshf.config.schema import Recipe
+
+_OF_SAVED_KIND = {
+    "blend": "Blend",
+    "estimator": "Estimator",
+    "frozen": "FrozenBackbone",
+    "network": "FineTuning",
+    "stack": "Stack",
+}
+
+
+def create_method(recipe: "Recipe", task: Task) -> Method:
+    """Create the method that ``model._target_`` names, with its sections of the config."""
+    model = recipe.model
+    settings = MethodSettings(
+        model=model,
+        data=recipe.data,
+        augment=recipe.augment,
+        trainer=recipe.trainer,
+        optimizer=recipe.optimizer,
+        scheduler=recipe.scheduler,
+        task=task,
+        cache=Cache(recipe.cache_dir),
+        seed=recipe.seed,
+        threads=recipe.threads,
+        own_kernels=recipe.own_kernels,
+        plugins=recipe.plugins,
+        searched=list(recipe.search.dimensions()),
+        is_demo=recipe.cohort.path is None,
+    )
+    method = _method_class(model.method_name(), recipe.plugins)
+    try:
+        return method(settings, **model.arguments())
+    except TypeError as error:  # A plug-in's class is incomplete, or takes other arguments.
+        raise KshfError(f"model: {error}") from error
+
+
+def saved_method(spec: Spec, plugins: Sequence[str] = ()) -> type[Method]:
+    """Return the class that wrote this part of a ``model.json``."""
+    kind = spec["kind"]
+    if kind not in _OF_SAVED_KIND:
+        return _method_class(kind, plugins)
+    # All trained networks share one kind on disk, but only a tcn can be loaded without torch.
+    is_tcn = kind == "network" and "tcn" in spec
+    return getattr(methods, "TemporalTraining" if is_tcn else _OF_SAVED_KIND[kind])
+
+
+def _method_class(target: str, plugins: Sequence[str]) -> type[Method]:
+    package, _, name = target.rpartition(".")
+    method = getattr(methods, name, None) if package == "kshf.methods" else locate(target, plugins)
+    if not (isinstance(method, type) and issubclass(method, Method)):
+        raise KshfError(f"{target} is not a subclass of kshf.methods.Method")
+    return method

@@ -1,0 +1,84 @@
+"""Finding the weights that ``model.weights`` names, and creating a network with them."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from kshf.errors import KshfError
+from kshf.io.hashing import file_sha256
+from kshf.messages.console import err, warn
+from kshf.methods.method import MethodSettings
+from kshf.methods.registry import saved_method
+from kshf.models.checkpoints import load_pretrained
+from kshf.models.creation import create_network
+from kshf.persistence.card import MURMUR, member_path, model_folder, read_card
+from kshf.persistence.provenance import StartingWeights, TrainingSubjects
+
+
+def find_starting_weights(settings: MethodSettings) -> StartingWeights:
+    """Resolve ``model.weights``: ``none``, ``imagenet``, ``murmur``, a file or an earlier run."""
+    model = settings.model
+    name, source = str(model.weights or "none"), None
+    if name == "none":
+        return StartingWeights(name)
+    if name == "imagenet":
+        if "backbone" not in model.architecture():
+            raise KshfError(f"model={model.name} has no ImageNet weights")
+        from kshf.models.weights import WeightsUnavailableError  # It imports timm, which is slow.
+
+        try:
+            path, source = _imagenet_weights(model.backbone)
+        except WeightsUnavailableError as error:
+            if not settings.is_demo:
+                raise
+            warn(f"The synthetic demo goes on from RANDOM weights, and may learn nothing.\n{error}")
+            return StartingWeights("none")
+    elif not (path := Path(name).expanduser()).is_file():
+        if name == MURMUR and "tcn" not in model.architecture():
+            raise KshfError(f"model.weights={MURMUR} needs model=tcn")
+        path = _weights_of_run(path)
+    return StartingWeights(name, path, file_sha256(path), source, TrainingSubjects.of_weights(path))
+
+
+def seeded_network(settings: MethodSettings) -> Any:
+    """Create the model's network, with random weights that follow from the run's seed."""
+    torch.manual_seed(settings.seed)
+    return create_network(settings.model.architecture(), settings.task.outputs, settings.plugins)
+
+
+def pretrained_backbone(settings: MethodSettings, weights: StartingWeights) -> tuple[Any, Any]:
+    """Return a network whose backbone holds ``weights``, and the ``model`` section that it has.
+
+    That section has no ``max_stride`` if the backbone cannot be cut there.
+    """
+    model, network = settings.model, seeded_network(settings)
+    if "max_stride" in model.architecture() and not network.is_cut:
+        err.print(
+            f"Note: {model.backbone} cannot be cut at model.max_stride={model.max_stride}, so all "
+            "its layers are used."
+        )
+        model = model.model_copy(update={"max_stride": None})
+    if weights.path:
+        load_pretrained(network.backbone, weights.path)
+    return network, model
+
+
+def _weights_of_run(run: Path) -> Path:
+    """Return the network of a run's refit, or else that of its first fold."""
+    card = read_card(folder := model_folder(run))
+    member = card["refit"] or card["folds"][0]
+    spec = card.get("members", {}).get(member, card["model"])
+    if not (name := saved_method(spec).network_file(spec, member)):
+        raise KshfError(f"model.weights: {run} is {spec['name']}, which has no network of its own")
+    return member_path(folder, name, ".safetensors")
+
+
+@cache
+def _imagenet_weights(backbone: str) -> tuple[Path, str]:
+    """Look the file up once, so that all trials of a search start from the same weights."""
+    from kshf.models.weights import find_weights
+
+    path, source = find_weights(backbone)
+    return path, str(source)

@@ -1,0 +1,106 @@
+"""Whom a file of weights was trained on, so that testing on the same subjects is noticed."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, Self
+from weakref import WeakKeyDictionary
+
+import pandas as pd
+
+from kshf.cohort import Cohort
+from kshf.cohort.published import published_id
+from kshf.errors import KshfError
+from kshf.persistence.card import CARD, read_card
+from kshf.persistence.public_sets import is_public, named_among
+
+_PUBLIC: WeakKeyDictionary[Cohort, frozenset[str]] = WeakKeyDictionary()
+
+
+class SharedSubjects(NamedTuple):
+    """A cohort's subjects who were trained on, and those who only have the ID of one who was."""
+
+    certain: set[str]
+    same_id: set[str]
+
+
+@dataclass(frozen=True)
+class TrainingSubjects:
+    """The SHA-256 of training recordings, digests of their subjects' IDs, and their public IDs."""
+
+    files: frozenset[str] = frozenset()
+    subjects: frozenset[str] = frozenset()
+    published: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, recordings: pd.DataFrame, cohort: Cohort) -> Self:
+        """Identify these rows of a screened cohort."""
+        named = recordings.subject[recordings.subject != recordings.recording]
+        public = _public_recordings(cohort).intersection(recordings.recording)
+        published = frozenset(map(published_id, public))
+        return cls(frozenset(recordings.sha256), frozenset(map(_digest, named)), published)
+
+    @classmethod
+    def of_weights(cls, weights: Path) -> Self:
+        """Read the list in a weights file's header, or for older files in their ``model.json``."""
+        from kshf.models.checkpoints import read_note  # It imports torch.
+
+        if note := read_note(weights):
+            try:
+                lists = json.loads(note)
+                return cls(**{name: frozenset(items) for name, items in lists.items()})
+            except (ValueError, AttributeError, TypeError) as error:
+                raise KshfError(f"{weights} has a damaged list of its training data") from error
+        if (weights.parent / CARD).is_file():
+            card = read_card(weights.parent)
+            if weights.stem in (*card["folds"], card["refit"]):
+                return cls(frozenset(card["trained_on"]))
+        return cls()
+
+    def __or__(self, other: Self) -> Self:
+        return type(self)(**{name: items | vars(other)[name] for name, items in vars(self).items()})
+
+    def note(self) -> str:
+        """Return the lists as text, for the header of a safetensors file."""
+        return json.dumps({name: sorted(items) for name, items in vars(self).items()})
+
+    def among(self, cohort: Cohort) -> SharedSubjects:
+        """Find these subjects in a cohort.
+
+        IDs such as 001 recur in unrelated cohorts, so an equal ID is certain only if the two
+        cohorts also share a recording.
+        """
+        recordings = cohort.table
+        shared = recordings.sha256.isin(self.files)
+        same_id = named_among(recordings.recording, self.published)
+        if same_id.any():
+            shared |= same_id & recordings.recording.isin(_public_recordings(cohort))
+        same_id |= recordings.subject.map(_digest).isin(self.subjects)
+        if not shared.any():
+            return SharedSubjects(set(), set(recordings.subject[same_id]))
+        certain = recordings.group.isin(recordings.group[shared | same_id])
+        return SharedSubjects(set(recordings.subject[certain]), set())
+
+
+@dataclass(frozen=True)
+class StartingWeights:
+    """The weights that a model starts from. ``name`` is the value of ``model.weights``."""
+
+    name: str | None = None
+    path: Path | None = None
+    sha256: str | None = None
+    source: str | None = None
+    """For ImageNet weights, the hub or package that they came from."""
+    trained_on: TrainingSubjects = field(default_factory=TrainingSubjects)
+
+
+def _public_recordings(cohort: Cohort) -> frozenset[str]:
+    if cohort not in _PUBLIC:  # Cached, since every fold needs it and it may read recordings.
+        public = is_public(cohort.table, cohort.store, [cohort.layout])
+        _PUBLIC[cohort] = frozenset(cohort.table.recording[public])
+    return _PUBLIC[cohort]
+
+
+def _digest(subject: str) -> str:
+    return hashlib.sha256(subject.encode(errors="backslashreplace")).hexdigest()[:16]

@@ -1,0 +1,12 @@
+"""What a model predicts, and how its predictions are pooled and scored."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kshf.tasks.classification import Classification
+from kshf.tasks.task import Task
+
+
+def load_task(stored: Mapping[str, Any]) -> Task:
+    """Rebuild a task from :meth:`Task.spec`, which ``metrics.json`` and ``model.json`` contain."""
+    return Classification(stored["classes"])

@@ -1,0 +1,120 @@
+"""Predicting one of several classes. Thresholds, calibration and ROC curves belong here."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from kshf.dsp.types import Array
+from kshf.evaluation import metrics
+from kshf.evaluation.calibration import Calibration
+from kshf.evaluation.decision import apply_threshold
+from kshf.evaluation.pooling import pool, prediction_table, probability_columns
+from kshf.evaluation.ranking import auc
+from kshf.tasks.batches import Answers
+from kshf.tasks.class_calibrator import ClassCalibrator
+from kshf.tasks.task import Task
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+class Classification(Task):
+    """The outputs are the probabilities of ``classes``. Of two classes, the last is the positive.
+
+    A number in place of ``classes`` gives that many unnamed classes.
+    """
+
+    def __init__(self, classes: Sequence[str] | int) -> None:
+        self.classes = list(map(str, range(classes)) if isinstance(classes, int) else classes)
+        self.outputs = len(self.classes)
+        self.columns = ["predicted", *probability_columns(self.classes)]
+
+    def spec(self) -> dict[str, Any]:
+        return {"classes": self.classes}
+
+    def targets(self, labels: pd.Series) -> Array:
+        return pd.Index(self.classes).get_indexer(labels)
+
+    def strata(self, table: pd.DataFrame) -> pd.Series:
+        return table.label
+
+    def loss(
+        self,
+        logits: "Tensor",
+        targets: "Tensor",
+        class_weight: Sequence[float] | None,
+        label_smoothing: float,
+    ) -> "Tensor":
+        from torch.nn.functional import cross_entropy
+
+        weight = None if class_weight is None else logits.new_tensor(class_weight)
+        return cross_entropy(logits, targets, weight, label_smoothing=label_smoothing)
+
+    def batch_scores(self, logits: "Tensor", targets: "Tensor") -> dict[str, "Tensor"]:
+        classes = targets if targets.ndim == 1 else targets.argmax(dim=1)  # Mixup softens targets.
+        return {"accuracy": (logits.argmax(dim=1) == classes).float().mean()}
+
+    def activate(self, logits: "Tensor") -> "Tensor":
+        return logits.softmax(dim=1)
+
+    def estimate(self, estimator: Any, rows: Array) -> Answers:
+        from sklearn.pipeline import Pipeline
+
+        if isinstance(estimator, Pipeline):
+            rows = estimator[:-1].transform(rows) if len(estimator) > 1 else rows
+            return self.estimate(estimator[-1], rows)
+        probabilities = np.zeros((len(rows), self.outputs))
+        if hasattr(estimator, "predict_proba"):
+            probabilities[:, estimator.classes_] = estimator.predict_proba(rows)
+        else:
+            probabilities[np.arange(len(rows)), estimator.predict(rows)] = 1
+        if hasattr(estimator, "answers"):
+            return Answers(probabilities, estimator.answers(rows))
+        return Answers(probabilities, np.ones(len(rows), bool))
+
+    def sample_scores(
+        self, answers: Answers, targets: Array, class_weight: Sequence[float] | None = None
+    ) -> dict[str, float]:
+        probabilities, answered = answers
+        losses = -np.log(np.maximum(probabilities[np.arange(len(targets)), targets], 1e-15))
+        weights = None if class_weight is None else np.take(class_weight, targets)
+        scores = {
+            "loss": float(np.average(losses, weights=weights)),
+            "accuracy": float(np.mean(answered & (probabilities.argmax(axis=1) == targets))),
+        }
+        present = np.unique(targets)
+        if len(present) > 1:
+            finite = np.nan_to_num(probabilities)  # A diverged network is reported by its loss.
+            scores["auc"] = float(np.mean([auc(finite[:, k], targets == k) for k in present]))
+        return scores
+
+    def no_answers(self, count: int) -> Answers:
+        return Answers(np.full((count, self.outputs), 1 / self.outputs), np.zeros(count, bool))
+
+    def table(self, answers: Answers) -> pd.DataFrame:
+        return prediction_table(*answers, self.classes)
+
+    def is_answered(self, table: pd.DataFrame) -> pd.Series:
+        return table.predicted.isin(self.classes)
+
+    def pool(self, table: pd.DataFrame, by: list[str], pooling: str = "mean") -> pd.DataFrame:
+        """Pool the probabilities. If the rows have a ``threshold``, it decides the pooled class."""
+        pooled = pool(table, by, self.classes, pooling)
+        if "threshold" not in table:
+            return pooled
+        pooled = pooled.join(table.groupby(by).threshold.mean(), on=by)
+        return apply_threshold(pooled, self.classes, pooled.threshold)
+
+    def score(
+        self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False
+    ) -> dict[str, Any]:
+        return metrics.score(table, self.classes, within=within, crossed=crossed)
+
+    def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:
+        return dataclasses.asdict(Calibration.fit(table, self.classes))
+
+    def calibrator(self, card: Mapping[str, Any], member: str | None) -> ClassCalibrator:
+        return ClassCalibrator(card, member)

@@ -1,0 +1,133 @@
+"""The interface between what is predicted and the code that trains, pools and scores."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from kshf.dsp.types import Array
+from kshf.tasks.batches import Answers
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+MONITORS = {"val_loss": "min", "val_accuracy": "max", "val_auc": "max"}
+"""The scores that callbacks and schedulers may monitor, and which direction is better."""
+
+
+class Task(ABC):
+    """Turns labels into training targets, and a model's outputs into predictions and scores.
+
+    A prediction table has a row for each sample, recording or subject, with the task's ``columns``.
+    """
+
+    outputs: int
+    """How many numbers a model gives for each sample."""
+    columns: list[str]
+    """The columns of a prediction, starting with ``predicted``."""
+
+    @abstractmethod
+    def spec(self) -> dict[str, Any]:
+        """Return plain values from which :func:`kshf.tasks.load_task` rebuilds this task."""
+
+    @abstractmethod
+    def targets(self, labels: pd.Series) -> Array:
+        """Convert a cohort's labels, which are text, to the numbers that a model trains on."""
+
+    @abstractmethod
+    def strata(self, table: pd.DataFrame) -> pd.Series:
+        """Return for each row the stratum that folds are balanced by."""
+
+    @abstractmethod
+    def loss(
+        self,
+        logits: "Tensor",
+        targets: "Tensor",
+        class_weight: Sequence[float] | None,
+        label_smoothing: float,
+    ) -> "Tensor":
+        """Return a network's mean loss on a training batch."""
+
+    @abstractmethod
+    def batch_scores(self, logits: "Tensor", targets: "Tensor") -> dict[str, "Tensor"]:
+        """Return the scores that are logged beside the training loss."""
+
+    @abstractmethod
+    def activate(self, logits: "Tensor") -> "Tensor":
+        """Convert the values of a network's last layer to the task's outputs."""
+
+    @abstractmethod
+    def estimate(self, estimator: Any, rows: Array) -> Answers:
+        """Apply a fitted scikit-learn estimator to feature rows."""
+
+    @abstractmethod
+    def sample_scores(
+        self, answers: Answers, targets: Array, class_weight: Sequence[float] | None = None
+    ) -> dict[str, float]:
+        """Return the ``loss`` and other scores for learning curves. These count samples."""
+
+    @abstractmethod
+    def no_answers(self, count: int) -> Answers:
+        """Return what is recorded for ``count`` recordings that gave the model no sample."""
+
+    @abstractmethod
+    def table(self, answers: Answers) -> pd.DataFrame:
+        """Convert answers to a prediction table."""
+
+    @abstractmethod
+    def is_answered(self, table: pd.DataFrame) -> pd.Series:
+        """Return whether each row of a prediction table holds a prediction."""
+
+    @abstractmethod
+    def pool(self, table: pd.DataFrame, by: list[str], pooling: str = "mean") -> pd.DataFrame:
+        """Combine the predictions of all rows that agree in the columns ``by``."""
+
+    @abstractmethod
+    def score(
+        self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False
+    ) -> dict[str, Any]:
+        """Score a prediction table against its ``label``, each score as ``{value, low, high}``.
+
+        With ``within``, only rows that agree in that column are ranked against each other.
+        ``crossed`` says that the rows come from cross-validation, which widens the intervals.
+        """
+
+    @abstractmethod
+    def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:
+        """Fit on out-of-fold predictions what a saved model applies to its new predictions."""
+
+    @abstractmethod
+    def calibrator(self, card: Mapping[str, Any], member: str | None) -> Callable[..., Any]:
+        """Return the function that applies a saved model's calibration to a prediction table.
+
+        ``member`` names the fold if that fold's model is used alone.
+        """
+
+    def recordings(self, samples: pd.DataFrame, pooling: str) -> pd.DataFrame:
+        """Pool samples to one row for each recording and fold."""
+        keys = ["recording", "subject", "fold", "label", "group", "site"]
+        return self.pool(samples, [key for key in keys if key in samples], pooling)
+
+    def subjects(
+        self, recordings: pd.DataFrame, pooling: str, *, by_site: bool = False
+    ) -> pd.DataFrame:
+        """Pool recordings to one row for each subject and label.
+
+        Folds stay apart if a recording was tested in several, as in a repeated hold-out.
+        """
+        keys = ["subject", "label", "group"]
+        if "fold" in recordings and recordings.recording.duplicated().any():
+            keys.append("fold")
+        if by_site:
+            keys.append("site")
+        return self.pool(recordings, [key for key in keys if key in recordings], pooling)
+
+    def score_levels(self, tables: Mapping[str, pd.DataFrame], *, crossed: bool) -> dict[str, Any]:
+        """Score the table of each level. The level ``within_site`` is ranked within sites."""
+        return {
+            level: self.score(
+                table, within="site" if level == "within_site" else None, crossed=crossed
+            )
+            for level, table in tables.items()
+        }

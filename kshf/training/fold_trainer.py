@@ -1,0 +1,145 @@
+"""Fitting one module and predicting with it, which folds, trials and inner folds all need."""
+
+import signal
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from lightning.pytorch import Callback
+from lightning.pytorch.loggers import Logger
+from lightning.pytorch.utilities.exceptions import SIGTERMException
+from threadpoolctl import threadpool_limits
+from torch.multiprocessing import ProcessRaisedException
+
+from kshf.config.sections import PoolingConfig
+from kshf.data.datamodule import CohortDataModule
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+from kshf.evaluation.splits import Split
+from kshf.messages.console import err
+from kshf.methods.method import Method
+from kshf.models.task_module import TaskModule
+from kshf.runtime.memory import Collector
+from kshf.runtime.threads import thread_count
+from kshf.tasks.batches import Answers
+from kshf.training.failures import user_error
+from kshf.training.history import History
+from kshf.training.hooks import CallbacksAndLoggers, check_monitor
+from kshf.training.plan import Fold, inner_splits
+from kshf.training.trainers import CHECKPOINT, fit_trainer, predict_trainer
+
+Curves = list[dict[str, float]]
+
+_collect = Collector()
+
+
+@dataclass(frozen=True)
+class FoldTrainer:
+    """Trains a ``method`` on any split of the samples in ``data``, and predicts with the result."""
+
+    method: Method
+    data: CohortDataModule
+    hooks: CallbacksAndLoggers
+    pooling: PoolingConfig
+    validation_share: float | None
+
+    @cached_property
+    def monitors_validation(self) -> bool:
+        """Whether a callback or the scheduler acts on validation scores, as early stopping does."""
+        monitor = (self.method.scheduler() or {}).get("monitor")
+        check_monitor("scheduler", monitor)
+        callbacks = self.hooks.callbacks("")
+        monitors = bool(monitor) or any(getattr(each, "monitor", None) for each in callbacks)
+        if monitors and self.method.trainer_settings.get("limit_val_batches") == 0:
+            raise KshfError("trainer.limit_val_batches=0 leaves nothing to monitor")
+        return monitors
+
+    def inner_splits(self, fold: Fold, repeats: int = 1) -> list[Split]:
+        """Split the fold's training samples into training and validation, ``repeats`` times."""
+        share, seed = self.validation_share, self.seed(fold.name)
+        return inner_splits(self.data, fold, share=share, seed=seed, repeats=repeats)
+
+    def seed(self, name: str) -> int:
+        """Derive from the run's seed the one of the fold or trial with this name."""
+        return zlib.crc32(f"{self.method.settings.seed} {name}".encode())
+
+    def fit(
+        self,
+        split: Split,
+        scratch: Path,
+        *,
+        name: str,
+        seed: int,
+        loggers: Sequence[Logger] = (),
+        announce: bool = False,
+        callbacks: Sequence[Callback] = (),
+    ) -> tuple[TaskModule, Curves]:
+        """Train a new module on ``split.train``, with ``split.test`` as its validation samples.
+
+        Training resumes from the checkpoint in the folder ``scratch``, if there is one.
+        """
+        data = self.data.for_samples(train=split.train, validation=split.test)
+        settings = dict(self.method.trainer_settings)
+        if not split.test.any():
+            settings["limit_val_batches"] = 0
+        history = History(scratch / "history.json", name, announce=announce)
+        checkpoint = scratch / CHECKPOINT if (scratch / CHECKPOINT).is_file() else None
+        if checkpoint:
+            err.print(f"{name}: resuming from its last epoch")
+        with self._running_lightning():
+            module = self.method.module(data, seed)
+            module.reports_to_loggers = False
+            callbacks = [*self.hooks.callbacks(name), *callbacks]
+            trainer = fit_trainer(settings, history, callbacks=callbacks, loggers=loggers)
+            trainer.fit(module, datamodule=data, ckpt_path=checkpoint, weights_only=True)
+        return module, history.epochs()
+
+    def fit_and_validate(self, split: Split, scratch: Path, name: str, seed: int) -> pd.DataFrame:
+        """Train a temporary module on an inner split, and predict its validation subjects."""
+        validation = split.test if self.monitors_validation else np.zeros_like(split.test)
+        module, _ = self.fit(Split(split.train, validation), scratch, name=name, seed=seed)
+        return self.subject_predictions(module, split.test)
+
+    def predict(self, module: TaskModule, samples: Array) -> Answers:
+        """Predict the samples that a boolean mask selects."""
+        batches: list[Any] = [self.method.task.no_answers(0)]
+        if samples.any():
+            data = self.data.for_samples(test=samples)
+            with self._running_lightning():
+                trainer = predict_trainer(self.method.trainer_settings)
+                batches += trainer.predict(module, datamodule=data) or []
+        return Answers(*map(np.concatenate, zip(*batches, strict=True)))
+
+    def subject_predictions(self, module: TaskModule, samples: Array) -> pd.DataFrame:
+        """Predict the masked samples, and pool them to subjects as the run's test folds are."""
+        data, task = self.data, self.method.task
+        table = task.table(self.predict(module, samples))
+        keys = ["recording", "subject", "label", "group"]
+        table[keys] = data.recordings.loc[data.samples.row[samples], keys].to_numpy()
+        return task.subjects(task.recordings(table, self.pooling.recording), self.pooling.subject)
+
+    def release(self) -> None:
+        """Free the last fit's network, which reference cycles in its Trainer keep alive."""
+        _collect()
+
+    @contextmanager
+    def _running_lightning(self) -> Iterator[None]:
+        """Limit the threads to the method's, and translate Lightning's ways of failing."""
+        before, count = torch.get_num_threads(), thread_count(self.method.threads)
+        try:
+            with threadpool_limits(count):
+                torch.set_num_threads(count)
+                yield
+        except SIGTERMException:  # Its exit status is 0, which a scheduler takes for success.
+            raise SystemExit(128 + signal.SIGTERM) from None
+        except ProcessRaisedException as error:
+            raise user_error(error) or error from None
+        finally:
+            torch.set_num_threads(before)
