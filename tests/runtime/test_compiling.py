@@ -17,11 +17,14 @@ from kshf.runtime.compiling import SOURCE_FOLDERS
 PACKAGE = Path(kshf.__file__).parent
 ONE_KERNEL = """
 import numpy as np
+from numba.extending import is_jitted
 from kshf.runtime.compiling import code_folder
-from kshf.dsp.transforms.cwt import MorseTransform, _fold_bands
-sine = MorseTransform(np.sin(np.arange(4000) * np.pi / 20), 4000)
+from kshf.dsp.transforms import cwt
+sine = cwt.MorseTransform(np.sin(np.arange(4000) * np.pi / 20), 4000)
 assert abs(sine.envelopes(np.array([100.0]), 64)[0, 32] - 1) < 0.01
-print(len(_fold_bands.stats.cache_hits), code_folder())
+stats = [kernel.stats for kernel in vars(cwt).values() if is_jitted(kernel)]
+(is_cached,) = {bool(s.cache_hits) for s in stats if s.cache_hits or s.cache_misses}
+print(int(is_cached), code_folder())
 """
 
 
