@@ -1,4 +1,4 @@
-"""Faults that the user can mend. Commands print them as a message, without a traceback."""
+"""Errors that the user can fix. Commands print them without a traceback."""
 
 
 class KshfError(ValueError):

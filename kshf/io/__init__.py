@@ -1,1 +1,1 @@
-"""Bytes to a signal or a table, and back."""
+"""Reading and writing recordings, tables and result files."""

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Atomic writes: a file appears complete or not at all."""
 
 import json
 import re
@@ -13,7 +13,7 @@ PARTIAL = ".partial"
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
-    """A temporary path beside ``path``, which takes its place if the block succeeds."""
+    """Yield a temporary path, and rename it to ``path`` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = draft_beside(path)
     try:
@@ -28,21 +28,19 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def is_draft(name: str) -> bool:
-    """Whether this is the name of a temporary file, which a killed process may have left."""
+    """Return whether ``name`` is a temporary file's, such as a killed process leaves behind."""
     return bool(re.fullmatch(rf"\.[0-9a-f]{{32}}\{PARTIAL}", name))
 
 
 def draft_beside(path: Path) -> Path:
-    """A new temporary name in the same folder."""
+    """Return a new temporary path in the same folder."""
     return path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text atomically."""
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
 
 
 def write_json(path: Path, content: Any) -> None:
-    """Write strict JSON atomically."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")

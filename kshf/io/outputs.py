@@ -1,6 +1,6 @@
-"""The files that each command writes, and how it recognises its own from an earlier call.
+"""Lists each command's output files, so that it never overwrites a file it did not write.
 
-A command replaces or deletes a file only if the content matches the signature for that name.
+A command replaces or deletes a file only if its content matches that name's signature, a regex.
 """
 
 import glob
@@ -15,11 +15,11 @@ from kshf.errors import KshfError
 _PEEK_BYTES = 1 << 16
 
 _PAGE = rb"\A<!doctype html>.*<footer>kshf \S+ is research software"
-# Matplotlib and drawing programs add a date or their name to this block; Gallery leaves those out.
+# kshf's SVGs have no date or creator in their metadata, unlike those of other programs.
 _FIGURE = rb"\A<\?xml.{,700}<cc:Work>\s*<dc:format>image/svg\+xml</dc:format>\s*</cc:Work>"
 _SCORE_FIGURES = "roc confusion calibration precision_recall decision_curve subgroups"
 
-# Each key is a glob pattern below the output's folder; {name} and {stem} are those of its file.
+# Glob patterns in the output folder, with signatures. {name} and {stem} refer to Outputs.name.
 PREDICT = {
     "{name}": rb"\Arecording,predicted,[^\n]*status,flags\r?\n",
     "{stem}.subjects.csv": rb"\Asubject,predicted,[^\n]*status,recordings,flags\r?\n",
@@ -64,7 +64,7 @@ class Outputs:
     name: str = ""
 
     def check(self, inputs: Iterable[object] = ()) -> None:
-        """Raise if the command would replace one of its ``inputs``, or anyone else's file."""
+        """Raise if the command would overwrite an input, or a file that it did not write."""
         read = [path for given in inputs if (path := Path(str(given)).expanduser()).is_file()]
         for path, is_own in self._existing():
             if path.exists() and any(map(path.samefile, read)):
@@ -79,37 +79,33 @@ class Outputs:
                 )
 
     def remove_earlier(self) -> None:
-        """Delete an earlier call's files, but for the named one, which is replaced atomically."""
+        """Delete an earlier call's files, except ``name``, which is replaced atomically."""
         for path, is_own in self._existing():
             if is_own and path != self.folder / self.name:
                 path.unlink()
-                if path.parent != self.folder:
-                    _remove_if_empty(path.parent)
+                parent = path.parent
+                if parent != self.folder and not parent.is_symlink() and not any(parent.iterdir()):
+                    parent.rmdir()
 
     def _existing(self) -> Iterator[tuple[Path, bool]]:
         names = {"name": glob.escape(self.name), "stem": glob.escape(Path(self.name).stem)}
         for pattern, signature in self.signatures.items():
-            # glob.glob follows the file system in matters of case, and lists broken links.
+            # glob.glob ignores case if the file system does, and lists broken links.
             for name in sorted(glob.glob(pattern.format(**names), root_dir=self.folder)):  # noqa: PTH207
                 yield (path := self.folder / name), _matches(path, signature)
 
 
 def explanation_files(predictions: Path | None) -> Outputs:
-    """The figures of ``--explain``, which are drawn even if the predictions are only printed."""
+    """Return the figures of ``--explain``, which are written even without a predictions file."""
     folder = (predictions or Path("predictions")).with_suffix(".explained")
     return Outputs({"[0-9][0-9][0-9][0-9]*_*.svg": _FIGURE}, folder)
 
 
 def _matches(path: Path, signature: bytes) -> bool:
-    """Whether a file is empty, or its two ends match the signature."""
+    """Return whether a file is empty, or its first and last bytes match the signature."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
         start = file.read(_PEEK_BYTES)
         file.seek(max(len(start), file.seek(0, os.SEEK_END) - _PEEK_BYTES))
         return not start or bool(re.search(signature, start + file.read(), re.DOTALL))
-
-
-def _remove_if_empty(folder: Path) -> None:
-    if not folder.is_symlink() and not any(folder.iterdir()):
-        folder.rmdir()

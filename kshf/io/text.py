@@ -1,4 +1,4 @@
-"""Bytes to text, in the encodings that spreadsheets save."""
+"""Decodes text in the encodings that spreadsheets save."""
 
 import codecs
 import re
@@ -6,7 +6,7 @@ import re
 from kshf.errors import KshfError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
+    (codecs.BOM_UTF32_LE, "utf-32"),  # First, since it starts with UTF-16's mark.
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,7 +16,7 @@ _HAN = "[\u4e00-\u9fff]"
 
 
 def unicode_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of unmarked UTF-16, give away."""
+    """Detect the encoding from a byte-order mark or the zero bytes of unmarked UTF-16."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -27,7 +27,7 @@ def unicode_encoding(data: bytes) -> str | None:
 
 
 def decode_text(data: bytes, *, encoding: str | None = None) -> tuple[str, str | None]:
-    """The text, and the name of its code page if that had to be inferred."""
+    """Return the text, and the name of its code page if that had to be inferred."""
     if known := unicode_encoding(data) or encoding:
         try:
             return data.decode(known).lstrip("\ufeff"), None
@@ -37,11 +37,11 @@ def decode_text(data: bytes, *, encoding: str | None = None) -> tuple[str, str |
             ) from None
         except UnicodeError as error:
             raise KshfError(f"it is not valid {known} text ({error})") from error
-    if (text := _decoded(data, "utf-8")) is not None:
+    if (text := _try_decode(data, "utf-8")) is not None:
         return text, None
-    if (text := _decoded(data, "gb18030")) and _reads_as_chinese(text):
+    if (text := _try_decode(data, "gb18030")) and _reads_as_chinese(text):
         return text, "GBK"
-    if (text := _decoded(data, "cp1252")) and _reads_as_western(text):
+    if (text := _try_decode(data, "cp1252")) and _reads_as_western(text):
         return text, "Windows-1252"
     raise KshfError(
         "its text is not UTF-8, UTF-16, GBK or Windows-1252; "
@@ -49,7 +49,7 @@ def decode_text(data: bytes, *, encoding: str | None = None) -> tuple[str, str |
     )
 
 
-def _decoded(data: bytes, encoding: str) -> str | None:
+def _try_decode(data: bytes, encoding: str) -> str | None:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:
@@ -57,7 +57,7 @@ def _decoded(data: bytes, encoding: str) -> str | None:
 
 
 def _reads_as_chinese(text: str) -> bool:
-    """Accented Latin words are often valid GBK too, but give lone, rare characters in a word."""
+    """Return False for accented Latin text, which as GBK gives rare characters inside words."""
     wide = re.sub(r"[\x00-\x7f]", "", text)
     common = len(wide.encode("gb2312", "ignore")) // 2
     words = re.search(f"{_HAN}{{2}}|(?<![A-Za-z]){_HAN}(?![A-Za-z])", text)
@@ -65,7 +65,7 @@ def _reads_as_chinese(text: str) -> bool:
 
 
 def _reads_as_western(text: str) -> bool:
-    """Any bytes pass as Windows-1252, but other scripts, and stray UTF-8, leave these traces."""
+    """Return False for other scripts and UTF-8, which as Windows-1252 give runs of accents."""
     return not re.search("[^\\x00-\\x7f\xa0]{4}|[\xc2\xc3][\xa1-\xbf]", text)
 
 

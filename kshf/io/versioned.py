@@ -1,4 +1,4 @@
-"""Our JSON files, each of which states the version of its format."""
+"""Reads kshf's own JSON files and checks their format version."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,6 @@ from kshf.errors import KshfError
 
 
 def read_json(path: Path) -> Any:
-    """The content of a JSON file of ours."""
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
@@ -16,7 +15,7 @@ def read_json(path: Path) -> Any:
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:
-    """A JSON file of ours whose ``format_version`` this release can read."""
+    """Read a JSON file, and raise unless its ``format_version`` is from 1 to ``newest``."""
     content = read_json(path)
     version = content.get("format_version") if isinstance(content, dict) else None
     if version not in range(1, newest + 1):

@@ -1,1 +1,1 @@
-"""What commands print, and how names, numbers and settings are written in it."""
+"""Terminal output and the wording of messages."""

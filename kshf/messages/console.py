@@ -1,4 +1,4 @@
-"""What commands say: results on stdout, progress and warnings on stderr."""
+"""Prints results to stdout, and progress and warnings to stderr."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,13 +10,12 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 from rich.text import Text
 
-# File names and labels pass through here, so nothing is read as markup.
+# Markup is off, because file names and labels may contain brackets.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
 def warn(message: str) -> None:
-    """A warning that is hard to overlook."""
     if err.is_terminal:
         panel = Panel(Text(message), title="WARNING", border_style="bold yellow")
         err.print(panel, soft_wrap=False)
@@ -25,7 +24,7 @@ def warn(message: str) -> None:
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A table of results. Piped output is never squeezed to a terminal's width."""
+    """Print a table. Piped output is 200 columns wide, whatever the terminal's width."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for name in header:
         table.add_column(Text(name), overflow="fold")
@@ -37,7 +36,7 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """A progress bar, and the function that advances it by one."""
+    """Show a progress bar, and yield a function that advances it by one."""
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=err, disable=total == 0) as bar:
         task = bar.add_task(description, total=total)

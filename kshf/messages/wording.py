@@ -1,4 +1,4 @@
-"""Names and lists as messages show them."""
+"""Formats names, lists and settings for messages."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ TEXT_SETTINGS = re.compile(
     r"name|out|runs_dir|cache_dir|model\.weights"
     r"|cohort\.(path|label|positive|negative|file|site|subject.*|pattern|sheet|start|end)"
 )
-"""The command line takes their values as text, even if they look like numbers or lists."""
+"""Settings whose command-line values stay text, even if they look like numbers or lists."""
 
 _PLAIN_WORD = re.compile(r"(?!(null|true|false|inf|nan)$)[a-z][\w.-]*", re.ASCII | re.IGNORECASE)
 
@@ -22,48 +22,46 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
 
 
 def some_of(names: Iterable[str], *, most: int = 5) -> str:
-    """The first few names, and how many more there are."""
+    """Join the first ``most`` names, and say how many more there are."""
     listed = [name if len(name) <= 120 else f"{name[:120]}..." for name in names]
     shown = ", ".join(listed[:most])
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
 
 
 def counted(number: int, noun: str) -> str:
-    """``1 recording``, ``2 recordings``."""
+    """Format a count: ``1 recording``, ``2 recordings``."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def did_you_mean(word: str, options: Iterable[str]) -> str:
-    """A question that names the nearest option, if any is near."""
     close = get_close_matches(word, list(options), n=1, cutoff=0.7)
     return f" Did you mean {close[0]}?" if close else ""
 
 
 def listed(items: Sequence[str]) -> str:
-    """``a``, ``a and b``, ``a, b and c``."""
+    """Join items as ``a, b and c``."""
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def shell_quote(text: str) -> str:
-    """Text as one word for this system's shell."""
     if sys.platform == "win32":
         return text if re.fullmatch(r"[\w.:/\\-]+", text) else _enclosed(text, '"')
     return shlex.quote(text)
 
 
 def setting(key: str, value: object) -> str:
-    """``key=value`` as a user must type it, so that the shell and Hydra hand on this very value."""
+    """Format ``key=value``, quoted so that the shell and Hydra pass the value on unchanged."""
     return f"{key}={shell_quote(_override_value(key, value))}"
 
 
 def escape_interpolations(text: str) -> str:
-    """Text in which OmegaConf does not expand ``${...}``."""
+    """Escape ``${...}`` so that OmegaConf does not expand it."""
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
 def _override_value(key: str, value: object) -> str:
     if isinstance(value, list | tuple):
-        if len(value) == 1 and isinstance(value[0], str):  # [a] could be the name of a folder.
+        if len(value) == 1 and isinstance(value[0], str):  # Unquoted, [a] could be a folder name.
             return f"[{_quoted_value(value[0])}]"
         return f"[{','.join(_override_value('', item) for item in value)}]"
     if not isinstance(value, str):
@@ -78,18 +76,18 @@ def _override_value(key: str, value: object) -> str:
 
 
 def _quoted_value(text: str) -> str:
-    """Hydra gets the kind of quote that this system's shell does not use."""
+    """Quote text for Hydra, with the kind of quote that ``shell_quote`` does not use."""
     return _enclosed(escape_interpolations(text), "'" if sys.platform == "win32" else '"')
 
 
 def _enclosed(text: str, quote: str) -> str:
-    """Hydra and Windows both double the backslashes before a quote, and escape an inner quote."""
+    """Quote text as Hydra and Windows expect: escape quotes, and double backslashes before one."""
     doubled = re.sub(rf"(\\+)(?={quote}|\Z)", r"\1\1", text)
     return quote + doubled.replace(quote, "\\" + quote) + quote
 
 
 def duration(seconds: float) -> str:
-    """``8 s``, ``7.2 min`` or ``1.5 h``."""
+    """Format a time as ``8 s``, ``7.2 min`` or ``1.5 h``."""
     if seconds < 90:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.1f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

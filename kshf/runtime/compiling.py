@@ -1,7 +1,7 @@
-"""Compiling loops with numba, and keeping the machine code between runs.
+"""Compiles loops with numba and caches the machine code between runs.
 
-numba ties a cached function to its own source file only, and can hand one processor the code of
-another. So each combination of processor, library versions and source code has a folder of its own.
+numba's cache tracks only a function's own source file, and may load code built for another CPU. So
+each combination of CPU, library versions and source code gets its own cache folder.
 """
 
 import atexit
@@ -29,7 +29,7 @@ _CHANGING_CONFIG = threading.Lock()
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """A decorator like ``numba.njit``, for a function that is cached and releases the GIL."""
+    """Decorate like ``numba.njit``, with caching on and the GIL released."""
     if function is None:
         return partial(compiled, **options)
     # numba reads this setting when it decorates. Restore it for the user's own functions.
@@ -43,13 +43,13 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
 
 
 def processor() -> tuple[str, str, str]:
-    """The platform, name and features of the processor that numba compiles for."""
+    """Return the platform, name and features of the CPU that numba compiles for."""
     return cpu_target.target_context.codegen().magic_tuple()
 
 
 @cache
 def code_folder() -> Path:
-    """Under ``NUMBA_CACHE_DIR`` or the user's cache folder; temporary if neither is writable."""
+    """Return a cache folder in ``NUMBA_CACHE_DIR`` or the user's cache, else a temporary one."""
     digest = hashlib.sha256(repr((processor(), numba.__version__, sys.version)).encode())
     for source in sorted(path for folder in SOURCE_FOLDERS for path in folder.rglob("*.py")):
         digest.update(source.read_bytes())

@@ -1,4 +1,4 @@
-"""Which device does the work, and what to say when torch cannot use the one that is there."""
+"""Selects the torch device, its precision and its memory layout."""
 
 import shutil
 import warnings
@@ -14,12 +14,9 @@ from kshf.messages.console import warn
 
 @cache
 def choose_device(wanted: str = "auto") -> torch.device:
-    """``cpu``, ``mps``, ``cuda`` or ``cuda:1``, once it has proved to work.
-
-    ``auto`` is a GPU if one works, and otherwise the CPU, with a warning if a GPU is there in vain.
-    """
+    """Return the device after testing it. ``auto`` prefers a GPU, and warns if that fails."""
     if wanted not in ("auto", "gpu"):
-        if problem := _problem(wanted):
+        if problem := _device_error(wanted):
             raise KshfError(f"the device {wanted} cannot be used: {problem}")
         return torch.device(wanted)
     if torch.backends.mps.is_available():
@@ -28,39 +25,37 @@ def choose_device(wanted: str = "auto") -> torch.device:
         name = "cuda"
     else:
         return torch.device("cpu")
-    if wanted == "auto" and (problem := _problem(name)):
-        warn(f"The GPU cannot be used, so the CPU does the work: {problem}")
+    if wanted == "auto" and (problem := _device_error(name)):
+        warn(f"The GPU cannot be used, so kshf runs on the CPU: {problem}")
         return torch.device("cpu")
     return choose_device(name)
 
 
 def device_name(device: torch.device) -> str:
-    """``cpu``, ``mps`` or ``cuda:0 (NVIDIA A100)``."""
     return (
         f"{device} ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else str(device)
     )
 
 
 def best_precision(device: torch.device) -> str:
-    """16-bit arithmetic where the hardware has it; emulating it is slower than 32 bits."""
+    """Return 16-bit precision only if the hardware has it; emulation is slower than 32 bits."""
     if device.type == "cuda":
         return "bf16-mixed" if torch.cuda.get_device_capability(device)[0] >= 8 else "16-mixed"
     return "bf16-mixed" if device.type == "cpu" and has_bf16() else "32-true"
 
 
 def has_bf16() -> bool:
-    """Whether this CPU computes in bf16."""
     return bool(torch.cpu._is_avx512_bf16_supported())
 
 
 def fast_layout(device: torch.device) -> torch.memory_format:
-    """Channels-last, but not on MPS, where torch's batch norm has given wrong gradients for it."""
+    """Return channels-last, except on MPS, where it has given wrong batch norm gradients."""
     return torch.contiguous_format if device.type == "mps" else torch.channels_last
 
 
 @contextmanager
 def importing(library: str) -> Iterator[None]:
-    """Around the import of a library that holds code compiled for one build of torch."""
+    """Explain a failed import of a library that must match the installed build of torch."""
     try:
         yield
     except (ImportError, OSError, RuntimeError, AttributeError) as error:
@@ -71,19 +66,21 @@ def importing(library: str) -> Iterator[None]:
 
 
 def _has_nvidia_gpu() -> bool:
-    """The driver's library counts GPUs even if it is too old for this torch."""
+    """Detect an NVIDIA GPU, even if torch lacks CUDA or the driver is too old for it."""
     with warnings.catch_warnings(action="ignore"):
-        is_unseen = torch.version.cuda is None and shutil.which("nvidia-smi") is not None
-        return is_unseen or torch.cuda.device_count() > 0
+        is_cpu_build_with_gpu = (
+            torch.version.cuda is None and shutil.which("nvidia-smi") is not None
+        )
+        return is_cpu_build_with_gpu or torch.cuda.device_count() > 0
 
 
-def _problem(name: str) -> str:
+def _device_error(name: str) -> str:
     try:
         with warnings.catch_warnings(action="ignore"):
             float(torch.ones(1, device=name) + 1)
-    except Exception as error:  # torch raises any of five types, by its build and the driver.
+    except Exception as error:  # The type depends on torch's build and on the driver.
         advice = " Update the driver, or install the build of torch that pytorch.org gives for it."
-        return f"{_first_line(error).rstrip('.')}.{advice * name.startswith('cuda')}"
+        return f"{_first_line(error).rstrip('.')}.{advice if name.startswith('cuda') else ''}"
     return ""
 
 

@@ -1,4 +1,4 @@
-"""Objects from the ``_target_`` settings that name them."""
+"""Builds objects from Hydra ``_target_`` settings."""
 
 import inspect
 from collections.abc import Mapping
@@ -12,14 +12,14 @@ from kshf.errors import KshfError
 def build(
     key: str, settings: Mapping[str, Any], *arguments: Any, offered: Mapping[str, Any] | None = None
 ) -> Any:
-    """What the setting ``key`` describes, or a message that names it.
+    """Instantiate ``settings``, and name ``key`` in any error.
 
-    Of ``offered``, it is given the arguments that it takes and that ``settings`` leaves open.
+    An item of ``offered`` is passed only if the target accepts it and ``settings`` does not set it.
     """
     try:
         taken = inspect.signature(get_object(settings["_target_"])).parameters if offered else {}
         extras = {n: v for n, v in (offered or {}).items() if n in taken and n not in settings}
-        # Bound first, since Hydra would copy the arguments and so cut weights off their network.
+        # Use a partial: Hydra would copy the arguments, detaching parameters from their network.
         return instantiate(dict(settings), _convert_="all", _partial_=True)(*arguments, **extras)
     except Exception as error:  # A constructor may raise anything, and Hydra wraps some of it.
         raise KshfError(f"{key}: {error.__cause__ or error}") from error

@@ -1,7 +1,7 @@
-"""Memory allocation and threads that suit work on a CPU.
+"""Tunes memory allocation, garbage collection and idle threads for work on a CPU.
 
-By default every large tensor is mapped afresh and faulted in page by page, which takes as long as
-the arithmetic. Huge pages make the faults rare, and keeping freed blocks avoids them altogether.
+By default each large tensor gets fresh pages, and the page faults take as long as the arithmetic.
+Huge pages make the faults rare, and reusing freed blocks avoids them.
 """
 
 import atexit
@@ -13,19 +13,19 @@ import time
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
-_WHILE_IMPORTING, _AFTERWARDS = 1_000_000, 50_000  # new objects between two collections
+_WHILE_IMPORTING, _AFTER_IMPORTING = 1_000_000, 50_000  # gc thresholds, in new objects
 
 
 def use_huge_pages() -> None:
-    """Ask torch for huge pages. It reads the switch once, so call this before importing it."""
+    """Make torch use huge pages. Call this before importing torch."""
     if platform.system() == "Linux":
         os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
 
 
 def let_threads_sleep() -> None:
-    """Make idle threads give their core up soon. This too must come before torch is imported.
+    """Make idle threads release their cores sooner. Call this before importing torch.
 
-    By default they spin for milliseconds, and two jobs on the same cores then starve each other.
+    By default they spin for milliseconds, which slows other jobs on the same cores.
     """
     if "OMP_WAIT_POLICY" not in os.environ:
         os.environ.setdefault("GOMP_SPINCOUNT", "3000")
@@ -34,26 +34,26 @@ def let_threads_sleep() -> None:
 
 
 def collect_seldom() -> None:
-    """Spare the garbage collector the million lasting objects that torch and its kin import."""
-    if gc.get_threshold()[0] != _AFTERWARDS:
+    """Make garbage collection rare while imports create a million long-lived objects."""
+    if gc.get_threshold()[0] != _AFTER_IMPORTING:
         gc.set_threshold(_WHILE_IMPORTING)
 
 
 @cache
 def freeze_imports() -> None:
-    """After :func:`collect_seldom`, leave all that exists by now out of later collections, once.
+    """After :func:`collect_seldom`, exclude all existing objects from garbage collection.
 
-    The same is done before the interpreter exits, whose last collections would take seconds.
+    Objects are frozen again at exit, where the final collections would take seconds.
     """
     if gc.get_threshold()[0] == _WHILE_IMPORTING:
         gc.freeze()
-        gc.set_threshold(_AFTERWARDS)
+        gc.set_threshold(_AFTER_IMPORTING)
         atexit.register(gc.freeze)
-        atexit.register(gc.collect)  # This runs first, so that forgotten files are still closed.
+        atexit.register(gc.collect)  # Runs before the freeze, so unclosed files still close.
 
 
 class Collector:
-    """Frees cycles of references when it is asked to, but takes a twentieth of the time at most."""
+    """Runs the garbage collector when called, skipping calls to use at most 5% of the time."""
 
     def __init__(self) -> None:
         self._due = 0.0

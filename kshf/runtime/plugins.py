@@ -1,4 +1,4 @@
-"""The user's own modules. A saved model can name them, but only the user can allow them."""
+"""Imports the user's plug-in modules. A saved model may use only those that the user allows."""
 
 import hashlib
 import importlib
@@ -12,7 +12,7 @@ from kshf.errors import KshfError
 
 
 def import_plugin(name: str) -> ModuleType:
-    """A module that is installed, or that lies in the current folder."""
+    """Import a module that is installed or in the current folder."""
     search_current_folder()
     try:
         return importlib.import_module(name)
@@ -21,18 +21,18 @@ def import_plugin(name: str) -> ModuleType:
 
 
 def search_current_folder() -> None:
-    """``python -m kshf`` finds modules in the current folder, so the ``kshf`` script should too."""
+    """Add the current folder to ``sys.path``, as ``python -m kshf`` does."""
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.append(here)
 
 
 def owner(name: str, plugins: Iterable[str]) -> str | None:
-    """The plug-in that a dotted name lies in."""
+    """Return the plug-in that contains a dotted name, or None."""
     return next((plugin for plugin in plugins if f"{name}.".startswith(f"{plugin}.")), None)
 
 
 def locate(name: str, plugins: Sequence[str]) -> Any:
-    """A class or function that one of ``plugins`` defines, and does not merely import."""
+    """Return the named class or function. Raise unless one of ``plugins`` itself defines it."""
     module, _, attribute = name.rpartition(".")
     if not owner(module, plugins):
         top = name.partition(".")[0]
@@ -40,14 +40,14 @@ def locate(name: str, plugins: Sequence[str]) -> Any:
             f"{name} lies outside the allowed plug-ins. If you trust {top}, allow it: "
             f"plugins=[{top}] for training, --plugin {top} for a saved model"
         )
-    found = getattr(import_plugin(module), attribute, None)
-    if not owner(getattr(found, "__module__", None) or "", plugins):
+    target = getattr(import_plugin(module), attribute, None)
+    if not owner(getattr(target, "__module__", None) or "", plugins):
         raise KshfError(f"the plug-in {module} defines no {attribute}")
-    return found
+    return target
 
 
 def targets(settings: Any) -> Iterator[str]:
-    """Every ``_target_`` in these settings, however deep."""
+    """Yield every ``_target_`` in nested settings."""
     if isinstance(settings, Mapping):
         if "_target_" in settings:
             yield str(settings["_target_"])
@@ -58,10 +58,7 @@ def targets(settings: Any) -> Iterator[str]:
 
 
 def source_digest(name: str) -> str:
-    """Identifies the code of an imported module or package.
-
-    Code that was typed into a notebook has no file, and all of it looks the same here.
-    """
+    """Hash an imported module's or package's source. Notebook code has no file to hash."""
     module = sys.modules.get(name)
     files = [path for root in getattr(module, "__path__", ()) for path in Path(root).rglob("*.py")]
     files = files or [Path(getattr(module, "__file__", None) or "")]

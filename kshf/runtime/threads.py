@@ -1,4 +1,4 @@
-"""Work spread over the threads that this process may use."""
+"""Runs work in parallel threads."""
 
 import os
 import sys
@@ -19,10 +19,7 @@ R = TypeVar("R")
 
 
 def thread_count(setting: int | None = None) -> int:
-    """The setting, or else this process's share of the cores.
-
-    joblib and batch systems hand a job its share in ``OMP_NUM_THREADS``.
-    """
+    """Return ``setting``, else ``OMP_NUM_THREADS`` as schedulers set it, else the core count."""
     share = os.environ.get("OMP_NUM_THREADS", "")
     return setting or (int(share) if share.isdigit() and int(share) > 0 else cpu_count())
 
@@ -30,12 +27,12 @@ def thread_count(setting: int | None = None) -> int:
 def map_threads(
     function: Callable[[T], R], items: Sequence[T], description: str, threads: int | None = None
 ) -> Iterator[R]:
-    """``function`` of each item, in order, behind a progress bar.
+    """Yield ``function(item)`` for each item in order, with a progress bar.
 
-    Threads suffice because the FFTs and our kernels release the GIL, and they start at once.
+    Threads suffice because the FFTs and kshf's kernels release the GIL, and they start at once.
     """
     workers = min(thread_count(threads), len(items))
-    with progress(description, len(items)) as advance, _one_thread_each(workers):
+    with progress(description, len(items)) as advance, _limit_library_threads(workers):
         pool = Parallel(max(workers, 1), prefer="threads", return_as="generator")
         for result in pool(delayed(function)(item) for item in items):
             advance()
@@ -56,13 +53,13 @@ def in_ranges(kernel: Callable[[int, int], None], count: int, threads: int) -> N
 
 @cache
 def _pool(_process: int, count: int) -> ThreadPoolExecutor:
-    """For each process, since a forked one has none of its parent's threads."""
+    """Return a pool cached by process ID, since a forked process inherits no threads."""
     return ThreadPoolExecutor(count)
 
 
 @contextmanager
-def _one_thread_each(workers: int) -> Iterator[None]:
-    """Workers that each started threads of their own would only wait for one another."""
+def _limit_library_threads(workers: int) -> Iterator[None]:
+    """Limit BLAS and torch to one thread, so that the workers do not oversubscribe the cores."""
     torch = sys.modules.get("torch") if workers > 1 else None
     before = torch.get_num_threads() if torch else 0
     try:

@@ -1,1 +1,1 @@
-"""Audio files and saved signals to samples."""
+"""Readers for audio files and instrument exports."""

@@ -1,4 +1,4 @@
-"""Which of a file's channels is the sound. Where names and content leave a doubt, it asks."""
+"""Selects the channel that holds the heart or Korotkoff sound."""
 
 import re
 from typing import NamedTuple
@@ -8,10 +8,10 @@ import numpy as np
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
 from kshf.io.audio.clocks import apply_clocks
-from kshf.io.audio.content import FAINT_SHARE, Content, possible_sounds
+from kshf.io.audio.content import FAINT_SHARE, TrackStatistics, possible_sounds
 from kshf.io.audio.limits import check_extent
 from kshf.io.audio.names import kinds_of, words_of
-from kshf.io.audio.rates import settle_rate
+from kshf.io.audio.rates import resolve_rate
 from kshf.io.audio.tracks import Track
 from kshf.messages.wording import some_of
 
@@ -21,7 +21,7 @@ _MOST_LISTED = 20
 
 
 class DecodedAudio(NamedTuple):
-    """The ``(channels, samples)`` that hold one sound, its rate in Hz, and how it was chosen."""
+    """Samples as ``(channels, samples)``, their rate in Hz, and a note on the channel choice."""
 
     channels: Array
     rate: int
@@ -29,60 +29,63 @@ class DecodedAudio(NamedTuple):
 
 
 def choose_sound(tracks: list[Track], channel: Channel, sample_rate: float | None) -> DecodedAudio:
-    """The channel that is asked for, or the one that its name or content shows to be the sound.
+    """Return the requested channel, or else select one by its name or its samples.
 
-    Several are kept only if they are one sound. ``sample_rate`` is for tracks that carry none.
+    Several channels are kept only if they record the same sound.
     """
     tracks = apply_clocks(tracks, sample_rate)
     if not any(len(track.samples) for track in tracks):
         raise RecordingError("it holds no samples", "empty")
-    chooser = _Chooser(tracks, sample_rate)
-    kept, reason = chooser.choose(channel)
+    selector = _ChannelSelector(tracks, sample_rate)
+    kept, reason = selector.choose(channel)
     for track in kept:
-        _check_usable(track)
-    rate, rate_remark = settle_rate(kept[0], sample_rate)
+        if track.fault:
+            raise track.fault
+        _check_finite([track])
+    rate, rate_remark = resolve_rate(kept[0], sample_rate)
     check_extent(len(kept[0].samples), len(kept), round(rate, 3))
-    contents = [chooser.contents[track] for track in kept]
-    if all(content.is_constant for content in contents):
+    stats = [selector.stats[track] for track in kept]
+    if all(each.is_constant for each in stats):
         raise RecordingError("it is silent: every sample has the same value", "silent")
     if len(kept) > 1:
-        faint = FAINT_SHARE * max(content.level for content in contents)
-        kept = [content.track for content in contents if content.level >= faint]
+        faint = FAINT_SHARE * max(each.std for each in stats)
+        kept = [each.track for each in stats if each.std >= faint]
     choice = ""
     if len(kept) < len(tracks):
-        choice = f"channel {some_of(map(chooser.title, kept))} of {len(tracks)}, {reason}"
-    elif channel is not None and not chooser.asked_for(channel):
+        choice = f"channel {some_of(map(selector.title, kept))} of {len(tracks)}, {reason}"
+    elif channel is not None and not selector.matching(channel):
         choice = f"the only channel, although cohort.channel is {channel}"
     shortfall = "read as far as the truncated file goes" if kept[0].shortfall else ""
     remarks = filter(None, (choice, kept[0].remark, rate_remark, shortfall))
     return DecodedAudio(np.array([t.samples for t in kept]), round(rate), "; it is ".join(remarks))
 
 
-class _Chooser:
+class _ChannelSelector:
     def __init__(self, tracks: list[Track], sample_rate: float | None) -> None:
         self.tracks = tracks
-        self.contents = {track: Content(track, sample_rate) for track in tracks}
+        self.stats = {track: TrackStatistics(track, sample_rate) for track in tracks}
         self.kinds = kinds_of(tracks, self._may_be_sound)
 
     def choose(self, channel: Channel) -> tuple[list[Track], str]:
-        """The tracks that hold the sound, and the reason for that choice."""
+        """Return the tracks that hold the sound, and the reason for the choice."""
         tracks = self.tracks
         if channel is not None:
-            asked = self.asked_for(channel)
+            asked = self.matching(channel)
             if len(asked) == 1 and len(asked[0].samples):
                 return asked, "as cohort.channel says"
             if asked and re.fullmatch(r"block \d+", str(channel).strip().casefold()):
                 tracks = asked
             elif len(tracks) > 1:
-                cause = "no one channel" if len(asked) != 1 else "no samples in channel"
-                raise self._question(f"it has {cause} {channel}", asked if len(asked) > 1 else [])
+                cause = "no single channel" if len(asked) != 1 else "no samples in channel"
+                likely = asked if len(asked) > 1 else []
+                raise self._unclear_channel(f"it has {cause} {channel}", likely)
         sounds = [track for track in tracks if self.kinds[track] == "sound"]
         if sounds and not any(len(track.samples) for track in sounds):
             raise RecordingError(f"its channel {self.title(sounds[0])} holds no samples", "empty")
         return self._guess([track for track in tracks if len(track.samples)])
 
-    def asked_for(self, channel: str | int) -> list[Track]:
-        """The tracks with this name or number, or else with these words in their name."""
+    def matching(self, channel: str | int) -> list[Track]:
+        """Return the tracks with this name or number, or else with a name that contains it."""
         if not (wanted := str(channel).strip().casefold()):
             return []
         names = {track: _names(track) for track in self.tracks}
@@ -92,68 +95,67 @@ class _Chooser:
             return self.tracks[int(wanted) - 1 : int(wanted)] if int(wanted) else []
         if re.fullmatch(r"block \d+", wanted):
             return [track for track in self.tracks if f"block {track.block or 1}" == wanted]
-        # "mic" means "Microphone" and "cuffmic", but not "dynamic pressure".
+        # "mic" matches "Microphone" and "cuffmic", but not "dynamic pressure".
         start = re.compile(rf"(?<![^\W_]){re.escape(words_of(str(channel).strip()))}")
         return [t for t in self.tracks if start.search(words_of(_label(t)))] or [
             t for t in self.tracks if wanted in _label(t).casefold() and self.kinds[t] != "other"
         ]
 
     def title(self, track: Track) -> str:
-        """Its number, and its name if it has one."""
         number = self.tracks.index(track) + 1
         return f"{number} ({_label(track)})" if _label(track) else str(number)
 
     def _guess(self, tracks: list[Track]) -> tuple[list[Track], str]:
         possible = [track for track in tracks if self.kinds[track] != "other"]
         if not possible:
-            cause = "by their names, none of its channels is a sound. If one is after all"
+            cause = "by their names, none of its channels is a sound. To use one anyway"
             raise RecordingError(f"{cause}, {self._advice(tracks)}", "not_sound")
         if len(tracks) == 1:
             return tracks, "as the others are empty"
         sounds = [track for track in possible if self.kinds[track] == "sound"]
         if len({track.block for track in possible}) > 1:
-            raise self._question("it holds several blocks of recording", sounds or possible)
+            raise self._unclear_channel("it holds several blocks of recording", sounds or possible)
         signals = [track for track in possible if self.kinds[track] == "signal"]
         if signals and len(signals) < len(possible) and not sounds:
-            # A name such as "data" is a weak sign, so the content must confirm it.
+            # A name such as "data" is weak evidence, so the samples must confirm it.
             _check_finite(signals)
-            if not any(self.contents[track].is_unlike_sound for track in signals):
+            if not any(self.stats[track].is_unlike_sound for track in signals):
                 possible = signals
         kept, reason = sounds or possible, "by its name"
         _check_finite(kept)
         if not self._is_one_sound(kept):
-            contents = [self.contents[track] for track in kept]
-            remaining = possible_sounds(contents, are_named_sounds=bool(sounds))
-            kept, reason = [content.track for content in remaining], "by its content"
+            stats = [self.stats[track] for track in kept]
+            remaining = possible_sounds(stats, are_named_sounds=bool(sounds))
+            kept, reason = [each.track for each in remaining], "by its content"
             if not self._is_one_sound(kept):
-                raise self._question("its channels are different signals", kept)
+                raise self._unclear_channel("its channels are different signals", kept)
         self._check_against_content(kept[0], [track for track in tracks if track not in kept])
         return kept, reason
 
     def _check_against_content(self, chosen: Track, others: list[Track]) -> None:
-        """Ask if the chosen track does not look like a sound, unless the file offers no other."""
-        if not others or not (content := self.contents[chosen]).is_unlike_sound:
+        """Raise if the chosen track does not look like a sound and another one may be meant."""
+        if not others or not (stats := self.stats[chosen]).is_unlike_sound:
             return
-        rivals = [self.contents[track] for track in others if _is_finite(track.samples)]
+        other_stats = [self.stats[track] for track in others if _is_finite(track.samples)]
         if self.kinds[chosen] == "sound":
-            if not any(rival.is_clear_sound for rival in rivals):
+            if not any(other.is_clear_sound for other in other_stats):
                 return
-        elif content.is_constant or (
-            not content.is_digital and all(rival.is_constant for rival in rivals)
+        elif stats.is_constant or (
+            not stats.is_digital and all(other.is_constant for other in other_stats)
         ):
             return
-        likely = [rival.track for rival in rivals if not rival.is_unlike_sound]
-        cause = f"channel {self.title(chosen)} would be the sound, but does not look like one"
-        raise self._question(cause, [*likely, chosen])
+        likely = [other.track for other in other_stats if not other.is_unlike_sound]
+        cause = f"channel {self.title(chosen)} is the likeliest sound, but does not look like one"
+        raise self._unclear_channel(cause, [*likely, chosen])
 
     def _may_be_sound(self, track: Track) -> bool:
-        return _is_finite(track.samples) and self.contents[track].share_above(35) > 0.2
+        return _is_finite(track.samples) and self.stats[track].share_above(35) > 0.2
 
     def _is_one_sound(self, tracks: list[Track]) -> bool:
-        first, *others = (self.contents[track] for track in tracks)
+        first, *others = (self.stats[track] for track in tracks)
         return all(map(first.is_same_sound, others))
 
-    def _question(self, cause: str, likely: list[Track]) -> RecordingError:
+    def _unclear_channel(self, cause: str, likely: list[Track]) -> RecordingError:
         if not likely:
             usable = [track for track in self.tracks if len(track.samples)]
             for kinds in (("sound",), ("signal", "unknown"), ("other",)):
@@ -166,10 +168,10 @@ class _Chooser:
         return f"set cohort.channel to one of: {titles}, as in {' or '.join(settings)}"
 
     def _setting(self, track: Track) -> str:
-        """A name holds for files with their channels in another order, so prefer a plain one."""
+        """Prefer the track's name to its number, because channel order may vary between files."""
         is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", track.name)
         is_keyword = track.name.lower() in ("true", "false", "null", "inf", "nan")
-        if is_plain and not is_keyword and self.asked_for(track.name) == [track]:
+        if is_plain and not is_keyword and self.matching(track.name) == [track]:
             return track.name
         return str(self.tracks.index(track) + 1)
 
@@ -191,11 +193,5 @@ def _is_finite(samples: Array, *, largest: float = 1e30) -> bool:
 def _check_finite(tracks: list[Track]) -> None:
     for track in tracks:
         if not _is_finite(track.samples):
-            cause = "some samples are NaN, infinite or absurdly large"
+            cause = "some samples are NaN, infinite or too large"
             raise track.fault or RecordingError(cause, "non_finite")
-
-
-def _check_usable(track: Track) -> None:
-    if track.fault:
-        raise track.fault
-    _check_finite([track])

@@ -1,4 +1,4 @@
-"""Columns of times and of sample numbers: the rate that they give, and the gaps that they show."""
+"""Derives sample rates and finds gaps from "clocks": columns of times or of sample numbers."""
 
 import re
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
-from kshf.io.audio.limits import MAX_SAMPLE_RATE, SLOWEST_CLOCK
+from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_CLOCK_RATE
 from kshf.io.audio.names import kind_of, words_of
 from kshf.io.audio.rates import agree
 from kshf.io.audio.tracks import Track, seconds_per
@@ -15,38 +15,38 @@ from kshf.messages.wording import counted, some_of
 
 _TIME = re.compile(r"(elapsed|tick)?\W?time.*|t|t[\W_].*|sec(ond)?s?|m(illi)?s(ec(ond)?s?)?|时间.*")
 _COUNTER = re.compile(r"n|i|k|no|index|idx|samples?([\W_]?(no|n|number|index))?|count(er)?")
-# Columns with the next two kinds of name also give a rate or show gaps. Unlike those above, they
-# keep their number for cohort.channel.
-_NUMBERED_TIME = re.compile(
+# Clocks with the names above are removed from the channel list. Those with the names below stay
+# in it, and so count when cohort.channel is a number.
+_VISIBLE_TIME = re.compile(
     r"time|\b(zeit|temps|tempo|tiempo|tijd|tid|czas|elapsed|clock|epoch|ts|t|x value)\b"
 )
-_NUMBERED_COUNTER = re.compile(r"\b(n ?seq|seq(uence)?|packet|frame|counter|index|sample)\b")
+_VISIBLE_COUNTER = re.compile(r"\b(n ?seq|seq(uence)?|packet|frame|counter|index|sample)\b")
 
 
 def apply_clocks(tracks: list[Track], sample_rate: float | None) -> list[Track]:
-    """The channels without the columns of times, and with the rates and gaps that those show."""
-    hidden = [track for track in tracks if len(tracks) > 1 and _is_plain_clock(track)]
-    clocks = {t: t for t in tracks if t in hidden or _is_numbered_time(t)}
-    clocks |= {t: counter for t in tracks if t not in clocks and (counter := _unwrapped(t))}
+    """Return the channels, each with the rate and any gap error that its clocks give."""
+    hidden = [track for track in tracks if len(tracks) > 1 and _is_hidden_clock(track)]
+    clocks = {t: t for t in tracks if t in hidden or _is_visible_time(t)}
+    clocks |= {t: counter for t in tracks if t not in clocks and (counter := _unwrap_counter(t))}
     channels = []
     for track in tracks:
         if track not in clocks:
-            channels.append(_timed(track, _clocks_for(track, clocks, tracks), sample_rate))
+            channels.append(_trim_and_time(track, _clocks_for(track, clocks, tracks), sample_rate))
         elif track not in hidden:
             channels.append(_without_blanks(track))
     return channels
 
 
 def is_time(track: Track) -> bool:
-    """Whether a track is named as a time, and rises as one."""
-    return _is_numbered_time(track) or bool(_TIME.fullmatch(_name(track)) and _rises(track))
+    """Return whether the track has the name of a time column and its values increase."""
+    return _is_visible_time(track) or bool(_TIME.fullmatch(_name(track)) and _rises(track))
 
 
 def find_gaps(times: Array, *, may_be_rounded: bool = True) -> Array:
-    """The rows after which time runs backwards, or rows are missing.
+    """Return the indices of the rows after which time runs backwards or rows are missing.
 
-    Times may be rounded, may jitter, or may be stamped on batches of rows. None of that makes the
-    later rows lag behind for good, as missing rows do.
+    Rounding, jitter and batched timestamps also cause long steps. A long step counts as a gap only
+    if all nearby later timestamps are shifted too.
     """
     ticks = np.flatnonzero(np.diff(times, prepend=np.nan) != 0)
     steps, rows = np.diff(times[ticks]), np.diff(ticks)
@@ -67,24 +67,16 @@ def find_gaps(times: Array, *, may_be_rounded: bool = True) -> Array:
     usual &= steps < max(20 * steps.sum() / rows.sum(), 20 * np.median(steps))
     step = steps[usual].sum() / max(1, rows[usual].sum())
     lag = times[ticks] - times[0] - step * ticks
-    reach = max(20, min(2000, 3 * len(steps) // int(is_long.sum())))
-    least, most = _extremes(lag, reach)
-    return ticks[1:][is_long & (least[1:] - most[:-1] > step / 2)] - 1
-
-
-def _extremes(values: Array, reach: int) -> tuple[Array, Array]:
-    """The minimum of the ``reach`` values from each one on, and the maximum of those up to it."""
     from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-    size = 2 * (reach // 2) + 1
-    return (
-        minimum_filter1d(values, size, mode="nearest", origin=-(size // 2)),
-        maximum_filter1d(values, size, mode="nearest", origin=size // 2),
-    )
+    half = max(20, min(2000, 3 * len(steps) // int(is_long.sum()))) // 2
+    least_after = minimum_filter1d(lag, 2 * half + 1, mode="nearest", origin=-half)
+    most_before = maximum_filter1d(lag, 2 * half + 1, mode="nearest", origin=half)
+    return ticks[1:][is_long & (least_after[1:] - most_before[:-1] > step / 2)] - 1
 
 
 def _is_rounding(times: Array, rows: Array) -> Array:
-    """Which steps are two units of the last decimal place, on a clock that is otherwise even."""
+    """Mark the steps that are long only because evenly spaced times were rounded."""
     from scipy.ndimage import minimum_filter1d
 
     steps = np.diff(times)
@@ -105,14 +97,15 @@ def _values(track: Track) -> Array:
 
 
 def _rises(track: Track) -> bool:
-    """A clock may be reset, but it seldom steps back."""
+    """Return whether the values mostly increase. A clock may be reset now and then."""
     values = _values(track)
     if len(values) < 3 or not np.isfinite(values).all():
         return False
     return bool((values[1:] > values[:-1]).sum() > 5 * (values[1:] < values[:-1]).sum())
 
 
-def _is_plain_clock(track: Track) -> bool:
+def _is_hidden_clock(track: Track) -> bool:
+    """Return whether a track is only a clock, and so is removed from the channel list."""
     name = _name(track)
     if _TIME.fullmatch(name):
         return _rises(track)
@@ -123,18 +116,18 @@ def _is_plain_clock(track: Track) -> bool:
     line = np.linspace(values[0], values[-1], len(values))
     if np.abs(values - line).max() < 0.01 * (values[-1] - values[0]):
         return True
-    steps = np.diff(values)  # A clock with a long gap is far from that line, but has even steps.
+    steps = np.diff(values)  # A long gap fails the test above, but leaves even steps.
     usual = np.median(steps)
     return bool(np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.8 and np.mean(steps < 0) < 0.001)
 
 
-def _is_numbered_time(track: Track) -> bool:
-    return bool(_NUMBERED_TIME.search(words_of(track.name.rpartition("/")[2]))) and _rises(track)
+def _is_visible_time(track: Track) -> bool:
+    return bool(_VISIBLE_TIME.search(words_of(track.name.rpartition("/")[2]))) and _rises(track)
 
 
-def _unwrapped(track: Track) -> Track | None:
-    """A logger's packet counter, counting on where it starts again."""
-    if not _NUMBERED_COUNTER.search(words_of(track.name)) or not _rises(track):
+def _unwrap_counter(track: Track) -> Track | None:
+    """Return a packet counter with its wrap-arounds undone, or None for any other track."""
+    if not _VISIBLE_COUNTER.search(words_of(track.name)) or not _rises(track):
         return None
     if np.isnan(track.samples).any() or np.mean(np.diff(track.samples) == 1) < 0.8:
         return None
@@ -143,13 +136,13 @@ def _unwrapped(track: Track) -> Track | None:
 
 
 def _clocks_for(track: Track, clocks: dict[Track, Track], tracks: list[Track]) -> list[Track]:
-    """Those with a time for each sample. In ``t1, a, t2, b`` each channel has its own."""
+    """Return the clocks that apply to a track. In ``t1, a, t2, b``, only ``t2`` times ``b``."""
     size = (track.block, len(track.samples))
     beside = [column for column in clocks if (column.block, len(column.samples)) == size]
     blank = np.isnan(track.samples) if track.is_column else False
     fitting = [column for column in beside if (blank | ~np.isnan(column.samples)).all()]
     if not fitting:
-        return list(filter(None, map(_filled_down, beside)))
+        return list(filter(None, map(_forward_fill, beside)))
     counters = [column for column in fitting if _COUNTER.fullmatch(_name(clocks[column]))]
     fitting = [column for column in fitting if column not in counters]
     group = track.name.rpartition("/")[0]
@@ -164,8 +157,8 @@ def _clocks_for(track: Track, clocks: dict[Track, Track], tracks: list[Track]) -
     return [clocks[column] for column in (*(own or fitting), *counters)]
 
 
-def _filled_down(clock: Track) -> Track | None:
-    """A clock that stamps only some rows, if those reach from the top to the bottom."""
+def _forward_fill(clock: Track) -> Track | None:
+    """Fill a clock's blanks with the previous time; None if it spans under 90% of the rows."""
     rows = np.flatnonzero(~np.isnan(clock.samples))
     if rows[-1] - rows[0] < 0.9 * len(clock.samples):
         return None
@@ -177,8 +170,8 @@ def _without_blanks(track: Track) -> Track:
     return replace(track, samples=_values(track))
 
 
-def _timed(track: Track, clocks: list[Track], sample_rate: float | None) -> Track:
-    """The track without its blank cells, and with what its clocks say of the rows that it fills."""
+def _trim_and_time(track: Track, clocks: list[Track], sample_rate: float | None) -> Track:
+    """Drop the track's blank cells, and derive its rate from the rows that remain."""
     if not track.is_column or not np.isnan(track.samples).any():
         return _with_clocks(track, clocks, sample_rate)
     rows, filled = np.flatnonzero(~np.isnan(track.samples)), _without_blanks(track)
@@ -193,26 +186,26 @@ def _timed(track: Track, clocks: list[Track], sample_rate: float | None) -> Trac
     own_clocks = [replace(clock, samples=clock.samples[rows]) for clock in clocks]
     if stride > 1:
         timed = _with_clocks(replace(filled, rates={}), own_clocks, sample_rate)
-        # Without a clock, a heading may give the rate of the rows or of this slower channel.
+        # A heading's rate may count all rows or only the filled ones, so offer both.
         slower = {f"{source} with the blanks": r / stride for source, r in track.rates.items()}
         return replace(timed, rates=timed.rates or {**track.rates, **slower})
     timed = _with_clocks(filled, own_clocks, sample_rate)
     rates = dict(timed.rates)
     share = len(rows) / min((len(_values(clock)) for clock in clocks), default=len(track.samples))
     if rates and rows[0] == 0 and share < 0.7 and kind_of(track.name) != "other":
-        # A slower channel may also be written without blanks, and so end early.
+        # A column that ends early may be a slower channel that was written without blanks.
         rates["the length of its column, which ends early,"] = share * next(iter(rates.values()))
     return replace(timed, rates=rates, remark="read from its first value to its last")
 
 
 def _with_clocks(track: Track, clocks: list[Track], sample_rate: float | None) -> Track:
-    hints = [*track.rates.values(), *([sample_rate] if sample_rate else [])]
+    stated_rates = [*track.rates.values(), *([sample_rate] if sample_rate else [])]
     rates: dict[str, float] = {}
     fault = track.fault
     for clock in clocks:
-        rate = _rate(clock, hints)
+        rate = _rate(clock, stated_rates)
         gaps = find_gaps(clock.samples, may_be_rounded=not _COUNTER.fullmatch(_name(clock)))
-        # A second clock is often the computer's, which stalls although no rows are lost.
+        # A second clock is often the computer's, and may jump although no rows are lost.
         if len(gaps) and not (rates and rate):
             fault = fault or _gap_fault(clock, gaps)
         elif rate and not len(gaps):
@@ -231,8 +224,8 @@ def _gap_fault(clock: Track, gaps: Array) -> RecordingError:
     )
 
 
-def _rate(clock: Track, hints: list[float]) -> float | None:
-    """The rate in Hz. Without a unit, it is the one that a hint confirms, or the plausible one."""
+def _rate(clock: Track, stated_rates: list[float]) -> float | None:
+    """Return a clock's rate in Hz. If its unit is unknown, prefer one that gives a stated rate."""
     times = clock.samples
     ticks = np.flatnonzero(np.diff(times) != 0) + 1
     if len(ticks) == len(times) - 1:
@@ -247,9 +240,9 @@ def _rate(clock: Track, hints: list[float]) -> float | None:
         return 1 / (step * unit)
     steps = np.diff(times)
     if steps.min() > 1 - 1e-9 and np.median(steps) < 1 + 1e-9 and (times % 1 == 0).all():
-        return None  # It may only count the samples.
+        return None  # Steps of 1 may be sample numbers, not times.
     readings = [1 / (step * unit) for unit in (1, 1e-3, 1e-6, 1e-9)]
-    confirmed = [rate for rate in readings for hint in hints if agree(rate, hint)]
-    # A step of 0.004 is 250 Hz in seconds, and hardly 250 kHz in milliseconds.
-    plausible = [rate for rate in readings if SLOWEST_CLOCK / 20 < rate <= MAX_SAMPLE_RATE]
+    confirmed = [rate for rate in readings for stated in stated_rates if agree(rate, stated)]
+    # Try seconds first: a step of 0.004 more likely means 250 Hz than 250 kHz.
+    plausible = [rate for rate in readings if MIN_CLOCK_RATE / 20 < rate <= MAX_SAMPLE_RATE]
     return [*confirmed, *plausible, readings[0]][0]

@@ -1,7 +1,7 @@
-"""What audio containers say of their own length.
+"""Checks an audio file's size against the lengths in its container's headers.
 
-Decoders return whatever is left of a file that was cut short, without a word, and nothing at all
-when a recorder never filled in the data size. Both show in the container's framing.
+Decoders silently return part of a truncated file, and nothing if the data size was left at 0. Each
+``*_shortfall`` function describes what is missing, or returns "" for a complete file.
 """
 
 import io
@@ -14,21 +14,17 @@ from kshf.io.audio.limits import check_extent
 
 ByteOrder = Literal["little", "big"]
 
-# What recorders and pipes write as the data size until they know it.
+# Recorders write these as the data size while the true size is still unknown.
 _PLACEHOLDERS = {0xFFFFFFFF, 0xFFFFFFFF - 36, 0x7FFFFFFF, 0x7FFF0000, 0x7FFFF000, 0x80000000}
 _MAX_CHUNKS = 10_000
 
 
-def cut_short(detail: str) -> RecordingError:
-    """The fault of a file that ends early."""
+def truncation_error(detail: str) -> RecordingError:
     return RecordingError(f"it is truncated: {detail}; copy or export it again", "truncated")
 
 
-def mend_wav(file: BinaryIO, size: int) -> tuple[io.BytesIO | None, str]:
-    """A copy with the sizes that the recorder left open or got wrong, and any shortfall.
-
-    There is no copy if the file can be decoded as it is.
-    """
+def repair_wav(file: BinaryIO, size: int) -> tuple[io.BytesIO | None, str]:
+    """Return a copy with corrected size fields (None if none is needed), and any shortfall."""
     file.seek(0)
     magic = file.read(4)
     order: ByteOrder = "big" if magic == b"RIFX" else "little"
@@ -46,19 +42,17 @@ def mend_wav(file: BinaryIO, size: int) -> tuple[io.BytesIO | None, str]:
             if not (unfinished or counts_header or length in _PLACEHOLDERS):
                 return None, _shortfall(length, size - start)
             return _with_sizes(file, header, start, size, order), ""
-    raise cut_short("it ends before its audio begins")
+    raise truncation_error("it ends before its audio begins")
 
 
 def aiff_shortfall(file: BinaryIO, size: int) -> str:
-    """What is missing if the sound chunk runs past the end of the file."""
     for name, start, length in _chunks(file, 12, size, "big"):
         if name == b"SSND":
             return _shortfall(length, size - start)
-    raise cut_short("it ends before its audio begins")
+    raise truncation_error("it ends before its audio begins")
 
 
 def ogg_shortfall(file: BinaryIO, size: int) -> str:
-    """Empty if a page ends where the file does, or the page that closes the stream is whole."""
     position = 0
     while position < size:
         file.seek(position)
@@ -66,13 +60,12 @@ def ogg_shortfall(file: BinaryIO, size: int) -> str:
         if len(page) < 27 or page[:4] != b"OggS":
             break
         position += 27 + page[26] + sum(file.read(page[26]))
-        if page[5] & 4 and position <= size:
+        if page[5] & 4 and position <= size:  # The end-of-stream page is complete.
             return ""
     return "" if position == size else "its last page is incomplete"
 
 
 def mp4_shortfall(file: BinaryIO, size: int) -> str:
-    """What is missing if a box of audio, or of its index, runs past the end of the file."""
     position = 0
     for _ in range(_MAX_CHUNKS):
         file.seek(position)
@@ -91,7 +84,7 @@ def mp4_shortfall(file: BinaryIO, size: int) -> str:
 def _chunks(
     file: BinaryIO, position: int, size: int, order: ByteOrder
 ) -> Iterator[tuple[bytes, int, int]]:
-    """Name, start and length of each chunk, with the file placed at its start."""
+    """Yield each chunk's name, start and length, with the file positioned at that start."""
     for _ in range(_MAX_CHUNKS):
         if position + 8 > size:
             return
@@ -104,7 +97,7 @@ def _chunks(
 
 
 def _only_chunks_follow(file: BinaryIO, position: int, size: int, order: ByteOrder) -> bool:
-    """Tells a recording of no samples, with tags behind it, from one whose size was left at 0."""
+    """Return whether the rest of the file consists of valid chunks, such as tags, not samples."""
     for name, start, length in _chunks(file, position, size, order):
         if not name.strip().isalnum() or start + length > size:
             return False

@@ -1,4 +1,4 @@
-"""What the samples of a channel say that it holds."""
+"""Statistics that tell a sound channel from an ECG, a pressure or a counter."""
 
 from functools import cached_property
 
@@ -7,31 +7,27 @@ import numpy as np
 from kshf.dsp.types import Array
 from kshf.io.audio.tracks import Track
 
-FAINT_SHARE = 0.05  # of the loudest channel's SD
-_LONGEST = 1 << 22
+FAINT_SHARE = 0.05  # A channel is faint below this share of the loudest one's SD.
+_MAX_SAMPLES = 1 << 22
 
 
-class Content:
-    """The measures of one track. Each is computed when it is first needed."""
-
+class TrackStatistics:
     def __init__(self, track: Track, sample_rate: float | None) -> None:
         self.track = track
         rate = next(iter(track.rates.values()), sample_rate or 4000)
         self.rate = float(np.clip(np.nan_to_num(rate), 1, 1e7))
 
     @cached_property
-    def level(self) -> float:
-        """The standard deviation."""
+    def std(self) -> float:
         return float(self.track.samples.std(dtype=np.float64))
 
     @cached_property
     def is_constant(self) -> bool:
-        """Whether every sample has the same value."""
         return bool(np.ptp(self.track.samples) < np.finfo(np.float32).tiny)
 
     @cached_property
     def is_digital(self) -> bool:
-        """Whether it is constant, a switch, a row of event codes or a counter."""
+        """Whether the track is constant, an on/off signal, event codes or a counter."""
         if self.is_constant:
             return True
         samples = self._samples
@@ -44,66 +40,64 @@ class Content:
 
     @cached_property
     def is_steady(self) -> bool:
-        """Whether its loudness hardly changes, as with hiss or hum."""
+        """Whether the loudness hardly changes, as with hiss or hum."""
         return _is_steady(self.loudness)
 
     @cached_property
     def has_bursts(self) -> bool:
-        """Whether something comes and goes above 25 Hz, however large the drift below is."""
-        high = self._above(25)
-        return not _is_steady(self._loudness(high)) and bool(high.std() > 1e-3 * self.level)
+        """Whether the signal above 25 Hz comes in bursts, regardless of slow drift."""
+        high = self._high_pass(25)
+        return not _is_steady(self._loudness(high)) and bool(high.std() > 1e-3 * self.std)
 
     @property
     def is_slow(self) -> bool:
-        """Whether it has next to nothing above 15 Hz, as a pressure or a pulse wave."""
+        """Whether almost no power lies above 15 Hz, as in a pressure or a pulse wave."""
         return self.share_above(15) < 0.002
 
     @property
     def is_clear_sound(self) -> bool:
-        """Whether much of its power lies above 35 Hz, and comes in bursts."""
         return self.share_above(35) > 0.3 and not self.is_steady and not self.is_digital
 
     @cached_property
     def is_like_ecg(self) -> bool:
-        """Whether it has low frequencies and spikes to one side. A sound swings to both sides."""
+        """Whether the track is low in frequency with one-sided spikes. Sounds are symmetric."""
         if self.share_above(25) >= 0.4 * self.share_above(5):
             return False
-        spikes = self._above(5)
+        spikes = self._high_pass(5)
         return bool(abs(np.mean(spikes**3)) > spikes.std() ** 3)
 
     @property
     def is_unlike_sound(self) -> bool:
-        """Whether it looks like a counter, a pressure, a pulse wave or an ECG."""
         is_pulse = self.share_above(15) < 0.02 and not self.has_bursts
         return self.is_digital or is_pulse or self.is_like_ecg
 
     @cached_property
     def loudness(self) -> Array:
-        """The variance in each 50 ms."""
+        """The variance of each 50 ms frame."""
         return self._loudness(self.track.samples)
 
     def share_above(self, hz: float) -> float:
-        """The share of its power above a frequency, without mains hum."""
+        """Return the share of the power above ``hz``, excluding mains hum."""
         power, frequencies = self._spectrum
         return float(power[frequencies > hz].sum() / (power.sum() or 1))
 
-    def is_same_sound(self, other: "Content") -> bool:
-        """Two microphones record the same waves or, if they lie apart, the same loudness."""
+    def is_same_sound(self, other: "TrackStatistics") -> bool:
+        """Return whether the waveforms or, for microphones apart, the envelopes correlate."""
         one, two = self.track.samples, other.track.samples
         if self.rate != other.rate or len(one) != len(two):
             return False
-        if (likeness := abs(_correlation(one, two))) > 0.6:
-            if likeness > 0.9999 or min(self.share_above(15), other.share_above(15)) > 0.3:
+        if (correlation := abs(_correlation(one, two))) > 0.6:
+            if correlation > 0.9999 or min(self.share_above(15), other.share_above(15)) > 0.3:
                 return True
-            # Two different signals may share no more than a drift.
-            return abs(_correlation(self._above(15), other._above(15))) > 0.4
+            # A shared drift also correlates, so compare again without it.
+            return abs(_correlation(self._high_pass(15), other._high_pass(15))) > 0.4
         shares = self.share_above(35), other.share_above(35)
         alike = _correlation(np.log(self.loudness), np.log(other.loudness))
         return min(shares) > 0.3 * max(shares) and alike > 0.85
 
     @cached_property
     def _samples(self) -> Array:
-        return self.track.samples[:_LONGEST].astype(float)
+        return self.track.samples[:_MAX_SAMPLES].astype(float)
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
@@ -113,8 +107,8 @@ class Content:
         power[(np.abs(hz - 50) < 1) | (np.abs(hz - 60) < 1)] = 0
         return power, hz
 
-    def _above(self, hz: float) -> Array:
-        """The samples through a high-pass filter. Their ends are joined first, or it would ring."""
+    def _high_pass(self, hz: float) -> Array:
+        """Filter by FFT. The line between the two ends is subtracted first to avoid ringing."""
         samples = self._samples
         spectrum = np.fft.rfft(samples - np.linspace(samples[0], samples[-1], len(samples)))
         ratio = (np.fft.rfftfreq(len(samples), 1 / self.rate) / hz) ** 8
@@ -131,31 +125,33 @@ class Content:
         return bool(np.mean(np.abs(rises / np.median(rises) - 1) < 0.1) > 0.8)
 
 
-def possible_sounds(channels: list[Content], *, are_named_sounds: bool) -> list[Content]:
-    """The channels that remain once counters, pressure, dead inputs and ECG are ruled out."""
+def possible_sounds(
+    channels: list[TrackStatistics], *, are_named_sounds: bool
+) -> list[TrackStatistics]:
+    """Rule out counters, pressures, unconnected inputs and ECGs, but never every channel."""
 
-    def without(ruled_out: list[Content]) -> list[Content]:
+    def without(ruled_out: list[TrackStatistics]) -> list[TrackStatistics]:
         return [channel for channel in channels if channel not in ruled_out] or channels
 
     channels = without([channel for channel in channels if channel.is_digital])
-    lively = [channel for channel in channels if channel.share_above(15) > 0.02]
-    if lively:  # A sound under a large drift is slow too, so it must not lose to mere hiss.
-        is_hiss = all(channel.is_steady for channel in lively)
+    fast = [channel for channel in channels if channel.share_above(15) > 0.02]
+    if fast:  # Strong drift makes a sound look slow. Keep it if the alternative is only hiss.
+        is_hiss = all(channel.is_steady for channel in fast)
         channels = without([c for c in channels if c.is_slow and not (is_hiss and c.has_bursts)])
-    audible = [c.level for c in channels if not c.is_unlike_sound] if len(channels) > 1 else []
+    audible = [c.std for c in channels if not c.is_unlike_sound] if len(channels) > 1 else []
     faint = FAINT_SHARE * max(audible, default=0)
-    channels = without([c for c in channels if c.level < faint and c.is_steady])
+    channels = without([c for c in channels if c.std < faint and c.is_steady])
     if not are_named_sounds and any(channel.is_clear_sound for channel in channels):
         channels = without([c for c in channels if _is_too_low(c)])
     return channels
 
 
-def _is_too_low(channel: Content) -> bool:
-    """Whether it has little above 35 Hz, and not just because a drift outweighs that."""
+def _is_too_low(channel: TrackStatistics) -> bool:
+    """Return whether the channel is too low in frequency for a sound, allowing for drift."""
     high = channel.share_above(35)
     if channel.is_like_ecg:
         return True
-    # An ECG's P and T waves lie below 5 Hz, where even a dull heart sound has little.
+    # An ECG has power below 5 Hz (P and T waves); even a muffled heart sound has little there.
     is_dull = high < 0.25 * channel.share_above(15) and channel.share_above(5) < 0.8
     return high < 0.03 and (is_dull or not channel.has_bursts)
 

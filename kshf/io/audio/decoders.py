@@ -1,4 +1,4 @@
-"""Audio files to samples. The first bytes choose the decoder, since apps misname their exports."""
+"""Decodes audio. The first bytes select the decoder, since apps often use a wrong extension."""
 
 import io
 import os
@@ -14,10 +14,10 @@ from kshf.dsp.types import Array
 from kshf.errors import RecordingError
 from kshf.io.audio.containers import (
     aiff_shortfall,
-    cut_short,
-    mend_wav,
     mp4_shortfall,
     ogg_shortfall,
+    repair_wav,
+    truncation_error,
 )
 from kshf.io.audio.limits import check_extent
 
@@ -25,16 +25,15 @@ _UNKNOWN_FRAMES = 2**62
 _SHORTFALLS = {"aiff": aiff_shortfall, "ogg": ogg_shortfall, "mp4": mp4_shortfall}
 
 
-class Decoded(NamedTuple):
-    """Float32 ``(channels, samples)``, their rate in Hz, and what a truncated file lacks."""
+class AudioData(NamedTuple):
+    """Float32 ``(channels, samples)``, their rate in Hz, and a note if the file is truncated."""
 
     samples: Array
     rate: int
     shortfall: str = ""
 
 
-def decode_audio(path: Path) -> Decoded:
-    """As much audio as the file holds."""
+def decode_audio(path: Path) -> AudioData:
     size = path.stat().st_size
     with path.open("rb") as file:
         head = _first_bytes(file)
@@ -42,7 +41,7 @@ def decode_audio(path: Path) -> Decoded:
         if container is None:
             raise RecordingError("it is not WAV, FLAC, MP3, OGG, AIFF, M4A, MP4, AAC or WebM audio")
         if container == "wav":
-            mended, shortfall = mend_wav(file, size)
+            mended, shortfall = repair_wav(file, size)
         elif container in _SHORTFALLS:
             shortfall = _SHORTFALLS[container](file, size)
         try:
@@ -52,16 +51,15 @@ def decode_audio(path: Path) -> Decoded:
                 # Without one of these tags, an MP3's length is only a guess from its bit rate.
                 is_tagged = container == "mp3" and (b"Xing" in head or b"Info" in head)
                 exact_length = is_tagged or container == "mp4"
-                decoded = _with_ffmpeg(file, container, exact_length, is_cut=bool(shortfall))
+                decoded = _with_ffmpeg(file, container, exact_length, is_truncated=bool(shortfall))
         except RecordingError as error:
             if shortfall and error.status != "too_large":
-                raise cut_short(shortfall) from error
+                raise truncation_error(shortfall) from error
             raise
     return decoded._replace(shortfall=shortfall or decoded.shortfall)
 
 
 def is_audio(path: Path) -> bool:
-    """Whether a file begins as one of the audio formats does."""
     with path.open("rb") as file:
         return _container(_first_bytes(file)) is not None
 
@@ -73,7 +71,7 @@ def _suits_libsndfile(container: str, head: bytes) -> bool:
 
 
 def _first_bytes(file: BinaryIO) -> bytes:
-    """The start of the audio, behind any ID3 tag and its padding."""
+    """Return the first bytes after any ID3 tag and its padding."""
     tag = file.read(10)
     if tag[:3] != b"ID3":
         return tag + file.read(54)
@@ -93,8 +91,8 @@ def _container(head: bytes) -> str | None:
     return {b"fLaC": "flac", b"OggS": "ogg", b"\x1aE\xdf\xa3": "matroska"}.get(head[:4])
 
 
-def _with_libsndfile(source: Path | io.BytesIO) -> Decoded:
-    # As bytes, a POSIX name opens even when it is not valid UTF-8, as after unzipping GBK names.
+def _with_libsndfile(source: Path | io.BytesIO) -> AudioData:
+    # Pass the path as bytes, so that a name that is not valid UTF-8 (such as GBK) opens too.
     name = os.fsencode(source) if isinstance(source, Path) and os.name == "posix" else source
     try:
         sound = soundfile.SoundFile(name)
@@ -107,14 +105,16 @@ def _with_libsndfile(source: Path | io.BytesIO) -> Decoded:
                 samples = sound.read(sound.frames, dtype="float32", always_2d=True)
                 shortfall = f"it holds {len(samples):,} of {sound.frames:,} samples"
                 is_whole = len(samples) == sound.frames
-                return Decoded(samples.T, sound.samplerate, "" if is_whole else shortfall)
+                return AudioData(samples.T, sound.samplerate, "" if is_whole else shortfall)
     if isinstance(name, io.BytesIO):
         name.seek(0)
     with soundfile.SoundFile(name) as sound:
-        return Decoded(_until_damage(sound), sound.samplerate, "its audio breaks off or is damaged")
+        return AudioData(
+            _read_until_error(sound), sound.samplerate, "its audio breaks off or is damaged"
+        )
 
 
-def _until_damage(sound: soundfile.SoundFile, *, block: int = 256) -> Array:
+def _read_until_error(sound: soundfile.SoundFile, *, block: int = 256) -> Array:
     blocks = [np.empty((0, sound.channels), np.float32)]
     with suppress(soundfile.LibsndfileError):
         while len(samples := sound.read(block, dtype="float32", always_2d=True)):
@@ -123,19 +123,19 @@ def _until_damage(sound: soundfile.SoundFile, *, block: int = 256) -> Array:
     return np.concatenate(blocks).T
 
 
-def _opened(file: BinaryIO, container: str, **options: Any) -> Any:
-    """An open file and a fixed format: FFmpeg never takes it for a playlist of other sources."""
+def _open_media(file: BinaryIO, container: str, **options: Any) -> Any:
+    """Force the format, so that FFmpeg never treats the file as a playlist of other sources."""
     import av
 
     file.seek(0)
     try:
         return av.open(file, "r", format=container, **options)
-    except UnicodeDecodeError:  # A tag in another encoding. Only PyAV before 19 minds that.
-        return _opened(file, container, metadata_errors="ignore")
+    except UnicodeDecodeError:  # PyAV before 19 fails on tags that are not UTF-8.
+        return _open_media(file, container, metadata_errors="ignore")
 
 
-def _frames(media: Any, stream: Any, *, is_cut: bool) -> Iterator[Any]:
-    """The decoded frames. Only the last packet may fail, as it does in a truncated file."""
+def _frames(media: Any, stream: Any, *, is_truncated: bool) -> Iterator[Any]:
+    """Yield decoded frames. Errors are ignored only in a truncated file or the last packet."""
     import av
 
     packets = media.demux(stream)
@@ -144,26 +144,26 @@ def _frames(media: Any, stream: Any, *, is_cut: bool) -> Iterator[Any]:
             yield from packet.decode()
     except av.FFmpegError:
         is_last = not any(packet.size for packet in packets)
-        if not (is_cut or is_last):
+        if not (is_truncated or is_last):
             raise
 
 
 def _with_ffmpeg(
-    file: BinaryIO, container: str, exact_length: bool, *, is_cut: bool, slack_s: float = 0.25
-) -> Decoded:
+    file: BinaryIO, container: str, exact_length: bool, *, is_truncated: bool, slack_s: float = 0.25
+) -> AudioData:
     """``slack_s`` allows for the codec's delay and padding, which a stated length may include."""
     import av
 
     blocks: list[Array] = []
     frames = rate = 0
     try:
-        with _opened(file, container) as media:
+        with _open_media(file, container) as media:
             if not media.streams.audio or media.streams.audio[0].codec_context is None:
                 raise RecordingError("it has no audio track that can be decoded")
             stream = media.streams.audio[0]
             stated_s = float((stream.duration or 0) * (stream.time_base or 0)) * exact_length
             to_float = av.AudioResampler(format="fltp")
-            for frame in _frames(media, stream, is_cut=is_cut):
+            for frame in _frames(media, stream, is_truncated=is_truncated):
                 rate, channels = frame.sample_rate, frame.layout.nb_channels
                 if not 0 < channels < 8:  # PyAV's planar arrays are unsafe from 8 planes on.
                     raise RecordingError(f"it has {channels} channels; export it as mono or stereo")
@@ -179,5 +179,5 @@ def _with_ffmpeg(
     if samples is None:
         raise RecordingError("it holds no samples", "empty")
     if frames / rate < stated_s - slack_s:
-        return Decoded(samples, rate, f"it holds {frames / rate:.1f} of {stated_s:.1f} seconds")
-    return Decoded(samples, rate)
+        return AudioData(samples, rate, f"it holds {frames / rate:.1f} of {stated_s:.1f} seconds")
+    return AudioData(samples, rate)

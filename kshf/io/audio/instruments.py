@@ -1,4 +1,4 @@
-"""EDF, BDF and BIOPAC's ACQ. The limits are checked before any sample is read."""
+"""Reads EDF, EDF+, BDF and BIOPAC ACQ files."""
 
 import warnings
 from pathlib import Path
@@ -11,10 +11,9 @@ from kshf.io.audio.tracks import Track, header_rate, library_errors
 
 
 def read_edf(path: Path) -> list[Track]:
-    """EDF, EDF+ or BDF."""
     import edfio
 
-    check_bytes(4 * path.stat().st_size, "its signal")
+    check_bytes(4 * path.stat().st_size)
     with library_errors("EDF"), warnings.catch_warnings(action="ignore"):
         with path.open("rb") as file:
             head = file.read(256)
@@ -37,7 +36,7 @@ def read_edf(path: Path) -> list[Track]:
 
 
 def read_acq(path: Path) -> list[Track]:
-    """A file of BIOPAC's AcqKnowledge. Each appended segment is a block."""
+    """Read an AcqKnowledge file. Each appended segment becomes a block."""
     try:
         import bioread
     except ImportError as error:
@@ -48,7 +47,7 @@ def read_acq(path: Path) -> list[Track]:
             raise RecordingError("it is not a readable ACQ file")
         for channel in header.channels:
             check_duration(channel.point_count, channel.samples_per_second)
-        check_bytes(8 * sum(channel.point_count for channel in header.channels), "its signal")
+        check_bytes(8 * sum(channel.point_count for channel in header.channels))
         file.seek(0)
         acq = bioread.read(file)
         appends = {m.sample_index for m in acq.event_markers or () if m.type_code == "apnd"}

@@ -1,4 +1,4 @@
-"""LabVIEW's TDMS and LVM. Segments are joined only where one begins as the last one ends."""
+"""Reads LabVIEW TDMS and LVM files. Segments with no pause between them are joined into runs."""
 
 import io
 import logging
@@ -18,19 +18,19 @@ from kshf.io.audio.rates import rate_from_interval
 from kshf.io.audio.tracks import Track, header_rate, library_errors, seconds_per, tracks_of
 
 LVM_START = "LabVIEW Measurement"
-_LEAD_IN = 28
-_JITTER_S = 0.1  # A program may stamp each segment with the computer's clock.
+_LEAD_IN_BYTES = 28
+_JITTER_S = 0.1  # Tolerance for start times that come from the computer's clock.
 
 
 class _Segment(NamedTuple):
-    """A channel's stretch: its first sample's number and time in seconds, and its rate."""
+    """A part of a channel: the index and time of its first sample, and its rate."""
 
     first: int
     start_s: float
     rate: float | None
 
     def continues(self, earlier: "_Segment") -> bool:
-        """A time that is absent or merely repeated is no sign of a pause."""
+        """Return whether no pause follows ``earlier``. Missing or equal times count as none."""
         if self.rate != earlier.rate:
             return False
         elapsed_s = self.start_s - earlier.start_s
@@ -41,7 +41,7 @@ class _Segment(NamedTuple):
 
 
 def read_tdms(path: Path) -> list[Track]:
-    """The channels. With several groups, a channel's name begins with its group's."""
+    """Read all channels, named ``group/channel`` if the file has several groups."""
     import nptdms
     from nptdms.log import log_manager
 
@@ -50,17 +50,17 @@ def read_tdms(path: Path) -> list[Track]:
         is_cut = tdms.file_status.incomplete_final_segment
         groups = [group for group in tdms.groups() if group.channels()]
         channels = [c for g in groups for c in g.channels() if len(c) > 1 and c.dtype.kind in "fiu"]
-        check_bytes(8 * sum(map(len, channels)), "its signal")
+        check_bytes(8 * sum(map(len, channels)))
         timings = list(_timing_segments(file))
 
         @cache
-        def up_to(end: int) -> Any:
+        def metadata_up_to(end: int) -> Any:
             file.seek(0)
             return nptdms.TdmsFile.read_metadata(io.BytesIO(file.read(end))) if end else {}
 
         tracks = []
         for channel in channels:
-            runs = _tdms_runs(channel, timings, up_to)
+            runs = _tdms_runs(channel, timings, metadata_up_to)
             name = f"{channel.group_name}/{channel.name}" if len(groups) > 1 else channel.name
             unit = str(channel.properties.get("unit_string", ""))
             ends = [*(run.first for run in runs[1:]), len(channel)]
@@ -77,14 +77,14 @@ def read_tdms(path: Path) -> list[Track]:
 
 
 def _timing_segments(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
-    """Start, end and metadata of each segment that states a start time or an interval."""
+    """Yield the start, end and metadata of each segment that states a time or an interval."""
     start, size = 0, file.seek(0, io.SEEK_END)
-    while start + _LEAD_IN <= size:
+    while start + _LEAD_IN_BYTES <= size:
         file.seek(start)
-        lead_in = file.read(_LEAD_IN)
+        lead_in = file.read(_LEAD_IN_BYTES)
         is_big_endian = lead_in[4] & 0x40
         length, metadata_length = struct.unpack(">QQ" if is_big_endian else "<QQ", lead_in[12:])
-        end = min(size, start + _LEAD_IN + length)
+        end = min(size, start + _LEAD_IN_BYTES + length)
         metadata = file.read(min(metadata_length, end - start))
         if b"wf_start_time" in metadata or b"wf_increment" in metadata:
             yield start, end, metadata
@@ -92,17 +92,17 @@ def _timing_segments(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
 
 
 def _tdms_runs(
-    channel: Any, timings: list[tuple[int, int, bytes]], up_to: Callable[[int], Any]
+    channel: Any, timings: list[tuple[int, int, bytes]], metadata_up_to: Callable[[int], Any]
 ) -> list[_Segment]:
-    """The start of each unbroken run of a channel.
+    """Return the first segment of each run of a channel.
 
-    nptdms keeps only the last value of a property, so earlier ones are read from the file's first
-    bytes. Bisection keeps the number of such readings small.
+    nptdms keeps only a property's last value, so earlier values are read by parsing a prefix of the
+    file. Bisection keeps the number of parses small.
     """
     spans = [(start, end) for start, end, metadata in timings if channel.path.encode() in metadata]
 
     def earlier(end: int) -> Any:
-        tdms, group = up_to(end), channel.group_name
+        tdms, group = metadata_up_to(end), channel.group_name
         return tdms[group][channel.name] if group in tdms and channel.name in tdms[group] else ()
 
     def segment(number: int) -> _Segment:
@@ -118,29 +118,30 @@ def _tdms_runs(
     if len(spans) < 2:
         return [_tdms_segment(0, channel.properties)]
     runs = [segment(0)._replace(first=0), *breaks(0, len(spans) - 1)]
-    # Properties may be written before or after the samples, which gives a run without any.
+    # Drop empty runs, which arise when properties are written apart from the samples.
     filled = [run for run in {run.first: run for run in runs}.values() if run.first < len(channel)]
     return filled if len(filled) > 1 else [_tdms_segment(0, channel.properties)]
 
 
-def _tdms_segment(first: int, about: Mapping[str, Any]) -> _Segment:
-    step = about.get("wf_increment", 0) * (seconds_per(about.get("wf_xunit_string", "")) or 1)
-    rate = 1 / step if step not in (0, 1) else None  # LabVIEW writes 1 for no time base.
-    if not isinstance(start := about.get("wf_start_time"), np.datetime64):
+def _tdms_segment(first: int, properties: Mapping[str, Any]) -> _Segment:
+    unit_s = seconds_per(properties.get("wf_xunit_string", "")) or 1
+    step = properties.get("wf_increment", 0) * unit_s
+    rate = 1 / step if step not in (0, 1) else None  # LabVIEW writes 1 if the rate is unknown.
+    if not isinstance(start := properties.get("wf_start_time"), np.datetime64):
         return _Segment(first, math.nan, rate)
     start_s = (start - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    return _Segment(first, float(start_s) + about.get("wf_start_offset", 0), rate)
+    return _Segment(first, float(start_s) + properties.get("wf_start_offset", 0), rate)
 
 
 def read_lvm(text: str) -> list[list[Track]] | None:
-    """The columns of each unbroken run, or None if the text lacks LabVIEW's segment headers."""
+    """Return the columns of each run, or None if the text has no segment headers."""
     import lvm_read
 
     names = re.search(r"\nX_Value([\t,;]).*", text)
     if not names or not re.search(r"\nChannels[\t,;]\d", text):
         return None
     with library_errors("LVM"):
-        lvm = lvm_read.read_str(_tidied(text, names[1], names[0].count(names[1])), names[1])
+        lvm = lvm_read.read_str(_normalise_lvm(text, names[1], names[0].count(names[1])), names[1])
         segments = [lvm[number] for number in range(lvm["Segments"])]
         runs: list[list[Any]] = []
         for segment in (segment for segment in segments if len(segment["data"])):
@@ -151,15 +152,15 @@ def read_lvm(text: str) -> list[list[Track]] | None:
         return [_lvm_columns(run) for run in runs]
 
 
-def _tidied(text: str, separator: str, columns: int) -> str:
-    """The text as lvm-read expects it, even if an editor has trimmed its lines.
+def _normalise_lvm(text: str, separator: str, columns: int) -> str:
+    """Restore the layout that lvm-read needs, which a text editor may have trimmed.
 
-    It starts a segment at each empty line, and counts the columns on the line ``Channels``.
+    lvm-read starts a segment at each empty line, and counts columns on the ``Channels`` line.
     """
     text = re.sub(r"\n[\t,; ]*(?=\n)", "", text.rstrip("\n\x1a") + "\n")
     text = re.sub(r"\n(Channels[\t,;]\d+).*", rf"\n\n\1{separator * (columns - 1)}", text)
     if "\nDecimal_Separator" not in text and re.search(r"\nDelta_X\t\d+,", text):
-        return text.replace("\n", "\nDecimal_Separator\t,\n", 1)  # Version 1 does not say.
+        return text.replace("\n", "\nDecimal_Separator\t,\n", 1)  # LVM 1 omits this line.
     return text
 
 
@@ -170,8 +171,8 @@ def _lvm_columns(run: list[Any]) -> list[Track]:
     has_own_times = names.count("X_Value") > 1
     columns = []
     for column, name in enumerate(names[:width]):
-        # A header cell lies above its channel, or above that channel's own column of times.
-        cell = column - (names[0] == "X_Value") if not has_own_times else column - 1
+        # Header values are shifted one column to the left of their channel by an X_Value column.
+        cell = column - 1 if has_own_times or names[0] == "X_Value" else column
         steps, units = run[0].get("Delta_X", []), run[0].get("Y_Unit_Label", [])
         if name == "X_Value":
             columns.append(Track(table[:, column], name=name, is_column=True))
@@ -184,7 +185,7 @@ def _lvm_columns(run: list[Any]) -> list[Track]:
 
 
 def _lvm_continues(segment: Any, last: Any) -> bool:
-    """Whether ``X0`` or the time of day follows on from the last segment's."""
+    """Return whether ``X0`` and the time of day show no pause between the segments."""
     if segment["Channel names"] != last["Channel names"]:
         return False
     step, rows = last.get("Delta_X", [1])[0], len(last["data"])

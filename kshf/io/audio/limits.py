@@ -1,4 +1,4 @@
-"""How large a recording may be. The limits are checked before the memory is spent."""
+"""Limits on a recording's rate, duration and size, checked before memory is allocated."""
 
 from kshf.errors import RecordingError
 
@@ -6,12 +6,10 @@ MAX_DURATION_S = 30 * 60
 MAX_BYTES = 2 * 10**9
 MIN_SAMPLE_RATE = 1_000
 MAX_SAMPLE_RATE = 480_000
-SLOWEST_CLOCK = 0.99 * MIN_SAMPLE_RATE
-"""A logger that is set to the lowest rate may run this slowly."""
+MIN_CLOCK_RATE = 0.99 * MIN_SAMPLE_RATE  # A logger's clock may run 1% slow.
 
 
 def check_extent(frames: float, channels: int, sample_rate: float) -> None:
-    """Refuse a recording by the figures in its header."""
     if not MIN_SAMPLE_RATE <= sample_rate <= MAX_SAMPLE_RATE:
         raise RecordingError(
             f"its sample rate of {sample_rate:g} Hz is outside "
@@ -22,7 +20,6 @@ def check_extent(frames: float, channels: int, sample_rate: float) -> None:
 
 
 def check_duration(frames: float, sample_rate: float) -> None:
-    """Refuse a channel that lasts too long."""
     if sample_rate > 0 and frames > MAX_DURATION_S * sample_rate:
         raise RecordingError(
             f"it lasts {frames / sample_rate / 60:.1f} minutes; "
@@ -31,8 +28,7 @@ def check_duration(frames: float, sample_rate: float) -> None:
         )
 
 
-def check_bytes(size: float, what: str) -> None:
-    """Refuse a recording by its size on disk or in memory."""
+def check_bytes(size: float, what: str = "its signal") -> None:
     if size > MAX_BYTES:
         raise RecordingError(
             f"{what} takes {size / 1e9:.1f} GB; the limit is {MAX_BYTES / 1e9:g} GB", "too_large"

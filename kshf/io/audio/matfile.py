@@ -1,7 +1,7 @@
-"""The variables of a MAT file, of any version. Reading them builds no objects.
+"""Loads the variables of a MAT file of any version, skipping MATLAB objects.
 
-A variable is a dict for a struct, a list for a cell or struct array, :class:`Text`, or an array of
-numbers. A long array stays on disk until it is indexed, so that the limits can be checked first.
+A struct becomes a dict, a cell or struct array a list, and text :class:`TextLines`. Long numeric
+arrays stay on disk until they are indexed, so that their size can be checked first.
 """
 
 import math
@@ -19,15 +19,15 @@ import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
-from kshf.io.audio.containers import cut_short
+from kshf.io.audio.containers import truncation_error
 from kshf.io.audio.limits import check_bytes
 
 _NUMERIC = re.compile(r"double|single|u?int\d+")
 _LONGEST_TEXT = 10_000
 _LONG_ARRAY = 10**7
-_DEEPEST, _MOST_ITEMS = 8, 100_000
+_MAX_DEPTH, _MAX_ITEMS = 8, 100_000
 
-# Codes of the level 5 format.
+# Type and class codes of the MAT 5 format.
 _DATA_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
 _MATRIX, _COMPRESSED = 14, 15
 _CONTAINER_CLASSES = (1, 2, 3, 16, 17)
@@ -35,13 +35,13 @@ _OBJECT_CLASS = 17
 _COMPLEX_FLAG = 0x800
 
 
-class Text(tuple[str, ...]):
-    """The lines of a char array, or of a cell array of them."""
+class TextLines(tuple[str, ...]):
+    """The lines of a MATLAB char array, or of a cell array of strings."""
 
 
 @contextmanager
 def open_variables(path: Path) -> Iterator[dict[str, Any]]:
-    """The variables by name. Arrays that are still on disk can be read inside this block."""
+    """Yield the variables by name. Arrays left on disk are readable only inside the block."""
     import h5py
     from scipy.io.matlab import matfile_version
 
@@ -54,23 +54,23 @@ def open_variables(path: Path) -> Iterator[dict[str, Any]]:
                     yield _from_hdf5(store, 0, count())
     except RecordingError:
         raise
-    except Exception as error:  # Neither SciPy nor h5py has one error for a damaged file.
+    except Exception as error:  # SciPy and h5py raise many types for a damaged file.
         if "could not read bytes" in str(error) or "truncated file" in str(error):
-            raise cut_short("a variable breaks off") from error
+            raise truncation_error("it ends inside a variable") from error
         raise RecordingError(f"it is not a readable MAT file ({error})") from error
 
 
-def _cell(items: list[Any]) -> Any:
-    if items and all(isinstance(item, Text) or item is None for item in items):
-        return Text(" ".join(item or ()) for item in items)
+def _simplify_cell(items: list[Any]) -> Any:
+    if items and all(isinstance(item, TextLines) or item is None for item in items):
+        return TextLines(" ".join(item or ()) for item in items)
     return items[0] if len(items) == 1 else items
 
 
 def _from_hdf5(item: Any, depth: int, visits: Iterator[int]) -> Any:
-    """Version 7.3. Links, and data that lie in other files, are left out."""
+    """Convert an item of a version 7.3 file, skipping links and data in other files."""
     import h5py
 
-    if depth > _DEEPEST or next(visits) > _MOST_ITEMS or "MATLAB_empty" in item.attrs:
+    if depth > _MAX_DEPTH or next(visits) > _MAX_ITEMS or "MATLAB_empty" in item.attrs:
         return None
     if isinstance(item, h5py.Group):
         names = [
@@ -78,17 +78,19 @@ def _from_hdf5(item: Any, depth: int, visits: Iterator[int]) -> Any:
         ]
         fields = {name: item[name] for name in names}
         if fields and all(_is_field_of_struct_array(field) for field in fields.values()):
-            columns = [_referred(field, depth, visits) for field in fields.values()]
-            return _cell([dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)])
+            columns = [_dereference(field, depth, visits) for field in fields.values()]
+            return _simplify_cell(
+                [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+            )
         return {name: _from_hdf5(field, depth + 1, visits) for name, field in fields.items()}
     if not isinstance(item, h5py.Dataset) or item.external or item.is_virtual:
         return None
     kind, size = np.bytes_(item.attrs.get("MATLAB_class", b"")).decode(), math.prod(item.shape)
     if kind == "cell":
-        return _cell(_referred(item, depth, visits))
+        return _simplify_cell(_dereference(item, depth, visits))
     if kind == "char" and size < _LONGEST_TEXT:
         lines = np.atleast_2d(np.asarray(item)).T.tolist()
-        return Text("".join(map(chr, line)).strip() for line in lines)
+        return TextLines("".join(map(chr, line)).strip() for line in lines)
     return item if _NUMERIC.fullmatch(kind) and size and item.dtype.kind in "fiu" else None
 
 
@@ -96,15 +98,15 @@ def _is_field_of_struct_array(item: Any) -> bool:
     return getattr(item, "dtype", None) == np.dtype(object) and "MATLAB_class" not in item.attrs
 
 
-def _referred(item: Any, depth: int, visits: Iterator[int]) -> list[Any]:
-    if math.prod(item.shape) > _MOST_ITEMS:
+def _dereference(item: Any, depth: int, visits: Iterator[int]) -> list[Any]:
+    if math.prod(item.shape) > _MAX_ITEMS:
         return []
     return [_from_hdf5(item.file[ref], depth + 1, visits) for ref in item[()].ravel()]
 
 
 @dataclass(frozen=True)
-class _OnDisk:
-    """A long variable of a file before version 7.3."""
+class _LazyArray:
+    """A long array in a MAT file older than 7.3, which is loaded only when indexed."""
 
     file: BinaryIO
     name: str
@@ -118,7 +120,7 @@ class _OnDisk:
 
 
 def _read_with_scipy(file: BinaryIO, version: int) -> dict[str, Any]:
-    """Plain variables come first, so that their channel numbers do not depend on any struct."""
+    """List plain variables before structs, so that structs never shift their channel numbers."""
     from scipy.io.matlab import loadmat, whosmat
 
     listed = [(name, tuple(map(int, shape)), kind) for name, shape, kind in whosmat(file)]
@@ -129,32 +131,32 @@ def _read_with_scipy(file: BinaryIO, version: int) -> dict[str, Any]:
         and (_NUMERIC.fullmatch(kind) or (kind == "char" and math.prod(shape) < _LONGEST_TEXT))
     }
     nested = [name for name, _, kind in listed if kind in ("struct", "cell")]
-    check_bytes(8 * sum(map(math.prod, plain.values())), "its signal")
+    check_bytes(8 * sum(map(math.prod, plain.values())))
     if version == 1:
         _check_data_types(file, plain, nested)
-    long = {n: _OnDisk(file, n, shape) for n, shape in plain.items() if max(shape) > _LONG_ARRAY}
+    long = {n: _LazyArray(file, n, shape) for n, shape in plain.items() if max(shape) > _LONG_ARRAY}
     names = [name for name in (*plain, *nested) if name not in long]
     loaded = loadmat(file, variable_names=names) if names else {}
     return {name: long.get(name) or _from_scipy(loaded[name], 0) for name in (*plain, *nested)}
 
 
 def _from_scipy(value: Any, depth: int) -> Any:
-    if type(value) is not np.ndarray or not value.size or depth > _DEEPEST:
+    if type(value) is not np.ndarray or not value.size or depth > _MAX_DEPTH:
         return None
     items = value.ravel(order="F")
     if fields := value.dtype.names:
-        return _cell(
+        return _simplify_cell(
             [{name: _from_scipy(item[name], depth + 1) for name in fields} for item in items]
         )
     if value.dtype.kind == "O":
-        return _cell([_from_scipy(item, depth + 1) for item in items])
+        return _simplify_cell([_from_scipy(item, depth + 1) for item in items])
     if value.dtype.kind == "U":
-        return Text(str(line).strip() for line in items)
+        return TextLines(str(line).strip() for line in items)
     return value if value.dtype.kind in "fiu" else None
 
 
 def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection[str]) -> None:
-    """SciPy trusts a variable's type code, and a damaged one crashes the interpreter."""
+    """Raise on a damaged type code, which would make SciPy crash the interpreter."""
     file.seek(126)
     order, nested_size = "<" if file.read(2) == b"IM" else ">", 0
     while len(tag := file.read(8)) == 8:
@@ -165,7 +167,7 @@ def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection
             head = zlib.decompressobj().decompress(head, 4096)
             (size,), head = struct.unpack_from(f"{order}I", head, 4), head[8:]
         (flags,) = struct.unpack_from(f"{order}I", head, 8)
-        if flags & 0xFF != _OBJECT_CLASS:  # Such as a string or a date, laid out differently.
+        if flags & 0xFF != _OBJECT_CLASS:  # Objects, such as dates, have another layout.
             _, _, after_shape = _element(head, 16, order)
             _, name, after_name = _element(head, after_shape, order)
             variable, is_intact = bytes(name).decode("latin-1"), True
@@ -174,10 +176,10 @@ def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection
                 is_intact = data_type in _DATA_TYPES and not flags & _COMPLEX_FLAG
             elif variable in nested:
                 nested_size += size
-                check_bytes(3 * nested_size, "reading its structs")  # They are read whole.
+                check_bytes(3 * nested_size, "reading its structs")  # Structs are loaded whole.
                 file.seek(start)
                 if len(body := file.read(length)) < length:
-                    raise cut_short("a variable breaks off")
+                    raise truncation_error("it ends inside a variable")
                 if kind == _COMPRESSED:
                     body = zlib.decompressobj().decompress(body, size + 8)[8:]
                 is_intact = _is_intact(memoryview(body), order)
@@ -187,7 +189,7 @@ def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection
 
 
 def _is_intact(matrix: memoryview, order: str) -> bool:
-    """Whether a matrix and all within it have the elements that their flags announce."""
+    """Return whether a matrix, and each nested one, has the elements that its flags require."""
     if not matrix:
         return True
     (flags,) = struct.unpack_from(f"{order}I", matrix, 8)
@@ -203,7 +205,7 @@ def _is_intact(matrix: memoryview, order: str) -> bool:
 
 
 def _element(data: Any, start: int, order: str) -> tuple[int, Any, int]:
-    """Type code, content and end of an element. One of up to four bytes shares its tag's space."""
+    """Return an element's type code, content and end. Up to 4 bytes are stored inside the tag."""
     kind, length = struct.unpack_from(f"{order}II", data, start)
     if small := kind >> 16:
         return kind & 0xFFFF, data[start + 4 : start + 4 + small], start + 8

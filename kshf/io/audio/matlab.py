@@ -1,4 +1,4 @@
-"""The signals among a MAT file's variables, as people, BIOPAC and LabChart lay them out."""
+"""Finds the signals, rates and channel names among a MAT file's variables."""
 
 import math
 import re
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from kshf.errors import RecordingError
-from kshf.io.audio.containers import cut_short
+from kshf.io.audio.containers import truncation_error
 from kshf.io.audio.limits import MAX_DURATION_S, check_bytes, check_duration
-from kshf.io.audio.matfile import Text, open_variables
+from kshf.io.audio.matfile import TextLines, open_variables
 from kshf.io.audio.names import kind_of, words_of
 from kshf.io.audio.rates import agree, rate_from_interval
 from kshf.io.audio.tracks import MAX_CHANNELS, Rates, Track, header_rate, seconds_per, tracks_of
@@ -25,45 +25,44 @@ _INTERVAL = re.compile(r"dt|interval|sampl(e|ing) ?(interval|period)")
 _TITLES = re.compile(r"labels|titles|names|channels|ch(an(nel)?)?_?(name|label)s?")
 _TITLES_IN_STRUCT = re.compile(rf"{_TITLES.pattern}|label|title|name")
 _UNITS = re.compile(r"units?")
-_SHORTEST_BESIDE_OTHERS = 100  # A shorter array holds settings or events.
-_FASTEST_UNSTATED = 48_000  # An array is not read if it is too long even at this rate.
-_FASTEST_ECG = 1024
-_SLOWEST_SETTING = 100  # A lower `rate` among an analysis's settings is no sample rate.
+_MIN_SIGNAL_LENGTH = 100  # A shorter array holds settings or events.
+_MAX_ASSUMED_RATE = 48_000  # For the duration limit, if no rate is known.
+_MAX_ECG_RATE = 1024
+_MIN_NESTED_RATE = 100  # A lower `rate` in a nested struct is not a sample rate.
 
 
 @dataclass(frozen=True)
 class _Variable:
-    """An array of numbers, and the structs around it from the inside out."""
+    """A numeric array, its path of names, and the structs that enclose it, innermost first."""
 
     array: Any
     path: tuple[str, ...]
     structs: tuple[Mapping[str, Any], ...]
     place: tuple[int, int] | None = None
-    """Its position in a cell array, and that array's length."""
+    """The variable's index in a cell array, and the length of that cell array."""
 
     @property
     def length(self) -> int:
-        """The samples in each of its channels."""
         return max(self.array.shape, default=1)
 
 
 def read_mat(path: Path, sample_rate: float | None) -> list[Track]:
-    """Each channel of each long array, with the rate and names that other variables give."""
+    """Return a track for each channel of each long array."""
     with open_variables(path) as variables:
         every = list(_arrays(variables, (), ()))
         for struct in (variable.structs[0] for variable in every):
             if {"data", "datastart", "dataend", "samplerate"} <= set(struct):
                 return _labchart(struct)
         arrays = [variable for variable in every if variable.length > 1]
-        long = [variable for variable in arrays if variable.length >= _SHORTEST_BESIDE_OTHERS]
+        long = [variable for variable in arrays if variable.length >= _MIN_SIGNAL_LENGTH]
         if not (long := long or arrays):
             raise RecordingError("it holds no array of numbers", "empty")
-        check_bytes(8 * sum(math.prod(variable.array.shape) for variable in long), "its signal")
+        check_bytes(8 * sum(math.prod(variable.array.shape) for variable in long))
         tracks, faults = [], []
         for variable in long:
             try:
                 tracks += _channels(variable, long, sample_rate)
-            except RecordingError as error:  # Such as a spectrogram beside the signal.
+            except RecordingError as error:  # Skip other arrays, such as a spectrogram.
                 if error.status == "too_large":
                     raise
                 faults.append(error)
@@ -96,7 +95,7 @@ def _channels(variable: _Variable, long: list[_Variable], sample_rate: float | N
     is_data = stem in ("data", "values") and len(variable.structs) > 1
 
     def texts(pattern: re.Pattern[str]) -> list[str]:
-        """The lines that describe its channels, if a text near it has one for each."""
+        """Return one string per channel from the nearest text variable with a matching name."""
         for scope in variable.structs if count > 1 else [struct]:
             for lines in _texts(scope, pattern, suffix):
                 if variable.place and len(lines) == variable.place[1] and count == 1:
@@ -109,11 +108,11 @@ def _channels(variable: _Variable, long: list[_Variable], sample_rate: float | N
     names = texts(_TITLES_IN_STRUCT if len(variable.structs) > 1 or count > 1 else _TITLES)
     names = names or [path] * count
     if count == 1 and kind_of(names[0]) == "unknown" and kind_of(path) in ("sound", "other"):
-        names = [path]  # The title is that of a subject or a session.
+        names = [path]  # The title probably names a subject or a session.
     rates = [_rates(variable, long, names, k, sample_rate) for k in range(min(count, MAX_CHANNELS))]
     fastest = max((rate for each in rates for rate in each.values()), default=None)
-    if not (fastest or sample_rate) and variable.length > MAX_DURATION_S * _FASTEST_UNSTATED:
-        limit = f"{MAX_DURATION_S // 60} minutes even at {_FASTEST_UNSTATED:,} Hz"
+    if not (fastest or sample_rate) and variable.length > MAX_DURATION_S * _MAX_ASSUMED_RATE:
+        limit = f"{MAX_DURATION_S // 60} minutes even at {_MAX_ASSUMED_RATE:,} Hz"
         raise RecordingError(f"its {variable.length:,} samples last over {limit}", "too_large")
     units = texts(_UNITS)
     tracks = tracks_of(variable.array, header_rate(fastest), names, units, assumed_rate=sample_rate)
@@ -124,20 +123,22 @@ def _channels(variable: _Variable, long: list[_Variable], sample_rate: float | N
     ]
 
 
-def _texts(struct: Mapping[str, Any], pattern: re.Pattern[str], suffix: str = "") -> list[Text]:
+def _texts(
+    struct: Mapping[str, Any], pattern: re.Pattern[str], suffix: str = ""
+) -> list[TextLines]:
     return [
         value
         for name, value in struct.items()
-        if isinstance(value, Text) and pattern.fullmatch(name.lower().removesuffix(suffix))
+        if isinstance(value, TextLines) and pattern.fullmatch(name.lower().removesuffix(suffix))
     ]
 
 
 def _rates(
     variable: _Variable, long: list[_Variable], names: list[str], k: int, sample_rate: float | None
 ) -> Rates:
-    """The rates that apply to channel ``k``: those named after it, or else the nearest ones.
+    """Return the rates for channel ``k``: variables named after it, or else the nearest ones.
 
-    A rate in the struct of another signal, or named after another signal, never applies.
+    A rate in another signal's struct, or named after another signal, never applies.
     """
     own_words = set(words_of(" ".join((*variable.path, names[k]))).split())
     position, count = variable.place or (k, len(names))
@@ -153,9 +154,9 @@ def _rates(
             is_general = _RATE.fullmatch(words_of(name.rpartition("/")[2]))
             if subject and set(subject) <= own_words:
                 named[f"its variable {name}"] = rate
-            elif "/" in name and rate < _SLOWEST_SETTING:
+            elif "/" in name and rate < _MIN_NESTED_RATE:
                 continue
-            elif (is_general and kind_of(name) != "other") or _is_synonym(subject, names[k]):
+            elif (is_general and kind_of(name) != "other") or _both_name_sounds(subject, names[k]):
                 plain[f"its variable {name}"] = rate
         if named:
             return named
@@ -164,13 +165,12 @@ def _rates(
     return {}
 
 
-def _is_synonym(subject: list[str], name: str) -> bool:
-    """Whether both name a sound, as ``fs_audio`` and ``pcg`` do."""
+def _both_name_sounds(subject: list[str], name: str) -> bool:
     return len(subject) == 1 and kind_of(subject[0]) == kind_of(name) == "sound"
 
 
 def _settings(struct: Mapping[str, Any], with_signals: set[int]) -> Iterator[tuple[str, Any]]:
-    """The short arrays of a struct, and of structs within it that hold no signal."""
+    """Yield the short arrays in a struct and in those nested structs that hold no signal."""
     for name, value in struct.items():
         if isinstance(value, dict) and id(value) not in with_signals:
             for field, values in _settings(value, with_signals):
@@ -180,7 +180,7 @@ def _settings(struct: Mapping[str, Any], with_signals: set[int]) -> Iterator[tup
 
 
 def _intervals(struct: Mapping[str, Any], *, is_needed: bool) -> dict[str, float]:
-    """BIOPAC's ``isi``. A name such as ``dt`` may mean something else, so it is a last resort."""
+    """Return rates from BIOPAC's ``isi`` and, if needed, from ambiguous names such as ``dt``."""
     rates = {}
     for name, values in _settings(struct, set()):
         if len(values) != 1 or not values[0] > 0:
@@ -196,10 +196,10 @@ def _intervals(struct: Mapping[str, Any], *, is_needed: bool) -> dict[str, float
 def _rate_of_slower_signal(
     variable: _Variable, long: list[_Variable], struct: Mapping[str, Any], rates: Rates
 ) -> dict[str, float]:
-    """If a shorter ECG shares a low rate with the sound, that rate may be the ECG's alone."""
+    """Return a second candidate rate if the stated one may belong to a shorter ECG array."""
     source, rate = next(iter(rates.items()))
     is_one_number = math.prod(np.shape(struct.get(source.rpartition(" ")[2], 0))) == 1
-    if rate > _FASTEST_ECG or not is_one_number:
+    if rate > _MAX_ECG_RATE or not is_one_number:
         return {}
     for other in (other for other in long if other.structs[0] is struct):
         name, alternative = "/".join(other.path), rate * variable.length / other.length
@@ -209,21 +209,21 @@ def _rate_of_slower_signal(
 
 
 def _labchart(struct: Mapping[str, Any]) -> list[Track]:
-    """All channels lie end to end in ``data``, one block of recording after another."""
-    check_bytes(8 * math.prod(struct["data"].shape), "its signal")
+    """Read LabChart's export, which concatenates all channels and blocks in ``data``."""
+    check_bytes(8 * math.prod(struct["data"].shape))
     starts, ends, rates = (_matrix(struct[name]) for name in ("datastart", "dataend", "samplerate"))
     if not (starts.shape == ends.shape == rates.shape and starts.ndim == 2):
         raise RecordingError("its LabChart tables of channels disagree")
     for length, rate in zip((ends - starts).ravel(), rates.ravel(), strict=True):
         check_duration(length, rate)
-    data, titles = np.ravel(struct["data"][...]), next(iter(_texts(struct, _TITLES)), Text())
+    data, titles = np.ravel(struct["data"][...]), next(iter(_texts(struct, _TITLES)), TextLines())
     tracks = []
     for (channel, block), start in np.ndenumerate(starts):
         if start < 1:  # An empty channel
             continue
         samples = data[int(start) - 1 : int(ends[channel, block])]
         if not len(samples):
-            raise cut_short("a LabChart channel lies past the end of its data")
+            raise truncation_error("a LabChart channel lies past the end of its data")
         title = titles[channel] if len(titles) == len(starts) else ""
         (track,) = tracks_of(samples, header_rate(float(rates[channel, block])), [title])
         is_cut = ends[channel, block] > len(data)
@@ -234,6 +234,6 @@ def _labchart(struct: Mapping[str, Any]) -> list[Track]:
 
 
 def _matrix(value: Any) -> Any:
-    """HDF5 stores MATLAB's matrices transposed."""
-    check_bytes(8 * math.prod(value.shape), "its signal")
+    """Load a matrix as floats, undoing the transposition of HDF5 files."""
+    check_bytes(8 * math.prod(value.shape))
     return (value if isinstance(value, np.ndarray) else value[...].T).astype(float)

@@ -1,4 +1,4 @@
-"""What the name and the unit of a channel say that it holds."""
+"""Classifies a channel by its name and unit."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -7,14 +7,14 @@ from typing import Literal
 from kshf.io.audio.tracks import Track
 
 Kind = Literal["sound", "signal", "unknown", "other"]
-"""``signal`` is a name such as ``data``. ``other`` is anything but the sound of the body."""
+"""``signal`` is a generic name such as ``data``; ``other`` is known not to be a body sound."""
 
 _SOUND = re.compile(
     r"pcg|steth|stetosk|audio|phono|korot|acoust|(?<!ultra)sound|mi[ck]ro ?(ph|f)on|心音|柯氏"
     r"|\b(ks|hs|mic(s|l|r|in|out|raw|data)?|(cuff|chest|heart|raw|left|right|ext|ref)mic)\b"
 )
 _NOT_THE_BODY = re.compile(r"ambient|\b(room|amb\b|background|environment|speech|voice)")
-# A microphone may be named after these, as in "cuff mic" or "sound pressure".
+# These words mean a pressure only if no word for sound is present, as it is in "cuff mic".
 _PRESSURE = re.compile(r"pressure|cuff|mm ?hg|压|\b(press\w*|druck|k ?pa|(a|ni|i)?bp|pulse|flow)\b")
 _OTHER_SENSOR = re.compile(
     r"[ef][ck]g|ppg|pleth|sp ?o ?2|electrocardio|心电|\d ?nm\b|\bimu\b|\b[ag] ?[xyz]\b"
@@ -23,8 +23,8 @@ _OTHER_SENSOR = re.compile(
     r"|\b(ir|infrared)\b"
 )
 _NO_WAVEFORM = re.compile(r"trigger|marker|\b(event|n ?seq|sync|envelope|gain|annotation)s?\b")
-# These may be a second microphone, which records the surroundings.
-_DOUBTFUL = re.compile(
+# A microphone with these words in its name may record the surroundings.
+_REFERENCE_MIC = re.compile(
     r"\b(noise|ref(erence|mic)?|ext(ernal|mic)?|outer|outside|air|surround\w*)\b"
 )
 _OTHER_UNIT = re.compile(
@@ -35,9 +35,10 @@ _ANY_SIGNAL = re.compile(r"x|y|data|signal|sig|val")
 
 
 def kinds_of(tracks: Sequence[Track], is_sound: Callable[[Track], bool]) -> dict[Track, Kind]:
-    """The kind of each track.
+    """Classify each track by its name and unit.
 
-    ``V1`` may be an ECG lead or any voltage, so the other names decide, or else ``is_sound``.
+    ``V1`` may be any voltage. It counts as an ECG lead only if other leads are present, or if it is
+    in mV and ``is_sound`` rejects it.
     """
     kinds = {track: kind_of(track.name, track.unit) for track in tracks}
     names = {track: track.name.rpartition("/")[2].strip().casefold() for track in tracks}
@@ -53,7 +54,7 @@ def kinds_of(tracks: Sequence[Track], is_sound: Callable[[Track], bool]) -> dict
 
 
 def kind_of(name: str, unit: str = "") -> Kind:
-    """In ``group/channel`` the group's name counts only if the channel's says nothing."""
+    """Classify a name. In ``group/channel``, the group counts only if the channel is unclear."""
     *groups, own = re.split(r"/(?![^(\[]*[)\]])", name)
     if kind := _stated_kind(own):
         return kind
@@ -68,12 +69,12 @@ def kind_of(name: str, unit: str = "") -> Kind:
 
 
 def is_channel_name(text: str) -> bool:
-    """Whether a text names a sound or another signal."""
+    """Return whether the text names a known sound or sensor."""
     return _stated_kind(text) is not None
 
 
 def words_of(name: str) -> str:
-    """The name in lower case, with spaces between the words of ``cuffMic_2``."""
+    """Split a name into lower-case words: ``cuffMic_2`` becomes ``cuff mic 2``."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z])(?=[A-Z][a-z]{2}|\d)|_", " ", name)
     return spaced.casefold()
 
@@ -84,7 +85,7 @@ def _stated_kind(name: str) -> Kind | None:
     if _NOT_THE_BODY.search(words):
         return "other"
     if _SOUND.search(words):
-        return "unknown" if is_other or _DOUBTFUL.search(words) else "sound"
+        return "unknown" if is_other or _REFERENCE_MIC.search(words) else "sound"
     if is_other or _PRESSURE.search(words) or words.strip() == "noise":
         return "other"
     return None

@@ -1,23 +1,23 @@
-"""One sample rate from all that a file says about it, or a question."""
+"""Reconciles the sample rates that a file states or implies."""
 
 import math
 
 from kshf.errors import RecordingError
-from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE, SLOWEST_CLOCK
+from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_CLOCK_RATE, MIN_SAMPLE_RATE
 from kshf.io.audio.tracks import Track
 from kshf.messages.wording import listed
 
-# The usual rates whose interval has no short decimal form.
+# Common rates whose sampling interval exports have to round.
 _USUAL_RATES = [base * 2**k for base in (1024, 1500, 11_025, 12_800) for k in range(8)]
 
 
 def agree(one: float, other: float) -> bool:
-    """Whether two rates differ by no more than a logger's clock may."""
+    """Return whether two rates are equal within the error of a logger's clock."""
     return math.isclose(one, other, rel_tol=0.02)
 
 
 def rate_from_interval(seconds: float) -> float:
-    """The rate in Hz. Exports round the interval, so that 44,100 Hz is written as 0.000023 s."""
+    """Return the rate in Hz, undoing any rounding: 0.000023 s gives 44,100 Hz."""
     for places in (6, 7, 8):
         for rate in _USUAL_RATES:
             is_rounded = math.isclose(round(1 / rate, places), seconds, rel_tol=1e-9)
@@ -26,10 +26,10 @@ def rate_from_interval(seconds: float) -> float:
     return 1 / seconds
 
 
-def settle_rate(track: Track, sample_rate: float | None) -> tuple[float, str]:
-    """The track's rate in Hz, and any remark on it.
+def resolve_rate(track: Track, sample_rate: float | None) -> tuple[float, str]:
+    """Return the track's rate in Hz and a note for the user, which may be empty.
 
-    ``sample_rate`` applies if the file gives no rate, and decides if it gives several.
+    ``sample_rate`` applies if the file gives no rate, and selects one if it gives several.
     """
     rates, remark = list(track.rates.values()), ""
     if not rates:
@@ -42,7 +42,7 @@ def settle_rate(track: Track, sample_rate: float | None) -> tuple[float, str]:
         if sample_rate is None or not any(agree(sample_rate, other) for other in rates):
             raise _disagreement(track)
         return sample_rate, f"read at {sample_rate:g} Hz, one of the rates that the file gives"
-    if SLOWEST_CLOCK <= rate < MIN_SAMPLE_RATE:
+    if MIN_CLOCK_RATE <= rate < MIN_SAMPLE_RATE:
         if round(rate) < MIN_SAMPLE_RATE:
             remark = f"read at {MIN_SAMPLE_RATE} Hz, although its clock is up to 1% slower"
         rate = MIN_SAMPLE_RATE
@@ -53,7 +53,9 @@ def settle_rate(track: Track, sample_rate: float | None) -> tuple[float, str]:
 
 def _disagreement(track: Track) -> RecordingError:
     claims = listed([f"{source} gives {rate:.6g} Hz" for source, rate in track.rates.items()])
-    usable = (r for r in reversed([*track.rates.values()]) if SLOWEST_CLOCK <= r <= MAX_SAMPLE_RATE)
+    usable = (
+        r for r in reversed([*track.rates.values()]) if MIN_CLOCK_RATE <= r <= MAX_SAMPLE_RATE
+    )
     settings = dict.fromkeys(f"cohort.sample_rate={max(round(r), MIN_SAMPLE_RATE)}" for r in usable)
     if not settings:
         limits = f"{MIN_SAMPLE_RATE:,} to {MAX_SAMPLE_RATE:,} Hz"

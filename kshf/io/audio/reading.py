@@ -1,4 +1,4 @@
-"""Any recording as mono samples and a rate."""
+"""Reads any supported recording as mono samples and a rate."""
 
 import os
 import stat
@@ -9,7 +9,7 @@ import numpy as np
 from kshf.dsp.types import Array, Signal
 from kshf.errors import RecordingError
 from kshf.io.audio.channel_choice import Channel, DecodedAudio, choose_sound
-from kshf.io.audio.containers import cut_short
+from kshf.io.audio.containers import truncation_error
 from kshf.io.audio.limits import check_bytes
 from kshf.io.audio.signals import read_tracks
 from kshf.io.audio.tracks import header_rate, tracks_of
@@ -46,12 +46,12 @@ def read_audio(
     2.0
     """
     try:
-        heard = read_channels(
+        audio = read_channels(
             Path(path), sample_rate=sample_rate, channel=channel, accept_truncated=accept_truncated
         )
     except RecordingError as error:
         raise RecordingError(f"{path}: {error}", error.status) from error
-    return mix_down(heard.channels), heard.rate
+    return mix_down(audio.channels), audio.rate
 
 
 def read_channels(
@@ -61,10 +61,7 @@ def read_channels(
     channel: Channel = None,
     accept_truncated: bool = False,
 ) -> DecodedAudio:
-    """The channels that hold the sound, as stored.
-
-    Errors give the cause alone, so that the caller can name the file in its own way.
-    """
+    """Return the channels that hold the sound, unmixed. Errors do not name the file."""
     try:
         _check_file(path)
         tracks = read_tracks(path, sample_rate)
@@ -72,25 +69,25 @@ def read_channels(
         raise RecordingError(f"it cannot be read ({error.strerror or error})") from error
     shortfall = next((track.shortfall for track in tracks if track.shortfall), "")
     if shortfall and not any(len(track.samples) for track in tracks):
-        raise cut_short(shortfall)
+        raise truncation_error(shortfall)
     if shortfall and not accept_truncated:
         advice = (
             "or read what it holds with cohort.accept_truncated=true (predict: --accept-truncated)"
         )
-        raise RecordingError(f"{cut_short(shortfall)}, {advice}", "truncated")
+        raise RecordingError(f"{truncation_error(shortfall)}, {advice}", "truncated")
     return choose_sound(tracks, channel, sample_rate)
 
 
 def array_channels(array: Array, sample_rate: float, channel: Channel = None) -> DecodedAudio:
-    """As :func:`read_channels`, for samples that are in memory already."""
+    """Return the channels of an in-memory array that hold the sound."""
     return choose_sound(tracks_of(array, header_rate(sample_rate)), channel, sample_rate)
 
 
 def mix_down(channels: Array, *, inverted_below: float = -0.3) -> Signal:
-    """The zero-mean average of ``(channels, samples)``, as float32.
+    """Return the zero-mean float32 average of ``(channels, samples)``.
 
-    A channel whose correlation with the first is under ``inverted_below`` is turned over, or the
-    two would cancel.
+    A channel whose correlation with the first is under ``inverted_below`` is negated, so that the
+    two do not cancel.
     """
     first, *others = (
         channel - channel.dtype.type(channel.mean(dtype=np.float64)) for channel in channels
@@ -103,17 +100,17 @@ def mix_down(channels: Array, *, inverted_below: float = -0.3) -> Signal:
 
 
 def inner(one: Array, other: Array) -> float:
-    """The dot product, summed in float64 without a float64 copy."""
+    """Return the dot product, summed in float64 without a float64 copy."""
     return float(np.einsum("i,i", one, other, dtype=np.float64))
 
 
 def _check_file(path: Path) -> None:
     try:
-        found = path.stat()
+        info = path.stat()
     except (FileNotFoundError, NotADirectoryError, ValueError):
         raise RecordingError("no such file", "missing") from None
-    if not stat.S_ISREG(found.st_mode):
+    if not stat.S_ISREG(info.st_mode):
         raise RecordingError("it is not a regular file")
-    if found.st_size == 0:
+    if info.st_size == 0:
         raise RecordingError("the file is empty", "empty")
-    check_bytes(found.st_size, "the file")
+    check_bytes(info.st_size, "the file")

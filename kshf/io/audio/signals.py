@@ -1,4 +1,4 @@
-"""The reader for each kind of file."""
+"""Selects the reader for a file by its suffix."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from kshf.errors import RecordingError
-from kshf.io.audio.containers import cut_short
+from kshf.io.audio.containers import truncation_error
 from kshf.io.audio.decoders import decode_audio, is_audio
 from kshf.io.audio.instruments import read_acq, read_edf
 from kshf.io.audio.labview import read_tdms
@@ -25,14 +25,14 @@ _READERS: dict[str, Callable[[Path], list[Track]]] = {
     **dict.fromkeys(TEXT_SUFFIXES, read_text),
 }
 SIGNAL_READERS = (*_READERS, ".mat", ".npy", ".hea", ".dat")
-"""The suffixes, apart from audio, that a folder is searched for.
+"""The suffixes of non-audio recordings to look for in a folder.
 
-ACQ is not among them, because such a file usually lies beside its own export.
+ACQ is left out, because an ACQ file usually has an exported copy beside it.
 """
 
 
 def read_tracks(path: Path, sample_rate: float | None) -> list[Track]:
-    """All the signals in a file. ``sample_rate`` helps to refuse a long array before it is read."""
+    """Return all signals in a file. ``sample_rate`` serves to check the duration limit early."""
     suffix = path.suffix.lower()
     if header := header_of(path):
         return read_wfdb(header)
@@ -58,21 +58,21 @@ def read_tracks(path: Path, sample_rate: float | None) -> list[Track]:
 def _read_npy(path: Path, sample_rate: float | None) -> list[Track]:
     shortfall = ""
     try:
-        # Mapped, so that the shape is checked before any data is read; pickles cannot be mapped.
+        # Memory-map to check the shape before reading the data. This also rejects pickles.
         array = np.lib.format.open_memmap(path, mode="r")
-    except Exception as error:  # A damaged header fails anywhere in Python's own parser.
+    except Exception as error:  # A damaged header can raise many types.
         if "greater than file size" not in str(error):
             raise RecordingError("it is not an NPY file of plain numbers") from error
         shortfall = "it holds fewer samples than its header promises"
         if (rows := _whole_rows(path)) is None:
-            raise cut_short(shortfall) from error
+            raise truncation_error(shortfall) from error
         array = rows
     tracks = tracks_of(array, {}, assumed_rate=sample_rate)
     return [replace(track, shortfall=shortfall) for track in tracks]
 
 
 def _whole_rows(path: Path) -> np.memmap | None:
-    """What a truncated NPY file holds, unless its channels lie one after another."""
+    """Return a truncated NPY file's complete rows; None if its channels are not interleaved."""
     npy = np.lib.format
     with path.open("rb") as file:
         is_first_version = npy.read_magic(file) == (1, 0)

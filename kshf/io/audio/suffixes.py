@@ -1,4 +1,4 @@
-"""The endings of the audio files that can be decoded."""
+"""The suffixes of supported audio files."""
 
 AUDIO_SUFFIXES = (
     *(".wav", ".wave", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc"),

@@ -1,4 +1,4 @@
-"""The cells of one line of text."""
+"""Splits a line of text into cells and classifies them."""
 
 import csv
 import re
@@ -14,7 +14,7 @@ _STAMP_CELL = re.compile(
 
 
 def split_cells(line: str, separator: str | None) -> list[str]:
-    """The cells without their quotes and padding. ``None`` separates them at spaces."""
+    """Return the cells without quotes and padding. A separator of None means whitespace."""
     if separator is None:
         cells = re.findall(r'"[^"]*"|\S+', line)
     elif '"' in line and len(line) < csv.field_size_limit():
@@ -25,10 +25,8 @@ def split_cells(line: str, separator: str | None) -> list[str]:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell is one number, with a decimal point or a decimal comma."""
     return bool(_NUMBER_CELL.fullmatch(cell))
 
 
-def is_stamp(cell: str) -> bool:
-    """Whether a cell is a time of day, perhaps with a date."""
+def is_timestamp(cell: str) -> bool:
     return bool(_STAMP_CELL.fullmatch(cell))

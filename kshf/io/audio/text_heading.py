@@ -1,4 +1,4 @@
-"""What the lines above a text file's numbers say: the rate, and the channels' names and units."""
+"""Parses the sample rate and the channel names and units from the lines above a text table."""
 
 import json
 import re
@@ -37,18 +37,17 @@ _LONGEST_LINE = 500
 
 @dataclass(frozen=True)
 class Heading:
-    """``names``, ``units`` and ``aliases`` have an entry for each column."""
+    """A parsed heading. ``names``, ``units`` and ``aliases`` have one entry per column."""
 
     names: Sequence[str]
     units: Sequence[str]
     aliases: Sequence[str]
     rates: Rates
     other_rates: Rates
-    """The rates that it gives for an ECG or the like, which do not apply to the sound."""
+    """Rates stated for other signals, such as an ECG. They do not apply to the sound."""
 
 
 def read_heading(lines: Sequence[str], separator: str | None, columns: int) -> Heading:
-    """The heading of a table with this many columns."""
     rates: dict[bool, dict[str, float]] = {False: {}, True: {}}
     for line in lines:
         for rate, is_of_other in _stated_rates(line[:_LONGEST_LINE]):
@@ -60,7 +59,7 @@ def read_heading(lines: Sequence[str], separator: str | None, columns: int) -> H
 
 
 def biopac_channels(lines: Sequence[str]) -> tuple[int, int] | None:
-    """In BIOPAC's export, the line of the first channel's name, and the number of channels."""
+    """Return the line of the first channel name and the channel count; None if not BIOPAC."""
     for number, line in enumerate(lines[:5]):
         count = re.fullmatch(r"(\d+) channels?\W*", line.strip())
         if count and number and "/sample" in lines[number - 1]:
@@ -69,12 +68,11 @@ def biopac_channels(lines: Sequence[str]) -> tuple[int, int] | None:
 
 
 def states_rate(line: str) -> bool:
-    """Whether a line gives a sample rate or an interval."""
     return any(_stated_rates(line[:_LONGEST_LINE]))
 
 
 def _stated_rates(line: str) -> Iterator[tuple[float, bool]]:
-    """Each rate in Hz, and whether the words around it name another signal than the sound."""
+    """Yield each rate in Hz, and whether nearby words assign it to a signal other than sound."""
     for clause in re.split(r"[;|] *(?=[^\W\d])|\. ", line.replace("_", " ")):
         start = 0
         for statement in _STATEMENTS.finditer(clause):
@@ -83,7 +81,7 @@ def _stated_rates(line: str) -> Iterator[tuple[float, bool]]:
                 continue
             before, own = clause[start : statement.start()], clause[statement.start() : end]
             after = _NEXT_PHRASE.split(clause[end:])[0]
-            # The nearest words that name any signal say whose rate it is.
+            # The rate belongs to the nearest signal that is named.
             subjects = (_NEXT_PHRASE.split(before)[-1] + own, own + after, before)
             kinds = [kind_of(subject.replace("/", " ")) for subject in subjects]
             is_named = [is_channel_name(subject) for subject in subjects]
@@ -99,7 +97,7 @@ def _stated_rates(line: str) -> Iterator[tuple[float, bool]]:
 
 
 def _rates_after(statement: re.Match[str], clause: str) -> tuple[list[float], int]:
-    """The rates that a statement gives, and where it ends. It may give one for each column."""
+    """Return the rates that a match states (perhaps one per column), and where they end."""
     if statement["before"]:
         if statement["unit"].lower() == "samples/sec":
             return [_hertz(statement["before"])], statement.end()
@@ -125,13 +123,13 @@ def _decimal(number: str) -> float:
 
 
 def _hertz(number: str) -> float:
-    """``44,100`` and ``44.100`` are 44100, since no sound is sampled at 44.1 Hz."""
+    """Parse a rate. ``44,100`` and ``44.100`` mean 44100, as no sound is sampled at 44.1 Hz."""
     is_grouped = re.fullmatch(r"[1-9]\d{0,2},\d{3}|([1-9]|[1-4]\d|88|96)\.\d{3}", number)
     return float(re.sub("[.,]", "", number)) if is_grouped else _decimal(number)
 
 
 def _interval_rate(number: str, unit: str) -> list[float]:
-    """A longer interval is that of something else, such as the heartbeat."""
+    """Convert a sampling interval to a rate. Over 20 ms it is another interval, such as RR."""
     seconds = _decimal(number) * (seconds_per(unit) or 1)
     return [rate_from_interval(seconds)] if 0 < seconds <= 0.02 else []
 
@@ -139,11 +137,11 @@ def _interval_rate(number: str, unit: str) -> list[float]:
 def _titles(
     lines: Sequence[str], separator: str | None, columns: int
 ) -> tuple[list[str], list[str]]:
-    """Names and units, from the lines that have a cell for each column."""
+    """Return the columns' names and units, from the lines that have one cell per column."""
     lines = [line for line in lines if line.strip()]
     rows = []
     for number, line in enumerate(lines):
-        # Where spaces separate the columns, the words of a title may happen to match them.
+        # Without a separator, free text far above the data could be mistaken for column names.
         is_far = number < len(lines) - 2 and not re.match(r"\W*\w+\s*[:=]", line)
         if (is_far and (separator is None or columns == 1)) or states_rate(line):
             continue
@@ -192,7 +190,7 @@ def _title_cells(line: str, separator: str | None, columns: int) -> list[str] | 
 
 
 def _biopac(lines: Sequence[str], heading: Heading) -> Heading | None:
-    """Each channel has a line for its name and one for its unit, above a row such as ``CH1``."""
+    """Parse BIOPAC's heading: a name line and a unit line per channel, then ``CH1 CH2 ...``."""
     if not (channels := biopac_channels(lines)):
         return None
     (start, count), columns = channels, len(heading.names)
@@ -206,7 +204,7 @@ def _biopac(lines: Sequence[str], heading: Heading) -> Heading | None:
 
 
 def _opensignals(lines: Sequence[str], heading: Heading) -> Heading | None:
-    """A line of JSON describes each device, with its columns and the sensor on each input."""
+    """Parse OpenSignals' heading: a JSON line with each device's columns, sensors and rate."""
     for line in lines:
         with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
             names, aliases, rates = [], [], {}

@@ -1,4 +1,4 @@
-"""A signal as text: one column of numbers or several, perhaps under a heading or in blocks."""
+"""Reads signals from text files with one or more columns, optional headings and blocks."""
 
 import io
 import re
@@ -23,39 +23,38 @@ from kshf.io.audio.text_table import find_table, read_table
 from kshf.io.audio.tracks import Track
 from kshf.io.text import decode_text, unicode_encoding
 
-_PEEK = 1 << 17
+_PEEK_SIZE = 1 << 17
 _MAX_HEADING_LINES = 50
 _PADDING = " \t\r\n\xa0\ufeff\x1a,;\"'"
 _STARTS_AS_DATA = re.compile(r"[-+]?[.,]?\d[^a-df-z]*|[-+]?(nan|inf)|n/?a|#.*", re.IGNORECASE)
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
-# No two columns of integers are written like this.
+# Numbers such as -0,5 or 3,05 must have a decimal comma; they cannot be two integers.
 _DECIMAL_COMMA = re.compile(r"-0,\d|-?\d+,0(\d|\d{3,})$|-?0,0\d")
 
 
 def read_text(path: Path) -> list[Track]:
-    """The file's columns, with the rate and the names that its heading gives."""
-    check_bytes(4 * path.stat().st_size, "its signal")
-    text = _decoded(path.read_bytes())
+    check_bytes(4 * path.stat().st_size)
+    text = _decode(path.read_bytes())
     blocks = read_lvm(text) if text.startswith(LVM_START) else None
     if blocks is None:
-        blocks = _joined([_read_block(block) for block in _split_blocks(text)])
+        blocks = _join_blocks([_read_block(block) for block in _split_blocks(text)])
     if len(blocks) == 1:
         return blocks[0]
     return [replace(track, block=k) for k, block in enumerate(blocks, 1) for track in block]
 
 
 def looks_like_signal(path: Path, *, min_lines: int = 100) -> bool:
-    """Whether a text file opens with long columns of numbers, unlike notes or a manifest."""
+    """Return whether a text file starts with long numeric columns, unlike notes or a manifest."""
     try:
         with path.open("rb") as file:
-            text = _decoded(file.read(_PEEK))
+            text = _decode(file.read(_PEEK_SIZE))
         if text.startswith(LVM_START):
             return True
-        lines = _first_lines(text, is_whole=path.stat().st_size <= _PEEK)
+        lines = _first_lines(text, is_whole=path.stat().st_size <= _PEEK_SIZE)
         if len(lines) < 5 * min_lines and not _is_column(lines, min_lines):
-            return False  # Most notes and annotations end here, before the slower search.
-        if table := find_table(lines):  # Half a second at the lowest rate
-            is_long = len(lines) - table.start >= 5 * min_lines
+            return False  # Reject most notes before the slower search for a table.
+        if table := find_table(lines):
+            is_long = len(lines) - table.start >= 5 * min_lines  # 0.5 s at the lowest rate
             return is_long and (not table.has_words or _has_timed_signal(lines))
         return _is_column(lines, min_lines)
     except (OSError, RecordingError):
@@ -67,7 +66,7 @@ def _is_column(lines: list[str], count: int) -> bool:
 
 
 def _has_timed_signal(lines: list[str]) -> bool:
-    """Tells a signal beside a column of words from a sheet of patients."""
+    """Return whether a table has a sample rate or a sound waveform, unlike a patient list."""
     block = next(_split_blocks("\n".join(lines)))
     tracks = apply_clocks(_read_block(block), None)
     if any(100 <= rate <= 10**6 for t in tracks for rate in t.rates.values()):
@@ -76,18 +75,18 @@ def _has_timed_signal(lines: list[str]) -> bool:
 
 
 def _is_waveform(samples: Array) -> bool:
-    """Whether neighbouring values are alike, and yet go up and down."""
+    """Return whether neighbouring values are correlated and do not only increase."""
     steps = np.diff(samples)
     return len(steps) > 1 and bool(steps.std() < samples.std() and np.mean(steps < 0) > 0.1)
 
 
-def _decoded(data: bytes) -> str:
-    """Only names are at stake in a wrong code page, so any bytes are accepted."""
-    encoding = unicode_encoding(data[:_PEEK]) or "utf-8"
+def _decode(data: bytes) -> str:
+    """Decode any bytes without raising, since a wrong code page garbles only channel names."""
+    encoding = unicode_encoding(data[:_PEEK_SIZE]) or "utf-8"
     if encoding == "utf-8" and "\ufffd" in data[:2000].decode(errors="replace")[:-3]:
         with suppress(KshfError):
             encoding = {"GBK": "gb18030"}.get(
-                decode_text(data[:_PEEK].rpartition(b"\n")[0])[1] or "", "cp1252"
+                decode_text(data[:_PEEK_SIZE].rpartition(b"\n")[0])[1] or "", "cp1252"
             )
     text = data.decode(encoding, errors="replace").lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\0", "\ufffd")
@@ -99,9 +98,9 @@ def _first_lines(text: str, *, is_whole: bool) -> list[str]:
 
 
 def _split_blocks(text: str) -> Iterator[str]:
-    """The stretches that each begin with the heading, or with a part of it."""
+    """Split the text wherever a line of the heading recurs."""
     keys = []
-    for line in text[:_PEEK].split("\n")[:_MAX_HEADING_LINES]:
+    for line in text[:_PEEK_SIZE].split("\n")[:_MAX_HEADING_LINES]:
         if re.match(r"[\s\"',;]*[-+]?[.,]?\d[^a-df-z]*$", line, re.IGNORECASE):
             break
         if re.match(r"[\t \",;]*[^\W\d][^\n]*", line) and not _STARTS_AS_DATA.fullmatch(
@@ -122,8 +121,8 @@ def _split_blocks(text: str) -> Iterator[str]:
         yield text[start:end]
 
 
-def _joined(blocks: list[list[Track]]) -> list[list[Track]]:
-    """A heading that is merely repeated, while the time runs on, starts no new block."""
+def _join_blocks(blocks: list[list[Track]]) -> list[list[Track]]:
+    """Join consecutive blocks that have the same columns and no gap in time between them."""
     joined = blocks[:1]
     for block in blocks[1:]:
         last = joined[-1]
@@ -142,7 +141,7 @@ def _joined(blocks: list[list[Track]]) -> list[list[Track]]:
 
 
 def _read_block(text: str) -> list[Track]:
-    lines = _first_lines(text[:_PEEK], is_whole=len(text) <= _PEEK)
+    lines = _first_lines(text[:_PEEK_SIZE], is_whole=len(text) <= _PEEK_SIZE)
     if table := find_table(lines):
         heading = table.heading
         tracks = read_table(text[sum(len(line) + 1 for line in lines[: table.start]) :], table)
@@ -158,37 +157,31 @@ def _read_block(text: str) -> list[Track]:
 
 
 def _without_counts(tracks: list[Track], *, is_biopac: bool) -> list[Track]:
-    """Drop a first row that counts each column's samples, and refuse other strays in that row."""
+    """Drop a first row of sample counts. Any other outlier in that row makes its track faulty."""
     columns = [track for track in tracks if len(track.samples) > 100]
     counts = {t: t.samples[0] for t in columns if np.isfinite(t.samples[0])}
     held = {t: int(np.count_nonzero(~np.isnan(t.samples[1:]))) for t in counts}
-    strays = [t for t, first in counts.items() if first >= 100 and _is_stray(t.samples)]
-    if not is_biopac:  # A converter's first reading may be far off too.
-        strays = [track for track in strays if (np.nan_to_num(track.samples) % 1).any()]
+    outliers = [
+        t for t, first in counts.items() if first >= 100 and _starts_with_outlier(t.samples)
+    ]
+    if not is_biopac:  # Exempt integer columns: an ADC's first reading may be far off.
+        outliers = [track for track in outliers if (np.nan_to_num(track.samples) % 1).any()]
     are_counts = counts and not any(first % 1 for first in counts.values())
     are_counts = are_counts and all(abs(counts[track] - held[track]) <= 1 for track in counts)
-    if are_counts or (is_biopac and strays):
-        missing = [t for t in strays if counts[t] > held[t] + 1]
+    if are_counts or (is_biopac and outliers):
+        missing = [t for t in outliers if counts[t] > held[t] + 1]
         shortfall = (
             f"it holds {held[missing[0]]:,} of {counts[missing[0]]:,.0f} samples" if missing else ""
         )
         return [replace(t, samples=t.samples[1:], shortfall=shortfall) for t in tracks]
     advice = "if that line belongs to the heading, put # before it"
-    return [
-        replace(
-            t,
-            fault=RecordingError(
-                f"its first number, {counts[t]:.12g}, is far beyond the others; {advice}"
-            ),
-        )
-        if t in strays
-        else t
-        for t in tracks
-    ]
+    for track in outliers:
+        cause = f"its first number, {counts[track]:.12g}, is far beyond the others; {advice}"
+        tracks[tracks.index(track)] = replace(track, fault=RecordingError(cause))
+    return tracks
 
 
-def _is_stray(samples: Array) -> bool:
-    """Whether the first value is a whole number, far above the others."""
+def _starts_with_outlier(samples: Array) -> bool:
     others = samples[2:][np.isfinite(samples[2:])]
     if not len(others) or not np.isfinite(samples[0]) or samples[0] % 1:
         return False
@@ -196,7 +189,7 @@ def _is_stray(samples: Array) -> bool:
 
 
 def _read_column(text: str, first_lines: list[str]) -> tuple[Heading, list[Track]]:
-    """One column or one row of numbers. Anything but a number below the heading is an error."""
+    """Read one column or one row of numbers. Raise on any other text below the heading."""
     values = array("d")
     lines = _below_heading(io.StringIO(text))
     first = list(islice(lines, 10_000))
@@ -223,7 +216,7 @@ def _read_column(text: str, first_lines: list[str]) -> tuple[Heading, list[Track
 
 
 def _below_heading(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Number and trimmed text of each line that is neither heading, comment nor blank."""
+    """Yield the number and trimmed text of each line that is not heading, comment or blank."""
     heading = 0
     started = False
     for number, raw in enumerate(lines, start=1):

@@ -1,4 +1,4 @@
-"""Text with a column for each channel, as loggers, LabChart and BIOPAC write it."""
+"""Reads multi-column text, as loggers, LabChart and BIOPAC export it."""
 
 import io
 import re
@@ -10,7 +10,7 @@ import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
-from kshf.io.audio.text_cells import TIME_OF_DAY, is_number, is_stamp, split_cells
+from kshf.io.audio.text_cells import TIME_OF_DAY, is_number, is_timestamp, split_cells
 from kshf.io.audio.text_heading import Heading, biopac_channels, read_heading, states_rate
 from kshf.io.audio.tracks import MAX_CHANNELS, Track
 
@@ -18,8 +18,8 @@ _SEPARATORS = ("\t", ";", ",", "|", None)
 _LONGEST_HEADING, _ROWS_SAMPLED, _ROWS_COMPARED, _LONGEST_ROW = 200, 200, 20, 5000
 
 
-class Table(NamedTuple):
-    """Where the rows begin, what separates their cells (``None`` for spaces), and the heading."""
+class TableLayout(NamedTuple):
+    """A text table's first data line, separator (None for whitespace) and parsed heading."""
 
     start: int
     separator: str | None
@@ -28,10 +28,10 @@ class Table(NamedTuple):
     has_words: bool
 
 
-def find_table(lines: Sequence[str]) -> Table | None:
-    """The table that these first lines of a file begin, if it has two columns or more.
+def find_table(lines: Sequence[str]) -> TableLayout | None:
+    """Infer the layout from a file's first lines; None unless there are two or more columns.
 
-    Its layout is taken from the last of the lines, since the first may be a heading.
+    The later lines are sampled, since the first may be a heading.
     """
     filled = [line for line in lines if _is_row(line)]
     sample = [_without_comment(line) for line in filled[len(filled) // 2 :][-_ROWS_SAMPLED:]]
@@ -47,12 +47,12 @@ def find_table(lines: Sequence[str]) -> Table | None:
         return None
     if (start := _first_row(lines, separator, numeric)) is None:
         return None
-    columns = max(columns, _named_width(lines[:start], separator))
+    columns = max(columns, _count_named_columns(lines[:start], separator))
     if columns < 2 or sum(len(row) > 1 for row in rows) <= len(rows) / 2:
         return None
     heading = read_heading(lines[:start], separator, columns)
     if separator == "," and ", " not in sample[-1]:
-        # A title such as "Subject 12, seated" does not name two columns.
+        # Do not mistake a title such as "Subject 12, seated" for two column names.
         are_named = any(
             name and f", {name}" not in "".join(lines[:start]) for name in heading.names[1:]
         )
@@ -62,12 +62,12 @@ def find_table(lines: Sequence[str]) -> Table | None:
         "," in row[k] for row in rows for k in numeric if k < len(row) and is_number(row[k])
     )
     has_words = any(cell and k not in numeric for row in rows for k, cell in enumerate(row))
-    has_words |= any(is_stamp(cell) for cell in rows[-1][1:])
-    return Table(start, separator, "," if has_comma else ".", heading, has_words)
+    has_words |= any(is_timestamp(cell) for cell in rows[-1][1:])
+    return TableLayout(start, separator, "," if has_comma else ".", heading, has_words)
 
 
-def read_table(body: str, table: Table) -> list[Track]:
-    """The columns of numbers in the rows below a heading. Columns of words are left out."""
+def read_table(body: str, table: TableLayout) -> list[Track]:
+    """Return the numeric and time columns below the heading. Columns of words are skipped."""
     import pandas as pd
 
     heading, columns = table.heading, len(table.heading.names)
@@ -93,9 +93,9 @@ def read_table(body: str, table: Table) -> list[Track]:
         about = (heading.names, heading.units, heading.aliases)
         name, unit, alias = (each[k] if k < columns else "" for each in about)
         if (first := cells.first_valid_index()) is None:
-            if name and k and name != "Comment":  # Keep it, or another channel would stand in.
+            if name and k and name != "Comment":  # Keep it, so no other is chosen instead.
                 tracks.append(Track(np.empty(0), name=name))
-        elif is_stamp(str(cells[first]).strip(" '")):
+        elif is_timestamp(str(cells[first]).strip(" '")):
             tracks.append(Track(_seconds(cells), name="time", unit="s", is_column=True))
         elif (values := _numbers(cells, table.decimal)) is not None:
             tracks.append(Track(values, heading.rates, name, unit, alias, is_column=True))
@@ -113,7 +113,7 @@ def _without_comment(row: str) -> str:
 
 
 def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_stamp(cell)
+    return is_number(cell) or is_timestamp(cell)
 
 
 def _is_numeric(cells: list[str]) -> bool:
@@ -126,7 +126,7 @@ def _filled_width(cells: list[str]) -> int:
 
 
 def _numeric_share(lines: Sequence[str], separator: str | None) -> float:
-    """The share of numbers among the cells; 0 if this is not what separates them."""
+    """Return the share of numeric cells, or 0 if ``separator`` does not split these lines."""
     if separator in ("\t", ";") and sum(separator in line for line in lines) <= len(lines) / 2:
         return 0
     rows = [split_cells(line, separator) for line in lines]
@@ -145,7 +145,7 @@ def _numeric_share(lines: Sequence[str], separator: str | None) -> float:
 
 
 def _first_row(lines: Sequence[str], separator: str | None, numeric: list[int]) -> int | None:
-    """The number of the line at which the rows begin."""
+    """Return the index of the first line of data."""
 
     def values(line: str) -> list[str]:
         cells = split_cells(_without_comment(line), separator)
@@ -162,7 +162,7 @@ def _first_row(lines: Sequence[str], separator: str | None, numeric: list[int]) 
     first = next((k for k in range(len(fits)) if all(fits[k : k + _ROWS_COMPARED])), None)
     if first is None:
         return None
-    # A row with a bad cell would vanish in silence if it were taken for part of the heading.
+    # Include earlier rows with a bad cell, so that they raise an error and are not skipped.
     while first and not states_rate(above := lines[numbers[first - 1]]):
         cells = values(above)
         is_flawed = len(cells) == len(numeric) and _is_value(cells[0])
@@ -171,11 +171,11 @@ def _first_row(lines: Sequence[str], separator: str | None, numeric: list[int]) 
             break
         first -= 1
     top = [split_cells(lines[number], separator) for number in numbers[first : first + 2]]
-    return numbers[first + 1 if len(top) == 2 and _numbers_the_columns(*top) else first]
+    return numbers[first + 1 if len(top) == 2 and _is_pandas_header(*top) else first]
 
 
-def _numbers_the_columns(row: list[str], below: list[str]) -> bool:
-    """Whether a row is ``0,1,2`` above fractions, as pandas heads columns that have no names."""
+def _is_pandas_header(row: list[str], below: list[str]) -> bool:
+    """Return whether ``row`` is pandas' default header, ``0,1,2``, above non-integer data."""
     names = row[1:] if row[0] == "" else row
     is_counting = names == [str(k) for k in range(len(names))]
     return (
@@ -183,8 +183,8 @@ def _numbers_the_columns(row: list[str], below: list[str]) -> bool:
     )
 
 
-def _named_width(heading: Sequence[str], separator: str | None) -> int:
-    """The columns that the last line of the heading names. Some may be blank in the first rows."""
+def _count_named_columns(heading: Sequence[str], separator: str | None) -> int:
+    """Count the names in the heading's last line, since a column may start with blanks."""
     last = next(filter(str.strip, reversed(heading)), "")
     if separator is None or not _is_row(last) or "=" in last:
         return 0
@@ -193,12 +193,12 @@ def _named_width(heading: Sequence[str], separator: str | None) -> int:
 
 
 def _are_separate_columns(rows: list[list[str]], *, are_named: bool) -> bool:
-    """Whether the commas between whole numbers separate them. ``0,5`` may be one number."""
+    """Return whether commas separate columns, rather than mark decimals as in ``0,5``."""
     rows = [[cell.rstrip(";") for cell in row[: _filled_width(row)]] for row in rows]
     if not all(re.fullmatch(r"[-+]?\d+|", cell) for row in rows for cell in row):
         return True
     wholes, fractions = ([cell for row in rows for cell in row[k::2]] for k in (0, 1))
-    if "" in wholes or any(not cell.isdecimal() for cell in fractions) or _is_padded(wholes):
+    if "" in wholes or any(not cell.isdecimal() for cell in fractions) or _has_leading_zero(wholes):
         return True
     if "-0" in wholes or are_named:
         return "-0" not in wholes
@@ -206,21 +206,21 @@ def _are_separate_columns(rows: list[list[str]], *, are_named: bool) -> bool:
         return False
     if len(rows[0]) % 2 or (len(rows) > 5 and all(int(a) < int(b) for a, b in pairwise(wholes))):
         return True
-    if _is_padded(fractions) or widths != {2}:
-        return not _is_padded(fractions)
-    # Among many fractions some would start with 0, and if zeros were cut none would end with it.
+    if _has_leading_zero(fractions) or widths != {2}:
+        return not _has_leading_zero(fractions)
+    # Many varied decimals would include some like 3,05. None do here, so these are two columns.
     long = [cell for cell in fractions if len(cell) > 1]
     is_varied = len({cell[0] for cell in long}) > 3 or len(set(wholes)) > 3
     has_all_digits = len(set(map(len, long))) == 1 or any(cell[-1] == "0" for cell in long)
     return len(long) >= 50 and is_varied and has_all_digits
 
 
-def _is_padded(cells: list[str]) -> bool:
+def _has_leading_zero(cells: list[str]) -> bool:
     return any(re.fullmatch(r"0\d+", cell) for cell in cells)
 
 
 def _numbers(cells: Any, decimal: str) -> Array | None:
-    """A column's values, with NaN for a blank cell; None if it holds words."""
+    """Return a column's values, with NaN for blanks, or None if it holds words."""
     import pandas as pd
 
     if cells.dtype.kind in "fiu":
@@ -231,7 +231,7 @@ def _numbers(cells: Any, decimal: str) -> Array | None:
     plain = text.str.replace(thousands, "", regex=True).str.replace(decimal, ".")
     numbers = pd.to_numeric(plain, errors="coerce")
     if numbers.notna().mean() <= 0.5:
-        # Many different cells such as "0.5 mV" are a signal, which must not be passed over.
+        # Many distinct cells such as "0.5 mV" are a signal, so raise below rather than skip it.
         is_signal = text.str.match(r"[-+]?[\d.,]+ ?[^\W\d]*$").mean() > 0.5 and text.nunique() > 100
         if not is_signal:
             return None
@@ -242,7 +242,7 @@ def _numbers(cells: Any, decimal: str) -> Array | None:
 
 
 def _check_aligned(body: str) -> None:
-    """Between spaces, a missing cell moves the later ones into the wrong columns."""
+    """Raise if a space-separated row lacks a cell, which would shift the later columns."""
     rows = [_without_comment(line).split() for line in body.split("\n") if _is_row(line)]
     if len({sum(map(_is_value, row)) for row in rows[:-1]}) > 1:
         raise RecordingError(
@@ -252,10 +252,10 @@ def _check_aligned(body: str) -> None:
 
 
 def _seconds(stamps: Any) -> Array:
-    """Times of day as seconds from the first. The clock may pass midnight, or 12 o'clock."""
+    """Convert times of day to seconds from the first, allowing for midnight and 12-hour clocks."""
     parts = stamps.astype(str).str.extract(TIME_OF_DAY)
     if len(bad := stamps[parts[2].isna() & stamps.notna()]):
-        raise RecordingError(f"{bad.iloc[0]!r:.40} in its column of times is no time")
+        raise RecordingError(f"{bad.iloc[0]!r:.40} in its column of times is not a time")
     hours, minutes, seconds = (parts[k].astype(float) for k in range(3))
     fractions = ("0." + parts[3].fillna("0")).astype(float)
     total = (3600 * hours.fillna(0) + 60 * minutes + seconds + fractions).to_numpy(float, copy=True)

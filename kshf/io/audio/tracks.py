@@ -1,4 +1,4 @@
-"""What every reader gives: the signals in a file, before it is known which is the sound."""
+"""The Track, which every reader returns for each signal in a file."""
 
 import math
 import re
@@ -17,7 +17,7 @@ from kshf.io.audio.limits import MAX_SAMPLE_RATE, check_bytes, check_duration
 MAX_CHANNELS = 64
 
 Rates = Mapping[str, float]
-"""Each source of a sample rate, such as ``its heading``, and the rate in Hz that it gives."""
+"""Sample rates in Hz, keyed by their source as messages name it, such as ``its heading``."""
 
 _SECONDS = {
     r"ns(ec)?|nanos(ec(ond)?s?)?": 1e-9,
@@ -39,19 +39,18 @@ class Track:
     alias: str = ""
     """A second name that ``cohort.channel`` may give, such as BIOPAC's ``CH1``."""
     block: int = 0
-    """Its number from 1, or 0 if the file has no blocks."""
+    """The block's number from 1, or 0 if the file has no blocks."""
     is_column: bool = False
-    """Whether it is a column of a table, in which NaN stands for a blank cell."""
+    """Whether the track is a table column, in which NaN means a blank cell."""
     shortfall: str = ""
-    """What the file lacks of the length that its header promises."""
+    """A description of what is missing if the file is truncated."""
     remark: str = ""
-    """What the user should know if it is the sound. It completes "The sound is ..."."""
+    """A note shown if this track is selected. It completes "The sound is ..."."""
     fault: RecordingError | None = None
-    """Why it cannot be used. This matters only if it may be the sound."""
+    """The error to raise if this track is selected."""
 
 
 def header_rate(rate: float | None) -> Rates:
-    """The rates of a track whose header gives one rate, or none."""
     return {"its header": rate} if rate else {}
 
 
@@ -63,10 +62,10 @@ def tracks_of(
     *,
     assumed_rate: float | None = None,
 ) -> list[Track]:
-    """The channels of an array of either orientation, in float64, which keeps a faint signal.
+    """Split an array of either orientation into tracks, in float64 to preserve faint signals.
 
-    ``array`` may still be on disk, and is read only once its shape has passed the limits. Without
-    ``rates``, its duration is judged by ``assumed_rate``.
+    An array on disk is read only after its shape passes the limits. Without ``rates``, the duration
+    is computed from ``assumed_rate``.
     """
     if array.dtype.kind not in "fiu":
         raise RecordingError(f"it holds {array.dtype} values, not real numbers")
@@ -77,19 +76,18 @@ def tracks_of(
     if dimensions > 2 or count > MAX_CHANNELS or (count > 2 and length < 10 * count):
         raise RecordingError(f"an array of shape {array.shape} is not a few channels of samples")
     check_duration(length, max(rates.values(), default=assumed_rate or MAX_SAMPLE_RATE))
-    check_bytes(8 * size, "its signal")
+    check_bytes(8 * size)
     channels = np.atleast_2d(np.squeeze(array[...]))
     with np.errstate(invalid="ignore", over="ignore"):
         samples = np.array(channels if len(channels) == count else channels.T, dtype=np.float64)
     if channels.dtype.kind == "i" and channels.dtype.itemsize == 2:
         samples /= 2**15  # The scale that the same samples have in a WAV file.
     names, units = (each if len(each) == count else [""] * count for each in (names, units))
-    about = zip(samples, names, units, strict=True)
-    return [Track(row, rates, name, unit) for row, name, unit in about]
+    return [Track(row, rates, names[k], units[k]) for k, row in enumerate(samples)]
 
 
 def seconds_per(text: str) -> float | None:
-    """The length of the unit of time that a header such as ``time_ms`` or ``t (s)`` names."""
+    """Return the seconds in the time unit that a name such as ``time_ms`` or ``t (s)`` states."""
     words = re.findall(r"[^\W\d_]+", re.sub("time(stamps?)?", " ", text.casefold()))
     return next(
         (size for w in words for unit, size in _SECONDS.items() if re.fullmatch(unit, w)), None
@@ -106,5 +104,5 @@ def library_errors(kind: str) -> Iterator[None]:
     except FileNotFoundError as error:
         missing = Path(error.filename or "").name or "a file of it"
         raise RecordingError(f"{missing} is not there, and {kind} needs it", "missing") from error
-    except Exception as error:  # None of these libraries has one error for a damaged file.
+    except Exception as error:  # The libraries raise many types for a damaged file.
         raise RecordingError(f"it is not a readable {kind} file ({error!r:.100})") from error

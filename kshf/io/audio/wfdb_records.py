@@ -1,4 +1,4 @@
-"""PhysioNet's WFDB records, which consist of a header and one or more signal files."""
+"""Reads PhysioNet WFDB records, which consist of a header and one or more signal files."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,12 +10,12 @@ import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
-from kshf.io.audio.containers import cut_short
+from kshf.io.audio.containers import truncation_error
 from kshf.io.audio.limits import check_bytes, check_duration
 from kshf.io.audio.tracks import Track, header_rate, library_errors
 
 _LONGEST_HEADER = 10**6
-# For each format of fixed width: the bits of a sample, and the bytes that it takes.
+# Bits and stored bytes per sample, for each fixed-width format.
 _FORMATS = {
     **dict.fromkeys(("16", "61", "160"), (16, 2.0)),
     **dict.fromkeys(("310", "311"), (10, 4 / 3)),
@@ -25,7 +25,7 @@ _FLAC_BITS = {"508": 8, "516": 16, "524": 24}
 
 
 def header_of(path: Path) -> Path | None:
-    """The WFDB header that a ``.hea`` or ``.dat`` file is or belongs to, if there is one."""
+    """Return the WFDB header for a ``.hea`` or ``.dat`` file, or None."""
     if path.suffix.lower() == ".hea":
         return path
     if path.suffix.lower() != ".dat":
@@ -34,13 +34,13 @@ def header_of(path: Path) -> Path | None:
 
 
 def files_of(path: Path) -> list[Path]:
-    """The files that hold a readable recording: itself, or for WFDB its headers and signals."""
+    """Return a recording's files: ``path`` itself, or a WFDB record's headers and signals."""
     header = header_of(path)
     return list(filter(Path.is_file, _parts(header).values())) if header else [path]
 
 
 def segment_files(header: Path) -> list[Path]:
-    """The headers and signals of a multi-segment record's segments; none for any other record."""
+    """Return the files of a multi-segment record's segments; [] for any other record."""
     try:
         parts = [part for part in _parts(header).values() if part != header]
     except (OSError, RecordingError):  # The fault is reported when the record is read.
@@ -49,7 +49,6 @@ def segment_files(header: Path) -> list[Path]:
 
 
 def read_wfdb(header_path: Path) -> list[Track]:
-    """A record's signals. Its header is checked against the limits before any sample is read."""
     import wfdb
 
     with library_errors("WFDB"), _record_name(header_path) as name:
@@ -60,15 +59,15 @@ def read_wfdb(header_path: Path) -> list[Track]:
         frames = promised if held is None else min(held, promised)
         per_frame = sum(getattr(header, "samps_per_frame", None) or [1] * header.n_sig)
         check_duration(frames, header.fs)
-        check_bytes(8 * max(frames * per_frame, size / 2), "its signal")
+        check_bytes(8 * max(frames * per_frame, size / 2))
         shortfall = f"it holds {frames:,} of {promised:,} samples" if frames < promised else ""
         if shortfall and not frames:
-            raise cut_short(shortfall)
+            raise truncation_error(shortfall)
         try:
             record = wfdb.rdrecord(name, sampto=frames if shortfall else None, smooth_frames=False)
         except ValueError as error:
             if "not loaded correctly" in str(error) or "broadcast" in str(error):
-                raise cut_short("it holds fewer samples than its header promises") from error
+                raise truncation_error("it holds fewer samples than its header promises") from error
             raise
         return [_track(record, number, shortfall) for number in range(record.n_sig)]
 
@@ -80,7 +79,7 @@ def _track(record: Any, number: int, shortfall: str) -> Track:
         lowest = _lowest_value(record, number)
         if lowest is not None and _is_clipping(samples, lowest, rate):
             samples = np.where(is_invalid, lowest, samples)
-            remark = "clipped at WFDB's lowest value, which is not taken for a missing sample"
+            remark = "clipped at WFDB's lowest value, which is read as a sample and not as a gap"
         else:
             count, start_s = is_invalid.sum(), is_invalid.argmax() / rate
             cause = f"it has gaps: {count:,} samples are marked as missing, from {start_s:.3f} s on"
@@ -101,9 +100,10 @@ def _lowest_value(record: Any, number: int) -> float | None:
 
 
 def _is_clipping(samples: Array, lowest: float, rate: float, *, brief_s: float = 0.005) -> bool:
-    """WFDB marks a missing sample by the lowest value, which a loud sound also reaches.
+    """Return whether the samples marked as missing are really clipped.
 
-    A run of that value is clipping if it is brief, or if the signal is near it on both sides.
+    WFDB marks missing samples with the lowest value, which a loud sound also reaches. A run of that
+    value is clipping if it is brief, or if the signal is near it on both sides.
     """
     is_invalid = np.isnan(samples)
     if is_invalid.all():
@@ -115,7 +115,7 @@ def _is_clipping(samples: Array, lowest: float, rate: float, *, brief_s: float =
 
 
 def _frames_held(header: Any, name: Path) -> int | None:
-    """How many frames the signal files have room for, if their formats show that."""
+    """Return the number of frames in the signal files, or None unless their width is fixed."""
     if not getattr(header, "fmt", None) or not set(header.fmt) <= set(_FORMATS):
         return None
     widths = dict.fromkeys(header.file_name, 0.0)
@@ -127,22 +127,22 @@ def _frames_held(header: Any, name: Path) -> int | None:
 
 
 def _parts(header: Path, *, is_segment: bool = False) -> dict[str, Path]:
-    """Each file of a record, under the name that the wfdb package will look for."""
+    """Return a record's files, keyed by the names that the wfdb package looks for."""
     if header.stat().st_size > _LONGEST_HEADER:
-        raise RecordingError("its WFDB header is too long to be one")
+        raise RecordingError("its .hea file is too long for a WFDB header")
     lines = [line.split() for line in header.read_text("latin-1").splitlines()]
     record, *names = [words[0] for words in lines if words and words[0][0] != "#"] or [""]
     parts = {f"{header.stem}.hea": header}
     for name in dict.fromkeys(Path(name).name for name in names if name != "~"):
         if "/" not in record:
-            parts[name] = _in_any_case(header.parent / name)
+            parts[name] = _find_ignoring_case(header.parent / name)
         elif not is_segment:
-            segment = _in_any_case(header.parent / f"{name}.hea")
+            segment = _find_ignoring_case(header.parent / f"{name}.hea")
             parts |= _parts(segment, is_segment=True) | {f"{name}.hea": segment}
     return parts
 
 
-def _in_any_case(path: Path) -> Path:
+def _find_ignoring_case(path: Path) -> Path:
     if path.exists():
         return path
     alike = [other for other in path.parent.iterdir() if other.name.lower() == path.name.lower()]
@@ -151,7 +151,7 @@ def _in_any_case(path: Path) -> Path:
 
 @contextmanager
 def _record_name(header: Path) -> Iterator[str]:
-    """The name to give to wfdb. Files whose names differ in case get links that it can find."""
+    """Yield the record name for wfdb, using temporary links if file names differ in case."""
     parts = _parts(header.absolute())
     if all((header.parent / name).exists() == part.exists() for name, part in parts.items()):
         yield str(header.absolute().with_suffix(""))

@@ -1,1 +1,1 @@
-"""Reading the tables that people save, and writing ours."""
+"""Reading users' tables and writing result tables."""

@@ -1,4 +1,4 @@
-"""How large a table may be. The limits are checked before the memory is spent."""
+"""Limits on a table's size."""
 
 MAX_ROWS = 1_000_000
 MAX_SHEET_BYTES = 500 * 10**6

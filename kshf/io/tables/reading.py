@@ -1,4 +1,4 @@
-"""A CSV, TSV, xlsx, Stata, SPSS or SAS file as a header and rows of trimmed text."""
+"""Reads a CSV, TSV, xlsx, Stata, SPSS or SAS file as a header and rows of trimmed text."""
 
 import csv
 import io
@@ -21,13 +21,13 @@ SHEET_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", *STA
 ARCHIVE_SUFFIXES = (".zip", ".7z", ".rar", ".tar", ".gz", ".tgz", ".bz2", ".xz")
 
 Row = tuple[int, list[str]]
-"""The number that an editor shows for a row, and its cells."""
+"""A row's number, as an editor shows it, and its cells."""
 
 HeaderScore = Callable[[list[str]], int]
-"""How many of the columns that the caller looks for a row names."""
+"""Counts the expected column names in a row, in order to find the header."""
 
 _HEADER_WITHIN = 30
-_UNREAD_FORMATS = {
+_UNSUPPORTED_FORMATS = {
     **dict.fromkeys((".rds", ".rda", ".rdata"), "an R"),
     **dict.fromkeys((".mdb", ".accdb"), "an Access"),
     **dict.fromkeys((".db", ".sqlite", ".dbf"), "a database"),
@@ -46,11 +46,11 @@ class Sheet:
     code_page: str | None
     """The encoding, if it was inferred."""
     above: tuple[Row, ...] = ()
-    """The rows down to the header and with it, in case it is none."""
+    """The rows up to and including the header, in case the header is really data."""
 
 
 def read_sheet(path: Path, header_score: HeaderScore, *, encoding: str | None = None) -> Sheet:
-    """The table in a file, without its title and empty rows. Errors do not name the file."""
+    """Read a table without its title and empty rows. Errors do not name the file."""
     rows, code_page = read_rows(path, header_score, encoding=encoding)
     if not rows:
         raise KshfError("it is empty")
@@ -66,10 +66,10 @@ def read_sheet(path: Path, header_score: HeaderScore, *, encoding: str | None = 
 def read_rows(
     path: Path, header_score: HeaderScore, *, encoding: str | None = None
 ) -> tuple[list[Row], str | None]:
-    """Every row that is not empty, and the code page if it was inferred."""
+    """Return all non-empty rows, and the code page if it was inferred."""
     if path.suffix.lower() in ARCHIVE_SUFFIXES:
         raise KshfError("it is an archive; unpack it, and name the folder")
-    if kind := _UNREAD_FORMATS.get(path.suffix.lower()):
+    if kind := _UNSUPPORTED_FORMATS.get(path.suffix.lower()):
         raise KshfError(f"it is {kind} file; save its table as CSV or xlsx")
     try:
         if path.stat().st_size > MAX_SHEET_BYTES:
@@ -89,9 +89,9 @@ def read_rows(
 
 def _best_worksheet(data: bytes, header_score: HeaderScore) -> list[Row]:
     sheets = {title: _collect(rows) for title, rows in read_workbook(data)}
-    roles = {title: _header_at(rows, header_score)[0][0] for title, rows in sheets.items() if rows}
-    best = [title for title in roles if roles[title] == max(roles.values())]
-    if len(best) > 1 and roles[best[0]]:
+    scores = {title: _header_at(rows, header_score)[0][0] for title, rows in sheets.items() if rows}
+    best = [title for title in scores if scores[title] == max(scores.values())]
+    if len(best) > 1 and scores[best[0]]:
         starts = {title: _header_at(sheets[title], header_score)[1] for title in best}
         headers = {tuple(sheets[title][start][1]) for title, start in starts.items()}
         body = [row for title, start in starts.items() for row in sheets[title][start + 1 :]]
@@ -138,7 +138,7 @@ def _split(text: str, delimiter: str, *, check_quotes: bool = False) -> Iterator
 
 
 def _has_stray_quote(lines: list[str], cells: list[str], delimiter: str) -> bool:
-    """Tells a cell with line breaks from one that has swallowed the rows below it."""
+    """Return whether a multi-line cell comes from a stray quote, not from real line breaks."""
     try:
         next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:
@@ -157,7 +157,7 @@ def _tidy(rows: Iterable[Row]) -> Iterator[Row]:
 
 def _tidy_cell(cell: str) -> str:
     cell = (cell if cell.isascii() and cell.isprintable() else cell.translate(_INVISIBLE)).strip()
-    if cell.startswith('="') and cell.endswith('"'):  # How exports keep leading zeros from Excel.
+    if cell.startswith('="') and cell.endswith('"'):  # ="007" keeps leading zeros in Excel.
         return cell[2:-1]
     return unprotect(cell) if cell.startswith("'") else cell
 
@@ -170,6 +170,6 @@ def _collect(rows: Iterable[Row]) -> list[Row]:
 
 
 def _header_at(rows: list[Row], header_score: HeaderScore) -> tuple[tuple[int, int], int]:
-    """The score and position of the first row that looks most like a header."""
+    """Return the score and index of the row that looks most like a header."""
     scores = [(header_score(cells), sum(map(bool, cells))) for _, cells in rows[:_HEADER_WITHIN]]
     return max(scores), scores.index(max(scores))

@@ -12,7 +12,7 @@ import pandas as pd
 from kshf.errors import KshfError
 from kshf.io.atomic import atomic_path
 
-# Leading apostrophes count too, so that taking one off always restores the original.
+# Also match '=x, so that removing one apostrophe on reading always restores the original.
 _FORMULA = re.compile(r"'*(\s*[-=+@\uff0d\uff1d\uff0b\uff20]|[\t\r])")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -34,7 +34,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     try:
         with atomic_path(path) as draft:
-            # With this line ending, a cell that holds either of its characters is quoted.
+            # With CRLF line endings, pandas quotes cells that contain either CR or LF.
             _map_text(frame, protect).to_csv(
                 draft, index=False, lineterminator="\r\n", errors="backslashreplace"
             )
@@ -43,7 +43,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def read_table(path: str | os.PathLike[str], text_columns: Collection[str]) -> pd.DataFrame:
-    """The inverse of ``write_table``. Only outside ``text_columns`` is an empty cell missing."""
+    """Read a ``write_table`` file. Empty cells become NaN, except in ``text_columns``."""
     text = {protect(name) for name in text_columns}
     read = partial(pd.read_csv, path, keep_default_na=False, skip_blank_lines=False)
     try:
@@ -58,13 +58,12 @@ def read_table(path: str | os.PathLike[str], text_columns: Collection[str]) -> p
 
 
 def protect(cell: Any) -> Any:
-    """The cell, behind an apostrophe if a spreadsheet would evaluate it."""
+    """Prefix an apostrophe if a spreadsheet would evaluate the cell as a formula."""
     risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell)
     return f"'{cell}" if risky else cell
 
 
 def unprotect(cell: Any) -> Any:
-    """The inverse of ``protect``."""
     return cell[1:] if isinstance(cell, str) and cell and protect(cell[1:]) == cell else cell
 
 

@@ -1,4 +1,4 @@
-"""The data files of Stata, SPSS and SAS as rows of text."""
+"""Reads Stata, SPSS and SAS data files as rows of text."""
 
 import datetime
 import math
@@ -18,13 +18,12 @@ STATISTICAL_FORMATS = {
     ".sas7bdat": ("SAS", "read_sas7bdat"),
     ".xpt": ("SAS", "read_xport"),
 }
-"""For each suffix, the program and pyreadstat's reader."""
 
 
 def read_statistical(path: Path, encoding: str | None) -> list[tuple[int, list[str]]]:
-    """The variables' names as row 0, and then the cases.
+    """Return the variable names as row 0, then the cases.
 
-    A code that has a value label is given as that label, and a declared missing value is empty.
+    Value labels replace their codes, and declared missing values become empty.
     """
     program, reader = STATISTICAL_FORMATS[path.suffix.lower()]
     try:
@@ -35,10 +34,10 @@ def read_statistical(path: Path, encoding: str | None) -> list[tuple[int, list[s
         ) from error
     options = {"encoding": encoding} if encoding and reader != "read_por" else {}
     try:
-        columns, about = getattr(pyreadstat, reader)(
+        columns, metadata = getattr(pyreadstat, reader)(
             str(path), output_format="dict", row_limit=MAX_ROWS + 1, **options
         )
-    except Exception as error:  # pyreadstat has no one error for a damaged file.
+    except Exception as error:  # pyreadstat raises many types for a damaged file.
         raise KshfError(
             f"it is not a readable {program} file ({error}); save it as CSV or xlsx"
         ) from error
@@ -46,14 +45,14 @@ def read_statistical(path: Path, encoding: str | None) -> list[tuple[int, list[s
         raise KshfError(TOO_MANY_ROWS)
     texts = []
     for name, values in columns.items():
-        value_labels = about.variable_value_labels.get(name, {})
-        is_single = about.readstat_variable_types.get(name) == "float"
-        texts.append([value_labels.get(value) or _shown(value, is_single) for value in values])
+        value_labels = metadata.variable_value_labels.get(name, {})
+        is_single = metadata.readstat_variable_types.get(name) == "float"
+        texts.append([value_labels.get(value) or _as_text(value, is_single) for value in values])
     cases = (list(cells) for cells in zip(*texts, strict=True))
     return list(enumerate([list(columns), *cases]))
 
 
-def _shown(value: Any, is_single_precision: bool) -> str:
+def _as_text(value: Any, is_single_precision: bool) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, float) and value.is_integer():

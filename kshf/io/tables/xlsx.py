@@ -1,4 +1,4 @@
-"""The cells of an xlsx workbook as the text that Excel shows."""
+"""Reads an xlsx workbook's cells as the text that Excel shows."""
 
 import datetime
 import io
@@ -15,13 +15,13 @@ Rows = list[tuple[int, list[str]]]
 
 
 def read_workbook(data: bytes) -> list[tuple[str, Rows]]:
-    """The title and numbered rows of each visible sheet; formulas give their saved values."""
+    """Return each visible sheet's title and numbered rows. Formulas give their saved values."""
     import openpyxl
 
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             _check_size(archive)
-            warnings.simplefilter("ignore")  # About styles and validation, which we do not read.
+            warnings.simplefilter("ignore")  # openpyxl warns about styles, which are unused.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             return [
                 (sheet.title, _rows(sheet, archive.read(sheet._worksheet_path)))
@@ -35,7 +35,7 @@ def read_workbook(data: bytes) -> list[tuple[str, Rows]]:
 
 
 def _check_size(archive: zipfile.ZipFile, *, title_rows: int = 30) -> None:
-    """Rows are counted in the raw XML, because parsing a million of them is slow."""
+    """Raise if the workbook is too large. Rows are counted in the raw XML, which is fast."""
     if sum(item.file_size for item in archive.infolist()) > MAX_SHEET_BYTES:
         raise KshfError(f"it unpacks to more than {MAX_SHEET_BYTES // 10**6} MB, the limit")
     sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
@@ -46,11 +46,11 @@ def _check_size(archive: zipfile.ZipFile, *, title_rows: int = 30) -> None:
 def _rows(sheet: Any, xml: bytes) -> Rows:
     sheet.reset_dimensions()  # Some exporters state a wrong extent, which would hide rows.
     rows = {
-        number: [_shown(cell) for cell in cells]
+        number: [_as_text(cell) for cell in cells]
         for number, cells in enumerate(sheet.iter_rows(), start=1)
         if any(cell.value is not None for cell in cells)
     }
-    for column, top, bottom in _merged_down(xml):
+    for column, top, bottom in _vertical_merges(xml):
         if column < len(rows.get(top, [])):
             for number in filter(rows.__contains__, range(top + 1, bottom + 1)):
                 rows[number] += [""] * (column + 1 - len(rows[number]))
@@ -58,10 +58,10 @@ def _rows(sheet: Any, xml: bytes) -> Rows:
     return list(rows.items())
 
 
-def _merged_down(xml: bytes) -> Iterator[tuple[int, int, int]]:
-    """Column, first and last row of cells merged over rows, as one patient's often are.
+def _vertical_merges(xml: bytes) -> Iterator[tuple[int, int, int]]:
+    """Yield the column, first row and last row of each merged range.
 
-    openpyxl reports them only when it holds the whole workbook in memory.
+    The XML is searched because openpyxl reports no merges in read-only mode.
     """
     from openpyxl.utils import range_boundaries
 
@@ -70,7 +70,7 @@ def _merged_down(xml: bytes) -> Iterator[tuple[int, int, int]]:
         yield left - 1, top, bottom
 
 
-def _shown(cell: Any) -> str:
+def _as_text(cell: Any) -> str:
     value = cell.value
     if value is None:
         return ""
