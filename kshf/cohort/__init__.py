@@ -1,4 +1,4 @@
-"""From a clinic's files to one table of recordings."""
+"""Loading and screening a cohort: one table with a row for each recording."""
 
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from kshf.cohort.screening import screen as screen
     from kshf.cohort.types import Cohort as Cohort
 
-# Lazy, so that reading one recording does not pay for pandas and joblib.
+# Import lazily, so that reading one recording does not load pandas and joblib.
 __getattr__, _, _lazy = lazy_loader.attach(
     __name__,
     submod_attrs={

@@ -1,4 +1,4 @@
-"""A cohort from signals that are in memory."""
+"""Building a cohort from signals in memory."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from kshf.cohort.loading import settle
+from kshf.cohort.loading import build_cohort
 from kshf.cohort.manifest import name_covariates
 from kshf.cohort.stores import Arrays
 from kshf.cohort.types import Cohort, Entry, Listing
@@ -24,16 +24,16 @@ def from_arrays(
     sites: Iterable[object] | None = None,
     covariates: Mapping[str, Iterable[object]] | None = None,
 ) -> Cohort:
-    """A cohort for :func:`kshf.cross_validate`. Each recording is named by its position.
+    """Build a cohort for :func:`kshf.cross_validate`. Each recording is named by its position.
 
     Parameters
     ----------
     signals : one array of samples for each recording; their lengths may differ.
     sample_rate : in Hz, for all signals or for each.
     labels, subjects, sites : one for each signal. Without ``subjects`` each recording counts as
-        a person of its own, which flatters the scores if anyone gave several.
+        a person of its own, which inflates the scores if anyone has several.
     sound : ``korotkoff`` or ``heart``.
-    positive : the diseased class of two, if their names do not show it.
+    positive : the diseased one of two classes, if their names do not show which it is.
     covariates : further columns, such as ``age``, or ``split`` for ``protocol=fixed``.
 
     Examples
@@ -51,14 +51,14 @@ def from_arrays(
             raise KshfError(f"there are {len(store.signals)} signals, but {len(given)} {name}")
         return ["" if value is None else str(value) for value in given]
 
-    others = [column(f"values of {name}", values) for name, values in (covariates or {}).items()]
+    extras = [column(f"values of {name}", values) for name, values in (covariates or {}).items()]
     positions = name_covariates(list(covariates or {}), used=())
     roles = column("subjects", subjects), column("labels", labels), column("sites", sites)
     entries = [
         Entry(
-            name, name, subject, label, site, extras={n: others[i][k] for n, i in positions.items()}
+            name, name, subject, label, site, extras={n: extras[i][k] for n, i in positions.items()}
         )
         for k, (name, subject, label, site) in enumerate(zip(store.signals, *roles, strict=True))
     ]
     listing = Listing("arrays", Path(), entries, covariates=tuple(positions))
-    return replace(settle(listing, positive=positive, sound=sound), arrays=store)
+    return replace(build_cohort(listing, positive=positive, sound=sound), arrays=store)

@@ -1,4 +1,4 @@
-"""A stretch of a file as a recording of its own, named ``file.wav#t=3,6`` as in a browser."""
+"""Clips: time ranges of a file that count as recordings, named like ``file.wav#t=3,6``."""
 
 import math
 import re
@@ -10,21 +10,21 @@ _NAME = re.compile(r"(.*)#t=(\d+\.?\d*),(\d+\.?\d*)?", re.DOTALL)
 
 
 def clip_suffix(start_s: float, end_s: float) -> str:
-    """What follows a file's name; nothing for the whole file."""
+    """Return a suffix such as ``#t=3,6``, or "" for the whole file."""
     start, end = (f"{seconds:.4f}".rstrip("0").rstrip(".") for seconds in (start_s, end_s))
     return "" if (start, end) == ("0", "inf") else f"#t={start},{end.removesuffix('inf')}"
 
 
 def split_clip(name: str) -> tuple[str, float, float]:
-    """The file, and the start and end in seconds."""
+    """Return the file name, and the clip's start and end in seconds."""
     match = _NAME.fullmatch(name)
     return (match[1], float(match[2]), float(match[3] or "inf")) if match else (name, 0, math.inf)
 
 
-def parse_time(cell: str, column: str, blank: float) -> float:
-    """Seconds, from a number in the column's unit or from ``m:ss``; NaN if it is neither."""
+def parse_time(cell: str, column: str, default: float) -> float:
+    """Parse ``m:ss``, or a number in the column's unit, as seconds. Return NaN if invalid."""
     if is_blank(cell):
-        return blank
+        return default
     match = re.fullmatch(r"((?:\d{1,4}:){0,2}\d{1,12}(?:[.,]\d*)?) *([a-z]*)", cell.lower())
     if not match or (match[2] and not seconds_per(match[2])):
         return math.nan

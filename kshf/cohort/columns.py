@@ -1,4 +1,4 @@
-"""Which column of a sheet is which."""
+"""Finding the column of a sheet that has a role, such as file, label or subject."""
 
 import re
 import unicodedata
@@ -9,11 +9,11 @@ from typing import Any, cast
 from kshf.errors import KshfError
 from kshf.messages.wording import setting, some_of
 
-Named = Mapping[str, Any]
+NamedColumns = Mapping[str, Any]
 """The column that the user named for each role, if any; for ``file`` it may be a list."""
 
-# For each role, its usual names from the surest to the loosest. A surer name wins; two columns
-# that are equally sure are a question for the user.
+# Usual headers for each role, from the most to the least specific. The most specific match wins,
+# and a tie is an error.
 _USUAL_NAMES = {
     "file": (
         "path filepath relativepath audiopath wavpath 路径 文件路径",
@@ -49,15 +49,15 @@ _RANKS = {
 
 
 def column_key(name: str) -> str:
-    """A header without its case, spaces and punctuation."""
+    """Normalise a header by removing case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def candidates(header: Sequence[str], role: str, named: Named) -> list[int]:
-    """Positions of the columns with the best claim to a role."""
+def candidates(header: Sequence[str], role: str, named: NamedColumns) -> list[int]:
+    """Return the indices of the columns that the user named for a role, or that best fit it."""
     keys = [column_key(name) for name in header]
     if (wanted := named.get(role)) is not None:
-        return [index for name in _as_list(wanted) for index in _named(header, name)]
+        return [index for name in _as_list(wanted) for index in _matching(header, name)]
     taken = {column_key(name) for names in named.values() for name in _as_list(names)}
     ranks = {}
     for index, (name, key) in enumerate(zip(header, keys, strict=True)):
@@ -71,7 +71,7 @@ def _as_list(names: str | list[str] | None) -> list[str]:
     return [] if names is None else [names] if isinstance(names, str) else names
 
 
-def _named(header: Sequence[str], wanted: str) -> list[int]:
+def _matching(header: Sequence[str], wanted: str) -> list[int]:
     if exact := [index for index, name in enumerate(header) if name == wanted]:
         return exact
     if "*" in wanted:
@@ -79,12 +79,12 @@ def _named(header: Sequence[str], wanted: str) -> list[int]:
     return [i for i, name in enumerate(header) if column_key(name) == column_key(wanted) != ""]
 
 
-def file_columns(header: Sequence[str], named: Named) -> list[int]:
-    """One column, or all that a list or ``*`` names, or all of ``recording_1``, ``recording_2``."""
+def file_columns(header: Sequence[str], named: NamedColumns) -> list[int]:
+    """Return the indices of the file columns. Lists, ``*`` and numbered headers give several."""
     wanted = _as_list(named.get("file"))
     if len(wanted) > 1 or any("*" in name for name in wanted):
         for name in wanted:
-            if not _named(header, name):
+            if not _matching(header, name):
                 find_column(header, "file", {"file": name}, required=True)
         return sorted(set(candidates(header, "file", named)))
     if not wanted and not candidates(header, "file", named) and _numbered_files(header):
@@ -97,25 +97,26 @@ def _numbered_files(header: Sequence[str]) -> list[int]:
     return [index for index, key in enumerate(bare) if key in _RANKS["file"]]
 
 
-def has_column(header: Sequence[str], role: str, named: Named) -> bool:
-    """Whether any column has a claim to the role."""
+def has_column(header: Sequence[str], role: str, named: NamedColumns) -> bool:
     is_numbered = role == "file" and named.get(role) is None and _numbered_files(header)
     return bool(candidates(header, role, named) or is_numbered)
 
 
-def role_counter(named: Named) -> Callable[[Sequence[str]], int]:
-    """How much a row looks like the header: the number of roles that it names."""
+def role_counter(named: NamedColumns) -> Callable[[Sequence[str]], int]:
+    """Return a function that counts the roles in a row, to identify the header row."""
     return lambda row: sum(has_column(row, role, named) for role in _RANKS)
 
 
-def find_column(header: Sequence[str], role: str, named: Named, *, required: bool) -> int | None:
-    """The position of a role's column. A column that the user named is always required."""
+def find_column(
+    header: Sequence[str], role: str, named: NamedColumns, *, required: bool
+) -> int | None:
+    """Return a role's column index. Raise on a tie, or if a required or named one is absent."""
     indices = candidates(header, role, named)
     if len(indices) > 1:
         names = [header[index] for index in indices]
         options = " or ".join(setting(f"cohort.{role}", name) for name in names)
-        way_out = f"set {options}" if len(set(names)) == len(names) else "rename all but one"
-        raise KshfError(f"the {role} could be in any of the columns {some_of(names)}; {way_out}")
+        advice = f"set {options}" if len(set(names)) == len(names) else "rename all but one"
+        raise KshfError(f"the {role} could be in any of the columns {some_of(names)}; {advice}")
     if indices:
         return indices[0]
     columns = some_of(filter(None, header), most=30)

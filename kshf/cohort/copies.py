@@ -1,4 +1,4 @@
-"""Recordings that are copies of one another, though their bytes differ."""
+"""Finding recordings that are re-encoded, filtered or trimmed copies of each other."""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from kshf.cohort.subjects import Links
+from kshf.cohort.subjects import UnionFind
 from kshf.dsp.likeness import is_same_sound
 from kshf.dsp.types import Array
 
-_NEIGHBOURS = 6  # Each key is paired with this many equal ones, so that time stays linear.
+_NEIGHBOURS = 6  # Pair each landmark with at most this many equal ones, to keep time linear.
 _LAG_STEPS = 8
 _FEWEST_VOTES = 2
 
@@ -18,10 +18,10 @@ _FEWEST_VOTES = 2
 def find_copies(
     marks: Sequence[Array], groups: Sequence[str], bands_of: Callable[[int], Array]
 ) -> list[tuple[int, int]]:
-    """Pairs of positions that are one sound, enough of them to link all such ``groups``.
+    """Return index pairs of recordings with the same sound, enough to link their ``groups``.
 
-    ``marks`` are each recording's :func:`kshf.dsp.likeness.landmarks`. ``bands_of`` reads one
-    again, which is needed only for those that share several.
+    ``marks`` are each recording's :func:`kshf.dsp.likeness.landmarks`. Pairs that share several at
+    a similar time lag are confirmed on the signals that ``bands_of`` reads.
     """
     owner = np.repeat(np.arange(len(marks), dtype=np.int32), [len(each) for each in marks])
     keys, steps = np.concatenate(marks).T
@@ -41,10 +41,10 @@ def find_copies(
     counts = np.diff(starts, append=len(votes))
     likeliest = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts >= _FEWEST_VOTES)]
 
-    read, links, copies = lru_cache(64)(bands_of), Links(), []
+    read, links, copies = lru_cache(64)(bands_of), UnionFind(), []
     for one, other, lag in votes[starts[likeliest] + counts[likeliest] // 2].tolist():
-        is_linked = links.first(groups[one]) == links.first(groups[other])
+        is_linked = links.root(groups[one]) == links.root(groups[other])
         if not is_linked and is_same_sound(read(one), read(other), lag):
-            links.add([groups[one], groups[other]])
+            links.union([groups[one], groups[other]])
             copies.append((one, other))
     return copies

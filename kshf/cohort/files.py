@@ -17,30 +17,30 @@ from kshf.io.audio.text_signal import looks_like_signal
 from kshf.io.audio.wfdb_records import header_of, segment_files
 from kshf.messages.wording import some_of
 
-# Listed though not decoded, so that they are reported and not passed over.
-_FOREIGN_SUFFIXES = (".wma", ".amr", ".caf", ".au", ".pcm")
+# These formats cannot be decoded, but are listed so that the user gets an error for each file.
+_UNSUPPORTED_SUFFIXES = (".wma", ".amr", ".caf", ".au", ".pcm")
+_READABLE = {*AUDIO_SUFFIXES, *SIGNAL_READERS}
 _MOST_COMPARED = 20
 
 
 def is_clutter(name: str) -> bool:
-    """Whether a file or folder was left by the operating system or an open spreadsheet."""
     return name.startswith((".", "~$")) or name in ("__MACOSX", "$RECYCLE.BIN", "@eaDir")
 
 
 def is_recording(path: Path) -> bool:
-    """Whether a file that nobody named should be taken for a recording."""
+    """Return whether a file looks like a recording, by its suffix or, for text, its content."""
     suffix = path.suffix.lower()
     if suffix in TEXT_SUFFIXES:
         return path.is_file() and looks_like_signal(path)
     if suffix == ".dat":
         return header_of(path) is not None or looks_like_signal(path)
-    return suffix in AUDIO_SUFFIXES or suffix in SIGNAL_READERS or suffix in _FOREIGN_SUFFIXES
+    return suffix in _READABLE or suffix in _UNSUPPORTED_SUFFIXES
 
 
 def recordings_among(paths: Iterable[Path]) -> list[Path]:
-    """The recordings. Of files with one name, audio comes first, and then WFDB's.
+    """Return the recordings. Of files with the same stem, prefer audio, then WFDB records.
 
-    The segments of a WFDB record are read through that record, and are no recordings of their own.
+    The segment files of a WFDB record are left out, because they are read through that record.
     """
     paths = [path for path in paths if not is_clutter(path.name)]
     headers = (path for path in paths if path.suffix.lower() == ".hea")
@@ -48,11 +48,11 @@ def recordings_among(paths: Iterable[Path]) -> list[Path]:
     paths = [path for path in paths if path not in segments]
     best: dict[Path, int] = {}
     for path in paths:
-        best[path.with_suffix("")] = min(_rank(path), best.get(path.with_suffix(""), 3))
-    return [p for p in paths if _rank(p) == best[p.with_suffix("")] and is_recording(p)]
+        best[path.with_suffix("")] = min(_format_rank(path), best.get(path.with_suffix(""), 3))
+    return [p for p in paths if _format_rank(p) == best[p.with_suffix("")] and is_recording(p)]
 
 
-def _rank(path: Path) -> int:
+def _format_rank(path: Path) -> int:
     suffix = path.suffix.lower()
     if suffix == ".dat" and header_of(path):
         return 1
@@ -60,7 +60,7 @@ def _rank(path: Path) -> int:
 
 
 def files_under(root: Path, *, strict: bool = True) -> list[Path]:
-    """Every file below a folder, sorted. Links are followed unless they lead in a circle."""
+    """Return every file below a folder, sorted. Follow symbolic links, except circular ones."""
     files: list[Path] = []
     pending: list[tuple[Path, tuple[Path, ...]]] = [(root, ())]
     while pending:
@@ -83,25 +83,24 @@ def files_under(root: Path, *, strict: bool = True) -> list[Path]:
 
 
 def entry_for(path: Path, root: Path) -> Entry:
-    """An entry named by its path below, or beside, the cohort's folder."""
     try:
         name = os.path.relpath(path, root)
     except ValueError:  # Another Windows drive.
         name = str(path)
-    # Bytes that are not UTF-8 could not be written to any table or page.
+    # Escape bytes that are not UTF-8, which could not be written to a table or page.
     raw = name.replace(os.sep, "/").encode("utf-8", "surrogateescape")
     return Entry(raw.decode("utf-8", "backslashreplace"), str(path))
 
 
-class Locator:
-    """Finds the files that a sheet names, as loosely as is safe."""
+class FileLocator:
+    """Resolves file names from a sheet, tolerating another case or a missing suffix or folder."""
 
     def __init__(self, root: Path) -> None:
         self.root = root
         self._folders: dict[Path, dict[str, list[Path]]] = {}
 
     def entry(self, written: str) -> Entry:
-        """The entry for a name as written; its status says if none or several files match."""
+        """Return the entry for a name, marked as faulty unless exactly one file matches."""
         literal, matches = self._literal(written), self.matches(written)
         if len(matches) == 1:
             return entry_for(matches[0], self.root)
@@ -110,51 +109,51 @@ class Locator:
             names = some_of(entry_for(path, self.root).recording for path in matches)
             entry.fail("ambiguous", f"it could be any of {names}; write its whole path")
         else:
-            entry.fail("missing", f"no such file in {self.root}{self._nearest(literal)}")
+            entry.fail("missing", f"no such file in {self.root}{self._suggest_nearest(literal)}")
         return entry
 
     def matches(self, written: str) -> list[Path]:
-        """The files that a name could mean."""
         literal = self._literal(written)
         if os.path.isfile(literal):  # noqa: PTH113 (Path.is_file raises on an overlong name)
             return [literal]
-        matches = self._beside(literal) or self._below_root(written.replace("\\", "/"))
-        return [path for path in matches if _rank(path) == min(map(_rank, matches))]
+        matches = self._in_same_folder(literal) or self._below_root(written.replace("\\", "/"))
+        return [path for path in matches if _format_rank(path) == min(map(_format_rank, matches))]
 
     def _literal(self, written: str) -> Path:
         return Path(os.path.normpath(self.root / written.replace("\\", "/")))
 
-    def _nearest(self, missing: Path) -> str:
-        """Only files that share its rarest words are compared, so that many take little time."""
+    def _suggest_nearest(self, missing: Path) -> str:
+        """Return a hint naming a similar file. For speed, compare only those sharing rare words."""
         by_word = (self._by_word.get(word) for word in _words(missing))
         sharing = sorted(filter(None, by_word), key=len)
         near = dict.fromkeys(path for paths in sharing[:3] for path in paths[:_MOST_COMPARED])
-        names = {_fold(path.stem): path for path in near or self._files[:_MOST_COMPARED]}
-        close = get_close_matches(_fold(missing.stem), names, n=1, cutoff=0.5)
-        return (
-            f"; the nearest is {entry_for(names[close[0]], self.root).recording}" if close else ""
-        )
+        names = {_normalise(path.stem): path for path in near or self._files[:_MOST_COMPARED]}
+        close = get_close_matches(_normalise(missing.stem), names, n=1, cutoff=0.5)
+        if not close:
+            return ""
+        return f"; the nearest is {entry_for(names[close[0]], self.root).recording}"
 
-    def _beside(self, literal: Path) -> list[Path]:
-        """Files in the very folder named, differing in case or by an extension."""
+    def _in_same_folder(self, literal: Path) -> list[Path]:
+        """Return the folder's files that match if case or the suffix is ignored."""
         folder = literal.parent
         if folder not in self._folders:
             try:
                 self._folders[folder] = _by_name(sorted(folder.iterdir()))
             except (OSError, ValueError):
                 self._folders[folder] = {}
-        return self._folders[folder].get(_fold(literal.name), [])
+        return self._folders[folder].get(_normalise(literal.name), [])
 
     def _below_root(self, name: str) -> list[Path]:
-        """Files whose path ends in the name, or that end an absolute path from another machine.
+        """Return files whose path ends in ``name``, or is the tail of an absolute ``name``.
 
-        A folder that is written must match: ``hf/01.wav`` is never ``healthy/01.wav``.
+        Folders in the name must match: ``hf/01.wav`` never finds ``healthy/01.wav``.
         """
-        *folders, file = [_fold(part) for part in name.split("/") if part not in ("", ".")] or [""]
+        parts = [_normalise(part) for part in name.split("/") if part not in ("", ".")]
+        *folders, file = parts or [""]
         absolute = re.match(r"/|[A-Za-z]:/", name)
         matches = []
-        for path in self._tree.get(file, []):
-            actual = [_fold(part) for part in path.parent.parts]
+        for path in self._files_by_name.get(file, []):
+            actual = [_normalise(part) for part in path.parent.parts]
             below = actual[len(self.root.parts) :]
             whole, end = (folders, below) if absolute else (actual, folders)
             if whole[len(whole) - len(end) :] == end:
@@ -162,37 +161,37 @@ class Locator:
         return matches
 
     @cached_property
-    def _tree(self) -> dict[str, list[Path]]:
+    def _files_by_name(self) -> dict[str, list[Path]]:
         return _by_name(self._files)
 
     @cached_property
     def _files(self) -> list[Path]:
         files = files_under(self.root, strict=False)
-        return [p for p in files if p.suffix.lower() in (*AUDIO_SUFFIXES, *SIGNAL_READERS)]
+        return [p for p in files if p.suffix.lower() in _READABLE]
 
     @cached_property
     def _by_word(self) -> dict[str, list[Path]]:
         index = defaultdict(list)
-        for path in sorted(self._files, key=_rank, reverse=True):
+        for path in sorted(self._files, key=_format_rank, reverse=True):
             for word in _words(path):
                 index[word].append(path)
         return index
 
 
 def _words(path: Path) -> list[str]:
-    return re.findall(r"\d+|[^\W\d_]+", _fold(path.stem))
+    return re.findall(r"\d+|[^\W\d_]+", _normalise(path.stem))
 
 
 def _by_name(paths: Iterable[Path]) -> dict[str, list[Path]]:
     index = defaultdict(list)
     for path in paths:
-        if path.suffix.lower() in AUDIO_SUFFIXES or path.suffix.lower() in SIGNAL_READERS:
-            index[_fold(path.name)].append(path)
-            index[_fold(path.stem)].append(path)
+        if path.suffix.lower() in _READABLE:
+            index[_normalise(path.name)].append(path)
+            index[_normalise(path.stem)].append(path)
     return index
 
 
-def _fold(name: str) -> str:
-    """Windows ignores case, macOS stores accents apart, and an ASCII locale escapes them."""
+def _normalise(name: str) -> str:
+    """Remove differences between systems in case, accent encoding and escaped bytes."""
     name = name.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
     return unicodedata.normalize("NFC", name).casefold()

@@ -1,4 +1,4 @@
-"""From labels as typed to classes, and which class is the disease."""
+"""Normalising labels, and recognising healthy and diseased classes by name."""
 
 import re
 import unicodedata
@@ -9,24 +9,10 @@ from kshf.errors import KshfError
 from kshf.messages.wording import natural_order, some_of
 
 MOST_CLASSES = 15
-"""More different names than this are taken for something else, such as people."""
+"""A folder level or name token with more distinct values is assumed not to hold classes."""
 
-_BLANKS = {
-    "",
-    "nan",
-    "na",
-    "n/a",
-    "<na>",
-    "null",
-    "?",
-    ".",
-    "#n/a",
-    "#ref!",
-    "#value!",
-    "#name?",
-    "#div/0!",
-    "#num!",
-}
+_SPREADSHEET_ERRORS = ("#n/a", "#ref!", "#value!", "#name?", "#div/0!", "#num!")
+_BLANKS = {"", "nan", "na", "n/a", "<na>", "null", "?", ".", *_SPREADSHEET_ERRORS}
 _POSITIVE = re.compile(
     r"[ac]?hf|hf(r|p|mr)ef|(chronic|congestive)?heartfailure|abnormal|present|positive|pos|\+|yes"
     r"|y|true|cases?|patients?|diseased?|sick|unhealthy|patholog(y|ic|ical)|murmur"
@@ -40,7 +26,7 @@ _NEGATIONS = ("non", "not", "no", "without", "非", "无")
 
 
 def label_key(label: object) -> str:
-    """What two spellings of a label share: no case, spaces or full stop, and ``1`` for ``1.0``."""
+    """Normalise a label: drop case, spaces and a final full stop, and turn ``1.0`` into ``1``."""
     text = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
     text = text.replace("\u2212", "-").rstrip(".\u3002") or text
     if whole := re.fullmatch(r"([-+]?[0-9]{1,18})(\.0*|,00?)?", text):
@@ -49,12 +35,11 @@ def label_key(label: object) -> str:
 
 
 def is_blank(cell: str) -> bool:
-    """Whether a cell is empty, or holds what programs write in place of a value."""
     return cell.strip().casefold() in _BLANKS
 
 
 def unify(spellings: Iterable[str], key: Callable[[str], str] = label_key) -> dict[str, str]:
-    """For each spelling, the commonest one with the same key, in a way that ignores row order."""
+    """Map each spelling to the commonest one with the same key, regardless of row order."""
     variants: dict[str, Counter[str]] = defaultdict(Counter)
     counts = Counter(spellings)
     for spelling, count in counts.items():
@@ -68,7 +53,6 @@ def unify(spellings: Iterable[str], key: Callable[[str], str] = label_key) -> di
 
 
 def match_class(wanted: object, classes: Sequence[str], setting: str) -> str:
-    """The class that a setting names, however it is spelt."""
     for name in classes:
         if label_key(name) == label_key(wanted):
             return name
@@ -76,17 +60,15 @@ def match_class(wanted: object, classes: Sequence[str], setting: str) -> str:
 
 
 def is_healthy_name(name: str) -> bool:
-    """Whether a class or a column is named after the healthy."""
     return bool(_NEGATIVE.fullmatch(_word(name)))
 
 
 def is_class_name(name: str) -> bool:
-    """Whether a word is a usual name of the healthy or of the diseased."""
     return is_healthy_name(name) or bool(_POSITIVE.fullmatch(_word(name)))
 
 
 def sort_classes(classes: Iterable[str]) -> list[str]:
-    """By value if all are whole numbers, otherwise in natural order after the healthy class."""
+    """Sort integers by value, and other names in natural order with the healthy class first."""
     names = sorted(classes, key=natural_order)
     if all(re.fullmatch(r"-?[0-9]{1,18}", name) for name in names):
         names.sort(key=int)
@@ -94,21 +76,21 @@ def sort_classes(classes: Iterable[str]) -> list[str]:
 
 
 def recognise_positive(one: str, other: str) -> str | None:
-    """The diseased class of two, or None if their names do not settle it."""
-    verdicts = [
+    """Return the diseased one of two classes, or None if their names do not show it."""
+    matches = [
         positive
         for positive, negative in ((one, other), (other, one))
-        if _outranks(_word(positive), _word(negative))
+        if _is_diseased_vs_healthy(_word(positive), _word(negative))
     ]
-    return verdicts[0] if len(verdicts) == 1 else None
+    return matches[0] if len(matches) == 1 else None
 
 
 def _word(label: str) -> str:
     return re.sub(r"(?<=.)[-_.]|(?<=.)(group|组)$", "", label_key(label))
 
 
-def _outranks(positive: str, negative: str) -> bool:
-    # Beside 2, a 1 is as often the controls as the cases.
+def _is_diseased_vs_healthy(positive: str, negative: str) -> bool:
+    # The pair 1 and 2 is not recognised, because 1 may code either controls or cases.
     if (positive, negative) in (("1", "0"), ("1", "-1")):
         return True
     if any(negative == prefix + positive for prefix in _NEGATIONS):

@@ -1,4 +1,4 @@
-"""From a path and the ``cohort.*`` settings to a cohort."""
+""":func:`load_cohort`, and turning a listing of recordings into a cohort."""
 
 import glob
 import os
@@ -13,20 +13,20 @@ import pandas as pd
 
 from kshf.cohort import labels
 from kshf.cohort.layouts import list_recordings
+from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.pooled_labels import keep_range, pool_labels
-from kshf.cohort.request import Request
-from kshf.cohort.subjects import note_label_changes, settle_subjects
+from kshf.cohort.subjects import assign_subjects, note_label_changes
 from kshf.cohort.types import COLUMNS, OK, Cohort, Entry, Listing
 from kshf.dsp.types import Sound
 from kshf.errors import KshfError
 from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
 from kshf.messages.wording import counted, setting, some_of
 
-Place = str | os.PathLike[str]
+StrPath = str | os.PathLike[str]
 
 
 def load_cohort(
-    path: Place | Sequence[Place],
+    path: StrPath | Sequence[StrPath],
     *,
     label: str | None = None,
     classes: Iterable[str | float] | None = None,
@@ -41,7 +41,7 @@ def load_cohort(
     end: str | None = None,
     pattern: str | None = None,
     subject_pattern: str | None = None,
-    sheet: Place | Sequence[Place] | None = None,
+    sheet: StrPath | Sequence[StrPath] | None = None,
     sample_rate: float | None = None,
     channel: str | int | None = None,
     accept_truncated: bool = False,
@@ -53,7 +53,7 @@ def load_cohort(
     Parameters
     ----------
     path : a manifest or several, a folder, or one recording.
-    labelled : if false, neither labels nor a positive class are demanded.
+    labelled : if false, neither labels nor a positive class are required.
 
     The others are the ``cohort`` settings of the same names.
 
@@ -69,37 +69,35 @@ def load_cohort(
     >>> cohort.classes, len(cohort.table)
     (('healthy', 'hf'), 4)
     """
-    rate, paths = _stated_rate(sample_rate), _existing(path)
+    rate, paths = _stated_rate(sample_rate), _find_paths(path)
     columns = {"file": file, "label": label, "subject": subject, "site": site}
-    named = {role: _text(name) for role, name in (columns | {"start": start, "end": end}).items()}
-    sheets = (
-        []
-        if sheet is None
-        else _existing(sheet, paths[0] if paths[0].is_dir() else paths[0].parent)
-    )
-    request = Request(
-        named, sheets, _text(pattern), _text(subject_pattern), _text(encoding), labelled
+    columns |= {"start": start, "end": end}
+    named = {role: _as_text(name) for role, name in columns.items()}
+    folder = paths[0] if paths[0].is_dir() else paths[0].parent
+    sheets = [] if sheet is None else _find_paths(sheet, folder)
+    settings = ListingSettings(
+        named, sheets, _as_text(pattern), _as_text(subject_pattern), _as_text(encoding), labelled
     )
     try:
-        listing = list_recordings(paths, request)
+        listing = list_recordings(paths, settings)
     except OSError as error:
         raise KshfError(f"{error.filename or path} cannot be read ({error.strerror})") from error
     if not listing.entries:
         raise KshfError(f"{path} lists no recordings")
-    cohort = settle(
+    cohort = build_cohort(
         listing,
         classes=classes,
         positive=positive,
         negative=negative,
         label_range=label_range,
         sound=sound,
-        subject_pattern=subject_pattern or (pattern if request.names_subjects else None),
+        subject_pattern=subject_pattern or (pattern if settings.pattern_has_subject else None),
         labelled=labelled,
     )
     return replace(cohort, sample_rate=rate, channel=channel, accept_truncated=accept_truncated)
 
 
-def settle(
+def build_cohort(
     listing: Listing,
     *,
     classes: Iterable[str | float] | None = None,
@@ -110,24 +108,24 @@ def settle(
     subject_pattern: str | None = None,
     labelled: bool = True,
 ) -> Cohort:
-    """A listing as a cohort, with its labels, subjects and classes tidied."""
+    """Normalise a listing's labels and subjects, apply the class settings, and build the cohort."""
     if sound is not None and sound not in get_args(Sound):
         raise KshfError(f"cohort.sound={sound} is not one of: {some_of(get_args(Sound))}")
-    _settle_labels_and_sites(listing, labelled=labelled)
-    settle_subjects(listing, pattern=_text(subject_pattern), labelled=labelled)
+    _unify_labels_and_sites(listing, labelled=labelled)
+    assign_subjects(listing, pattern=_as_text(subject_pattern), labelled=labelled)
     _merge_repeats(listing)
     if label_range is not None:
         keep_range(listing, label_range)
     if classes is None and (labelled or negative is not None):
         classes = listing.default_classes
     kept = _keep_classes(listing, classes)
-    before = [entry.label for entry in listing.entries]
+    before = listing.labels
     positive = pool_labels(
         listing, positive, negative, is_vetted=classes is not None or label_range is not None
     )
-    if (after := [entry.label for entry in listing.entries]) != before:
-        kept = labels.sort_classes(set(after) - {""})
-    ordered, diseased = _order(kept, positive, labelled=labelled)
+    if listing.labels != before:
+        kept = labels.sort_classes(set(listing.labels) - {""})
+    ordered, diseased = _order_classes(kept, positive, labelled=labelled)
     present = [entry for entry in listing.entries if entry.status != "missing"]
     if labelled and present and not any(entry.label for entry in present):
         problems = some_of((entry.problem for entry in listing.entries), most=5)
@@ -151,8 +149,8 @@ def settle(
     )
 
 
-def _text(value: object) -> Any:
-    """Hydra turns a column called 2024 into a number."""
+def _as_text(value: object) -> Any:
+    """Convert a setting to text, because Hydra turns a column name such as 2024 into a number."""
     if isinstance(value, list | tuple):
         return [str(item) for item in value]
     return None if value is None else str(value)
@@ -169,19 +167,19 @@ def _stated_rate(rate: object) -> int | None:
     )
 
 
-def _existing(written: object, also_in: Path | None = None) -> list[Path]:
-    """What a path, a list of them or a ``*`` names."""
+def _find_paths(written: object, also_in: Path | None = None) -> list[Path]:
+    """Expand a path, a list or a ``*`` pattern to absolute paths. Raise if one does not exist."""
     if isinstance(written, list | tuple):
         if not written:
             raise KshfError("a list of paths is empty")
-        return [path for item in written for path in _existing(item, also_in)]
-    # Not resolve(): paths in a linked manifest are relative to where the user sees it.
+        return [path for item in written for path in _find_paths(item, also_in)]
+    # Do not resolve symbolic links: a manifest's paths are relative to the link's folder.
     path = Path(os.path.abspath(os.path.expanduser(str(written))))  # noqa: PTH100, PTH111
-    for place in (path, *([also_in / str(written)] if also_in else [])):
-        if place.is_dir() or place.is_file():
-            return [place]
-        wildcard = glob.escape(str(place)).replace("[*]", "*")
-        if "*" in place.name and (matches := glob.glob(wildcard)):  # noqa: PTH207
+    for full in (path, *([also_in / str(written)] if also_in else [])):
+        if full.is_dir() or full.is_file():
+            return [full]
+        wildcard = glob.escape(str(full)).replace("[*]", "*")
+        if "*" in full.name and (matches := glob.glob(wildcard)):  # noqa: PTH207
             return sorted(map(Path, matches))
     folder = next(parent for parent in path.parents if parent.is_dir())
     names = [item.name for item in folder.iterdir()]
@@ -190,7 +188,7 @@ def _existing(written: object, also_in: Path | None = None) -> list[Path]:
     raise KshfError(f"{written} is not a file or folder{hint}")
 
 
-def _settle_labels_and_sites(listing: Listing, *, labelled: bool) -> None:
+def _unify_labels_and_sites(listing: Listing, *, labelled: bool) -> None:
     entries = listing.entries
     label_of = labels.unify(entry.label for entry in entries if not labels.is_blank(entry.label))
     site_of = labels.unify(entry.site for entry in entries)
@@ -211,7 +209,7 @@ def _settle_labels_and_sites(listing: Listing, *, labelled: bool) -> None:
 
 
 def _merge_repeats(listing: Listing) -> None:
-    """Keep one row for a file that is listed twice; if the rows disagree, that is a fault."""
+    """Keep one entry for a file that is listed twice, and mark a fault if its rows disagree."""
     first: dict[str, Entry] = {}
     repeated = []
     for entry in listing.entries:
@@ -231,8 +229,7 @@ def _merge_repeats(listing: Listing) -> None:
 
 
 def _keep_classes(listing: Listing, wanted: Iterable[str | float] | None) -> list[str]:
-    """Drop the recordings of other classes, and return those that are kept."""
-    counts = Counter(entry.label for entry in listing.entries if entry.label)
+    counts = Counter(filter(None, listing.labels))
     present = labels.sort_classes(counts)
     if wanted is None:
         return present
@@ -255,10 +252,10 @@ def _keep_classes(listing: Listing, wanted: Iterable[str | float] | None) -> lis
     return kept
 
 
-def _order(
+def _order_classes(
     classes: list[str], wanted: str | float | None, *, labelled: bool
 ) -> tuple[tuple[str, ...], str | None]:
-    """The classes in their final order, and the positive one."""
+    """Return the classes, with the positive one last if there are two, and the positive class."""
     if labelled and len(classes) < 2:
         present = f"only {classes[0]}" if classes else "no labels"
         raise KshfError(f"two or more classes are needed, but the cohort has {present}")

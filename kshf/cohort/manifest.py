@@ -1,4 +1,4 @@
-"""A sheet with one row per recording, or with several files in each row."""
+"""Reading a manifest: a sheet whose rows each name one or more recordings."""
 
 import math
 import re
@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from kshf.cohort.clips import clip_suffix, parse_time, split_clip
-from kshf.cohort.columns import Named, column_key, find_column
+from kshf.cohort.columns import NamedColumns, column_key, find_column
 from kshf.cohort.file_columns import find_file_columns
-from kshf.cohort.files import Locator
+from kshf.cohort.files import FileLocator
 from kshf.cohort.labels import is_blank, label_key
 from kshf.cohort.redcap import is_redcap, record_column, rows_of_recordings
 from kshf.cohort.types import RESERVED, Entry, Listing
@@ -22,7 +22,7 @@ CHECK_COLUMNS = (
     *("recording", "duration_s", "sample_rate", "status"),
     *("flags", "beats", "start_s", "end_s", "problem", "sound"),
 )
-"""What ``kshf check`` adds to its table, and what is no covariate when that is the manifest."""
+"""Columns that ``kshf check`` writes; they are not read back as covariates."""
 
 _TOTAL = re.compile(
     r"((grand|sub) ?)?totals?\b.*|sum(me)?|mean|average|median|sd|std|count"
@@ -32,13 +32,13 @@ _UNIT = re.compile(r"[(\[].*[)\]]|units?|%|-|years?|yrs?|kg|c?m|mmhg|bpm|hz|m?s|
 
 
 def list_manifest(
-    sheet: Sheet, named: Named, *, labelled: bool, root: Path | None = None
+    sheet: Sheet, named: NamedColumns, *, labelled: bool, root: Path | None = None
 ) -> Listing:
-    """The recordings that a sheet names, relative to ``root`` or else to its own folder."""
+    """List the recordings that a sheet names, relative to ``root`` or to the sheet's folder."""
     header, root = sheet.header, root or sheet.path.parent
-    is_checked = {"path", *CHECK_COLUMNS} <= set(header)
-    own = {name: header.index(name) for name in CHECK_COLUMNS if is_checked}
-    header = ["" if name in own else name for name in header]
+    is_check_table = {"path", *CHECK_COLUMNS} <= set(header)
+    from_check = {name: header.index(name) for name in CHECK_COLUMNS if is_check_table}
+    header = ["" if name in from_check else name for name in header]
     files = find_file_columns(replace(sheet, header=header), named, root)
     roles = _role_columns(header, named, labelled=labelled)
     if not sheet.rows:
@@ -60,21 +60,18 @@ def list_manifest(
             listing.notes.append(f"{count} of the export named no file: {some_of(unrecorded)}.")
     rows = [(number, cells + [""] * (len(header) - len(cells))) for number, cells in sheet.rows]
     _drop_clock_times(listing, sheet, roles, named)
-    marks = [index for index, name in enumerate(header) if column_key(name) == "synthetic"]
-    covariates = name_covariates(header, used={*roles.values(), *marks, *files})
-    listing.covariates = (*covariates, *["file_column"] * (len(files) > 1))
-    locator = Locator(root)
+    synthetic = [k for k, name in enumerate(header) if column_key(name) == "synthetic"]
+    covariates = name_covariates(header, used={*roles.values(), *synthetic, *files})
+    listing.covariates = (*covariates, "file_column") if len(files) > 1 else tuple(covariates)
+    locator = FileLocator(root)
     for k, (number, cells) in enumerate(rows):
         written = {
             i: cells[i] for i in files if cells[i] and not (len(files) > 1 and is_blank(cells[i]))
         }
-        entries = {index: _located(locator, name) for index, name in written.items()}
-        if all(e.status == "missing" for e in entries.values()) and is_summary(
-            cells, is_first=k == 0
-        ):
-            listing.notes.append(
-                f"Row {number} of {sheet.path.name} holds totals or units, and is passed over."
-            )
+        entries = {index: _locate(locator, name) for index, name in written.items()}
+        has_no_file = all(entry.status == "missing" for entry in entries.values())
+        if has_no_file and is_summary(cells, is_first=k == 0):
+            listing.notes.append(f"Skipped row {number} of {sheet.path.name}: totals or units.")
             continue
         if not entries:
             entries = {files[0]: Entry(f"{sheet.path.name} row {number}", "")}
@@ -91,26 +88,27 @@ def list_manifest(
             if len(files) > 1 and "subject" not in roles:
                 entry.subject = f"row {number}"
             entry.extras = {name: cells[i] for name, i in covariates.items()}
-            entry.extras |= {"file_column": header[index]} if len(files) > 1 else {}
-            _clip(entry, values, {role: header[i] for role, i in roles.items()})
-            if is_checked and cells[own["recording"]]:
-                entry.recording = cells[own["recording"]]
-                listing.sound = "heart" if cells[own["sound"]] == "heart" else "korotkoff"
+            if len(files) > 1:
+                entry.extras["file_column"] = header[index]
+            _apply_clip(entry, values, {role: header[i] for role, i in roles.items()})
+            if is_check_table and cells[from_check["recording"]]:
+                entry.recording = cells[from_check["recording"]]
+                listing.sound = "heart" if cells[from_check["sound"]] == "heart" else "korotkoff"
             listing.entries.append(entry)
-        listing.synthetic |= any(label_key(cells[index]) in ("true", "1", "yes") for index in marks)
-    note_reading(listing, sheet, {"file": files[0], **roles} if len(files) == 1 else roles, named)
+        listing.synthetic |= any(label_key(cells[i]) in ("true", "1", "yes") for i in synthetic)
+    note_guesses(listing, sheet, {"file": files[0], **roles} if len(files) == 1 else roles, named)
     if len(files) > 1 and named.get("file") is None:
         names = some_of((header[index] for index in files), most=12)
         listing.notes.append(
             f"The files are read from the columns {names} (cohort.file changes that)."
         )
     if "label" not in roles:
-        listing.label_hint = label_hint(sheet, used={*roles.values(), *files, *own.values()})
+        listing.label_hint = label_hint(sheet, used={*roles.values(), *files, *from_check.values()})
     use_decimal_points(listing)
     return listing
 
 
-def _role_columns(header: list[str], named: Named, *, labelled: bool) -> dict[str, int]:
+def _role_columns(header: list[str], named: NamedColumns, *, labelled: bool) -> dict[str, int]:
     if is_redcap(header) and named.get("subject") is None:
         named = {**named, "subject": header[record_column(header)]}
     columns = {
@@ -121,7 +119,7 @@ def _role_columns(header: list[str], named: Named, *, labelled: bool) -> dict[st
 
 
 def label_hint(sheet: Sheet, *, used: Collection[int]) -> str:
-    """A sentence that lists the columns which could be the label."""
+    """Return advice that lists the columns which ``cohort.label`` could name, or ""."""
     names = some_of(
         (name for k, name in enumerate(sheet.header) if name and k not in used), most=30
     )
@@ -129,34 +127,36 @@ def label_hint(sheet: Sheet, *, used: Collection[int]) -> str:
 
 
 def is_summary(cells: list[str], *, is_first: bool) -> bool:
-    """Whether a row holds totals or, right under the header, units."""
+    """Return whether a row holds totals or, if it is the first row, units."""
     filled = [cell.casefold().rstrip(":") for cell in cells if cell]
     are_units = is_first and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
     return are_units or bool(_TOTAL.fullmatch(filled[0]))
 
 
-def _located(locator: Locator, written: str) -> Entry:
+def _locate(locator: FileLocator, written: str) -> Entry:
     file, *times = split_clip(written)
     entry, suffix = locator.entry(file), clip_suffix(*times)
     entry.recording, entry.path = entry.recording + suffix, entry.path + suffix
     return entry
 
 
-def _clip(entry: Entry, values: Mapping[str, str], columns: Mapping[str, str]) -> None:
+def _apply_clip(entry: Entry, values: Mapping[str, str], columns: Mapping[str, str]) -> None:
     start, end = (
         parse_time(values.get(role, ""), columns.get(role, ""), blank)
         for role, blank in (("start", 0), ("end", math.inf))
     )
     if not start < end:
         times = f"{values.get('start', '')} to {values.get('end', '')}"
-        entry.fail("bad_row", f"its times, {times}, are no stretch in seconds or m:ss")
+        entry.fail("bad_row", f"its times, {times}, are not a valid range in seconds or m:ss")
     elif entry.path:
         entry.recording += clip_suffix(start, end)
         entry.path += clip_suffix(start, end)
 
 
-def _drop_clock_times(listing: Listing, sheet: Sheet, roles: dict[str, int], named: Named) -> None:
-    """Dates and times of day say when a recording was made, and not which part of it is meant."""
+def _drop_clock_times(
+    listing: Listing, sheet: Sheet, roles: dict[str, int], named: NamedColumns
+) -> None:
+    """Ignore a guessed start or end column that holds dates or times of day, not clip offsets."""
     for role in [role for role in ("start", "end") if role in roles and named.get(role) is None]:
         name, index = sheet.header[roles[role]], roles[role]
         times = [
@@ -166,13 +166,11 @@ def _drop_clock_times(listing: Listing, sheet: Sheet, roles: dict[str, int], nam
         ]
         if not any(seconds <= MAX_DURATION_S for seconds in times):
             del roles[role]
-            listing.notes.append(
-                f"The column {name} holds no times within a recording, and cuts none."
-            )
+            listing.notes.append(f"The column {name} holds no clip times, so it cuts no clips.")
 
 
 def name_covariates(header: list[str], *, used: Collection[int]) -> dict[str, int]:
-    """The position of each other column, under a name that kshf does not use itself."""
+    """Map each unused column's name to its index, prefixing reserved or repeated names."""
     positions: dict[str, int] = {}
     for index, name in enumerate(header):
         if name and index not in used:
@@ -183,7 +181,7 @@ def name_covariates(header: list[str], *, used: Collection[int]) -> dict[str, in
 
 
 def use_decimal_points(listing: Listing) -> None:
-    """Rewrite columns such as a weight of 71,5. Where 1,250 could be thousands, leave them."""
+    """Turn decimal commas in covariates into points, unless all could mark thousands (1,250)."""
     for name in listing.covariates:
         cells = {entry.extras[name] for entry in listing.entries}
         numeric = all(is_blank(cell) or re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in cells)
@@ -192,8 +190,10 @@ def use_decimal_points(listing: Listing) -> None:
                 entry.extras[name] = entry.extras[name].replace(",", ".")
 
 
-def note_reading(listing: Listing, sheet: Sheet, roles: Mapping[str, int], named: Named) -> None:
-    """Say what was inferred and not stated, so that a wrong inference is seen."""
+def note_guesses(
+    listing: Listing, sheet: Sheet, roles: Mapping[str, int], named: NamedColumns
+) -> None:
+    """Note the encoding and the columns that were guessed, so that the user can spot a mistake."""
     if sheet.code_page:
         listing.notes.append(
             f"{sheet.path.name} was read as {sheet.code_page}; "

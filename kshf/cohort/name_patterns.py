@@ -1,4 +1,4 @@
-"""The ``cohort.pattern`` to suggest for file names that seem to hold subjects or labels."""
+"""Suggesting a ``cohort.pattern`` for file names that seem to hold subjects or labels."""
 
 import re
 from collections import Counter
@@ -6,36 +6,35 @@ from collections.abc import Sequence
 from pathlib import PurePosixPath
 
 from kshf.cohort.labels import is_class_name, label_key
+from kshf.cohort.path_parts import SAMPLE, PathPart, find_parts, likelier_subject, token_pattern
 from kshf.cohort.patterns import fields_of
-from kshf.cohort.places import SAMPLE, Place, find_places, likelier_subject, token_pattern
 from kshf.cohort.types import Listing
 from kshf.messages.wording import setting
 
 
 def name_patterns(recordings: Sequence[str], labels: Sequence[str]) -> list[str]:
-    """Patterns that read the subjects and, if there are no ``labels``, the labels.
+    """Return patterns that read the subject and, if all ``labels`` are empty, the label.
 
-    There is none if the names hold neither, and there are several if the names leave it open which
-    number is the subject.
+    There are several if more than one part of the names could be the subject.
     """
     step = max(1, len(recordings) // SAMPLE)
-    size = min(len(recordings), SAMPLE) // 20 + 1  # Neighbours stay together, as IDs do.
+    size = min(len(recordings), SAMPLE) // 20 + 1  # Sample in runs, to keep repeated IDs.
     chosen = [k for k in range(len(recordings)) if k // size % step == 0]
     recordings, labels = [recordings[k] for k in chosen], [labels[k] for k in chosen]
-    places = [place for place in find_places(recordings) if place.token and all(place.values)]
+    parts = [part for part in find_parts(recordings) if part.token and all(part.values)]
 
-    label_at = None if any(labels) else next(filter(_holds_labels, places), None)
+    label_at = None if any(labels) else next(filter(_holds_labels, parts), None)
     if label_at is not None:
-        subjects = _subject_places(places, list(map(label_key, label_at.values)))
+        subjects = _subject_parts(parts, list(map(label_key, label_at.values)))
         both = [_with_label(subject, label_at, recordings) for subject in subjects]
         return both or [label_at.pattern_for("label")]
     if not any(labels):
         labels = [str(PurePosixPath(name).parent) for name in recordings]
-    return [place.pattern for place in _subject_places(places, labels)]
+    return [part.pattern for part in _subject_parts(parts, labels)]
 
 
 def offer_patterns(listing: Listing, cause: str, patterns: Sequence[str]) -> None:
-    """Warn, and advise the pattern if there is only one. Of several, the user must choose."""
+    """Warn with the patterns. Store a single one as advice, and several as choices."""
     settings = [setting("cohort.pattern", pattern) for pattern in patterns]
     if len(patterns) == 1:
         listing.advice["pattern"] = patterns[0]
@@ -45,8 +44,8 @@ def offer_patterns(listing: Listing, cause: str, patterns: Sequence[str]) -> Non
         listing.warnings.append(f"{cause} Several patterns would fit: {' or '.join(settings)}")
 
 
-def _with_label(subject: Place, label: Place, recordings: Sequence[str]) -> str:
-    """A pattern for the subject and the label, or for the subject alone if none gives both."""
+def _with_label(subject: PathPart, label: PathPart, recordings: Sequence[str]) -> str:
+    """Return a pattern for both subject and label, or for the subject alone if none reads both."""
     if subject.token and label.token:
         (_, k, field), (separators, index, _) = subject.token, label.token
         wanted = [
@@ -60,67 +59,67 @@ def _with_label(subject: Place, label: Place, recordings: Sequence[str]) -> str:
     return subject.pattern
 
 
-def _holds_labels(place: Place) -> bool:
-    count, known = len(set(map(label_key, place.distinct))), sum(map(is_class_name, place.values))
-    return 2 <= count <= len(place.values) / 2 and known >= 0.2 * len(place.values)
+def _holds_labels(part: PathPart) -> bool:
+    count, known = len(set(map(label_key, part.distinct))), sum(map(is_class_name, part.values))
+    return 2 <= count <= len(part.values) / 2 and known >= 0.2 * len(part.values)
 
 
-def _subject_places(places: Sequence[Place], labels: Sequence[str]) -> list[Place]:
-    places = _one_for_each_number(places)
-    if named := [place for place in places if place.kind == "subject" and len(place.distinct) > 1]:
+def _subject_parts(parts: Sequence[PathPart], labels: Sequence[str]) -> list[PathPart]:
+    parts = _one_per_position(parts)
+    if named := [part for part in parts if part.kind == "subject" and len(part.distinct) > 1]:
         return [min(named, key=lambda p: len(p.distinct))] if any(map(_is_shared, named)) else []
-    fitting = [place for place in places if _keeps_one_label(place, labels)]
-    shared = [place for place in fitting if _is_shared(place) and len(place.distinct) > 1]
-    numbers = [place for place in shared if place.kind in ("number", "record")]
-    kept = [place for place in numbers if not likelier_subject(place, fitting)]
-    kept += [place for place in shared if numbers and _could_be_name(place, numbers, labels)]
-    has_takes = any(likelier_subject(place, kept) for place in places if place not in kept)
+    fitting = [part for part in parts if _keeps_one_label(part, labels)]
+    shared = [part for part in fitting if _is_shared(part) and len(part.distinct) > 1]
+    numbers = [part for part in shared if part.kind in ("number", "record")]
+    kept = [part for part in numbers if not likelier_subject(part, fitting)]
+    kept += [part for part in shared if numbers and _could_be_name(part, numbers, labels)]
+    has_takes = any(likelier_subject(part, kept) for part in parts if part not in kept)
     fewest = max(2 if has_takes else 3, len(set(labels)) + 1, len(labels) / 40)
-    if not any(len(place.distinct) >= fewest for place in kept):
+    if not any(len(part.distinct) >= fewest for part in kept):
         return []
-    kept.sort(key=lambda place: place.position)
-    return [p for k, p in enumerate(kept) if not any(_settles(first, p) for first in kept[:k])]
+    kept.sort(key=lambda part: part.position)
+    return [p for k, p in enumerate(kept) if not any(_is_detail_of(p, first) for first in kept[:k])]
 
 
-def _could_be_name(place: Place, numbers: Sequence[Place], labels: Sequence[str]) -> bool:
-    """Whether words may be the people, as in anna_1 and anna_2, or in anna_71 and ben_71."""
-    if place.kind != "text" or len(place.distinct) <= len(set(labels)):
+def _could_be_name(part: PathPart, numbers: Sequence[PathPart], labels: Sequence[str]) -> bool:
+    """Return whether words may name subjects, as in anna_1 and anna_2, or anna_71 and ben_71."""
+    if part.kind != "text" or len(part.distinct) <= len(set(labels)):
         return False
     return all(
-        number.recurs_across(place.values)
-        and (number.is_counter or not place.recurs_across(number.values))
-        and (place.position < number.position or len(place.distinct) >= len(number.distinct))
+        number.recurs_across(part.values)
+        and (number.is_counter or not part.recurs_across(number.values))
+        and (part.position < number.position or len(part.distinct) >= len(number.distinct))
         for number in numbers
     )
 
 
-def _settles(first: Place, later: Place) -> bool:
-    """Whether a later place only describes the people of the first, or numbers their recordings."""
-    if not first.recurs_across(later.values):  # As an age does.
+def _is_detail_of(later: PathPart, first: PathPart) -> bool:
+    """Return whether ``later`` only describes the subjects in ``first`` or numbers their files."""
+    if not first.recurs_across(later.values):  # One value per subject, such as an age.
         return True
     return not first.is_counter and first.kind != "text" and not later.recurs_across(first.values)
 
 
-def _one_for_each_number(places: Sequence[Place]) -> list[Place]:
-    """A whole token and its digits are one place. Take the token if it ends with its number."""
+def _one_per_position(parts: Sequence[PathPart]) -> list[PathPart]:
+    """Keep one part per position: the whole token if it looks like an ID, or else its digits."""
 
-    def rank(place: Place) -> tuple[bool, int]:
-        is_token = "{subject}" in place.pattern
-        is_id = all(re.fullmatch(r"[^\W\d]*-?\d+|[0-9a-f]{4,}|\D+", v) for v in place.distinct)
-        return not (is_token and is_id), len(place.distinct)
+    def rank(part: PathPart) -> tuple[bool, int]:
+        is_token = "{subject}" in part.pattern
+        is_id = all(re.fullmatch(r"[^\W\d]*-?\d+|[0-9a-f]{4,}|\D+", v) for v in part.distinct)
+        return not (is_token and is_id), len(part.distinct)
 
-    best: dict[tuple[int, int], Place] = {}
-    for place in sorted(places, key=rank):
-        # A token that is a word in some names and a number in others is no ID.
-        if len({bool(re.search(r"\d", value)) for value in place.distinct}) == 1:
-            best.setdefault(place.position, place)
+    best: dict[tuple[int, int], PathPart] = {}
+    for part in sorted(parts, key=rank):
+        # Skip a token that has digits in some names but not in others.
+        if len({bool(re.search(r"\d", value)) for value in part.distinct}) == 1:
+            best.setdefault(part.position, part)
     return list(best.values())
 
 
-def _is_shared(place: Place) -> bool:
-    return len(place.distinct) <= (0.99 if place.kind == "subject" else 0.85) * len(place.values)
+def _is_shared(part: PathPart) -> bool:
+    return len(part.distinct) <= (0.99 if part.kind == "subject" else 0.85) * len(part.values)
 
 
-def _keeps_one_label(place: Place, labels: Sequence[str]) -> bool:
-    repeated = sum(count > 1 for count in Counter(place.values).values())
-    return place.recurs_across(labels) <= 0.1 * repeated
+def _keeps_one_label(part: PathPart, labels: Sequence[str]) -> bool:
+    repeated = sum(count > 1 for count in Counter(part.values).values())
+    return part.recurs_across(labels) <= 0.1 * repeated

@@ -1,12 +1,12 @@
-"""Tables of subjects that lie among the recordings, and that ``cohort.sheet`` does not name."""
+"""Using subject sheets that are in the cohort's folder but not named by ``cohort.sheet``."""
 
 import copy
 from collections.abc import Sequence
 
-from kshf.cohort.columns import Named, column_key, has_column
+from kshf.cohort.columns import NamedColumns, column_key, has_column
 from kshf.cohort.label_conflicts import mark_contradictions
+from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.redcap import is_redcap
-from kshf.cohort.request import Request
 from kshf.cohort.subject_matching import UnclearJoinError, match_subjects
 from kshf.cohort.subject_sheet import join_sheets, with_header
 from kshf.cohort.types import Listing
@@ -14,64 +14,67 @@ from kshf.errors import KshfError
 from kshf.io.tables.reading import Sheet
 
 
-def has_labels(sheet: Sheet, named: Named) -> bool:
-    """Whether a sheet of subjects has a column that would be read as the label."""
+def has_labels(sheet: Sheet, named: NamedColumns) -> bool:
     header = with_header(sheet, named).header
     return has_column(header, "label", named) or header == ["1", "2"]
 
 
 def sheets_of_subjects(
-    listing: Listing, sheets: Sequence[Sheet], request: Request, *, is_stated: bool = False
+    listing: Listing,
+    sheets: Sequence[Sheet],
+    settings: ListingSettings,
+    *,
+    is_cohort_path: bool = False,
 ) -> list[Sheet]:
-    """The sheets whose IDs are those of the recordings.
+    """Return the sheets whose subject IDs match the recordings.
 
-    One whose IDs may match by accident is an error if it ``is_stated`` as the cohort's path, and is
-    otherwise left aside with a warning.
+    A match that may be accidental raises if the sheet ``is_cohort_path``. Otherwise it is skipped.
     """
     fitting = []
     for sheet in sheets:
         try:
-            if _fits(listing, with_header(sheet, request.named), request):
+            if _fits(listing, with_header(sheet, settings.named), settings):
                 fitting.append(sheet)
         except UnclearJoinError as error:
-            if is_stated:
+            if is_cohort_path:
                 raise KshfError(f"{sheet.path}: {error}") from error
-            if has_labels(sheet, request.named) and listing.layout != "class_folders":
+            if has_labels(sheet, settings.named) and listing.layout != "class_folders":
                 listing.warnings.append(f"{sheet.path.name} is not used: {error}")
     return fitting
 
 
-def _fits(listing: Listing, sheet: Sheet, request: Request) -> bool:
+def _fits(listing: Listing, sheet: Sheet, settings: ListingSettings) -> bool:
     header = sheet.header
     is_keyed = (
-        has_column(header, "subject", request.named)
+        has_column(header, "subject", settings.named)
         or column_key(header[0]) in ("1", "recordid")
         or is_redcap(header)
     )
     return is_keyed and (
-        request.names_subjects or bool(match_subjects(listing, sheet, request.named)[1])
+        settings.pattern_has_subject or bool(match_subjects(listing, sheet, settings.named)[1])
     )
 
 
-def are_classes_despite(listing: Listing, sheets: Sequence[Sheet], request: Request) -> bool:
-    """Whether the class folders stand, and are not the people of one of these labelled sheets.
+def folders_are_classes(
+    listing: Listing, sheets: Sequence[Sheet], settings: ListingSettings
+) -> bool:
+    """Return whether the folders are classes, rather than subjects listed in one of the sheets.
 
-    If they stand, each recording that a sheet contradicts becomes a fault.
+    If they are classes, mark each recording that a sheet contradicts as faulty.
     """
-    folders = [entry.label for entry in listing.entries]
+    folders = listing.labels
     for sheet in sheets:
         joined = copy.deepcopy(listing)
         joined.add_column("label", [""] * len(folders))
         try:
-            join_sheets(joined, [with_header(sheet, request.named)], request.named)
-        except KshfError:  # A note says already that the sheet is not used.
+            join_sheets(joined, [with_header(sheet, settings.named)], settings.named)
+        except KshfError:  # The sheet is already noted as unused.
             continue
-        labels = [entry.label for entry in joined.entries]
-        # A sheet with another label for each folder may only explain the classes' codes.
-        if [entry.subject for entry in joined.entries] == folders:
-            if len(set(labels)) < len(set(folders)):
+        # The folders are the sheet's IDs. If each has its own label, they may be class codes.
+        if joined.subjects == folders:
+            if len(set(joined.labels)) < len(set(folders)):
                 return False
-        elif mark_contradictions(listing, "its folder", folders, sheet.path.name, labels):
+        elif mark_contradictions(listing, "its folder", folders, sheet.path.name, joined.labels):
             listing.warnings.append(
                 f"{sheet.path.name} contradicts the class folders. Correct one of them, or move "
                 "the sheet away if the folders are right."

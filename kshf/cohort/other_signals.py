@@ -1,4 +1,4 @@
-"""ECGs and other signals that were recorded beside the sounds, as files of their own."""
+"""Leaving out files that hold an ECG or another signal instead of sound."""
 
 import re
 from collections import defaultdict
@@ -15,52 +15,45 @@ _OTHER = re.compile(
     r"(?<![a-z])(f?e[ck]g|e[em]g|ppg|scg|pleth|spo2|resp|acc(el(erometer)?)?|gyro|imu|pressure|心电图?)"
     r"(?![a-z])\d*([-_ ]?(lead|ch)[-_ ]?\d+)?"
 )
-# A file named p1_with_ecg holds a sound, and one named p1_normal_ecg describes a patient.
+# Words before the signal's name that show the file is still a sound: p1_with_ecg, p1_normal_ecg.
 _DESCRIBES = re.compile(r"(?<![a-z])(with(out)?|and|no|(ab)?normal)[-_ ]?$|\+$")
 
 
 def leave_out_by_name(listing: Listing, pattern: str | None) -> None:
-    """Drop each file that is named as another signal, if a sound lies beside it.
-
-    A signal that ``pattern`` names is kept, because the user asked for it.
-    """
+    """Drop files named as another signal that accompany sounds, unless ``pattern`` names one."""
     if _OTHER.search(re.sub(r"\{.*?\}", "", (pattern or "").lower())):
         return
-    paths = [PurePosixPath(entry.recording.lower()) for entry in listing.entries]
-    others = set(filter(names_other_signal, paths))
+    paths = [PurePosixPath(name.lower()) for name in listing.recordings]
+    others = {path for path in paths if names_other_signal(str(path))}
     sounds: dict[tuple[str, ...], set[str]] = defaultdict(set)
     for path in set(paths) - others if others else ():
         sounds[_folder(path)] |= {_first_number(path), ""}
-    # A subject's ECG is no sound even if that one subject's sound is missing.
+    # Drop a naming scheme as a whole, so that an ECG is dropped even if its own sound is missing.
     schemes = {_scheme(path) for path in others if _first_number(path) in sounds[_folder(path)]}
-    entries, listing.entries, doubtful = listing.entries, [], []
+    entries, listing.entries, kept_others = listing.entries, [], []
     for entry, path in zip(entries, paths, strict=True):
         is_dropped = path in others and _scheme(path) in schemes
         (listing.left_out if is_dropped else listing.entries).append(entry)
         if path in others and not is_dropped:
-            doubtful.append(entry.recording)
+            kept_others.append(entry.recording)
     if dropped := [entry.recording for entry in listing.left_out]:
         listing.notes.append(
-            "Left out, because the name says ECG or another signal and sounds lie beside them: "
+            "Left out, because the name says ECG or another signal and there are sounds too: "
             f"{counted(len(dropped), 'file')} ({some_of(dropped)}). A manifest can list them."
         )
-    if doubtful:
+    if kept_others:
         listing.notes.append(
             "Read as sounds, although the name says ECG or another signal: "
-            f"{counted(len(doubtful), 'file')} ({some_of(doubtful)})."
+            f"{counted(len(kept_others), 'file')} ({some_of(kept_others)})."
         )
 
 
 def leave_out_by_content(cohort: Cohort) -> Cohort:
-    """Drop the records that screening found to hold no sound, unless a manifest lists them.
-
-    They stay as faults if there is no other recording.
-    """
+    """Drop recordings with no sound channel, unless a manifest lists them or no others remain."""
     table = cohort.table
     is_other = table.status == "not_sound"
-    if cohort.layout not in ("folder", "class_folders", "pattern", "sheet") or is_other.all():
-        return cohort
-    if not is_other.any():
+    is_listed = cohort.layout not in ("folder", "class_folders", "pattern", "sheet")
+    if is_listed or is_other.all() or not is_other.any():
         return cohort
     note = (
         "Left out, because all channels are named as ECG or other signals: "
@@ -70,8 +63,8 @@ def leave_out_by_content(cohort: Cohort) -> Cohort:
     return replace(cohort, table=kept, notes=(*cohort.notes, note))
 
 
-def names_other_signal(path: PurePosixPath) -> bool:
-    """Whether a path in lower case says that its file is an ECG or the like, and no sound."""
+def names_other_signal(name: str) -> bool:
+    path = PurePosixPath(name.lower())
     if _SOUND.search(path.stem):
         return False
     if match := _OTHER.search(path.stem):
@@ -80,12 +73,12 @@ def names_other_signal(path: PurePosixPath) -> bool:
 
 
 def _folder(path: PurePosixPath) -> tuple[str, ...]:
-    """The file's folder, in which ``ECG/`` and ``PCG/`` count as the same."""
+    """Return the file's folders, without those such as ``ECG`` and ``PCG`` that name a signal."""
     return tuple(p for p in path.parent.parts if not (_OTHER.fullmatch(p) or _SOUND.fullmatch(p)))
 
 
 def _scheme(path: PurePosixPath) -> str:
-    """What the names of one device's files share: the signal's word and the extension."""
+    """Return the naming scheme of a file: its signal words and its suffix."""
     return "".join(match[1] for match in _OTHER.finditer(str(path))) + path.suffix
 
 

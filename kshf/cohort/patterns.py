@@ -1,4 +1,4 @@
-"""``cohort.pattern``: columns from each file's path."""
+"""Applying ``cohort.pattern``, which reads columns from each file's path."""
 
 import re
 from collections import Counter, defaultdict
@@ -14,7 +14,7 @@ _PART = re.compile(r"\{([^\W\d]\w*)(:d)?\}|(\*\*/|\*)")
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
-    """The pattern as an expression for the end of a path. The file's extension may be left out."""
+    """Compile the pattern to a regex that matches the end of a path, with or without a suffix."""
     pieces, fields = _PART.split(pattern.replace("\\", "/").removeprefix("./")), set()
     expression = ""
     for text, name, digits, star in zip(*[iter([*pieces, None, None, None])] * 4, strict=True):
@@ -36,15 +36,15 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 
 def fields_of(pattern: str, recordings: Sequence[str]) -> list[dict[str, str]]:
-    """Each recording's fields; empty where the pattern does not fit."""
+    """Return each recording's field values, or an empty dict where the pattern does not match."""
     expression = compile_pattern(pattern)
     matches = (expression.search(split_clip(name)[0]) for name in recordings)
     return [{k: v.strip() for k, v in m.groupdict().items()} if m else {} for m in matches]
 
 
 def apply_pattern(listing: Listing, pattern: str) -> None:
-    """Fill the columns that the pattern names, in place of any that the layout gave."""
-    names = [entry.recording for entry in listing.entries]
+    """Fill the columns that the pattern names, replacing those from the layout."""
+    names = listing.recordings
     rows = fields_of(pattern, names)
     if not any(rows):
         raise KshfError(f"cohort.pattern={pattern} fits none of {some_of(names, most=3)}")
@@ -55,11 +55,11 @@ def apply_pattern(listing: Listing, pattern: str) -> None:
         if not fields:
             entry.fail("no_match", f"its path does not fit cohort.pattern={pattern}")
     if re.search(r"\{label\}.*/.*\{subject", pattern):
-        _separate_namesakes(listing)
+        _separate_reused_ids(listing)
 
 
-def _separate_namesakes(listing: Listing) -> None:
-    """Where each class's folder numbers its people anew, one number is not one person."""
+def _separate_reused_ids(listing: Listing) -> None:
+    """Prefix subject numbers with the label if the numbering restarts in each class folder."""
     numbers = defaultdict(set)
     for entry in listing.entries:
         if entry.subject:
@@ -68,13 +68,13 @@ def _separate_namesakes(listing: Listing) -> None:
     shared = sum(count > 1 for count in counts.values())
     if not all(map(str.isdecimal, counts)) or 2 * shared <= min(map(len, numbers.values())):
         return
-    namesakes = defaultdict(set)
+    by_number = defaultdict(set)
     for entry in listing.entries:
         if entry.subject:
             number, entry.subject = entry.subject, f"{entry.label}/{entry.subject}"
-            namesakes[number].add(entry.subject)
-    listing.kin += [tuple(sorted(names)) for names in namesakes.values()]
+            by_number[number].add(entry.subject)
+    listing.kin += [tuple(sorted(names)) for names in by_number.values()]
     listing.notes.append(
-        "The same numbers recur in each class, and are taken for different people. "
+        "The same numbers recur in each class, and are treated as different people. "
         "In case they are not, equal numbers share a fold."
     )

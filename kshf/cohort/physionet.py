@@ -1,11 +1,11 @@
-"""The two PhysioNet heart-sound sets, in their publishers' layouts."""
+"""Reading the CinC 2016 and CirCor data sets in their published layouts."""
 
 import re
 from collections import defaultdict
 from pathlib import Path
 
 from kshf.cohort.columns import column_key, find_column, role_counter
-from kshf.cohort.files import Locator, entry_for, files_under
+from kshf.cohort.files import FileLocator, entry_for, files_under
 from kshf.cohort.labels import is_blank, label_key
 from kshf.cohort.subjects import join
 from kshf.cohort.types import Entry, Listing
@@ -16,15 +16,15 @@ from kshf.messages.wording import some_of
 _CINC_LABELS = {"-1": "normal", "1": "abnormal"}
 _CINC_APPENDIX = "[Oo]nline?[Aa]ppendix*[Tt]raining*.csv"
 _CINC_COVARIATES = {"diagnosis": "diagnosis", "age": "ageyear", "sex": "gender"}
-# Only what is known before listening: the other columns describe the murmur or the outcome.
+# The other columns describe the murmur or the outcome, so they would leak the label.
 _CIRCOR_COVARIATES = ("Age", "Sex", "Height", "Weight", "Pregnancy status")
 _CIRCOR_LOCATIONS = ("recordinglocations", "locations")
 
 
 def cinc_references(root: Path) -> list[Path]:
-    """The label files of CinC 2016, given its root or one of its folders.
+    """Return the label files of CinC 2016, given its root or one of its folders.
 
-    The root's ``validation`` folder is passed over: it repeats training recordings.
+    The root's ``validation`` folder is skipped, because it repeats training recordings.
     """
     if references := sorted(root.glob("training-[a-z]/REFERENCE.csv")):
         return references
@@ -39,14 +39,14 @@ def cinc_references(root: Path) -> list[Path]:
 
 
 def list_cinc(root: Path, references: list[Path]) -> Listing:
-    """Normal against abnormal; the site is the letter that a recording's name starts with."""
+    """List CinC 2016 as normal or abnormal. The site is the first letter of a recording's name."""
     listing = Listing("cinc2016", root, [], sound="heart")
     for reference in references:
         try:
             rows, _ = read_rows(reference, role_counter({}))
         except KshfError as error:
             raise KshfError(f"{reference}: {error}") from error
-        locator = Locator(reference.parent)
+        locator = FileLocator(reference.parent)
         for _, (name, *rest) in rows:
             entry = entry_for(Path(locator.entry(f"{name}.wav").path), root)
             entry.label = _CINC_LABELS.get(label_key(rest[0]) if rest else "", "")
@@ -59,10 +59,10 @@ def list_cinc(root: Path, references: list[Path]) -> Listing:
 
 
 def _apply_appendix(listing: Listing) -> None:
-    """Subjects, diagnosis, age and sex from the organisers' Online Appendix, if it is there."""
+    """Add subject, diagnosis, age and sex from CinC's Online Appendix, or warn if it is absent."""
     near = (listing.root, *listing.root.parents[:2])
-    places = (folder / below for folder in near for below in ("", "annotations"))
-    path = next((p for folder in places for p in sorted(folder.glob(_CINC_APPENDIX))), None)
+    folders = (folder / below for folder in near for below in ("", "annotations"))
+    path = next((p for folder in folders for p in sorted(folder.glob(_CINC_APPENDIX))), None)
     if path is None:
         listing.warnings.append(
             "CinC 2016 has several recordings of many people, so scores are too high without its "
@@ -84,7 +84,7 @@ def _apply_appendix(listing: Listing) -> None:
         entry.extras = {column: row[key] for column, key in _CINC_COVARIATES.items()}
         if row["subjectid"]:
             entry.subject = f"{entry.site}_{label_key(row['subjectid'])}"
-        elif row["rawrecord"]:  # Site e cut long recordings up, and numbers them within each class.
+        elif row["rawrecord"]:  # Site e split long recordings, numbered within each class.
             entry.subject = f"{entry.site}_{entry.label}_{label_key(row['rawrecord'])}"
         else:
             entry.subject = name
@@ -93,29 +93,32 @@ def _apply_appendix(listing: Listing) -> None:
 
 
 def is_circor(sheet: Sheet) -> bool:
-    """Whether a sheet is CirCor's table of patients, in the header of any release."""
     keys = set(map(column_key, sheet.header))
     return {"patientid", "murmur"} <= keys and not keys.isdisjoint(_CIRCOR_LOCATIONS)
 
 
+def _circor_audio(root: Path) -> Path:
+    return root / "training_data" if (root / "training_data").is_dir() else root
+
+
 def circor_table(root: Path) -> Sheet | None:
-    """CirCor's table of patients, rebuilt from the text file that each of them has."""
-    folder = root / "training_data" if (root / "training_data").is_dir() else root
+    """Rebuild CirCor's patient table from the patients' text files, or return None without them."""
+    folder = _circor_audio(root)
     patients = []
     for path in sorted(folder.glob("[0-9]*.txt")):
         with path.open(encoding="utf-8-sig", errors="replace") as file:
             text = file.read(10_000)
         fields = dict(re.findall(r"^#(.+?): *(.*?)\s*$", text, re.MULTILINE))
         if path.stem.isdecimal() and "Murmur" in fields:
-            places = re.findall(r"^(\w+) \S+\.hea ", text, re.MULTILINE)
-            patients.append({"Patient ID": path.stem, "Locations": "+".join(places), **fields})
+            locations = re.findall(r"^(\w+) \S+\.hea ", text, re.MULTILINE)
+            patients.append({"Patient ID": path.stem, "Locations": "+".join(locations), **fields})
     header = list(dict.fromkeys(name for patient in patients for name in patient))
     rows = [(k, [patient.get(name, "") for name in header]) for k, patient in enumerate(patients)]
     return Sheet(folder, header, rows, None) if rows else None
 
 
 def list_circor(sheet: Sheet, root: Path, *, label: str | None, site: str | None) -> Listing:
-    """One entry per WAV file; two patient IDs of the same child become one subject."""
+    """List CirCor's WAV files. Two patient IDs of the same child become one subject."""
     keys = [column_key(name) for name in sheet.header]
     for role, name in (("label", label), ("site", site)):
         if name is not None:
@@ -124,17 +127,13 @@ def list_circor(sheet: Sheet, root: Path, *, label: str | None, site: str | None
     covariates = tuple(
         name for name in _CIRCOR_COVARIATES if column_key(name) in {*keys} - {target}
     )
-    patients = [
-        defaultdict(
-            str, {k: cell for k, cell in zip(keys, cells, strict=False) if not is_blank(cell)}
-        )
-        for _, cells in sheet.rows
-    ]
+    rows = (zip(keys, cells, strict=False) for _, cells in sheet.rows)
+    patients = [defaultdict(str, {k: v for k, v in row if not is_blank(v)}) for row in rows]
     subjects = join(
         {label_key(row["patientid"]), label_key(row["additionalid"] or row["patientid"])}
         for row in patients
     )
-    audio = root / "training_data" if (root / "training_data").is_dir() else root
+    audio = _circor_audio(root)
     files = defaultdict(list)
     for path in files_under(audio):
         if path.suffix.lower() == ".wav":
@@ -157,7 +156,7 @@ def list_circor(sheet: Sheet, root: Path, *, label: str | None, site: str | None
 def _patient_entries(
     patient: str, locations: list[str], files: list[Path], audio: Path, root: Path
 ) -> list[Entry]:
-    """The patient's files, and a fault for each that the table promises in vain."""
+    """Return entries for a patient's files, and faulty entries for listed files that are absent."""
     entries = [entry_for(path, root) for path in files]
     stems = {path.stem.casefold() for path in files}
     for location in sorted(set(filter(None, locations))):
@@ -168,7 +167,5 @@ def _patient_entries(
             for name in names:
                 if name.casefold() not in stems:
                     entries.append(entry_for(audio / f"{name}.wav", root))
-                    entries[-1].fail(
-                        "missing", "the table of patients lists it, but it is not there"
-                    )
+                    entries[-1].fail("missing", "it is in the patient table but is not there")
     return entries

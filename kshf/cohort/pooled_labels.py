@@ -1,4 +1,4 @@
-"""Two classes from many labels: by ``cohort.negative``, or by a threshold on a number."""
+"""Pooling labels into two classes, by ``cohort.negative`` or by a numeric threshold."""
 
 import operator
 import re
@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 from kshf.cohort import labels
-from kshf.cohort.measurements import doubtful_values, missing_codes
+from kshf.cohort.implausible_values import implausible_values, missing_codes
 from kshf.cohort.types import Listing
 from kshf.errors import KshfError
 from kshf.messages.wording import counted, setting, some_of
@@ -23,28 +23,28 @@ _UNKNOWN = re.compile(
 
 
 def keep_range(listing: Listing, bounds: object) -> None:
-    """``cohort.label_range``: leave out the recordings whose label is a number outside it."""
+    """Drop the recordings whose label is a number outside ``cohort.label_range``."""
     texts = bounds if isinstance(bounds, list | tuple) else str(bounds).strip("[]").split(",")
     numbers = [number for text in texts if (number := _number(str(text).strip())) is not None]
     if not (len(numbers) == len(texts) == 2 and numbers[0] <= numbers[1]):
         raise KshfError(f"cohort.label_range={bounds} must be two rising numbers, as in [5,95]")
-    values = _values(listing, f"cohort.label_range={bounds}")
+    values = _numeric_labels(listing, f"cohort.label_range={bounds}")
     outside = {label for label, value in values.items() if not numbers[0] <= value <= numbers[1]}
     if outside == set(values):
         raise KshfError(f"no label lies in cohort.label_range={bounds}: {some_of(sorted(values))}")
     if outside:
-        count = counted(sum(entry.label in outside for entry in listing.entries), "recording")
+        count = counted(sum(label in outside for label in listing.labels), "recording")
         rows = _rows_with(listing, outside)
         listing.notes.append(f"Left out, as outside cohort.label_range: {count} of {rows}.")
         listing.entries = [entry for entry in listing.entries if entry.label not in outside]
 
 
 def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bool) -> Any:
-    """Relabel the entries if the settings ask for it, and return what names the positive class.
+    """Relabel the entries if the settings ask for it, and return the positive class, if known.
 
-    ``is_vetted`` says that the user has listed the real labels, so none is doubted.
+    ``is_vetted`` means that the user listed the valid labels, so skip the plausibility checks.
     """
-    classes = labels.sort_classes({entry.label for entry in listing.entries} - {""})
+    classes = labels.sort_classes(set(listing.labels) - {""})
     if not classes:
         return positive
     for side, rule in (("positive", positive), ("negative", negative)):
@@ -55,7 +55,7 @@ def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bo
     if positive is negative is None and len(classes) == 2:
         negative = _healthy_by_header(listing, classes)
     if not is_vetted:
-        _look_for_missing_codes(listing, classes, negative)
+        _check_missing_codes(listing, classes, negative)
     if negative is None:
         return positive
 
@@ -69,7 +69,7 @@ def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bo
         raise KshfError(
             "cohort.negative makes all other labels positive; leave cohort.positive out"
         )
-    # A class named 1 would pass for the diseased one in any other sheet.
+    # Rename codes, because a healthy class named 1 would be read as diseased elsewhere.
     is_code = all(re.fullmatch(r"-?\d|true|false|yes|no", name.lower()) for name in healthy)
     well = "normal" if is_code else "+".join(healthy)
     ill = "abnormal" if is_code else others[0] if len(others) == 1 else "disease"
@@ -80,7 +80,7 @@ def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bo
 
 
 def _healthy_by_header(listing: Listing, classes: list[str]) -> str | None:
-    """The code that a header such as ``is_normal`` or ``Group (1 = healthy)`` gives the healthy."""
+    """Return the healthy code if a header such as ``is_normal`` or ``Group (1 = healthy)`` says."""
     column = listing.label_column
     legend = re.findall(r"(-?\d+)\s*[=:]\s*([^\W\d][^,;/)\]=\d]*)", column)
     meanings = {meaning.strip(): code for code, meaning in legend if code in classes}
@@ -97,32 +97,30 @@ def _healthy_by_header(listing: Listing, classes: list[str]) -> str | None:
     elif len(healthy) != 1 or labels.recognise_positive(*classes) not in (None, *healthy):
         return None
     if healthy:
-        listing.notes.append(f"In the column {column}, {healthy[0]} is taken to mark the healthy.")
+        listing.notes.append(f"In the column {column}, {healthy[0]} is read as healthy.")
     return healthy[0] if healthy else None
 
 
-def _look_for_missing_codes(listing: Listing, classes: list[str], negative: Any) -> None:
-    """A code such as 999 is visible as a class of its own, but not once it is pooled."""
+def _check_missing_codes(listing: Listing, classes: list[str], negative: Any) -> None:
+    """Warn of labels such as 999 or "unknown". Raise if a numeric one would count as diseased."""
     numbers = {name: number for name in classes if (number := _number(name)) is not None}
     codes = missing_codes(numbers.values()) if len(numbers) == len(classes) else set()
-    doubtful = [name for name in classes if numbers.get(name) in codes]
+    suspect = [name for name in classes if numbers.get(name) in codes]
     if negative is not None:
         healthy = negative if isinstance(negative, list | tuple) else [negative]
-        doubtful += [name for name in classes if _UNKNOWN.fullmatch(labels.label_key(name))]
-        doubtful = [
-            n for n in doubtful if labels.label_key(n) not in map(labels.label_key, healthy)
-        ]
-    real = [name for name in classes if name not in doubtful]
-    if not doubtful or len(real) < 2:
+        suspect += [name for name in classes if _UNKNOWN.fullmatch(labels.label_key(name))]
+        suspect = [n for n in suspect if labels.label_key(n) not in map(labels.label_key, healthy)]
+    real = [name for name in classes if name not in suspect]
+    if not suspect or len(real) < 2:
         return
     cause = (
-        f"The labels of {_rows_with(listing, doubtful)} seem to mean that the class is not known."
+        f"The labels of {_rows_with(listing, suspect)} seem to mean that the class is not known."
     )
-    way_out = f"To leave them out, set {setting('cohort.classes', real)}"
+    advice = f"To leave them out, set {setting('cohort.classes', real)}"
     if negative is not None and codes:
-        raise KshfError(f"{cause} cohort.negative would count them as diseased. {way_out}")
+        raise KshfError(f"{cause} cohort.negative would count them as diseased. {advice}")
     pooled = "" if negative is None else " cohort.negative counts them as diseased."
-    listing.warnings.append(f"{cause}{pooled} {way_out}")
+    listing.warnings.append(f"{cause}{pooled} {advice}")
 
 
 def _by_threshold(listing: Listing, side: str, rule: str, *, is_vetted: bool) -> str | None:
@@ -130,10 +128,10 @@ def _by_threshold(listing: Listing, side: str, rule: str, *, is_vetted: bool) ->
     sign = sign.replace("≤", "<=").replace("≥", ">=")
     (compare, opposite), limit = _SIGNS[sign], float(number.replace(",", "."))
     inside, outside = f"{sign}{limit:g}", f"{opposite}{limit:g}"
-    values = _values(listing, f"cohort.{side}={rule}")
+    values = _numeric_labels(listing, f"cohort.{side}={rule}")
     for entry in listing.entries:
         if entry.label and entry.label not in values:
-            entry.fail("no_label", f"its label, {entry.label}, is no number")
+            entry.fail("no_label", f"its label, {entry.label}, is not a number")
     # Unless some label has a plain decimal comma, 1,250 may be either 1.25 or 1250.
     if not any(re.search(r",(?!\d{3}$)|^-?0,", label) for label in values):
         unclear = {
@@ -146,25 +144,25 @@ def _by_threshold(listing: Listing, side: str, rule: str, *, is_vetted: bool) ->
             if (value := unclear.get(entry.label)) is not None:
                 cause = f"its label, {entry.label}, could be {value:g} or {1000 * value:g}"
                 entry.fail("no_label", cause)
-    doubtful = doubtful_values(values.values(), limit, listing.label_column)
-    if doubtful and not is_vetted:
-        raise KshfError(_question(listing, values, doubtful, side, sign, limit))
+    suspect = implausible_values(values.values(), limit, listing.label_column)
+    if suspect and not is_vetted:
+        raise KshfError(_implausible_message(listing, values, suspect, side, sign, limit))
     _relabel(listing, {k: inside if compare(v, limit) else outside for k, v in values.items()})
     ill = inside if side == "positive" else outside
-    return ill if any(entry.label == ill for entry in listing.entries) else None
+    return ill if ill in listing.labels else None
 
 
-def _question(
+def _implausible_message(
     listing: Listing,
     values: dict[str, float],
-    doubtful: set[float],
+    suspect: set[float],
     side: str,
     sign: str,
     limit: float,
 ) -> str:
-    rows = _rows_with(listing, [label for label, value in values.items() if value in doubtful])
+    rows = _rows_with(listing, [label for label, value in values.items() if value in suspect])
     column = f"the column {listing.label_column}" if listing.label_column else "the labels"
-    usual = sorted(set(values.values()) - doubtful)
+    usual = sorted(set(values.values()) - suspect)
     if not usual:
         scaled = setting(f"cohort.{side}", f"{sign}{limit * 100 if limit < 1 else limit / 100:g}")
         return (
@@ -179,9 +177,8 @@ def _question(
     )
 
 
-def _values(listing: Listing, reason: str) -> dict[str, float]:
-    """The value of each label that is a number."""
-    written = sorted({entry.label for entry in listing.entries} - {""})
+def _numeric_labels(listing: Listing, reason: str) -> dict[str, float]:
+    written = sorted(set(listing.labels) - {""})
     values = {label: value for label in written if (value := _number(label)) is not None}
     if not values:
         raise KshfError(
@@ -202,7 +199,7 @@ def _rows_with(listing: Listing, names: Collection[str]) -> str:
 
 
 def _relabel(listing: Listing, classes: dict[str, str]) -> None:
-    if len(classes) > 2:  # Kept, so that the report can show each diagnosis as a subgroup.
-        listing.add_column("original_label", [entry.label for entry in listing.entries])
+    if len(classes) > 2:  # Keep the old labels, so that the report can show them as subgroups.
+        listing.add_column("original_label", listing.labels)
         listing.outcomes += ("original_label",)
-    listing.add_column("label", [classes.get(entry.label, "") for entry in listing.entries])
+    listing.add_column("label", [classes.get(label, "") for label in listing.labels])

@@ -1,4 +1,4 @@
-"""The IDs in the file names of public data sets, which outlive re-encoding and trimming."""
+"""Recognising recordings of public data sets by name, which survives re-encoding and trimming."""
 
 import re
 from pathlib import PurePath
@@ -10,7 +10,7 @@ _NAMES = {
 
 
 def published_id(recording: str) -> str:
-    """``circor:2530`` for ``audio/2530_AV.flac``; empty for a name of no known data set."""
+    """Return an ID such as ``circor:2530`` for ``2530_AV.flac``, or "" for an unknown name."""
     stem = PurePath(recording).stem
-    found = ((name, pattern.search(stem)) for name, pattern in _NAMES.items())
-    return next((f"{name}:{match[1]}" for name, match in found if match), "")
+    matches = ((name, pattern.search(stem)) for name, pattern in _NAMES.items())
+    return next((f"{name}:{match[1]}" for name, match in matches if match), "")

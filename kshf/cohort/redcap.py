@@ -1,4 +1,4 @@
-"""REDCap's exports, which spread one subject over a row for each event and repeated form."""
+"""Reading REDCap exports, which give a subject one row per event and repeated form."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,21 +8,20 @@ from kshf.cohort.columns import column_key
 from kshf.cohort.labels import is_blank, label_key
 from kshf.io.tables.reading import Row, Sheet
 
-# An export has either the raw names or the labels as its header.
+# An export's header has either REDCap's variable names or their display labels.
 _EVENT = ("redcapeventname", "eventname")
 _FORM = ("redcaprepeatinstrument", "repeatinstrument")
 _INSTANCE = ("redcaprepeatinstance", "repeatinstance")
 
 
 def is_redcap(header: Sequence[str]) -> bool:
-    """Whether a header has REDCap's columns for events or repeats."""
     keys = list(map(column_key, header))
     is_labelled = "eventname" in keys and not {"recordid", "studyid", "complete"}.isdisjoint(keys)
     return is_labelled or not {_EVENT[0], *_FORM, *_INSTANCE}.isdisjoint(keys)
 
 
 def record_column(header: Sequence[str]) -> int:
-    """The position of the record's ID. REDCap puts it first, under any name."""
+    """Return the index of the record ID column, which REDCap puts first under any name."""
     keys = list(map(column_key, header))
     if "recordid" in keys:
         return keys.index("recordid")
@@ -33,10 +32,10 @@ def record_column(header: Sequence[str]) -> int:
 def rows_of_recordings(
     sheet: Sheet, files: Sequence[int], label: int | None
 ) -> tuple[Sheet, list[str]]:
-    """The rows that name a file, completed from their record's other rows; and records without any.
+    """Return the rows that name a file, and the IDs of records that have no file.
 
-    ``files`` and ``label`` are positions of columns. If the other rows give several labels, the row
-    is repeated with each, which later counts as a conflict.
+    Empty cells are filled from the record's other rows. If those give several labels, the row is
+    repeated with each, and later marked as a conflict. ``files`` and ``label`` are column indices.
     """
     width, keys = len(sheet.header), list(map(column_key, sheet.header))
     record = record_column(sheet.header)
@@ -45,7 +44,7 @@ def rows_of_recordings(
         for names in (_EVENT, _FORM, _INSTANCE)
     ]
 
-    def place_of(cells: list[str]) -> tuple[str, ...]:
+    def event_form_instance(cells: list[str]) -> tuple[str, ...]:
         return tuple("" if k is None else cells[k] for k in structure)
 
     rows = [(number, cells + [""] * (width - len(cells))) for number, cells in sheet.rows]
@@ -53,15 +52,17 @@ def rows_of_recordings(
     for _, cells in rows:
         records[cells[record]].append(cells)
         for column in (k for k in range(width) if cells[k]):
-            forms[column].add(place_of(cells)[:2])
+            forms[column].add(event_form_instance(cells)[:2])
 
     def inherited(cells: list[str], column: int) -> list[str]:
-        event, form, _ = place_of(cells)
-        if (event, form) in forms[column]:  # The row's own form has this field, and it is empty.
+        event, form, _ = event_form_instance(cells)
+        if (event, form) in forms[column]:  # The field is on this row's form, and was left empty.
             return []
-        # A field that is asked at this event must not be taken from another one.
+        # If this event collects the field, do not copy it from another event.
         is_asked = any(other == event for other, _ in forms[column])
-        sources = (o for o in records[cells[record]] if not is_asked or place_of(o)[0] == event)
+        sources = (
+            o for o in records[cells[record]] if not is_asked or event_form_instance(o)[0] == event
+        )
         return list(
             {label_key(o[column]): o[column] for o in sources if not is_blank(o[column])}.values()
         )

@@ -1,4 +1,4 @@
-"""The tables that kshf writes, whose names and labels stay text even if they look like numbers."""
+"""Reading kshf's output tables, keeping IDs and labels as text."""
 
 import os
 from collections.abc import Collection

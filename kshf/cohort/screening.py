@@ -1,4 +1,4 @@
-"""Reading every recording once, so that all faults are known before any training."""
+"""Reading every recording once, to find all faults and copies before training."""
 
 import hashlib
 from collections import Counter, defaultdict
@@ -27,7 +27,7 @@ Remember = Callable[[str, Callable[[], Array]], Array]
 FindMarks = Callable[[Signal, int], Array]
 
 
-class _Findings(NamedTuple):
+class _ScreeningResult(NamedTuple):
     status: str
     problem: str
     sha256: str = ""
@@ -74,33 +74,29 @@ def screen(
     """
     if not isinstance(workers, int) or workers == 0:
         raise KshfError(f"workers={workers} must be a number of threads, or -1 for one per core")
-    table, find_marks = cohort.table, partial(_marks, remember) if copies else None
-    examine = delayed(partial(_examine, cohort.store, min_duration_s, find_marks))
+    table, find_marks = cohort.table, partial(_landmarks, remember) if copies else None
+    examine = delayed(partial(_screen_one, cohort.store, min_duration_s, find_marks))
     rows = table[["recording", "path", "status", "problem"]].itertuples(index=False)
-    jobs, findings = (examine(*row) for row in rows), []
-    for finding in Parallel(n_jobs=workers, backend="threading", return_as="generator")(jobs):
-        findings.append(finding)
+    jobs, results = (examine(*row) for row in rows), []
+    for result in Parallel(n_jobs=workers, backend="threading", return_as="generator")(jobs):
+        results.append(result)
         if progress is not None:
             progress()
-    columns = _Findings._fields[:-2]
-    table = table.assign(
-        **pd.DataFrame([finding[:-2] for finding in findings], table.index, columns)
-    )
+    columns = _ScreeningResult._fields[:-2]
+    table = table.assign(**pd.DataFrame([result[:-2] for result in results], table.index, columns))
     table, notes = _mark_copies(table, cohort.kin)
-    table, alike = _link_altered_copies(
-        table, [finding.marks for finding in findings], cohort.store
-    )
-    choices = Counter(finding.choice for finding in findings if finding.choice).most_common(5)
+    table, alike = _link_altered_copies(table, [result.marks for result in results], cohort.store)
+    choices = Counter(result.choice for result in results if result.choice).most_common(5)
     notes += [*alike, *(f"In {counted(n, 'recording')} the sound is {how}." for how, n in choices)]
     notes = list(dict.fromkeys((*cohort.notes, *notes)))
     return leave_out_by_content(replace(cohort, table=table, notes=tuple(notes)))
 
 
 def clipped_share(channels: Array, *, min_run: int = 3) -> float:
-    """The share of samples in runs of ``min_run`` or more at a channel's highest or lowest value.
+    """Return the share of samples in runs of ``min_run`` or more at a channel's extreme values.
 
-    ``channels`` has shape ``(channels, samples)``. The level plays no part, so clipping is found
-    after a change of gain, and float peaks above 1 are not taken for it.
+    ``channels`` has shape ``(channels, samples)``. The absolute level is ignored, so clipping is
+    found after a change of gain, and float peaks above 1 do not count.
     """
     clipped = 0
     for channel in channels:
@@ -112,7 +108,7 @@ def clipped_share(channels: Array, *, min_run: int = 3) -> float:
     return clipped / channels.size
 
 
-def _examine(
+def _screen_one(
     store: Store,
     min_duration_s: float,
     find_marks: FindMarks | None,
@@ -120,38 +116,38 @@ def _examine(
     path: str,
     status: str,
     problem: str,
-) -> _Findings:
+) -> _ScreeningResult:
     if status in ("missing", "ambiguous"):
-        return _Findings(status, problem)
+        return _ScreeningResult(status, problem)
     try:
-        finding = _measure(path, store, min_duration_s, find_marks)
+        result = _measure(path, store, min_duration_s, find_marks)
     except RecordingError as error:
-        finding = _Findings(error.status, str(error))
-    if status != OK and finding.status != "not_sound":
-        # Both faults at once, or the user would learn of the second only after mending the first.
-        both = f"{problem}; also, {finding.problem}" if finding.problem else problem
-        return finding._replace(status=status, problem=both)
-    return finding._replace(problem=finding.problem and f"{recording}: {finding.problem}")
+        result = _ScreeningResult(error.status, str(error))
+    if status != OK and result.status != "not_sound":
+        # Report both faults, so that the user can fix them in one go.
+        both = f"{problem}; also, {result.problem}" if result.problem else problem
+        return result._replace(status=status, problem=both)
+    return result._replace(problem=result.problem and f"{recording}: {result.problem}")
 
 
 def _measure(
     path: str, store: Store, min_duration_s: float, find_marks: FindMarks | None
-) -> _Findings:
+) -> _ScreeningResult:
     channels, rate, choice = store.channels(path)
     digest = store.sha256(path)
     signal = mix_down(channels)
     duration_s = len(signal) / rate
     power = max(inner(signal, signal) / len(signal), np.finfo(float).tiny)
-    finding = _Findings(
+    result = _ScreeningResult(
         OK, "", digest, duration_s, rate, 10 * np.log10(power), clipped_share(channels), choice
     )
     if duration_s < min_duration_s:
         problem = f"it is too short: {duration_s:.3g} s, where {min_duration_s:g} s are needed"
-        return finding._replace(status="too_short", problem=problem)
-    return finding._replace(marks=find_marks(signal, rate)) if find_marks else finding
+        return result._replace(status="too_short", problem=problem)
+    return result._replace(marks=find_marks(signal, rate)) if find_marks else result
 
 
-def _marks(remember: Remember | None, signal: Signal, rate: int) -> Array:
+def _landmarks(remember: Remember | None, signal: Signal, rate: int) -> Array:
     def compute() -> Array:
         return landmarks(bands(signal, rate))
 
@@ -179,7 +175,7 @@ def _link_altered_copies(
         for copies, remark in (
             (
                 list(sets.values()),
-                "hold the same sound, re-encoded, filtered or trimmed. Each stays in one fold",
+                "hold the same sound, re-encoded, filtered or trimmed. Each set stays in one fold",
             ),
             (mixed, "hold the same sound under different labels"),
         )
@@ -191,12 +187,11 @@ def _link_altered_copies(
 def _mark_copies(
     table: pd.DataFrame, kin: Iterable[Iterable[str]]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Add ``group``, mark copies under two labels, and describe the other copies."""
+    """Add ``group``. Mark identical files with different labels as faults; note the others."""
     by_content = defaultdict(list)
     repeated = table["sha256"].duplicated(keep=False) & (table["sha256"] != "")
-    for row in table.loc[
-        repeated, ["recording", "subject", "label", "status", "sha256"]
-    ].itertuples():
+    columns = ["recording", "subject", "label", "status", "sha256"]
+    for row in table.loc[repeated, columns].itertuples():
         by_content[row.sha256].append(row)
     by_file = defaultdict(set)
     for path, subject in zip(table.path, table.subject, strict=True):

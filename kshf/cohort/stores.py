@@ -1,4 +1,4 @@
-"""Where a cohort's samples are: in files, or in memory. Either is read by a row's ``path``."""
+"""Reading a cohort's samples from files or from memory, by the table's ``path`` column."""
 
 import hashlib
 import math
@@ -18,37 +18,35 @@ from kshf.io.audio.reading import array_channels, mix_down, read_channels
 from kshf.io.audio.wfdb_records import files_of
 from kshf.io.hashing import file_sha256
 
-_ROUNDING_S = 0.5  # A sheet's last end time is often rounded up.
+_END_TOLERANCE_S = 0.5  # A clip may end this long after its file, as end times get rounded up.
 
 
 class Store:
-    """Recordings by name."""
+    """The interface for reading recordings by path."""
 
     def channels(self, path: str) -> DecodedAudio:
-        """The channels that hold the sound. Errors name no file."""
+        """Decode the channels that hold the sound. Errors do not name the file."""
         raise NotImplementedError
 
     def sha256(self, path: str) -> str:
-        """What identifies the recording by its content."""
         raise NotImplementedError
 
     def read(self, path: str) -> tuple[Signal, int]:
-        """The recording as :func:`kshf.cohort.read_audio` gives it."""
-        heard, signal = self.read_all(path)
-        return signal, heard.rate
+        audio, signal = self.read_all(path)
+        return signal, audio.rate
 
     def read_all(self, path: str) -> tuple[DecodedAudio, Signal]:
-        """The channels and their mix. Errors name the file."""
+        """Return the decoded channels and their mono mix. Errors name the file."""
         try:
-            heard = self.channels(path)
+            audio = self.channels(path)
         except RecordingError as error:
             raise RecordingError(f"{path}: {error}", error.status) from error
-        return heard, mix_down(heard.channels)
+        return audio, mix_down(audio.channels)
 
 
 @dataclass(frozen=True)
 class Files(Store):
-    """Files on disk, or clips of them. The fields are the ``cohort`` settings of those names."""
+    """A store of files or clips. The fields are the ``cohort`` settings of those names."""
 
     sample_rate: int | None = None
     channel: Channel = None
@@ -56,38 +54,36 @@ class Files(Store):
 
     def channels(self, path: str) -> DecodedAudio:
         file, start_s, end_s = split_clip(path)
-        heard = read_channels(
+        audio = read_channels(
             Path(file),
             sample_rate=self.sample_rate,
             channel=self.channel,
             accept_truncated=self.accept_truncated,
         )
-        length_s = heard.channels.shape[1] / heard.rate
-        if start_s >= length_s or length_s + _ROUNDING_S < end_s < math.inf:
+        length_s = audio.channels.shape[1] / audio.rate
+        if start_s >= length_s or length_s + _END_TOLERANCE_S < end_s < math.inf:
             raise RecordingError(f"the file ends at {length_s:.2f} s, before its clip", "bad_row")
-        first, last = (round(min(seconds, length_s) * heard.rate) for seconds in (start_s, end_s))
-        return heard._replace(channels=heard.channels[:, first : max(last, first + 1)])
+        first, last = (round(min(seconds, length_s) * audio.rate) for seconds in (start_s, end_s))
+        return audio._replace(channels=audio.channels[:, first : max(last, first + 1)])
 
     def sha256(self, path: str) -> str:
         file = split_clip(path)[0]
         digest = "".join(map(file_sha256, files_of(Path(file))))
         clip = path.removeprefix(file)
-        return (
-            hashlib.sha256(f"{digest}{clip}".encode()).hexdigest()
-            if clip or len(digest) > 64
-            else digest
-        )
+        if clip or len(digest) > 64:
+            return hashlib.sha256(f"{digest}{clip}".encode()).hexdigest()
+        return digest
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Arrays(Store):
-    """Arrays with their rates in Hz."""
+    """A store of signals in memory, each with its rate in Hz."""
 
     signals: Mapping[str, tuple[Array, float]]
 
     @classmethod
     def numbered(cls, signals: Iterable[ArrayLike], sample_rate: float | Iterable[float]) -> Self:
-        """The signals under their positions from 0, padded with zeros so that they sort."""
+        """Name the signals by their index, zero-padded so that the names sort in order."""
         arrays = [np.asarray(signal) for signal in signals]
         if not arrays or any(array.ndim == 0 for array in arrays):
             raise KshfError("signals must be a list of arrays, one for each recording")

@@ -1,12 +1,12 @@
-"""Which part of each recording's path is its ID in a sheet of subjects."""
+"""Finding the part of each recording's path that matches the IDs in a subject sheet."""
 
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 
 from kshf.cohort import vocabulary
-from kshf.cohort.columns import Named, candidates
-from kshf.cohort.places import MOST_TAKES, Place, find_places, likelier_subject
+from kshf.cohort.columns import NamedColumns, candidates
+from kshf.cohort.path_parts import MOST_TAKES, PathPart, find_parts, likelier_subject
 from kshf.cohort.redcap import is_redcap, record_column
 from kshf.cohort.subjects import subject_key
 from kshf.cohort.types import Listing
@@ -19,47 +19,47 @@ class UnclearJoinError(KshfError):
     """A sheet's IDs occur in the paths, but perhaps by accident."""
 
 
-def match_subjects(listing: Listing, sheet: Sheet, named: Named) -> tuple[int, list[str]]:
-    """The sheet's column of IDs, and each recording's ID: its own, or else one from its path.
+def match_subjects(listing: Listing, sheet: Sheet, named: NamedColumns) -> tuple[int, list[str]]:
+    """Return the index of the sheet's ID column, and each recording's subject ID.
 
     The list is empty if no recording has any of the sheet's IDs.
     """
     first = record_column(sheet.header) if is_redcap(sheet.header) else 0
     column = (candidates(sheet.header, "subject", named) or [first])[0]
     ids = _ids_in(sheet, column)
-    if any(own := [entry.subject for entry in listing.entries]):
-        return column, own if ids & set(map(_unpadded, own)) else []
-    places = find_places([entry.recording for entry in listing.entries])
-    matched = {place: len(ids & set(map(_unpadded, place.distinct))) for place in places}
-    fitting = sorted(filter(matched.__getitem__, places), key=lambda place: -matched[place])
+    if any(listing.subjects):
+        return column, listing.subjects if ids & set(map(_unpadded, listing.subjects)) else []
+    parts = find_parts(listing.recordings)
+    matched = {part: len(ids & set(map(_unpadded, part.distinct))) for part in parts}
+    fitting = sorted(filter(matched.__getitem__, parts), key=lambda part: -matched[part])
     if not fitting:
         return column, []
-    doubts = {place: _doubt(place, places, ids) for place in fitting}
-    best = next((place for place in fitting if not doubts[place]), None)
+    reasons = {part: _why_accidental(part, parts, ids) for part in fitting}
+    best = next((part for part in fitting if not reasons[part]), None)
     if best is None:
         raise UnclearJoinError(
-            f"its IDs ({_shown(ids)}) occur in the paths, but {doubts[fitting[0]]}. Correct the "
+            f"its IDs ({_listed(ids)}) occur in the paths, but {reasons[fitting[0]]}. Correct the "
             f"sheet's IDs.{other_id_column(listing, sheet, column)} If they are right, and those "
             f"numbers are the subjects, set {setting('cohort.pattern', fitting[0].pattern)}"
         )
     for rival in fitting:
-        if not doubts[rival] and _competes(rival, best, ids):
-            options = (setting("cohort.pattern", place.pattern) for place in (best, rival))
+        if not reasons[rival] and _competes(rival, best, ids):
+            options = (setting("cohort.pattern", part.pattern) for part in (best, rival))
             raise UnclearJoinError(
-                f"its IDs ({_shown(ids)}) occur at two places in paths such as "
+                f"its IDs ({_listed(ids)}) occur at two places in paths such as "
                 f"{listing.entries[0].recording}. Say which is the subject: {' or '.join(options)}"
             )
     return column, best.values
 
 
 def other_id_column(listing: Listing, sheet: Sheet, column: int) -> str:
-    """A sentence that offers another of the sheet's columns, if it has every recording's ID."""
-    places = find_places([entry.recording for entry in listing.entries])
-    options = [own] if any(own := [entry.subject for entry in listing.entries]) else []
+    """Return advice to use another column of the sheet that has every recording's ID, or ""."""
+    parts = find_parts(listing.recordings)
+    options = [listing.subjects] if any(listing.subjects) else []
     options = options or [
-        place.values
-        for place in places
-        if place.kind != "known_text" and not likelier_subject(place, places)
+        part.values
+        for part in parts
+        if part.kind != "known_text" and not likelier_subject(part, parts)
     ]
     wanted = [set(map(_unpadded, values)) for values in options]
     for index, name in enumerate(sheet.header):
@@ -71,10 +71,10 @@ def other_id_column(listing: Listing, sheet: Sheet, column: int) -> str:
 
 
 def row_finder(keys: Collection[str], subjects: Iterable[str]) -> Callable[[str], str | None]:
-    """A function from a recording's subject to its key among the sheet's, or to None.
+    """Return a function that maps a subject to its key in the sheet, or to None.
 
-    A spreadsheet drops leading zeros, so 007 may find the row 7. It does not if the sheet has kept
-    such zeros elsewhere, or if another recording belongs to 7 or 07.
+    Spreadsheets drop leading zeros, so 007 matches the key 7, unless the sheet keeps such zeros
+    elsewhere or another recording belongs to 7 or 07.
     """
     spellings = defaultdict(set)
     for subject in subjects:
@@ -90,69 +90,71 @@ def row_finder(keys: Collection[str], subjects: Iterable[str]) -> Callable[[str]
     return find
 
 
-def _doubt(place: Place, places: Sequence[Place], ids: set[str]) -> str | None:
-    """Why the match may be an accident. Only bare numbers match by accident."""
-    if not all(map(str.isdecimal, ids & set(map(_unpadded, place.distinct)))):
+def _why_accidental(part: PathPart, parts: Sequence[PathPart], ids: set[str]) -> str | None:
+    """Return a reason why the IDs may match by accident, which only plain numbers can do."""
+    if not all(map(str.isdecimal, ids & set(map(_unpadded, part.distinct)))):
         return None
-    if place.is_date and place.token and max(map(len, place.distinct)) <= 4:
-        return "there they are part of a date or a time"
-    rival = likelier_subject(place, places) or _unmatched_id(place, places, ids)
-    if rival := rival or _rival_of_partial_match(place, places, ids):
-        return f"there they seem to number the recordings of the subjects {_shown(rival.distinct)}"
-    for token in places:
-        if token.position == place.position and (pair := _differently_prefixed(place, token)):
+    if part.is_date and part.token and max(map(len, part.distinct)) <= 4:
+        return "they are part of a date or a time"
+    rival = likelier_subject(part, parts) or _unmatched_id(part, parts, ids)
+    if rival := rival or _rival_of_partial_match(part, parts, ids):
+        return f"they seem to number the recordings of the subjects {_listed(rival.distinct)}"
+    for token in parts:
+        if token.position == part.position and (pair := _differently_prefixed(part, token)):
             return f"{pair} would become one subject"
     return None
 
 
-def _unmatched_id(place: Place, places: Sequence[Place], ids: set[str]) -> Place | None:
-    """Another number that looks more like an ID, though no two people would be joined."""
-    is_take = place.kind == "not_subject" or place.word in ("v", "t")
-    is_weak = place.is_counter or 2 * len(place.distinct) < len(ids)
-    for rival in places if place.kind != "subject" else ():
+def _unmatched_id(part: PathPart, parts: Sequence[PathPart], ids: set[str]) -> PathPart | None:
+    """Return a part with another number that looks more like a subject ID than the matched one."""
+    is_take = part.kind == "not_subject" or part.word in ("v", "t")
+    is_weak = part.is_counter or 2 * len(part.distinct) < len(ids)
+    for rival in parts if part.kind != "subject" else ():
         numbers = [re.findall(r"\d+", value) for value in rival.values]
-        pairs = zip(place.values, numbers, strict=True)
+        pairs = zip(part.values, numbers, strict=True)
         if all(_unpadded(value) in map(_unpadded, each) for value, each in pairs if value):
-            continue  # It holds the same number.
+            continue  # The rival contains the matched number itself.
         if rival.kind == "subject":
             return rival
         if rival.kind == "number" and not rival.is_counter:
-            is_earlier = rival.position < place.position
-            if is_take or (is_weak and is_earlier and len(rival.distinct) >= len(place.distinct)):
+            is_earlier = rival.position < part.position
+            if is_take or (is_weak and is_earlier and len(rival.distinct) >= len(part.distinct)):
                 return rival
     return None
 
 
-def _rival_of_partial_match(place: Place, places: Sequence[Place], ids: set[str]) -> Place | None:
-    """Another place that may be the subject, if the sheet has only some of these 1, 2, 3."""
-    covered = _covered(place, ids)
-    if place.kind == "subject" or not place.is_counter or covered > 0.75 * len(place.values):
+def _rival_of_partial_match(
+    part: PathPart, parts: Sequence[PathPart], ids: set[str]
+) -> PathPart | None:
+    """Return another possible subject, if this part counts 1, 2, 3 and the sheet lacks many."""
+    covered = _covered(part, ids)
+    if part.kind == "subject" or not part.is_counter or covered > 0.75 * len(part.values):
         return None
-    is_unique = len(place.distinct) == len(place.values)
-    for rival in places:
+    is_unique = len(part.distinct) == len(part.values)
+    for rival in parts:
         if rival.kind not in ("subject", "number", "text") or len(rival.distinct) < 2:
             continue
-        if is_unique and (place.numbers_files_of(rival) or _covered(rival, ids) > covered):
+        if is_unique and (part.numbers_files_of(rival) or _covered(rival, ids) > covered):
             return rival
-        is_id = rival.position < place.position or (rival.kind != "text" and not rival.is_counter)
-        could_be_takes = len(place.distinct) <= MOST_TAKES and place.recurs_across(rival.values)
+        is_id = rival.position < part.position or (rival.kind != "text" and not rival.is_counter)
+        could_be_takes = len(part.distinct) <= MOST_TAKES and part.recurs_across(rival.values)
         if (
             is_id
             and could_be_takes
-            and rival.position != place.position
+            and rival.position != part.position
             and len(rival.distinct) < len(rival.values)
-            and not likelier_subject(rival, places)
+            and not likelier_subject(rival, parts)
         ):
             return rival
     return None
 
 
-def _covered(place: Place, ids: set[str]) -> int:
-    return sum(_unpadded(value) in ids for value in place.values)
+def _covered(part: PathPart, ids: set[str]) -> int:
+    return sum(_unpadded(value) in ids for value in part.values)
 
 
-def _differently_prefixed(number: Place, token: Place) -> str | None:
-    """Two tokens such as HF01 and N01, which have one number and may well be two people."""
+def _differently_prefixed(number: PathPart, token: PathPart) -> str | None:
+    """Name two tokens such as HF01 and N01 that share a number but may be different people."""
     prefixes: dict[str, dict[str, str]] = defaultdict(dict)
     for digits, text in zip(number.values, token.values, strict=True):
         prefix = re.match(r"[^\W\d_]+(?=\d)", text)
@@ -162,11 +164,11 @@ def _differently_prefixed(number: Place, token: Place) -> str | None:
     return next((" and ".join(texts[:2]) for texts in shared), None)
 
 
-def _competes(rival: Place, best: Place, ids: set[str]) -> bool:
-    """Whether ``rival`` fits the sheet's IDs about as well as ``best``, but joins other rows."""
+def _competes(rival: PathPart, best: PathPart, ids: set[str]) -> bool:
+    """Return whether ``rival`` fits the IDs about as well as ``best``, but selects other rows."""
     rows, rival_rows = (
-        [key if (key := _unpadded(value)) in ids else "" for value in place.values]
-        for place in (best, rival)
+        [key if (key := _unpadded(value)) in ids else "" for value in part.values]
+        for part in (best, rival)
     )
     if all(one == other or not other for one, other in zip(rows, rival_rows, strict=True)):
         return False
@@ -194,5 +196,5 @@ def _unpadded(subject: str) -> str:
     return key.lstrip("0") or key[:1]
 
 
-def _shown(names: Iterable[str]) -> str:
+def _listed(names: Iterable[str]) -> str:
     return some_of(sorted(names, key=natural_order), most=3)

@@ -1,18 +1,18 @@
-"""``cohort.sheet``: a table with a row for each subject, joined to the recordings."""
+"""Joining subject sheets (``cohort.sheet``), with one row per subject, to the recordings."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from kshf.cohort.columns import Named, find_column, role_counter
+from kshf.cohort.columns import NamedColumns, find_column, role_counter
 from kshf.cohort.file_columns import offer_file_columns
-from kshf.cohort.label_conflicts import mark_contradictions, mark_path_conflicts
+from kshf.cohort.label_conflicts import find_path_conflicts, mark_contradictions
 from kshf.cohort.labels import is_blank, label_key
 from kshf.cohort.manifest import (
     is_summary,
     label_hint,
     name_covariates,
-    note_reading,
+    note_guesses,
     use_decimal_points,
 )
 from kshf.cohort.subject_matching import match_subjects, other_id_column, row_finder
@@ -26,8 +26,8 @@ Rows = dict[str, list[dict[str, str]]]
 """Each subject's rows, by the subject's key."""
 
 
-def with_header(sheet: Sheet, named: Named) -> Sheet:
-    """A sheet whose first row is a subject like the others gets the column names 1, 2, 3."""
+def with_header(sheet: Sheet, named: NamedColumns) -> Sheet:
+    """Return the sheet, with columns named 1, 2, 3 if its first row is data and not a header."""
     by_number = {role: name for role, name in named.items() if not str(name).isdecimal()}
     firsts = [cells[0] for _, cells in sheet.rows]
     is_like_the_rest = any(map(str.isdigit, sheet.header[0])) or sheet.header[0] in firsts
@@ -39,7 +39,7 @@ def with_header(sheet: Sheet, named: Named) -> Sheet:
     return replace(sheet, header=header, rows=rows)
 
 
-def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: Named) -> None:
+def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: NamedColumns) -> None:
     """Give each recording its subject's label, site and other columns."""
     rows: Rows = defaultdict(list)
     ids = [""] * len(listing.entries)
@@ -53,15 +53,19 @@ def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: Named) -> None
     keys = list(map(row_finder(rows, ids), ids))
     merged = []
     for entry, subject, key in zip(listing.entries, ids, keys, strict=True):
-        own = rows[key] if key else []
-        merged.append({"subject": subject} | {n: v for row in own for n, v in row.items() if v})
-        labels = {label_key(x): x for row in own if not is_blank(x := row.get("label", ""))}
+        subject_rows = rows[key] if key else []
+        merged.append(
+            {"subject": subject} | {n: v for row in subject_rows for n, v in row.items() if v}
+        )
+        labels = {
+            label_key(x): x for row in subject_rows if not is_blank(x := row.get("label", ""))
+        }
         if len(labels) > 1:
             several = some_of(sorted(labels.values()))
             entry.fail("label_conflict", f"its subject has the labels {several}")
         elif labels:
             merged[-1]["label"] = next(iter(labels.values()))
-        elif not own and not entry.label:
+        elif not subject_rows and not entry.label:
             entry.fail("no_label", f"the sheet has no row for its subject, {subject or '(none)'}")
     if any(entry.status == "label_conflict" for entry in listing.entries):
         listing.notes += filter(None, (offer_file_columns(sheet, listing.root) for sheet in sheets))
@@ -83,22 +87,25 @@ def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: Named) -> None
     use_decimal_points(listing)
 
 
-def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: Named) -> bool:
-    """Mark the recordings whose other labels contradict the sheet's, and say if those are used."""
-    is_named, earlier = named["label"] is not None, [entry.label for entry in listing.entries]
+def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: NamedColumns) -> bool:
+    """Mark earlier labels that conflict with the sheet's. Return whether to use the sheet's."""
+    user_named, earlier = named["label"] is not None, listing.labels
     if not any(earlier):
-        if way_out := mark_path_conflicts(listing, labels, source, is_named=is_named):
+        conflicts, advice = find_path_conflicts(listing, labels, user_named=user_named)
+        for entry, in_path, label in conflicts:
+            entry.fail("label_conflict", f"its path says {in_path}, but {source} says {label}")
+        if conflicts:
             listing.warnings.append(
                 f"{source} contradicts the class in some paths. Correct one of them or, if the "
-                f"sheet is right, set {way_out}"
+                f"sheet is right, set {advice}"
             )
         return True
     is_pattern = "label" in listing.pattern_fields
-    other = "cohort.pattern" if is_pattern else "the cohort's own table"
-    wrong = mark_contradictions(listing, other, earlier, source, labels, same_words_only=is_named)
+    other = "cohort.pattern" if is_pattern else "the cohort's subject_rows table"
+    wrong = mark_contradictions(listing, other, earlier, source, labels, same_words_only=user_named)
     if wrong is not None:
         return True
-    if is_pattern and not is_named:
+    if is_pattern and not user_named:
         listing.notes.append(f"The labels come from cohort.pattern, and not from {source}.")
         listing.label_column = ""
         return False
@@ -106,7 +113,7 @@ def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: Na
     return True
 
 
-def _add_rows(listing: Listing, sheet: Sheet, named: Named, rows: Rows) -> list[str]:
+def _add_rows(listing: Listing, sheet: Sheet, named: NamedColumns, rows: Rows) -> list[str]:
     """Add the sheet's rows by subject, and return each recording's ID."""
     header, is_headerless = sheet.header, sheet.header[0] == "1"
     find_column(header, "subject", named, required=False)
@@ -118,7 +125,7 @@ def _add_rows(listing: Listing, sheet: Sheet, named: Named, rows: Rows) -> list[
             "column."
         )
         raise KshfError(
-            f"none of its IDs ({shown}) is that of a recording such as "
+            f"none of its IDs ({shown}) matches a recording such as "
             f"{listing.entries[0].recording}.{advice}"
         )
     if is_headerless and len(header) == 2 and named["label"] is None:
@@ -138,10 +145,8 @@ def _add_rows(listing: Listing, sheet: Sheet, named: Named, rows: Rows) -> list[
         cells = cells + [""] * (len(header) - len(cells))
         subject = subject_key(cells[key])
         if is_blank(subject) or (subject not in recorded and is_summary(cells, is_first=k == 0)):
-            listing.notes.append(
-                f"Row {number} of {sheet.path.name} is no subject, and is passed over."
-            )
+            listing.notes.append(f"Skipped row {number} of {sheet.path.name}: it has no subject.")
         else:
             rows[subject].append({name: cells[i] for name, i in columns.items()})
-    note_reading(listing, sheet, roles, named)
+    note_guesses(listing, sheet, roles, named)
     return ids

@@ -1,4 +1,4 @@
-"""Who each recording belongs to, and which subjects must share a fold."""
+"""Assigning recordings to subjects, and linking subjects who must share a fold."""
 
 import re
 import unicodedata
@@ -19,36 +19,34 @@ _SHARED_IDS = (
 )
 
 
-class Links:
-    """Names that are linked through shared sets."""
+class UnionFind:
+    """Disjoint sets of names. Each set's root is its first name in natural order."""
 
     def __init__(self) -> None:
         self.parent: dict[str, str] = {}
 
-    def first(self, name: str) -> str:
-        """The first of all the names that this one is linked to."""
+    def root(self, name: str) -> str:
         while self.parent.setdefault(name, name) != name:
             self.parent[name] = self.parent[self.parent[name]]
             name = self.parent[name]
         return name
 
-    def add(self, names: Iterable[str]) -> None:
-        """Link these."""
-        heads = {self.first(name) for name in names}
-        if len(heads) > 1:
-            self.parent.update(dict.fromkeys(heads, min(heads, key=natural_order)))
+    def union(self, names: Iterable[str]) -> None:
+        roots = {self.root(name) for name in names}
+        if len(roots) > 1:
+            self.parent.update(dict.fromkeys(roots, min(roots, key=natural_order)))
 
 
 def join(sets: Iterable[Iterable[str]]) -> dict[str, str]:
-    """For each name, the first of all the names that it is linked to through shared sets."""
-    links = Links()
+    """Merge overlapping sets, and map each name to the first name of its merged set."""
+    links = UnionFind()
     for names in sets:
-        links.add(names)
-    return {name: links.first(name) for name in links.parent}
+        links.union(names)
+    return {name: links.root(name) for name in links.parent}
 
 
-def settle_subjects(listing: Listing, *, pattern: str | None, labelled: bool) -> None:
-    """Give every entry a subject: the one it has, or else its file's name."""
+def assign_subjects(listing: Listing, *, pattern: str | None, labelled: bool) -> None:
+    """Unify the spellings of subject IDs. An entry without one gets its file name as the ID."""
     entries = listing.entries
     known = [entry for entry in entries if not is_blank(entry.subject)]
     spelling = unify((entry.subject for entry in known), subject_key)
@@ -67,31 +65,30 @@ def settle_subjects(listing: Listing, *, pattern: str | None, labelled: bool) ->
         advice = "" if listing.layout == "arrays" else f" Set {settings} if the IDs are known."
         listing.notes.append(
             "There are no subject IDs, so each recording is its own subject; scores are optimistic "
-            f"if one person gave several.{advice}"
+            f"if one person has several.{advice}"
         )
-        _look_for_ids(listing)
+        _suggest_id_pattern(listing)
     elif listing.has_guessed_subjects and pattern is None and len(spelling) == len(entries):
-        _look_for_ids(listing)
+        _suggest_id_pattern(listing)
     if known and pattern is None and listing.layout == "class_folders":
         names = some_of(sorted(set(spelling.values()), key=natural_order))
-        listing.notes.append(f"Each subfolder of a class is taken for one subject: {names}.")
+        listing.notes.append(f"Each subfolder of a class is treated as one subject: {names}.")
     listing.notes += _spelling_notes(spelling)
 
 
-def _look_for_ids(listing: Listing) -> None:
+def _suggest_id_pattern(listing: Listing) -> None:
     entries = sorted(listing.entries, key=lambda entry: entry.recording)
     if listing.layout == "arrays" or "pattern" in listing.advice or listing.pattern_choices:
         return
     patterns = name_patterns([e.recording for e in entries], [e.label for e in entries])
     patterns = [pattern for pattern in patterns if "{subject" in pattern]
-    if patterns and listing.pattern_fields:  # Another pattern would replace the user's.
+    if patterns and listing.pattern_fields:  # A suggestion would replace the user's pattern.
         listing.warnings.append(f"{_SHARED_IDS} Add {{subject}} to cohort.pattern.")
     elif patterns:
         offer_patterns(listing, _SHARED_IDS, patterns)
 
 
 def note_label_changes(listing: Listing) -> None:
-    """Name the subjects who have recordings in more than one class."""
     labels = defaultdict(set)
     for entry in listing.entries:
         if entry.label:
@@ -104,13 +101,12 @@ def note_label_changes(listing: Listing) -> None:
 
 
 def subject_key(subject: str) -> str:
-    """Leading zeros count, as 007 and 7 can be two people."""
+    """Normalise a subject ID. Keep leading zeros, because 007 and 7 may be two people."""
     text = "".join(unicodedata.normalize("NFKC", subject).casefold().split())
     return re.sub(r"^([0-9]+)(\.0+|,00?)$", r"\1", text)
 
 
 def apply_subject_pattern(entries: list[Entry], pattern: str) -> None:
-    """Find each subject in the file's name, by a regular expression."""
     try:
         expression = re.compile(pattern)
     except re.error as error:
@@ -133,12 +129,12 @@ def _spelling_notes(spelling: dict[str, str]) -> list[str]:
         typed[subject].add(written)
         padded[subject.lstrip("0")].add(subject)
     notes = []
-    if merged := _alike(typed.values()):
-        notes.append(f"These spellings are taken for one subject each: {merged}.")
-    if apart := _alike(padded.values()):
-        notes.append(f"IDs that differ in leading zeros are taken for different people: {apart}.")
+    if merged := _format_variants(typed.values()):
+        notes.append(f"These spellings are treated as one subject each: {merged}.")
+    if apart := _format_variants(padded.values()):
+        notes.append(f"IDs that differ in leading zeros are treated as different people: {apart}.")
     return notes
 
 
-def _alike(sets: Iterable[set[str]]) -> str:
+def _format_variants(sets: Iterable[set[str]]) -> str:
     return some_of(sorted(" / ".join(sorted(names)) for names in sets if len(names) > 1))

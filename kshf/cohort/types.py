@@ -1,4 +1,4 @@
-"""A cohort, and the listing that each layout makes on the way to one."""
+"""The cohort, and the mutable listing that it is built from."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -25,61 +25,60 @@ Layout = Literal[
 
 OK = "ok"
 SCORED = ("ok", "unsegmented")
-"""A recording with any other status is a fault."""
+"""The statuses of recordings that get a score. Any other status is a fault."""
 
 COLUMNS = ("recording", "path", "subject", "label", "site", "status", "problem")
 SCREENED_COLUMNS = ("sha256", "duration_s", "sample_rate", "loudness_db", "clipped_share", "group")
 RESERVED = (*COLUMNS, *SCREENED_COLUMNS, "fold", "predicted", "synthetic", "threshold")
-"""Covariates are joined to the prediction table too, so they must not take its names either."""
+"""Column names of the cohort and prediction tables, which a covariate must not take."""
 
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """One row per recording, and what holds for all of them."""
+    """A table with one row per recording, and the classes and settings that all share."""
 
     table: pd.DataFrame
     """``COLUMNS`` and the covariates as text, sorted by recording; ``screen`` adds its own."""
     covariates: tuple[str, ...]
     classes: tuple[str, ...]
-    """Of two classes, the positive one is last."""
+    """If there are two classes, the positive one is last."""
     positive: str | None
     sound: Sound
     layout: Layout
     root: Path
     """The folder that the ``recording`` column is relative to."""
     sample_rate: int | None = None
-    """The stated rate in Hz of files that carry none."""
+    """The rate in Hz for files that do not store one."""
     synthetic: bool = False
     notes: tuple[str, ...] = ()
-    """Sentences that the user should read."""
+    """Messages for the user, including the warnings."""
     arrays: Arrays | None = None
     """The samples, if they are in memory."""
     outcomes: tuple[str, ...] = ()
-    """Covariates that describe the disease itself, and so are no confound."""
+    """Covariates that describe the disease itself, and so are not checked as confounders."""
     warnings: tuple[str, ...] = ()
-    """Notes that bear on whether the scores can be trusted."""
+    """Messages about problems that may bias the scores."""
     channel: Channel = None
     kin: tuple[tuple[str, ...], ...] = ()
     """Sets of subjects who may be one person, and so share a fold."""
     advice: Mapping[str, str] = field(default_factory=dict)
-    """``cohort`` settings that seem to be needed."""
+    """``cohort`` settings to suggest to the user, by name."""
     accept_truncated: bool = False
     pattern_choices: tuple[str, ...] = ()
     """Values of ``cohort.pattern`` that fit the paths equally well; the user must choose."""
 
     @property
     def store(self) -> Store:
-        """Where the recordings are read from."""
         return self.arrays or Files(self.sample_rate, self.channel, self.accept_truncated)
 
     def read(self, path: str) -> tuple[Signal, int]:
-        """The mono signal and the rate in Hz of the recording with this ``path`` in the table."""
+        """Return the mono signal and rate in Hz of the recording with this ``path``."""
         return self.store.read(path)
 
 
 @dataclass
 class Entry:
-    """One recording as its layout describes it."""
+    """One recording in a listing, which becomes a row of the cohort's table."""
 
     recording: str
     path: str
@@ -91,14 +90,14 @@ class Entry:
     extras: dict[str, str] = field(default_factory=dict)
 
     def fail(self, status: str, cause: str) -> None:
-        """Record a fault. The first one stands, since later ones tend to follow from it."""
+        """Record a fault. Keep only the first, because later ones tend to follow from it."""
         if self.status == OK:
             self.status, self.problem = status, f"{self.recording}: {cause}"
 
 
 @dataclass
 class Listing:
-    """What a layout found, before labels and subjects are tidied."""
+    """The recordings found at a path, before their labels and subjects are normalised."""
 
     layout: Layout
     root: Path
@@ -116,15 +115,26 @@ class Listing:
     pattern_fields: tuple[str, ...] = ()
     """The columns that ``cohort.pattern`` has filled."""
     left_out: list[Entry] = field(default_factory=list)
-    """Files that a note has named already."""
+    """Files dropped as ECG or another signal, and already reported."""
     label_column: str = ""
     label_hint: str = ""
-    """A note for the case that nothing else gives labels."""
+    """Advice on ``cohort.label``, shown if no labels are found."""
     has_guessed_subjects: bool = False
     """Whether the subjects come from a column such as ``ID``, which may only number the rows."""
 
+    @property
+    def recordings(self) -> list[str]:
+        return [entry.recording for entry in self.entries]
+
+    @property
+    def labels(self) -> list[str]:
+        return [entry.label for entry in self.entries]
+
+    @property
+    def subjects(self) -> list[str]:
+        return [entry.subject for entry in self.entries]
+
     def add_column(self, name: str, values: Iterable[str]) -> None:
-        """Give each entry, in order, its label, subject, site or a covariate."""
         is_role = name in ("label", "subject", "site")
         if not is_role:
             name = f"manifest_{name}" if name in RESERVED else name

@@ -1,4 +1,4 @@
-"""Files in a cohort's folder that are not among its recordings, though they might be."""
+"""Reporting files in a cohort's folder that might be recordings but are not used."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -19,53 +19,53 @@ _NO_SIGNAL = (
 
 
 def note_unlisted(listing: Listing, *, whole_folder: bool, sheets: Collection[Path] = ()) -> None:
-    """Name those in the ``whole_folder``, or else those that lie beside listed files."""
+    """Note unused files in the ``whole_folder``, or else in the folders of the listed files."""
     entries = [*listing.entries, *listing.left_out]
     listed = {Path(split_clip(e.path)[0]) for e in entries if e.status != "missing"}
     if whole_folder:
         files = files_under(listing.root, strict=False)
     else:
-        files = [path for folder in sorted({p.parent for p in listed}) for path in _inside(folder)]
+        files = [
+            path for folder in sorted({p.parent for p in listed}) for path in _files_in(folder)
+        ]
     if listing.layout == "cinc2016":  # Its validation folder repeats training recordings.
         files = [p for p in files if {"annotations", "validation"}.isdisjoint(p.parts[-4:])]
     stems = {path.with_suffix("") for path in listed}
     headers = (path for path in listed if path.suffix.lower() == ".hea")
     used = {*listed, *sheets, *(part for header in headers for part in segment_files(header))}
     others = [path for path in files if path not in used]
-    beside = [p for p in others if p.with_suffix("") in stems and p.suffix not in (".hea", ".dat")]
-    apart = [path for path in others if path.with_suffix("") not in stems]
-    readable = recordings_among(apart)
+    same_stem = [
+        p for p in others if p.with_suffix("") in stems and p.suffix not in (".hea", ".dat")
+    ]
+    other_stem = [path for path in others if path.with_suffix("") not in stems]
+    readable = recordings_among(other_stem)
     stems = {path.with_suffix("") for path in readable}
-    foreign = [
+    unreadable = [
         path
-        for path in apart
+        for path in other_stem
         if path.with_suffix("") not in stems
         and (path.suffix.lower() not in _NO_SIGNAL if path.suffix else not path.name.isupper())
     ]
     kinds = {
         "recording{s} in the folder {are} not listed, and left out": readable,
-        "file{s} beside a recording of the same name {are} passed over": [
-            p for p in beside if is_recording(p)
+        "file{s} same_stem a recording of the same name {are} skipped": [
+            p for p in same_stem if is_recording(p)
         ],
         "archive{s} {are} not read; unpack {it} first": [
-            p for p in foreign if p.suffix.lower() in ARCHIVE_SUFFIXES
+            p for p in unreadable if p.suffix.lower() in ARCHIVE_SUFFIXES
         ],
         "file{s} of a kind that kshf cannot read {are} left out": [
-            p for p in foreign if p.suffix.lower() not in ARCHIVE_SUFFIXES
+            p for p in unreadable if p.suffix.lower() not in ARCHIVE_SUFFIXES
         ],
     }
     for sentence, paths in kinds.items():
         if paths:
-            words = (
-                {"s": "", "are": "is", "it": "it"}
-                if len(paths) == 1
-                else {"s": "s", "are": "are", "it": "them"}
-            )
+            s, are, it = ("", "is", "it") if len(paths) == 1 else ("s", "are", "them")
             names = some_of(entry_for(path, listing.root).recording for path in paths)
-            listing.notes.append(f"{len(paths):,} {sentence.format(**words)}: {names}.")
+            listing.notes.append(f"{len(paths):,} {sentence.format(s=s, are=are, it=it)}: {names}.")
 
 
-def _inside(folder: Path) -> list[Path]:
+def _files_in(folder: Path) -> list[Path]:
     try:
         return sorted(p for p in folder.iterdir() if not is_clutter(p.name) and p.is_file())
     except (OSError, ValueError):

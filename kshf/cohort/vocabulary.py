@@ -1,4 +1,4 @@
-"""The words by which names of files and folders show what they stand for."""
+"""Words in file and folder names that indicate a subject, visit, site, position or split."""
 
 import re
 
@@ -30,7 +30,7 @@ _KINDS = {
 
 
 def split_name(name: str) -> str | None:
-    """``train``, ``val`` or ``test``, if a folder or sheet has a name like ``Test set``."""
+    """Return ``train``, ``val`` or ``test`` for a name such as ``Test set``, or else None."""
     bare = re.sub(
         r"(^|[\W_]*)(data(set)?|set|files|audio|wavs?|split|labels)\b[\W_]*|[\W_]*\d$",
         "",
@@ -40,7 +40,7 @@ def split_name(name: str) -> str | None:
 
 
 def kind_of_names(names: set[str]) -> str | None:
-    """``split``, ``position``, ``visit``, ``site``, ``part`` or ``subject``, if all say so."""
+    """Return the kind, such as ``split`` or ``visit``, that fits all the names, or None."""
     if all(map(split_name, names)):
         return "split"
     kinds = (k for k, words in _KINDS.items() if all(re.fullmatch(words, n.lower()) for n in names))

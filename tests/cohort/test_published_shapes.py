@@ -112,7 +112,7 @@ def test_a_sheet_of_subjects_is_joined(shape, header, tree):
         load_cohort(root / "people.csv"),
     ):
         assert people(cohort) == {"hf": 3, "normal": 3}
-        assert any("passed over" in note for note in cohort.notes)
+        assert any("Skipped row" in note for note in cohort.notes)
 
 
 def test_a_threshold_on_the_ejection_fraction(tree):

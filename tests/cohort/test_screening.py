@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from kshf.cohort import load_cohort, screen, screening
+from kshf.cohort import load_cohort, screen
 from kshf.data.array_cache import Cache
 
 RATE = 4000
@@ -68,9 +68,12 @@ def test_copies_under_two_labels_are_a_fault(cohort_of):
     assert "0.npy (1), 1.npy (0)" in table.problem[0]
 
 
-def test_a_trimmed_copy_is_found_again_from_the_cache(cohort_of, tmp_path_factory, monkeypatch):
+def test_a_trimmed_copy_is_found_again_from_the_cache(cohort_of, tmp_path_factory):
     cohort = cohort_of((noise(0, 6), "a", 1), (noise(1, 6), "b", 0), (noise(0, 6)[RATE:], "c", 1))
     remember = Cache(tmp_path_factory.mktemp("cache")).remember
     assert list(screen(cohort, remember=remember).table.group) == list("aba")
-    monkeypatch.delattr(screening, "landmarks")
-    assert list(screen(cohort, remember=remember).table.group) == list("aba")
+
+    def only_from_cache(key, compute):
+        return remember(key, lambda: pytest.fail("the landmarks were computed again"))
+
+    assert list(screen(cohort, remember=only_from_cache).table.group) == list("aba")

@@ -18,12 +18,12 @@ from kshf.cohort.simulator.microphones import Microphone
 from kshf.errors import KshfError
 
 VERSION = 3
-"""Raise it whenever the same settings come to give other files: it keys the cache."""
+"""Part of the cache key. Increase it whenever the same settings produce different files."""
 
 KINDS = ("korotkoff", "murmurs", "staging")
 
-Takes = dict[str, Callable[..., Simulated]]
-"""How to record one subject, by condition; the condition is empty where there is only one."""
+Recorders = dict[str, Callable[..., Simulated]]
+"""The function that records a subject in each condition, or under "" if there is only one."""
 
 
 def write_cohort(
@@ -46,16 +46,16 @@ def write_cohort(
 ) -> Path:
     """Write a synthetic cohort: WAV files, ``manifest.csv``, and the true times in ``beats.csv``.
 
-    A subject is the same in a cohort of any size.
+    A subject's recordings do not depend on the size of the cohort.
 
     Parameters
     ----------
     folder : a new or empty folder.
     kind : ``korotkoff``, ``murmurs`` or ``staging``.
-    subjects, recordings, sites : how many people, files for each, and made-up clinics.
+    subjects, recordings, sites : how many people, files for each, and recording-up clinics.
     seed : the same seed gives the same people.
-    overlap : the SD of a subject's disease around its class's; neighbouring classes lie 1 apart.
-    snr_db : the height of the loudest sounds over the room's noise.
+    overlap : the SD of disease severity within a class; neighbouring classes lie 1 apart.
+    snr_db : the ratio in dB of the loudest sounds to the room noise.
     healthy_share, irregular_share, gap_share : of a Korotkoff cohort, the shares who are healthy,
         have atrial fibrillation, and have an auscultatory gap.
     pump, stepwise : as for :func:`korotkoff_recording`.
@@ -85,13 +85,13 @@ def write_cohort(
     _check_range(float, 0, 2, overlap=overlap)
     _check_range(float, -20, 100, snr_db=snr_db)
 
-    def plan(rng: Generator, label: str, rank: int) -> Takes:
+    def plan(rng: Generator, label: str, rank: int) -> Recorders:
         if kind != "korotkoff":
             heart = draw_heart(rng, label, overlap=overlap)
             return {"": partial(heart_recording, heart, duration_s=20 if kind == "staging" else 8)}
         shares = {"irregular_share": irregular_share, "gap_share": gap_share}
         arm = draw_arm(rng, float(label == "hf"), overlap=overlap, **shares)
-        duration_s = 14 + 11 * _dealt(rng, rank, 2**0.5)
+        duration_s = 14 + 11 * _evenly_spread(rng, rank, 2**0.5)
         record = partial(korotkoff_recording, duration_s=duration_s, pump=pump, stepwise=stepwise)
         if not valsalva:
             return {"": partial(record, arm)}
@@ -101,19 +101,19 @@ def write_cohort(
     def cohort() -> Iterator[tuple[dict[str, object], Simulated]]:
         for index, (label, rank) in enumerate(islice(_labels(kind, healthy_share), subjects)):
             rng, subject = np.random.default_rng([seed, index]), f"s{index + 1:04d}"
-            takes = plan(rng, label, rank)
-            person = {"label": label, "subject": subject, **_person(rng, rank, sites)}
-            level = 0.014 * 2 ** _dealt(rng, rank, 3**0.5)
-            for number, condition in product(range(1, recordings + 1), takes):
+            recorders = plan(rng, label, rank)
+            person = {"label": label, "subject": subject, **_demographics(rng, rank, sites)}
+            level = 0.014 * 2 ** _evenly_spread(rng, rank, 3**0.5)
+            for number, condition in product(range(1, recordings + 1), recorders):
                 name = "_".join(filter(None, [subject, condition, str(number)]))
                 row = {"path": f"{name}.wav", **person, "synthetic": "true"}
                 if condition:
                     row["condition"] = condition
-                made = takes[condition](seed=rng, snr_db=snr_db, level=level)
+                recording = recorders[condition](seed=rng, snr_db=snr_db, level=level)
                 if microphones:
                     hiss = np.random.default_rng([seed, index, number, len(condition)])
-                    made = Microphone.of_site(rank % sites, seed).record(made, hiss)
-                yield row, made
+                    recording = Microphone.of_site(rank % sites, seed).record(recording, hiss)
+                yield row, recording
 
     try:
         return _write(Path(folder), cohort())
@@ -122,7 +122,7 @@ def write_cohort(
 
 
 def _write(folder: Path, cohort: Iterator[tuple[dict[str, object], Simulated]]) -> Path:
-    """Stream the cohort to disk. The manifest gets its name last, so it marks a whole cohort."""
+    """Write the cohort. The manifest is renamed last, so that it exists only if all is written."""
     folder.mkdir(parents=True, exist_ok=True)
     if any(folder.iterdir()):
         raise KshfError(f"{folder} is not empty; name a new folder for the simulated cohort")
@@ -131,19 +131,21 @@ def _write(folder: Path, cohort: Iterator[tuple[dict[str, object], Simulated]]) 
     with create(draft) as rows, create(folder / "beats.csv") as times:
         manifest, beats = csv.writer(rows), csv.writer(times)
         beats.writerow(["recording", "time_s", "event"])
-        for index, (row, made) in enumerate(cohort):
+        for index, (row, recording) in enumerate(cohort):
             if index == 0:
                 manifest.writerow(row)
             manifest.writerow(row.values())
-            soundfile.write(folder / str(row["path"]), made.signal, made.sample_rate, "PCM_16")
-            for time, event in zip(made.times_s, made.events, strict=True):
+            soundfile.write(
+                folder / str(row["path"]), recording.signal, recording.sample_rate, "PCM_16"
+            )
+            for time, event in zip(recording.times_s, recording.events, strict=True):
                 if event not in ("deflation", "release"):
                     beats.writerow([row["path"], f"{time:.3f}", event])
     return draft.rename(folder / "manifest.csv")
 
 
 def _labels(kind: str, healthy_share: float) -> Iterator[tuple[str, int]]:
-    """Each subject's label and rank within it, so that any first few are in proportion."""
+    """Yield each subject's label and rank in its class, keeping the class shares at any size."""
     classes = STAGES if kind == "staging" else tuple(MURMURS)
     for index in count():
         if kind == "korotkoff":
@@ -153,18 +155,18 @@ def _labels(kind: str, healthy_share: float) -> Iterator[tuple[str, int]]:
             yield classes[index % len(classes)], index // len(classes)
 
 
-def _dealt(rng: Generator, rank: int, irrational: float) -> float:
-    """A number from 0 to 1 that covers its range evenly over the ranks of any class.
+def _evenly_spread(rng: Generator, rank: int, irrational: float) -> float:
+    """Return a number from 0 to 1 that is spread evenly over the ranks within a class.
 
-    Independent draws would, in a small cohort, often tie age or loudness to the class by chance.
+    In a small cohort, independent draws would often correlate age or loudness with the class.
     """
     return 0.9 * ((0.5 + rank * irrational) % 1) + 0.1 * rng.random()
 
 
-def _person(rng: Generator, rank: int, sites: int) -> dict[str, object]:
-    """Site, age and sex, dealt out in turn within a class."""
+def _demographics(rng: Generator, rank: int, sites: int) -> dict[str, object]:
+    """Return site, age and sex, balanced within each class."""
     turn, site = divmod(rank, sites)
-    age = round(28 + 60 * _dealt(rng, rank, (1 + 5**0.5) / 2))
+    age = round(28 + 60 * _evenly_spread(rng, rank, (1 + 5**0.5) / 2))
     return {"site": f"site{site + 1}", "age": age, "sex": "FM"[(turn + site) % 2]}
 
 

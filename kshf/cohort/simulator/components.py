@@ -14,7 +14,7 @@ RATE = 4000
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """A float32 signal and its truth: the name of each event and its time in seconds."""
+    """A simulated float32 signal, with the names and true times in seconds of its events."""
 
     signal: Signal
     times_s: Array
@@ -22,18 +22,17 @@ class Simulated:
     sample_rate: int = RATE
 
     def times_of(self, *events: str) -> Array:
-        """The times of the events with these names."""
         return self.times_s[np.isin(self.events, events)]
 
 
 def finish(signal: Array, truth: list[tuple[float, str]], level: float) -> Simulated:
-    """The recording with its events in order, :func:`scaled` to ``level``."""
+    """Return a recording with its events sorted by time and its RMS scaled to ``level``."""
     times, events = zip(*sorted(truth), strict=True)
     return Simulated(scaled(signal, level), np.array(times), events)
 
 
 def scaled(signal: Array, level: float) -> Signal:
-    """float32 at an RMS of ``level``, or lower where that would clip."""
+    """Scale to float32 with an RMS of ``level``, or lower if that would clip."""
     signal = signal * level / signal.std()
     return (signal / max(1, np.abs(signal).max() / 0.98)).astype(np.float32)
 
@@ -41,7 +40,7 @@ def scaled(signal: Array, level: float) -> Signal:
 def noise(
     rng: Generator, duration_s: float, low_hz: float, high_hz: float, order: float = 4
 ) -> Array:
-    """Gaussian noise of unit SD, falling ``6 * order`` dB an octave above its band."""
+    """Return band-limited Gaussian noise of unit SD, falling ``6 * order`` dB per octave above."""
     samples = round(duration_s * RATE)
     size = fft.next_fast_len(samples, real=True)
     hz = fft.rfftfreq(size, 1 / RATE).astype(np.float32)
@@ -53,18 +52,18 @@ def noise(
 
 
 def room(rng: Generator, duration_s: float) -> Array:
-    """What a stethoscope hears at rest, of unit SD: rumble, with a tail of hiss."""
+    """Return background noise of unit SD: a low rumble with some hiss."""
     return noise(rng, duration_s, 12, rng.uniform(40, 55), rng.uniform(1.9, 2.2))
 
 
 def burst(rng: Generator, duration_s: float, low_hz: float, high_hz: float) -> Array:
-    """Noise that swells to unit SD and fades."""
+    """Return noise that swells to unit SD and fades."""
     wave = noise(rng, duration_s, low_hz, high_hz)
     return wave * np.sqrt(np.hanning(len(wave)))
 
 
 def ring(hz: float, rise_s: float, phase: float = 0.0) -> Array:
-    """A struck resonance whose envelope reaches 1 after ``rise_s`` and then dies away."""
+    """Return a damped oscillation whose envelope peaks at 1 after ``rise_s``."""
     age = np.arange(round(7 * rise_s * RATE)) / (rise_s * RATE)
     return (age * np.exp(1 - age)) ** 2 * np.cos(2 * np.pi * hz * rise_s * (age - 1) + phase)
 
@@ -78,7 +77,7 @@ def add(signal: Array, time_s: float, sound: Array) -> None:
 
 
 def heartbeats(rng: Generator, duration_s: float, bpm: float, irregular: bool = False) -> Array:
-    """Beat times from under zero to past ``duration_s``: sinus rhythm, or atrial fibrillation."""
+    """Return beat times covering 0 to ``duration_s``, in sinus rhythm or atrial fibrillation."""
     period = 60 / bpm
     count = int(2 * duration_s / period) + 6
     if irregular:

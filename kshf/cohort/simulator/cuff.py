@@ -1,4 +1,4 @@
-"""The noises of the cuff itself, in units of the room's noise."""
+"""Noises of the blood-pressure cuff. Amplitudes are in SDs of the room noise."""
 
 import numpy as np
 from numpy.random import Generator
@@ -8,7 +8,7 @@ from kshf.dsp.types import Array
 
 
 def motor(rng: Generator) -> Array:
-    """An electric pump: a harmonic drone that slows as the pressure rises."""
+    """Simulate an electric pump: a harmonic drone that slows as the pressure rises."""
     duration_s = rng.uniform(5, 14)
     rush = noise(rng, duration_s, 60, 500, 2)
     progress = np.linspace(0, 1, len(rush), dtype=np.float32)
@@ -18,7 +18,7 @@ def motor(rng: Generator) -> Array:
 
 
 def bulb(rng: Generator) -> Array:
-    """A rubber bulb, squeezed at much the rate of a pulse."""
+    """Simulate a rubber bulb, squeezed at about the rate of a pulse."""
     pace_s = rng.uniform(0.6, 1.2)
     starts = np.cumsum(pace_s * rng.uniform(0.9, 1.1, rng.integers(6, 13)))
     sound = np.zeros(round((starts[-1] + 0.6 * pace_s) * RATE))
@@ -30,12 +30,12 @@ def bulb(rng: Generator) -> Array:
 
 
 def click(rng: Generator) -> Array:
-    """A valve opening, of unit height."""
+    """Simulate the click of a valve, with a peak of 1."""
     return ring(rng.uniform(500, 900), 0.002)
 
 
 def release(rng: Generator) -> Array:
-    """The valve's last click, the air rushing out, and hands taking the cuff off."""
+    """Simulate the valve's last click, the escaping air, and the cuff's removal."""
     duration_s = rng.uniform(4, 8)
     hiss = noise(rng, duration_s, 60, 700, 2)
     sound = 4 * hiss * np.exp(-np.arange(len(hiss)) / (0.6 * RATE))

@@ -13,7 +13,7 @@ from kshf.errors import KshfError
 
 @dataclass(frozen=True)
 class Murmur:
-    """Noise in a band, whose loudness follows ``shape`` through the ``state`` it fills."""
+    """Band-limited noise that fills ``state`` (systole or diastole) with the envelope ``shape``."""
 
     state: str
     low_hz: float
@@ -57,7 +57,7 @@ class Heart:
 
 
 def draw_heart(rng: Generator, label: str, *, overlap: float) -> Heart:
-    """A subject of a murmur class or a stage; ``overlap`` is the SD of the stage around its own."""
+    """Draw a random subject of a murmur class or stage. ``overlap`` is the SD of the stage."""
     stage = rng.normal(STAGES.index(label) if label in STAGES else 0, overlap)
     return Heart(
         bpm=float(np.clip(rng.normal(68 + 3 * stage, 5), 50, 110)),
@@ -78,16 +78,16 @@ def heart_recording(
 ) -> Simulated:
     """Simulate a phonocardiogram at 4 kHz.
 
-    With the stage, diastole shortens against systole, S1 fades against S2, both take up less of
-    systole and more of diastole, and the share of energy under 200 Hz falls.
+    As the stage rises, diastole shortens relative to systole, S1 weakens relative to S2, both take
+    up less of systole and more of diastole, and the share of energy under 200 Hz falls.
 
     Parameters
     ----------
     heart : the subject; by default a healthy one.
     seed : a number or a NumPy generator.
     duration_s : in seconds.
-    snr_db : the height of the loudest sounds over the room's noise.
-    level : the RMS of the whole.
+    snr_db : the ratio in dB of the loudest sounds to the room noise.
+    level : the signal's RMS.
 
     Returns
     -------
@@ -117,7 +117,7 @@ def heart_recording(
         add(sound, s2, 0.65 * _valve(rng, diastole - s2, 75 * heart.pitch, stage))
         if murmur:
             start, end = (systole, s2) if murmur.state == "systole" else (diastole, next_s1)
-            flow = _shaped(rng, turbulence, end - start, murmur.shape)
+            flow = _segment_with_envelope(rng, turbulence, end - start, murmur.shape)
             add(sound, start, heart.murmur_level * flow)
         truth += [(s1, "S1"), (systole, "systole"), (s2, "S2"), (diastole, "diastole")]
     sound += 10 ** (-(snr_db + rng.normal(0, 1.5)) / 20) * room(rng, duration_s)
@@ -125,7 +125,7 @@ def heart_recording(
 
 
 def _valve(rng: Generator, duration_s: float, hz: float, stage: float) -> Array:
-    """A valve closing: a falling tone, and an overtone over 200 Hz that grows with the stage."""
+    """Simulate a valve closing: a falling tone, and a 240 Hz overtone that grows with the stage."""
     age = np.linspace(0, 1, round(duration_s * RATE))
     phase = 2 * np.pi * hz * rng.lognormal(0, 0.03) * duration_s * (1.2 * age - 0.25 * age**2)
     overtone = (0.07 + 0.045 * stage) * np.sin(2 * np.pi * rng.normal(240, 10) * duration_s * age)
@@ -133,8 +133,9 @@ def _valve(rng: Generator, duration_s: float, hz: float, stage: float) -> Array:
     return rng.lognormal(0, 0.08) * np.sin(np.pi * age**0.75) ** 2 * tone
 
 
-def _shaped(rng: Generator, source: Array, duration_s: float, shape: tuple[float, ...]) -> Array:
-    """A random stretch of ``source`` whose loudness follows ``shape``."""
+def _segment_with_envelope(
+    rng: Generator, source: Array, duration_s: float, shape: tuple[float, ...]
+) -> Array:
     age = np.linspace(0, 1, max(round(duration_s * RATE), 0))
     piece = source.take(rng.integers(len(source)) + np.arange(len(age)), mode="wrap")
     return piece * np.interp(age, np.linspace(0, 1, len(shape)), shape)

@@ -1,4 +1,4 @@
-"""A cuff deflating over a brachial artery."""
+"""Simulating Korotkoff sounds under a deflating cuff."""
 
 from dataclasses import dataclass
 
@@ -21,8 +21,8 @@ from kshf.errors import KshfError
 
 PUMPS = {"motor": cuff.motor, "bulb": cuff.bulb}
 
-# The phases over the way from systolic (0) to diastolic pressure (1): I tapping, II with a murmur,
-# III crisp and loud, IV muffled. Phase V is the silence after.
+# Sound levels by depth, from systolic (0) to diastolic pressure (1). The phases are I tapping,
+# II with a murmur, III crisp and loud, and IV muffled. Phase V is silent.
 _DEPTH = (0.0, 0.15, 0.35, 0.55, 0.75, 0.88, 1.0)
 _TAP = (0.5, 0.8, 0.85, 1.0, 1.0, 0.65, 0.42)
 _MURMUR = (0.0, 0.3, 1.0, 0.6, 0.15, 0.0, 0.0)
@@ -60,7 +60,7 @@ class Arm:
 def draw_arm(
     rng: Generator, weakness: float, *, overlap: float, irregular_share: float, gap_share: float
 ) -> Arm:
-    """A subject whose weakness has SD ``overlap`` around its class's. Nothing else tells class."""
+    """Draw a random subject. Only ``weakness`` depends on the class, with SD ``overlap``."""
     diastolic = float(np.clip(rng.normal(75, 10), 55, 100))
     return Arm(
         systolic_mmhg=diastolic + float(np.clip(rng.normal(44, 8), 32, 62)),
@@ -91,9 +91,9 @@ def korotkoff_recording(
     seed : a number or a NumPy generator.
     duration_s : of the deflation, in seconds.
     pump : true, ``"motor"`` or ``"bulb"`` records the whole cuff cycle.
-    stepwise : let the pressure down in clicking steps.
-    snr_db : the height of the loudest taps over the SD of the room's noise.
-    level : the RMS of the whole.
+    stepwise : deflate in steps, each with a valve click.
+    snr_db : the ratio in dB of the loudest taps to the SD of the room noise.
+    level : the signal's RMS.
 
     Returns
     -------
@@ -126,13 +126,12 @@ def korotkoff_recording(
 
 
 def check_pump(pump: bool | str) -> None:
-    """Refuse a pump that cannot be simulated."""
     if pump not in (False, True, *PUMPS):
         raise KshfError(f"unknown pump {pump!r}; choose from false, true, {', '.join(PUMPS)}")
 
 
 def _deflation(arm: Arm, rng: Generator, duration_s: float, stepwise: bool) -> tuple[Array, Array]:
-    """The artery's sound while the cuff falls from over systolic to under diastolic pressure."""
+    """Return the artery's sound during deflation, and the times of the audible beats."""
     sound = np.zeros(round(duration_s * RATE))
     times = heartbeats(rng, duration_s, arm.bpm * rng.lognormal(0, 0.02), arm.irregular)
     filling = np.diff(times, prepend=times[0] - 60 / arm.bpm) * arm.bpm / 60
@@ -145,20 +144,20 @@ def _deflation(arm: Arm, rng: Generator, duration_s: float, stepwise: bool) -> t
             add(sound, start, 0.5 * cuff.click(rng))
     pressure = top + (bottom - top) * elapsed / duration_s
     depth = (arm.systolic_mmhg - pressure) / (arm.systolic_mmhg - arm.diastolic_mmhg)
-    heard = (depth >= 0) & (depth <= 1) & (times > 0.1) & (times < duration_s - 0.4)
+    audible = (depth >= 0) & (depth <= 1) & (times > 0.1) & (times < duration_s - 0.4)
     if arm.gap:
-        heard &= (depth < 0.27) | (depth > 0.5)
+        audible &= (depth < 0.27) | (depth > 0.5)
 
     weakness = arm.weakness + rng.normal(0, 0.05)
-    for time, at, filled in zip(times[heard], depth[heard], filling[heard], strict=True):
-        # A longer wait fills the heart more; a weak heart's beats also vary more.
+    for time, at, filled in zip(times[audible], depth[audible], filling[audible], strict=True):
+        # A beat is stronger after a long interval (more filling), and varies more in a weak heart.
         strength = np.sqrt(filled) * rng.lognormal(0, 0.1 + 0.06 * np.clip(weakness, 0, 1))
         add(sound, time - 0.012, strength * _beat(rng, at, weakness, arm.pitch))
-    return sound, times[heard]
+    return sound, times[audible]
 
 
 def _beat(rng: Generator, depth: float, weakness: float, pitch: float) -> Array:
-    """A tap and its murmur.
+    """Simulate one beat: a tap and its murmur.
 
     As under the Valsalva manoeuvre, weakness moves energy out of 100-200 Hz, both down to
     50-100 Hz and up to over 200 Hz.

@@ -1,4 +1,4 @@
-"""What a clinic's own microphone does to every sound that is recorded there."""
+"""Simulating the frequency response and noise floor of a site's microphone."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -13,7 +13,7 @@ from kshf.dsp.types import Array
 
 @dataclass(frozen=True)
 class Microphone:
-    """A pass band with one resonance, and hiss that lies ``floor_db`` under the loudest sound."""
+    """A band-pass with one resonance, and hiss ``floor_db`` below the loudest sound."""
 
     low_hz: float
     high_hz: float
@@ -23,21 +23,23 @@ class Microphone:
 
     @classmethod
     def of_site(cls, site: int, seed: int) -> Self:
-        """Sites take turns at a bell, a diaphragm and a flat sensor, each a little different."""
+        """Return a bell, diaphragm or flat sensor by site number, with random variation."""
         kinds = ((15, 180, 70, 8, 58), (90, 700, 260, 9, 52), (25, 1200, 130, -6, 46))
         jitter = np.random.default_rng([seed, site, 1]).lognormal(0, (0.1, 0.1, 0.1, 0.1, 0.02))
         return cls(*kinds[site % len(kinds)] * jitter)
 
     def gain(self, hz: Array) -> Array:
-        """The response in amplitude."""
         hz = np.maximum(hz, 1e-3)
         peak_db = self.resonance_db * np.exp(-2 * np.log2(hz / self.resonance_hz) ** 2)
         edges = (1 + (self.low_hz / hz) ** 4) * (1 + (hz / self.high_hz) ** 4)
         return 10 ** (peak_db / 20) / np.sqrt(edges)
 
-    def record(self, made: Simulated, rng: Generator) -> Simulated:
-        """The same events through this microphone, at the same RMS."""
-        size, rate = len(made.signal), made.sample_rate
-        heard = fft.irfft(fft.rfft(made.signal) * self.gain(fft.rfftfreq(size, 1 / rate)), size)
+    def record(self, source: Simulated, rng: Generator) -> Simulated:
+        size, rate = len(source.signal), source.sample_rate
+        filtered = fft.irfft(
+            fft.rfft(source.signal) * self.gain(fft.rfftfreq(size, 1 / rate)), size
+        )
         hiss = noise(rng, size / rate, 10, rate, 1) * 10 ** (-self.floor_db / 20)
-        return replace(made, signal=scaled(heard + hiss * np.abs(heard).max(), made.signal.std()))
+        return replace(
+            source, signal=scaled(filtered + hiss * np.abs(filtered).max(), source.signal.std())
+        )

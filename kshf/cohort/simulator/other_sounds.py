@@ -1,4 +1,4 @@
-"""Sounds that are no heart and no artery: what a stethoscope hears by mistake."""
+"""Simulating sounds that a stethoscope may record by mistake, such as speech or handling."""
 
 from collections.abc import Callable
 
@@ -15,14 +15,14 @@ from kshf.errors import KshfError
 def other_recording(
     kind: str, *, seed: int | Generator = 0, duration_s: float = 8.0, level: float = 0.02
 ) -> Simulated:
-    """Simulate a sound that is no heart, in a room with its own noise and echo.
+    """Simulate a sound other than a heart sound, with room noise and echo.
 
     Parameters
     ----------
     kind : one of ``OTHERS``, such as ``"speech"``.
     seed : a number or a NumPy generator.
     duration_s : in seconds.
-    level : the RMS of the whole.
+    level : the signal's RMS.
 
     Examples
     --------
@@ -47,13 +47,12 @@ def other_recording(
     return finish(sound / (sound.std() or 1) + background, [(0.0, kind)], level)
 
 
-def _times(rng: Generator, sound: Array, mean_gap_s: float) -> Array:
-    """Moments at random, at least one of them."""
+def _random_times(rng: Generator, sound: Array, mean_gap_s: float) -> Array:
     seconds = len(sound) / RATE
     return rng.uniform(0, seconds, 1 + rng.poisson(seconds / mean_gap_s))
 
 
-def _between(rng: Generator, low: float, high: float) -> float:
+def _log_uniform(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
@@ -62,12 +61,12 @@ def _decay(duration_s: float, life_s: float) -> Array:
 
 
 def _coloured(rng: Generator, duration_s: float) -> Array:
-    low = _between(rng, 10, 200)
-    return noise(rng, duration_s, low, low * _between(rng, 1.5, 30), rng.uniform(0.5, 3))
+    low = _log_uniform(rng, 10, 200)
+    return noise(rng, duration_s, low, low * _log_uniform(rng, 1.5, 30), rng.uniform(0.5, 3))
 
 
 def _harmonics(hz: Array, gain: Callable[[Array], Array]) -> Array:
-    """A tone whose pitch follows ``hz``; ``gain`` gives the strength at each frequency."""
+    """Return a harmonic tone with the pitch curve ``hz`` and the spectral envelope ``gain``."""
     orders = np.arange(1, max(2, min(20, int(0.4 * RATE / hz.max()) + 1)))[:, None]
     phase = (2 * np.pi * np.cumsum(hz) / RATE).astype(np.float32)
     return (gain(orders * hz.mean()) * np.sin(orders.astype(np.float32) * phase)).sum(axis=0)
@@ -88,12 +87,12 @@ def _voice(rng: Generator, sound: Array, pitch: float, syllable_s: float) -> Non
 
         add(sound, time, rng.lognormal(0, 0.4) * _harmonics(hz, gain) * swell)
         if rng.random() < 0.4:
-            add(sound, time - 0.03, 0.2 * burst(rng, 0.05, _between(rng, 30, 800), 1800))
+            add(sound, time - 0.03, 0.2 * burst(rng, 0.05, _log_uniform(rng, 30, 800), 1800))
         time += length_s + rng.exponential(0.5 if rng.random() < 0.15 else pause_s)
 
 
 def _speech(rng: Generator, sound: Array) -> None:
-    _voice(rng, sound, _between(rng, 85, 280), rng.uniform(0.12, 0.25))
+    _voice(rng, sound, _log_uniform(rng, 85, 280), rng.uniform(0.12, 0.25))
 
 
 def _babble(rng: Generator, sound: Array) -> None:
@@ -106,9 +105,9 @@ def _crying(rng: Generator, sound: Array) -> None:
 
 
 def _music(rng: Generator, sound: Array) -> None:
-    beat_s, key, seconds = 60 / rng.uniform(60, 170), _between(rng, 45, 90), len(sound) / RATE
+    beat_s, key, seconds = 60 / rng.uniform(60, 170), _log_uniform(rng, 45, 90), len(sound) / RATE
     for octave in rng.choice(4, rng.integers(1, 4), replace=False):
-        life_s, slope = _between(rng, 0.1, 2), rng.uniform(0.7, 2.5)
+        life_s, slope = _log_uniform(rng, 0.1, 2), rng.uniform(0.7, 2.5)
         step_s, time, loudness = beat_s * rng.choice([0.5, 1, 1, 2]), 0.0, rng.lognormal(0, 0.5)
         while time < seconds:
             length_s = step_s * rng.choice([1, 1, 1, 2])
@@ -129,50 +128,50 @@ def _drummed_music(rng: Generator, sound: Array) -> None:
 
 
 def _handling(rng: Generator, sound: Array) -> None:
-    for time in _times(rng, sound, _between(rng, 0.3, 3)):
-        rub = _coloured(rng, length_s := _between(rng, 0.05, 1.5))
+    for time in _random_times(rng, sound, _log_uniform(rng, 0.3, 3)):
+        rub = _coloured(rng, length_s := _log_uniform(rng, 0.05, 1.5))
         roughness = np.exp(0.7 * noise(rng, length_s, 2, rng.uniform(10, 40)))
         add(sound, time, rng.lognormal(0, 0.9) * rub * roughness * np.hanning(len(rub)) ** 0.5)
 
 
 def _fumbling(rng: Generator, sound: Array) -> None:
-    for moment in _times(rng, sound, _between(rng, 0.6, 3)):
-        loudness, gap_s = rng.lognormal(0, 0.6), _between(rng, 0.04, 0.5)
+    for moment in _random_times(rng, sound, _log_uniform(rng, 0.6, 3)):
+        loudness, gap_s = rng.lognormal(0, 0.6), _log_uniform(rng, 0.04, 0.5)
         for time in moment + np.cumsum(rng.exponential(gap_s, rng.integers(1, 8))):
-            length_s = _between(rng, 0.04, 0.5)
+            length_s = _log_uniform(rng, 0.04, 0.5)
             touch = _coloured(rng, length_s) * _decay(length_s, length_s * rng.uniform(0.1, 0.6))
             add(sound, time, loudness * rng.lognormal(0, 0.7) * touch)
 
 
 def _knocks(rng: Generator, sound: Array) -> None:
-    hz = _between(rng, 35, 500)
-    for time in _times(rng, sound, _between(rng, 0.15, 4)):
-        knock = ring(hz * rng.lognormal(0, 0.4), _between(rng, 0.001, 0.015))
+    hz = _log_uniform(rng, 35, 500)
+    for time in _random_times(rng, sound, _log_uniform(rng, 0.15, 4)):
+        knock = ring(hz * rng.lognormal(0, 0.4), _log_uniform(rng, 0.001, 0.015))
         add(sound, time, rng.lognormal(0, 1) * knock)
 
 
 def _room(rng: Generator, sound: Array) -> None:
     seconds = len(sound) / RATE
-    swell = np.exp(rng.uniform(0, 0.5) * noise(rng, seconds, 0.05, _between(rng, 0.2, 5)))
+    swell = np.exp(rng.uniform(0, 0.5) * noise(rng, seconds, 0.05, _log_uniform(rng, 0.2, 5)))
     sound += _coloured(rng, seconds) * swell
 
 
 def _hum(rng: Generator, sound: Array) -> None:
-    hz = np.full(len(sound), rng.choice([50, 60, 100, 120, _between(rng, 25, 300)]))
+    hz = np.full(len(sound), rng.choice([50, 60, 100, 120, _log_uniform(rng, 25, 300)]))
     sound += _harmonics(hz, lambda at: rng.lognormal(0, 1, at.shape) / at)
 
 
 def _squeal(rng: Generator, sound: Array) -> None:
-    hz = _between(rng, 150, 1500)
-    for time in _times(rng, sound, _between(rng, 0.7, 5)):
-        age = np.linspace(0, 1, round(_between(rng, 0.2, 4) * RATE))
+    hz = _log_uniform(rng, 150, 1500)
+    for time in _random_times(rng, sound, _log_uniform(rng, 0.7, 5)):
+        age = np.linspace(0, 1, round(_log_uniform(rng, 0.2, 4) * RATE))
         tone = _harmonics(hz * np.exp(rng.normal(0, 0.15) * age), lambda at: (at[0] / at) ** 3)
         add(sound, time, tone * age ** rng.uniform(0.1, 2))
 
 
 def _beeps(rng: Generator, sound: Array) -> None:
-    size = round(_between(rng, 0.06, 0.4) * RATE)
-    beep = _harmonics(np.full(size, _between(rng, 250, 1500)), lambda at: (at[0] / at) ** 2)
+    size = round(_log_uniform(rng, 0.06, 0.4) * RATE)
+    beep = _harmonics(np.full(size, _log_uniform(rng, 250, 1500)), lambda at: (at[0] / at) ** 2)
     for time in np.arange(0, len(sound) / RATE, size / RATE + rng.uniform(0.1, 1.2)):
         add(sound, time, beep * np.minimum(20 * np.hanning(size), 1))
 
@@ -184,7 +183,7 @@ def _ticking(rng: Generator, sound: Array) -> None:
 
 
 def _breathing(rng: Generator, sound: Array) -> None:
-    period_s, low = rng.uniform(1.5, 5), _between(rng, 60, 300)
+    period_s, low = rng.uniform(1.5, 5), _log_uniform(rng, 60, 300)
     for time in np.arange(0, len(sound) / RATE, period_s):
         add(sound, time, burst(rng, 0.4 * period_s, low, 3 * low))
         add(sound, time + 0.45 * period_s, 0.5 * burst(rng, 0.4 * period_s, low, 2 * low))

@@ -1,4 +1,4 @@
-"""Numbers in a label column that are probably no measurement: missing-value codes, other units."""
+"""Finding numeric labels that are probably missing-value codes or in another unit."""
 
 import re
 from collections.abc import Collection
@@ -11,7 +11,7 @@ _LOW_CODE = re.compile(r"-(1|[789]|9+(\.9+)?|9+[78]|88+|77+)")
 
 
 def missing_codes(values: Collection[float]) -> set[float]:
-    """Those such as -1, -99 and 999 that lie well apart from all the other values."""
+    """Return the values such as -1, -99 and 999 that lie far from all the others."""
     high = {value for value in values if _HIGH_CODE.fullmatch(f"{value:.10g}")}
     low = {value for value in values if _LOW_CODE.fullmatch(f"{value:.10g}")}
     others = set(values) - high - low
@@ -23,9 +23,9 @@ def missing_codes(values: Collection[float]) -> set[float]:
     }
 
 
-def doubtful_values(values: Collection[float], limit: float, column: str) -> set[float]:
-    """The values that should not be compared with the threshold ``limit`` without asking."""
-    is_usual_limit = 0.15 <= limit <= 0.8 or 15 <= limit <= 80  # That of ef_change is not.
+def implausible_values(values: Collection[float], limit: float, column: str) -> set[float]:
+    """Return the values too implausible to compare with the threshold ``limit``."""
+    is_usual_limit = 0.15 <= limit <= 0.8 or 15 <= limit <= 80  # Excludes columns like ef_change.
     if _EJECTION_FRACTION.search(column.casefold()) and is_usual_limit:
         scale = 100 if limit < 1 else 1
         return {v for v in values if not _EF_PERCENT[0] <= v * scale <= _EF_PERCENT[1]}
@@ -34,14 +34,14 @@ def doubtful_values(values: Collection[float], limit: float, column: str) -> set
 
 
 def _in_another_unit(values: list[float], limit: float) -> set[float]:
-    """Values that are about a hundred or a thousand times off those around the threshold."""
+    """Return the values that differ about 100- or 1000-fold from those near the threshold."""
     groups = [[value] for value in values if value > 0][:1]
     for lower, value in pairwise(value for value in values if value > 0):
         if value > 20 * lower:
             groups.append([])
         groups[-1].append(value)
     usual = next((group for group in groups if group[0] / 1.5 <= limit <= group[-1] * 1.5), None)
-    if usual is None or usual[-1] > 6 * usual[0]:  # A widely spread quantity has real gaps.
+    if usual is None or usual[-1] > 6 * usual[0]:  # Gaps are normal in widely spread data.
         return set()
     return {
         value

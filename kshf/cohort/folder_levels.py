@@ -1,4 +1,4 @@
-"""What the folders of a cohort mean. Where that is in doubt, a pattern is offered instead."""
+"""Inferring which folder levels hold classes, subjects or splits."""
 
 import re
 from collections import Counter, defaultdict
@@ -15,15 +15,15 @@ from kshf.messages.wording import natural_order, setting, some_of
 
 _FEW_RECORDINGS = 4
 _NUMBERED_CLASS = re.compile(r"(class|label|grade|stage|group|level|type|nyha)[-_ ]?\d", re.I)
-_IMPERSONAL = re.compile(rf"{POSITIONS}|({VISIT_WORDS})-?\d+|\D{{3,}}")
+_NOT_AN_ID = re.compile(rf"{POSITIONS}|({VISIT_WORDS})-?\d+|\D{{3,}}")
 
 
 def read_folders(
     listing: Listing, pattern: str | None, *, has_subjects: bool
 ) -> tuple[str, list[str]] | None:
-    """Take classes and subjects from the folders, or return a reason not to and patterns to offer.
+    """Read classes and subjects from the folders. If unsure, return why and patterns to suggest.
 
-    Splits become a column, and folders that all recordings share are passed over.
+    Split folders become a column, and folders that all recordings share are ignored.
     """
     entries = listing.entries
     paths = [entry.recording.split("/")[:-1] for entry in entries]
@@ -43,15 +43,15 @@ def read_folders(
     if not fields[top] and _hold_one_person_each(levels[top], recordings):
         fields[top] = "{subject}"
     if fields[top]:
-        doubt = f"The folders {_some(levels[top])} do not look like classes."
-        return doubt, _suggestions(recordings, levels, fields)
+        reason = f"The folders {_examples(levels[top])} do not look like classes."
+        return reason, _suggestions(recordings, levels, fields)
     if (
         below
         and not has_subjects
         and not _are_people(fields[below[0]], levels[top], levels[below[0]])
     ):
-        doubt = f"The subfolders {_some(levels[below[0]])} do not look like people."
-        return doubt, _suggestions(recordings, levels, fields)
+        reason = f"The subfolders {_examples(levels[below[0]])} do not look like people."
+        return reason, _suggestions(recordings, levels, fields)
     listing.layout = "class_folders"
     listing.add_column("label", levels[top])
     if below:
@@ -60,14 +60,14 @@ def read_folders(
     if len(classes) > 2 and not has_subjects and not any(map(is_class_name, classes)):
         pattern = setting("cohort.pattern", "*/" * top + "{subject}/**/*")
         listing.notes.append(
-            f"The folders {_some(classes)} are taken for classes. "
+            f"The folders {_examples(classes)} are treated as classes. "
             f"If each is a person, set {pattern}"
         )
     return None
 
 
 def _reads_level(pattern: str, recordings: Sequence[str], level: Sequence[str]) -> bool:
-    """Whether the user's pattern says what these folders are."""
+    """Return whether a field of the user's pattern reads this folder level."""
     pairs = [
         (row, name)
         for row, name in zip(fields_of(pattern, recordings), level, strict=True)
@@ -79,7 +79,7 @@ def _reads_level(pattern: str, recordings: Sequence[str], level: Sequence[str]) 
 
 
 def _field(level: Sequence[str]) -> str:
-    """What one level of folders plainly is, as a part of a pattern; otherwise empty."""
+    """Return the pattern text, such as ``{visit}``, for a folder level, or "" if it is unclear."""
     names = set(level) - {""}
     if len(names) == 1:
         return "*"
@@ -100,7 +100,7 @@ def _field(level: Sequence[str]) -> str:
 
 
 def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> bool:
-    """Whether folders with names such as 1, 2, 3 are filled like people's, and not like classes."""
+    """Guess from their sizes and file names whether folders are subjects rather than classes."""
     sizes = Counter(filter(None, folders))
     if any(is_class_name(name) or _NUMBERED_CLASS.match(name) for name in sizes):
         return False
@@ -110,9 +110,9 @@ def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> 
     recurring = [name for name, count in insides.items() if count > 1]
     size, is_numbered = median(sizes.values()), all(re.search(r"\d", name) for name in sizes)
     if 2 * sum(insides[name] for name in recurring) > insides.total():
-        # Files such as apex.wav and visit2.wav name no person, so their folder must.
+        # Names such as apex.wav and visit2.wav identify no subject, so the folder must.
         parts = {part for name in recurring for part in re.split(r"[/_ ]+", name) if part}
-        if all(map(_IMPERSONAL.fullmatch, parts)) and size <= 4 * _FEW_RECORDINGS:
+        if all(map(_NOT_AN_ID.fullmatch, parts)) and size <= 4 * _FEW_RECORDINGS:
             return True
         if is_numbered and len(sizes) > 2 and size <= _FEW_RECORDINGS:
             return True
@@ -120,13 +120,13 @@ def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> 
 
 
 def _inside(folder: str, recording: str) -> str:
-    """A recording's path below its folder, without its extension and a repeat of that name."""
+    """Return a recording's path below ``folder``, without the suffix or a repeated folder name."""
     path = PurePosixPath(f"/{recording}".partition(f"/{folder}/")[2])
     return str(path.parent / re.sub(rf"^{re.escape(folder)}(?!\d)", "_", path.stem)).lower()
 
 
 def _are_people(field: str, classes: Sequence[str], names: Sequence[str]) -> bool:
-    """Words that recur under several classes are no names of people, though numbers may be."""
+    """Guess whether subfolders are subjects: not if most are words that recur across classes."""
     if field:
         return "{subject}" in field
     classes_of = defaultdict(set)
@@ -166,11 +166,11 @@ def _suggestions(
 
 
 def _could_be_classes(level: Sequence[str], people: Sequence[str] | None) -> bool:
-    """Folders that most people have several of, such as raw and filtered, are no classes."""
+    """Return False for folders such as raw and filtered, where most subjects are in several."""
     if people is None or any(map(is_class_name, set(level))):
         return True
     return len(set(zip(people, level, strict=True))) < 1.5 * len(set(people))
 
 
-def _some(names: Iterable[str]) -> str:
+def _examples(names: Iterable[str]) -> str:
     return some_of(sorted(set(names) - {""}, key=natural_order), most=4)
