@@ -1,6 +1,6 @@
 """Viterbi decoding of a hidden semi-Markov model whose states follow each other in a ring.
 
-Several sets of durations are decoded at once, each in one lane of the processor's vectors.
+Several sets of duration distributions are decoded at once, one in each SIMD lane.
 """
 
 from collections.abc import Sequence
@@ -16,27 +16,27 @@ _LANES = 16
 
 
 class Durations(NamedTuple):
-    """Log chances of a stay, whole and then cut short, as ``(2, states, longest, lanes)``."""
+    """Log probabilities of each duration, exact and at-least, as ``(2, states, steps, lanes)``."""
 
-    chances: Array
+    log_probs: Array
     used: int
 
 
 def pack_durations(pmfs: Sequence[Array]) -> list[Durations]:
-    """``pmf[state, d]`` is the chance of staying ``d + 1`` steps. Neighbours should be alike.
+    """Pack duration distributions into SIMD lanes; similar ones should be adjacent.
 
-    The ends of a recording cut the first and the last stay short, so those two are scored by the
-    chance of staying at least that long.
+    ``pmf[state, d]`` is the probability of staying ``d + 1`` steps. The recording's ends cut the
+    first and last state short, so those use the probability of staying at least that long.
     """
     packs = []
     for first in range(0, len(pmfs), _LANES):
-        some = pmfs[first : first + _LANES]
-        whole = np.zeros((len(some[0]), max(pmf.shape[1] for pmf in some), _LANES))
-        for lane, pmf in enumerate(some):
+        group = pmfs[first : first + _LANES]
+        whole = np.zeros((len(group[0]), max(pmf.shape[1] for pmf in group), _LANES))
+        for lane, pmf in enumerate(group):
             whole[:, : pmf.shape[1], lane] = pmf
         with np.errstate(divide="ignore"):
-            chances = np.log([whole, np.cumsum(whole[:, ::-1], axis=1)[:, ::-1]])
-        packs.append(Durations(chances, len(some)))
+            log_probs = np.log([whole, np.cumsum(whole[:, ::-1], axis=1)[:, ::-1]])
+        packs.append(Durations(log_probs, len(group)))
     return packs
 
 
@@ -46,22 +46,16 @@ def decode_rings(log_emission: Array, packs: Sequence[Durations]) -> tuple[Array
     ``log_emission`` is ``(steps, states)``.
     """
     totals = np.ascontiguousarray(np.pad(np.cumsum(log_emission.T, axis=1), ((0, 0), (1, 0))))
-    found = [
-        _viterbi(totals, chances, np.isfinite(chances[1]).any(axis=2).sum(axis=1), used)
-        for chances, used in packs
+    decoded = [
+        _viterbi(totals, log_probs, np.isfinite(log_probs[1]).any(axis=2).sum(axis=1), used)
+        for log_probs, used in packs
     ]
-    paths, likelihoods = map(np.concatenate, zip(*found, strict=True))
+    paths, likelihoods = map(np.concatenate, zip(*decoded, strict=True))
     return paths, likelihoods
 
 
-def decode_ring(log_emission: Array, duration_pmf: Array) -> tuple[Array, float]:
-    """:func:`decode_rings` for one set of durations."""
-    paths, likelihoods = decode_rings(log_emission, pack_durations([duration_pmf]))
-    return paths[0], float(likelihoods[0])
-
-
 @compiled
-def _viterbi(totals: Array, chances: Array, longest: Array, used: int) -> tuple[Array, Array]:
+def _viterbi(totals: Array, log_probs: Array, longest: Array, used: int) -> tuple[Array, Array]:
     states, steps = totals.shape[0], totals.shape[1] - 1
     # entries[s, t] scores the best path on which a stay in s begins at step t, less totals[s, t].
     entries, best = np.zeros((states, steps + 1, _LANES)), np.empty((states, _LANES))
@@ -69,10 +63,10 @@ def _viterbi(totals: Array, chances: Array, longest: Array, used: int) -> tuple[
         for state in range(states):
             reach, is_last = min(end, longest[state]), int(end == steps)
             top = load(_LANES, entries, (state, end - reach, 0))
-            top = top + load(_LANES, chances, (is_last | (reach == end), state, reach - 1, 0))
+            top = top + load(_LANES, log_probs, (is_last | (reach == end), state, reach - 1, 0))
             for stay in range(1, reach):
                 score = load(_LANES, entries, (state, end - stay, 0))
-                score = score + load(_LANES, chances, (is_last, state, stay - 1, 0))
+                score = score + load(_LANES, log_probs, (is_last, state, stay - 1, 0))
                 top = where(score > top, score, top)
             following, top = (state + 1) % states, top + totals[state, end]
             store(top, best, (state, 0))
@@ -85,9 +79,9 @@ def _viterbi(totals: Array, chances: Array, longest: Array, used: int) -> tuple[
         while end > 0:
             highest, first = -np.inf, end - 1
             for stay in range(1, min(end, longest[state]) + 1):
-                chance = chances[int(stay == end or end == steps), state, stay - 1, lane]
-                if entries[state, end - stay, lane] + chance > highest:
-                    highest, first = entries[state, end - stay, lane] + chance, end - stay
+                log_prob = log_probs[int(stay == end or end == steps), state, stay - 1, lane]
+                if entries[state, end - stay, lane] + log_prob > highest:
+                    highest, first = entries[state, end - stay, lane] + log_prob, end - stay
             paths[lane, first:end] = state
             state, end = (state - 1) % states, first
     return paths, likelihoods

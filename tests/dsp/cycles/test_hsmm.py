@@ -3,7 +3,7 @@ from itertools import groupby, product
 import numpy as np
 import pytest
 
-from kshf.dsp.cycles.hsmm import decode_ring
+from kshf.dsp.cycles.hsmm import decode_rings, pack_durations
 
 
 def likelihood(path, emission, pmf):
@@ -22,6 +22,6 @@ def test_finds_the_best_of_all_paths(seed):
     paths = [np.cumsum(moves) % 3 for moves in product(range(3), *[(0, 1)] * 8)]
     best = max(paths, key=lambda path: likelihood(path, emission, pmf))
 
-    path, score = decode_ring(emission, pmf)
+    (path,), (score,) = decode_rings(emission, pack_durations([pmf]))
     np.testing.assert_array_equal(path, best)
     assert score == pytest.approx(np.log(likelihood(best, emission, pmf)))
