@@ -1,7 +1,7 @@
 """PyTorch's file format from before version 1.6, in which many ImageNet weights are published.
 
-Newer versions of torch read it only with an unpickler that can run code. This one builds nothing
-but dictionaries and tensors.
+Only torch after 2.14.1 can need this reader. 2.9.0 and 2.14.1 load the format with
+``weights_only=True``, but later code refuses it. The reader builds only dictionaries and tensors.
 """
 
 import pickle
@@ -24,7 +24,7 @@ _DTYPES = {
 
 
 class _Storage(NamedTuple):
-    """Its values follow the pickles, so tensors are first made as views of empty memory."""
+    """Memory that tensors view. It is filled last, because the data follow the pickles."""
 
     values: torch.Tensor
 
@@ -43,7 +43,7 @@ class _Unpickler(pickle.Unpickler):
             return OrderedDict
         if module in ("torch", "torch.cuda") and name in _DTYPES:
             return _DTYPES[name]
-        # Fresh functions, since a pickle can set attributes of whatever it is given.
+        # Return new lambdas, because a pickle can set attributes on the objects it gets.
         if module == "torch._utils" and name in ("_rebuild_tensor", "_rebuild_tensor_v2"):
             return lambda *arguments: _tensor(*arguments)
         if (module, name) == ("torch._utils", "_rebuild_parameter"):
@@ -60,11 +60,11 @@ class _Unpickler(pickle.Unpickler):
 
 
 def read_old_format(file: IO[bytes]) -> Any:
-    """What ``torch.save`` was given, with its tensors on the CPU."""
+    """Return the saved object, with its tensors on the CPU."""
     storages: dict[str, _Storage] = {}
     magic, _, system, content, keys = (_Unpickler(file, storages).load() for _ in range(5))
     if magic != _MAGIC or not system["little_endian"] or sorted(keys) != sorted(storages):
-        raise pickle.UnpicklingError("it is no file of torch's")
+        raise pickle.UnpicklingError("it is not a PyTorch file")
     for key in keys:
         count, values = int.from_bytes(file.read(8), "little"), storages[key].values
         data = file.read(values.nbytes)
