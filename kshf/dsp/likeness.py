@@ -1,7 +1,7 @@
-"""Telling whether two signals are one recording, after re-encoding, filtering or trimming.
+"""Detecting copies of a recording, even after re-encoding, filtering or trimming.
 
-A filter scales each narrow band but keeps how its loudness wavers. The wavering around each of
-its peaks is therefore a key by which copies find each other, and their phases then confirm it.
+A filter scales each narrow band but keeps the rises and falls of its envelope. Their pattern around
+each peak is a hash key that finds candidate copies, which are confirmed by their phases.
 """
 
 from itertools import pairwise
@@ -13,10 +13,10 @@ from kshf.dsp.resampling import resample
 from kshf.dsp.types import Array, Signal
 
 STEP_RATE = 400
-"""Of :func:`bands`, in Hz."""
+"""The sample rate of :func:`bands`, in Hz."""
 
 LANDMARKS_VERSION = 1
-"""Raise it when :func:`landmarks` gives other keys, since they are cached."""
+"""Increase this when the keys of :func:`landmarks` change, because they are cached."""
 
 _RATE = 1200
 _EDGES_HZ = (30, 70, 120, 180, 250, 330, 430)
@@ -24,7 +24,7 @@ _BITS, _STRIDE = 24, 6
 _APART_S = 0.15
 _LONGEST_S = 180
 _SHORTEST_OVERLAP_S = 0.8
-_SLACK = 8  # steps: a filter delays each band a little differently
+_SLACK = 8  # steps of lag tried either way, since a filter delays each band differently
 
 
 def bands(signal: Signal, sample_rate: int) -> Array:
@@ -40,28 +40,28 @@ def bands(signal: Signal, sample_rate: int) -> Array:
     shifted = np.zeros((len(_EDGES_HZ) - 1, steps), np.complex64)
     for row, (low, high) in zip(shifted, pairwise(_EDGES_HZ), strict=True):
         first, last = round(low * per_hz), round(high * per_hz)
-        # At their own frequencies, aliased, so that the phases do not depend on the length.
+        # Keep each band at its own (aliased) frequency, so that phases do not depend on length.
         row[np.arange(first, last) % steps] = spectrum[first:last] * np.hanning(last - first) ** 0.5
     return fft.ifft(shifted)[:, : len(sound) * STEP_RATE // _RATE]
 
 
 def landmarks(narrow: Array) -> Array:
-    """Rows of a key and the step at which it was taken, from :func:`bands`."""
+    """Return a row (hash key, step) for each side of each envelope peak of :func:`bands`."""
     loudness, reach = np.abs(narrow), _BITS * _STRIDE
     highest = ndimage.maximum_filter1d(loudness, 2 * round(_APART_S * STEP_RATE) + 1)
     band, step = np.nonzero((loudness == highest) & (loudness > 0))
-    found = []
+    rows = []
     for side, sign in enumerate((1, -1)):
         places = step[:, None] + sign * (2 * _STRIDE + np.arange(0, reach + 1, _STRIDE))
         inside = (places[:, -1] >= 0) & (places[:, -1] < loudness.shape[1])
         rises = np.diff(loudness[band[inside, None], places[inside]]) > 0
         keys = (rises @ (1 << np.arange(_BITS))) + ((2 * band[inside] + side) << _BITS)
-        found.append(np.column_stack([keys, step[inside]]))
-    return np.concatenate(found).astype(np.int32)
+        rows.append(np.column_stack([keys, step[inside]]))
+    return np.concatenate(rows).astype(np.int32)
 
 
 def is_same_sound(one: Array, other: Array, lag: int) -> bool:
-    """Whether some of their :func:`bands` keep in phase, with ``one`` later by ``lag`` steps."""
+    """Whether two or more :func:`bands` are phase-locked, with ``one`` ``lag`` steps later."""
     one, other = one[:, max(lag, 0) :], other[:, max(-lag, 0) :]
     size = min(one.shape[1], other.shape[1]) - 2 * _SLACK
     if size < _SHORTEST_OVERLAP_S * STEP_RATE:

@@ -1,4 +1,4 @@
-"""From a recording to what every method starts from: a clean signal and its beats."""
+"""The first step of every method: resampling, trimming, denoising and locating beats."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -23,22 +23,22 @@ LOCATORS = ("pulse", "paper")
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """A float32 ``signal`` made of the original recording's stretch ``start_s`` to ``end_s``."""
+    """The cleaned float32 ``signal`` from ``start_s`` to ``end_s`` of a recording."""
 
     signal: Signal
     sample_rate: int
     start_s: float
     end_s: float
     _locate: Callable[[], Array] = field(repr=False)
-    # Not functools.cached_property: before Python 3.12 it holds one lock for all instances.
-    _found: list[Array] = field(default_factory=list, init=False, repr=False)
+    # Caches the beats. Before Python 3.12, cached_property shares one lock among instances.
+    _beats: list[Array] = field(default_factory=list, init=False, repr=False)
 
     @property
     def beats(self) -> Array:
         """Start, anchor and end sample in ``signal``, shape ``(beats, 3)``; found on first use."""
-        if not self._found:
-            self._found.append(self._locate())
-        return self._found[0]
+        if not self._beats:
+            self._beats.append(self._locate())
+        return self._beats[0]
 
     @property
     def beat_times_s(self) -> Array:
@@ -77,8 +77,8 @@ def prepare(
     rate : of the result, in Hz.
     trim, denoise : whether to cut off the pump and the valve, and to apply the Wiener filter.
     locator : ``pulse`` or ``paper``. Heart sounds always get the papers' locator.
-    fallback_periodicity : an untrimmed recording of 5 s or more with no pulse train also gets it,
-        if its loudness repeats this well. It is most likely a heart whose murmur fills the pauses.
+    fallback_periodicity : the papers' locator is also used for an untrimmed recording of 5 s or
+        more with no pulse train but this much periodicity, which suggests a heart murmur.
     deflation, wiener, pulse, beats : each step's settings, as in ``conf/prepare.yaml``.
 
     Returns
@@ -101,7 +101,7 @@ def prepare(
     find_pulse = configured(pulse_train, "pulse", pulse)
     locate = configured(locate_beats, "beats", beats)
 
-    # DC goes first: the resampler would ring at the step it makes at either end.
+    # Remove the mean first, or the resampler would ring at both ends.
     raw = resample((signal - np.mean(signal, dtype=float)).astype(np.float32), sample_rate, rate)
     start_s, end_s = 0.0, len(signal) / sample_rate
     if sound == "heart":
@@ -127,7 +127,7 @@ def _locate_by_pulse(
     locate: Callable[..., Array],
     fallback_periodicity: float,
 ) -> Array:
-    """The rhythm is sought before denoising, while the background is still an even yardstick."""
+    """Locate beats in the raw signal, because denoising makes the background level uneven."""
     bands = band_powers(raw, rate)
     frames = find_pulse(bands).frames
     may_be_heart = not len(frames) and np.isfinite(fallback_periodicity)

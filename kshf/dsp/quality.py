@@ -43,7 +43,7 @@ def quality_flags(
     count, needed = len(anchors), min(min_beats, len(kept) / rate / 2)
     if sound == "heart":
         merit = periodicity(bands) / min_periodicity
-        if count < needed:  # A few knocks hide the beats from the papers' locator.
+        if count < needed:  # Retry with clipping, since loud knocks can hide the beats.
             limit = np.percentile(np.abs(kept), 98)
             count = len(locate_beats(kept.clip(-limit, limit), rate))
     elif len(anchors):
@@ -51,9 +51,6 @@ def quality_flags(
         merit = clarity_db(bands, beats) / min_clarity_db
     else:
         merit = 0.0
-    faults = {
-        "noise": merit < 1,
-        "few_beats": count < needed,
-    }
-    flags = tuple(name for name, found in faults.items() if found)
+    faults = {"noise": merit < 1, "few_beats": count < needed}
+    flags = tuple(name for name, applies in faults.items() if applies)
     return Quality(flags, len(flags) + 0.99 / (1 + max(merit, 0)))

@@ -1,10 +1,9 @@
-"""Vectors for numba kernels, which compile to the processor's own vector instructions.
+"""SIMD vectors for numba kernels.
 
-Left to vectorise a loop by itself, the compiler does well on one processor and ten times worse on
-another. A vector of floats takes ``+ - * / < > !=``, with another or with a number, and ``abs``.
-Comparisons take ``& | ^``, and vectors of integers also ``+ - *``, which wrap around. NumPy lacks
-bfloat16, so an array of int16 stands for it here: its vectors are float32, and are rounded when
-they are stored.
+Automatic vectorisation is good on some processors and ten times slower on others. Float vectors
+support ``abs`` and ``+ - * / < > !=``, with a vector or a number. Masks support ``& | ^``, and
+integer vectors also wrapping ``+ - *``. NumPy lacks bfloat16, so it is stored in int16 arrays,
+which load as float32 and are rounded on storing.
 """
 
 import operator
@@ -29,23 +28,24 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.runtime.compiling import processor
 
-_LINE = 64  # bytes
+_CACHE_LINE = 64  # bytes
 
 
 def has_avx512() -> bool:
-    """Whether numba compiles for a processor with AVX-512."""
     _triple, _name, features = processor()
     return "+avx512f" in features.split(",")
 
 
 @register_jitable
 def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """``np.empty``, but from the start of a cache line. A vector that straddles two is slow."""
+    """Like ``np.empty``, but aligned to a cache line, which makes vector access faster."""
     size = 1
     for length in shape:
         size *= length
-    room = np.empty(size + _LINE, dtype)
-    return room[-np.intp(room.ctypes.data) % _LINE // room.itemsize :][:size].reshape(shape)
+    buffer = np.empty(size + _CACHE_LINE, dtype)
+    return buffer[-np.intp(buffer.ctypes.data) % _CACHE_LINE // buffer.itemsize :][:size].reshape(
+        shape
+    )
 
 
 class _Vector(types.Type):
@@ -62,28 +62,25 @@ class _Model(models.PrimitiveModel):
 
 
 def _primitive(definition: Callable[..., Any]) -> Any:
-    """``definition`` takes the arguments' types, and gives the signature and a code generator."""
+    """Make a numba intrinsic of a function from argument types to (signature, generator)."""
     is_disabled = getattr(config, "DISABLE_JIT", False)
-    return _refuse if is_disabled else intrinsic(prefer_literal=True)(definition)
+    return _raise_jit_disabled if is_disabled else intrinsic(prefer_literal=True)(definition)
 
 
-def _refuse(*_: object) -> None:
-    raise KshfError(
-        "NUMBA_DISABLE_JIT is set, but the features of this data run only when they are compiled. "
-        "Unset it"
-    )
+def _raise_jit_disabled(*_: object) -> None:
+    raise KshfError("NUMBA_DISABLE_JIT is set, but these features need compiled code. Unset it")
 
 
 @_primitive
 def full(_typing: Any, width: Any, number: Any) -> Any:
-    """``full(width, number)`` has one float32 in each lane. A width must be a constant."""
+    """Return a float32 vector with ``number`` in every lane. ``width`` must be a constant."""
     kind = _Vector(width.literal_value, types.float32)
-    return kind(width, number), lambda c, b, _, given: _widened(c, b, given[1], number, kind)
+    return kind(width, number), lambda c, b, _, given: _broadcast(c, b, given[1], number, kind)
 
 
 @_primitive
 def load(_typing: Any, width: Any, array: Any, index: Any) -> Any:
-    """``load(width, array, index)`` reads on from a tuple of indices. Bounds are not checked."""
+    """Read ``width`` consecutive values, starting at the tuple ``index``. Bounds are unchecked."""
     kind = _Vector(width.literal_value, _element(array))
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -95,7 +92,7 @@ def load(_typing: Any, width: Any, array: Any, index: Any) -> Any:
 
 @_primitive
 def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
-    """``store(vector, array, index)`` is the reverse of :func:`load`."""
+    """Write a vector to consecutive elements, starting at the tuple ``index``."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         value = _to_bfloat16(builder, given[0]) if array.dtype == types.int16 else given[0]
@@ -107,17 +104,14 @@ def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
 
 @_primitive
 def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
-    """``where(mask, yes, no)`` chooses lane by lane, between vectors or tuples of them.
-
-    Beside a vector, the other choice may be a number.
-    """
+    """Choose lane by lane between two vectors, a vector and a number, or tuples of vectors."""
     kind = no if isinstance(yes, types.Number) else yes
 
     def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
         if isinstance(kind, _Vector):
             choices = zip(given[1:], (yes, no), strict=True)
             return builder.select(
-                given[0], *(_widened(context, builder, *c, kind) for c in choices)
+                given[0], *(_broadcast(context, builder, *c, kind) for c in choices)
             )
         pairs = zip(*(cgutils.unpack_tuple(builder, each) for each in given[1:]), strict=True)
         return context.make_tuple(builder, kind, [builder.select(given[0], *p) for p in pairs])
@@ -136,7 +130,7 @@ def anywhere(_typing: Any, mask: Any) -> Any:
 
 @_primitive
 def pack(_typing: Any, mask: Any) -> Any:
-    """A comparison of 32 lanes as the bits of a uint32."""
+    """Return a mask of 32 lanes as the bits of a uint32."""
     return types.uint32(mask), lambda _, b, __, given: b.bitcast(given[0], ir.IntType(mask.width))
 
 
@@ -171,7 +165,7 @@ def _from_bfloat16(builder: Any, halves: Any) -> Any:
 
 
 def _to_bfloat16(builder: Any, floats: Any) -> Any:
-    """To the nearest, and on a tie to the even one."""
+    """Round to the nearest bfloat16, with ties to even."""
     words, halves = (ir.VectorType(ir.IntType(bits), floats.type.count) for bits in (32, 16))
     bits = builder.bitcast(floats, words)
     is_odd = builder.and_(builder.lshr(bits, words(16)), words(1))
@@ -200,7 +194,7 @@ def _address(context: Any, builder: Any, signature: Any, given: Any, kind: _Vect
     return builder.bitcast(first, stored.as_pointer())
 
 
-def _widened(context: Any, builder: Any, value: Any, own: Any, kind: _Vector) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, own: Any, kind: _Vector) -> Any:
     if isinstance(own, _Vector):
         return value
     empty = context.get_value_type(kind)(ir.Undefined)
@@ -209,7 +203,7 @@ def _widened(context: Any, builder: Any, value: Any, own: Any, kind: _Vector) ->
     return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), kind.width)(None))
 
 
-def _define(symbol: Any, emit: Callable[..., Any], *, is_mask: bool = False) -> None:
+def _overload(symbol: Any, emit: Callable[..., Any], *, is_mask: bool = False) -> None:
     def result(left: Any, right: Any) -> _Vector | None:
         vectors = {kind for kind in (left, right) if isinstance(kind, _Vector)}
         if len(vectors) != 1:
@@ -220,24 +214,24 @@ def _define(symbol: Any, emit: Callable[..., Any], *, is_mask: bool = False) -> 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         kind = next(kind for kind in signature.args if isinstance(kind, _Vector))
         operands = zip(given, signature.args, strict=True)
-        return emit(builder, *(_widened(context, builder, *each, kind) for each in operands))
+        return emit(builder, *(_broadcast(context, builder, *each, kind) for each in operands))
 
     type_callable(symbol)(lambda _: result)
     for kinds in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
         lower_builtin(symbol, *kinds)(generate)
 
 
-_FUSED = ("contract",)  # A product and a sum may become one instruction.
-_define(operator.add, partial(_arithmetic, "add"))
-_define(operator.sub, partial(_arithmetic, "sub"))
-_define(operator.mul, partial(_arithmetic, "mul"))
-_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
-_define(operator.and_, lambda builder, a, b: builder.and_(a, b))
-_define(operator.or_, lambda builder, a, b: builder.or_(a, b))
-_define(operator.xor, lambda builder, a, b: builder.xor(a, b))
-_define(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), is_mask=True)
-_define(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), is_mask=True)
-_define(operator.ne, lambda builder, a, b: builder.fcmp_unordered("!=", a, b), is_mask=True)
+_FUSED = ("contract",)  # Allow fused multiply-add.
+_overload(operator.add, partial(_arithmetic, "add"))
+_overload(operator.sub, partial(_arithmetic, "sub"))
+_overload(operator.mul, partial(_arithmetic, "mul"))
+_overload(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_overload(operator.and_, lambda builder, a, b: builder.and_(a, b))
+_overload(operator.or_, lambda builder, a, b: builder.or_(a, b))
+_overload(operator.xor, lambda builder, a, b: builder.xor(a, b))
+_overload(operator.lt, lambda builder, a, b: builder.fcmp_ordered("<", a, b), is_mask=True)
+_overload(operator.gt, lambda builder, a, b: builder.fcmp_ordered(">", a, b), is_mask=True)
+_overload(operator.ne, lambda builder, a, b: builder.fcmp_unordered("!=", a, b), is_mask=True)
 type_callable(abs)(lambda _: lambda kind: kind if isinstance(kind, _Vector) else None)
 
 

@@ -1,4 +1,4 @@
-"""Binding a group of settings to the step of a signal chain that takes them."""
+"""Checking a group of settings and binding it to a processing step."""
 
 import inspect
 import math
@@ -19,7 +19,7 @@ _signature = lru_cache(inspect.signature)
 def configured(
     step: Callable[..., T], name: str, settings: Settings, **fixed: Any
 ) -> Callable[..., T]:
-    """``step`` with its settings bound. They are checked now, since it may run late or never."""
+    """Bind ``settings`` to ``step``. Check them now, because the step may run late or never."""
     parameters = _signature(step).parameters
     known = [key for key, p in parameters.items() if p.kind is p.KEYWORD_ONLY and key not in fixed]
     if not isinstance(settings, Mapping | None):
@@ -33,6 +33,5 @@ def configured(
 
 
 def check_number(name: str, value: object) -> None:
-    """Refuse a setting that is not a finite number, zero or more."""
     if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise KshfError(f"{name} must be a number, zero or more, not {value!r}")

@@ -1,4 +1,4 @@
-"""The array vocabulary of the signal code."""
+"""Type aliases of the signal code."""
 
 from typing import Any, Literal
 
@@ -9,6 +9,6 @@ Signal = NDArray[np.floating[Any]]
 """Mono samples, shape ``(samples,)``."""
 
 Array = NDArray[Any]
-"""Any other array; the docstring at hand gives its shape and unit."""
+"""Any other array; the function's docstring gives its shape and unit."""
 
 Sound = Literal["korotkoff", "heart"]

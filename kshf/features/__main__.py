@@ -1,4 +1,4 @@
-"""``python -m kshf.features``. This package has the verb's name, so its code lives elsewhere."""
+"""Makes ``python -m kshf.features`` run the ``features`` command."""
 
 from kshf.tabulate import main
 

@@ -43,12 +43,10 @@ def heart_cycles(signal: Signal, sample_rate: float, **settings: float) -> Array
 
 @cache
 def shipped_segmenter() -> Segmenter:
-    """The coefficients that come with kshf."""
     return load_segmenter()
 
 
 def load_segmenter(path: Path = SHIPPED_SEGMENTER) -> Segmenter:
-    """Read coefficients that ``save_segmenter`` wrote."""
     stored = json.loads(path.read_text(encoding="utf-8"))
     if stored.get("format_version") != FORMAT_VERSION:
         raise KshfError(

@@ -88,7 +88,7 @@ def ks_features(
     shapes = [_beat_shape(beat, rate, histogram_bins) for beat in beats]
     row |= {name: float(np.mean([shape[name] for shape in shapes])) for name in shapes[0]}
     if feature_set != "A":
-        # The paper's equation 14 counts from 1, which leaves out the coefficient of loudness.
+        # Leave out coefficient 0 (loudness), as the paper's equation 14 does.
         counts["coefficients"] += 1
         cepstra = mfcc(np.concatenate(beats), rate, pre_emphasis=pre_emphasis, **counts)[1:]
         row |= {f"mfcc_{n}": value for n, value in enumerate(cepstra.mean(axis=1), start=1)}
@@ -98,7 +98,7 @@ def ks_features(
 def energy_features(
     beats: list[Signal], anchors: Array, sample_rate: int, *, wavelet: str = "db6"
 ) -> dict[str, float]:
-    """``ENERGY_FEATURES`` of these beats; ``anchors`` are their times, in any unit.
+    """Compute ``ENERGY_FEATURES`` of the beats, whose times are ``anchors`` in any unit.
 
     ``Total`` is a band's share of all beats' 50-400 Hz energy. Per beat, ``enr`` and ``enr_h`` are
     the shares of 50-100 Hz and 150-400 Hz; its energy ``Ep`` and interval ``TM`` are relative to

@@ -105,7 +105,7 @@ def hs_multiscale(
         configured(lowest_subbands, "tqwt", tqwt),
     )
     complexity = partial(
-        configured(_complexity, "entropy", entropy), configured(cao_dimension, "cao", cao)
+        configured(_capped_entropy, "entropy", entropy), configured(cao_dimension, "cao", cao)
     )
     width = configured(multifractal_width, "mfdfa", mfdfa)
 
@@ -115,7 +115,7 @@ def hs_multiscale(
             frame = _standard_frame(raw, sample_rate, rate)
             for stage in filters:
                 frame = stage(frame, rate)
-            # The segmenter was fitted on recordings with their noise, so it goes before denoising.
+            # Segment before denoising, because the segmenter was fitted on noisy recordings.
             cycles = whole_cycles(segment(frame, rate))
             if not len(cycles):
                 raise SegmentationError()
@@ -144,11 +144,13 @@ def hs_multiscale(
 
 
 def chosen_modes(modes: Array, frame: Signal, min_correlation: float | None) -> Array:
-    """The first four modes above ``min_correlation``; the best of the others make up any lack."""
+    """Return the first four modes above ``min_correlation``, topped up by the next best."""
     if min_correlation is None:
         return modes[:_KEPT]
-    likeness = np.nan_to_num([np.corrcoef(mode, frame)[0, 1] for mode in modes])
-    rank = np.where(likeness > min_correlation, np.arange(len(modes)), len(modes) + 1 - likeness)
+    correlation = np.nan_to_num([np.corrcoef(mode, frame)[0, 1] for mode in modes])
+    rank = np.where(
+        correlation > min_correlation, np.arange(len(modes)), len(modes) + 1 - correlation
+    )
     return modes[np.sort(np.argsort(rank)[:_KEPT])]
 
 
@@ -188,14 +190,14 @@ def _low_share(signal: Signal, sample_rate: int, below_hz: float) -> float:
     return power[rfftfreq(signal.size, 1 / sample_rate) < below_hz].sum() / power.sum()
 
 
-def _complexity(
+def _capped_entropy(
     choose_dimension: Callable[[Signal], int],
     signal: Signal,
     *,
     tolerance_sd: float = 0.2,
     dimension: int | None = None,
 ) -> float:
-    """Sample entropy, or the most that this many samples can show if no templates match."""
+    """Sample entropy, capped at its largest finite value so that it is defined without matches."""
     if dimension is None:
         dimension = choose_dimension(signal)
     entropy = sample_entropy(signal, dimension, tolerance_sd * signal.std())

@@ -1,4 +1,4 @@
-"""Log-mel windows together with classical views of the whole recording."""
+"""Log-mel windows together with "views": groups of classical features of the recording."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,7 @@ from kshf.representation import representation
 _RATE = 2000
 _FRAME, _SHIFT = 64, 20  # 32 ms every 10 ms
 _MODULATION_EDGES_HZ = np.array([0, 0.6, 1.5, 3, 5, 8, 13, 25])
-# A Korotkoff beat has no S2: its slices are the tap, the murmur, the murmur's tail and the pause.
+# Slice edges of a Korotkoff beat, in periods from its anchor: tap, murmur, tail and pause.
 _BEAT_EDGES = np.array([-0.06, 0.06, 0.34, 0.44, 0.94])
 
 
@@ -32,7 +32,7 @@ def logmel_profiles(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """The pictures of ``logmel``. Each also has a field ``views``, the same for all of them."""
+    """The ``logmel`` pictures, each with the recording's features in a field ``views``."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     pictures = draw_windows(prepared, logmel_picture, **settings)
     return _with_views(pictures, recording_views(prepared, sound))
@@ -47,7 +47,7 @@ def level_profiles(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """The pictures of ``levels``, with the same field ``views``."""
+    """The ``levels`` pictures, each with the recording's features in a field ``views``."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     pictures = draw_windows(prepared, level_picture, **settings)
     return _with_views(pictures, recording_views(prepared, sound))
@@ -87,7 +87,7 @@ def recording_views(prepared: preparation.Prepared, sound: Sound) -> dict[str, A
     cycles = _cycles(prepared, signal, sound)
     if len(cycles):
         slices = cycle_levels(levels, times_s, cycles)
-    else:  # A flat profile: the other views still describe the recording.
+    else:  # Use a flat cycle, since the other views still describe the recording.
         slices = np.tile(np.median(levels, axis=1)[:, None, None], (1, 1, 10))
     typical = np.median(slices, axis=1)
     upper, lower = np.percentile(slices, [75, 25], axis=1)

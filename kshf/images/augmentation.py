@@ -1,4 +1,4 @@
-"""The CNN paper's image transforms, and which class gets which."""
+"""The CNN paper's image augmentations."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Each band's level over its own quiet moments, which no stethoscope's response can change."""
+"""Each band's level above its own background, which cancels a stethoscope's response."""
 
 import numpy as np
 
@@ -6,17 +6,17 @@ from kshf.dsp.types import Array
 from kshf.images.levels import RANGE_DB
 
 LOUD, QUIET = 0.95, 0.25  # quantiles over time
-HEARD_DB = 50  # under the loudest band
-BAND_RANGE_DB = 45  # under a band's own loud moments
+DYNAMIC_RANGE_DB = 50  # the floor, below the loudest band
+BAND_RANGE_DB = 45  # the floor, below each band's own loud level
 
 
 def contrast(images: Array) -> Array:
-    """uint8 windows of ``data=levels`` as ``(batch, bands, frames)``, in tens of dB.
+    """Convert uint8 ``data=levels`` windows to contrasts ``(batch, bands, frames)``, in 10 dB.
 
     This is :func:`kshf.models.temporal.contrast` in NumPy, for prediction without torch.
     """
     grey = np.ascontiguousarray(images[..., 0])
     ranked, per_shade = np.sort(grey[..., ::2], kind="stable"), np.float32(RANGE_DB / 255)
     loud, quiet = (ranked[..., int(q * ranked.shape[2]), None] * per_shade for q in (LOUD, QUIET))
-    floor = np.maximum(loud.max(axis=1, keepdims=True) - HEARD_DB, loud - BAND_RANGE_DB)
+    floor = np.maximum(loud.max(axis=1, keepdims=True) - DYNAMIC_RANGE_DB, loud - BAND_RANGE_DB)
     return (np.maximum(grey * per_shade, floor) - np.maximum(quiet, floor)) / 10

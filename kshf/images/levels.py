@@ -15,11 +15,10 @@ from kshf.images.windows import draw_windows
 from kshf.representation import Shading, representation
 
 RANGE_DB = 100.0
-"""From white, which is a window's loudest point, to black."""
+"""The range of levels from white, a window's loudest point, to black."""
 
 
 def level_shading(settings: Mapping[str, Any]) -> Shading:
-    """How :func:`level_picture` shows loudness."""
     return Shading("grey", RANGE_DB)
 
 
@@ -32,7 +31,7 @@ def level_windows(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """``levels``; ``settings`` go to ``draw_windows`` and :func:`level_picture`."""
+    """``data=levels``; ``settings`` go to ``draw_windows`` and :func:`level_picture`."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     return draw_windows(prepared, level_picture, **settings)
 
@@ -48,13 +47,13 @@ def level_picture(
     frame_s: float = 0.05,
     frame_rate: int = 50,
 ) -> Array:
-    """A row for each mel filter, with high frequencies on top, and a column for each frame."""
+    """Draw a grey log-mel picture: a row per filter, the highest on top, and a column per frame."""
     if not 0 <= fmin < fmax <= sample_rate / 2:
         raise KshfError(f"the mel band must satisfy 0 <= fmin < fmax <= {sample_rate / 2:g} Hz")
     frame = max(4, round(frame_s * sample_rate))
     centres = np.arange(len(signal) * frame_rate // sample_rate) * sample_rate // frame_rate
     padded = np.pad(signal, (frame // 2, frame), "reflect")
-    # Hann, since through Hamming's side lobes a loud thump would fill the murmur's quiet bands.
+    # Use Hann, because Hamming's side lobes would leak a loud beat into the quiet bands.
     size = 1 << (2 * frame).bit_length()
     bank = _filters(size, sample_rate, filters, fmin, fmax)
     power = filtered_power(padded, centres, np.hanning(frame), bank, size)
@@ -72,6 +71,5 @@ def level_picture(
 def _filters(size: int, sample_rate: int, count: int, fmin: float, fmax: float) -> Array:
     mels = np.log1p(np.fft.rfftfreq(size, 1 / sample_rate) / 700)
     edges = np.linspace(np.log1p(fmin / 700), np.log1p(fmax / 700), count + 2)
-    return np.maximum(1 - np.abs(mels[:, None] - edges[1:-1]) / (edges[1] - edges[0]), 0).astype(
-        "f4"
-    )
+    triangles = 1 - np.abs(mels[:, None] - edges[1:-1]) / (edges[1] - edges[0])
+    return np.maximum(triangles, 0).astype("f4")

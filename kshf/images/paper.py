@@ -54,7 +54,7 @@ def shown_part(prepared: preparation.Prepared, segmented: bool) -> tuple[Signal,
 
 def cwt_picture(signal: Signal, sample_rate: int, start_s: float, **settings: Any) -> Array:
     """:func:`cwt_image` with its axes."""
-    # These import numba, which a prediction from other images need not wait for.
+    # Import late, because these load numba, which other images do not need.
     from kshf.dsp.transforms.cwt import centre_frequencies
     from kshf.images.scalogram import cwt_image
 

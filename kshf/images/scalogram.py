@@ -8,8 +8,8 @@ from kshf.errors import KshfError
 from kshf.images.colour import SIZE, colour_image, jet, resize
 from kshf.runtime.compiling import compiled
 
-# The fast engine colours a grid between the full matrix and the image. These set its density;
-# together they keep the mean error well under half a level.
+# The fast engine colours a grid that is coarser than the full matrix and finer than the image.
+# These densities keep the mean error well under half a colour level.
 _COLUMNS_PER_PIXEL = 4
 _ROWS_PER_BANDWIDTH = 4.0
 _STEPS_PER_DETAIL = 8.0
@@ -66,14 +66,14 @@ def cwt_image(
     low = min(block.min() for block in blocks)
     high = _highest(transform, blocks, rows, frequencies, columns)
     scale = 255 / (high - low) if high > low else 0.0
-    # One addition sums all three channels when they share an integer, 21 bits each.
+    # Pack the channels into one integer, 21 bits each, so that one addition sums all three.
     colours = (jet().astype(np.uint64) << np.array([0, 21, 42], np.uint64)).sum(axis=1)
     coloured = [_mean_colours(block, low, scale, colours, columns) for block in blocks]
     return resize(np.concatenate(coloured), size)
 
 
 def _thinned(frequencies: Array, time_bandwidth: float, size: int) -> Array:
-    """Fewer frequencies over the same band: at 48 voices, neighbouring rows are nearly equal."""
+    """Subsample the frequencies, because neighbouring rows are nearly equal at 48 voices."""
     bandwidths = np.log(frequencies[0] / frequencies[-1]) * time_bandwidth**0.5
     count = max(int(_ROWS_PER_BANDWIDTH * bandwidths), size)
     if count >= len(frequencies):
@@ -102,7 +102,7 @@ def _envelope_blocks(transform: MorseTransform, rows: Array, columns: int) -> li
 def _highest(
     transform: MorseTransform, blocks: list[Array], rows: Array, frequencies: Array, columns: int
 ) -> float:
-    """The full matrix's maximum. It sets every colour, so it is sought again on a finer grid."""
+    """Estimate the full matrix's maximum on a finer grid, since it scales every colour."""
     peaks = np.concatenate([block.max(axis=1) for block in blocks])
     nearest = np.abs(np.log(frequencies / rows[peaks.argmax()])).argmin()
     around = frequencies[max(0, nearest - 3) : nearest + 5]

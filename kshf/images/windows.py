@@ -1,4 +1,4 @@
-"""Fixed-length windows on a fixed band: a pixel means the same in every recording."""
+"""Images of fixed-length windows, whose axes have the same scale in every recording."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -19,7 +19,6 @@ _RANGE_DB = 70.0
 
 
 def logmel_shading(settings: Mapping[str, Any]) -> Shading:
-    """How :func:`logmel_picture` shows loudness under these settings."""
     return Shading("jet", settings.get("range_db", _RANGE_DB))
 
 
@@ -61,7 +60,7 @@ def draw_windows(
 ) -> Array:
     """A picture of each window. The windows are spread evenly from the first sample to the last.
 
-    A recording shorter than a window is repeated to fill one, since silence would mark its length.
+    A recording shorter than a window is repeated, because padding would reveal its length.
     """
     if window_s < 0.1 or not 0 <= overlap <= 0.95:
         raise KshfError("data.window_s must be at least 0.1, and data.overlap at most 0.95")

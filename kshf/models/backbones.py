@@ -52,7 +52,7 @@ def pretrained_config(name: str) -> dict[str, Any]:
     if name in _TORCHVISION:
         preset = _TORCHVISION[name].transforms()
         return {"url": _TORCHVISION[name].url, "mean": preset.mean, "std": preset.std}
-    # timm reads a colon as a remote or local source, which a saved model must not be able to name.
+    # Refuse colons: timm would load from that URL or path, which a saved model must not control.
     if ":" in name or not timm.is_model(name):
         raise KshfError(f"timm has no model '{name}'; timm.list_models() names them all")
     try:
@@ -63,8 +63,8 @@ def pretrained_config(name: str) -> dict[str, Any]:
 
 
 def create_backbone(name: str) -> nn.Module:
-    """The named backbone with random weights."""
-    pretrained_config(name)
+    """Build a backbone with random weights."""
+    pretrained_config(name)  # Validates the name.
     if name in _TORCHVISION:
         return _TorchvisionBackbone(name)
     return timm.create_model(name, num_classes=0)
@@ -101,7 +101,8 @@ class BackboneNetwork(Network):
         self.is_cut = cut is not None
         if cut:
             self.backbone, width = cut
-            self.is_shift_invariant = False  # For Grad-CAM: the SD weighs each moment differently.
+            # The SD pooling gives each frame its own Grad-CAM gradient.
+            self.is_shift_invariant = False
         self.head = nn.Linear(width, classes)
         self.to(memory_format=torch.channels_last)
 
@@ -110,14 +111,13 @@ class BackboneNetwork(Network):
         return self.backbone
 
     def normalise(self, images: Tensor) -> Tensor:
-        """The backbone's input."""
         if self.channels:
             images = level_channels(images, self.channels)
         if self.fixed_size:
             images = nn.functional.interpolate(images, self.fixed_size, mode="bilinear")
-        if self.channels:  # They are scaled already.
+        if self.channels:  # level_channels has already normalised them.
             return images.contiguous(memory_format=fast_layout(images.device))
-        # Repeated along a row, since torch is slow to broadcast over only three adjacent numbers.
+        # Expand mean and std to a full row, because broadcasting over three channels is slow.
         row = torch.zeros_like(images[:1, :, :1])
         return (images - (row + self.mean)) / (row + self.std)
 

@@ -1,4 +1,4 @@
-"""Weight files into networks and back. Reading one runs no code."""
+"""Saving and loading weight files, without running code from them."""
 
 import sys
 from pathlib import Path
@@ -18,7 +18,7 @@ _TIMM_VGG = {"pre_logits.fc1.": "classifier.0.", "pre_logits.fc2.": "classifier.
 
 
 def save_state(state: State, path: Path, note: str | None = None) -> None:
-    """Write tensors as safetensors, atomically. The ``note`` travels inside the file."""
+    """Write tensors as safetensors, atomically, with ``note`` in the file's metadata."""
     # Copied, since safetensors refuses tied weights.
     tensors = {
         k: v.detach().cpu().clone(memory_format=torch.contiguous_format) for k, v in state.items()
@@ -29,7 +29,6 @@ def save_state(state: State, path: Path, note: str | None = None) -> None:
 
 
 def read_note(path: Path) -> str | None:
-    """The note that :func:`save_state` put in a file, if it did."""
     try:
         with safetensors.safe_open(path, "pt") as file:
             return (file.metadata() or {}).get(_NOTE)
@@ -40,7 +39,7 @@ def read_note(path: Path) -> str | None:
 def read_state(path: Path) -> State:
     """The tensors of a safetensors or PyTorch file.
 
-    One that is named ``.safetensors``, as all in a saved model are, never reaches an unpickler.
+    A file named ``.safetensors``, as in every saved model, is never unpickled.
     """
     with path.open("rb") as file:
         start = file.read(9)
@@ -61,14 +60,14 @@ def read_state(path: Path) -> State:
 def load_pretrained(backbone: nn.Module, path: Path) -> None:
     """Fill every weight of ``backbone`` from a file, whose classifier is ignored.
 
-    Tensors are matched by name. Failing that they are matched in order, which is how the packaged
-    EfficientNet-Lite0 maps onto timm's; every kind and shape must then agree.
+    Tensors are matched by name, or else by order, kind and shape, which the packaged
+    EfficientNet-Lite0 needs.
     """
     wanted, state = _learned(backbone.state_dict()), _learned(read_state(path))
     for convert in (_same_names, _timm_names, _in_order):
-        found = convert(state, wanted, backbone)
-        if all(name in found and found[name].shape == wanted[name].shape for name in wanted):
-            backbone.load_state_dict({name: found[name] for name in wanted}, strict=False)
+        renamed = convert(state, wanted, backbone)
+        if all(name in renamed and renamed[name].shape == wanted[name].shape for name in wanted):
+            backbone.load_state_dict({name: renamed[name] for name in wanted}, strict=False)
             return
     unfit = next(n for n in wanted if n not in state or state[n].shape != wanted[n].shape)
     raise KshfError(
@@ -78,9 +77,9 @@ def load_pretrained(backbone: nn.Module, path: Path) -> None:
 
 
 def load_matching(network: nn.Module, path: Path) -> list[str]:
-    """Fill a network of the user's from a file, and name the weights whose shape differs there.
+    """Load weights into a custom network; return the names skipped for their different shape.
 
-    Those stay as they are: for another number of classes they are the last layer's.
+    With another number of classes, these are the last layer's weights.
     """
     state = {name.removeprefix("body."): tensor for name, tensor in read_state(path).items()}
     wanted = network.state_dict()
@@ -96,12 +95,12 @@ def _learned(state: State) -> State:
 
 
 def _same_names(state: State, wanted: State, backbone: nn.Module) -> State:
-    """The file's own names, which for a fold of ours begin with ``backbone.``."""
+    """Keep the file's names, without the prefix ``backbone.`` of a fold saved by kshf."""
     return {name.removeprefix("backbone."): tensor for name, tensor in state.items()}
 
 
 def _timm_names(state: State, wanted: State, backbone: nn.Module) -> State:
-    """The renaming that timm applies to its authors' files, or that its VGG files need here."""
+    """Rename by timm's filter for the authors' files, or from timm's VGG to torchvision's."""
     if rename := getattr(sys.modules[type(backbone).__module__], "checkpoint_filter_fn", None):
         try:
             return rename(dict(state), backbone)
@@ -116,6 +115,6 @@ def _timm_names(state: State, wanted: State, backbone: nn.Module) -> State:
 
 
 def _in_order(state: State, wanted: State, backbone: nn.Module) -> State:
-    """The file may go on beyond them, with a classifier or with stages that were cut off."""
+    """Match tensors by position, ignoring extra ones at the end such as a classifier."""
     pairs = zip(wanted, state.items(), strict=False)
     return {n: v for n, (k, v) in pairs if n.rpartition(".")[2] == k.rpartition(".")[2]}

@@ -13,14 +13,14 @@ from kshf.runtime.plugins import locate, targets
 
 
 class CustomNetwork(Network):
-    """``settings`` hold a ``_target_`` in one of ``plugins``, which is given ``classes=``."""
+    """Builds the ``_target_`` in ``settings`` from one of ``plugins``, passing ``classes=``."""
 
     def __init__(self, settings: Mapping[str, Any], classes: int, plugins: Sequence[str]) -> None:
         super().__init__()
         for name in targets(settings):
             if not is_torch_layer(name):
                 locate(name, plugins)
-        # A saved model is plain data, and must not read the environment through an interpolation.
+        # Refuse interpolations, through which a saved model could read environment variables.
         if "${" in repr(settings):
             raise KshfError("model.network holds an interpolation that is not resolved")
         self.body = build("model.network", {**settings, "classes": classes})
@@ -29,7 +29,7 @@ class CustomNetwork(Network):
         self.head, self.classes = nn.Identity(), classes
 
     def features(self, images: Tensor) -> Tensor:
-        # Our images are channels-last, on which a plain .view() fails.
+        # Make the channels-last images contiguous, or a .view() in the user's code would fail.
         logits = self.body(images.contiguous())
         shape: Any = getattr(logits, "shape", ())
         if len(shape) != 2 or shape[1] != self.classes:
@@ -40,26 +40,26 @@ class CustomNetwork(Network):
         return logits
 
     def trace(self, images: Tensor) -> tuple[Tensor | None, Tensor]:
-        found: list[Tensor] = []
+        outputs: list[Tensor] = []
 
         def keep(layer: nn.Module, inputs: object, maps: Tensor) -> Tensor:
-            found.append(maps)
+            outputs.append(maps)
             return maps.clone()  # The next layer may work in place.
 
         convolutions = (layer for layer in self.body.modules() if isinstance(layer, nn.Conv2d))
         hooks = [layer.register_forward_hook(keep) for layer in convolutions]
         try:
-            # A compiled block keeps its inner maps out of the graph.
+            # Run eagerly, because gradients do not reach the inner maps of a compiled block.
             with torch.compiler.set_stance("force_eager"):
                 logits = self.features(images)
         finally:
             for hook in hooks:
                 hook.remove()
-        return found[-1] if found else None, logits
+        return outputs[-1] if outputs else None, logits
 
 
 def is_torch_layer(name: str) -> bool:
     """Whether a dotted name is a class of ``torch.nn``, which any network may be built from."""
     module, _, attribute = name.rpartition(".")
-    found = getattr(nn, attribute, None) if module == "torch.nn" else None
-    return isinstance(found, type) and issubclass(found, nn.Module)
+    layer = getattr(nn, attribute, None) if module == "torch.nn" else None
+    return isinstance(layer, type) and issubclass(layer, nn.Module)

@@ -1,4 +1,4 @@
-"""Grad-CAM: where in an image a network found its evidence."""
+"""Grad-CAM: which parts of an image contribute to a network's prediction."""
 
 from collections.abc import Sequence
 
@@ -15,8 +15,8 @@ def grad_cam(
 ) -> Array | None:
     """Evidence for class ``target`` against the others, in [0, 1] and as large as the image.
 
-    ``None`` for a backbone without a map of channels by rows by columns, such as a transformer,
-    and for a network whose gradient does not reach its map.
+    Return ``None`` if the network has no spatial feature map, as in a transformer, or if no
+    gradient reaches that map.
     """
     network.eval()
     images = as_input(torch.from_numpy(np.array(image[None])).to(network.device))

@@ -7,17 +7,17 @@ from torch import Tensor
 
 from kshf.models.temporal import contrast
 
-_USUAL_SHADE, _PER_SHADE = 0.6, 5.0  # 40 dB under the loudest point is 0, and 20 dB more is 1.
+_USUAL_SHADE, _PER_SHADE = 0.6, 5.0  # maps -40 dB to 0 and -20 dB to 1
 
 
 def level_channels(images: Tensor, names: Sequence[str]) -> Tensor:
     """``(batch, 3, bands, frames)``, each channel with a mean near 0 and an SD near 1.
 
-    ``contrast`` is each band's level over its quiet moments, ``level`` the level itself, and
-    ``spectrum`` each band's median level. Only the first is the same on every stethoscope.
+    ``contrast`` is each band's level above its background, ``level`` the level itself, and
+    ``spectrum`` each band's median level. Only the first is independent of the stethoscope.
     """
     levels = (images[:, :1].float() - _USUAL_SHADE) * _PER_SHADE
-    # Sorted, since ONNX has no median.
+    # Take the median by sorting, because ONNX has no median operator.
     ranked = levels[..., ::2].sort(dim=3).values
     channels = {
         "contrast": contrast(images) - 0.5,

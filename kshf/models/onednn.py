@@ -17,7 +17,7 @@ Pair = tuple[int, int]
 
 
 class SafeConvolutions(TorchFunctionMode):
-    """A block for a forward pass on a CPU, whose backward pass then avoids the faults."""
+    """A context for a forward pass on a CPU, so that its backward pass avoids both faults."""
 
     def __torch_function__(
         self, function: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: Any = None
@@ -35,10 +35,10 @@ def is_module_convolution(function: Callable[..., Any], args: Sequence[Any]) -> 
 
 
 def _is_transformed() -> bool:
-    """Whether the layer is being compiled or checkpointed. It must then stay as it is.
+    """Whether the layer is being compiled or checkpointed, and so must not be replaced.
 
-    A checkpoint repeats the layer outside this block, and expects the same saved tensors. It works
-    by hooks, and torch refuses to disable hooks that are in use.
+    Checkpointing reruns the layer outside this context and expects the same saved tensors. It is
+    detected by its hooks, which torch refuses to disable while they are in use.
     """
     if not torch.compiler.is_compiling():
         with suppress(RuntimeError), disable_saved_tensors_hooks("Hooks are off."):
@@ -64,7 +64,6 @@ def _strided(
     if stride[1] > 1 and 0 <= images.shape[3] + 2 * padding[1] - reach < stride[1]:
         # In bf16, the weights' gradient is garbage if the output is one pixel wide. Such an output
         # is the first column of the one without a horizontal stride.
-        return torch.conv2d(images, weight, bias, (stride[0], 1), padding, dilation, groups)[
-            ..., :1
-        ]
+        maps = torch.conv2d(images, weight, bias, (stride[0], 1), padding, dilation, groups)
+        return maps[..., :1]
     return torch.conv2d(images, weight, bias, stride, padding, dilation, groups)

@@ -1,7 +1,7 @@
-"""Changes to the sound behind a batch of windows, drawn afresh from torch's generator.
+"""Random acoustic augmentation of spectrogram windows, using torch's generator.
 
-A window's colours are read back as levels in dB, changed as another chest, room or stethoscope
-would change them, and coloured again. That costs far less than rendering the sound anew.
+Colours are converted back to dB, changed as another chest, room or stethoscope would change them,
+and coloured again. That is far cheaper than rendering the sound again.
 """
 
 import math
@@ -17,7 +17,7 @@ from kshf.runtime.devices import fast_layout
 
 _LN_PER_DB = math.log(10) / 10
 _NOISE_GRID = (32, 400)  # In a larger picture neighbouring pixels share their noise.
-_CUBE = 32
+_CUBE = 32  # cells per axis of the table from RGB to the jet scale
 _BURSTS = 2
 
 
@@ -43,11 +43,15 @@ class SoundAugmentation:
     mixup: float = 0.0
 
     def __call__(self, images: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-        """Images ``(batch, 3, height, width)`` in 0-1 and rows of class probabilities, changed."""
-        levels = self._moved(self._levels(images))
+        """Augment images ``(batch, 3, height, width)`` in 0-1 and their class probabilities."""
+        levels = self._warp(self._levels(images))
         usual = levels[..., ::3].median(dim=2, keepdim=True).values
         levels = (levels - usual) * _log_uniform(levels, self.contrast)
-        levels = self._masked(self._noisy(levels)) + usual + self.response_db * _curve(levels)
+        levels = (
+            self._mask(self._add_noise(levels))
+            + usual
+            + self.response_db * _random_response(levels)
+        )
         if self.mixup:
             own = 1 - self.mixup * _uniform(levels, 0, 1) ** 2
             levels = torch.lerp(levels.roll(1, 0), levels, own)
@@ -73,8 +77,8 @@ class SoundAugmentation:
         images = colours[(shade.clamp(min=0) * 255).round().long()].permute(0, 3, 1, 2)
         return images.contiguous(memory_format=fast_layout(images.device))
 
-    def _moved(self, levels: Tensor) -> Tensor:
-        """Nearest neighbours, since interpolation would give training a smoother noise."""
+    def _warp(self, levels: Tensor) -> Tensor:
+        """Crop, stretch, warp and shift by nearest neighbour; interpolation would smooth noise."""
         batch, height, width = levels.shape
         steps = torch.arange(max(1, round(self.crop * width)), device=levels.device)
         start = _uniform(levels, 0, width * (self.crop < 1))
@@ -86,35 +90,35 @@ class SoundAugmentation:
         places = (rows * width + columns).flatten(1)
         return levels.flatten(1).gather(1, places).view(batch, height, -1)
 
-    def _noisy(self, levels: Tensor) -> Tensor:
-        """Steady coloured noise and a few rubs, both relative to each band's median."""
+    def _add_noise(self, levels: Tensor) -> Tensor:
+        """Add steady coloured noise and short bursts, both relative to each band's median."""
         if self.noise_db is None and not self.bursts:
             return levels
         width, power = levels.shape[2], levels.new_zeros(())
         if self.noise_db is not None:
-            power = _power(_uniform(levels, *self.noise_db) + 5 * _curve(levels))
+            power = _power(_uniform(levels, *self.noise_db) + 5 * _random_response(levels))
         time = torch.arange(width, device=levels.device) / width
         for _ in range(_BURSTS if self.bursts else 0):
-            height = _power(_uniform(levels, 5, 25) + 6 * _curve(levels))
+            height = _power(_uniform(levels, 5, 25) + 6 * _random_response(levels))
             away = (time - _uniform(levels, 0, 1)) / _log_uniform(levels, (0.005, 0.055))
             happens = _uniform(levels, 0, 1) < self.bursts
             power = power + happens * height * (-away.square().clamp(max=30)).exp()
-        return (_power(levels) + power * _speckle(levels)).clamp(min=1e-20).log() / _LN_PER_DB
+        return (_power(levels) + power * _noise_power(levels)).clamp(min=1e-20).log() / _LN_PER_DB
 
-    def _masked(self, levels: Tensor) -> Tensor:
-        """Some bands hold only noise, as on a device that is deaf to them. A moment is blank."""
+    def _mask(self, levels: Tensor) -> Tensor:
+        """Replace a random range of bands by noise, and a range of time by the median level."""
         _, height, width = levels.shape
         if self.mask_bands:
-            lost = _span(levels, _rows(levels) / height, self.mask_bands)
-            levels = torch.where(lost, _speckle(levels).log() / _LN_PER_DB, levels)
+            lost = _random_span(levels, _rows(levels) / height, self.mask_bands)
+            levels = torch.where(lost, _noise_power(levels).log() / _LN_PER_DB, levels)
         if self.mask_time:
             time = torch.arange(width, device=levels.device) / width
-            levels = levels.masked_fill(_span(levels, time, self.mask_time), 0)
+            levels = levels.masked_fill(_random_span(levels, time, self.mask_time), 0)
         return levels
 
 
 def _uniform(like: Tensor, low: float, high: float) -> Tensor:
-    """One number for each window."""
+    """Draw one uniform random number for each window."""
     return low + (high - low) * torch.rand(len(like), 1, 1, device=like.device)
 
 
@@ -126,7 +130,7 @@ def _rows(like: Tensor) -> Tensor:
     return torch.arange(like.shape[1], device=like.device)[:, None]
 
 
-def _span(like: Tensor, places: Tensor, longest: float) -> Tensor:
+def _random_span(like: Tensor, places: Tensor, longest: float) -> Tensor:
     start = _uniform(like, -longest, 1)
     return (places >= start) & (places < start + _uniform(like, 0, longest))
 
@@ -135,7 +139,7 @@ def _power(decibels: Tensor) -> Tensor:
     return (decibels * _LN_PER_DB).exp()
 
 
-def _curve(like: Tensor) -> Tensor:
+def _random_response(like: Tensor) -> Tensor:
     """A smooth random function of the band for each window, with an SD of about 1."""
     orders = torch.arange(4, device=like.device)
     waves = torch.cos(orders * math.pi * _rows(like) / like.shape[1]) / (1 + orders).sqrt()
@@ -143,8 +147,8 @@ def _curve(like: Tensor) -> Tensor:
     return (weights * waves).sum(dim=2, keepdim=True) / 1.2
 
 
-def _speckle(like: Tensor) -> Tensor:
-    """The power of unit noise in each pixel. Neighbouring filters overlap, so they share some."""
+def _noise_power(like: Tensor) -> Tensor:
+    """Draw noise of mean power 1, correlated between adjacent bands as their filters overlap."""
     height, width = map(min, like.shape[1:], _NOISE_GRID)
     power = -torch.rand(len(like), height + 1, width, device=like.device).clamp(1e-6, 0.999).log()
     power = (power[:, 1:] + power[:, :-1]) / 2
@@ -155,7 +159,7 @@ def _speckle(like: Tensor) -> Tensor:
 
 @cache
 def _jet_inverse() -> Tensor:
-    """For each cell of the colour cube, where the nearest colour lies on the scale, in 0-1."""
+    """A table from quantised RGB to the position of the nearest jet colour, in 0-1."""
     cells = torch.cartesian_prod(*[torch.linspace(0, 255, _CUBE)] * 3)
     nearest = torch.cdist(cells, torch.tensor(jet()).float()).argmin(dim=1)
     return nearest.view(_CUBE, _CUBE, _CUBE) / 255

@@ -12,17 +12,16 @@ class _LastStageDone(Exception):
 
 
 def first_stages(backbone: Any, max_stride: int, image: Tensor) -> tuple[nn.Module, int] | None:
-    """A copy without the stages beyond ``max_stride``, and how many features it gives.
+    """Return a copy without the stages beyond ``max_stride``, and its number of features.
 
-    Run the copy by :func:`stage_maps`. The result is ``None`` if there is nothing to cut off, or
-    no stage to keep, as in a vision transformer. So it is for the few networks, such as HRNet,
-    whose stages do not each give one map.
+    Run the copy by :func:`stage_maps`. Return ``None`` if all stages or none would be kept, as in a
+    vision transformer, or if a stage gives several maps, as in HRNet.
     """
     stages = list(getattr(backbone, "feature_info", ()))
     kept = [stage["module"] for stage in stages if stage["reduction"] <= max_stride]
     if len(kept) in (0, len(stages)):
         return None
-    # A hook serves nearly all families of networks, while timm can prune only some of its own.
+    # Stop by a hook, which works for nearly all networks; timm can prune only some.
     with torch.inference_mode(False), torch.enable_grad():
         backbone = deepcopy(backbone).eval()
         last = dict(backbone.named_modules()).get(kept[-1])
@@ -44,7 +43,7 @@ def stage_maps(backbone: Any, images: Tensor) -> Tensor:
 
 
 def mean_and_variation(maps: Tensor) -> Tensor:
-    """Each channel's mean, then its SD over time, which tells a passing sound from a steady one."""
+    """Each channel's mean, then its SD over time, which separates brief from steady sounds."""
     over_time = maps.float().mean(dim=2)
     deviation = (over_time.var(dim=2, correction=0) + 1e-6).sqrt()
     return torch.cat([over_time.mean(dim=2), deviation], dim=1)
@@ -69,7 +68,7 @@ def _as_maps(backbone: nn.Module, output: Tensor) -> Tensor:
 
 
 def _remove_unused(module: nn.Module, last: nn.Module) -> None:
-    """Replace each part that the backward pass gave no gradient, unless it holds ``last``."""
+    """Replace each submodule that got no gradient by an identity, unless it contains ``last``."""
     for name, part in module.named_children():
         gradients = [weight.grad for weight in part.parameters()]
         is_unused = gradients and all(gradient is None for gradient in gradients)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
-from kshf.images.contrast import BAND_RANGE_DB, HEARD_DB, LOUD, QUIET
+from kshf.images.contrast import BAND_RANGE_DB, DYNAMIC_RANGE_DB, LOUD, QUIET
 from kshf.images.levels import RANGE_DB
 from kshf.models.checkpoints import read_state
 from kshf.models.network import Network, as_array
@@ -19,15 +19,15 @@ BANDS = 32
 
 
 def contrast(images: Tensor) -> Tensor:
-    """Each band's level over its own quiet moments, in tens of dB, ``(batch, 1, bands, frames)``.
+    """Each band's level above its background, in tens of dB, ``(batch, 1, bands, frames)``.
 
-    A stethoscope's frequency response adds a constant to each band, which this removes. What is
-    too quiet to hear is cut off first, or a very clean recording would show ripples as murmurs.
+    This removes a stethoscope's frequency response, which adds a constant to each band. Levels are
+    floored first, or inaudible ripples in a very clean recording would look like murmurs.
     """
     levels = images[:, :1].float() * RANGE_DB
     ranked = levels[..., ::2].sort(dim=3).values
     loud, quiet = (ranked[..., int(share * ranked.shape[3]), None] for share in (LOUD, QUIET))
-    floor = torch.maximum(loud.amax(dim=2, keepdim=True) - HEARD_DB, loud - BAND_RANGE_DB)
+    floor = torch.maximum(loud.amax(dim=2, keepdim=True) - DYNAMIC_RANGE_DB, loud - BAND_RANGE_DB)
     return (torch.maximum(levels, floor) - torch.maximum(quiet, floor)) / 10
 
 
@@ -37,9 +37,9 @@ def _layer(inputs: int, outputs: int, kernel: tuple[int, int], **geometry: objec
 
 
 class Temporal(nn.Module):
-    """Two 2-D layers find shapes in any band; dilated layers then follow them through time.
+    """Two 2-D convolutions, then dilated convolutions over time, then attention pooling.
 
-    The moments are averaged with learnt weights, so that a noisy stretch can be passed over.
+    The attention weights let the network ignore noisy frames.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Temporal(nn.Module):
         return self.contrast_maps(contrast(images))
 
     def contrast_maps(self, contrasts: Tensor) -> list[Tensor]:
-        """The same, from the output of :func:`contrast`."""
+        """Like :meth:`maps`, but from the output of :func:`contrast`."""
         if contrasts.shape[2] != BANDS:
             raise KshfError(f"model=tcn needs data.filters={BANDS}")
         maps = [self.front(contrasts.contiguous(memory_format=fast_layout(contrasts.device)))]
@@ -73,14 +73,14 @@ class Temporal(nn.Module):
         return maps
 
     def logits(self, last_map: Tensor) -> Tensor:
-        """The answer from the last of :meth:`maps`."""
-        moments = last_map[:, :, 0].transpose(1, 2).float()
+        """Pool the last of :meth:`maps` over time and classify it."""
+        frames = last_map[:, :, 0].transpose(1, 2).float()
         weights = self.attention(last_map)[:, :, 0].float().softmax(dim=2)
-        return self.last((weights.transpose(1, 2) * moments).sum(dim=1))
+        return self.last((weights.transpose(1, 2) * frames).sum(dim=1))
 
 
 class TemporalNetwork(Network):
-    """The last layer belongs to the body, so that ``model.weights`` can hand it on."""
+    """Wraps :class:`Temporal`. The classifier is in ``body``, so ``model.weights`` loads it too."""
 
     is_shift_invariant = False
 

@@ -26,17 +26,17 @@ def find_deflation(
     min_clarity_db: float = 10.0,
     margin_s: float = 0.25,
 ) -> tuple[float, float] | None:
-    """Seconds from the inflation's end to the valve's release; None if nothing was inflated.
+    """Return the deflation's start and end in seconds, or None if no inflation is found.
 
-    An inflation is a run of strokes: sounds of at least ``stroke_s`` that lie ``loud_db`` over the
-    background after them. A stroke of ``motor_s`` with little ripple is a motor. Any other run may
-    as well be talk, rubbing or a murmur, and counts only if what follows sounds like a cuff:
-    clear single beats, and ``silence_s`` without any.
+    An inflation is a run of pump strokes: sounds of at least ``stroke_s`` that are ``loud_db``
+    above the background after them. A steady stroke of ``motor_s`` is a motor pump. Any other run
+    could be speech, rubbing or a murmur, so it counts only if clear single beats and ``silence_s``
+    without beats follow it.
     """
     floor = [running_percentile(row, 30, 8.0, ahead=True) for row in bands.power]
     level = decibels((bands.power / floor).mean(axis=0))
     margin, silence = frames(margin_s), frames(silence_s)
-    for run in _runs(_strokes(bands, level, loud_db, stroke_s), stroke_pause_s):
+    for run in _group_strokes(_strokes(bands, level, loud_db, stroke_s), stroke_pause_s):
         start = run[-1, 1] + margin
         left = len(level) - start
         if np.diff(run).sum() < frames(min_inflation_s) or left < 2 * silence:
@@ -44,31 +44,31 @@ def find_deflation(
         after = bands.during(start)
         train = find_pulse(after)
         if any(_is_steady(bands.during(*stroke), motor_s, motor_ripple_db) for stroke in run):
-            tolerated = train.score
+            max_earlier_score = train.score
         elif len(train.frames) and clarity_db(after, train.frames) >= min_clarity_db:
-            # A bulb that barely passed systolic pressure leaves its silence after the beats.
+            # If the cuff barely passed systolic pressure, the silence comes after the beats.
             squeezed = len(run) >= 4 and left - train.frames[-1] >= silence
             if train.frames[0] < silence and not squeezed:
                 continue
-            tolerated = train.score / 2
+            max_earlier_score = train.score / 2
         else:
             continue
-        if run[0, 0] > silence and find_pulse(bands.during(0, run[0, 0])).score > tolerated:
-            continue  # the beats came first, so this is no inflation
-        end = start + _release(after, train, find_pulse, loud_db, margin, silence)
+        if run[0, 0] > silence and find_pulse(bands.during(0, run[0, 0])).score > max_earlier_score:
+            continue  # A better pulse comes before this run, so it is not the inflation.
+        end = start + _release_frame(after, train, find_pulse, loud_db, margin, silence)
         return start / FRAME_RATE, end / FRAME_RATE
     return None
 
 
 def _strokes(bands: BandPowers, level: Array, loud_db: float, stroke_s: float) -> Array:
-    """First and last frame of each lasting, loud sound but the beats, shape ``(strokes, 2)``."""
+    """The frame spans of the long, loud sounds that are not beats, shape ``(strokes, 2)``."""
     lasting = ndimage.grey_opening(level, frames(stroke_s)) > loud_db
     spans = np.flatnonzero(np.diff(lasting, prepend=False, append=False)).reshape(-1, 2)
     return spans[[not _is_beat(bands.during(*span)) for span in spans]]
 
 
 def _is_beat(sound: BandPowers) -> bool:
-    """A long murmur makes a beat last like a squeeze, but only a beat opens with a low tap."""
+    """Tell a beat with a long murmur from a pump stroke: a beat starts with a low-pitched tap."""
     power = sound.power.sum(axis=0)
     tap = power.argmax()
     struck = tap < frames(0.12) and power[tap] > 4 * np.median(power)
@@ -76,15 +76,15 @@ def _is_beat(sound: BandPowers) -> bool:
     return bool(struck and low and len(power) < frames(0.6))
 
 
-def _runs(strokes: Array, pause_s: float) -> list[Array]:
-    """The strokes, grouped wherever they follow each other within ``pause_s``; longest first."""
+def _group_strokes(strokes: Array, pause_s: float) -> list[Array]:
+    """Group strokes that are at most ``pause_s`` apart; the longest group comes first."""
     breaks = np.flatnonzero(strokes[1:, 0] - strokes[:-1, 1] > frames(pause_s)) + 1
     runs = np.split(strokes, breaks) if len(strokes) else []
     return sorted(runs, key=lambda run: -np.diff(run).sum())
 
 
 def _is_steady(stroke: BandPowers, duration_s: float, ripple_db: float) -> bool:
-    """Whether the stroke lasts this long, and hardly wavers about its slow rise or fall."""
+    """Whether the stroke lasts ``duration_s`` and its level stays near its running median."""
     if stroke.power.shape[1] < frames(duration_s):
         return False
     level = decibels(ndimage.uniform_filter1d(stroke.between(80, np.inf).sum(axis=0), frames(0.1)))
@@ -92,7 +92,7 @@ def _is_steady(stroke: BandPowers, duration_s: float, ripple_db: float) -> bool:
     return bool(np.percentile(ripple, 70) < ripple_db)
 
 
-def _release(
+def _release_frame(
     bands: BandPowers,
     train: PulseTrain,
     find_pulse: Callable[[BandPowers], PulseTrain],
@@ -100,11 +100,11 @@ def _release(
     margin: int,
     silence: int,
 ) -> int:
-    """The frame just before the first hiss or loud knock after the last beat, or the end.
+    """Return the frame just before the first hiss or knock after the last beat, or the end.
 
-    Hands that take the cuff off can knock in step, and so join the train after a pause. A noise in
-    a pause therefore ends the deflation too, unless the better train follows it, as after an
-    auscultatory gap.
+    Knocks from removing the cuff can be rhythmic enough to join the pulse train after a pause. So a
+    noise in a pause also ends the deflation, unless the beats after it score better than those
+    before it, as after an auscultatory gap.
     """
     end = bands.power.shape[1]
     if not len(train.frames):

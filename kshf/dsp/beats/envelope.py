@@ -1,4 +1,4 @@
-"""Slow curves that follow a signal's loudness."""
+"""Loudness over time: the Shannon envelope, and the power in octave bands."""
 
 from dataclasses import dataclass
 
@@ -34,16 +34,15 @@ class BandPowers:
         return self.power[(self.hz >= low_hz) & (self.hz < high_hz)]
 
     def level_db(self, low_hz: float = 0.0, high_hz: float = np.inf) -> Array:
-        """Each frame's level over the usual, with every octave in the range counting alike."""
+        """Each frame's power relative to the median, averaged over the octaves in the range."""
         rows = self.between(min(low_hz, self.hz[-1]), high_hz)
         return decibels((rows / np.median(rows, axis=1, keepdims=True)).mean(axis=0))
 
     def hiss_db(self, low_hz: float = 320.0) -> Array:
-        """How far the quiet moments of the coming second lie over the usual, above ``low_hz``."""
+        """The background level above ``low_hz``: a low percentile of the next second's levels."""
         return running_percentile(self.level_db(low_hz), 20, 1.0, ahead=True)
 
     def during(self, start: int, end: int | None = None) -> "BandPowers":
-        """The frames from ``start`` up to ``end``."""
         return BandPowers(self.power[:, start:end], self.hz)
 
 
@@ -70,13 +69,13 @@ def band_powers(
 ) -> BandPowers:
     """Power of the peak-normalised signal in octaves from 20 Hz up, in Hann frames.
 
-    A floor ``range_db`` under the mean keeps empty bands and digital silence from turning
-    rounding errors into events.
+    A floor ``range_db`` under the mean is added, so that rounding errors in empty bands and digital
+    silence are not detected as sounds.
     """
     size = round(frame_s * sample_rate)
     scaled = (signal / (np.abs(signal).max() or 1)).astype(np.float32)
     padded = np.pad(scaled, (0, max(0, size - len(signal))))
-    # Frames stop short at the ends, since any padding would sound like a click.
+    # Frames at the ends are moved inwards, because padding would look like a click.
     centres = np.arange(0, len(signal) * FRAME_RATE, sample_rate) // FRAME_RATE
     starts = np.clip(centres - size // 2, 0, len(padded) - size)
 
@@ -91,7 +90,7 @@ def band_powers(
 
 
 def _fill_silence(power: Array, floor: float) -> Array:
-    """Give long digital silences the room's level, or all else would seem loud beside them."""
+    """Fill long digital silences with the background level, or all else would count as loud."""
     silent = power.sum(axis=0) < floor
     silent = ndimage.grey_opening(silent, frames(2.0))
     if silent.any() and not silent.all():
@@ -110,7 +109,6 @@ def running_percentile(
 
 
 def decibels(power: Array) -> Array:
-    """A power, or a ratio of powers, in dB."""
     return 10 * np.log10(power)
 
 

@@ -34,7 +34,7 @@ def locate_beats(
     if anchors is None:
         anchors = _anchors(envelope, threshold, merge_s * sample_rate, isolation_s * sample_rate)
         if not len(anchors):
-            # One knock has put every beat under the threshold. Clipping takes its energy away.
+            # A loud knock may have put every beat under the threshold, so clip it and retry.
             limit = np.percentile(np.abs(signal), 98)
             clipped = signal.clip(-limit, limit)
             envelope = shannon_envelope(clipped, sample_rate, frame_s=frame_s, overlap=overlap)
@@ -42,7 +42,7 @@ def locate_beats(
                 envelope, threshold, merge_s * sample_rate, isolation_s * sample_rate
             )
 
-    # The search starts a frame away, so a faint beat, whose envelope is all zero, keeps its tap.
+    # Search from one frame off the anchor, so that a beat with a zero envelope is not empty.
     frame, before, after = (round(s * sample_rate) for s in (frame_s, before_s, after_s))
     zeros = np.r_[-before, envelope.centres[envelope.values == 0], len(signal) + after]
     starts = zeros[np.searchsorted(zeros, anchors - frame, side="right") - 1]
@@ -50,7 +50,7 @@ def locate_beats(
     starts = np.maximum(starts, anchors - before).clip(min=0)
     ends = np.minimum(ends, anchors + after).clip(max=len(signal))
 
-    # Neighbours that touch share the stretch between their anchors as the two limits do.
+    # Split overlapping beats between their anchors, in the ratio of after_s to before_s.
     cuts = anchors[:-1] + np.diff(anchors) * after // (before + after)
     touching = ends[:-1] > starts[1:]
     cuts = np.clip(cuts, starts[1:], ends[:-1])[touching]
@@ -59,7 +59,7 @@ def locate_beats(
 
 
 def _anchors(envelope: Envelope, threshold: float, merge: float, isolation: float) -> Array:
-    """Samples of the high peaks that have a neighbour; of two that merge, the higher stays."""
+    """Return the samples of the high, non-isolated peaks; of two close peaks, keep the higher."""
     values = np.pad(envelope.values, 1)
     middle = values[1:-1]
     high = (middle > values[:-2]) & (middle >= values[2:]) & (middle > threshold * middle.max())

@@ -1,4 +1,4 @@
-"""Picking out, from all the short sounds of a recording, those that keep a pulse's rhythm."""
+"""Finding the short sounds of a recording that form a pulse rhythm."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from kshf.dsp.beats.envelope import FRAME_RATE, BandPowers, decibels, frames, ru
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 
-# A train's score is in the manner of a log-likelihood ratio against noise. One sound earns less
-# than a gap costs, so a lone knock can never join a train from afar.
+# A train's score resembles a log-likelihood ratio against noise. A gap costs more than one sound
+# can earn, so an isolated knock never joins a train.
 _MIN_DB_PER_POINT = 1.5
 _MAX_REWARD = 4.0
 _MISSED_BEAT_COST = 2.5
@@ -23,8 +23,6 @@ _STEP_DB_PER_POINT = 3.0
 
 @dataclass(frozen=True)
 class PulseTrain:
-    """Frames of the beats, and the train's score."""
-
     frames: Array
     score: float
 
@@ -45,34 +43,35 @@ def pulse_train(
 ) -> PulseTrain:
     """The best-scoring train of beats; empty if it scores under ``min_score``.
 
-    A sound under ``max_hz`` and shorter than ``max_width_s`` speaks for a train when it stands
-    ``height_db`` over the background, and ``height_share`` of the loud beats' height. Intervals
-    cost by their distance from the train's period, for a regular and for an irregular pulse (the
-    spreads are SDs of the log interval). A train may miss a beat, or pause for ``max_gap_s``.
+    A sound under ``max_hz`` and shorter than ``max_width_s`` raises the score if it is
+    ``height_db`` above the background and reaches ``height_share`` of the loud beats' height. An
+    interval lowers it by its distance from the train's period (the spreads are SDs of the log
+    interval, for a regular and an irregular pulse). A train may miss a beat, or pause for
+    ``max_gap_s``.
     """
     if not 0 < min_bpm <= max_bpm:
         raise KshfError("pulse.min_bpm must be positive and at most pulse.max_bpm")
     if min(regular_spread, irregular_spread) <= 0 or max_hz < 40:
         raise KshfError("the pulse's spreads must be positive, and pulse.max_hz at least 40")
     peaks, heights = _short_sounds(bands, max_hz, max_width_s, spacing_s=0.55 * 60 / max_bpm)
-    nothing = PulseTrain(peaks[:0], 0.0)
+    empty = PulseTrain(peaks[:0], 0.0)
     if len(peaks) < 2:
-        return nothing
+        return empty
     loud_db = np.median(np.sort(heights)[-7:])
     needed_db = max(height_db, height_share * loud_db)
     db_per_point = max(_MIN_DB_PER_POINT, (0.8 * loud_db - needed_db) / _MAX_REWARD)
     rewards = np.minimum((heights - needed_db) / db_per_point, _MAX_REWARD)
-    hopeful = rewards > -_MISSED_BEAT_COST
-    peaks, heights, rewards = peaks[hopeful], heights[hopeful], rewards[hopeful]
+    usable = rewards > -_MISSED_BEAT_COST
+    peaks, heights, rewards = peaks[usable], heights[usable], rewards[usable]
     if len(peaks) < 2:
-        return nothing
+        return empty
 
     periods = np.geomspace(60 / max_bpm, 60 / min_bpm, 28)
     costs = _interval_costs(periods, (regular_spread, irregular_spread), max_gap_s)
     chosen, score = _best_path(peaks, heights, rewards, costs)
-    # The longer the recording, the better the best train that chance alone can offer.
+    # Require more of a longer recording, in which noise alone reaches higher scores.
     chance = 2 * np.log(max(bands.power.shape[1] / frames(2.0), 1))
-    return PulseTrain(peaks[chosen], score) if score >= min_score + chance else nothing
+    return PulseTrain(peaks[chosen], score) if score >= min_score + chance else empty
 
 
 def _short_sounds(
@@ -81,15 +80,15 @@ def _short_sounds(
     """Frames of the low-pitched peaks, and their heights in dB over what surrounds them."""
     low = bands.between(0, max_hz)
     background = np.array([running_percentile(row, 40, 3.0) for row in low])
-    # Half-way whitening: rumble cannot bury a beat, nor a tick in a near-empty band outshine one.
+    # Whiten partly, so that neither rumble nor a tick in a quiet band outweighs a beat.
     weights = background**-0.5
     level = decibels((weights * low).sum(axis=0) / (weights * background).sum(axis=0))
     height = level - np.maximum(ndimage.grey_opening(level, frames(max_width_s)), 0)
 
-    # A valve's click has more of its sound above the band than in it.
+    # Drop valve clicks, which have more power above max_hz than below.
     high = bands.between(max_hz, np.inf).sum(axis=0)
     height[high - running_percentile(high, 50, 1.0) > low.sum(axis=0)] = 0
-    # Quiet follows a beat; escaping air and rustling follow the knocks at the end of a cycle.
+    # Penalise peaks that hiss follows: they are knocks from releasing or removing the cuff.
     height -= np.maximum(bands.hiss_db(max_hz) - _FREE_HISS_DB, 0) * 2
     highest = ndimage.maximum_filter1d(height, 2 * frames(spacing_s) + 1)
     peaks = np.flatnonzero((height == highest) & (height > 0))
@@ -120,7 +119,7 @@ def _best_path(peaks: Array, heights: Array, rewards: Array, costs: Array) -> tu
     for i, first in enumerate(firsts):
         if first == i:
             continue
-        # Beats swell and fade gradually, which noises do not.
+        # Penalise jumps in height, because real beats grow and fade gradually.
         step = np.maximum(np.abs(heights[first:i] - heights[i]) - _FREE_STEP_DB, 0)
         options = scores[first:i] - costs[peaks[i] - peaks[first:i]]
         options -= step[:, None] / _STEP_DB_PER_POINT

@@ -8,7 +8,7 @@ from kshf.errors import KshfError
 from kshf.runtime.compiling import compiled
 
 _CHUNK = 32
-_SAME = 1e-6  # of the SD. Nearer points are copies of each other, which Cao passes over.
+_DUPLICATE = 1e-6  # in SDs; closer points are duplicates, which Cao's method skips
 
 
 def cao_dimension(
@@ -43,7 +43,7 @@ def cao_e1(signal: Signal, *, max_dimension: int = 10, queries: int | None = 500
 
 @compiled
 def _neighbour_growth(coordinates: Array, queries: Array) -> Array:
-    """How many times farther each query's nearest neighbour gets when a dimension is added.
+    """Return how much each query's nearest-neighbour distance grows with one more dimension.
 
     The points are sorted by their first coordinate. The search spreads out from the query, and
     stops on a side once that coordinate alone is too far for a neighbour in any dimension.
@@ -71,10 +71,10 @@ def _neighbour_growth(coordinates: Array, queries: Array) -> Array:
                 distance = where(gap > distance, gap, distance)
                 if not anywhere(distance < reach):
                     break
-                if anywhere(where(distance > _SAME, distance, np.inf) < nearest[axis]):
+                if anywhere(where(distance > _DUPLICATE, distance, np.inf) < nearest[axis]):
                     store(distance, distances, (0,))
                     for k in range(_CHUNK):
-                        if np.float32(_SAME) < distances[k] < nearest[axis]:
+                        if np.float32(_DUPLICATE) < distances[k] < nearest[axis]:
                             nearest[axis] = distances[k]
                             added = coordinates[axis + 1, start + k] - coordinates[axis + 1, query]
                             growth[row, axis] = max(1, abs(added) / distances[k])

@@ -63,10 +63,10 @@ def _neighbour_ranks(values: Array, order: Array, tolerance: float) -> tuple[Arr
 
 @compiled
 def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tuple[int, int]:
-    """The matching pairs of templates of ``dimension`` samples, and of one more.
+    """Count the matching pairs of templates of ``dimension`` and ``dimension + 1`` samples.
 
-    Templates are taken a block at a time. Bit ``b`` of word ``w`` stands for sample
-    ``b * _WORDS + w`` of the block, so "one sample later" is the next word and needs no shift.
+    Templates are processed in blocks. Bit ``b`` of word ``w`` stands for sample ``b * _WORDS + w``
+    of the block, so "one sample later" is the next word and needs no shift.
     """
     templates, words = order.size - dimension, _WORDS + dimension
     table = np.zeros((_BLOCK + dimension + 1, words), np.uint64)
@@ -85,7 +85,7 @@ def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tup
             matches = load(_WORDS, present, (0,))
             for lag in range(dimension):
                 matches = matches & _near(table, below, upto, template, lag)
-            # A pair within the block is met from both sides, a pair across blocks only once.
+            # Pairs within the block are counted twice, so double the pairs across blocks too.
             weight = 2 if template < first else 1
             shorter += weight * count_bits(matches)
             longer += weight * count_bits(matches & _near(table, below, upto, template, dimension))
@@ -94,7 +94,7 @@ def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tup
 
 @njit(inline="always")
 def _near(table: Array, below: Array, upto: Array, template: int, lag: int) -> Array:
-    """The block's templates that match this one at one of its samples."""
+    """The bitset of the block's templates that match ``template`` at position ``lag``."""
     sample = np.uint64(template + lag)
     return load(_WORDS, table, (upto[sample], lag)) ^ load(_WORDS, table, (below[sample], lag))
 

@@ -16,7 +16,7 @@ def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
     floor, rows = _FLOOR * signal.var(), []
     for scale in scales:
         log_rms = np.log(np.maximum(_variances(profile, int(scale)), floor)) / 2
-        centre = log_rms.mean()  # the limit at q = 0, and what keeps the powers in range
+        centre = log_rms.mean()  # the limit at q = 0; subtracting it prevents overflow
         powers = np.exp(moments[:, None] * (log_rms - centre)).mean(axis=1)
         rows.append(np.exp(centre) * powers ** (1 / nonzero))
     return np.array(rows)
@@ -26,7 +26,7 @@ def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
 def _variances(profile: Array, scale: int) -> Array:
     """Each window's mean square about its least-squares line."""
     count, ramp = profile.size // scale, np.arange(scale) - (scale - 1) / 2
-    found, ramp_power = np.empty(2 * count), (ramp**2).sum()
+    variances, ramp_power = np.empty(2 * count), (ramp**2).sum()
     for number in range(2 * count):
         start = number * scale if number < count else profile.size - (number - count + 1) * scale
         window = profile[start : start + scale]
@@ -36,8 +36,8 @@ def _variances(profile: Array, scale: int) -> Array:
             slope += window[k] * ramp[k] / ramp_power
         for k in range(scale):
             square += (window[k] - mean - slope * ramp[k]) ** 2
-        found[number] = square / scale
-    return found
+        variances[number] = square / scale
+    return variances
 
 
 def singularity_spectrum(signal: Signal, scales: Array, moments: Array) -> tuple[Array, Array]:

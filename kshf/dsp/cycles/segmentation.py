@@ -18,10 +18,12 @@ STATES = ("S1", "systole", "S2", "diastole")
 
 _RATE_SPACING = 0.1  # between the heart rates tried, in natural-log units
 _SYSTOLE_SHIFTS = (-2, -1, 0, 1, 2)  # the systoles tried at each rate, in SDs between people
-_STAY_CREDIT = 0.4  # every stay costs likelihood, which alone would favour half the true rate
-_CYCLE_CREDIT = 3  # log odds of 20 to 1 that even a short clip holds one whole cycle
-_REACH = 8  # the longest stay, in spreads
-_TAIL_DEGREES = 6  # of Student's t: an ectopic beat must not cost more than swapping S1 and S2
+_TRANSITION_BONUS = (
+    0.4  # per change of state, since the likelihood alone favours half the true rate
+)
+_CYCLE_BONUS = 3  # log odds (20 to 1) in favour of a path that holds a whole cycle
+_MAX_SPREADS = 8  # the longest duration of a state, in spreads above its typical one
+_TAIL_DEGREES = 6  # of Student's t; heavy tails keep an ectopic beat from swapping S1 and S2
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,7 @@ def segment_states(
     """
     if not (0 < min_bpm <= max_bpm <= 300 and evidence_weight > 0):
         raise KshfError("the segmenter needs 0 < min_bpm <= max_bpm <= 300 and evidence_weight > 0")
-    # A rhythm shows only in a recording that holds it twice.
+    # Try only cycle lengths that fit into the recording twice.
     shortest_s, longest_s = 60 / max_bpm, min(60 / min_bpm, signal.size / sample_rate / 2)
     if longest_s < shortest_s:
         raise SegmentationError("the recording is shorter than two heart cycles")
@@ -69,16 +71,16 @@ def segment_states(
     fastest, slowest = np.log([shortest_s, longest_s])
     paths, scores = decode_rings(evidence, _candidates(segmenter, fastest, slowest))
     shifts = np.resize(_SYSTOLE_SHIFTS, len(paths))
-    scores += _STAY_CREDIT * np.count_nonzero(np.diff(paths), axis=1) - shifts**2 / 2
+    scores += _TRANSITION_BONUS * np.count_nonzero(np.diff(paths), axis=1) - shifts**2 / 2
     for k in np.argsort(-scores, kind="stable"):
-        if scores[k] + _CYCLE_CREDIT > scores.max() and len(whole_cycles(paths[k])):
+        if scores[k] + _CYCLE_BONUS > scores.max() and len(whole_cycles(paths[k])):
             return paths[k]
     return paths[scores.argmax()]
 
 
 @lru_cache(maxsize=4)
 def _candidates(segmenter: Segmenter, fastest: float, slowest: float) -> list[Durations]:
-    """The durations of each systole at each heart rate; the ends are cycles in log seconds."""
+    """Duration distributions for each heart rate and systole; the limits are log seconds."""
     (slope, intercept), pmfs = segmenter.duration_line, []
     for cycle in np.linspace(fastest, slowest, 1 + round((slowest - fastest) / _RATE_SPACING)):
         for shift in _SYSTOLE_SHIFTS:
@@ -92,14 +94,14 @@ def _candidates(segmenter: Segmenter, fastest: float, slowest: float) -> list[Du
 def _duration_pmf(log_typical_s: Array, spread: Array) -> Array:
     """Shape ``(4, longest stay)``: log-t distributions over whole steps."""
     centre, spread = log_typical_s[:, None] + np.log(STEP_RATE), spread[:, None]
-    stays = np.arange(1, np.exp(centre + _REACH * spread).max() + 1)
+    stays = np.arange(1, np.exp(centre + _MAX_SPREADS * spread).max() + 1)
     z = (np.log(stays) - centre) / spread
-    density = (1 + z**2 / _TAIL_DEGREES) ** (-(_TAIL_DEGREES + 1) / 2) / stays * (z <= _REACH)
+    density = (1 + z**2 / _TAIL_DEGREES) ** (-(_TAIL_DEGREES + 1) / 2) / stays * (z <= _MAX_SPREADS)
     return density / density.sum(axis=1, keepdims=True)
 
 
 def state_intervals(path: Array) -> tuple[Array, Array]:
-    """The edges of the stays in seconds, shape ``(stays + 1,)``, and the state of each stay."""
+    """The boundaries in seconds of each run of one state, and the state of each run."""
     starts = np.flatnonzero(np.diff(path, prepend=-1))
     return np.append(starts, path.size) / STEP_RATE, path[starts]
 
@@ -108,7 +110,7 @@ def whole_cycles(path: Array) -> Array:
     """Shape ``(cycles, 5)``, in seconds: the start of each of the four states, and the end."""
     edges, states = state_intervals(path)
     first = np.flatnonzero(states[:-4] == 0)
-    # An S1 that opens the recording may be cut short: it counts only if it is as long as another.
+    # An S1 at the very start may be cut short. Drop it if it is shorter than every other S1.
     stays = np.diff(np.round(edges * STEP_RATE))
     if first.size and first[0] == 0 and stays[0] < stays[4::4].min():
         first = first[1:]

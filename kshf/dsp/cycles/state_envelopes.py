@@ -1,7 +1,6 @@
-"""What the segmenter sees of a heart sound: envelopes at 50 Hz, each with its neighbours in time.
+"""The segmenter's input: a heart sound's envelopes at 50 Hz, with their neighbours in time.
 
-The numbers here are not settings: fitted coefficients hold only for the envelopes they were
-fitted on.
+The constants are not settings, because the fitted coefficients depend on them.
 """
 
 from functools import partial
@@ -22,7 +21,7 @@ STEP_RATE = 50
 _RATE = 1000
 _STEP = _RATE // STEP_RATE
 _BAND_EDGES_HZ = (25, 40, 60, 100, 200, 400)
-_CONTEXT_STEPS = (-2, -1, 0, 1, 2)  # any wider, and a child's next sound is in view
+_CONTEXT_STEPS = (-2, -1, 0, 1, 2)  # A wider context would include a child's next heart sound.
 _LEVEL_STEPS = 2 * STEP_RATE  # longer than the slowest cycle, shorter than most bursts of noise
 _FLOOR = 0.02  # of the mean amplitude: keeps digital silence from dominating a logarithm
 
@@ -41,9 +40,9 @@ def state_envelopes(signal: Signal, sample_rate: float) -> Array:
     floor = _FLOOR * analytic.mean()
     homomorphic = np.exp(_SMOOTHING(np.log(analytic + floor)))
     bands = np.array([_per_step(np.abs(band(sound))) for band in _BANDS])
-    # Springer's four; the second band stands for his 40-60 Hz spectral density.
+    # Springer's four envelopes; bands[1] replaces his 40-60 Hz spectral density.
     classic = [*map(_per_step, (homomorphic, analytic, _wavelet_detail(sound))), bands[1]]
-    # The log bands share one scale, so that the pitch of a sound, which tells S1 from S2, is kept.
+    # Scale the log bands together to preserve pitch, which distinguishes S1 from S2.
     groups = [envelope[None] for envelope in classic] + [np.log(bands + floor)]
     envelopes = np.vstack([_standardise_locally(group) for group in groups]).T
     steps = np.arange(len(envelopes))

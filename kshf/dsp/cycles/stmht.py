@@ -21,8 +21,8 @@ def locate_cycles(
 ) -> Array:
     """The cycles of a band-passed heart sound, as ``pair_sounds`` gives them.
 
-    The first of ``windows_s`` that finds a cycle is used. A shorter window parts sounds that a
-    longer one merges, as under a systolic murmur, but takes more noise for sounds.
+    The first of ``windows_s`` that finds a cycle is used. A shorter window separates sounds that a
+    systolic murmur joins, but mistakes more noise for sounds.
     """
     windows = np.ravel(windows_s)
     if not (windows.size and windows.min() > 0 and envelope_s > 0):
@@ -52,7 +52,7 @@ def stmht(envelope: Signal, sample_rate: float, *, window_s: float = 1.0) -> Sig
     It rises through zero at each hump of the envelope and falls through zero between humps. The
     envelope is taken as zero beyond its ends, so that a short clip loses none of its cycles.
     """
-    # An even last lag has the wrong sign, and fakes a sound where a hump enters a silent window.
+    # End on an odd lag. An even one has the wrong sign and adds false sounds after silence.
     lags = np.arange(1, (round(window_s * sample_rate / 2) | 1) + 1)
     size = 2 * len(lags) + 1
     angles = np.pi * lags / size
@@ -66,7 +66,7 @@ def pair_sounds(transform: Signal, sample_rate: float, *, systole_s: tuple[float
     The columns are the cut before S1, S1, the cut between the sounds, S2, and the cut after it.
     Systole is a gap between sounds that is of a plausible length and shorter than its neighbours.
     """
-    # Over digital silence the transform is rounding noise, whose sign means nothing.
+    # Ignore the sign in digital silence, where the transform is rounding noise.
     signed = np.flatnonzero(np.abs(transform) > 1e-9)
     steps = np.diff(np.sign(transform[signed]))
     middles = (signed[:-1] + signed[1:]) // 2

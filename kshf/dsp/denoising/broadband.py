@@ -10,7 +10,7 @@ from scipy.fft import irfft, rfft
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
-_QUIET_SHARE = 0.2  # of the time, in which even a heart with a murmur is taken to be silent
+_QUIET_SHARE = 0.2  # the share of time assumed to hold only noise, even with a murmur
 _TINY = np.finfo(float).tiny
 
 
@@ -25,8 +25,8 @@ def hankel_denoise(
 ) -> Signal:
     """Remove white noise by shrinking the singular values of each block's Hankel matrix.
 
-    A component with under ``threshold`` times the power of the noise is scaled by ``floor``, and
-    stronger ones less and less.
+    Components under ``threshold`` times the noise power are scaled by ``floor``; the gain of
+    stronger ones rises towards 1.
     """
     blocks = _to_blocks(signal, sample_rate, block_s)
     size = blocks.shape[1]
@@ -75,12 +75,12 @@ def sparse_denoise(
 
 
 def _garrote(power: Array, limit: Array) -> Array:
-    """A gain that is zero up to the limit and, unlike a soft threshold, spares what is strong."""
+    """The garrote gain: zero up to ``limit``, and near 1 for much larger powers."""
     return np.maximum(power - limit, 0) / np.maximum(power, _TINY)
 
 
 def _noise_power(spectra: Array) -> Array:
-    """The mean power of the noise at each frequency, from a low quantile of an exponential law."""
+    """Estimate the noise power at each frequency from a low quantile, assuming it exponential."""
     return np.quantile(np.abs(spectra) ** 2, _QUIET_SHARE, axis=0) / -np.log1p(-_QUIET_SHARE)
 
 

@@ -7,7 +7,7 @@ from scipy.signal import butter, sosfiltfilt
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
-_LOUDNESS_PERIODS = 4  # of the mains: about as long as a heart sound
+_LOUDNESS_PERIODS = 4  # mains periods over which loudness is averaged: about one heart sound
 
 
 def remove_drift(
@@ -39,9 +39,9 @@ def remove_hum(
     weight = 1 / (power / power.mean() + 1e-4)
     carrier = np.exp(2j * np.pi * mains_hz / sample_rate * np.arange(signal.size))
 
-    def remember(values: Array) -> Array:
+    def smooth(values: Array) -> Array:
         size = round(memory_s * sample_rate / 2)
         return uniform_filter1d(uniform_filter1d(values, size, mode="constant"), size)
 
-    amplitude = 2 * remember(weight * signal * carrier.conj()) / remember(weight)
+    amplitude = 2 * smooth(weight * signal * carrier.conj()) / smooth(weight)
     return signal - (amplitude * carrier).real

@@ -20,11 +20,11 @@ def wiener_filter(
     quiet_share: float = 0.2,
     beat_db: float = 8.0,
 ) -> Signal:
-    """The signal less its steady noise; float32, same length.
+    """Remove steady noise; the result is float32 of the same length.
 
-    The noise spectrum is that of the first ``lead_in`` share of the signal. Where that is digital
-    silence, or has a frame ``beat_db`` above the quietest ``quiet_share`` of all frames, those
-    quiet frames stand in. ``shift`` is a share of the window, and ``smoothing`` the weight of the
+    The noise spectrum is estimated from the first ``lead_in`` share of the signal. The quietest
+    ``quiet_share`` of all frames is used instead if the lead-in is digital silence or has a frame
+    ``beat_db`` above them. ``shift`` is a share of the window, and ``smoothing`` the weight of the
     previous frame in the a-priori SNR.
     """
     shares = {"shift": shift, "lead_in": lead_in, "quiet_share": quiet_share}

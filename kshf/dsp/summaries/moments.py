@@ -43,7 +43,7 @@ def amplitude_entropy(signal: Signal, *, bins: int = 100) -> float:
 def spectral_entropy(signal: Signal) -> float:
     """Shannon entropy of the power spectrum, as a share of a flat spectrum's.
 
-    Left in nats it would grow with the number of bins, and so measure the signal's length.
+    Without this normalisation the entropy would grow with the signal's length.
     """
     power = _power_spectrum(signal)
     return _entropy(power) / float(np.log(max(len(power), 2)))

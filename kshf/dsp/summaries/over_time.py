@@ -1,4 +1,4 @@
-"""Summaries over time. ``levels`` is a log-mel spectrum of shape ``(bands, frames)``."""
+"""Summaries over time of ``levels``, a log-mel spectrum of shape ``(bands, frames)``."""
 
 import numpy as np
 from scipy import fft
@@ -24,9 +24,9 @@ def cycle_levels(levels: Array, times_s: Array, cycles: Array) -> Array:
 
 
 def modulation_shares(levels: Array, frame_rate: float, edges_hz: Array) -> Array:
-    """How fast each band's level varies: log shares of its variance, ``(edges, bands)``.
+    """The log share of each band's variance in each modulation range, ``(ranges, bands)``.
 
-    ``edges_hz`` are the lower edges of the ranges of rates; the last range is open.
+    ``edges_hz`` are the ranges' lower edges; the last range has no upper edge.
     """
     size = max(2048, levels.shape[1])
     power = np.abs(fft.rfft(levels - levels.mean(axis=1, keepdims=True), size)) ** 2 + 1e-12
@@ -37,7 +37,7 @@ def modulation_shares(levels: Array, frame_rate: float, edges_hz: Array) -> Arra
 def mean_and_spread(maps: Array) -> tuple[Array, Array]:
     """The mean and SD over time of ``(..., frames, channels)``.
 
-    Products are several times faster than ``mean`` and ``std`` here.
+    Matrix products are several times faster than ``mean`` and ``std`` here.
     """
     weights = np.full(maps.shape[-2], 1 / maps.shape[-2], np.float32)
     mean = weights @ maps

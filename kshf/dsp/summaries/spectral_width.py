@@ -14,7 +14,7 @@ def spectral_envelope(
 ) -> Array:
     """The magnitude at 0, ``bin_hz``, ... after moving averages of ``smoothing`` bins; peak 1."""
     size = round(sample_rate / bin_hz)
-    # A sound longer than 1 / bin_hz gets a finer transform, read on the same grid, and is not cut.
+    # Zero-pad a long sound to a multiple of the FFT size and subsample, rather than cut it.
     fineness = -(-len(signal) // size)
     magnitude = np.abs(fft.rfft(signal, size * fineness))[::fineness]
     for bins in smoothing:

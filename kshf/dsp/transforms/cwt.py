@@ -54,7 +54,7 @@ class MorseTransform:
         self._gain, self._low, self._high = _filter_table(gamma, time_bandwidth / gamma)
 
     def detail(self, frequencies: Array) -> Array:
-        """Each filter's bandwidth (one SD) times the duration: how fast its envelope can vary."""
+        """Each filter's bandwidth (one SD) times the duration, which sets the grid it needs."""
         return frequencies * self._bins_per_hz * self._relative_width / 2
 
     def envelopes(self, frequencies: Array, steps: int) -> Array:
@@ -73,7 +73,7 @@ def full_scalogram(
     gamma: float = 3,
     time_bandwidth: float = 60,
 ) -> Array:
-    """The same magnitudes at every sample, by ssqueezepy; shape ``(len(frequencies), samples)``."""
+    """Morse magnitudes at every sample, by ssqueezepy; shape ``(len(frequencies), samples)``."""
     import ssqueezepy
 
     beta = time_bandwidth / gamma
@@ -87,7 +87,7 @@ def full_scalogram(
 
 @lru_cache(maxsize=8)
 def _filter_table(gamma: float, beta: float) -> tuple[Array, float, float]:
-    """The filter's gain (peak 1) between two multiples of its centre frequency, and those two."""
+    """Tabulate the gain (peak 1), and return the table with its limits as frequency ratios."""
 
     def gain(ratio: Array) -> Array:
         return np.exp(beta * np.log(ratio) + beta / gamma * (1 - ratio**gamma))

@@ -6,7 +6,7 @@ from kshf.dsp.transforms.sifting import LANES, sift
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
-_MARGIN_PERIODS = 10  # the first mode of white noise has a period of 3 samples, and each next twice
+_MARGIN_PERIODS = 10  # periods of the slowest mode; mode k of white noise has 3 * 2**k samples each
 
 
 def ceemd(
@@ -28,9 +28,9 @@ def ceemd(
         raise KshfError("CEEMD needs modes, pairs and sifts >= 1, and noise >= 0")
     if signal.ndim != 1 or signal.size < 3 or not np.isfinite(signal).all():
         raise KshfError("CEEMD needs one channel of at least 3 finite samples")
-    # Splines swing at the ends, so those are mirrored by a few periods of the slowest mode.
+    # Mirror the ends of the signal, because splines overshoot there.
     margin = min(_MARGIN_PERIODS * 3 * 2 ** (modes - 1), signal.size - 1)
-    # Sifting is in single precision, so it gets neither the signal's offset nor its unit.
+    # Standardise, because sifting runs in single precision.
     scale = signal.std() or 1.0
     standard = np.pad((signal - signal.mean()) / scale, margin, mode="reflect")
     standard = standard.astype(np.float32)[:, None]
@@ -43,7 +43,7 @@ def ceemd(
         members[:, :count], members[:, count : 2 * count] = standard + added, standard - added
         for total in totals:
             mode = sift(members, sifts)
-            total += mode @ np.ones(LANES, np.float32)  # unused lanes stay zero
+            total += mode @ np.ones(LANES, np.float32)  # Sum the members; unused lanes are zero.
             members -= mode
     means = totals[:, margin:-margin] * scale / (2 * pairs)
     return np.vstack([means, signal - means.sum(axis=0)])

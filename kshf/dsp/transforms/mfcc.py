@@ -47,8 +47,8 @@ def mfcc(
 ) -> Array:
     """Orthonormal DCT-II of the natural-log mel spectrum, shape ``(coefficients, frames)``.
 
-    The floor under the logarithm is absolute, so no other clip can change this one's result.
-    Coefficient 0 is the loudness. Counting from 1 instead, coefficient ``filters`` is always zero.
+    ``floor`` is absolute, so the result does not depend on other clips. Coefficient 0 is the
+    loudness. With ``first_coefficient=1``, coefficient ``filters`` is included as zeros.
     """
     signal = np.asarray(signal, dtype=np.float64)
     emphasised = np.append(signal[:1], signal[1:] - pre_emphasis * signal[:-1])
@@ -59,7 +59,7 @@ def mfcc(
 
 @lru_cache(maxsize=16)
 def _mel_filters(fft_size: int, sample_rate: int, count: int, fmin: float, fmax: float) -> Array:
-    # Imported here because it brings in torch, which finding beats alone does not need.
+    # Import late, because this loads torch, which locating beats does not need.
     from kshf.runtime.devices import importing
 
     with importing("torchaudio"):

@@ -26,7 +26,7 @@ def wavelet_band_pass(
     octaves: int = 5,
     wavelet: str = "db10",
 ) -> tuple[Signal, int]:
-    """The ``octaves`` below ``high_hz``, and their new sample rate of four times ``high_hz``.
+    """Keep the ``octaves`` below ``high_hz``; return them and their rate, ``4 * high_hz``.
 
     Wavelet bands are fractions of the sample rate. Resampling first puts their edges at the same
     frequencies whatever the recorder's rate.

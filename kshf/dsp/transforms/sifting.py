@@ -1,12 +1,11 @@
-"""The sifting step of empirical mode decomposition, for many signals in lockstep.
+"""The sifting step of empirical mode decomposition, with one signal in each SIMD lane.
 
-Sifting subtracts the mean of two natural cubic splines, one through the maxima and one through the
-minima, each held level beyond its outermost knots. A spline is a tridiagonal system: a sweep
-forwards eliminates, and a sweep backwards substitutes and evaluates.
+Sifting subtracts the mean of two natural cubic splines, through the maxima and through the minima,
+each constant beyond its outermost knots. A forward sweep eliminates the spline's tridiagonal
+system, and a backward sweep substitutes and evaluates.
 
-Each signal is one lane of the processor's vectors. To keep the lanes in step, the sweeps do a
-knot's arithmetic at every sample and keep the result only where there is a knot. Maxima and minima
-alternate, so the splines need no names: one is due for the next knot, and then they trade places.
+All lanes do a knot's arithmetic at every sample, and keep the result only at a knot. Maxima and
+minima alternate, so the spline that gets the next knot (``due``) swaps with ``other`` at each knot.
 """
 
 import numpy as np
@@ -18,10 +17,10 @@ from kshf.runtime.compiling import compiled
 
 LANES = 8
 
-# A piece of spline that ends at a knot. Its bend (a sixth of the second derivative) at the start
-# is offset - coupling * the bend at the end. A width of zero means that the sample is no knot.
+# The fields of a spline piece that ends at a knot. Its bend (second derivative / 6) at the start is
+# offset - coupling * the bend at the end. Width 0 marks a sample that is not a knot.
 _WIDTH, _SLOPE, _COUPLING, _OFFSET = 0, 1, 2, 3
-_ENDLESS = 1e12  # a piece this wide before the first knot leaves no bend there
+_ENDLESS = 1e12  # the width before the first knot, so large that the bend there is zero
 
 
 @compiled
@@ -63,7 +62,7 @@ def _eliminate(signals: Array, pieces: Array) -> tuple[Array, Array]:
 
 @compiled
 def _subtract_mean(signals: Array, pieces: Array, levels: tuple[Array, Array]) -> None:
-    # Each spline is a cubic in the distance back from a knot, with the bend at its other end.
+    # A spline's state is a cubic in the distance back from its knot, then its bend at the start.
     zero = full(LANES, 0)
     due = (zero, levels[0], zero, zero, zero, zero)
     other = (zero, levels[1], zero, zero, zero, zero)

@@ -33,6 +33,6 @@ def filtered_power(
 
 
 def decibels_under_peak(power: Array, range_db: float) -> Array:
-    """From 0 at the largest value down to ``-range_db``."""
+    """Convert power to dB relative to its maximum, floored at ``-range_db``."""
     floored = np.maximum(power / (power.max() or 1), 10 ** (-range_db / 10))
     return np.log(floored) * float(10 / np.log(10))  # NumPy's log10 is several times slower.

@@ -1,6 +1,6 @@
-"""The papers' classical classifiers, as scikit-learn estimators that know nothing of Lightning.
+"""The papers' classical classifiers, as scikit-learn estimators.
 
-Those that validate anything take ``fit(X, y, groups=subjects)`` and never split a subject.
+Those with inner validation take ``fit(X, y, groups=subjects)`` and never split a subject.
 """
 
 from kshf.models.estimators.belief_network import DeepBeliefNetwork

@@ -1,4 +1,4 @@
-"""What every estimator here does with its input and its settings."""
+"""The estimators' base class, and checks of their input and settings."""
 
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -23,7 +23,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
 
 
 def training_rows(estimator: BaseEstimator, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
-    """Checked float64 rows and their labels as codes into ``estimator.classes_``, which is set."""
+    """Validate the data and set ``estimator.classes_``; return float64 rows and class indices."""
     rows, labels = validate_data(estimator, X, y, dtype=np.float64)
     check_classification_targets(labels)
     estimator.classes_, codes = np.unique(labels, return_inverse=True)
@@ -33,27 +33,24 @@ def training_rows(estimator: BaseEstimator, X: ArrayLike, y: ArrayLike) -> tuple
 
 
 def query_rows(estimator: BaseEstimator, X: ArrayLike) -> Array:
-    """Checked float64 rows for a fitted estimator."""
+    """Check that the estimator is fitted, and return ``X`` as validated float64 rows."""
     check_is_fitted(estimator)
     return validate_data(estimator, X, dtype=np.float64, reset=False)
 
 
 def require_choice(choices: Collection[str], **settings: object) -> None:
-    """Refuse a setting that is not one of ``choices``."""
     for name, value in settings.items():
         if value not in tuple(choices):
             raise KshfError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 def require_count(minimum: int, **settings: object) -> None:
-    """Refuse a setting that is not a whole number of at least ``minimum``."""
     for name, value in settings.items():
         if not isinstance(value, Integral) or int(value) < minimum:
             raise KshfError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
 
 
 def require_positive(**settings: object) -> None:
-    """Refuse a setting that is not a finite number above zero."""
     for name, value in settings.items():
         if not isinstance(value, Real) or not 0 < float(value) < np.inf:
             raise KshfError(f"{name} must be a number above 0, not {value!r}")

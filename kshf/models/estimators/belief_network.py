@@ -17,7 +17,7 @@ from kshf.models.estimators.base import (
 )
 from kshf.models.estimators.rbm import shuffled_batches, train_rbm
 
-_MIN_SPREAD = 0.05  # or the steps above a nearly constant layer would be huge
+_MIN_SPREAD = 0.05  # added to a layer's input SD, so that nearly constant inputs do not blow up
 
 
 class DeepBeliefNetwork(Classifier):
@@ -46,7 +46,7 @@ class DeepBeliefNetwork(Classifier):
     1.0
     """
 
-    sparsity, sparsity_target = 0.0, 0.1  # For networks that were saved without them.
+    sparsity, sparsity_target = 0.0, 0.1  # defaults for saved models that lack them
 
     def __init__(
         self,
@@ -139,19 +139,19 @@ class DeepBeliefNetwork(Classifier):
         parameters = self.weights_ + self.biases_
         moments = [np.zeros((2, *parameter.shape), rows.dtype) for parameter in parameters]
         self.loss_curve_: list[float] = []
-        step, memory = 0, 0.999  # Adam's usual decay of the squared gradient
+        step, beta2 = 0, 0.999  # Adam's beta2
         for _ in range(self.epochs):
             total = 0.0
             for batch in shuffled_batches(len(rows), self.batch_size, rng):
                 loss, gradients = self._backward(rows[batch], targets[batch])
                 total += loss * len(batch)
                 step += 1
-                rate = self.learning_rate * (1 - memory**step) ** 0.5 / (1 - self.momentum**step)
+                rate = self.learning_rate * (1 - beta2**step) ** 0.5 / (1 - self.momentum**step)
                 for parameter, gradient, (mean, square) in zip(
                     parameters, gradients, moments, strict=True
                 ):
                     mean += (1 - self.momentum) * (gradient - mean)
-                    square += (1 - memory) * (gradient**2 - square)
+                    square += (1 - beta2) * (gradient**2 - square)
                     parameter -= rate * mean / (np.sqrt(square) + 1e-8)
             self.loss_curve_.append(total / len(rows))
 

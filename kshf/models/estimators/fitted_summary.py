@@ -24,10 +24,10 @@ def describe(fitted: BaseEstimator, feature_names: Sequence[str]) -> dict[str, A
     - ``loss_curve``: the training loss of each epoch.
     """
     if isinstance(fitted, Pipeline):
-        found: dict[str, Any] = {}
+        summary: dict[str, Any] = {}
         for _, step in fitted.steps:
-            found |= describe(step, found.get("selected_features", feature_names))
-        return found
+            summary |= describe(step, summary.get("selected_features", feature_names))
+        return summary
     if isinstance(fitted, TunedClassifier):
         search = {"trials": fitted.trials_, "best_params": fitted.best_params_}
         return search | describe(fitted.model_, feature_names)

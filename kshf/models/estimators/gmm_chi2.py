@@ -82,7 +82,7 @@ class ChiSquaredGMM(Classifier):
         points = self.projection_.fit_transform(rows)
         self.means_, self.covariances_ = self._fit_gaussians(points, codes)
         self._choose_betas(points, codes)
-        self.levels()  # refuses bad betas now, and not at the first prediction
+        self.levels()  # Raise for invalid betas now rather than at the first prediction.
         shown = np.linspace(0, len(rows) - 1, min(len(rows), _PLOTTED_ROWS)).astype(int)
         self.points_, self.point_labels_ = points[shown], self.classes_[codes[shown]]
         return self
@@ -113,7 +113,7 @@ class ChiSquaredGMM(Classifier):
         return self._squared_distances(self.projection_.transform(rows)) / self.bounds()
 
     def answers(self, X: ArrayLike) -> Array:
-        """Whether each row lies in any region; False is the unknown answer."""
+        """Whether each row lies in any class's region; False means "unknown"."""
         return self.relative_distances(X).min(axis=1) <= 1
 
     def predict_proba(self, X: ArrayLike) -> Array:
@@ -137,7 +137,7 @@ class ChiSquaredGMM(Classifier):
             precisions_init=np.linalg.inv(covariances),
             random_state=0,
         )
-        # The cap on iterations is part of the method, so reaching it is no fault.
+        # The method caps the iterations on purpose, so do not warn when the cap is reached.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             mixture.fit(points)
         return mixture.means_, mixture.covariances_
@@ -151,7 +151,7 @@ class ChiSquaredGMM(Classifier):
         inside = self._squared_distances(points)[..., None] <= bounds
         member = np.eye(len(self.classes_), dtype=bool)[codes]
         self.beta_accuracies_ = (inside == member[..., None]).mean(axis=0)
-        # Searching from the top gives a tie to the larger region.
+        # Search from the top, so that the larger region wins a tie.
         self.chosen_betas_ = self.tried_betas_[::-1][self.beta_accuracies_[:, ::-1].argmax(axis=1)]
 
     def _squared_distances(self, points: Array) -> Array:

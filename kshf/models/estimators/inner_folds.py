@@ -24,11 +24,11 @@ def inner_folds(
     require_count(2, n_folds=n_folds, max_tuning_rows=max_rows)
     groups = subjects_of(y, groups)
     rng = check_random_state(random_state)
-    rows = thin(y, groups, max_rows, rng)
+    rows = subsample(y, groups, max_rows, rng)
     subject = np.unique(groups[rows], return_inverse=True)[1]
-    fold = _deal(y[rows], subject, n_folds, rng)[subject]
+    fold = _assign_folds(y[rows], subject, n_folds, rng)[subject]
     folds = [(rows[fold != k], rows[fold == k]) for k in range(fold.max() + 1)]
-    # Subjects with two labels can still carry a whole class into one fold.
+    # Drop folds that hold out a whole class, which subjects with two labels can cause.
     return [(train, test) for train, test in folds if np.isin(y, y[train]).all()]
 
 
@@ -40,8 +40,8 @@ def subjects_of(y: Array, groups: ArrayLike | None) -> Array:
     return groups
 
 
-def thin(y: Array, groups: Array, max_rows: int, rng: np.random.RandomState) -> Array:
-    """Row indices that keep the class shares, and as many subjects as possible."""
+def subsample(y: Array, groups: Array, max_rows: int, rng: np.random.RandomState) -> Array:
+    """Subsample to about ``max_rows`` indices, keeping the class shares and the most subjects."""
     kept = []
     for label in np.unique(y):
         rows = rng.permutation(np.flatnonzero(y == label))
@@ -52,14 +52,14 @@ def thin(y: Array, groups: Array, max_rows: int, rng: np.random.RandomState) -> 
     return np.sort(np.concatenate(kept))
 
 
-def _deal(y: Array, subject: Array, n_folds: int, rng: np.random.RandomState) -> Array:
-    """The fold of each subject, dealt like cards one class after another; -1 is never held out."""
+def _assign_folds(y: Array, subject: Array, n_folds: int, rng: np.random.RandomState) -> Array:
+    """Assign subjects to folds round-robin, class by class; -1 means never held out."""
     has_label = np.zeros((subject.max() + 1, y.max() + 1), dtype=bool)
     has_label[subject, y] = True
     subjects_per_class = has_label.sum(axis=0)
     rarest = np.where(has_label, subjects_per_class, np.inf).argmin(axis=1)
-    dealt = rng.permutation(np.flatnonzero(subjects_per_class[rarest] > 1))
-    dealt = dealt[np.argsort(rarest[dealt], kind="stable")]
+    order = rng.permutation(np.flatnonzero(subjects_per_class[rarest] > 1))
+    order = order[np.argsort(rarest[order], kind="stable")]
     fold = np.full(len(has_label), -1)
-    fold[dealt] = np.arange(len(dealt)) % min(n_folds, subjects_per_class.max())
+    fold[order] = np.arange(len(order)) % min(n_folds, subjects_per_class.max())
     return fold

@@ -19,7 +19,7 @@ from kshf.models.estimators.base import (
     require_positive,
     training_rows,
 )
-from kshf.models.estimators.inner_folds import Fold, inner_folds, subjects_of, thin
+from kshf.models.estimators.inner_folds import Fold, inner_folds, subjects_of, subsample
 from kshf.models.estimators.softmax_scaling import softmax_scale
 
 _CALIBRATION_ROWS = 2000
@@ -29,8 +29,8 @@ _BLOCK = 500
 class KernelBlend(Classifier):
     """Kernel ridge regression, one against all, on the weighted mean of a kernel for each view.
 
-    A view's distance is the mean over its standardised columns, so thousands of embedding columns
-    do not drown a few dozen classical ones.
+    A view is a group of adjacent columns. Its distance is the mean over its standardised columns,
+    so thousands of embedding columns do not outweigh a few dozen classical ones.
 
     Parameters
     ----------
@@ -52,7 +52,7 @@ class KernelBlend(Classifier):
     1.0
     """
 
-    optional, min_gain, max_support = 0, 0.05, None  # For models that were saved without them.
+    optional, min_gain, max_support = 0, 0.05, None  # defaults for saved models that lack them
 
     def __init__(
         self,
@@ -91,12 +91,19 @@ class KernelBlend(Classifier):
         kept = np.arange(len(rows))
         subjects = subjects_of(codes, groups)
         if self.max_support and len(rows) > self.max_support:
-            kept = thin(codes, subjects, self.max_support, check_random_state(self.random_state))
+            kept = subsample(
+                codes, subjects, self.max_support, check_random_state(self.random_state)
+            )
         self.rows_ = self.scaler_.transform(rows[kept]).astype("f2" if self.max_support else "f8")
         targets = np.eye(len(self.classes_))[codes]
 
-        options = {"n_folds": self.n_folds, "max_rows": _CALIBRATION_ROWS}
-        folds = inner_folds(codes[kept], subjects[kept], random_state=self.random_state, **options)
+        folds = inner_folds(
+            codes[kept],
+            subjects[kept],
+            n_folds=self.n_folds,
+            max_rows=_CALIBRATION_ROWS,
+            random_state=self.random_state,
+        )
         choices = [views]
         if self.optional and any(weight > 0 for _, weight in views[: -self.optional]):
             choices.insert(0, views[: -self.optional])
@@ -135,19 +142,20 @@ class KernelBlend(Classifier):
         return kernel / sum(weight for _, weight in views)
 
     def _solve_on_support(self, kernel: Array, rows: Array, targets: Array) -> tuple[Array, Array]:
-        """Nystrom's approximation, a block of rows at a time."""
+        """Solve by the Nystrom approximation, a block of rows at a time."""
         shares = targets.mean(axis=0)
         gram, right = self.alpha_ * kernel, np.zeros((len(kernel), targets.shape[1]))
         for block in gen_batches(len(rows), _BLOCK):
             across = self._kernel(self.scaler_.transform(rows[block]), self.views_)
             gram += across.T @ across
             right += across.T @ (targets[block] - shares)
-        gram.flat[:: len(gram) + 1] += 1e-10 * gram.trace() / len(gram)  # Copies make it singular.
+        # Duplicate rows would make the matrix singular.
+        gram.flat[:: len(gram) + 1] += 1e-10 * gram.trace() / len(gram)
         return linalg.cho_solve(linalg.cho_factor(gram, overwrite_a=True), right), shares
 
 
 def _squared_distances(rows: Array, others: Array) -> Array:
-    """sklearn's function would copy and check thousands of columns on each call."""
+    """Like sklearn's ``euclidean_distances``, but without its costly copies and checks."""
     rows, others = np.asarray(rows, float), np.asarray(others, float)
     own, theirs = (np.einsum("ij,ij->i", each, each) for each in (rows, others))
     return np.maximum(own[:, None] + theirs - 2 * (rows @ others.T), 0)
@@ -156,14 +164,15 @@ def _squared_distances(rows: Array, others: Array) -> Array:
 def _validate(
     kernel: Array, targets: Array, folds: list[Fold], alpha: float
 ) -> tuple[float, float]:
-    """The held-out rows' mean squared error, and the scale that suits their margins."""
+    """Return the held-out mean squared error, and the softmax scale fitted to those margins."""
     if not folds:
         return 1.0, 1.0
-    found = []
+    predictions = []
     for train, test in folds:
         dual, intercept = _solve(kernel[np.ix_(train, train)], targets[train], alpha)
-        found.append(kernel[np.ix_(test, train)] @ dual + intercept)
-    margins, held = np.vstack(found), targets[np.concatenate([test for _, test in folds])]
+        predictions.append(kernel[np.ix_(test, train)] @ dual + intercept)
+    margins = np.vstack(predictions)
+    held = targets[np.concatenate([test for _, test in folds])]
     return float(np.mean((margins - held) ** 2)), softmax_scale(margins, held.argmax(axis=1))
 
 

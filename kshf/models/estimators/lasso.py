@@ -19,9 +19,9 @@ from kshf.models.estimators.inner_folds import Fold, inner_folds
 class LassoSelector(SelectorMixin, BaseEstimator):
     """Keeps the features that any one-against-rest LASSO logistic regression gives a weight.
 
-    The penalty with the least log loss on held-out subjects wins, or the weakest if none can be
-    held out. If no feature gets a weight, all are kept. A fitted one has ``strength_``, the
-    penalty on the mean loss, and the mask ``support_``.
+    The penalty with the least log loss on held-out subjects is chosen, or the weakest if none can
+    be held out. If no feature gets a weight, all are kept. Fitting sets ``strength_``, the penalty
+    on the mean loss, and the mask ``support_``.
 
     Parameters
     ----------
@@ -61,7 +61,7 @@ class LassoSelector(SelectorMixin, BaseEstimator):
         if len(self.classes_) == 2:
             targets = targets[:, 1:]
         scaled = StandardScaler().fit_transform(rows)
-        # No weight leaves zero while the penalty exceeds the steepest gradient there.
+        # All weights are zero for any penalty above the largest gradient at zero.
         ceiling = np.abs(scaled.T @ (targets - targets.mean(axis=0))).max() / len(rows)
         strengths = max(ceiling, 1e-6) * np.geomspace(1, self.min_ratio, self.n_strengths + 1)[1:]
         folds = inner_folds(

@@ -25,7 +25,7 @@ class NearestNeighbours(Classifier):
     Parameters
     ----------
     k : how many rows vote.
-    metric : a distance that scikit-learn knows, such as ``euclidean`` or ``cosine``.
+    metric : ``euclidean``, ``cosine`` or ``manhattan``.
 
     Examples
     --------
@@ -40,11 +40,11 @@ class NearestNeighbours(Classifier):
         self.metric = metric
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Remember the rows."""
+        """Standardise and store the training rows."""
         rows, codes = training_rows(self, X, y)
         require_count(1, k=self.k)
         require_choice(_METRICS, metric=self.metric)
-        # Brute force keeps plain arrays, where a search tree could not be saved safely.
+        # Use brute force, because a search tree cannot be saved safely.
         vote = KNeighborsClassifier(min(self.k, len(rows)), metric=self.metric, algorithm="brute")
         self.model_ = make_pipeline(StandardScaler(), vote).fit(rows, codes)
         return self

@@ -1,6 +1,6 @@
 """One restricted Boltzmann machine, trained by one-step contrastive divergence.
 
-scikit-learn's has binary visible units only, which do not suit standardised features.
+scikit-learn's RBM has only binary visible units, which do not suit standardised features.
 """
 
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ def train_rbm(
     the cross-entropy between ``sparsity_target`` and each hidden unit's mean activity.
     """
     inputs = data.shape[1]
-    spread = 4 * np.sqrt(2 / (inputs + units))  # Glorot's, for logistic units
+    spread = 4 * np.sqrt(2 / (inputs + units))  # Glorot initialisation for logistic units
     weights = rng.normal(0, spread, (inputs, units)).astype(data.dtype)
     hidden_bias, visible_bias = np.zeros(units, data.dtype), np.zeros(inputs, data.dtype)
     parameters = [weights, hidden_bias, visible_bias]
@@ -54,13 +54,13 @@ def train_rbm(
         for batch in shuffled_batches(len(data), batch_size, rng):
             visible = data[batch]
             hidden = up(visible)
-            dreamt = down((rng.random(hidden.shape) < hidden).astype(data.dtype))
-            dreamt_hidden = up(dreamt)
-            wanted = hidden + sparsity * (sparsity_target - hidden.mean(axis=0))
+            negative = down((rng.random(hidden.shape) < hidden).astype(data.dtype))
+            negative_hidden = up(negative)
+            positive = hidden + sparsity * (sparsity_target - hidden.mean(axis=0))
             gradients = [
-                visible.T @ wanted - dreamt.T @ dreamt_hidden,
-                (wanted - dreamt_hidden).sum(axis=0),
-                (visible - dreamt).sum(axis=0),
+                visible.T @ positive - negative.T @ negative_hidden,
+                (positive - negative_hidden).sum(axis=0),
+                (visible - negative).sum(axis=0),
             ]
             for parameter, velocity, gradient in zip(
                 parameters, velocities, gradients, strict=True

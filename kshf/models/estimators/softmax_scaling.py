@@ -1,7 +1,7 @@
 """Probabilities from margins, by a softmax whose one scale is fitted on held-out rows.
 
-One positive scale cannot change a decision, and can be fitted when a class has too few subjects
-to be held out. A sigmoid per class can do neither.
+Unlike a sigmoid per class, one positive scale never changes a decision, and can be fitted when a
+class has too few subjects to be held out.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ def class_scores(model: BaseEstimator, X: Array) -> Array:
 def softmax_scale(margins: Array, y: Array) -> float:
     """The factor on ``(rows, classes)`` margins that gives their softmax the least log loss."""
     n_rows, n_classes = margins.shape
-    # Laplace's rule keeps the factor finite when every held-out row is right.
+    # Smooth the targets (Laplace), so that the scale stays finite if every row is right.
     targets = (np.eye(n_classes)[y] * n_rows + 1) / (n_rows + n_classes)
     spread = margins.std(axis=1).mean() or 1.0
 

@@ -32,7 +32,7 @@ _ALLOWED_TYPES = (
 )
 """Allowed on top of what skops always allows: plain data and scikit-learn's own estimators."""
 
-_TRIAL_BYTES = 1 << 16
+_SAMPLE_BYTES = 1 << 16
 
 
 def save_estimator(estimator: BaseEstimator, path: str | Path) -> None:
@@ -44,17 +44,14 @@ def save_estimator(estimator: BaseEstimator, path: str | Path) -> None:
         zipfile.ZipFile(path, "w") as packed,
     ):
         for name in plain.namelist():
-            # Trees shrink severalfold. Arrays of measurements take seconds, and hardly shrink.
-            trial = (content := plain.read(name))[-_TRIAL_BYTES:]
-            shrinks = len(zlib.compress(trial, 1)) < 0.8 * len(trial)
+            # Compress only if a sample shrinks: trees do, but float arrays just cost time.
+            sample = (content := plain.read(name))[-_SAMPLE_BYTES:]
+            shrinks = len(zlib.compress(sample, 1)) < 0.8 * len(sample)
             packed.writestr(name, content, zipfile.ZIP_DEFLATED if shrinks else None, 1)
 
 
 def load_estimator(path: str | Path, plugins: Sequence[str] = ()) -> BaseEstimator:
-    """Read what ``save_estimator`` wrote; it is refused unbuilt if it names a foreign type.
-
-    Types that ``plugins`` define are not foreign.
-    """
+    """Load a skops file, unless it names a type that is neither allowed nor from ``plugins``."""
     import skops.io
 
     try:
@@ -62,7 +59,7 @@ def load_estimator(path: str | Path, plugins: Sequence[str] = ()) -> BaseEstimat
         own = [name for name in named if owner(name, plugins) and locate(name, plugins)]
         foreign = sorted(named - set(own))
         estimator = None if foreign else skops.io.load(path, trusted=[*_ALLOWED_TYPES, *own])
-        sound = all(_is_sound(tree) for tree in _trees(estimator))
+        is_valid = all(_is_valid_tree(tree) for tree in _trees(estimator))
     except Exception as error:  # a damaged archive can fail in any of its parsers
         raise KshfError(f"{path} cannot be read as a saved estimator: {error}") from error
     if foreign:
@@ -72,7 +69,7 @@ def load_estimator(path: str | Path, plugins: Sequence[str] = ()) -> BaseEstimat
         )
     if not isinstance(estimator, BaseEstimator):
         raise KshfError(f"{path} holds a {type(estimator).__name__}, not an estimator")
-    if not sound:
+    if not is_valid:
         raise KshfError(f"{path} holds a damaged decision tree")
     return estimator
 
@@ -88,8 +85,8 @@ def _trees(value: Any) -> Iterator[Any]:
             yield from _trees(item)
 
 
-def _is_sound(tree: Any) -> bool:
-    """scikit-learn follows a tree's indices unchecked, so a bad one would crash the process."""
+def _is_valid_tree(tree: Any) -> bool:
+    """Check a tree's indices: scikit-learn does not, and a bad one would crash the process."""
     if not 0 < tree.node_count <= tree.capacity:
         return False
     splits = np.flatnonzero(tree.children_left != -1)

@@ -32,9 +32,9 @@ _SCALINGS = ("standard", "rank")
 class TunedClassifier(Classifier):
     """Scores settings on held-out subjects, then refits the best on all rows.
 
-    Features are standardised inside each fold; with ``scaling="rank"`` their ranks are, which
-    tames long tails. Margins become probabilities by a scale fitted on the held-out rows.
-    A subclass says what to build and which settings to try.
+    Features are standardised inside each fold. With ``scaling="rank"`` their ranks are, which
+    limits the effect of outliers. Margins become probabilities by a scale fitted on the held-out
+    rows. Subclasses define the model and the settings to try.
 
     Fitted: ``trials_`` (settings and ``score``), ``best_params_``, ``model_`` and ``scale_``.
     """

@@ -22,7 +22,7 @@ MapsFunction = Callable[[Array], list[Array]]
 
 
 class TrainedTCN(Protocol):
-    """A trained ``tcn``. It takes the output of :func:`kshf.images.contrast.contrast`."""
+    """A trained ``tcn``, whose input is the output of :func:`kshf.images.contrast.contrast`."""
 
     classes: int
 
@@ -34,7 +34,7 @@ class TrainedTCN(Protocol):
 
 
 def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> TrainedTCN:
-    """The ``tcn`` in a file of weights; ``shape`` is its ``model.tcn``. Threads can share it."""
+    """Load a thread-safe ``tcn`` from a file of weights; ``shape`` is its ``model.tcn``."""
     if _is_on(own_kernels):
         from kshf.models.kernels.tcn_inference import KernelTCN
 
@@ -47,7 +47,7 @@ def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> Trai
 def trace_backbone(
     run: "Callable[[Tensor, Callable[[Tensor], None]], None]", image: "Tensor", *, own_kernels: bool
 ) -> MapsFunction | None:
-    """A frozen network on the kernels, or ``None`` if it has to run in torch.
+    """Convert a frozen network to run on the kernels; return ``None`` if it must run in torch.
 
     ``run(image, take)`` applies the network, and calls ``take`` with each map that is wanted.
     """
@@ -59,7 +59,7 @@ def trace_backbone(
 
 
 def training_kernels(*, own_kernels: bool) -> AbstractContextManager[Any]:
-    """A block for a backbone's forward pass. Its depthwise layers get a quicker backward pass."""
+    """A context for a forward pass, which gives depthwise layers a faster backward pass."""
     if not _is_on(own_kernels):
         return nullcontext()
     from kshf.models.kernels.depthwise import DepthwiseMode
@@ -68,5 +68,5 @@ def training_kernels(*, own_kernels: bool) -> AbstractContextManager[Any]:
 
 
 def _is_on(own_kernels: bool) -> bool:
-    """The kernels cannot run uncompiled, so ``NUMBA_DISABLE_JIT`` turns them off too."""
+    # The kernels cannot run uncompiled.
     return own_kernels and not getattr(numba.config, "DISABLE_JIT", False)

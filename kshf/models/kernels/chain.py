@@ -1,7 +1,7 @@
-"""Trained convolutions that follow one another, run without torch.
+"""A sequence of trained convolutions that runs without torch.
 
-At the sizes of our networks this is quicker than torch. A whole batch takes one call that releases
-the GIL, so each thread can work on a recording of its own.
+For networks of kshf's sizes this is faster than torch. A batch takes one call that releases the
+GIL, so threads can process recordings in parallel.
 """
 
 import math
@@ -14,12 +14,12 @@ import numpy as np
 from kshf.dsp.simd import aligned
 from kshf.dsp.types import Array
 from kshf.models.kernels.convolution import STEP, run_steps
-from kshf.models.kernels.panels import LANES, SEARCHED
+from kshf.models.kernels.panels import LANES, SCAN_WIDTH
 
 Pair = tuple[int, int]
 
 _Plan = tuple[Array, Array, int, list[tuple[slice, tuple[int, ...]]]]
-"""The steps, their stages, the length of a row of the result, and each output's place and shape."""
+"""Steps, stage boundaries, length of a result row, and each output's slice and shape."""
 
 
 @dataclass(eq=False)
@@ -41,24 +41,23 @@ class Convolution:
 
     @property
     def is_depthwise(self) -> bool:
-        """Whether each channel has a filter of its own."""
         return self.kernel.ndim == 3
 
     def panels(self) -> Array:
-        """The bias and the weights, as the kernels read them."""
+        """Lay out the bias and weights as ``(panels, 1 + taps, LANES)`` for the kernels."""
         outputs = self.kernel.shape[-1]
         if self.bias.shape != (outputs,):
-            raise ValueError(f"no kernel has weights {self.kernel.shape}, bias {self.bias.shape}")
+            raise ValueError(f"bias {self.bias.shape} does not fit weights {self.kernel.shape}")
         rows = np.vstack([self.bias, self.kernel.reshape(-1, outputs)])
         rows = np.pad(rows, ((0, 0), (0, -outputs % LANES)))
         return rows.reshape(len(rows), -1, LANES).swapaxes(0, 1)
 
     def output_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        """The kernels rely on this check of their input."""
+        """Validate the input shape, which the kernels do not, and return the output shape."""
         geometry = self.kernel.shape[:2], self.stride, self.dilation, self.padding
         steps = map(operator.index, (*self.stride, *self.dilation))
         if min(steps) < 1 or min(map(min, self.padding)) < 0:
-            raise ValueError(f"no kernel has the size, stride, dilation and padding {geometry}")
+            raise ValueError(f"invalid size, stride, dilation or padding: {geometry}")
         rows, columns = (
             (length + sum(zeros) - gap * (size - 1) - 1) // step + 1
             for length, size, step, gap, zeros in zip(shape[:2], *geometry, strict=True)
@@ -69,10 +68,10 @@ class Convolution:
 
 
 class Chain:
-    """Gives the outputs of the ``wanted`` layers, by their numbers. Threads can share it."""
+    """Runs the layers and returns the outputs at the indices ``wanted``. Thread-safe."""
 
     def __init__(self, layers: Sequence[Convolution], wanted: Sequence[int]) -> None:
-        self.layers, self.wanted = _paired(layers, wanted)
+        self.layers, self.wanted = _pair_depthwise(layers, wanted)
         panels = [layer.panels().ravel() for layer in self.layers]
         self._starts = np.cumsum([0, *map(len, panels)])
         self._weights = aligned((self._starts[-1],), np.float32)
@@ -80,7 +79,7 @@ class Chain:
         self._plans: dict[tuple[int, ...], _Plan] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """The weights are laid out anew, since another machine's panels may have another width."""
+        """Pickle only the layers, because the panel width differs between processors."""
         return Chain, (self.layers, self.wanted)
 
     def __call__(self, images: Array) -> list[Array]:
@@ -88,9 +87,9 @@ class Chain:
         if images.shape[1:] not in self._plans:
             self._plans[images.shape[1:]] = self._plan(images.shape[1:])
         steps, stages, size, outputs = self._plans[images.shape[1:]]
-        found = np.empty((len(images), size), np.float32)
-        run_steps(np.require(images, np.float32, ["C", "W"]), steps, stages, self._weights, found)
-        return [found[:, columns].reshape(len(images), *shape) for columns, shape in outputs]
+        result = np.empty((len(images), size), np.float32)
+        run_steps(np.require(images, np.float32, ["C", "W"]), steps, stages, self._weights, result)
+        return [result[:, columns].reshape(len(images), *shape) for columns, shape in outputs]
 
     def _plan(self, shape: tuple[int, ...]) -> _Plan:
         steps, shapes, size, outputs = np.zeros(len(self.layers), STEP), [shape], 0, {}
@@ -101,10 +100,11 @@ class Chain:
             step["before"], step["limits"] = [side[0] for side in layer.padding], layer.limits
             step["is_depthwise"] = layer.is_depthwise
             step["weights_at"], step["output_at"] = self._starts[k], -1
-            # The search adds values up, so none may be negative. One panel does not repay it.
+            # Zeros are found by summing, so inputs must not be negative. Skipping them pays only
+            # with more than one output panel.
             last = self.layers[k - 1]
             follows_relu = k > 0 and last.limits[0] == 0 and not last.shortcut
-            is_wide = shapes[-2][2] >= SEARCHED and shapes[-1][2] > LANES
+            is_wide = shapes[-2][2] >= SCAN_WIDTH and shapes[-1][2] > LANES
             step["skips_zeros"] = follows_relu and is_wide
             if layer.shortcut:
                 source = k + 1 - layer.shortcut
@@ -114,29 +114,30 @@ class Chain:
             if k in self.wanted:
                 step["output_at"], size = size, size + math.prod(shapes[-1])
                 outputs[k] = slice(step["output_at"], size), shapes[-1]
-        # An image stays in the cache from layer to layer, until the weights are the larger part.
+        # Start a stage at each layer whose weights outsize its input. Within a stage, an image
+        # stays in the cache from layer to layer.
         heavy = [k for k, own in enumerate(self.layers) if own.kernel.size > math.prod(shapes[k])]
         return steps, np.array([0, *heavy, len(steps)]), size, [outputs[k] for k in self.wanted]
 
 
-def _paired(
+def _pair_depthwise(
     layers: Sequence[Convolution], wanted: Sequence[int]
 ) -> tuple[list[Convolution], list[int]]:
-    """The same chain, in which each depthwise layer follows a dense one that feeds it alone.
+    """Insert an identity layer before each depthwise one that has no dense layer of its own.
 
-    That is so in the usual networks. Elsewhere a layer that changes nothing is put in.
+    The kernels always run a depthwise layer fused with the dense layer before it.
     """
     shared = {*wanted, *(k - layer.shortcut for k, layer in enumerate(layers) if layer.shortcut)}
-    found: list[Convolution] = []
+    paired: list[Convolution] = []
     starts = [0]
     for k, layer in enumerate(layers):
         last = layers[k - 1]
         is_fed = k > 0 and k - 1 not in shared and not last.is_depthwise and not last.shortcut
         if layer.is_depthwise and not is_fed:
             channels = layer.kernel.shape[-1]
-            found.append(Convolution(np.eye(channels)[None, None], np.zeros(channels)))
+            paired.append(Convolution(np.eye(channels)[None, None], np.zeros(channels)))
         if not 0 <= layer.shortcut <= k + 1:
             raise ValueError(f"the shortcut of layer {k} does not fit")
-        starts.append(len(found) + 1)
-        found.append(replace(layer, shortcut=starts[-1] - starts[-1 - layer.shortcut]))
-    return found, [starts[k + 1] - 1 for k in wanted]
+        starts.append(len(paired) + 1)
+        paired.append(replace(layer, shortcut=starts[-1] - starts[-1 - layer.shortcut]))
+    return paired, [starts[k + 1] - 1 for k in wanted]

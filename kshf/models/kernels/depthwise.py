@@ -22,16 +22,16 @@ from kshf.runtime.compiling import compiled
 from kshf.runtime.threads import in_ranges
 
 _LANES = 32
-"""The channels in a panel, which the kernels process at once. A layer needs at least so many."""
+"""Channels processed at once (a panel). Layers with fewer channels stay in torch."""
 
 
 class DepthwiseMode(TorchFunctionMode):
-    """Inside this block, the depthwise layers that oneDNN is slow for use :class:`_Depthwise`."""
+    """A context that runs depthwise layers through :class:`_Depthwise` where that is faster."""
 
     def __torch_function__(
         self, function: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: Any = None
     ) -> Any:
-        if is_module_convolution(function, args) and _gains(*args):
+        if is_module_convolution(function, args) and _is_faster(*args):
             images, weight, _, stride, padding, *_ = args
             return _Depthwise.apply(images.to(_precision(images)), weight, stride, padding)
         return function(*args, **(kwargs or {}))
@@ -41,10 +41,10 @@ def _precision(images: Tensor) -> torch.dtype:
     return torch.get_autocast_dtype("cpu") if torch.is_autocast_enabled("cpu") else images.dtype
 
 
-def _gains(
+def _is_faster(
     images: Tensor, weight: Tensor, bias: Any, stride: Pair, _: Pair, dilation: Pair, groups: int
 ) -> bool:
-    """Whether the kernels can take this convolution, and are quicker at it than oneDNN."""
+    """Whether the kernels support this convolution and are faster at it than oneDNN."""
     is_depthwise = groups == len(weight) == images.shape[1] >= _LANES
     if not (is_depthwise and weight.requires_grad and bias is None and dilation == (1, 1)):
         return False
@@ -55,7 +55,7 @@ def _gains(
 
 
 class _Depthwise(torch.autograd.Function):
-    """torch's forward pass, in the images' precision, with a backward pass of our own."""
+    """A depthwise convolution with torch's forward pass and kshf's backward pass."""
 
     @staticmethod
     def forward(context: Any, images: Tensor, weight: Tensor, stride: Any, padding: Any) -> Tensor:
@@ -80,7 +80,7 @@ def _image_gradient(
         return torch.conv2d(upstream, weight.flip(2, 3), None, 1, border, 1, len(weight))
     gradient = torch.empty_like(images, memory_format=torch.channels_last)
     taps = as_array(weight.transpose(0, 1))[0]
-    kernel = partial(_spread, as_array(upstream), taps, (stride, padding), as_array(gradient))
+    kernel = partial(_input_kernel, as_array(upstream), taps, (stride, padding), as_array(gradient))
     in_ranges(kernel, len(images), torch.get_num_threads())
     return gradient
 
@@ -88,10 +88,10 @@ def _image_gradient(
 def _weight_gradient(
     images: Tensor, weight: Tensor, upstream: Tensor, stride: Pair, padding: Pair
 ) -> Tensor:
-    """Each image is summed apart, so that the result does not depend on the number of threads."""
+    """Sum each image separately, so that the result does not depend on the number of threads."""
     channels, _, height, width = weight.shape
     sums = np.zeros((len(images), height, width, -(-channels // _LANES), _LANES), np.float32)
-    kernel = partial(_add_products, as_array(images), as_array(upstream), (stride, padding), sums)
+    kernel = partial(_weight_kernel, as_array(images), as_array(upstream), (stride, padding), sums)
     in_ranges(kernel, len(images), torch.get_num_threads())
     panels = sums.sum(axis=0).reshape(height, width, -1)
     gradient = np.concatenate([panels[..., : channels - _LANES], panels[..., -_LANES:]], axis=-1)
@@ -99,10 +99,10 @@ def _weight_gradient(
 
 
 @compiled
-def _spread(
+def _input_kernel(
     upstream: Array, taps: Array, geometry: Any, gradient: Array, first: int, last: int
 ) -> None:
-    """Give each input the gradients of the outputs that read it, times the weights they used."""
+    """Compute each input's gradient: the weighted sum of the gradients of its outputs."""
     (_, height, width, channels), (stride, padding) = gradient.shape, geometry
     for image, row, column in np.ndindex(last - first, height, width):
         n, down, across = first + image, row + padding[0], column + padding[1]
@@ -113,17 +113,16 @@ def _spread(
             for y in ys:
                 for x in xs:
                     tap = down - y * stride[0], across - x * stride[1], start
-                    total = total + load(_LANES, taps, tap) * load(
-                        _LANES, upstream, (n, y, x, start)
-                    )
+                    weight = load(_LANES, taps, tap)
+                    total = total + weight * load(_LANES, upstream, (n, y, x, start))
             store(total, gradient, (n, row, column, start))
 
 
 @compiled
-def _add_products(
+def _weight_kernel(
     images: Array, upstream: Array, geometry: Any, sums: Array, first: int, last: int
 ) -> None:
-    """Add to each weight's sum every input that it multiplied, times that output's gradient."""
+    """Accumulate each weight's gradient: the sum of its inputs times their outputs' gradients."""
     (_, height, width, channels), (_, rows, columns, _) = images.shape, upstream.shape
     stride, padding = geometry
     for image, y, panel, i in np.ndindex(last - first, rows, sums.shape[3], sums.shape[1]):

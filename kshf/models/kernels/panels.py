@@ -1,8 +1,8 @@
 """The innermost loops of a chain of convolutions.
 
-Each keeps the sums of one panel of output channels at six places, which is what fits in the
-registers. ``weights`` are the panel's bias and then a row for each tap. A tap's input for a place
-is ``source[place + tap]``, and the place's sums go to ``target`` at its entry of ``targets``.
+Each keeps in registers the sums of a panel (``LANES`` output channels) for a tile (six pixels). A
+tap is one input of the filter, at ``source[pixel + tap]``. ``weights`` holds the panel's bias and
+then a row for each tap. ``targets`` holds each pixel's offset in ``target``.
 """
 
 from typing import Any
@@ -15,17 +15,16 @@ from kshf.dsp.types import Array
 from kshf.runtime.compiling import compiled
 
 LANES = 32 if has_avx512() else 16
-"""The channels in a panel."""
-PLACES = 6
-"""The places in a tile. The last tile is computed whole, so offsets run on for so many more."""
-SEARCHED = 32
-"""The channels that are searched for zeros at once, and so the fewest for :func:`list_used`."""
+TILE = 6
+"""Pixels per tile. Arrays of offsets have this many extra entries, to fill the last tile."""
+SCAN_WIDTH = 32
+"""Channels scanned for zeros at once; :func:`list_nonzero_taps` needs at least this many."""
 
 
 @compiled
 def dense_panel(
     source: Array,
-    places: Array,
+    pixels: Array,
     taps: Array,
     used: Array | None,
     weights: Array,
@@ -33,10 +32,10 @@ def dense_panel(
     target: Array,
     targets: Array,
 ) -> None:
-    """Only the taps in ``used`` are taken, if it is given; see :func:`list_used`."""
+    """Compute one panel of a dense convolution, from only the taps in ``used`` if it is given."""
     limits = step.limits[0], step.limits[1]
-    for tile, first in enumerate(range(0, len(places) - PLACES, PLACES)):
-        p, q, r, s, t, u = _six(places, first)
+    for tile, first in enumerate(range(0, len(pixels) - TILE, TILE)):
+        p, q, r, s, t, u = _six(pixels, first)
         a = b = c = d = e = f = load(LANES, weights, (0,))
         for entry in range(len(taps) if used is None else np.intp(used[tile, 0])):
             k = np.uint64(entry) if used is None else used[tile, entry + 1]
@@ -51,17 +50,17 @@ def dense_panel(
 @compiled
 def depthwise_panel(
     source: Array,
-    places: Array,
+    pixels: Array,
     taps: Array,
     weights: Array,
     step: Any,
     target: Array,
     targets: Array,
 ) -> None:
-    """Here an input is a whole panel of channels."""
+    """Compute one panel of a depthwise convolution."""
     limits = step.limits[0], step.limits[1]
-    for first in range(0, len(places) - PLACES, PLACES):
-        p, q, r, s, t, u = _six(places, first)
+    for first in range(0, len(pixels) - TILE, TILE):
+        p, q, r, s, t, u = _six(pixels, first)
         a = b = c = d = e = f = load(LANES, weights, (0,))
         for k, tap in enumerate(taps):
             weight = load(LANES, weights, ((k + 1) * LANES,))
@@ -76,33 +75,35 @@ def depthwise_panel(
 
 
 @compiled
-def list_used(source: Array, places: Array, taps: Array, channels: int, used: Array) -> None:
-    """Fill a row for each tile: a count, and so many taps that are not zero at all its places.
+def list_nonzero_taps(
+    source: Array, pixels: Array, taps: Array, channels: int, used: Array
+) -> None:
+    """Fill each tile's row of ``used`` with a count, and then the taps that are not all zero.
 
-    After a ReLU, half of the taps can be left out.
+    After a ReLU, this skips about half of the taps.
     """
     one = np.uint64(1)
-    for tile, place in enumerate(range(0, len(places) - PLACES, PLACES)):
-        count, six = np.uint64(0), _six(places, place)
+    for tile, pixel in enumerate(range(0, len(pixels) - TILE, TILE)):
+        count, six = np.uint64(0), _six(pixels, pixel)
         for run in range(0, len(taps), channels):
-            for first in range(0, channels, SEARCHED):
-                start = min(first, channels - SEARCHED)
-                total = full(SEARCHED, 0.0)
+            for first in range(0, channels, SCAN_WIDTH):
+                start = min(first, channels - SCAN_WIDTH)
+                total = full(SCAN_WIDTH, 0.0)
                 for offset in six:
-                    total = total + load(SEARCHED, source, (offset + taps[run + start],))
+                    total = total + load(SCAN_WIDTH, source, (offset + taps[run + start],))
                 bits = np.uint64(pack(total != 0)) >> np.uint64(first - start)
-                for k in range(run + first, run + start + SEARCHED):
+                for k in range(run + first, run + start + SCAN_WIDTH):
                     used[tile, count + one] = k
                     count, bits = count + (bits & one), bits >> one
         used[tile, 0] = count
 
 
 @njit(inline="always")
-def _six(places: Array, first: int) -> Any:
-    """The indices are unsigned, which spares the check for negative ones."""
+def _six(pixels: Array, first: int) -> Any:
+    """Return a tile's six offsets. Unsigned indices avoid numba's check for negative ones."""
     p, q, r = np.uint64(first), np.uint64(first + 1), np.uint64(first + 2)
     s, t, u = np.uint64(first + 3), np.uint64(first + 4), np.uint64(first + 5)
-    return places[p], places[q], places[r], places[s], places[t], places[u]
+    return pixels[p], pixels[q], pixels[r], pixels[s], pixels[t], pixels[u]
 
 
 @njit(inline="always")

@@ -1,6 +1,6 @@
 """A trained :class:`kshf.models.temporal.Temporal` without torch, for prediction.
 
-The network is so small that importing torch would take longer than hundreds of recordings do.
+Importing torch would take longer than predicting hundreds of recordings.
 """
 
 from collections.abc import Mapping, Sequence
@@ -46,8 +46,8 @@ class KernelTCN:
         return self._chain(contrasts[..., None])
 
     def probabilities(self, contrasts: Array) -> Array:
-        moments = self.maps(contrasts)[-1][:, 0]
-        pooled = (_softmax(moments @ self.attention)[:, None] @ moments)[:, 0]
+        frames = self.maps(contrasts)[-1][:, 0]
+        pooled = (_softmax(frames @ self.attention)[:, None] @ frames)[:, 0]
         return _softmax((pooled @ self.last[0] + self.last[1]).astype(float))
 
 

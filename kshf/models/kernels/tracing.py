@@ -1,4 +1,4 @@
-"""A :class:`Chain` that does what a frozen torch network does, up to rounding."""
+"""Converting a frozen torch network to an equivalent :class:`Chain`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -14,15 +14,15 @@ from kshf.models.kernels.chain import Chain, Convolution
 from kshf.models.network import as_array
 
 
-class _NoChain(Exception):
-    """The network did what a chain cannot."""
+class _Unsupported(Exception):
+    """The network uses an operation that a chain does not support."""
 
 
 def traced(run: Callable[[Tensor, Callable[[Tensor], None]], None], image: Tensor) -> Chain | None:
-    """``run(image, take)`` applies the network, and calls ``take`` with each map that is wanted.
+    """Record ``run(image, take)`` as a chain; ``run`` calls ``take`` with each wanted map.
 
-    The result is ``None`` unless it does nothing but convolutions, batch norms, ReLUs and plain
-    shortcuts, as EfficientNet-Lite and MobileNetV2 do, and the chain gives the same for ``image``.
+    Return ``None`` if the network uses more than convolutions, batch norms, ReLUs and plain
+    shortcuts (EfficientNet-Lite and MobileNetV2 do not), or if the outputs differ for ``image``.
     """
     recorder = _Recorder(image)
     try:
@@ -30,7 +30,7 @@ def traced(run: Callable[[Tensor, Callable[[Tensor], None]], None], image: Tenso
             run(image, recorder.take)
         chain = Chain(recorder.layers, recorder.wanted)
         pairs = zip(chain(as_array(image)), recorder.outputs, strict=True)
-    except (_NoChain, ValueError, TypeError, IndexError):
+    except (_Unsupported, ValueError, TypeError, IndexError):
         return None
     agrees = all(np.abs(a - b).max() <= 1e-4 * np.abs(b).max() for a, b in pairs)
     return chain if agrees else None
@@ -59,7 +59,7 @@ class _Recorder(TorchFunctionMode):
         if self._is_taking or not isinstance(result, Tensor):
             return result
         if args[0] is not self._latest:
-            raise _NoChain
+            raise _Unsupported
         if function is functional.pad and not (kwargs or {}).get("value"):
             self._padding += np.reshape(args[1], (2, 2))[::-1]
         else:
@@ -75,13 +75,13 @@ class _Recorder(TorchFunctionMode):
         is_open = not last.shortcut and len(self.layers) - 1 not in self.wanted
         is_linear = is_open and np.isinf(last.limits).all()
         if is_linear and function is functional.batch_norm:
-            _normalise(last, *args, **kwargs)
+            _fold_batch_norm(last, *args, **kwargs)
         elif is_linear and (limits := _clipping_limits(function, kwargs)):
             last.limits = limits
         elif is_open and function in (Tensor.add, Tensor.add_) and not kwargs:
             last.shortcut = 1 + [each is args[0] for each in self._inputs[::-1]].index(True)
         else:
-            raise _NoChain
+            raise _Unsupported
         return None
 
     def _convolve(
@@ -89,7 +89,7 @@ class _Recorder(TorchFunctionMode):
     ) -> None:
         kernel = weight.detach().numpy().transpose(2, 3, 1, 0)
         if groups > 1 and weight.shape[:2] != (groups, 1):
-            raise _NoChain
+            raise _Unsupported
         sides: Any = (self._padding + np.reshape(padding, (-1, 1))).tolist()
         bias = np.zeros(len(weight)) if bias is None else bias.detach().numpy()
         kernel = kernel if groups == 1 else kernel[:, :, 0]
@@ -107,7 +107,7 @@ def _clipping_limits(function: Any, settings: Mapping[str, Any]) -> tuple[float,
     return (0, np.inf) if function is functional.relu else None
 
 
-def _normalise(
+def _fold_batch_norm(
     layer: Convolution, mean: Any, variance: Any, weight: Any, bias: Any, eps: float, **_: Any
 ) -> None:
     scale = (weight / (variance + eps).sqrt()).detach().numpy()
