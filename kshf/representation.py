@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from kshf.errors import KshfError
-from kshf.runtime.plugins import locate, owner, source_digest
+from kshf.runtime.plugins import locate, plugin_of, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -89,7 +89,7 @@ def find_representation(name: str, plugins: Sequence[str] = ()) -> Representatio
         except ModuleNotFoundError as error:
             if not module.startswith(error.name or "?"):
                 raise
-    elif name not in _REGISTRY and owner(name, plugins):
+    elif name not in _REGISTRY and plugin_of(name, plugins):
         function = locate(name, plugins)  # A package may offer it under a shorter name.
         if found := [each for each in _REGISTRY.values() if each.function is function]:
             _REGISTRY[name] = found[0]

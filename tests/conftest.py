@@ -8,7 +8,7 @@ from hypothesis import settings
 from kshf.__main__ import main
 from kshf.cli.launch import compose
 from kshf.cohort.simulator import write_cohort
-from kshf.runtime.memory import collect_seldom, freeze_imports
+from kshf.runtime.memory import defer_garbage_collection, freeze_imports
 from kshf.train import train
 
 pytest_plugins = ["tests.pages"]
@@ -29,7 +29,7 @@ def pytest_collection_modifyitems(items):
 
 def pytest_sessionstart():
     """As a command does. Otherwise each fold's garbage collection would take most of a second."""
-    collect_seldom()
+    defer_garbage_collection()
 
 
 def pytest_collection_finish():

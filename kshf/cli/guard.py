@@ -6,7 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kshf.errors import KshfError
-from kshf.runtime.memory import collect_seldom, freeze_imports, let_threads_sleep, use_huge_pages
+from kshf.runtime.memory import (
+    defer_garbage_collection,
+    freeze_imports,
+    let_threads_sleep,
+    use_huge_pages,
+)
 
 
 @contextmanager
@@ -14,7 +19,7 @@ def command() -> Iterator[None]:
     """Turn a fault of the user's, or of their disk, into a message and an exit status."""
     use_huge_pages()
     let_threads_sleep()
-    collect_seldom()
+    defer_garbage_collection()
     for stream in (sys.stdout, sys.stderr):
         # On Windows redirected output has a code page, which lacks most of the world's letters.
         if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":

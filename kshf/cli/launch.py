@@ -23,7 +23,7 @@ from kshf.config.repeating import is_run_config, register_run_config
 from kshf.config.schema import SCHEMAS, Job
 from kshf.config.sources import HYDRA_ERRORS, Sources, config_folder, hydra_fault
 from kshf.messages.wording import shell_quote
-from kshf.runtime.memory import collect_seldom
+from kshf.runtime.memory import defer_garbage_collection
 
 
 class PointToCompare(Callback):
@@ -127,7 +127,7 @@ def _names_a_run(text: str) -> bool:
 def _sweep_job(
     task: Callable[[Any], float | None], config: DictConfig, schema: type[Job], request: Request
 ) -> float | None:
-    collect_seldom()  # A launcher runs the job in a process that no command has set up.
+    defer_garbage_collection()  # A launcher runs the job in a process that no command has set up.
     state = HydraConfig.get()
     overrides = list(state.overrides.task)
     name = f"Job {state.job.num + 1} ({' '.join(text.lstrip('+') for text in overrides)})"

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from kshf.cohort.loading import build_cohort
 from kshf.cohort.manifest import name_covariates
-from kshf.cohort.stores import Arrays
 from kshf.cohort.types import Cohort, Entry, Listing
 from kshf.errors import KshfError
 
@@ -43,7 +42,7 @@ def from_arrays(
     >>> from_arrays(signals, 4000, [0, 0, 1, 1], ["a", "a", "b", "c"], sound="heart").positive
     '1'
     """
-    store = Arrays.numbered(signals, sample_rate)
+    store = ArrayStore.numbered(signals, sample_rate)
 
     def column(name: str, values: Iterable[object] | None) -> list[str]:
         given = [None] * len(store.signals) if values is None else list(values)

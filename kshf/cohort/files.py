@@ -11,7 +11,7 @@ from pathlib import Path
 
 from kshf.cohort.types import Entry
 from kshf.errors import KshfError
-from kshf.io.audio.signals import SIGNAL_READERS, TEXT_SUFFIXES
+from kshf.io.audio.signals import SIGNAL_SUFFIXES, TEXT_SUFFIXES
 from kshf.io.audio.suffixes import AUDIO_SUFFIXES
 from kshf.io.audio.text_signal import looks_like_signal
 from kshf.io.audio.wfdb_records import header_of, segment_files
@@ -19,7 +19,7 @@ from kshf.messages.wording import some_of
 
 # These formats cannot be decoded, but are listed so that the user gets an error for each file.
 _UNSUPPORTED_SUFFIXES = (".wma", ".amr", ".caf", ".au", ".pcm")
-_READABLE = {*AUDIO_SUFFIXES, *SIGNAL_READERS}
+_READABLE = {*AUDIO_SUFFIXES, *SIGNAL_SUFFIXES}
 _MOST_COMPARED = 20
 
 

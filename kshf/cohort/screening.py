@@ -20,7 +20,7 @@ from kshf.cohort.types import OK, Cohort
 from kshf.dsp.likeness import LANDMARKS_VERSION, bands, landmarks
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
-from kshf.io.audio.reading import inner, mix_down
+from kshf.io.audio.reading import dot_float64, mix_down
 from kshf.messages.wording import counted, some_of
 
 Remember = Callable[[str, Callable[[], Array]], Array]
@@ -137,7 +137,7 @@ def _measure(
     digest = store.sha256(path)
     signal = mix_down(channels)
     duration_s = len(signal) / rate
-    power = max(inner(signal, signal) / len(signal), np.finfo(float).tiny)
+    power = max(dot_float64(signal, signal) / len(signal), np.finfo(float).tiny)
     result = _ScreeningResult(
         OK, "", digest, duration_s, rate, 10 * np.log10(power), clipped_share(channels), choice
     )

@@ -45,7 +45,7 @@ class Store:
 
 
 @dataclass(frozen=True)
-class Files(Store):
+class FileStore(Store):
     """A store of files or clips. The fields are the ``cohort`` settings of those names."""
 
     sample_rate: int | None = None
@@ -76,7 +76,7 @@ class Files(Store):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Arrays(Store):
+class ArrayStore(Store):
     """A store of signals in memory, each with its rate in Hz."""
 
     signals: Mapping[str, tuple[Array, float]]

@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from kshf.cohort.stores import Arrays, Files, Store
+from kshf.cohort.stores import ArrayStore, FileStore, Store
 from kshf.dsp.types import Signal, Sound
 from kshf.io.audio.channel_choice import Channel
 
@@ -52,7 +52,7 @@ class Cohort:
     synthetic: bool = False
     notes: tuple[str, ...] = ()
     """Messages for the user, including the warnings."""
-    arrays: Arrays | None = None
+    arrays: ArrayStore | None = None
     """The samples, if they are in memory."""
     outcomes: tuple[str, ...] = ()
     """Covariates that describe the disease itself, and so are not checked as confounders."""
@@ -69,7 +69,7 @@ class Cohort:
 
     @property
     def store(self) -> Store:
-        return self.arrays or Files(self.sample_rate, self.channel, self.accept_truncated)
+        return self.arrays or FileStore(self.sample_rate, self.channel, self.accept_truncated)
 
     def read(self, path: str) -> tuple[Signal, int]:
         """Return the mono signal and rate in Hz of the recording with this ``path``."""

@@ -20,12 +20,12 @@ _DYNAMIC_RANGE_DB = 50  # below the loudest band; quieter levels reflect only th
 
 
 @representation(version=1)
-def sound_character(signal: Signal, sample_rate: int, *, sound: Sound) -> pd.DataFrame:
+def recording_summary(signal: Signal, sample_rate: int, *, sound: Sound) -> pd.DataFrame:
     """:func:`character` of a recording, as a table of one row."""
-    return pd.DataFrame([character(level_windows(signal, sample_rate, sound=sound, **LEVELS))])
+    return pd.DataFrame([band_summary(level_windows(signal, sample_rate, sound=sound, **LEVELS))])
 
 
-def character(windows: Array) -> dict[str, float]:
+def band_summary(windows: Array) -> dict[str, float]:
     """Return each band's loud level in dB over the bands' mean, and over its own median.
 
     The first (``SPECTRUM``) depends on the stethoscope's frequency response; ``CONTRAST`` does not.

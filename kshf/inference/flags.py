@@ -11,7 +11,7 @@ from kshf.cohort.screening import clipped_share
 from kshf.dsp.preparation import Prepared, prepare
 from kshf.dsp.quality import quality_flags
 from kshf.dsp.types import Array, Signal, Sound
-from kshf.features.recording_summary import CONTRAST, LEVELS, SPECTRUM, character
+from kshf.features.recording_summary import CONTRAST, LEVELS, SPECTRUM, band_summary
 from kshf.images.contrast import contrast
 from kshf.images.levels import RANGE_DB, level_picture
 from kshf.images.windows import draw_windows
@@ -61,7 +61,7 @@ class QualityChecker:
             "clipping": clipped_share(channels) > CLIPPED_SHARE,
             **dict.fromkeys(quality.flags, True),
             "no_heart_sound": not _is_heard(windows, self.sound, _listener(self.own_kernels)),
-            "unfamiliar": _distance_db(character(windows), self.familiar or {}) > _UNFAMILIAR_DB,
+            "unfamiliar": _distance_db(band_summary(windows), self.familiar or {}) > _UNFAMILIAR_DB,
         }
         flags = tuple(name for name in MEANINGS if found.get(name))
         return QualityFlags(flags, quality.badness % 1 + len(flags))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from kshf.cohort.stores import Arrays, Files, Store
+from kshf.cohort.stores import ArrayStore, FileStore, Store
 from kshf.data.rendering import Renderer
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
@@ -19,7 +19,7 @@ from kshf.methods.predictor import ModelFiles
 from kshf.methods.registry import saved_method
 from kshf.persistence.card import CARD, model_folder, read_card
 from kshf.representation import find_representation
-from kshf.runtime.plugins import import_plugin, owner
+from kshf.runtime.plugins import import_plugin, plugin_of
 from kshf.runtime.threads import map_threads
 from kshf.tasks import load_task
 from kshf.tasks.batches import Answers
@@ -51,7 +51,7 @@ class SavedModel:
         self.folder = model_folder(run)
         self.card = card = read_card(self.folder)
         plugins = [plugins] if isinstance(plugins, str) else list(plugins)
-        if barred := [str(n) for n in card.get("plugins", ()) if not owner(str(n), plugins)]:
+        if barred := [str(n) for n in card.get("plugins", ()) if not plugin_of(str(n), plugins)]:
             raise KshfError(
                 f"{run} needs code from outside kshf: {', '.join(barred)}. If you trust it, allow "
                 f"it with --plugin {' --plugin '.join(barred)}, or kshf.load(..., plugins={barred})"
@@ -143,7 +143,7 @@ class SavedModel:
         is_single = (
             isinstance(signals, np.ndarray) and signals.ndim == 1 and signals.dtype != object
         )
-        store = Arrays.numbered([np.asarray(signals)] if is_single else signals, sample_rate)
+        store = ArrayStore.numbered([np.asarray(signals)] if is_single else signals, sample_rate)
         raw = self.raw_predictions(list(store.signals), store).drop(columns=_REMARKS)
         return self.calibrator(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
 
@@ -157,7 +157,7 @@ class SavedModel:
         if accept_truncated is None:
             accept_truncated = self.card.get("accept_truncated", False)
         channel = channel or self.card.get("channel")
-        return Files(sample_rate or self.card["sample_rate"], channel, accept_truncated)
+        return FileStore(sample_rate or self.card["sample_rate"], channel, accept_truncated)
 
     def raw_predictions(self, paths: Sequence[PathLike], store: Store) -> pd.DataFrame:
         """As :meth:`predict` before calibration, with any ``problem`` and ``choice`` of channel."""

@@ -13,7 +13,7 @@ from kshf.methods.method import Method, MethodSettings
 from kshf.methods.predictor import ModelFiles, Predictor
 from kshf.models.estimators.storage import load_estimator, save_estimator
 from kshf.persistence.provenance import TrainingSubjects
-from kshf.runtime.plugins import owner, targets
+from kshf.runtime.plugins import plugin_of, targets
 from kshf.tasks.batches import Answers
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Estimator(Method):
 
     def needed_code(self) -> list[str]:
         names = targets(self.model.estimator)
-        return [name for name in names if not owner(name, _TRUSTED_PACKAGES)]
+        return [name for name in names if not plugin_of(name, _TRUSTED_PACKAGES)]
 
     def details(self, module: Any, data: Any) -> dict[str, Any]:
         from kshf.models.estimators.fitted_summary import describe

@@ -10,9 +10,9 @@ from kshf.errors import KshfError
 from kshf.models.level_channels import level_channels
 from kshf.models.network import Network
 from kshf.models.stages import first_stages, mean_and_variation, stage_maps
-from kshf.runtime.devices import fast_layout, importing
+from kshf.runtime.devices import explain_import_errors, fast_layout
 
-with importing("torchvision"):
+with explain_import_errors("torchvision"):
     import torchvision
 import timm
 

@@ -54,7 +54,7 @@ def fast_layout(device: torch.device) -> torch.memory_format:
 
 
 @contextmanager
-def importing(library: str) -> Iterator[None]:
+def explain_import_errors(library: str) -> Iterator[None]:
     """Explain a failed import of a library that must match the installed build of torch."""
     try:
         yield

@@ -33,7 +33,7 @@ def let_threads_sleep() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
 
 
-def collect_seldom() -> None:
+def defer_garbage_collection() -> None:
     """Make garbage collection rare while imports create a million long-lived objects."""
     if gc.get_threshold()[0] != _AFTER_IMPORTING:
         gc.set_threshold(_WHILE_IMPORTING)
@@ -41,7 +41,7 @@ def collect_seldom() -> None:
 
 @cache
 def freeze_imports() -> None:
-    """After :func:`collect_seldom`, exclude all existing objects from garbage collection.
+    """After :func:`defer_garbage_collection`, exclude all existing objects from garbage collection.
 
     Objects are frozen again at exit, where the final collections would take seconds.
     """
@@ -52,7 +52,7 @@ def freeze_imports() -> None:
         atexit.register(gc.collect)  # Runs before the freeze, so unclosed files still close.
 
 
-class Collector:
+class ThrottledGarbageCollector:
     """Runs the garbage collector when called, skipping calls to use at most 5% of the time."""
 
     def __init__(self) -> None:

@@ -26,7 +26,7 @@ def search_current_folder() -> None:
         sys.path.append(here)
 
 
-def owner(name: str, plugins: Iterable[str]) -> str | None:
+def plugin_of(name: str, plugins: Iterable[str]) -> str | None:
     """Return the plug-in that contains a dotted name, or None."""
     return next((plugin for plugin in plugins if f"{name}.".startswith(f"{plugin}.")), None)
 
@@ -34,14 +34,14 @@ def owner(name: str, plugins: Iterable[str]) -> str | None:
 def locate(name: str, plugins: Sequence[str]) -> Any:
     """Return the named class or function. Raise unless one of ``plugins`` itself defines it."""
     module, _, attribute = name.rpartition(".")
-    if not owner(module, plugins):
+    if not plugin_of(module, plugins):
         top = name.partition(".")[0]
         raise KshfError(
             f"{name} lies outside the allowed plug-ins. If you trust {top}, allow it: "
             f"plugins=[{top}] for training, --plugin {top} for a saved model"
         )
     target = getattr(import_plugin(module), attribute, None)
-    if not owner(getattr(target, "__module__", None) or "", plugins):
+    if not plugin_of(getattr(target, "__module__", None) or "", plugins):
         raise KshfError(f"the plug-in {module} defines no {attribute}")
     return target
 

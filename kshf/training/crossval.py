@@ -31,7 +31,7 @@ from kshf.training.folds import is_done, run_fold
 from kshf.training.forecast import Forecast
 from kshf.training.marks import find_marks
 from kshf.training.plan import Fold, chosen_folds, plan_folds
-from kshf.training.results import assemble, character_renderer
+from kshf.training.results import assemble, summary_renderer
 from kshf.training.run import FORMAT_VERSION, Run
 from kshf.training.search import check_space
 from kshf.training.wiring import create_trainer
@@ -61,10 +61,9 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
         return run
 
     method, threads = trainer.method, counted(thread_count(config.threads), "thread")
-    err.print(
-        f"Device: {device_name(torch.device(method.device))}, precision {method.precision}, {threads}"
-    )
-    trainer.data.companions.append(character_renderer(cohort.sound))
+    device = device_name(torch.device(method.device))
+    err.print(f"Device: {device}, precision {method.precision}, {threads}")
+    trainer.data.companions.append(summary_renderer(cohort.sound))
     protocol, folds = prepare_folds(config, trainer)
     marks = find_marks(config, trainer, protocol, folds, tuned_on_test=tuned_on_test)
     chosen = chosen_folds(folds, config.fold)

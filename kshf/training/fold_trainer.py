@@ -26,7 +26,7 @@ from kshf.evaluation.splits import Split
 from kshf.messages.console import err
 from kshf.methods.method import Method
 from kshf.models.task_module import TaskModule
-from kshf.runtime.memory import Collector
+from kshf.runtime.memory import ThrottledGarbageCollector
 from kshf.runtime.threads import thread_count
 from kshf.tasks.batches import Answers
 from kshf.training.failures import user_error
@@ -37,7 +37,7 @@ from kshf.training.trainers import CHECKPOINT, fit_trainer, predict_trainer
 
 Curves = list[dict[str, float]]
 
-_collect = Collector()
+_collect = ThrottledGarbageCollector()
 
 
 @dataclass(frozen=True)

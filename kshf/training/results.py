@@ -26,14 +26,14 @@ from kshf.io.versioned import read_json
 from kshf.persistence.card import CARD
 from kshf.persistence.card import FORMAT_VERSION as CARD_VERSION
 from kshf.persistence.provenance import TrainingSubjects
-from kshf.runtime.plugins import owner
+from kshf.runtime.plugins import plugin_of
 from kshf.tasks import Task
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.methods_section import methods_sentences
 from kshf.training.plan import REFIT, Fold
 from kshf.training.run import FORMAT_VERSION, Run
 
-_CHARACTER = "kshf.features.recording_summary.sound_character"
+_SUMMARY = "kshf.features.recording_summary.recording_summary"
 _LIBRARIES = ("torch", "timm", "lightning", "numpy", "scipy", "scikit-learn")
 
 
@@ -148,14 +148,14 @@ def assemble(
     write_json(run.folder / "metrics.json", metrics)
 
 
-def character_renderer(sound: str) -> Renderer:
+def summary_renderer(sound: str) -> Renderer:
     """What a saved model's flags compare a new recording by."""
-    return Renderer({"name": "for flags", "kind": "features", "function": _CHARACTER}, sound)
+    return Renderer({"name": "for flags", "kind": "features", "function": _SUMMARY}, sound)
 
 
 def _familiar(trainer: FoldTrainer, records: Mapping[str, Any]) -> Ranges:
     data = trainer.data
-    renderer = character_renderer(data.cohort.sound)
+    renderer = summary_renderer(data.cohort.sound)
     table = render_table(data.cohort, renderer, data.cache, data.threads)
     rows = np.concatenate([data.cache.view(key) for key in table.key[table.status == "ok"]])
     hears_device = any(
@@ -180,8 +180,8 @@ def _typical_cycles(data: CohortDataModule) -> dict[str, Any]:
 def _needed_plugins(config: TrainConfig, records: Mapping[str, Any]) -> list[str]:
     """Those that prediction needs; a plug-in that only gave a callback is not among them."""
     code = {name for record in records.values() for name in record["needed_code"]}
-    needed = {owner(name, config.plugins) or name.partition(".")[0] for name in code}
-    return sorted((needed | {owner(config.data.function, config.plugins) or ""}) - {""})
+    needed = {plugin_of(name, config.plugins) or name.partition(".")[0] for name in code}
+    return sorted((needed | {plugin_of(config.data.function, config.plugins) or ""}) - {""})
 
 
 def _levels(

@@ -2,7 +2,7 @@ import gc
 import itertools
 import time
 
-from kshf.runtime.memory import Collector
+from kshf.runtime.memory import ThrottledGarbageCollector
 
 
 def test_garbage_is_collected_when_that_has_become_cheap_beside_the_work(monkeypatch):
@@ -14,7 +14,7 @@ def test_garbage_is_collected_when_that_has_become_cheap_beside_the_work(monkeyp
 
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     monkeypatch.setattr(gc, "collect", collect)
-    collector = Collector()
+    collector = ThrottledGarbageCollector()
     for seconds in itertools.chain([1] * 12, [60, 60]):
         now[0] += seconds
         collector()

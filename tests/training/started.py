@@ -5,9 +5,9 @@ It starts no thread, which a fork would lose.
 
 from importlib import import_module
 
-from kshf.runtime.memory import collect_seldom, freeze_imports
+from kshf.runtime.memory import defer_garbage_collection, freeze_imports
 
-collect_seldom()
+defer_garbage_collection()
 for name in (
     "kshf.train",
     "kshf.training.crossval",

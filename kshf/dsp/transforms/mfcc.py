@@ -60,9 +60,9 @@ def mfcc(
 @lru_cache(maxsize=16)
 def _mel_filters(fft_size: int, sample_rate: int, count: int, fmin: float, fmax: float) -> Array:
     # Import late, because this loads torch, which locating beats does not need.
-    from kshf.runtime.devices import importing
+    from kshf.runtime.devices import explain_import_errors
 
-    with importing("torchaudio"):
+    with explain_import_errors("torchaudio"):
         from torchaudio.functional import melscale_fbanks
 
     bins = fft_size // 2 + 1

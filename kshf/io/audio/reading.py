@@ -94,12 +94,14 @@ def mix_down(channels: Array, *, inverted_below: float = -0.3) -> Signal:
     )
     total = first
     for other in others:
-        scale = np.sqrt(inner(first, first) * inner(other, other))
-        total = total - other if inner(first, other) < inverted_below * scale else total + other
+        scale = np.sqrt(dot_float64(first, first) * dot_float64(other, other))
+        total = (
+            total - other if dot_float64(first, other) < inverted_below * scale else total + other
+        )
     return (total / len(channels) if others else total).astype(np.float32, copy=False)
 
 
-def inner(one: Array, other: Array) -> float:
+def dot_float64(one: Array, other: Array) -> float:
     """Return the dot product, summed in float64 without a float64 copy."""
     return float(np.einsum("i,i", one, other, dtype=np.float64))
 

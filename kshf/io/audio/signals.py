@@ -24,7 +24,7 @@ _READERS: dict[str, Callable[[Path], list[Track]]] = {
     **dict.fromkeys((".edf", ".bdf"), read_edf),
     **dict.fromkeys(TEXT_SUFFIXES, read_text),
 }
-SIGNAL_READERS = (*_READERS, ".mat", ".npy", ".hea", ".dat")
+SIGNAL_SUFFIXES = (*_READERS, ".mat", ".npy", ".hea", ".dat")
 """The suffixes of non-audio recordings to look for in a folder.
 
 ACQ is left out, because an ACQ file usually has an exported copy beside it.

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from kshf.errors import KshfError
-from kshf.runtime.plugins import locate, owner
+from kshf.runtime.plugins import locate, plugin_of
 
 _ALLOWED_TYPES = (
     "kshf.models.estimators.belief_network.DeepBeliefNetwork",
@@ -56,7 +56,7 @@ def load_estimator(path: str | Path, plugins: Sequence[str] = ()) -> BaseEstimat
 
     try:
         named = set(skops.io.get_untrusted_types(file=path)) - set(_ALLOWED_TYPES)
-        own = [name for name in named if owner(name, plugins) and locate(name, plugins)]
+        own = [name for name in named if plugin_of(name, plugins) and locate(name, plugins)]
         foreign = sorted(named - set(own))
         estimator = None if foreign else skops.io.load(path, trusted=[*_ALLOWED_TYPES, *own])
         is_valid = all(_is_valid_tree(tree) for tree in _trees(estimator))

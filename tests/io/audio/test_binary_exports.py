@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from kshf.cohort import load_cohort, read_audio
-from kshf.cohort.stores import Files
+from kshf.cohort.stores import FileStore
 from tests.io.audio.layouts import write_mat_5, write_mat_73
 from tests.io.audio.test_channels import FILES
 from tests.io.audio.test_reading import encoded, sweep
@@ -136,7 +136,7 @@ def test_a_wfdb_record_in_capitals(tmp_path, names):
     check(tmp_path / names[0])
     (path,) = load_cohort(tmp_path, labelled=False).table.path
     check(path)
-    assert Files().sha256(path) == Files().sha256(str(tmp_path / names[0]))
+    assert FileStore().sha256(path) == FileStore().sha256(str(tmp_path / names[0]))
 
 
 def test_the_hash_of_a_multi_segment_record_covers_its_samples(tmp_path):
@@ -147,9 +147,9 @@ def test_the_hash_of_a_multi_segment_record_covers_its_samples(tmp_path):
     record(tmp_path, "one", PCM[:half])
     record(tmp_path, "two", PCM[half:])
     check(path)
-    before = Files().sha256(str(path))
+    before = FileStore().sha256(str(path))
     record(tmp_path, "two", -PCM[half:])
-    assert Files().sha256(str(path)) != before
+    assert FileStore().sha256(str(path)) != before
 
 
 def test_a_folder_lists_a_multi_segment_record_without_its_segments(tmp_path):
