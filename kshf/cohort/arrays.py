@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from kshf.cohort.loading import build_cohort
 from kshf.cohort.manifest import name_covariates
+from kshf.cohort.stores import ArrayStore
 from kshf.cohort.types import Cohort, Entry, Listing
 from kshf.errors import KshfError
 
