@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import yaml
 
 from kshf.config import models, sections
 from kshf.config.schema import SCHEMAS
-from kshf.config.values import Rule, Section, leaves
+from kshf.config.values import MustBe, Section, leaves
 
 CONF = Path(__file__).parents[2] / "conf"
 SHARED = {  # A file, the key below which it lands, and who reads it.
@@ -50,8 +50,13 @@ def accepted(key: str, method: str | None) -> str:
             is_section = isinstance(schema, type) and issubclass(schema, Section)
             field = schema.model_fields.get(name) if is_section else None
             schema = field and field.annotation
-        if field and (rules := [rule for rule in field.metadata if isinstance(rule, Rule)]):
-            return rules[0].kind
+        if not field:
+            continue
+        if texts := [item.text for item in field.metadata if isinstance(item, MustBe)]:
+            return texts[-1]
+        for kind in (schema, *get_args(schema)):
+            if get_origin(kind) is Literal:
+                return f"one of {', '.join(map(str, get_args(kind))).lower()}"
     return ""
 
 

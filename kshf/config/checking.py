@@ -1,18 +1,30 @@
 """A composed config to a typed one, or to a short message, wherever its values came from."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, TypeVar
+from functools import cache
+from typing import Annotated, Any, Literal, TypeVar
 
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from kshf.config.catalogue import choices, shipped, shipped_data
 from kshf.config.links import LINKS, find_links, relinked
 from kshf.config.schema import Job
 from kshf.config.sections import OWNED_TRAINER_ARGUMENTS
 from kshf.config.unused_settings import read_by_others, report_unread
-from kshf.config.values import FLAG, NUMBER, OneOf, Rule, Section, is_under, whole
+from kshf.config.values import (
+    Count,
+    Flag,
+    MustBe,
+    Number,
+    OptionalCount,
+    OptionalNumber,
+    Section,
+    WholeFromZero,
+    is_under,
+)
 from kshf.errors import KshfError
 from kshf.messages.wording import did_you_mean, escape_interpolations
 from kshf.representation import find_representation
@@ -23,17 +35,19 @@ J = TypeVar("J", bound=Job)
 Problem = tuple[str, str]
 """A dotted key, and the message about it."""
 
-# The arguments of our own signal functions whose default does not show what they take.
-_RULES = {
-    "engine": OneOf("fast", "ssqueezepy"),
-    "locator": OneOf("pulse", "paper"),
-    "fmin": NUMBER.or_null(),
-    "fmax": NUMBER.or_null(),
-    "first_coefficient": whole(0),
-    "bin_hz": NUMBER.or_null(),
-    "min_correlation": NUMBER.or_null(),
-    "queries": whole(1).or_null(),
+# The arguments of kshf's signal functions whose type cannot be told from their default value.
+_ARGUMENT_TYPES = {
+    "engine": Literal["fast", "ssqueezepy"],
+    "locator": Literal["pulse", "paper"],
+    "fmin": OptionalNumber,
+    "fmax": OptionalNumber,
+    "first_coefficient": WholeFromZero,
+    "bin_hz": OptionalNumber,
+    "min_correlation": OptionalNumber,
+    "queries": OptionalCount,
 }
+
+_adapter = cache(TypeAdapter)
 
 
 def checked(config: Any, schema: type[J], *, in_sweep: bool = False) -> J:
@@ -100,7 +114,7 @@ def problems(
     try:
         yield from _strays(schema.model_validate(values), "", linked)
     except ValidationError as error:
-        yield from map(_worded, error.errors())
+        yield from _messages(error)
     data = values.get("data")
     files = {
         "data": isinstance(data, Mapping) and shipped_data(str(data.get("function"))),
@@ -125,20 +139,30 @@ def unknown_setting(key: str, known: Collection[str]) -> str:
     return f"unknown setting '{key}'.{did_you_mean(key, known)}\nChoose from: {', '.join(siblings)}"
 
 
-def _worded(error: Any) -> Problem:
-    key = ".".join(map(str, error["loc"]))
-    if error["type"] == "missing":
-        return key, f"{key} is not set"
-    if error["type"] == "value_error":
-        return key, f"{key} {error['ctx']['error']}"
-    return key, f"{key} must be set by its parts, not to '{error['input']}'"
+def _messages(error: ValidationError, *parents: str) -> Iterator[Problem]:
+    """Reword each of pydantic's errors for users."""
+    for details in error.errors():
+        key, value = ".".join(map(str, (*parents, *details["loc"]))), details["input"]
+        match details["type"]:
+            case "must_be":
+                yield key, f"{key} must be {details['msg']}, not '{value}'"
+            case "literal_error":  # pydantic lists the options as: 'a', 'b' or 'c'
+                names = re.split(", | or ", details["ctx"]["expected"].replace("'", "").lower())
+                hint = did_you_mean(str(value), names)
+                yield key, f"{key} cannot be '{value}'.{hint}\nChoose from: {', '.join(names)}"
+            case "missing":
+                yield key, f"{key} is not set"
+            case "value_error":
+                yield key, f"{key} {details['ctx']['error']}"
+            case _:
+                yield key, f"{key} must be set by its parts, not to '{value}'"
 
 
 def _strays(section: Section, prefix: str, linked: Collection[str]) -> Iterator[Problem]:
     fields = type(section).model_fields
-    known = {prefix + name for name in (*fields, *section.other_keys()) if name != LINKS}
+    known = {prefix + name for name in (*fields, *section.allowed_extra_keys) if name != LINKS}
     for key in (prefix + name for name in section.model_extra or ()):
-        if not (section.is_open or key in known or _is_linked(key, linked)):
+        if not (section.allows_any_key or key in known or _is_linked(key, linked)):
             yield key, unknown_setting(key, known)
     for name in fields:
         if isinstance(part := getattr(section, name), Section):
@@ -156,18 +180,20 @@ def _unlike(
                 yield key, unknown_setting(key, {prefix + other for other in defaults})
         elif isinstance(defaults[name], dict) and isinstance(value, Mapping):
             yield from _unlike(value, defaults[name], f"{key}.", linked)
-        elif (rule := _RULES.get(name) or _rule_of(name, defaults[name])) and not rule.test(value):
-            yield key, f"{key} {rule.refusal(value)}"
+        else:
+            try:
+                _adapter(_argument_type(name, defaults[name])).validate_python(value, strict=True)
+            except ValidationError as error:
+                yield from _messages(error, key)
 
 
-def _rule_of(name: str, default: Any) -> Rule | None:
-    if isinstance(default, bool):
-        return FLAG
-    if isinstance(default, dict):
-        return Rule(f"set by its parts, such as {name}.{next(iter(default))}", lambda v: v is None)
-    if isinstance(default, int):
-        return whole(min(default, 1))
-    return NUMBER if isinstance(default, float) else None
+def _argument_type(name: str, default: Any) -> Any:
+    if name in _ARGUMENT_TYPES:
+        return _ARGUMENT_TYPES[name]
+    if isinstance(default, dict):  # The value is not a group of settings, so only null is valid.
+        return Annotated[None, MustBe(f"set by its parts, such as {name}.{next(iter(default))}")]
+    whole = WholeFromZero if default == 0 else Count
+    return {bool: Flag, int: whole, float: Number}.get(type(default), Any)
 
 
 def _is_linked(key: str, linked: Collection[str]) -> bool:

@@ -1,23 +1,22 @@
 """The ``model`` section: one class for each way to learn, chosen by ``model.method``."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, SerializeAsAny
+from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from kshf.config.values import (
-    NUMBER,
     Count,
     Flag,
+    MustBe,
     Names,
     Number,
-    OneOf,
+    OptionalCount,
+    OptionalFromTwo,
     OptionalText,
-    Rule,
     Section,
     Target,
     Text,
     is_under,
-    whole,
 )
 
 _OF_DESCENT = ("trainer", "optimizer", "scheduler")
@@ -29,7 +28,7 @@ class ModelConfig(Section):
 
     method: Text
     name: Text
-    kind: Annotated[str, OneOf("images", "features")]
+    kind: Literal["images", "features"]
     description: OptionalText = None
 
     @property
@@ -84,13 +83,11 @@ class HeadConfig(Section):
     iterations: Count
 
 
-def _are_class_weights(value: Any) -> bool:
-    is_by_class = isinstance(value, dict) and all(NUMBER.test(v) and v > 0 for v in value.values())
-    return value is None or value == "balanced" or is_by_class
-
-
-_CLASS_WEIGHTS = Rule("null, balanced or a weight above 0 for each class", _are_class_weights)
-_UNDER_ONE = Rule("a number from 0 to under 1", lambda value: NUMBER.test(value) and value < 1)
+_ClassWeights = Annotated[
+    Literal["balanced"] | dict[Any, Annotated[Number, Field(gt=0)]] | None,
+    MustBe("null, balanced or a weight above 0 for each class"),
+]
+_UnderOne = Annotated[Number, Field(lt=1), MustBe("a number from 0 to under 1")]
 
 
 class NetworkConfig(ModelConfig):
@@ -100,12 +97,12 @@ class NetworkConfig(ModelConfig):
     learning_rate: Number
     batch_size: Count
     epochs: Count = 1
-    epoch_size: Annotated[int | None, whole(1).or_null()] = None
+    epoch_size: OptionalCount = None
     momentum: Number
     weight_decay: Number
-    schedule: Annotated[str, OneOf("constant", "cosine")]
-    class_weight: Annotated[str | dict[Any, float] | None, _CLASS_WEIGHTS] = None
-    label_smoothing: Annotated[float, _UNDER_ONE] = 0.0
+    schedule: Literal["constant", "cosine"]
+    class_weight: _ClassWeights = None
+    label_smoothing: _UnderOne = 0.0
     refit_batch_norm: Flag = False
 
 
@@ -119,18 +116,13 @@ class CustomConfig(NetworkConfig):
         return {"network": self.network}
 
 
-_DILATIONS = Rule(
-    "a list of whole numbers from 1", lambda v: isinstance(v, list) and all(map(whole(1).test, v))
-)
-
-
 class TemporalShape(Section):
     """Arguments of :class:`kshf.models.temporal.Temporal`."""
 
     channels: Count
     width: Count
-    dilations: Annotated[list[int], _DILATIONS]
-    dropout: Annotated[float, _UNDER_ONE]
+    dilations: Annotated[list[Count], MustBe("a list of whole numbers from 1")]
+    dropout: _UnderOne
 
 
 class TemporalConfig(NetworkConfig):
@@ -143,12 +135,11 @@ class TemporalConfig(NetworkConfig):
         return {"tcn": self.tcn.as_dict()}
 
 
-def _are_channels(value: Any) -> bool:
-    is_three = isinstance(value, list) and len(value) == 3
-    return is_three and all(name in ("contrast", "level", "spectrum") for name in value)
-
-
-_CHANNELS = Rule("a list of three of contrast, level and spectrum", _are_channels)
+_Channels = Annotated[
+    list[Literal["contrast", "level", "spectrum"]] | None,
+    Field(min_length=3, max_length=3),
+    MustBe("a list of three of contrast, level and spectrum, or null"),
+]
 
 
 class BackboneConfig(NetworkConfig):
@@ -159,8 +150,8 @@ class BackboneConfig(NetworkConfig):
     head_rate_factor: Number
     fixed_layers: Names
     head: HeadConfig
-    max_stride: Annotated[int | None, whole(2).or_null()] = None
-    channels: Annotated[list[str] | None, _CHANNELS.or_null()] = None
+    max_stride: OptionalFromTwo = None
+    channels: _Channels = None
 
     def architecture(self) -> dict[str, Any]:
         """What :func:`kshf.models.creation.create_network` takes."""

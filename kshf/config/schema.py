@@ -20,23 +20,24 @@ from kshf.config.sections import (
     ValidationConfig,
 )
 from kshf.config.values import (
-    TARGET,
     Flag,
+    MustBe,
     Names,
     Number,
+    OptionalCount,
+    OptionalTarget,
     OptionalText,
-    Rule,
     Section,
-    Seed,
     Text,
+    Whole,
+    WholeFromZero,
     is_under,
-    whole,
 )
 from kshf.errors import KshfError
 
 READ_THROUGH_LINKS = ("model.learning_rate", "model.momentum", "model.weight_decay", "model.epochs")
 
-Targets = dict[str, Annotated[dict[str, Any] | None, TARGET.or_null()]]
+Targets = dict[str, OptionalTarget]
 
 
 class Job(Section):
@@ -44,11 +45,11 @@ class Job(Section):
 
     cohort: CohortConfig
     data: DataConfig
-    seed: Seed
+    seed: WholeFromZero
     runs_dir: Text
     cache_dir: OptionalText
     cache_gb: Number = 20.0
-    threads: Annotated[int | None, whole(1).or_null()]
+    threads: OptionalCount
     own_kernels: Flag = True
     plugins: Names = Field(default_factory=list)
     interpolations: dict[str, str] = Field(default_factory=dict, exclude=True)
@@ -69,8 +70,8 @@ class Recipe(Job):
     model: AnyModel
     augment: AugmentConfig
     trainer: TrainerConfig
-    optimizer: Annotated[dict[str, Any] | None, TARGET.or_null()] = None
-    scheduler: Annotated[dict[str, Any] | None, TARGET.or_null()] = None
+    optimizer: OptionalTarget = None
+    scheduler: OptionalTarget = None
     search: SearchConfig = Field(default_factory=SearchConfig)
 
     def reads(self, key: str) -> bool:
@@ -110,7 +111,11 @@ class Recipe(Job):
             raise KshfError(f"model={model.name} needs model.weights=murmur, or a run of model=tcn")
 
 
-_NAME = Rule("a name of 1 to 100 characters", lambda v: isinstance(v, str) and 0 < len(v) <= 100)
+_RunName = Annotated[
+    str | None,
+    Field(min_length=1, max_length=100),
+    MustBe("a name of 1 to 100 characters, or null"),
+]
 
 
 class TrainConfig(Recipe):
@@ -118,11 +123,11 @@ class TrainConfig(Recipe):
 
     protocol: ProtocolConfig
     pooling: PoolingConfig
-    fold: Annotated[int | None, whole(0).or_null()]
+    fold: Annotated[WholeFromZero | None, MustBe("a whole number from 0, or null")]
     refit: Flag
     report: Flag
     sounds: Flag = True
-    name: Annotated[str | None, _NAME.or_null()] = None
+    name: _RunName = None
     validation: ValidationConfig = Field(default_factory=ValidationConfig)
     callbacks: Targets = Field(default_factory=dict)
     logger: Targets = Field(default_factory=dict)
@@ -145,7 +150,8 @@ class AuditConfig(Recipe):
 
     protocol: ProtocolConfig
     out: Text
-    permutations: Annotated[int, whole(19)]  # With fewer, no p-value can reach 0.05.
+    # With fewer than 19 permutations, no p-value can reach 0.05.
+    permutations: Annotated[Whole, Field(ge=19), MustBe("a whole number from 19")]
     ignore: Any
 
     def check_together(self) -> None:

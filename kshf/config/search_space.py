@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Any, Literal
 
 from pydantic import Field
 
-from kshf.config.values import Count, OneOf, Section, is_under
+from kshf.config.values import Count, Section, is_under
 from kshf.errors import KshfError
 
 _TUNABLE = (
@@ -35,7 +35,7 @@ class SearchConfig(Section):
 
     space: dict[str, Any] = Field(default_factory=dict)
     trials: Count = 20
-    metric: Annotated[str, OneOf("auc", "accuracy", "balanced_accuracy", "brier")] = "auc"
+    metric: Literal["auc", "accuracy", "balanced_accuracy", "brier"] = "auc"
     repeats: Count = 1
 
     def dimensions(self) -> dict[str, Range | list[Any]]:

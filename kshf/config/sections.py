@@ -1,26 +1,26 @@
 """The sections of a config, other than the model's. Their defaults are the files in ``conf``."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, WrapValidator, model_validator
 
 from kshf.config.values import (
-    FLAG,
-    NUMBER,
-    SHARE,
-    TARGET,
     Count,
     Flag,
     Fraction,
+    MustBe,
     Names,
     Number,
-    OneOf,
+    OptionalCount,
+    OptionalShare,
+    OptionalTarget,
     OptionalText,
-    Rule,
     Section,
-    Seed,
+    Share,
     Text,
-    whole,
+    WholeFromTwo,
+    WholeFromZero,
 )
 
 # Listed here because asking Lightning would import torch. A test holds the two together.
@@ -47,27 +47,33 @@ OWNED_TRAINER_ARGUMENTS = {
 IN_MEMORY = "(a cohort from Python)"
 """``cohort.path`` of a run that was handed its cohort."""
 
+_OMITTED: Any = None
+"""The default of a setting that may be left out, but may not be set to null."""
+
+
+def _keep_as_given(value: Any, validate: Callable[[Any], Any]) -> Any:
+    """Validate without converting. ``Literal`` takes 1 for true, and would return ``True``."""
+    validate(value)
+    return value
+
 
 class SimulatorConfig(Section):
     """``cohort.synthetic``: the arguments of :func:`kshf.cohort.simulator.write_cohort`."""
 
-    kind: Annotated[str, OneOf("korotkoff", "murmurs", "staging")]
+    kind: Literal["korotkoff", "murmurs", "staging"]
     subjects: Count
     recordings: Count
-    seed: Seed
+    seed: WholeFromZero
     sites: Count
     overlap: Number
     snr_db: Number
     healthy_share: Number
     irregular_share: Number
     gap_share: Number
-    pump: Annotated[bool | str, OneOf(False, True, "motor", "bulb")]
+    pump: Annotated[Literal[False, True, "motor", "bulb"], WrapValidator(_keep_as_given)]
     stepwise: Flag
     valsalva: Flag
     microphones: Flag = False
-
-
-_CHANNEL = Rule("a name or a number from 1", lambda v: isinstance(v, str) or whole(1).test(v))
 
 
 class CohortConfig(Section):
@@ -78,7 +84,7 @@ class CohortConfig(Section):
     label: Any
     classes: Any
     positive: Any
-    sound: Annotated[str | None, OneOf(None, "korotkoff", "heart")]
+    sound: Literal["korotkoff", "heart"] | None
     file: Any
     subject: Any
     site: Any
@@ -94,7 +100,7 @@ class CohortConfig(Section):
     end: Any = None
     pattern: OptionalText = None
     sheet: Any = None
-    channel: Annotated[str | int | None, _CHANNEL.or_null()] = None
+    channel: Annotated[str | Count | None, MustBe("a name or a number from 1, or null")] = None
     accept_truncated: Flag = False
     find_copies: Flag = True
 
@@ -122,10 +128,10 @@ class CohortConfig(Section):
 class DataConfig(Section):
     """A representation. The other keys are the arguments of its function."""
 
-    is_open = True
+    allows_any_key = True
 
     name: Text
-    kind: Annotated[str, OneOf("images", "features")]
+    kind: Literal["images", "features"]
     function: Text
     description: OptionalText = None
     simulates: OptionalText = None
@@ -142,32 +148,39 @@ class DataConfig(Section):
 class TransformConfig(Section):
     """Arguments of :func:`kshf.images.augmentation.augment`, which has the unset ones' defaults."""
 
-    noise_mean: Annotated[float | None, NUMBER] = None
-    noise_variance: Annotated[float | None, NUMBER] = None
-    stretch_from: Annotated[float | None, NUMBER] = None
-    gamma: Annotated[float | None, NUMBER] = None
-    stretch_gamma: Annotated[float | None, NUMBER] = None
+    noise_mean: Number = _OMITTED
+    noise_variance: Number = _OMITTED
+    stretch_from: Number = _OMITTED
+    gamma: Number = _OMITTED
+    stretch_gamma: Number = _OMITTED
 
 
-def _are_ends(value: Any) -> bool:
-    is_pair = isinstance(value, list) and len(value) == 2
-    return is_pair and all(type(end) in (int, float) for end in value) and value[0] <= value[1]
+def _require_ascending(ends: list[float]) -> list[float]:
+    if not ends[0] <= ends[1]:
+        raise ValueError("not ascending")
+    return ends
 
 
-_ENDS = Rule("the two ends of a range, such as [-20,6]", _are_ends)
-_FACTORS = Rule("two factors above 0, such as [0.8,1.25]", lambda v: _are_ends(v) and v[0] > 0)
-_CROP = Rule("a share from 0.1 to 1", lambda v: NUMBER.test(v) and 0.1 <= v <= 1)
+_PAIR, _ASCENDING = Field(min_length=2, max_length=2), AfterValidator(_require_ascending)
+_Factor = Annotated[int | float, Field(gt=0)]
+_FactorRange = Annotated[
+    list[_Factor], _PAIR, _ASCENDING, MustBe("two factors above 0, such as [0.8,1.25]")
+]
+_OptionalRange = Annotated[
+    Annotated[list[int | float], _PAIR, _ASCENDING] | None,
+    MustBe("the two ends of a range, such as [-20,6], or null"),
+]
 
 
 class SoundConfig(Section):
     """Arguments of :class:`kshf.models.sound_augmentation.SoundAugmentation`."""
 
-    crop: Annotated[float, _CROP] = 1.0
-    stretch: Annotated[list[float], _FACTORS] = Field(default_factory=lambda: [1.0, 1.0])
+    crop: Annotated[Fraction, Field(ge=0.1), MustBe("a share from 0.1 to 1")] = 1.0
+    stretch: _FactorRange = Field(default_factory=lambda: [1.0, 1.0])
     shift: Fraction = 0.0
     warp: Fraction = 0.0
-    contrast: Annotated[list[float], _FACTORS] = Field(default_factory=lambda: [1.0, 1.0])
-    noise_db: Annotated[list[float] | None, _ENDS.or_null()] = None
+    contrast: _FactorRange = Field(default_factory=lambda: [1.0, 1.0])
+    noise_db: _OptionalRange = None
     bursts: Fraction = 0.0
     response_db: Number = 0.0
     mask_bands: Fraction = 0.0
@@ -183,37 +196,37 @@ class AugmentConfig(Section):
     others: Names
     settings: TransformConfig
     sound: SoundConfig | None = None
-    batch: Annotated[dict[str, Any] | None, TARGET.or_null()] = None
+    batch: OptionalTarget = None
     """A callable from a batch of training images in 0-1 to another, applied at every step."""
 
 
 class ProtocolConfig(Section):
     """A class of :mod:`kshf.evaluation.splits`, and its arguments."""
 
-    is_open = True
+    allows_any_key = True
 
     target: Text = Field(alias="_target_")
     name: Text
-    seed: Seed = 0
-    folds: Annotated[int | None, whole(2)] = None
-    repeats: Annotated[int | None, whole(1)] = None
-    test_share: Annotated[float | None, SHARE] = None
+    seed: WholeFromZero = 0
+    folds: WholeFromTwo = _OMITTED
+    repeats: Count = _OMITTED
+    test_share: Share = _OMITTED
 
 
 class PoolingConfig(Section):
     """How samples become a recording's prediction, and recordings a subject's."""
 
-    recording: Annotated[str, OneOf("mean", "max")]
-    subject: Annotated[str, OneOf("mean", "max")]
+    recording: Literal["mean", "max"]
+    subject: Literal["mean", "max"]
 
 
 class DecisionConfig(Section):
     """The operating point at which a run of two classes is scored."""
 
-    sensitivity: Annotated[float | None, SHARE.or_null()] = None
-    specificity: Annotated[float | None, SHARE.or_null()] = None
-    folds: Annotated[int | None, whole(1).or_null()] = None
-    prevalence: Annotated[float, SHARE] = 0.1
+    sensitivity: OptionalShare = None
+    specificity: OptionalShare = None
+    folds: OptionalCount = None
+    prevalence: Share = 0.1
 
     @property
     def goal(self) -> dict[str, Any]:
@@ -225,22 +238,18 @@ class DecisionConfig(Section):
 class ValidationConfig(Section):
     """The subjects that are set aside inside each training fold."""
 
-    share: Annotated[float | None, SHARE.or_null()] = None
-
-
-_TENSORBOARD = Rule("true or false (for others choose logger=csv, mlflow or wandb)", FLAG.test)
+    share: OptionalShare = None
 
 
 class TrainerConfig(Section):
     """Arguments of Lightning's Trainer, which checks those that are not listed here."""
 
+    allowed_extra_keys = TRAINER_ARGUMENTS
+
     max_epochs: Count = 1
     accelerator: Text = "auto"
-    logger: Annotated[bool, _TENSORBOARD] = True
-    fast_dev_run: Annotated[
-        bool | int, Rule("true, false or a number", lambda v: isinstance(v, int))
-    ] = False
+    logger: Annotated[
+        bool, MustBe("true or false (for others choose logger=csv, mlflow or wandb)")
+    ] = True
+    fast_dev_run: Annotated[bool | int, MustBe("true, false or a number")] = False
     overfit_batches: Number = 0
-
-    def other_keys(self) -> frozenset[str]:
-        return TRAINER_ARGUMENTS

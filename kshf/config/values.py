@@ -1,100 +1,78 @@
-"""What the schema is made of: sections, and kinds of value that word their own refusal."""
+"""The base class of config sections, the types of their values, and helpers for dotted keys."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, PlainValidator
-
-from kshf.messages.wording import did_you_mean
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetCoreSchemaHandler
 
 
 class Section(BaseModel):
-    """Typed settings. Keys beyond the fields are kept, for ``checking`` to judge."""
+    """A group of typed settings. Values are not converted: ``"5"`` is no number, ``1`` is not true.
 
-    model_config = ConfigDict(extra="allow", frozen=True, defer_build=True)
+    Keys that are not fields are kept, and :mod:`kshf.config.checking` reports the unknown ones.
+    """
 
-    is_open: ClassVar[bool] = False
-    """Whether other keys are handed on to code that checks them itself."""
+    model_config = ConfigDict(strict=True, extra="allow", frozen=True, defer_build=True)
 
-    def other_keys(self) -> frozenset[str]:
-        """Keys that are allowed, though they are no fields."""
-        return frozenset()
+    allows_any_key: ClassVar[bool] = False
+    """Whether keys that are not fields are passed on to code that checks them itself."""
+
+    allowed_extra_keys: ClassVar[frozenset[str]] = frozenset()
 
     def as_dict(self) -> dict[str, Any]:
-        """The settings as plain values."""
+        """Return the settings that were given, as plain values."""
         return self.model_dump(by_alias=True, exclude_unset=True, warnings=False)
 
 
-class Rule(PlainValidator):
-    """A kind of value. Nothing is converted: ``"5"`` is no number and ``1`` is not true."""
+@dataclass(frozen=True)
+class MustBe:
+    """The words that describe a type in error messages and in ``docs/settings.md``.
 
-    def __init__(self, kind: str, test: Callable[[Any], bool]) -> None:
-        super().__init__(self.check)
-        object.__setattr__(self, "kind", kind)
-        object.__setattr__(self, "test", test)
+    Put it last in ``Annotated``: it replaces pydantic's errors for the type by one with this text.
+    """
 
-    kind: str
-    test: Callable[[Any], bool]
+    text: str
 
-    def check(self, value: Any) -> Any:
-        """The value, if it is of this kind."""
-        if not self.test(value):
-            raise ValueError(self.refusal(value))
-        return value
-
-    def refusal(self, value: Any) -> str:
-        """What follows the setting's name in the message."""
-        return f"must be {self.kind}, not '{value}'"
-
-    def or_null(self) -> "Rule":
-        """The same, or unset."""
-        return Rule(f"{self.kind}, or null", lambda value: value is None or self.test(value))
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        error = {"custom_error_type": "must_be", "custom_error_message": self.text}
+        return {"type": "custom-error", "schema": handler(source), **error}
 
 
-class OneOf(Rule):
-    """One of a few words."""
-
-    names: list[str]
-
-    def __init__(self, *options: Any) -> None:
-        names = [str(option).lower() for option in options if option is not None]
-        super().__init__(f"one of {', '.join(names)}", lambda value: value in options)
-        object.__setattr__(self, "names", names)
-
-    def refusal(self, value: Any) -> str:
-        hint = did_you_mean(str(value), self.names)
-        return f"cannot be '{value}'.{hint}\nChoose from: {', '.join(self.names)}"
+def _require_target(settings: dict[Any, Any]) -> dict[Any, Any]:
+    if not isinstance(settings.get("_target_"), str):
+        raise ValueError("no _target_")
+    return settings
 
 
-def whole(lowest: int) -> Rule:
-    """A whole number of at least ``lowest``."""
-    return Rule(f"a whole number from {lowest}", lambda v: type(v) is int and lowest <= v < 2**32)
+Whole = Annotated[int, Field(lt=2**32)]
+Count = Annotated[Whole, Field(ge=1), MustBe("a whole number from 1")]
+OptionalCount = Annotated[Count | None, MustBe("a whole number from 1, or null")]
+WholeFromZero = Annotated[Whole, Field(ge=0), MustBe("a whole number from 0")]
+WholeFromTwo = Annotated[Whole, Field(ge=2), MustBe("a whole number from 2")]
+OptionalFromTwo = Annotated[WholeFromTwo | None, MustBe("a whole number from 2, or null")]
 
+# With float alone, pydantic would turn 1 into 1.0, which changes the hash in a run's folder name.
+Number = Annotated[int | float, Field(ge=0, lt=1e300), MustBe("a number, zero or more")]
+OptionalNumber = Annotated[Number | None, MustBe("a number, zero or more, or null")]
+Fraction = Annotated[Number, Field(le=1), MustBe("a number from 0 to 1")]
+Share = Annotated[float, Field(gt=0, lt=1), MustBe("a share between 0 and 1")]
+OptionalShare = Annotated[Share | None, MustBe("a share between 0 and 1, or null")]
 
-NUMBER = Rule("a number, zero or more", lambda v: type(v) in (int, float) and 0 <= v < 1e300)
-SHARE = Rule("a share between 0 and 1", lambda v: type(v) is float and 0 < v < 1)
-FLAG = Rule("true or false", lambda v: isinstance(v, bool))
-TEXT = Rule("text", lambda v: isinstance(v, str))
-NAMES = Rule("a list of names", lambda v: type(v) is list and all(type(n) is str for n in v))
-TARGET = Rule(
-    "a group of settings with a _target_",
-    lambda v: isinstance(v, dict) and isinstance(v.get("_target_"), str),
-)
+Flag = Annotated[bool, MustBe("true or false")]
+Text = Annotated[str, MustBe("text")]
+OptionalText = Annotated[str | None, MustBe("text, or null")]
+Names = Annotated[list[str], MustBe("a list of names")]
 
-Count = Annotated[int, whole(1)]
-Seed = Annotated[int, whole(0)]
-Number = Annotated[float, NUMBER]
-Fraction = Annotated[float, Rule("a number from 0 to 1", lambda v: NUMBER.test(v) and v <= 1)]
-Flag = Annotated[bool, FLAG]
-Text = Annotated[str, TEXT]
-OptionalText = Annotated[str | None, TEXT.or_null()]
-Names = Annotated[list[str], NAMES]
-Target = Annotated[dict[str, Any], TARGET]
-"""A class or function by its dotted name in ``_target_``, beside its arguments."""
+# A class or function, named by its import path in _target_, and its arguments.
+Target = Annotated[
+    dict[Any, Any], AfterValidator(_require_target), MustBe("a group of settings with a _target_")
+]
+OptionalTarget = Annotated[Target | None, MustBe("a group of settings with a _target_, or null")]
 
 
 def leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each setting under its dotted key. A list is one setting."""
+    """Yield the dotted key and the value of each setting. A list counts as one setting."""
     for name, value in values.items():
         if isinstance(value, Mapping) and value:
             yield from leaves(value, f"{prefix}{name}.")
@@ -103,5 +81,5 @@ def leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 
 def is_under(key: str, *parents: str) -> bool:
-    """Whether a dotted key is one of ``parents``, or lies below one."""
+    """Return whether a dotted key is one of ``parents``, or lies below one."""
     return f"{key}.".startswith(tuple(f"{parent}." for parent in parents))

@@ -65,6 +65,41 @@ def test_a_users_yaml_is_checked_like_the_command_line(settings, message, jobs):
         jobs("--config-dir", "mine", "experiment=x")
 
 
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("seed='5'", "seed must be a whole number from 0, not '5'"),
+        ("seed=true", "seed must be a whole number from 0, not 'True'"),
+        ("refit=1", "refit must be true or false, not '1'"),
+        ("cache_gb=nan", "cache_gb must be a number, zero or more, not 'nan'"),
+        ("threads=0", "threads must be a whole number from 1, or null, not '0'"),
+        ("protocol.folds=null", "protocol.folds must be a whole number from 2, not 'None'"),
+        ("model.fixed_layers=[a,1]", "model.fixed_layers must be a list of names, not '['a', 1]'"),
+        ("data.size=1.0", "data.size must be a whole number from 1, not '1.0'"),
+        ("pooling=3", "pooling must be set by its parts, not to '3'"),
+        (
+            "cohort.synthetic.pump=bulp",
+            "cohort.synthetic.pump cannot be 'bulp'. Did you mean bulb?\n"
+            "Choose from: false, true, motor, bulb",
+        ),
+    ],
+)
+def test_a_bad_value_gets_a_message_in_plain_words(override, message):
+    with pytest.raises(KshfError) as error:
+        typed(override)
+    assert str(error.value) == message
+
+
+def test_values_keep_their_python_types():
+    given = ["model.learning_rate=1", "model.momentum=1.0", "augment.sound.stretch=[1,2.0]"]
+    values = typed("model=tcn", "cohort.synthetic.pump=1", *given).as_dict()
+    model, sound = values["model"], values["augment"]["sound"]
+    assert (
+        repr([model["learning_rate"], model["momentum"], sound["stretch"]]) == "[1, 1.0, [1, 2.0]]"
+    )
+    assert repr(values["cohort"]["synthetic"]["pump"]) == "1"
+
+
 def test_under_config_dir_overrides_are_checked_and_timm_models_work(jobs):
     write("mine/model/alexnet.yaml", "name: hidden\n")
     with pytest.raises(SystemExit, match="cannot be 'onecycle'"):
