@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from kshf.cli.guard import command
-from kshf.config.catalogue import CONF
+from kshf.config.sources import CONF
 
 
 def main(argv: Sequence[str] | None = None) -> None:

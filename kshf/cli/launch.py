@@ -15,13 +15,12 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from kshf.cli.guard import command, describe_error
-from kshf.config.catalogue import CONF, choices
 from kshf.config.checking import checked
 from kshf.config.overrides import Request, prepare_overrides
 from kshf.config.repeating import NAME as REPEATED
 from kshf.config.repeating import is_run_config, register_run_config
 from kshf.config.schema import SCHEMAS, Job
-from kshf.config.sources import HYDRA_ERRORS, Sources, config_folder, hydra_fault
+from kshf.config.sources import CONF, HYDRA_ERRORS, Sources, choices, config_folder, hydra_fault
 from kshf.messages.wording import shell_quote
 from kshf.runtime.memory import collect_seldom
 

@@ -1,4 +1,4 @@
-"""What the shipped configuration offers."""
+"""The default settings that kshf ships in ``conf``, and the names of timm's models."""
 
 import importlib.util
 import re
@@ -7,67 +7,65 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import yaml
+from omegaconf import OmegaConf
 
-_PACKAGE = Path(__file__).parents[1]
+from kshf.config.sources import Sources, choices
 
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-"""In a wheel the folder lies inside the package, and in a clone beside it."""
-
-
-def choices(group: str, folder: Path = CONF) -> list[str]:
-    """The options of a config group such as ``model``; empty if it is not a group."""
-    is_group = group.isidentifier() and group != "hydra"
-    return sorted(path.stem for path in (folder / group).glob("*.yaml")) if is_group else []
+_NAMED_GROUPS = ("model", "data", "protocol", "augment")
 
 
 @cache
+def _composed(primary: str, *options: str) -> Any:
+    return OmegaConf.to_container(Sources(primary).defaults(options))
+
+
+def _data_options() -> dict[str, dict[str, Any]]:
+    """Return every option of ``data``. Composing them together is quicker than one by one."""
+    names = choices("data")
+    together = _composed("runner", *(f"+data@{name}={name}" for name in names))
+    return {name: together[name] for name in names}
+
+
 def shipped(name: str) -> dict[str, Any]:
-    """A shipped file, such as ``data/logmel``, with those that it includes; do not change it.
+    """Return the settings of a shipped file, such as ``cohort`` or ``data/logmel``.
 
-    Interpolations stay text, and groups are left out. Hydra would take a hundred times as long.
+    Interpolations are not resolved. The result is cached, so do not change it.
     """
-    text = (CONF / f"{name}.yaml").read_text(encoding="utf-8")
-    own = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
-    values: dict[str, Any] = {}
-    for entry in own.pop("defaults", ()):
-        if isinstance(entry, str) and entry != "_self_":
-            file, _, key = entry.partition("@")
-            included = shipped(
-                file[1:] if file[0] == "/" else Path(name).with_name(file).as_posix()
-            )
-            values |= included if key in ("", "_here_") else {key: included}
-    return _merged(values, own)
-
-
-def _merged(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
-    both = [n for n in above if isinstance(above[n], dict) and isinstance(below.get(n), dict)]
-    return {**below, **above, **{name: _merged(below[name], above[name]) for name in both}}
+    group, _, option = name.rpartition("/")
+    if group == "data":
+        return _data_options()[option]
+    return _composed("train", f"{group}={option}")[group] if group else _composed(name)
 
 
 def shipped_data(function: str) -> dict[str, Any] | None:
-    """The defaults of a representation of ours, by the dotted name of its function."""
-    files = (shipped(f"data/{name}") for name in choices("data"))
-    found = next((file for file in files if file["function"] == function != "???"), None)
-    return found and {"description": "", "simulates": "", **found}
+    """Return the defaults of the shipped representation that has this function, if any."""
+    for data in _data_options().values():
+        if data["function"] == function and function != "???":
+            return {"description": "", "simulates": "", **data}
+    return None
 
 
 def data_of_kind(kind: str) -> list[str]:
-    """The representations that give ``images`` or ``features``."""
-    return [name for name in choices("data") if shipped(f"data/{name}")["kind"] == kind]
+    """Return the options of ``data`` that give ``images``, or those that give ``features``."""
+    return [name for name, data in _data_options().items() if data["kind"] == kind]
 
 
 def shipped_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The defaults of ``train`` under the options that these settings go by the names of."""
-    defaults = {**shipped("train"), "optimizer": shipped("optimizer/sgd")}
-    for group in ("model", "data", "protocol", "augment"):
+    """Return the defaults of ``train`` for the model, data, protocol and augment in ``values``.
+
+    Each is looked up by its ``name``, and is left out if kshf ships no option of that name.
+    """
+    options = {"optimizer": "sgd"}
+    for group in _NAMED_GROUPS:
         section = values.get(group)
         name = section.get("name") if isinstance(section, Mapping) else None
         if name in choices(group):
-            defaults[group] = shipped(f"{group}/{name}")
+            options[group] = name
         elif group == "model" and name and name == values[group].get("backbone"):
-            defaults[group] = shipped("model/timm")
-    return defaults
+            options[group] = "timm"
+    defaults = _composed("train", *(f"{group}={name}" for group, name in options.items()))
+    left_out = {*_NAMED_GROUPS, "scheduler"} - set(options)
+    return {key: value for key, value in defaults.items() if key not in left_out}
 
 
 @cache

@@ -9,10 +9,11 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from pydantic import TypeAdapter, ValidationError
 
-from kshf.config.catalogue import choices, shipped, shipped_data
+from kshf.config.catalogue import shipped, shipped_data
 from kshf.config.links import LINKS, find_links, relinked
 from kshf.config.schema import Job
 from kshf.config.sections import OWNED_TRAINER_ARGUMENTS
+from kshf.config.sources import choices
 from kshf.config.unused_settings import read_by_others, report_unread
 from kshf.config.values import (
     Count,
@@ -115,15 +116,13 @@ def problems(
         yield from _strays(schema.model_validate(values), "", linked)
     except ValidationError as error:
         yield from _messages(error)
-    data = values.get("data")
-    files = {
-        "data": isinstance(data, Mapping) and shipped_data(str(data.get("function"))),
-        "cwt": shipped("cwt"),
-        "mfcc": shipped("mfcc"),
-    }
-    for name, defaults in files.items():
-        if defaults and isinstance(section := values.get(name), Mapping):
-            yield from _unlike(section, defaults, f"{name}.", linked)
+    for name in ("data", "cwt", "mfcc"):
+        if isinstance(section := values.get(name), Mapping):
+            defaults = (
+                shipped_data(str(section.get("function"))) if name == "data" else shipped(name)
+            )
+            if defaults:
+                yield from _unlike(section, defaults, f"{name}.", linked)
 
 
 def unknown_setting(key: str, known: Collection[str]) -> str:

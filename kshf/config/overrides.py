@@ -13,11 +13,11 @@ from hydra.core.override_parser.types import Override, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 
-from kshf.config.catalogue import CONF, choices, shipped_data, timm_models
+from kshf.config.catalogue import shipped_data, timm_models
 from kshf.config.checking import problems, unknown_setting
 from kshf.config.schema import Job
 from kshf.config.sections import TRAINER_ARGUMENTS
-from kshf.config.sources import Sources, plugin_folders, quoted
+from kshf.config.sources import CONF, Sources, choices, plugin_folders, quoted
 from kshf.config.values import is_under, leaves
 from kshf.errors import KshfError
 from kshf.messages.console import warn

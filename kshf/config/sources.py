@@ -1,29 +1,35 @@
-"""The folders of YAML files that a config is composed from."""
+"""Composing a config with Hydra, from kshf's YAML files and the user's."""
 
-import copy
 import importlib.util
 import os
-import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from kshf.config.catalogue import CONF, choices
 from kshf.errors import KshfError
 from kshf.runtime.plugins import search_current_folder
 
 HYDRA_ERRORS = (HydraException, OmegaConfBaseException)
+
+_PACKAGE = Path(__file__).parents[1]
+
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+"""The shipped YAML files: inside the package in a wheel, and beside it in a clone."""
+
+
+def choices(group: str, folder: Path = CONF) -> list[str]:
+    """Return the options of a config group such as ``model``, or none if it is not a group."""
+    is_group = group.isidentifier() and group != "hydra"
+    return sorted(path.stem for path in (folder / group).glob("*.yaml")) if is_group else []
 
 
 @dataclass(frozen=True)
@@ -61,38 +67,8 @@ class Sources:
         entries = ",".join(quoted(f"file://{folder}") for folder in others)
         return [f"hydra.searchpath=[{entries}]"] if others else []
 
-    def compose(self, overrides: Sequence[str]) -> DictConfig:
-        """Hydra's composition. It also works inside a running Hydra application.
-
-        That takes a tenth of a second, so where it can, this sets values in a copy of the defaults.
-        """
-        options, values = _parted(overrides)
-        if self._is_shipped and all(choices(text.partition("=")[0]) for text in options):
-            config = copy.deepcopy(self.defaults(options))
-            with suppress(*HYDRA_ERRORS):  # Hydra then says what is wrong.
-                for each in OverridesParser.create().parse_overrides(values):
-                    OmegaConf.update(config, each.key_or_group, each.value(), force_add=True)
-                return config
-        return self._by_hydra(tuple(overrides), False)
-
-    def defaults(self, options: Iterable[str]) -> DictConfig:
-        """The config under these options of its groups. It may be shared, so do not change it."""
-        return self._shared(tuple(options), False)
-
-    def is_sweep(self, overrides: Sequence[str]) -> bool:
-        """Whether an experiment or a launcher among these overrides makes them a sweep."""
-        decisive = _parted(overrides)[0] if self._is_shipped else overrides
-        return self._shared(tuple(decisive), True).hydra.mode == RunMode.MULTIRUN
-
-    @property
-    def _is_shipped(self) -> bool:
-        return self.folders == (CONF,) and (CONF / f"{self.name}.yaml").is_file()
-
-    def _shared(self, overrides: tuple[str, ...], with_hydra: bool) -> DictConfig:
-        """A user's files may change between two calls, and ours do not."""
-        return (_remembered if self._is_shipped else Sources._by_hydra)(self, overrides, with_hydra)
-
-    def _by_hydra(self, overrides: tuple[str, ...], with_hydra: bool) -> DictConfig:
+    def compose(self, overrides: Sequence[str], *, with_hydra: bool = False) -> DictConfig:
+        """Compose the config, even inside a running Hydra application."""
         state = GlobalHydra.instance()
         running, state.hydra = state.hydra, None
         try:
@@ -103,14 +79,20 @@ class Sources:
         finally:
             GlobalHydra.instance().hydra = running
 
+    def defaults(self, options: Iterable[str]) -> DictConfig:
+        """Compose the config with these options of its groups. Do not change the result.
 
-_remembered = lru_cache(maxsize=128)(Sources._by_hydra)
+        It is cached if only shipped files are read. A user's files may change between calls.
+        """
+        compose = _compose_cached if self.folders == (CONF,) else Sources.compose
+        return compose(self, tuple(options))
+
+    def is_sweep(self, overrides: Sequence[str]) -> bool:
+        """Return whether an experiment or a launcher among the overrides starts a sweep."""
+        return self.compose(overrides, with_hydra=True).hydra.mode == RunMode.MULTIRUN
 
 
-def _parted(overrides: Sequence[str]) -> tuple[list[str], list[str]]:
-    """All other overrides, and those that only set a value of ours, as ``++seed=1`` does."""
-    values = [text for text in overrides if re.match(r"\+\+(?!hydra\b)[\w.]+=", text)]
-    return [text for text in overrides if text not in values], values
+_compose_cached = lru_cache(maxsize=128)(Sources.compose)
 
 
 def plugin_folders(plugins: Iterable[str]) -> list[Path]:

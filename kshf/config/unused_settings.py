@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from kshf.config.catalogue import shipped, shipped_defaults
+from kshf.config.catalogue import shipped_defaults
 from kshf.config.links import find_links, linked_keys
 from kshf.config.schema import READ_THROUGH_LINKS, Job
 from kshf.config.values import is_under, leaves
@@ -32,9 +32,8 @@ def report_unread(config: Job, *, in_sweep: bool) -> None:
 def unread(config: Job) -> list[str]:
     """The keys that were moved from their defaults, and that nothing reads."""
     values = config.as_dict()
-    defaults = shipped_defaults(values)
     has_copies = values.get("augment", {}).get("name") not in ("none", "sound")
-    defaults["augment"] = shipped("augment/paper" if has_copies else "augment/none")
+    defaults = shipped_defaults(values | {"augment": {"name": "paper" if has_copies else "none"}})
     usual = dict(leaves(defaults))
     orphans = linked_keys(find_links(defaults)) - linked_keys(config.interpolations)
     model = getattr(config, "model", None)

@@ -12,10 +12,10 @@ from omegaconf import OmegaConf
 from kshf.__main__ import VERBS
 from kshf.cli.launch import compose
 from kshf.cohort.simulator import Arm, korotkoff_recording
-from kshf.config.catalogue import choices
 from kshf.config.checking import checked
 from kshf.config.schema import TrainConfig
 from kshf.config.sections import OWNED_TRAINER_ARGUMENTS, TRAINER_ARGUMENTS
+from kshf.config.sources import choices
 from kshf.data.rendering import Renderer
 from kshf.models.backbones import pretrained_config
 

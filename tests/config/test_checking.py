@@ -1,16 +1,13 @@
 import shutil
 from pathlib import Path
 
-import hydra
 import pytest
 import yaml
-from omegaconf import OmegaConf
 
 from kshf.cli.launch import compose
-from kshf.config.catalogue import CONF
 from kshf.config.checking import checked, stored, varied
 from kshf.config.schema import TrainConfig
-from kshf.config.sources import Sources
+from kshf.config.sources import CONF
 from kshf.errors import KshfError
 from kshf.train import train
 from kshf.training.run import Run
@@ -217,23 +214,6 @@ def test_a_repeated_run_gives_the_same_predictions(baseline_run, kshf_command):
     assert train(baseline_run.config).folder == baseline_run.folder
 
 
-@pytest.mark.parametrize(
-    "overrides",
-    [
-        ["++seed=1", "model=bo_svm", "++model.estimator.n_trials=3", "++seed=2"],
-        ["experiment=best", "++cohort.classes=[a,'b c']", "++name='${model.name}'"],
-        ["callbacks=early_stopping", "++callbacks.early_stopping={patience:1,new:null}"],
-        ["++search.space.model.learning_rate={low:0.1,high:1}", "++trainer.max_steps=5"],
-        ["~trainer.max_epochs", "++trainer.max_epochs=3", "++hydra.job.name=a"],
-    ],
-    ids=" ".join,
-)
-def test_composing_gives_what_hydra_gives_and_leaves_the_defaults_alone(overrides):
-    def by_hydra(overrides):
-        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-            return OmegaConf.to_yaml(hydra.compose("train", overrides))
-
-    options = [text for text in overrides if text[0].isalpha()]
-    for some in (overrides, options):
-        assert OmegaConf.to_yaml(found := Sources("train").compose(some)) == by_hydra(some)
-        assert OmegaConf.is_struct(found)
+def test_changing_a_composed_config_leaves_the_next_one_alone():
+    compose("train", ["model=bo_svm"]).model.estimator.n_trials = 1
+    assert compose("train", ["model=bo_svm"]).model.estimator.n_trials == 30
