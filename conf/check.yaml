@@ -9,3 +9,6 @@ defaults:
 out: check # a folder
 pictures: true # false writes the tables only
 sounds: true # let the page play each recording, which embeds its sound
+
+protocol:
+  folds: null # for the train command that is printed; unset means 5, or fewer if a class is small

@@ -7,10 +7,7 @@ first. pictures=false writes the tables only. It ends with the command to train.
 --cfg job prints every setting.
 """
 
-import re
-import sys
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 from kshf.cli.launch import launch
@@ -21,19 +18,16 @@ from kshf.errors import KshfError
 from kshf.io.outputs import CHECK
 
 
-def check(config: Any, *, folds: int | None = None) -> None:
-    """Inspect the cohort that a config names, and write the tables and the page.
-
-    ``folds`` is for the command to train; by default the cohort's size decides.
-    """
+def check(config: Any) -> None:
+    """Inspect the cohort that a config names, and write the tables and the page."""
     from kshf.training.cohorts import using_cache
 
     config = checked(config, CheckConfig)
     with using_cache(config) as cache:
-        _check(config, cache, folds)
+        _check(config, cache)
 
 
-def _check(config: CheckConfig, cache: Any, folds: int | None) -> None:
+def _check(config: CheckConfig, cache: Any) -> None:
     from kshf.training.cohorts import open_cohort, screen_cohort
 
     cohort = open_cohort(config.cohort, cache, labelled=False)
@@ -56,19 +50,13 @@ def _check(config: CheckConfig, cache: Any, folds: int | None) -> None:
         config.threads,
         own_kernels=config.own_kernels,
     )
-    publish_inspection(cohort, table, folder, train_command(cohort, table, config.cohort, folds))
+    advice = train_command(cohort, table, config.cohort, config.protocol.folds)
+    publish_inspection(cohort, table, folder, advice)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     """The command."""
-    # Accept protocol.folds, so that the train command that check prints also works as a check.
-    arguments, folds = [], None
-    for argument in sys.argv[1:] if argv is None else argv:
-        if match := re.fullmatch(r"protocol\.folds=([2-9]|[1-9]\d+)", argument):
-            folds = int(match[1])
-        else:
-            arguments.append(argument)
-    launch(partial(check, folds=folds), "check", arguments, usage=__doc__)
+    launch(check, "check", argv, usage=__doc__)
 
 
 if __name__ == "__main__":

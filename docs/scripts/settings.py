@@ -37,10 +37,11 @@ follows that other setting, and `null` means unset.
 """
 
 
-def accepted(key: str, method: str | None) -> str:
+def accepted(key: str, method: str | None, file: str) -> str:
     """What the schema allows for a dotted key, if it has a rule of its own for it."""
     section, *rest = key.split(".")
-    starts: list[tuple[Any, list[str]]] = [(s, [section, *rest]) for s in SCHEMAS.values()]
+    schemas = [SCHEMAS[file]] if file in SCHEMAS else SCHEMAS.values()
+    starts: list[tuple[Any, list[str]]] = [(s, [section, *rest]) for s in schemas]
     if section == "model":
         starts = [(models.METHODS[method or "backbone"], rest)]
     if rest[:1] == ["sound"] and section == "augment":
@@ -92,7 +93,7 @@ def table(path: Path, prefix: str, title: str) -> Iterator[str]:
             rows.append(f"| **{key.rpartition('.')[0]}** | | {notes[(heading := parent)]} | |")
         default = yaml.safe_dump([value], default_flow_style=True, width=999).strip()[1:-1]
         default = default.strip("'")
-        rule = accepted(key, values.get("method"))
+        rule = accepted(key, values.get("method"), path.stem)
         rows.append(f"| `{key}` | `{default}` | {notes.get(name, '')} | {rule} |")
     if rows:
         yield "\n".join(["| Setting | Default | Meaning | Accepts |", "|---|---|---|---|", *rows])

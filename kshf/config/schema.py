@@ -16,6 +16,7 @@ from kshf.config.sections import (
     DecisionConfig,
     PoolingConfig,
     ProtocolConfig,
+    SuggestedProtocolConfig,
     TrainerConfig,
     ValidationConfig,
 )
@@ -167,6 +168,7 @@ class CheckConfig(Job):
     out: Text
     pictures: Flag
     sounds: Flag = True
+    protocol: SuggestedProtocolConfig = Field(default_factory=SuggestedProtocolConfig)
 
 
 class FeaturesConfig(Job):

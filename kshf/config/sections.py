@@ -13,6 +13,7 @@ from kshf.config.values import (
     Names,
     Number,
     OptionalCount,
+    OptionalFromTwo,
     OptionalShare,
     OptionalTarget,
     OptionalText,
@@ -211,6 +212,12 @@ class ProtocolConfig(Section):
     folds: WholeFromTwo = _OMITTED
     repeats: Count = _OMITTED
     test_share: Share = _OMITTED
+
+
+class SuggestedProtocolConfig(Section):
+    """The ``protocol`` settings of the train command that ``kshf check`` prints."""
+
+    folds: OptionalFromTwo = None
 
 
 class PoolingConfig(Section):
