@@ -7,9 +7,9 @@ defaults:
   - data: ust_mfcc
   - model: efficientnet_lite0 # always frozen
 
-out: audit # a folder
-permutations: 200 # of the labels, for the p-values
-ignore: [] # manifest columns that are no confound, such as a measure of the disease itself
+out: audit # the output folder
+permutations: 200 # label permutations for the p-values
+ignore: [] # manifest columns not to test as confounders, such as a measure of the disease itself
 
 trainer:
   accelerator: auto # cpu, cuda or mps; auto takes a GPU that works

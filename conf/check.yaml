@@ -2,11 +2,11 @@ defaults:
   - _self_
   - cohort@cohort
   - runner
-  - data: ust_cwt # for data.prepare
+  - data: ust_cwt # only its data.prepare is used
   - cwt@cwt
   - mfcc@mfcc
 
-out: check # a folder
+out: check # the output folder
 pictures: true # false writes the tables only
 sounds: true # let the page play each recording, which embeds its sound
 

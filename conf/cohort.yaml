@@ -17,11 +17,11 @@ end: null # the column of each clip's end time
 pattern: null # columns from each file's path, such as '{label}_{position}/{subject}.wav'
 sheet: null # a table with a row for each subject, or a list of them
 subject_pattern: null # a regular expression that finds the subject in a file's name
-sample_rate: null # the rate in Hz of files that carry no rate
+sample_rate: null # the rate in Hz of files that do not state one
 channel: null # the sound's channel, by its name or its number from 1
-accept_truncated: false # read what a file holds although its header promises more
+accept_truncated: false # read what a file holds although its header states a greater length
 encoding: null # the manifest's code page, if it is not detected
-min_duration_s: 0.5 # a shorter recording is a fault
+min_duration_s: 0.5 # a shorter recording counts as faulty
 find_copies: true # keep re-encoded, filtered and trimmed copies of a recording in one fold
-shuffle_labels: false # deal the labels to the subjects at random, as a negative control
+shuffle_labels: false # assign the labels to the subjects at random, as a negative control
 skip_faulty: false # leave unusable recordings out instead of stopping

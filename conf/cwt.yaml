@@ -1,6 +1,6 @@
 # The CWT image: the settings of kshf.images.cwt_image.
 gamma: 3.0
-time_bandwidth: 60.0 # beta is this over gamma
+time_bandwidth: 60.0 # the Morse wavelet's beta times its gamma
 voices: 48 # rows per octave
 fmin: null # Hz; unset means 3.3 cycles in the whole signal
 fmax: null # Hz; unset means 0.434 of the sample rate

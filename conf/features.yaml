@@ -6,4 +6,4 @@ defaults:
 
 out: features.csv
 pair: null # a column that holds two conditions of each subject
-before: null # the first of them, unless its name says so
+before: null # the earlier condition, if the names of the two do not show it

@@ -1,17 +1,17 @@
 # The synthetic cohort: the settings of kshf.cohort.simulator.write_cohort.
 kind: ${oc.select:data.simulates,korotkoff} # korotkoff, murmurs or staging
-subjects: 40 # people
-recordings: 1 # per subject
+subjects: 40 # the number of subjects
+recordings: 1 # recordings per subject
 seed: 0 # the same seed gives the same people
 sites: 2 # made-up clinics
 microphones: false # give each site its own frequency response and noise floor
-overlap: 0.4 # SD of a subject's disease; neighbouring classes lie 1 apart
+overlap: 0.4 # SD of disease severity within a class; neighbouring classes lie 1 apart
 snr_db: 30.0 # the loudest sounds over the room's noise
 
 # Korotkoff sounds only
-healthy_share: 0.318 # the paper's 116 of 365
-irregular_share: 0.15 # subjects in atrial fibrillation
-gap_share: 0.0 # subjects with an auscultatory gap
+healthy_share: 0.318 # the share of healthy subjects; the paper has 116 of 365
+irregular_share: 0.15 # the share of subjects in atrial fibrillation
+gap_share: 0.0 # the share of subjects with an auscultatory gap
 pump: false # true (or motor) and bulb record the whole cuff cycle
 stepwise: false # deflate in clicking steps
 valsalva: false # record everyone before and after the manoeuvre

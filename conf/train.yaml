@@ -1,4 +1,4 @@
-# Later entries win, so a model can name its own data, and an experiment can name anything.
+# Later entries override earlier ones, so a model can choose its data, and an experiment anything.
 defaults:
   - _self_
   - cohort@cohort
@@ -21,33 +21,33 @@ report: true # write report.html and TensorBoard's summary
 sounds: true # let the report play its example recordings, which embeds their sound
 
 pooling: # mean, or max to let one abnormal part decide between two classes
-  recording: mean # of a recording's windows, cycles or frames
-  subject: mean # of a subject's recordings
+  recording: mean # pools a recording's windows, cycles or frames
+  subject: mean # pools a subject's recordings
 
 decision: # the operating point of two classes, fitted inside each training fold
-  sensitivity: null # such as 0.9; with neither target, the likelier class is the answer
-  specificity: null # the other possible target
-  folds: null # inner folds that fit it: 5, or 1 (the validation subjects) for a trained network
-  prevalence: 0.1 # at which the report states PPV and NPV
+  sensitivity: null # such as 0.9; with neither target, the more probable class is predicted
+  specificity: null # a target to set instead of sensitivity
+  folds: null # inner folds that fit the threshold; unset means 5, or 1 (the validation subjects) for a trained network
+  prevalence: 0.1 # the prevalence at which the report states PPV and NPV
 
-validation: # subjects set aside inside each training fold, for stopping and choosing
+validation: # subjects set aside inside each training fold, for early stopping and tuning
   share: null # unset means 0.2 if a callback, a scheduler or a search needs them, else none
 
-search: # Optuna, inside each training fold
+search: # hyperparameter search with Optuna, inside each training fold
   space: {} # such as model.learning_rate: {low: 1.0e-4, high: 1.0e-2, log: true}, or a list
   trials: 20 # settings that are tried in each fold
   metric: auc # per validation subject; or accuracy, balanced_accuracy, brier
   repeats: 1 # validation splits that each trial is scored on
 
-callbacks: {} # each a _target_, beside kshf's own
-logger: {} # each a _target_, beside TensorBoard
+callbacks: {} # Lightning callbacks, each with a _target_, added to kshf's own
+logger: {} # Lightning loggers, each with a _target_, added to TensorBoard
 
 trainer: # for fine-tuning; takes any other argument of Lightning's Trainer too
   max_epochs: ${oc.select:model.epochs,1} # passes over the training fold
   accelerator: auto # cpu, cuda or mps; auto takes a GPU that works
   devices: 1 # how many, or a list such as [1]
   strategy: auto # several devices run under ddp_spawn
-  precision: auto # bf16-mixed or 16-mixed where the hardware gains by it; 32-true is plain fp32
+  precision: auto # bf16-mixed or 16-mixed where the hardware runs it faster; 32-true is plain fp32
   enable_progress_bar: auto # auto shows it in a terminal
 
 hydra:

@@ -1,8 +1,8 @@
-# What all networks that are trained share.
+# Settings shared by all trained networks.
 kind: images
 description: ${model.name}
 epoch_size: null # repeat a small training set until an epoch has this many samples
-momentum: 0.9 # of the optimiser
+momentum: 0.9 # the optimiser's momentum
 weight_decay: 1.0e-4 # the L2 penalty
 schedule: constant # or cosine; choosing a scheduler replaces it
 class_weight: null # balanced, or a weight for each class such as {healthy: 1, hf: 3}

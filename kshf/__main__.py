@@ -20,7 +20,7 @@ VERBS = {
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Hand the arguments to the verb that the first one names."""
+    """Run the verb that the first argument names."""
     verb, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     if verb in VERBS:
         importlib.import_module(VERBS[verb][0]).main(arguments)

@@ -18,7 +18,7 @@ from kshf.io.outputs import AUDIT
 
 
 def audit(config: Any) -> dict[str, Any]:
-    """Audit the cohort that a config names; the result is what ``audit.json`` holds."""
+    """Audit the cohort that a config names, and return the contents of ``audit.json``."""
     config = checked(config, AuditConfig)
     folder = output_folder(config.out, AUDIT)
     from kshf.training.cohorts import open_cohort, using_cache
@@ -35,7 +35,7 @@ def audit(config: Any) -> dict[str, Any]:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """The command."""
+    """Run ``kshf audit``."""
     launch(lambda config: audit(config)["auc"], "audit", argv, usage=__doc__, groups=("data",))
 
 

@@ -3,7 +3,7 @@
 usage: kshf check cohort.path=FOLDER_OR_MANIFEST [out=DIR] [sounds=false] [SETTING=VALUE ...]
 
 Writes recordings.csv, beats.csv and report.html, which shows and plays every recording, worst
-first. pictures=false writes the tables only. It ends with the command to train.
+first. pictures=false writes the tables only. It prints the command to train.
 --cfg job prints every setting.
 """
 
@@ -55,7 +55,7 @@ def _check(config: CheckConfig, cache: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """The command."""
+    """Run ``kshf check``."""
     launch(check, "check", argv, usage=__doc__)
 
 

@@ -12,7 +12,7 @@ from kshf.config.sources import CONF
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """The command. Its options are the settings of ``cohort.synthetic``."""
+    """Run ``kshf simulate``. Its options are the settings of ``cohort.synthetic``."""
     parser = argparse.ArgumentParser(
         "kshf simulate", description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )

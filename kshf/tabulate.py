@@ -35,7 +35,7 @@ def features(config: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """The command."""
+    """Run ``kshf features``."""
     launch(
         features, "features", argv, usage=f"{__doc__}\ndata: {', '.join(data_of_kind('features'))}"
     )

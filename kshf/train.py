@@ -6,7 +6,7 @@ usage: kshf train [RUN/config.yaml] [-m] [SETTING=VALUE ...]
   kshf train model=efficientnet_lite0 model.frozen=true cohort.path=clinic/labels.xlsx
   kshf train -m model=resnet50,bo_svm seed=0,1,2 cohort.path=clinic/labels.xlsx
 
-Without cohort.path the cohort is synthetic. The same command carries an interrupted run on.
+Without cohort.path the cohort is synthetic. Repeat a command to resume an interrupted run.
 --cfg job prints every setting, and --config-dir DIR adds a folder of your own YAML files.
 """
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def train(config: Any) -> "Run":
-    """Finish the run that a config describes, and print its scores."""
+    """Start or resume the run that a config describes, and print its scores."""
     return run_config(checked(config, TrainConfig))
 
 
@@ -38,15 +38,15 @@ def _job(config: TrainConfig) -> float | None:
     )
     if is_optimised:
         warn(
-            "This sweeper is handed the AUC of the test folds, so the best score that it finds is "
-            "optimistic, and its runs are marked. To tune honestly, use search.space."
+            "This sweeper optimises the AUC of the test folds, so the best score that it finds is "
+            "optimistic, and its runs are marked. To tune without this bias, use search.space."
         )
     run = run_config(config, tuned_on_test=is_optimised)
     return run.scores["auc"]["value"] if run.finished else None
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """The command."""
+    """Run ``kshf train``."""
     groups = (
         "model",
         "data",

@@ -1,3 +1,3 @@
-# A plug-in's representation: data.function=mylib.f. Any other data.* setting is handed to it.
+# A plug-in's representation: data.function=mylib.f. Any other data.* setting is passed to it.
 function: ???
 kind: ${oc.select:model.kind,features}

@@ -10,8 +10,8 @@ octaves: 5 # the width of that band
 wavelet: db10
 
 # Locating S1 and S2
-envelope_s: 0.05  # either side
-windows_s: [1.0, 0.5, 0.35]  # the first that finds a cycle is used; the paper has only 1.0
+envelope_s: 0.05  # half the width of the envelope's window
+windows_s: [1.0, 0.5, 0.35]  # window lengths, of which the first that finds a cycle is used; the paper has only 1.0
 min_systole_s: 0.12
 max_systole_s: 0.5
 

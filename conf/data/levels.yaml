@@ -8,7 +8,7 @@ description: log-mel levels of ${.window_s} s windows, in ${.filters} bands from
 function: kshf.images.levels.level_windows
 
 prepare:
-  denoise: false # the steady noise is what each band is measured against
+  denoise: false # each band is measured against its steady noise, so that noise is kept
 
 window_s: 8.0 # seconds in a window
 overlap: 0.25 # share of a window

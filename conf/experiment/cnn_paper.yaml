@@ -1,5 +1,5 @@
 # @package _global_
-# The CNN paper's four networks on its four data sets. Add protocol=paper for its leaky order.
+# The CNN paper's four networks on its four data sets. Add protocol=paper to augment before splitting, which leaks.
 data:
   prepare:
     locator: paper # on the deflation, with which the paper's recordings begin

@@ -1,5 +1,5 @@
 # @package _global_
-# Real transfer learning on the synthetic cohort, with no network: what `make demo` runs.
+# Real transfer learning on the synthetic cohort, with no download: what `make demo` runs.
 defaults:
   - override /model: efficientnet_lite0
 

@@ -1,5 +1,5 @@
 # @package _global_
-# The shipped network behind the flag no_heart_sound. `make shipped` supplies its cohort.
+# The shipped network that raises the quality flag no_heart_sound. `make shipped` supplies its cohort.
 defaults:
   - override /model: tcn
   - override /protocol: holdout

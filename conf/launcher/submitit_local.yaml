@@ -1,5 +1,5 @@
 # @package _global_
-# The Slurm launcher's machinery on this machine, to try a sweep. All its jobs start at once.
+# Runs a sweep locally through submitit, as a trial for Slurm. All its jobs start at once.
 defaults:
   - override /hydra/launcher: submitit_local
 

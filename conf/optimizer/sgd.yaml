@@ -1,4 +1,4 @@
-# The CNN paper's. These values follow the model's; any other argument can be added.
+# The CNN paper's optimiser. These values follow the model's; any other argument can be added.
 _target_: torch.optim.SGD
 lr: ${oc.select:model.learning_rate,0.001}
 momentum: ${oc.select:model.momentum,0.9}

@@ -1,4 +1,4 @@
-# Down to eta_min over the whole training.
+# Lowers the learning rate to eta_min over the whole training.
 _target_: torch.optim.lr_scheduler.CosineAnnealingLR
 interval: step
 eta_min: 0.0

@@ -1,1 +1,1 @@
-"""What the commands share: overrides, settings checks and error handling. It needs no torch."""
+"""Code shared by the commands: launching, options, output paths and errors. It needs no torch."""

@@ -1,4 +1,4 @@
-"""The outermost layer of every command."""
+"""The process setup and error handling around every command."""
 
 import io
 import sys
@@ -11,12 +11,12 @@ from kshf.runtime.memory import collect_seldom, freeze_imports, let_threads_slee
 
 @contextmanager
 def command() -> Iterator[None]:
-    """Turn a fault of the user's, or of their disk, into a message and an exit status."""
+    """Set up the process, and turn bad input or a file error into a message and an exit status."""
     use_huge_pages()
     let_threads_sleep()
     collect_seldom()
     for stream in (sys.stdout, sys.stderr):
-        # On Windows redirected output has a code page, which lacks most of the world's letters.
+        # On Windows, redirected output uses a code page that cannot encode most characters.
         if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
             stream.reconfigure(errors="backslashreplace")
     try:
@@ -31,7 +31,7 @@ def command() -> Iterator[None]:
 
 
 def describe_error(error: Exception) -> str:
-    """The error in a line or a few."""
+    """Return a short message for the error."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     return str(error)

@@ -1,4 +1,4 @@
-"""Running a function of a config under Hydra."""
+"""Running a command under Hydra."""
 
 import argparse
 import os
@@ -16,17 +16,23 @@ from omegaconf import DictConfig
 
 from kshf.cli.guard import command, describe_error
 from kshf.config.checking import checked
-from kshf.config.overrides import Request, prepare_overrides
-from kshf.config.repeating import NAME as REPEATED
-from kshf.config.repeating import is_run_config, register_run_config
+from kshf.config.overrides import PreparedOverrides, prepare_overrides
+from kshf.config.repeating import REPEATED, is_run_config, register_run_config
 from kshf.config.schema import SCHEMAS, Job
-from kshf.config.sources import CONF, HYDRA_ERRORS, Sources, choices, config_folder, hydra_fault
+from kshf.config.sources import (
+    CONF,
+    HYDRA_ERRORS,
+    Sources,
+    choices,
+    config_folder,
+    from_hydra_error,
+)
 from kshf.messages.wording import shell_quote
 from kshf.runtime.memory import collect_seldom
 
 
 class PointToCompare(Callback):
-    """Ends a sweep, whichever launcher ran it, with the command that compares its runs."""
+    """A Hydra callback that prints, after a sweep, the command that compares its runs."""
 
     def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
         print(f"\nCompare the runs: kshf compare {shell_quote(config.runs_dir)} --out comparison")
@@ -46,7 +52,7 @@ def launch(
         print(usage, *(f"{group}: {', '.join(choices(group))}" for group in groups), sep="\n")
         return
     with command():
-        sources, arguments = _sources(verb, arguments)
+        sources, arguments = _parse_sources(verb, arguments)
         overrides = [a for a in arguments if a.startswith("~") or ("=" in a and a[0] != "-")]
         flags = [argument for argument in arguments if argument not in overrides]
         if flags and not flags[0].startswith("-"):
@@ -55,27 +61,27 @@ def launch(
             )
         launched = any(text.startswith("launcher=") for text in overrides)
         sweep = launched or bool({"-m", "--multirun"} & set(flags))
-        request = prepare_overrides(overrides, sources, SCHEMAS[verb], sweep=sweep)
+        prepared = prepare_overrides(overrides, sources, SCHEMAS[verb], sweep=sweep)
 
         def job(config: DictConfig) -> float | None:
             if HydraConfig.get().mode == RunMode.MULTIRUN:
-                return _sweep_job(task, config, SCHEMAS[verb], request)
+                return _sweep_job(task, config, SCHEMAS[verb], prepared)
             with command():
                 return task(checked(config, SCHEMAS[verb]))
 
-        sources = request.sources
-        os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then leaves the reporting to us.
-        sys.argv = [sys.argv[0], *sources.search_path(), *request.overrides, *flags]
+        sources = prepared.sources
+        os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises errors instead of printing them.
+        sys.argv = [sys.argv[0], *sources.search_path(), *prepared.overrides, *flags]
         try:
             with _lazy_help_allowed():
                 hydra.main(str(sources.primary_folder), sources.name, version_base="1.3")(job)()
         except HYDRA_ERRORS as error:
-            raise hydra_fault(error) from error
+            raise from_hydra_error(error) from error
 
 
 @contextmanager
 def _lazy_help_allowed() -> Iterator[None]:
-    """From Python 3.14 argparse checks each help text, and one of Hydra's is not a string."""
+    """Skip the check of help texts in Python 3.14's argparse for Hydra's one that is no string."""
     parser: Any = argparse.ArgumentParser
     check = getattr(parser, "_check_help", None)
     if check:
@@ -90,22 +96,24 @@ def _lazy_help_allowed() -> Iterator[None]:
 
 
 def compose(config_name: str = "train", overrides: Sequence[str] = ()) -> DictConfig:
-    """A command's config from Python, as in ``train(compose("train", ["model=bo_svm"]))``."""
+    """Compose a command's config, as in ``train(compose("train", ["model=bo_svm"]))``."""
     schema = SCHEMAS.get(config_name, Job)
     return prepare_overrides(overrides, Sources(config_name), schema, sweep=False).compose()
 
 
-def _sources(verb: str, arguments: Sequence[str]) -> tuple[Sources, list[str]]:
-    """What Hydra's three flags say of where configs lie, and the other arguments."""
+def _parse_sources(verb: str, arguments: Sequence[str]) -> tuple[Sources, list[str]]:
+    """Return the config sources that the flags or a run to repeat name, and the other arguments."""
     parser = argparse.ArgumentParser(f"kshf {verb}", add_help=False, allow_abbrev=False)
     parser.add_argument("--config-name", "-cn", default=verb)
     parser.add_argument("--config-path", "-cp", default=CONF)
     parser.add_argument("--config-dir", "-cd", action="append", default=[])
-    parser.add_argument("--cfg", "-c")  # Named, so that -c is not taken for a short form of these.
-    found, others = parser.parse_known_args(arguments)
-    sources = Sources(found.config_name.removesuffix(".yaml"), (config_folder(found.config_path),))
-    others += ["--cfg", found.cfg] if found.cfg else []
-    sources = sources.with_folders([CONF, *found.config_dir])
+    parser.add_argument("--cfg", "-c")  # Otherwise argparse takes -c for short for -cn or -cp.
+    options, others = parser.parse_known_args(arguments)
+    sources = Sources(
+        options.config_name.removesuffix(".yaml"), (config_folder(options.config_path),)
+    )
+    others += ["--cfg", options.cfg] if options.cfg else []
+    sources = sources.with_folders([CONF, *options.config_dir])
     if verb != "train":
         return sources, others
     primary = sources.primary_folder / f"{sources.name}.yaml"
@@ -124,20 +132,25 @@ def _names_a_run(text: str) -> bool:
 
 
 def _sweep_job(
-    task: Callable[[Any], float | None], config: DictConfig, schema: type[Job], request: Request
+    task: Callable[[Any], float | None],
+    config: DictConfig,
+    schema: type[Job],
+    prepared: PreparedOverrides,
 ) -> float | None:
-    collect_seldom()  # A launcher runs the job in a process that no command has set up.
+    collect_seldom()  # A launcher may run the job in a new process, without command()'s setup.
     state = HydraConfig.get()
     overrides = list(state.overrides.task)
     name = f"Job {state.job.num + 1} ({' '.join(text.lstrip('+') for text in overrides)})"
     print(f"\n{name}", file=sys.stderr)
     try:
-        if lacking := request.lacking(overrides):
-            listed = ", ".join(text.lstrip("+") for text in lacking)
+        if inapplicable := prepared.inapplicable(overrides):
+            listed = ", ".join(text.lstrip("+") for text in inapplicable)
             print(f"Note: only other jobs of this sweep have {listed}.", file=sys.stderr)
-            config = request.sources.compose([text for text in overrides if text not in lacking])
+            config = prepared.sources.compose(
+                [text for text in overrides if text not in inapplicable]
+            )
         return task(checked(config, schema, in_sweep=True))
     except Exception as error:
-        # Hydra goes on with the sweep, but at its end tells only of the first failure.
+        # Hydra continues the sweep, but at its end reports only the first failure.
         print(f"{name} failed: {describe_error(error)}", file=sys.stderr)
         raise

@@ -10,7 +10,7 @@ from kshf.messages.wording import some_of
 
 
 def add_plugin_option(parser: argparse.ArgumentParser) -> None:
-    """``--plugin``, for the verbs that load a saved model."""
+    """Add ``--plugin``, for the verbs that load a saved model."""
     parser.add_argument(
         "--plugin",
         action="append",
@@ -21,17 +21,17 @@ def add_plugin_option(parser: argparse.ArgumentParser) -> None:
 
 
 def expanded(paths: Sequence[Path]) -> list[Path]:
-    """The paths with each ``*`` filled in, which shells on Windows leave to the program."""
-    found = []
+    """Expand each ``*`` in the paths, because shells on Windows do not."""
+    matched = []
     for path in paths:
         pattern = glob.escape(str(path)).replace("[*]", "*")
         matches = [] if path.exists() else sorted(glob.glob(pattern))  # noqa: PTH207
-        found += [Path(match) for match in matches] or [path]
-    return found
+        matched += [Path(match) for match in matches] or [path]
+    return matched
 
 
 def one_run(path: Path) -> Path:
-    """The run that a path, perhaps with a ``*``, names."""
+    """Expand a ``*`` in the path of a run, and raise if it matches several."""
     run, *others = expanded([path])
     if others:
         raise KshfError(f"name one run, not several: {some_of(map(str, [run, *others]))}")

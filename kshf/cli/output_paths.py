@@ -1,4 +1,4 @@
-"""Where a command may write. It replaces its own earlier output, and nothing else."""
+"""Checks of output paths, so that a command overwrites only its own earlier output."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -13,16 +13,19 @@ if TYPE_CHECKING:
 
 
 def is_run(folder: Path) -> bool:
-    """Whether this is a run's folder, finished or not, or a saved model's."""
+    """Return whether a folder holds a run, finished or not, or a saved model."""
     started = (folder / "config.yaml").is_file() and (folder / "folds").is_dir()
     return started or (folder / "model.json").is_file()
 
 
 def output_folder(
-    written: object, signatures: Mapping[str, bytes], inputs: Iterable[object] = ()
+    out: object, signatures: Mapping[str, bytes], inputs: Iterable[object] = ()
 ) -> Path:
-    """A folder for a page and its tables. ``signatures`` are from :mod:`kshf.io.outputs`."""
-    folder = Path(str(written)).expanduser()
+    """Return the output folder, or raise if writing there would overwrite other files.
+
+    ``signatures``, from :mod:`kshf.io.outputs`, identify the command's own files.
+    """
+    folder = Path(str(out)).expanduser()
     if folder.is_file():
         raise KshfError(f"the output {folder} is a file, and must be a folder")
     if is_run(folder):
@@ -32,10 +35,10 @@ def output_folder(
 
 
 def output_file(
-    written: object, suffix: str, signatures: Mapping[str, bytes], inputs: Iterable[object] = ()
+    out: object, suffix: str, signatures: Mapping[str, bytes], inputs: Iterable[object] = ()
 ) -> Path:
-    """A file to write, with the others that the command writes beside it."""
-    path = Path(str(written)).expanduser()
+    """Return the output file, or raise if it or its companions would overwrite other files."""
+    path = Path(str(out)).expanduser()
     if path.suffix.lower() != suffix or path.is_dir():
         raise KshfError(f"the output {path} must be the name of a {suffix} file")
     Outputs(signatures, path.parent, path.name).check(inputs)
@@ -43,7 +46,7 @@ def output_file(
 
 
 def cohort_inputs(settings: "CohortConfig") -> list[Path]:
-    """The manifests and sheets that the ``cohort`` settings name."""
+    """Return the manifests and sheets that the ``cohort`` settings name."""
     values = (settings.path, settings.sheet)
     given = [item for value in values for item in (value if isinstance(value, list) else [value])]
     return expanded([Path(str(item)).expanduser() for item in given if item is not None])

@@ -1,1 +1,1 @@
-"""The typed schema, and composing a checked config. It needs no torch."""
+"""Composing a config and checking it against a typed schema, without importing torch."""

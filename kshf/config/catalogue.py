@@ -70,7 +70,7 @@ def shipped_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
 
 @cache
 def timm_models() -> frozenset[str]:
-    """The names of timm's architectures, read from its source since importing it takes seconds."""
+    """Return timm's model names. They are read from its source, as importing it takes seconds."""
     spec = importlib.util.find_spec("timm")
     sources = (Path(spec.origin).parent / "models").glob("*.py") if spec and spec.origin else ()
     pattern = re.compile(r"@register_model\s+def (\w+)")

@@ -1,4 +1,4 @@
-"""A composed config to a typed one, or to a short message, wherever its values came from."""
+"""Checking a composed config against its schema, with short messages for what is wrong."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -14,7 +14,7 @@ from kshf.config.links import LINKS, find_links, relinked
 from kshf.config.schema import Job
 from kshf.config.sections import OWNED_TRAINER_ARGUMENTS
 from kshf.config.sources import choices
-from kshf.config.unused_settings import read_by_others, report_unread
+from kshf.config.unused_settings import interpolated_keys, report_unused
 from kshf.config.values import (
     Count,
     Flag,
@@ -34,7 +34,7 @@ from kshf.runtime.plugins import import_plugin
 J = TypeVar("J", bound=Job)
 
 Problem = tuple[str, str]
-"""A dotted key, and the message about it."""
+"""A dotted key, and the error message about its value."""
 
 # The arguments of kshf's signal functions whose type cannot be told from their default value.
 _ARGUMENT_TYPES = {
@@ -52,16 +52,16 @@ _adapter = cache(TypeAdapter)
 
 
 def checked(config: Any, schema: type[J], *, in_sweep: bool = False) -> J:
-    """A DictConfig or nested dicts as a ``schema``. Its first fault is raised as a KshfError.
+    """Convert a DictConfig or nested dicts to ``schema``, and import the user's plug-ins.
 
-    The user's plug-ins are imported.
+    The first invalid setting raises a KshfError.
     """
     if isinstance(config, schema):
         return config
     if isinstance(config, DictConfig) and LINKS in config:
         config = OmegaConf.to_container(config)
-    typed = _typed(config if isinstance(config, DictConfig) else relinked(config), schema)
-    report_unread(typed, in_sweep=in_sweep)
+    typed = _validate(config if isinstance(config, DictConfig) else relinked(config), schema)
+    report_unused(typed, in_sweep=in_sweep)
     for name in typed.plugins:
         import_plugin(name)
     if typed.plugins:
@@ -70,20 +70,20 @@ def checked(config: Any, schema: type[J], *, in_sweep: bool = False) -> J:
 
 
 def varied(config: J, changes: Mapping[str, Any]) -> J:
-    """The config with other values at these dotted keys, and at those that follow them."""
+    """Return a copy with new values at these dotted keys, and with interpolations updated."""
     node = relinked(stored(config))
     for key, value in changes.items():
         OmegaConf.update(node, key, value, merge=False)
-    return _typed(node, type(config))
+    return _validate(node, type(config))
 
 
 def stored(config: Job) -> dict[str, Any]:
-    """The config as a run's ``config.yaml`` holds it."""
+    """Return the config as a run's ``config.yaml`` holds it."""
     return _escaped(config.as_dict()) | {LINKS: config.interpolations}
 
 
 def _escaped(value: Any) -> Any:
-    """The values are resolved already, so a ``${`` in a label must not be expanded again."""
+    """Escape each ``${`` in resolved values, so that reading them back does not expand it."""
     if isinstance(value, dict):
         return {name: _escaped(item) for name, item in value.items()}
     if isinstance(value, list):
@@ -91,7 +91,7 @@ def _escaped(value: Any) -> Any:
     return escape_interpolations(value) if isinstance(value, str) else value
 
 
-def _typed(node: DictConfig, schema: type[J]) -> J:
+def _validate(node: DictConfig, schema: type[J]) -> J:
     try:
         values: Any = OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
     except MissingMandatoryValue as error:
@@ -100,7 +100,7 @@ def _typed(node: DictConfig, schema: type[J]) -> J:
         raise KshfError(f"{error.full_key}: {str(error).splitlines()[0]}") from error
     unresolved: Any = OmegaConf.to_container(node)
     links = find_links(unresolved)
-    linked = read_by_others(links, values)
+    linked = interpolated_keys(links, values)
     if problem := next(problems(values, schema, linked), None):
         raise KshfError(problem[1])
     typed = schema.model_validate(values | {LINKS: links})
@@ -111,25 +111,30 @@ def _typed(node: DictConfig, schema: type[J]) -> J:
 def problems(
     values: Mapping[str, Any], schema: type[Job], linked: Collection[str] = ()
 ) -> Iterator[Problem]:
-    """What is wrong with single settings. A key that others are ``linked`` to is read by them."""
+    """Yield each invalid value and each unknown key.
+
+    The keys in ``linked`` are never unknown, because other settings interpolate them.
+    """
     try:
-        yield from _strays(schema.model_validate(values), "", linked)
+        yield from _unknown_keys(schema.model_validate(values), "", linked)
     except ValidationError as error:
         yield from _messages(error)
     for name in ("data", "cwt", "mfcc"):
         if isinstance(section := values.get(name), Mapping):
             defaults = (
-                shipped_data(str(section.get("function"))) if name == "data" else shipped(name)
+                shipped_data(str(section.get("function")))
+                if name == "data"
+                else shipped("check")[name]
             )
             if defaults:
-                yield from _unlike(section, defaults, f"{name}.", linked)
+                yield from _argument_problems(section, defaults, f"{name}.", linked)
 
 
 def unknown_setting(key: str, known: Collection[str]) -> str:
-    """The message for a key that is not among ``known``, with its neighbours that are."""
+    """Return the message for a key that is not in ``known``, listing the valid keys beside it."""
     parent, _, name = key.rpartition(".")
     if parent == "trainer" and name in OWNED_TRAINER_ARGUMENTS:
-        return f"{key} is kshf's to set: {OWNED_TRAINER_ARGUMENTS[name]}"
+        return f"{key} cannot be set, because kshf controls it: {OWNED_TRAINER_ARGUMENTS[name]}"
     if parent and choices(name):
         return f"unknown setting '{key}'. {name} is a group: {name}={' or '.join(choices(name))}"
     while parent and not any(is_under(name, parent) for name in known):
@@ -157,7 +162,7 @@ def _messages(error: ValidationError, *parents: str) -> Iterator[Problem]:
                 yield key, f"{key} must be set by its parts, not to '{value}'"
 
 
-def _strays(section: Section, prefix: str, linked: Collection[str]) -> Iterator[Problem]:
+def _unknown_keys(section: Section, prefix: str, linked: Collection[str]) -> Iterator[Problem]:
     fields = type(section).model_fields
     known = {prefix + name for name in (*fields, *section.allowed_extra_keys) if name != LINKS}
     for key in (prefix + name for name in section.model_extra or ()):
@@ -165,20 +170,20 @@ def _strays(section: Section, prefix: str, linked: Collection[str]) -> Iterator[
             yield key, unknown_setting(key, known)
     for name in fields:
         if isinstance(part := getattr(section, name), Section):
-            yield from _strays(part, f"{prefix}{name}.", linked)
+            yield from _unknown_keys(part, f"{prefix}{name}.", linked)
 
 
-def _unlike(
+def _argument_problems(
     values: Mapping[str, Any], defaults: Mapping[str, Any], prefix: str, linked: Collection[str]
 ) -> Iterator[Problem]:
-    """The shipped file of a signal function lists its arguments, and shows what each one takes."""
+    """Check a signal function's arguments against the names and types in its shipped file."""
     for name, value in values.items():
         key = f"{prefix}{name}"
         if name not in defaults:
             if not _is_linked(key, linked):
                 yield key, unknown_setting(key, {prefix + other for other in defaults})
         elif isinstance(defaults[name], dict) and isinstance(value, Mapping):
-            yield from _unlike(value, defaults[name], f"{key}.", linked)
+            yield from _argument_problems(value, defaults[name], f"{key}.", linked)
         else:
             try:
                 _adapter(_argument_type(name, defaults[name])).validate_python(value, strict=True)

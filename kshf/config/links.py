@@ -1,7 +1,7 @@
-"""Settings that follow others, through interpolations such as ``${seed}``.
+"""Links: settings that take their value from others, through interpolations such as ``${seed}``.
 
-A run's ``config.yaml`` holds resolved values, and lists its links apart. With them, a repeat or a
-trial can change ``seed`` or ``model.sigma`` and have everything follow as it did the first time.
+A run's ``config.yaml`` holds resolved values, and lists the links separately. Restoring them lets
+a repeated run or a search trial change ``seed`` and update every setting that uses it.
 """
 
 import re
@@ -19,7 +19,7 @@ _REFERENCE = re.compile(r"\$\{(?:oc\.select:)?\s*(\.*[\w.]+)\s*[,}]")
 
 
 def find_links(unresolved: Mapping[str, Any]) -> dict[str, str]:
-    """Each dotted key that follows other settings, with the interpolation that it holds."""
+    """Map the dotted key of each setting that refers to others to its interpolation."""
 
     def walk(node: Any, key: str) -> Iterator[tuple[str, str]]:
         if isinstance(node, dict | list):
@@ -32,20 +32,20 @@ def find_links(unresolved: Mapping[str, Any]) -> dict[str, str]:
 
 
 def linked_keys(links: Mapping[str, str]) -> set[str]:
-    """The keys that these links read."""
-    found = set()
+    """Return the dotted keys that the links refer to."""
+    keys = set()
     for key, text in links.items():
         for reference in _REFERENCE.findall(text):
             name = reference.lstrip(".")
             levels_up = len(reference) - len(name)
-            found.add(".".join([*key.split(".")[:-levels_up], name]))
-    return found
+            keys.add(".".join([*key.split(".")[:-levels_up], name]))
+    return keys
 
 
 def relinked(resolved: Mapping[str, Any]) -> DictConfig:
-    """A resolved config with its links restored, but for those whose ends were edited apart.
+    """Restore the links of a resolved config, except where a link would change the stored value.
 
-    One that lists no links is given those of the shipped files that it was composed from.
+    A config that lists no links gets those of the shipped files that it was composed from.
     """
     values = dict(resolved)
     links = values.pop(LINKS) if LINKS in values else find_links(shipped_defaults(values))
@@ -55,9 +55,9 @@ def relinked(resolved: Mapping[str, Any]) -> DictConfig:
             continue
         OmegaConf.update(config, key, text, merge=False)
         try:
-            holds = OmegaConf.select(config, key) == value
+            is_unchanged = OmegaConf.select(config, key) == value
         except OmegaConfBaseException:
-            holds = False
-        if not holds:
+            is_unchanged = False
+        if not is_unchanged:
             OmegaConf.update(config, key, value, merge=False)
     return config

@@ -1,4 +1,4 @@
-"""The ``model`` section: one class for each way to learn, chosen by ``model.method``."""
+"""The ``model`` section: one class for each training method, chosen by ``model.method``."""
 
 from typing import Annotated, Any, Literal
 
@@ -24,7 +24,7 @@ _OF_THE_DEVICE = ("trainer.accelerator", "trainer.devices")
 
 
 class ModelConfig(Section):
-    """What every model says of itself. ``kind`` is the kind of data that it learns from."""
+    """The settings of every model. ``kind`` is the kind of data that it is trained on."""
 
     method: Text
     name: Text
@@ -33,11 +33,11 @@ class ModelConfig(Section):
 
     @property
     def title(self) -> str:
-        """The model as a sentence would name it."""
+        """The model's name for use in a sentence."""
         return self.description or self.name
 
     def reads(self, key: str) -> bool:
-        """Whether this way to learn is affected by a setting, given by its whole dotted key."""
+        """Return whether this training method uses the setting with this full dotted key."""
         return True
 
 
@@ -51,7 +51,7 @@ class EstimatorConfig(ModelConfig):
 
 
 class StackConfig(EstimatorConfig):
-    """An estimator on a frozen network's middle layers and the data's classical views."""
+    """An estimator on a frozen network's middle layers and on groups of handcrafted features."""
 
     backbone: Text
     weights: OptionalText
@@ -60,7 +60,7 @@ class StackConfig(EstimatorConfig):
     view_weights: dict[str, Number]
 
     def architecture(self) -> dict[str, Any]:
-        """What :func:`kshf.models.creation.create_network` takes."""
+        """Return the arguments of :func:`kshf.models.creation.create_network`."""
         return {"backbone": self.backbone}
 
     def reads(self, key: str) -> bool:
@@ -68,7 +68,7 @@ class StackConfig(EstimatorConfig):
 
 
 class BlendConfig(EstimatorConfig):
-    """An estimator on a trained ``tcn``'s layers and the data's classical views."""
+    """An estimator on a trained ``tcn``'s layers and on groups of handcrafted features."""
 
     weights: Text
     view_weights: dict[str, Number]
@@ -112,7 +112,7 @@ class CustomConfig(NetworkConfig):
     network: Target
 
     def architecture(self) -> dict[str, Any]:
-        """What :func:`kshf.models.creation.create_network` takes."""
+        """Return the arguments of :func:`kshf.models.creation.create_network`."""
         return {"network": self.network}
 
 
@@ -126,12 +126,12 @@ class TemporalShape(Section):
 
 
 class TemporalConfig(NetworkConfig):
-    """kshf's own small network."""
+    """kshf's small temporal convolutional network, ``model=tcn``."""
 
     tcn: TemporalShape
 
     def architecture(self) -> dict[str, Any]:
-        """What :func:`kshf.models.creation.create_network` takes."""
+        """Return the arguments of :func:`kshf.models.creation.create_network`."""
         return {"tcn": self.tcn.as_dict()}
 
 
@@ -154,7 +154,7 @@ class BackboneConfig(NetworkConfig):
     channels: _Channels = None
 
     def architecture(self) -> dict[str, Any]:
-        """What :func:`kshf.models.creation.create_network` takes."""
+        """Return the arguments of :func:`kshf.models.creation.create_network`."""
         options = {"max_stride": self.max_stride, "channels": self.channels}
         return {"backbone": self.backbone} | {k: v for k, v in options.items() if v is not None}
 

@@ -1,4 +1,4 @@
-"""Overrides as people type them to overrides as Hydra wants them, or to a short message."""
+"""Checking the overrides that a user typed, and rewriting them in Hydra's grammar."""
 
 import re
 from collections.abc import Sequence
@@ -25,11 +25,12 @@ from kshf.messages.wording import TEXT_SETTINGS, did_you_mean
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*["]"""
 _MAY_BE_LISTS = ("cohort.sheet", "cohort.negative")
-_LISTS_BY_COMMA = ("cohort.path", "cohort.file")  # Without one, [x] is a folder's or column's name.
+# These are lists only with a comma or quotes, since [x] can be the name of a folder or column.
+_LISTS_BY_COMMA = ("cohort.path", "cohort.file")
 _SEARCH_PATH = "hydra.searchpath"
 _OPTIONAL_GROUPS = ("experiment", "launcher", "scheduler", "callbacks", "logger")
-# The keys below these are arguments of a _target_, so they need no plus. The target checks them.
-_OPEN = (
+# New keys under these need no +. They are passed on to a _target_ or the search, which checks them.
+_OPEN_SECTIONS = (
     "optimizer",
     "scheduler",
     "callbacks",
@@ -41,10 +42,10 @@ _OPEN = (
 
 
 @dataclass(frozen=True)
-class Request:
-    """A command line, ready for Hydra.
+class PreparedOverrides:
+    """Checked overrides in Hydra's grammar, with the folders to compose them from.
 
-    ``settings`` are the keys that were typed as existing ones. In a sweep, some jobs may lack them.
+    ``settings`` are the overridden keys that have a default in at least one job.
     """
 
     sources: Sources
@@ -52,11 +53,11 @@ class Request:
     settings: frozenset[str]
 
     def compose(self) -> DictConfig:
-        """The config of a command line that is no sweep."""
+        """Compose the config. The overrides must not be a sweep."""
         return self.sources.compose(self.overrides)
 
-    def lacking(self, job: Sequence[str]) -> list[str]:
-        """Those overrides of one job of a sweep that set what only other jobs have."""
+    def inapplicable(self, job: Sequence[str]) -> list[str]:
+        """Return the overrides of a sweep's job whose settings exist only in other jobs."""
         keys = {text: text.lstrip("+").partition("=")[0] for text in job}
         if self.settings.isdisjoint(keys.values()):
             return []
@@ -67,7 +68,7 @@ class Request:
 
 def prepare_overrides(
     typed: Sequence[str], sources: Sources, schema: type[Job], *, sweep: bool
-) -> Request:
+) -> PreparedOverrides:
     """Quote what Hydra's grammar would reject, and check each name and value before any job."""
     overrides = [_parse(text, sweep=sweep) for text in typed]
     stated = [_values(o)[0] for o in overrides if o.key_or_group == _SEARCH_PATH]
@@ -76,10 +77,10 @@ def prepare_overrides(
     named = [str(name) for value in plugins if isinstance(value, list) for name in value]
     sources = sources.with_folders(plugin_folders(named))
     overrides = [o for o in overrides if o.key_or_group != _SEARCH_PATH]
-    if _names_only_a_function(overrides):
+    if _needs_custom_data(overrides):
         overrides.insert(0, _parse("data=custom", sweep=False))
-    if key := _setting_of_the_stack(overrides, sources):
-        warn(f"{key} is a setting of model=stack, which therefore stands in for experiment=best.")
+    if key := _stack_only_override(overrides, sources):
+        warn(f"{key} is a setting of model=stack, so that model is used for experiment=best.")
         overrides.append(_parse("model=stack", sweep=False))
 
     groups = [o for o in overrides if sources.choices(o.key_or_group)]
@@ -105,35 +106,44 @@ def prepare_overrides(
             prepared.append(line)
         else:
             having = [config for config, keys in zip(configs, known, strict=True) if key in keys]
-            is_open = is_under(key, *_OPEN) or (is_under(key, "data") and has_own_data)
+            is_open = is_under(key, *_OPEN_SECTIONS) or (is_under(key, "data") and has_own_data)
             if not (having or is_open or line.startswith("+")):
                 raise KshfError(unknown_setting(key, set().union(*known)))
             if having:
                 settings.add(key)
                 _check_values(override, having[0], schema)
             prepared.append(f"++{line.lstrip('+')}")
-    return Request(sources, prepared, frozenset(settings))
+    return PreparedOverrides(sources, prepared, frozenset(settings))
 
 
-def _names_only_a_function(overrides: Sequence[Override]) -> bool:
-    """Whether a function of the user's would inherit the settings of the model's usual data."""
+def _needs_custom_data(overrides: Sequence[Override]) -> bool:
+    """Return whether the user named their own data.function without choosing ``data``.
+
+    The function would then be passed the settings of the model's default data.
+    """
     typed = {override.key_or_group: _values(override) for override in overrides}
     is_own = any(not shipped_data(str(name)) for name in typed.get("data.function", ()))
     return is_own and "plugins" in typed and "data" not in typed
 
 
-def _setting_of_the_stack(overrides: Sequence[Override], sources: Sources) -> str | None:
-    """Commands that rely on ``experiment=best`` being ``model=stack`` must still run."""
+def _stack_only_override(overrides: Sequence[Override], sources: Sources) -> str | None:
+    """Return an override of ``experiment=best`` that is valid only with ``model=stack``, if any.
+
+    Such commands were written when that experiment used the stack, and must still run.
+    """
     typed = {override.key_or_group: _values(override) for override in overrides}
     if typed.get("experiment") != ["best"] or "model" in typed:
         return None
-    own, former = (_keys(sources.defaults([f"model={name}"])) for name in ("blend", "stack"))
+    blend, stack = (_keys(sources.defaults([f"model={name}"])) for name in ("blend", "stack"))
     data, weights = typed.get("data", []), typed.get("model.weights", [])
-    clues = [key for key in typed if key in former - own]
-    clues += [f"data={name}" for name in data if name not in ("levels", "level_profiles")]
-    clues += ["data.filters"] * (typed.get("data.filters", [32]) != [32])
-    clues += [f"model.weights={w}" for w in weights if w != "murmur" and not Path(str(w)).is_dir()]
-    return next(iter(clues), None)
+    stack_only = [key for key in typed if key in stack - blend]
+    stack_only += [f"data={name}" for name in data if name not in ("levels", "level_profiles")]
+    if typed.get("data.filters", [32]) != [32]:
+        stack_only.append("data.filters")
+    stack_only += [
+        f"model.weights={w}" for w in weights if w != "murmur" and not Path(str(w)).is_dir()
+    ]
+    return next(iter(stack_only), None)
 
 
 def _parse(text: str, *, sweep: bool) -> Override:
@@ -186,7 +196,7 @@ def _unquoted(value: Any) -> Any:
 
 
 def _prefix(override: Override, sources: Sources) -> str:
-    """Our groups are in the defaults list already, so only a group of the user's keeps its plus."""
+    """Keep a + only for a user's group, since shipped groups are already in the defaults list."""
     is_ours = bool(choices(override.key_or_group))
     return "+" if override.is_add() and not is_ours else ""
 
@@ -194,16 +204,16 @@ def _prefix(override: Override, sources: Sources) -> str:
 def _group_override(override: Override, value: Any, sources: Sources) -> str:
     group = override.key_or_group
     if isinstance(value, list):
-        option = f"[{','.join(_choice(group, str(name), sources) for name in value)}]"
+        option = f"[{','.join(_check_option(group, str(name), sources) for name in value)}]"
     elif value is None and group in _OPTIONAL_GROUPS:
         return ""
     else:
-        option = _choice(group, str(value), sources)
+        option = _check_option(group, str(value), sources)
     return f"{_prefix(override, sources)}{group}={option}"
 
 
-def _choice(group: str, name: str, sources: Sources) -> str:
-    """A group's option. Any timm architecture becomes an option of ``model`` on first mention."""
+def _check_option(group: str, name: str, sources: Sources) -> str:
+    """Return ``name`` if the group has this option. A timm model is registered as an option."""
     options = sources.choices(group)
     files = [folder / group / f"{name}.yaml" for folder in sources.folders]
     if files := [file for file in files if file.is_file()]:
@@ -222,8 +232,9 @@ def _choice(group: str, name: str, sources: Sources) -> str:
 
 
 def _check_values(override: Override, config: DictConfig, schema: type[Job]) -> None:
-    """A bad value stops a sweep before its first job."""
-    *parents, name = override.key_or_group.split(".")
+    """Raise if a value of the override is invalid, so that a sweep stops before its first job."""
+    key = override.key_or_group
+    *parents, name = key.split(".")
     for value in _values(override):
         if isinstance(value, dict) or "${" in str(value):
             continue
@@ -232,14 +243,12 @@ def _check_values(override: Override, config: DictConfig, schema: type[Job]) -> 
         for parent in parents:
             section = section[parent]
         section[name] = value
-        if message := dict(problems(values, schema, [override.key_or_group])).get(
-            override.key_or_group
-        ):
+        if message := dict(problems(values, schema, [key])).get(key):
             raise KshfError(message)
 
 
 def _keys(config: DictConfig) -> set[str]:
-    """Every dotted key that a config has, groups of settings included."""
+    """Return every dotted key of a config, including those of its sections."""
     values: Any = OmegaConf.to_container(config)
     keys = [key for key, _ in leaves(values)]
     keys += [f"trainer.{name}" for name in TRAINER_ARGUMENTS if "trainer" in values]

@@ -1,4 +1,4 @@
-"""An earlier run's ``config.yaml`` as the starting point of another."""
+"""Starting a new run from the ``config.yaml`` of an earlier one."""
 
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,13 @@ from omegaconf import OmegaConf
 from kshf.config.links import relinked
 from kshf.errors import KshfError
 
-NAME = "repeated"
+REPEATED = "repeated"
 
 _GROUPS = ("model", "data", "protocol", "augment", "optimizer", "scheduler", "callbacks", "logger")
 
 
 def is_run_config(path: Path) -> bool:
-    """Whether a file is the ``config.yaml`` of a run, and no primary config of the user's."""
+    """Return whether a file is a run's ``config.yaml``, rather than a user's primary config."""
     if not path.is_file():
         return False
     values = _read(path)
@@ -23,7 +23,7 @@ def is_run_config(path: Path) -> bool:
 
 
 def register_run_config(path: Path) -> None:
-    """Offer Hydra the run's settings as the primary config ``NAME``.
+    """Register a run's settings with Hydra as the primary config ``REPEATED``.
 
     Each section becomes an option of its group, so that ``protocol=holdout`` replaces it whole.
     """
@@ -31,14 +31,14 @@ def register_run_config(path: Path) -> None:
         raise KshfError(f"{path} is not the config.yaml of a run")
     values: Any = OmegaConf.to_container(relinked(_read(path)))
     store = ConfigStore.instance()
-    choices = [group for group in _GROUPS if values.get(group)]
-    for group in choices:
-        store.store(group=group, name=NAME, node=values.pop(group))
-    overrides = [{f"override {group}": NAME} for group in choices]
-    # As an experiment, the other settings come before a launcher's, as they did the first time.
-    store.store(group="experiment", name=NAME, node=values, package="_global_")
-    overrides.append({"override experiment": NAME})
-    store.store(name=NAME, node={"defaults": ["train", "_self_", *overrides]})
+    groups = [group for group in _GROUPS if values.get(group)]
+    for group in groups:
+        store.store(group=group, name=REPEATED, node=values.pop(group))
+    overrides = [{f"override {group}": REPEATED} for group in groups]
+    # Store the rest as an experiment, so that a launcher's settings still override it.
+    store.store(group="experiment", name=REPEATED, node=values, package="_global_")
+    overrides.append({"override experiment": REPEATED})
+    store.store(name=REPEATED, node={"defaults": ["train", "_self_", *overrides]})
 
 
 def _read(path: Path) -> dict[str, Any]:

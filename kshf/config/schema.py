@@ -42,7 +42,7 @@ Targets = dict[str, OptionalTarget]
 
 
 class Job(Section):
-    """What every command that takes overrides has: a cohort, a representation and a place."""
+    """The settings shared by all Hydra commands: cohort, representation, folders and threads."""
 
     cohort: CohortConfig
     data: DataConfig
@@ -54,10 +54,10 @@ class Job(Section):
     own_kernels: Flag = True
     plugins: Names = Field(default_factory=list)
     interpolations: dict[str, str] = Field(default_factory=dict, exclude=True)
-    """The settings that followed others before they were resolved; see :mod:`kshf.config.links`."""
+    """The interpolations that settings held before being resolved; see :mod:`kshf.config.links`."""
 
     def reads(self, key: str) -> bool:
-        """Whether a setting, given by its dotted key, has any effect under the other settings."""
+        """Return whether the setting with this dotted key has an effect, given the others."""
         section, name, *_ = (*key.split("."), "")
         return section != "cohort" or self.cohort.reads(name)
 
@@ -66,7 +66,7 @@ class Job(Section):
 
 
 class Recipe(Job):
-    """What decides how a model learns."""
+    """The settings that decide how a model is trained."""
 
     model: AnyModel
     augment: AugmentConfig
@@ -141,7 +141,7 @@ class TrainConfig(Recipe):
         super().check_together()
         if self.decision.sensitivity and self.decision.specificity:
             raise KshfError(
-                "one threshold cannot be held to two targets: "
+                "one threshold cannot meet two targets: "
                 "set decision.sensitivity or decision.specificity"
             )
 

@@ -1,4 +1,4 @@
-"""The ``search`` section: which settings to tune, and over what."""
+"""The ``search`` section: which settings to tune, and over which values."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -18,12 +18,12 @@ _TUNABLE = (
     "augment.batch",
     "augment.sound",
 )
-_IDENTITY = ("model.name", "model.method", "model.kind", "model.frozen", "model.weights")
+_NOT_TUNABLE = ("model.name", "model.method", "model.kind", "model.frozen", "model.weights")
 
 
 @dataclass(frozen=True)
 class Range:
-    """Numbers from ``low`` to ``high``, and only whole ones if both ends are."""
+    """Numbers from ``low`` to ``high``, or whole numbers if both ends are whole."""
 
     low: float
     high: float
@@ -31,7 +31,7 @@ class Range:
 
 
 class SearchConfig(Section):
-    """``space`` gives settings, by dotted or nested keys, a list of values or a range each."""
+    """A hyperparameter search. ``space`` maps dotted or nested keys to lists or ranges."""
 
     space: dict[str, Any] = Field(default_factory=dict)
     trials: Count = 20
@@ -39,22 +39,22 @@ class SearchConfig(Section):
     repeats: Count = 1
 
     def dimensions(self) -> dict[str, Range | list[Any]]:
-        """What each dotted key may be."""
-        found = dict(_dimensions(self.space, ""))
-        for key in found:
-            if not is_under(key, *_TUNABLE) or key in _IDENTITY:
+        """Return the range or the list of values to try for each dotted key."""
+        dimensions = dict(_parse_space(self.space, ""))
+        for key in dimensions:
+            if not is_under(key, *_TUNABLE) or key in _NOT_TUNABLE:
                 raise KshfError(
                     f"search.space cannot tune {key}. It takes the settings under "
-                    f"{', '.join(_TUNABLE)}, other than {', '.join(_IDENTITY)}"
+                    f"{', '.join(_TUNABLE)}, other than {', '.join(_NOT_TUNABLE)}"
                 )
-        return found
+        return dimensions
 
 
-def _dimensions(space: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Range | list[Any]]]:
+def _parse_space(space: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Range | list[Any]]]:
     for name, value in space.items():
         key = f"{prefix}{name}"
         if isinstance(value, Mapping) and value and not {"low", "high"} & set(value):
-            yield from _dimensions(value, f"{key}.")
+            yield from _parse_space(value, f"{key}.")
         elif isinstance(value, list) and value:
             yield key, value
         elif _is_range(value):

@@ -24,7 +24,7 @@ from kshf.config.values import (
     WholeFromZero,
 )
 
-# Listed here because asking Lightning would import torch. A test holds the two together.
+# Listed here because asking Lightning would import torch. A test checks that they match.
 TRAINER_ARGUMENTS = frozenset(
     """accelerator accumulate_grad_batches benchmark check_val_every_n_epoch detect_anomaly
     deterministic devices enable_autolog_hparams enable_checkpointing enable_model_summary
@@ -46,7 +46,7 @@ OWNED_TRAINER_ARGUMENTS = {
 }
 
 IN_MEMORY = "(a cohort from Python)"
-"""``cohort.path`` of a run that was handed its cohort."""
+"""The ``cohort.path`` of a run whose cohort was passed as a Python object."""
 
 _OMITTED: Any = None
 """The default of a setting that may be left out, but may not be set to null."""
@@ -106,16 +106,16 @@ class CohortConfig(Section):
     find_copies: Flag = True
 
     def reads(self, name: str) -> bool:
-        """Whether this setting has any effect, given where the cohort comes from."""
+        """Return whether this setting has an effect, given where the cohort comes from."""
         if self.path == IN_MEMORY and name in self.loading_options():
             return False
-        if name == "sound" and self.path is None:  # The simulator's kind decides.
+        if name == "sound" and self.path is None:  # The simulator's kind sets the sound.
             return self.sound == ("korotkoff" if self.synthetic.kind == "korotkoff" else "heart")
         return name != "synthetic" or self.path is None
 
     def loading_options(self) -> dict[str, Any]:
-        """The settings that are arguments of :func:`kshf.cohort.load_cohort`."""
-        own = (
+        """Return the settings that are arguments of :func:`kshf.cohort.load_cohort`."""
+        others = (
             "synthetic",
             "path",
             "min_duration_s",
@@ -123,7 +123,9 @@ class CohortConfig(Section):
             "skip_faulty",
             "find_copies",
         )
-        return {name: getattr(self, name) for name in CohortConfig.model_fields if name not in own}
+        return {
+            name: getattr(self, name) for name in CohortConfig.model_fields if name not in others
+        }
 
 
 class DataConfig(Section):
@@ -147,7 +149,7 @@ class DataConfig(Section):
 
 
 class TransformConfig(Section):
-    """Arguments of :func:`kshf.images.augmentation.augment`, which has the unset ones' defaults."""
+    """Arguments of :func:`kshf.images.augmentation.augment`; omitted ones keep its defaults."""
 
     noise_mean: Number = _OMITTED
     noise_variance: Number = _OMITTED
@@ -190,7 +192,7 @@ class SoundConfig(Section):
 
 
 class AugmentConfig(Section):
-    """Fixed copies of each training image, and changes that are drawn afresh for each batch."""
+    """Fixed copies of each training image, and random changes to each batch."""
 
     name: Text
     patients: Names
@@ -198,7 +200,7 @@ class AugmentConfig(Section):
     settings: TransformConfig
     sound: SoundConfig | None = None
     batch: OptionalTarget = None
-    """A callable from a batch of training images in 0-1 to another, applied at every step."""
+    """A callable that transforms each batch of training images, whose values are in 0-1."""
 
 
 class ProtocolConfig(Section):
@@ -221,7 +223,7 @@ class SuggestedProtocolConfig(Section):
 
 
 class PoolingConfig(Section):
-    """How samples become a recording's prediction, and recordings a subject's."""
+    """How the predictions of samples are pooled per recording, and then per subject."""
 
     recording: Literal["mean", "max"]
     subject: Literal["mean", "max"]
@@ -237,7 +239,7 @@ class DecisionConfig(Section):
 
     @property
     def goal(self) -> dict[str, Any]:
-        """The ``score`` to reach and its ``target``; empty if the likelier class is the answer."""
+        """The ``score`` to reach and its ``target``; empty if neither target is set."""
         wanted = {"sensitivity": self.sensitivity, "specificity": self.specificity}
         return next(({"score": name, "target": v} for name, v in wanted.items() if v), {})
 

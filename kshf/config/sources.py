@@ -46,23 +46,23 @@ class Sources:
         return next(holding, self.folders[0])
 
     def with_folders(self, places: Iterable[str | os.PathLike[str]]) -> "Sources":
-        """These sources and, after them, more folders or entries of ``hydra.searchpath``."""
+        """Return a copy with more folders, or entries of ``hydra.searchpath``, at the end."""
         folders = (*self.folders, *map(config_folder, places))
         return Sources(self.name, tuple(dict.fromkeys(folders)))
 
     def own_search_path(self) -> list[str]:
-        """The ``hydra.searchpath`` that the primary config states."""
+        """Return the ``hydra.searchpath`` that the primary config states."""
         path = self.primary_folder / f"{self.name}.yaml"
         if self.primary_folder == CONF or not path.is_file():
             return []
         return list(OmegaConf.select(OmegaConf.load(path), "hydra.searchpath", default=[]))
 
     def choices(self, group: str) -> list[str]:
-        """The options of a config group in all folders; empty if it is not a group."""
+        """Return the options of a config group in all folders, or none if it is not a group."""
         return sorted({name for folder in self.folders for name in choices(group, folder)})
 
     def search_path(self) -> list[str]:
-        """The override that shows Hydra the folders other than the primary config's."""
+        """Return the override that adds all folders but the primary one to Hydra's search path."""
         others = [folder for folder in self.folders if folder != self.primary_folder]
         entries = ",".join(quoted(f"file://{folder}") for folder in others)
         return [f"hydra.searchpath=[{entries}]"] if others else []
@@ -75,7 +75,7 @@ class Sources:
             with hydra.initialize_config_dir(str(self.primary_folder), version_base="1.3"):
                 return hydra.compose(self.name, [*self.search_path(), *overrides], with_hydra)
         except HYDRA_ERRORS as error:
-            raise hydra_fault(error) from error
+            raise from_hydra_error(error) from error
         finally:
             GlobalHydra.instance().hydra = running
 
@@ -96,7 +96,7 @@ _compose_cached = lru_cache(maxsize=128)(Sources.compose)
 
 
 def plugin_folders(plugins: Iterable[str]) -> list[Path]:
-    """The ``conf`` folder of each plug-in package that has one. No plug-in is imported."""
+    """Return the ``conf`` folder of each plug-in package that has one, without importing it."""
     folders = (root / "conf" for name in plugins for root in _package_roots(name))
     return [folder for folder in folders if folder.is_dir()]
 
@@ -112,7 +112,7 @@ def _package_roots(name: str) -> list[Path]:
 
 
 def config_folder(place: str | os.PathLike[str]) -> Path:
-    """The folder that a path, ``file://PATH`` or ``pkg://PACKAGE`` names."""
+    """Return the folder that a path, ``file://PATH`` or ``pkg://PACKAGE`` names."""
     text = os.fspath(place).removeprefix("file://")
     folder = Path(text).expanduser().resolve()
     if text.startswith("pkg://"):
@@ -123,10 +123,10 @@ def config_folder(place: str | os.PathLike[str]) -> Path:
 
 
 def quoted(text: str) -> str:
-    """Text as Hydra's override grammar takes it literally."""
+    """Quote text so that Hydra's override grammar reads it literally."""
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def hydra_fault(error: Exception) -> KshfError:
-    """An error of Hydra's without its listing of the search path."""
+def from_hydra_error(error: Exception) -> KshfError:
+    """Convert an error of Hydra's to a KshfError, without its listing of the search path."""
     return KshfError(str(error).partition("\nConfig search path")[0].strip())

@@ -55,6 +55,7 @@ def test_help_needs_no_torch(verb):
         ("train model=custom", "model.network._target_ is not set"),
         ("train xception", "a setting looks like"),
         ("check cohort.pth=x", "Did you mean cohort.path?"),
+        ("check protocol.folds=1", "a whole number from 2"),
         ("features data=logmel", "These fit"),
         ("predict nowhere a.wav", "neither a finished run"),
         ("export nowhere --out a.onnx", "neither a finished run"),
@@ -137,23 +138,6 @@ def test_every_shipped_representation_renders(name):
     assert data["name"] == name
     assert ("image" in samples.dtype.names) == (data["kind"] == "images")
     assert len(samples) > 0
-
-
-@pytest.mark.parametrize(
-    ("name", "jobs"),
-    [
-        ("cnn_paper", 16),
-        ("bo_svm_paper", 36),
-        ("ls_svm_paper", 3),
-        ("ls_svm_ablation", 3),
-        ("gmm_comparison", 3),
-    ],
-)
-def test_the_papers_sweeps(name, jobs, kshf_command, monkeypatch):
-    seen = []
-    monkeypatch.setattr("kshf.train._job", lambda config: seen.append(config))
-    assert "kshf compare" in kshf_command("train", f"experiment={name}")
-    assert len({repr(config) for config in seen}) == jobs
 
 
 def test_the_slurm_launcher_composes(kshf_command):

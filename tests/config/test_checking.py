@@ -1,5 +1,6 @@
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -25,7 +26,12 @@ def jobs(kshf_command, monkeypatch):
 
     def run(*arguments):
         seen = []
-        monkeypatch.setattr("kshf.train._job", seen.append)
+
+        def record(config, **options):
+            seen.append(config)
+            return SimpleNamespace(finished=False)
+
+        monkeypatch.setattr("kshf.train.run_config", record)
         run.printed = kshf_command("train", *arguments)
         return seen
 
@@ -182,6 +188,21 @@ def test_each_job_of_a_mixed_sweep_takes_its_own_settings(jobs):
         jobs("-m", "model=bo_svm,resnet18", "model.batch_size=4,0")
     with pytest.raises(SystemExit, match="is a group"):
         jobs("-m", "seed=0,1", "+model.optimizer=adamw")
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("cnn_paper", 16),
+        ("bo_svm_paper", 36),
+        ("ls_svm_paper", 3),
+        ("ls_svm_ablation", 3),
+        ("gmm_comparison", 3),
+    ],
+)
+def test_the_papers_sweeps(name, count, jobs):
+    assert len({repr(config) for config in jobs(f"experiment={name}")}) == count
+    assert "kshf compare" in jobs.printed
 
 
 def test_a_varied_setting_reaches_those_that_follow_it():
