@@ -35,7 +35,6 @@ def audit(config: Any) -> dict[str, Any]:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run ``kshf audit``."""
     launch(lambda config: audit(config)["auc"], "audit", argv, usage=__doc__, groups=("data",))
 
 

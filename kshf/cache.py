@@ -12,7 +12,6 @@ from kshf.messages.wording import counted, some_of
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run ``kshf cache``."""
     parser = argparse.ArgumentParser("kshf cache", description=__doc__)
     parser.add_argument("action", nargs="?", choices=("show", "clear"), default="show")
     parser.add_argument("--dir", help="the cache_dir, if it is not the user's cache folder")

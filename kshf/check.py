@@ -20,9 +20,9 @@ from kshf.io.outputs import CHECK
 
 def check(config: Any) -> None:
     """Inspect the cohort that a config names, and write the tables and the page."""
+    config = checked(config, CheckConfig)
     from kshf.training.cohorts import using_cache
 
-    config = checked(config, CheckConfig)
     with using_cache(config) as cache:
         _check(config, cache)
 
@@ -55,7 +55,6 @@ def _check(config: CheckConfig, cache: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run ``kshf check``."""
     launch(check, "check", argv, usage=__doc__)
 
 

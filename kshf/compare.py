@@ -11,7 +11,6 @@ from kshf.io.outputs import COMPARE
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run ``kshf compare``."""
     parser = argparse.ArgumentParser("kshf compare", description=__doc__)
     parser.add_argument(
         "folders", nargs="+", type=Path, metavar="RUNS_DIR", help="runs, or folders of them"

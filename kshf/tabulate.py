@@ -35,7 +35,6 @@ def features(config: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run ``kshf features``."""
     launch(
         features, "features", argv, usage=f"{__doc__}\ndata: {', '.join(data_of_kind('features'))}"
     )

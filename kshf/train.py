@@ -19,6 +19,7 @@ from hydra.types import RunMode
 from kshf.api import run_config
 from kshf.cli.launch import launch
 from kshf.config.checking import checked
+from kshf.config.repeating import GROUPS
 from kshf.config.schema import TrainConfig
 from kshf.messages.console import warn
 
@@ -46,20 +47,7 @@ def _job(config: TrainConfig) -> float | None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run ``kshf train``."""
-    groups = (
-        "model",
-        "data",
-        "protocol",
-        "augment",
-        "optimizer",
-        "scheduler",
-        "callbacks",
-        "logger",
-        "experiment",
-        "launcher",
-    )
-    launch(_job, "train", argv, usage=__doc__, groups=groups)
+    launch(_job, "train", argv, usage=__doc__, groups=(*GROUPS, "experiment", "launcher"))
 
 
 if __name__ == "__main__":

@@ -11,8 +11,6 @@ from omegaconf import OmegaConf
 
 from kshf.config.sources import Sources, choices
 
-_NAMED_GROUPS = ("model", "data", "protocol", "augment")
-
 
 @cache
 def _composed(primary: str, *options: str) -> Any:
@@ -55,16 +53,17 @@ def shipped_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
 
     Each is looked up by its ``name``, and is left out if kshf ships no option of that name.
     """
-    options = {"optimizer": "sgd"}
-    for group in _NAMED_GROUPS:
+    options, left_out = {"optimizer": "sgd"}, ["scheduler"]
+    for group in ("model", "data", "protocol", "augment"):
         section = values.get(group)
         name = section.get("name") if isinstance(section, Mapping) else None
         if name in choices(group):
             options[group] = name
         elif group == "model" and name and name == values[group].get("backbone"):
             options[group] = "timm"
+        else:
+            left_out.append(group)
     defaults = _composed("train", *(f"{group}={name}" for group, name in options.items()))
-    left_out = {*_NAMED_GROUPS, "scheduler"} - set(options)
     return {key: value for key, value in defaults.items() if key not in left_out}
 
 

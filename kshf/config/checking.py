@@ -33,19 +33,15 @@ from kshf.runtime.plugins import import_plugin
 
 J = TypeVar("J", bound=Job)
 
-Problem = tuple[str, str]
-"""A dotted key, and the error message about its value."""
+Problem = tuple[str, str]  # A dotted key, and the error message about it.
 
 # The arguments of kshf's signal functions whose type cannot be told from their default value.
 _ARGUMENT_TYPES = {
     "engine": Literal["fast", "ssqueezepy"],
     "locator": Literal["pulse", "paper"],
-    "fmin": OptionalNumber,
-    "fmax": OptionalNumber,
     "first_coefficient": WholeFromZero,
-    "bin_hz": OptionalNumber,
-    "min_correlation": OptionalNumber,
     "queries": OptionalCount,
+    **dict.fromkeys(("fmin", "fmax", "bin_hz", "min_correlation"), OptionalNumber),
 }
 
 _adapter = cache(TypeAdapter)
@@ -58,7 +54,7 @@ def checked(config: Any, schema: type[J], *, in_sweep: bool = False) -> J:
     """
     if isinstance(config, schema):
         return config
-    if isinstance(config, DictConfig) and LINKS in config:
+    if isinstance(config, DictConfig) and LINKS in config:  # A run's stored config.
         config = OmegaConf.to_container(config)
     typed = _validate(config if isinstance(config, DictConfig) else relinked(config), schema)
     report_unused(typed, in_sweep=in_sweep)
@@ -121,11 +117,8 @@ def problems(
         yield from _messages(error)
     for name in ("data", "cwt", "mfcc"):
         if isinstance(section := values.get(name), Mapping):
-            defaults = (
-                shipped_data(str(section.get("function")))
-                if name == "data"
-                else shipped("check")[name]
-            )
+            function = str(section.get("function"))
+            defaults = shipped_data(function) if name == "data" else shipped("check")[name]
             if defaults:
                 yield from _argument_problems(section, defaults, f"{name}.", linked)
 

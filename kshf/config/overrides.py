@@ -77,9 +77,13 @@ def prepare_overrides(
     named = [str(name) for value in plugins if isinstance(value, list) for name in value]
     sources = sources.with_folders(plugin_folders(named))
     overrides = [o for o in overrides if o.key_or_group != _SEARCH_PATH]
-    if _needs_custom_data(overrides):
+    given = {override.key_or_group: _values(override) for override in overrides}
+    has_own_function = any(not shipped_data(str(name)) for name in given.get("data.function", ()))
+    if has_own_function and "plugins" in given and "data" not in given:
+        # Otherwise the user's function would be passed the settings of the model's default data.
+        given["data"] = ["custom"]
         overrides.insert(0, _parse("data=custom", sweep=False))
-    if key := _stack_only_override(overrides, sources):
+    if key := _stack_only_override(given, sources):
         warn(f"{key} is a setting of model=stack, so that model is used for experiment=best.")
         overrides.append(_parse("model=stack", sweep=False))
 
@@ -97,7 +101,7 @@ def prepare_overrides(
     for override in overrides:
         key, line = override.key_or_group, str(override.input_line)
         if override in groups:
-            prepared.append(_prefix(override, sources) + line.lstrip("+"))
+            prepared.append(_prefix(override) + line.lstrip("+"))
         elif (
             is_under(key.replace("/", "."), "hydra")
             or override.is_delete()
@@ -116,29 +120,18 @@ def prepare_overrides(
     return PreparedOverrides(sources, prepared, frozenset(settings))
 
 
-def _needs_custom_data(overrides: Sequence[Override]) -> bool:
-    """Return whether the user named their own data.function without choosing ``data``.
-
-    The function would then be passed the settings of the model's default data.
-    """
-    typed = {override.key_or_group: _values(override) for override in overrides}
-    is_own = any(not shipped_data(str(name)) for name in typed.get("data.function", ()))
-    return is_own and "plugins" in typed and "data" not in typed
-
-
-def _stack_only_override(overrides: Sequence[Override], sources: Sources) -> str | None:
+def _stack_only_override(given: dict[str, list[Any]], sources: Sources) -> str | None:
     """Return an override of ``experiment=best`` that is valid only with ``model=stack``, if any.
 
     Such commands were written when that experiment used the stack, and must still run.
     """
-    typed = {override.key_or_group: _values(override) for override in overrides}
-    if typed.get("experiment") != ["best"] or "model" in typed:
+    if given.get("experiment") != ["best"] or "model" in given:
         return None
     blend, stack = (_keys(sources.defaults([f"model={name}"])) for name in ("blend", "stack"))
-    data, weights = typed.get("data", []), typed.get("model.weights", [])
-    stack_only = [key for key in typed if key in stack - blend]
+    data, weights = given.get("data", []), given.get("model.weights", [])
+    stack_only = [key for key in given if key in stack - blend]
     stack_only += [f"data={name}" for name in data if name not in ("levels", "level_profiles")]
-    if typed.get("data.filters", [32]) != [32]:
+    if given.get("data.filters", [32]) != [32]:
         stack_only.append("data.filters")
     stack_only += [
         f"model.weights={w}" for w in weights if w != "murmur" and not Path(str(w)).is_dir()
@@ -163,9 +156,8 @@ def _parse(text: str, *, sweep: bool) -> Override:
         items = re.findall(rf"(?:^|,)\s*(?:({_QUOTED})\s*(?=,|$)|([^,]*))", value[1:-1])
         value = f"[{','.join(in_quotes or _quoted([bare]) for in_quotes, bare in items)}]"
     else:
-        value = _quoted(
-            value.split(",") if sweep and not key.endswith("cohort.pattern") else [value]
-        )
+        is_split = sweep and not key.endswith("cohort.pattern")
+        value = _quoted(value.split(",") if is_split else [value])
     try:
         return parser.parse_overrides([f"{key}={value}"])[0]
     except HydraException:
@@ -179,12 +171,10 @@ def _quoted(values: Sequence[str]) -> str:
 def _values(override: Override) -> list[Any]:
     if override.is_delete():
         return []
-    values: list[Any]
-    if override.is_discrete_sweep():
-        values = list(override.sweep_iterator()) if "glob(" not in str(override.input_line) else []
-    else:
-        values = [] if override.is_sweep_override() else [override.value()]
-    return [_unquoted(value) for value in values]
+    if not override.is_sweep_override():
+        return [_unquoted(override.value())]
+    is_listed = override.is_discrete_sweep() and "glob(" not in str(override.input_line)
+    return [_unquoted(value) for value in override.sweep_iterator()] if is_listed else []
 
 
 def _unquoted(value: Any) -> Any:
@@ -195,10 +185,9 @@ def _unquoted(value: Any) -> Any:
     return value.text if isinstance(value, QuotedString) else value
 
 
-def _prefix(override: Override, sources: Sources) -> str:
+def _prefix(override: Override) -> str:
     """Keep a + only for a user's group, since shipped groups are already in the defaults list."""
-    is_ours = bool(choices(override.key_or_group))
-    return "+" if override.is_add() and not is_ours else ""
+    return "+" if override.is_add() and not choices(override.key_or_group) else ""
 
 
 def _group_override(override: Override, value: Any, sources: Sources) -> str:
@@ -209,7 +198,7 @@ def _group_override(override: Override, value: Any, sources: Sources) -> str:
         return ""
     else:
         option = _check_option(group, str(value), sources)
-    return f"{_prefix(override, sources)}{group}={option}"
+    return f"{_prefix(override)}{group}={option}"
 
 
 def _check_option(group: str, name: str, sources: Sources) -> str:

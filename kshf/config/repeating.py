@@ -11,7 +11,8 @@ from kshf.errors import KshfError
 
 REPEATED = "repeated"
 
-_GROUPS = ("model", "data", "protocol", "augment", "optimizer", "scheduler", "callbacks", "logger")
+GROUPS = ("model", "data", "protocol", "augment", "optimizer", "scheduler", "callbacks", "logger")
+"""The config groups whose option fills the section of the same name."""
 
 
 def is_run_config(path: Path) -> bool:
@@ -31,7 +32,7 @@ def register_run_config(path: Path) -> None:
         raise KshfError(f"{path} is not the config.yaml of a run")
     values: Any = OmegaConf.to_container(relinked(_read(path)))
     store = ConfigStore.instance()
-    groups = [group for group in _GROUPS if values.get(group)]
+    groups = [group for group in GROUPS if values.get(group)]
     for group in groups:
         store.store(group=group, name=REPEATED, node=values.pop(group))
     overrides = [{f"override {group}": REPEATED} for group in groups]

@@ -120,8 +120,6 @@ _RunName = Annotated[
 
 
 class TrainConfig(Recipe):
-    """``kshf train``."""
-
     protocol: ProtocolConfig
     pooling: PoolingConfig
     fold: Annotated[WholeFromZero | None, MustBe("a whole number from 0, or null")]
@@ -147,8 +145,6 @@ class TrainConfig(Recipe):
 
 
 class AuditConfig(Recipe):
-    """``kshf audit``."""
-
     protocol: ProtocolConfig
     out: Text
     # With fewer than 19 permutations, no p-value can reach 0.05.
@@ -161,8 +157,6 @@ class AuditConfig(Recipe):
 
 
 class CheckConfig(Job):
-    """``kshf check``."""
-
     cwt: dict[str, Any]
     mfcc: dict[str, Any]
     out: Text
@@ -172,8 +166,6 @@ class CheckConfig(Job):
 
 
 class FeaturesConfig(Job):
-    """``kshf features``."""
-
     out: Text
     pair: Any
     before: Any

@@ -115,17 +115,10 @@ class CohortConfig(Section):
 
     def loading_options(self) -> dict[str, Any]:
         """Return the settings that are arguments of :func:`kshf.cohort.load_cohort`."""
-        others = (
-            "synthetic",
-            "path",
-            "min_duration_s",
-            "shuffle_labels",
-            "skip_faulty",
-            "find_copies",
-        )
-        return {
-            name: getattr(self, name) for name in CohortConfig.model_fields if name not in others
-        }
+        source = ("synthetic", "path")
+        screening = ("min_duration_s", "shuffle_labels", "skip_faulty", "find_copies")
+        names = [name for name in CohortConfig.model_fields if name not in source + screening]
+        return {name: getattr(self, name) for name in names}
 
 
 class DataConfig(Section):

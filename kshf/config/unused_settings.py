@@ -47,11 +47,8 @@ def _unused_keys(config: Job) -> list[str]:
             key in config.interpolations or is_users_default or default_values.get(key) == value
         )
 
-    return [
-        key
-        for key, value in leaves(values)
-        if was_set(key, value) and (key in unlinked & extra_keys or not config.reads(key))
-    ]
+    changed = (key for key, value in leaves(values) if was_set(key, value))
+    return [key for key in changed if key in unlinked & extra_keys or not config.reads(key)]
 
 
 def interpolated_keys(links: Mapping[str, str], values: Mapping[str, Any]) -> set[str]:

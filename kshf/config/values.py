@@ -15,9 +15,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(strict=True, extra="allow", frozen=True, defer_build=True)
 
-    allows_any_key: ClassVar[bool] = False
-    """Whether keys that are not fields are passed on to code that checks them itself."""
-
+    allows_any_key: ClassVar[bool] = False  # True if other code checks the extra keys.
     allowed_extra_keys: ClassVar[frozenset[str]] = frozenset()
 
     def as_dict(self) -> dict[str, Any]:
