@@ -8,11 +8,11 @@ from pathlib import Path
 import yaml
 
 from kshf.cli.guard import command
-from kshf.config.catalogue import CONF
+from kshf.config.sources import CONF
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """The command. Its options are the settings of ``cohort.synthetic``."""
+    """Run ``kshf simulate``. Its options are the settings of ``cohort.synthetic``."""
     parser = argparse.ArgumentParser(
         "kshf simulate", description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )

@@ -1,4 +1,4 @@
-# A small network that is trained end to end, and is deaf to a stethoscope's frequency response.
+# A small network that is trained end to end, and ignores a stethoscope's frequency response.
 defaults:
   - /training@_here_
   - override /data@_global_.data: levels

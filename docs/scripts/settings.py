@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args, get_origin
 
 import yaml
 
 from kshf.config import models, sections
 from kshf.config.schema import SCHEMAS
-from kshf.config.values import Rule, Section, leaves
+from kshf.config.values import MustBe, Section, leaves
 
 CONF = Path(__file__).parents[2] / "conf"
 SHARED = {  # A file, the key below which it lands, and who reads it.
@@ -37,10 +37,11 @@ follows that other setting, and `null` means unset.
 """
 
 
-def accepted(key: str, method: str | None) -> str:
+def accepted(key: str, method: str | None, file: str) -> str:
     """What the schema allows for a dotted key, if it has a rule of its own for it."""
     section, *rest = key.split(".")
-    starts: list[tuple[Any, list[str]]] = [(s, [section, *rest]) for s in SCHEMAS.values()]
+    schemas = [SCHEMAS[file]] if file in SCHEMAS else SCHEMAS.values()
+    starts: list[tuple[Any, list[str]]] = [(s, [section, *rest]) for s in schemas]
     if section == "model":
         starts = [(models.SCHEMA_OF_TARGET.get(method or "", models.BackboneConfig), rest)]
     if rest[:1] == ["sound"] and section == "augment":
@@ -50,8 +51,13 @@ def accepted(key: str, method: str | None) -> str:
             is_section = isinstance(schema, type) and issubclass(schema, Section)
             field = schema.model_fields.get(name) if is_section else None
             schema = field and field.annotation
-        if field and (rules := [rule for rule in field.metadata if isinstance(rule, Rule)]):
-            return rules[0].kind
+        if not field:
+            continue
+        if texts := [item.text for item in field.metadata if isinstance(item, MustBe)]:
+            return texts[-1]
+        for kind in (schema, *get_args(schema)):
+            if get_origin(kind) is Literal:
+                return f"one of {', '.join(map(str, get_args(kind))).lower()}"
     return ""
 
 
@@ -87,7 +93,7 @@ def table(path: Path, prefix: str, title: str) -> Iterator[str]:
             rows.append(f"| **{key.rpartition('.')[0]}** | | {notes[(heading := parent)]} | |")
         default = yaml.safe_dump([value], default_flow_style=True, width=999).strip()[1:-1]
         default = default.strip("'")
-        rule = accepted(key, values.get("_target_"))
+        rule = accepted(key, values.get("_target_"), path.stem)
         rows.append(f"| `{key}` | `{default}` | {notes.get(name, '')} | {rule} |")
     if rows:
         yield "\n".join(["| Setting | Default | Meaning | Accepts |", "|---|---|---|---|", *rows])

@@ -1,26 +1,25 @@
-"""The ``model`` section: one class for each way to learn, chosen by ``model._target_``."""
+"""The ``model`` section: one class for each training method, chosen by ``model._target_``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from kshf.config.catalogue import data_of_kind, shipped
 from kshf.config.sections import DataConfig
 from kshf.config.values import (
-    NUMBER,
     Count,
     Flag,
+    MustBe,
     Names,
     Number,
-    OneOf,
+    OptionalCount,
+    OptionalFromTwo,
     OptionalText,
-    Rule,
     Section,
     Target,
     Text,
     is_under,
-    whole,
 )
 from kshf.errors import KshfError
 
@@ -31,20 +30,20 @@ _OF_THE_DEVICE = ("trainer.accelerator", "trainer.devices")
 
 
 class ModelConfig(Section):
-    """What every model says of itself. ``kind`` is the kind of data that it learns from."""
+    """The settings of every model. ``kind`` is the kind of data that it is trained on."""
 
     target: Text = Field(alias="_target_")
     name: Text
-    kind: Annotated[str, OneOf("images", "features")]
+    kind: Literal["images", "features"]
     description: OptionalText = None
 
     @property
     def title(self) -> str:
-        """The model as a sentence would name it."""
+        """The model's name for use in a sentence."""
         return self.description or self.name
 
     def reads(self, key: str) -> bool:
-        """Whether this way to learn is affected by a setting, given by its whole dotted key."""
+        """Return whether this training method uses the setting with this full dotted key."""
         return True
 
     def method_name(self) -> str:
@@ -83,7 +82,7 @@ def _gives_levels(data: DataConfig) -> bool:
 class PluginConfig(ModelConfig):
     """A plug-in's own method. Every key that is not a field is an argument of its class."""
 
-    is_open = True
+    allows_any_key = True
 
     def arguments(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
@@ -102,7 +101,7 @@ class EstimatorConfig(ModelConfig):
 
 
 class StackConfig(EstimatorConfig):
-    """An estimator on a frozen network's middle layers and the data's classical views."""
+    """An estimator on a frozen network's middle layers and on groups of handcrafted features."""
 
     backbone: Text
     weights: OptionalText
@@ -111,7 +110,7 @@ class StackConfig(EstimatorConfig):
     view_weights: dict[str, Number]
 
     def architecture(self) -> dict[str, Any]:
-        """What :func:`kshf.models.creation.create_network` takes."""
+        """Return the arguments of :func:`kshf.models.creation.create_network`."""
         return {"backbone": self.backbone}
 
     def reads(self, key: str) -> bool:
@@ -119,7 +118,7 @@ class StackConfig(EstimatorConfig):
 
 
 class BlendConfig(EstimatorConfig):
-    """An estimator on a trained ``tcn``'s layers and the data's classical views."""
+    """An estimator on a trained ``tcn``'s layers and on groups of handcrafted features."""
 
     weights: Text
     view_weights: dict[str, Number]
@@ -140,13 +139,11 @@ class HeadConfig(Section):
     iterations: Count
 
 
-def _are_class_weights(value: Any) -> bool:
-    is_by_class = isinstance(value, dict) and all(NUMBER.test(v) and v > 0 for v in value.values())
-    return value is None or value == "balanced" or is_by_class
-
-
-_CLASS_WEIGHTS = Rule("null, balanced or a weight above 0 for each class", _are_class_weights)
-_UNDER_ONE = Rule("a number from 0 to under 1", lambda value: NUMBER.test(value) and value < 1)
+_ClassWeights = Annotated[
+    Literal["balanced"] | dict[Any, Annotated[Number, Field(gt=0)]] | None,
+    MustBe("null, balanced or a weight above 0 for each class"),
+]
+_UnderOne = Annotated[Number, Field(lt=1), MustBe("a number from 0 to under 1")]
 
 
 class NetworkConfig(ModelConfig):
@@ -156,12 +153,12 @@ class NetworkConfig(ModelConfig):
     learning_rate: Number
     batch_size: Count
     epochs: Count = 1
-    epoch_size: Annotated[int | None, whole(1).or_null()] = None
+    epoch_size: OptionalCount = None
     momentum: Number
     weight_decay: Number
-    schedule: Annotated[str, OneOf("constant", "cosine")]
-    class_weight: Annotated[str | dict[Any, float] | None, _CLASS_WEIGHTS] = None
-    label_smoothing: Annotated[float, _UNDER_ONE] = 0.0
+    schedule: Literal["constant", "cosine"]
+    class_weight: _ClassWeights = None
+    label_smoothing: _UnderOne = 0.0
     refit_batch_norm: Flag = False
 
 
@@ -171,13 +168,8 @@ class CustomConfig(NetworkConfig):
     network: Target
 
     def architecture(self) -> dict[str, Any]:
-        """What :func:`kshf.models.creation.create_network` takes."""
+        """Return the arguments of :func:`kshf.models.creation.create_network`."""
         return {"network": self.network}
-
-
-_DILATIONS = Rule(
-    "a list of whole numbers from 1", lambda v: isinstance(v, list) and all(map(whole(1).test, v))
-)
 
 
 class TemporalShape(Section):
@@ -185,17 +177,17 @@ class TemporalShape(Section):
 
     channels: Count
     width: Count
-    dilations: Annotated[list[int], _DILATIONS]
-    dropout: Annotated[float, _UNDER_ONE]
+    dilations: Annotated[list[Count], MustBe("a list of whole numbers from 1")]
+    dropout: _UnderOne
 
 
 class TemporalConfig(NetworkConfig):
-    """kshf's own small network."""
+    """kshf's small temporal convolutional network, ``model=tcn``."""
 
     tcn: TemporalShape
 
     def architecture(self) -> dict[str, Any]:
-        """What :func:`kshf.models.creation.create_network` takes."""
+        """Return the arguments of :func:`kshf.models.creation.create_network`."""
         return {"tcn": self.tcn.as_dict()}
 
     def check_data(self, data: DataConfig) -> None:
@@ -203,12 +195,11 @@ class TemporalConfig(NetworkConfig):
         self._require_levels(data)
 
 
-def _are_channels(value: Any) -> bool:
-    is_three = isinstance(value, list) and len(value) == 3
-    return is_three and all(name in ("contrast", "level", "spectrum") for name in value)
-
-
-_CHANNELS = Rule("a list of three of contrast, level and spectrum", _are_channels)
+_Channels = Annotated[
+    list[Literal["contrast", "level", "spectrum"]] | None,
+    Field(min_length=3, max_length=3),
+    MustBe("a list of three of contrast, level and spectrum, or null"),
+]
 
 
 class BackboneConfig(NetworkConfig):
@@ -219,11 +210,11 @@ class BackboneConfig(NetworkConfig):
     head_rate_factor: Number
     fixed_layers: Names
     head: HeadConfig
-    max_stride: Annotated[int | None, whole(2).or_null()] = None
-    channels: Annotated[list[str] | None, _CHANNELS.or_null()] = None
+    max_stride: OptionalFromTwo = None
+    channels: _Channels = None
 
     def architecture(self) -> dict[str, Any]:
-        """What :func:`kshf.models.creation.create_network` takes."""
+        """Return the arguments of :func:`kshf.models.creation.create_network`."""
         options = {"max_stride": self.max_stride, "channels": self.channels}
         return {"backbone": self.backbone} | {k: v for k, v in options.items() if v is not None}
 

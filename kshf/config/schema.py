@@ -15,46 +15,48 @@ from kshf.config.sections import (
     DecisionConfig,
     PoolingConfig,
     ProtocolConfig,
+    SuggestedProtocolConfig,
     TrainerConfig,
     ValidationConfig,
 )
 from kshf.config.values import (
-    TARGET,
     Flag,
+    MustBe,
     Names,
     Number,
+    OptionalCount,
+    OptionalTarget,
     OptionalText,
-    Rule,
     Section,
-    Seed,
     Text,
+    Whole,
+    WholeFromZero,
     is_under,
-    whole,
 )
 from kshf.errors import KshfError
 
 READ_THROUGH_LINKS = ("model.learning_rate", "model.momentum", "model.weight_decay", "model.epochs")
 
-Targets = dict[str, Annotated[dict[str, Any] | None, TARGET.or_null()]]
+Targets = dict[str, OptionalTarget]
 
 
 class Job(Section):
-    """What every command that takes overrides has: a cohort, a representation and a place."""
+    """The settings shared by all Hydra commands: cohort, representation, folders and threads."""
 
     cohort: CohortConfig
     data: DataConfig
-    seed: Seed
+    seed: WholeFromZero
     runs_dir: Text
     cache_dir: OptionalText
     cache_gb: Number = 20.0
-    threads: Annotated[int | None, whole(1).or_null()]
+    threads: OptionalCount
     own_kernels: Flag = True
     plugins: Names = Field(default_factory=list)
     interpolations: dict[str, str] = Field(default_factory=dict, exclude=True)
-    """The settings that followed others before they were resolved; see :mod:`kshf.config.links`."""
+    """The interpolations that settings held before being resolved; see :mod:`kshf.config.links`."""
 
     def reads(self, key: str) -> bool:
-        """Whether a setting, given by its dotted key, has any effect under the other settings."""
+        """Return whether the setting with this dotted key has an effect, given the others."""
         section, name, *_ = (*key.split("."), "")
         return section != "cohort" or self.cohort.reads(name)
 
@@ -63,13 +65,13 @@ class Job(Section):
 
 
 class Recipe(Job):
-    """What decides how a model learns."""
+    """The settings that decide how a model is trained."""
 
     model: AnyModel
     augment: AugmentConfig
     trainer: TrainerConfig
-    optimizer: Annotated[dict[str, Any] | None, TARGET.or_null()] = None
-    scheduler: Annotated[dict[str, Any] | None, TARGET.or_null()] = None
+    optimizer: OptionalTarget = None
+    scheduler: OptionalTarget = None
     search: SearchConfig = Field(default_factory=SearchConfig)
 
     def reads(self, key: str) -> bool:
@@ -86,19 +88,21 @@ class Recipe(Job):
         self.model.check_data(self.data)
 
 
-_NAME = Rule("a name of 1 to 100 characters", lambda v: isinstance(v, str) and 0 < len(v) <= 100)
+_RunName = Annotated[
+    str | None,
+    Field(min_length=1, max_length=100),
+    MustBe("a name of 1 to 100 characters, or null"),
+]
 
 
 class TrainConfig(Recipe):
-    """``kshf train``."""
-
     protocol: ProtocolConfig
     pooling: PoolingConfig
-    fold: Annotated[int | None, whole(0).or_null()]
+    fold: Annotated[WholeFromZero | None, MustBe("a whole number from 0, or null")]
     refit: Flag
     report: Flag
     sounds: Flag = True
-    name: Annotated[str | None, _NAME.or_null()] = None
+    name: _RunName = None
     validation: ValidationConfig = Field(default_factory=ValidationConfig)
     callbacks: Targets = Field(default_factory=dict)
     logger: Targets = Field(default_factory=dict)
@@ -111,17 +115,16 @@ class TrainConfig(Recipe):
         super().check_together()
         if self.decision.sensitivity and self.decision.specificity:
             raise KshfError(
-                "one threshold cannot be held to two targets: "
+                "one threshold cannot meet two targets: "
                 "set decision.sensitivity or decision.specificity"
             )
 
 
 class AuditConfig(Recipe):
-    """``kshf audit``."""
-
     protocol: ProtocolConfig
     out: Text
-    permutations: Annotated[int, whole(19)]  # With fewer, no p-value can reach 0.05.
+    # With fewer than 19 permutations, no p-value can reach 0.05.
+    permutations: Annotated[Whole, Field(ge=19), MustBe("a whole number from 19")]
     ignore: Any
 
     def check_together(self) -> None:
@@ -130,18 +133,15 @@ class AuditConfig(Recipe):
 
 
 class CheckConfig(Job):
-    """``kshf check``."""
-
     cwt: dict[str, Any]
     mfcc: dict[str, Any]
     out: Text
     pictures: Flag
     sounds: Flag = True
+    protocol: SuggestedProtocolConfig = Field(default_factory=SuggestedProtocolConfig)
 
 
 class FeaturesConfig(Job):
-    """``kshf features``."""
-
     out: Text
     pair: Any
     before: Any

@@ -1,29 +1,35 @@
-"""The folders of YAML files that a config is composed from."""
+"""Composing a config with Hydra, from kshf's YAML files and the user's."""
 
-import copy
 import importlib.util
 import os
-import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from kshf.config.catalogue import CONF, choices
 from kshf.errors import KshfError
 from kshf.runtime.plugins import search_current_folder
 
 HYDRA_ERRORS = (HydraException, OmegaConfBaseException)
+
+_PACKAGE = Path(__file__).parents[1]
+
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+"""The shipped YAML files: inside the package in a wheel, and beside it in a clone."""
+
+
+def choices(group: str, folder: Path = CONF) -> list[str]:
+    """Return the options of a config group such as ``model``, or none if it is not a group."""
+    is_group = group.isidentifier() and group != "hydra"
+    return sorted(path.stem for path in (folder / group).glob("*.yaml")) if is_group else []
 
 
 @dataclass(frozen=True)
@@ -40,81 +46,57 @@ class Sources:
         return next(holding, self.folders[0])
 
     def with_folders(self, places: Iterable[str | os.PathLike[str]]) -> "Sources":
-        """These sources and, after them, more folders or entries of ``hydra.searchpath``."""
+        """Return a copy with more folders, or entries of ``hydra.searchpath``, at the end."""
         folders = (*self.folders, *map(config_folder, places))
         return Sources(self.name, tuple(dict.fromkeys(folders)))
 
     def own_search_path(self) -> list[str]:
-        """The ``hydra.searchpath`` that the primary config states."""
+        """Return the ``hydra.searchpath`` that the primary config states."""
         path = self.primary_folder / f"{self.name}.yaml"
         if self.primary_folder == CONF or not path.is_file():
             return []
         return list(OmegaConf.select(OmegaConf.load(path), "hydra.searchpath", default=[]))
 
     def choices(self, group: str) -> list[str]:
-        """The options of a config group in all folders; empty if it is not a group."""
+        """Return the options of a config group in all folders, or none if it is not a group."""
         return sorted({name for folder in self.folders for name in choices(group, folder)})
 
     def search_path(self) -> list[str]:
-        """The override that shows Hydra the folders other than the primary config's."""
+        """Return the override that adds all folders but the primary one to Hydra's search path."""
         others = [folder for folder in self.folders if folder != self.primary_folder]
         entries = ",".join(quoted(f"file://{folder}") for folder in others)
         return [f"hydra.searchpath=[{entries}]"] if others else []
 
-    def compose(self, overrides: Sequence[str]) -> DictConfig:
-        """Hydra's composition. It also works inside a running Hydra application.
-
-        That takes a tenth of a second, so where it can, this sets values in a copy of the defaults.
-        """
-        options, values = _parted(overrides)
-        if self._is_shipped and all(choices(text.partition("=")[0]) for text in options):
-            config = copy.deepcopy(self.defaults(options))
-            with suppress(*HYDRA_ERRORS):  # Hydra then says what is wrong.
-                for each in OverridesParser.create().parse_overrides(values):
-                    OmegaConf.update(config, each.key_or_group, each.value(), force_add=True)
-                return config
-        return self._by_hydra(tuple(overrides), False)
-
-    def defaults(self, options: Iterable[str]) -> DictConfig:
-        """The config under these options of its groups. It may be shared, so do not change it."""
-        return self._shared(tuple(options), False)
-
-    def is_sweep(self, overrides: Sequence[str]) -> bool:
-        """Whether an experiment or a launcher among these overrides makes them a sweep."""
-        decisive = _parted(overrides)[0] if self._is_shipped else overrides
-        return self._shared(tuple(decisive), True).hydra.mode == RunMode.MULTIRUN
-
-    @property
-    def _is_shipped(self) -> bool:
-        return self.folders == (CONF,) and (CONF / f"{self.name}.yaml").is_file()
-
-    def _shared(self, overrides: tuple[str, ...], with_hydra: bool) -> DictConfig:
-        """A user's files may change between two calls, and ours do not."""
-        return (_remembered if self._is_shipped else Sources._by_hydra)(self, overrides, with_hydra)
-
-    def _by_hydra(self, overrides: tuple[str, ...], with_hydra: bool) -> DictConfig:
+    def compose(self, overrides: Sequence[str], *, with_hydra: bool = False) -> DictConfig:
+        """Compose the config, even inside a running Hydra application."""
         state = GlobalHydra.instance()
         running, state.hydra = state.hydra, None
         try:
             with hydra.initialize_config_dir(str(self.primary_folder), version_base="1.3"):
                 return hydra.compose(self.name, [*self.search_path(), *overrides], with_hydra)
         except HYDRA_ERRORS as error:
-            raise hydra_fault(error) from error
+            raise from_hydra_error(error) from error
         finally:
             GlobalHydra.instance().hydra = running
 
+    def defaults(self, options: Iterable[str]) -> DictConfig:
+        """Compose the config with these options of its groups. Do not change the result.
 
-_remembered = lru_cache(maxsize=128)(Sources._by_hydra)
+        It is cached if only shipped files are read. A user's files may change between calls.
+        """
+        compose = _compose_cached if self.folders == (CONF,) else Sources.compose
+        return compose(self, tuple(options))
+
+    def is_sweep(self, overrides: Sequence[str]) -> bool:
+        """Return whether an experiment or a launcher among the overrides starts a sweep."""
+        return self.compose(overrides, with_hydra=True).hydra.mode == RunMode.MULTIRUN
 
 
-def _parted(overrides: Sequence[str]) -> tuple[list[str], list[str]]:
-    """All other overrides, and those that only set a value of ours, as ``++seed=1`` does."""
-    values = [text for text in overrides if re.match(r"\+\+(?!hydra\b)[\w.]+=", text)]
-    return [text for text in overrides if text not in values], values
+_compose_cached = lru_cache(maxsize=128)(Sources.compose)
 
 
 def plugin_folders(plugins: Iterable[str]) -> list[Path]:
-    """The ``conf`` folder of each plug-in package that has one. No plug-in is imported."""
+    """Return the ``conf`` folder of each plug-in package that has one, without importing it."""
     folders = (root / "conf" for name in plugins for root in _package_roots(name))
     return [folder for folder in folders if folder.is_dir()]
 
@@ -130,7 +112,7 @@ def _package_roots(name: str) -> list[Path]:
 
 
 def config_folder(place: str | os.PathLike[str]) -> Path:
-    """The folder that a path, ``file://PATH`` or ``pkg://PACKAGE`` names."""
+    """Return the folder that a path, ``file://PATH`` or ``pkg://PACKAGE`` names."""
     text = os.fspath(place).removeprefix("file://")
     folder = Path(text).expanduser().resolve()
     if text.startswith("pkg://"):
@@ -141,10 +123,10 @@ def config_folder(place: str | os.PathLike[str]) -> Path:
 
 
 def quoted(text: str) -> str:
-    """Text as Hydra's override grammar takes it literally."""
+    """Quote text so that Hydra's override grammar reads it literally."""
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def hydra_fault(error: Exception) -> KshfError:
-    """An error of Hydra's without its listing of the search path."""
+def from_hydra_error(error: Exception) -> KshfError:
+    """Convert an error of Hydra's to a KshfError, without its listing of the search path."""
     return KshfError(str(error).partition("\nConfig search path")[0].strip())

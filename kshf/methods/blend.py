@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kshf.config.catalogue import shipped
 from kshf.dsp.summaries.over_time import mean_and_spread
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
@@ -40,6 +39,8 @@ class Blend(ViewsEstimator):
     reads_contrast = True
 
     def __init__(self, settings: MethodSettings) -> None:
+        from kshf.config.catalogue import shipped
+
         super().__init__(settings)
         model = self.model
         known, weights = shipped("model/blend")["view_weights"], model.view_weights

@@ -1,16 +1,14 @@
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
-import hydra
 import pytest
 import yaml
-from omegaconf import OmegaConf
 
 from kshf.cli.launch import compose
-from kshf.config.catalogue import CONF
 from kshf.config.checking import checked, stored, varied
 from kshf.config.schema import TrainConfig
-from kshf.config.sources import Sources
+from kshf.config.sources import CONF
 from kshf.errors import KshfError
 from kshf.train import train
 from kshf.training.run import Run
@@ -28,7 +26,12 @@ def jobs(kshf_command, monkeypatch):
 
     def run(*arguments):
         seen = []
-        monkeypatch.setattr("kshf.train._job", seen.append)
+
+        def record(config, **options):
+            seen.append(config)
+            return SimpleNamespace(finished=False)
+
+        monkeypatch.setattr("kshf.train.run_config", record)
         run.printed = kshf_command("train", *arguments)
         return seen
 
@@ -63,6 +66,41 @@ def test_a_users_yaml_is_checked_like_the_command_line(settings, message, jobs):
     write("mine/experiment/x.yaml", f"# @package _global_\n{settings}\n")
     with pytest.raises(SystemExit, match=message):
         jobs("--config-dir", "mine", "experiment=x")
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("seed='5'", "seed must be a whole number from 0, not '5'"),
+        ("seed=true", "seed must be a whole number from 0, not 'True'"),
+        ("refit=1", "refit must be true or false, not '1'"),
+        ("cache_gb=nan", "cache_gb must be a number, zero or more, not 'nan'"),
+        ("threads=0", "threads must be a whole number from 1, or null, not '0'"),
+        ("protocol.folds=null", "protocol.folds must be a whole number from 2, not 'None'"),
+        ("model.fixed_layers=[a,1]", "model.fixed_layers must be a list of names, not '['a', 1]'"),
+        ("data.size=1.0", "data.size must be a whole number from 1, not '1.0'"),
+        ("pooling=3", "pooling must be set by its parts, not to '3'"),
+        (
+            "cohort.synthetic.pump=bulp",
+            "cohort.synthetic.pump cannot be 'bulp'. Did you mean bulb?\n"
+            "Choose from: false, true, motor, bulb",
+        ),
+    ],
+)
+def test_a_bad_value_gets_a_message_in_plain_words(override, message):
+    with pytest.raises(KshfError) as error:
+        typed(override)
+    assert str(error.value) == message
+
+
+def test_values_keep_their_python_types():
+    given = ["model.learning_rate=1", "model.momentum=1.0", "augment.sound.stretch=[1,2.0]"]
+    values = typed("model=tcn", "cohort.synthetic.pump=1", *given).as_dict()
+    model, sound = values["model"], values["augment"]["sound"]
+    assert (
+        repr([model["learning_rate"], model["momentum"], sound["stretch"]]) == "[1, 1.0, [1, 2.0]]"
+    )
+    assert repr(values["cohort"]["synthetic"]["pump"]) == "1"
 
 
 def test_under_config_dir_overrides_are_checked_and_timm_models_work(jobs):
@@ -152,6 +190,21 @@ def test_each_job_of_a_mixed_sweep_takes_its_own_settings(jobs):
         jobs("-m", "seed=0,1", "+model.optimizer=adamw")
 
 
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [
+        ("cnn_paper", 16),
+        ("bo_svm_paper", 36),
+        ("ls_svm_paper", 3),
+        ("ls_svm_ablation", 3),
+        ("gmm_comparison", 3),
+    ],
+)
+def test_the_papers_sweeps(name, count, jobs):
+    assert len({repr(config) for config in jobs(f"experiment={name}")}) == count
+    assert "kshf compare" in jobs.printed
+
+
 def test_a_varied_setting_reaches_those_that_follow_it():
     config = varied(typed("model=ls_svm"), {"model.sigma": 3, "seed": 5})
     grid = config.model.estimator["_args_"][1]
@@ -182,23 +235,6 @@ def test_a_repeated_run_gives_the_same_predictions(baseline_run, kshf_command):
     assert train(baseline_run.config).folder == baseline_run.folder
 
 
-@pytest.mark.parametrize(
-    "overrides",
-    [
-        ["++seed=1", "model=bo_svm", "++model.estimator.n_trials=3", "++seed=2"],
-        ["experiment=best", "++cohort.classes=[a,'b c']", "++name='${model.name}'"],
-        ["callbacks=early_stopping", "++callbacks.early_stopping={patience:1,new:null}"],
-        ["++search.space.model.learning_rate={low:0.1,high:1}", "++trainer.max_steps=5"],
-        ["~trainer.max_epochs", "++trainer.max_epochs=3", "++hydra.job.name=a"],
-    ],
-    ids=" ".join,
-)
-def test_composing_gives_what_hydra_gives_and_leaves_the_defaults_alone(overrides):
-    def by_hydra(overrides):
-        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
-            return OmegaConf.to_yaml(hydra.compose("train", overrides))
-
-    options = [text for text in overrides if text[0].isalpha()]
-    for some in (overrides, options):
-        assert OmegaConf.to_yaml(found := Sources("train").compose(some)) == by_hydra(some)
-        assert OmegaConf.is_struct(found)
+def test_changing_a_composed_config_leaves_the_next_one_alone():
+    compose("train", ["model=bo_svm"]).model.estimator.n_trials = 1
+    assert compose("train", ["model=bo_svm"]).model.estimator.n_trials == 30
