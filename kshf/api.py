@@ -27,22 +27,22 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 
 # Hydra's state, torch's random numbers and the thread counts belong to the whole process.
-_ONE_JOB = threading.RLock()
+_JOB_LOCK = threading.RLock()
 
 
 @contextmanager
-def _in_turn() -> Iterator[None]:
+def _one_job_at_a_time() -> Iterator[None]:
     """Wait until no other thread is running a job."""
-    if not _ONE_JOB.acquire(blocking=False):
+    if not _JOB_LOCK.acquire(blocking=False):
         print("Note: waiting for a job in another thread to end.", file=sys.stderr)
-        _ONE_JOB.acquire()
+        _JOB_LOCK.acquire()
     try:
         yield
     finally:
-        _ONE_JOB.release()
+        _JOB_LOCK.release()
 
 
-@_in_turn()
+@_one_job_at_a_time()
 def cross_validate(
     cohort: "Cohort | PathLike | None", *overrides: str, config_dir: PathLike | None = None
 ) -> "Run":
@@ -74,14 +74,14 @@ def cross_validate(
     return run_config(*_configured(cohort, overrides, config_dir))
 
 
-@_in_turn()
+@_one_job_at_a_time()
 def fold_modules(
     cohort: "Cohort | PathLike | None",
     *overrides: str,
     fold: int = 0,
     config_dir: PathLike | None = None,
 ) -> "tuple[TaskModule, CohortDataModule]":
-    """An untrained LightningModule and a DataModule of one fold, for a Trainer of your own.
+    """Return one fold's untrained LightningModule and DataModule, for a Trainer of your own.
 
     The DataModule validates on ``validation.share`` of the fold's training subjects, or on a
     fifth, and tests on the fold.
@@ -107,26 +107,26 @@ def fold_modules(
     lease = take_lease(cache := Cache(config.cache_dir))
     opened = given or open_cohort(config.cohort, cache)
 
+    from kshf.training.caveat_facts import caveat_facts
     from kshf.training.crossval import prepare_folds, set_up_run
-    from kshf.training.marks import find_marks
     from kshf.training.plan import chosen_folds
 
     trainer, _ = set_up_run(config, opened)
     protocol, folds = prepare_folds(config, trainer)
     (chosen,) = chosen_folds(folds, fold)
-    find_marks(config, trainer, protocol, [chosen], tuned_on_test=False)  # It warns of leaks.
+    caveat_facts(config, trainer, protocol, [chosen], tuned_on_test=False)  # It warns of leaks.
     data = trainer.data.for_samples(*trainer.inner_splits(chosen)[0], test=chosen.samples.test)
     weakref.finalize(data, lease.release)
     return trainer.method.module(data, trainer.seed(chosen.name)), data
 
 
-@_in_turn()
+@_one_job_at_a_time()
 def run_config(
     config: TrainConfig, cohort: "Cohort | None" = None, *, tuned_on_test: bool = False
 ) -> "Run":
     """Finish the run that a checked config describes, write its report and print its scores."""
     started = time.perf_counter()
-    # Each import waits until the checks before it have passed: torch alone takes seconds.
+    # Import late, so that bad input is reported before torch takes seconds to load.
     from kshf.training.cohorts import open_cohort, using_cache
 
     with using_cache(config) as cache:

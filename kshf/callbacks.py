@@ -7,9 +7,9 @@ from torch import Tensor
 
 
 class BestEpoch(Callback):
-    """Ends training with the weights that had the best validation score, and not the last ones.
+    """Restores the weights of the epoch with the best validation score when training ends.
 
-    ``mode`` is ``min`` or ``max``: which way ``monitor`` is better. Of equals, the first is kept.
+    ``mode`` (``min`` or ``max``) says which way ``monitor`` is better. Ties keep the earlier epoch.
     """
 
     def __init__(self, monitor: str = "val_loss", mode: str = "min") -> None:

@@ -13,7 +13,6 @@ from kshf.io.outputs import EXPORT
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """The command."""
     parser = argparse.ArgumentParser("kshf export", description=__doc__)
     add = parser.add_argument
     add("run", type=Path, metavar="RUN", help="a run folder, or its model folder")

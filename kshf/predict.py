@@ -32,7 +32,6 @@ _COHORT_OPTIONS = {
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """The command."""
     parser = argparse.ArgumentParser("kshf predict", description=__doc__)
     add = parser.add_argument
     add("run", type=Path, metavar="RUN", help="a run folder, or its model folder")

@@ -7,6 +7,7 @@ features per sample.
 """
 
 import importlib
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -28,7 +29,7 @@ ShadingOf = Callable[[Mapping[str, Any]], Shading]
 
 
 class Representation(NamedTuple):
-    """A registered function, and what was said of it."""
+    """A registered function, with the arguments of its ``@representation`` decorator."""
 
     function: Callable[..., Any]
     version: int
@@ -40,6 +41,12 @@ class Representation(NamedTuple):
 
 _PACKAGES = ("kshf.images.", "kshf.features.")
 _REGISTRY: dict[str, Representation] = {}
+_PLAIN_WORDS = {"level_profiles": "sound-level features", "logmel_profiles": "log-mel features"}
+
+
+def in_plain_words(text: str) -> str:
+    """Replace internal names of representations in a title, caption or progress message."""
+    return re.sub(r"\w+", lambda word: _PLAIN_WORDS.get(word[0], word[0]), text)
 
 
 def representation(
@@ -91,8 +98,8 @@ def find_representation(name: str, plugins: Sequence[str] = ()) -> Representatio
                 raise
     elif name not in _REGISTRY and plugin_of(name, plugins):
         function = locate(name, plugins)  # A package may offer it under a shorter name.
-        if found := [each for each in _REGISTRY.values() if each.function is function]:
-            _REGISTRY[name] = found[0]
+        if matches := [each for each in _REGISTRY.values() if each.function is function]:
+            _REGISTRY[name] = matches[0]
     if name not in _REGISTRY:
         raise KshfError(
             f"{name} is not a registered representation. One of your own needs the decorator "

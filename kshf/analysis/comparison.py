@@ -30,28 +30,25 @@ class Block:
 
     number: int
     runs: dict[str, Run]
-    """By a name that tells each from the others."""
+    """The runs, each under a unique name."""
 
     @property
     def first(self) -> Run:
-        """Any run, for what they all share."""
+        """The first run, from which to read the cohort and folds that all runs share."""
         return next(iter(self.runs.values()))
 
     @property
     def title(self) -> str:
-        """The cohort, protocol and seed."""
         config, count = self.first.config, self.first.subjects.subject.nunique()
         cohort, protocol = cohort_name(config), config["protocol"]
         return f"{cohort}, {count} subjects tested, {protocol['name']}, seed {config['seed']}"
 
     @property
     def caveats(self) -> list[str]:
-        """Those of any of its runs."""
         return list(dict.fromkeys(c for run in self.runs.values() for c in caveats(run.metrics)))
 
 
 def cohort_name(config: Mapping[str, Any]) -> str:
-    """The cohort's file or folder, without the path to it."""
     paths = config["cohort"]["path"] or "synthetic"
     return ", ".join(
         Path(str(path)).name for path in (paths if isinstance(paths, list) else [paths])
@@ -59,12 +56,12 @@ def cohort_name(config: Mapping[str, Any]) -> str:
 
 
 def data_set(run: Run) -> str:
-    """The representation; each feature set counts as a data set, as in the papers' tables."""
+    """Return the representation's name and any feature set, as the papers' tables list them."""
     chosen = run.config["data"].get("feature_set")
     return f"{run.metrics['data']} ({chosen})" if chosen else run.metrics["data"]
 
 
-def too_small(blocks: Sequence[Block]) -> list[str]:
+def small_class_warnings(blocks: Sequence[Block]) -> list[str]:
     """A warning for each block on which DeLong's normal approximation cannot be trusted."""
     sizes = {
         b.number: b.first.subjects.groupby("label").subject.nunique().min()
@@ -79,7 +76,6 @@ def too_small(blocks: Sequence[Block]) -> list[str]:
 
 
 def find_runs(folders: Iterable[Path]) -> list[Run]:
-    """Every finished run in or under these folders."""
     runs = []
     for folder in folders:
         if not folder.is_dir():
@@ -96,7 +92,7 @@ def find_runs(folders: Iterable[Path]) -> list[Run]:
 
 
 def pairable_blocks(runs: Sequence[Run]) -> list[Block]:
-    """The runs, sorted into blocks."""
+    """Group the runs that share their cohort, protocol and folds."""
     groups: dict[Any, list[Run]] = {}
     for run in runs:
         groups.setdefault(tuple(_design(run).values()), []).append(run)
@@ -104,14 +100,14 @@ def pairable_blocks(runs: Sequence[Run]) -> list[Block]:
 
 
 def why_unpaired(blocks: Sequence[Block]) -> list[str]:
-    """For each block after the first, how it differs from the likest earlier one."""
+    """Say how each block after the first differs from the most similar earlier one."""
     designs, sentences = [_design(block.first) for block in blocks], []
     for k in range(1, len(blocks)):
         gaps = [[name for name in designs[k] if designs[k][name] != d[name]] for d in designs[:k]]
-        likest = min(range(k), key=lambda j: ("cohort" in gaps[j], len(gaps[j])))
+        closest = min(range(k), key=lambda j: ("cohort" in gaps[j], len(gaps[j])))
         sentences.append(
-            f"The runs of blocks {likest + 1} and {k + 1} cannot be paired: "
-            f"they differ in {gaps[likest][0]}."
+            f"The runs of blocks {closest + 1} and {k + 1} cannot be paired: "
+            f"they differ in {gaps[closest][0]}."
         )
     return sentences
 
@@ -149,7 +145,7 @@ def _design(run: Run) -> dict[str, Any]:
 
 
 def _named(runs: Sequence[Run]) -> dict[str, Run]:
-    """``model on data`` or ``name on data``, then any settings that differ between namesakes."""
+    """Name each run ``model on data``, adding the settings that differ where names collide."""
     alike: dict[str, list[Run]] = {}
     for run in runs:
         label = run.metrics.get("name") or run.metrics["model"]

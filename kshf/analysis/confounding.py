@@ -1,4 +1,4 @@
-"""Could a score on this cohort be an artefact?"""
+"""The audit: testing whether confounders or leakage could explain a score on a cohort."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -28,24 +28,24 @@ from kshf.training.cohorts import report_faults, screen_cohort
 FORMAT_VERSION = 1
 TOGETHER = "all together"
 
-_SOUND = ""  # No column has this name.
-_CIRCUMSTANCES = ("duration_s", "sample_rate", "loudness_db", "site")
+_SOUND = ""  # The key of the sound among the probe's inputs; no column has this name.
+_RECORDING_COLUMNS = ("duration_s", "sample_rate", "loudness_db", "site")
 _SIGNAL_P, _CONFOUND_P, _CONFOUND_AUC = 0.05, 0.01, 0.6
 
 
 def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
-    """Probe the sound and the circumstances of recording, under true and permuted labels."""
+    """Score a linear probe on the sound and on each confounder, with true and permuted labels."""
     protocol = build("protocol", config.protocol.as_dict())
     if protocol.leaky:
         raise KshfError(
-            "audit sets the paper's protocol beside an honest one; choose the honest one"
+            "audit always adds the paper's leaky protocol; choose another, such as subject_cv"
         )
     data, weights = _rendered(config, cohort)
     originals = data.samples[data.samples["transform"] == ORIGINAL]
     recordings = data.cohort.table.loc[originals.row.unique()]
     unit = recordings.groupby(["subject", "label"]).ngroup()
     units = recordings.groupby(["subject", "label"], as_index=False)[["group", "site"]].first()
-    names = _suspects(cohort, config.ignore)
+    names = _confounder_columns(cohort, config.ignore)
     confounds = _confounds(recordings, unit.to_numpy(), names)
     sound = unit_means(data.matrix[originals.index], unit[originals.row].to_numpy())
     inputs = {_SOUND: sound.astype(np.float32), **confounds}
@@ -59,9 +59,13 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
             draws.append(probe_all(inputs, permuted.label.to_numpy(), protocol.split(permuted)))
             advance()
     null = pd.DataFrame(draws)
-    # Each is judged against the best of all under permutation, so many columns are no more suspect.
-    luckiest = null[list(confounds)].max(axis=1).to_numpy()
-    leaky = PaperCV(seed=config.seed).split(data.samples)
+    # Test each confounder against each permutation's best AUC, to correct for multiple testing.
+    null_maxima = null[list(confounds)].max(axis=1).to_numpy()
+    # A protocol without folds, such as a hold-out, is compared with as many as the samples allow.
+    most_folds = min(PaperCV.folds, data.samples.label.value_counts().min())
+    leaky = PaperCV(folds=getattr(protocol, "folds", most_folds), seed=config.seed).split(
+        data.samples
+    )
     result = {
         "format_version": FORMAT_VERSION,
         "data": config.data.name,
@@ -76,7 +80,7 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
         "p": permutation_p(observed[_SOUND], null[_SOUND].to_numpy()),
         "paper_protocol_auc": probe_auc(data.matrix, data.samples.label.to_numpy(), leaky),
         "confounds": {
-            name: {"auc": observed[name], "p": permutation_p(observed[name], luckiest)}
+            name: {"auc": observed[name], "p": permutation_p(observed[name], null_maxima)}
             for name in sorted(confounds, key=lambda name: -observed[name])
         },
         "within_sites": _gaps_within_sites(recordings, names),
@@ -86,7 +90,7 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
 
 
 def _rendered(config: AuditConfig, cohort: Cohort) -> tuple[Any, str | None]:
-    """The cohort as a table: its features, or its images through a frozen network."""
+    """Return the DataModule of features or frozen embeddings, and the name of any weights."""
     method = None
     if config.data.kind == "images":
         frozen = config.model.model_copy(update={"frozen": True})
@@ -105,8 +109,8 @@ def _rendered(config: AuditConfig, cohort: Cohort) -> tuple[Any, str | None]:
     return data, method.weights.name if method else None
 
 
-def _suspects(cohort: Cohort, ignore: Any) -> list[str]:
-    names = [*_CIRCUMSTANCES, *cohort.covariates]
+def _confounder_columns(cohort: Cohort, ignore: Any) -> list[str]:
+    names = [*_RECORDING_COLUMNS, *cohort.covariates]
     ignore = [str(name) for name in (ignore if isinstance(ignore, list) else [ignore])]
     if unknown := set(ignore) - set(names):
         raise KshfError(f"ignore: no column {min(unknown)}. Choose from: {', '.join(names)}")
@@ -114,11 +118,11 @@ def _suspects(cohort: Cohort, ignore: Any) -> list[str]:
 
 
 def _gaps_within_sites(recordings: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
-    """Numbers that tell the classes apart at one site, which the other sites could hide."""
+    """Find numeric columns that separate the classes within a site, which pooling could hide."""
     columns = [name for name in names if name != "site"] if recordings.site.nunique() > 1 else []
     numbers = recordings[columns].apply(pd.to_numeric, errors="coerce")
     subjects = numbers.groupby([recordings[key] for key in ("site", "label", "subject")]).mean()
-    found = []
+    gaps = []
     for site, rows in subjects.groupby("site"):
         for name in columns:
             values = rows[name].dropna()
@@ -128,41 +132,41 @@ def _gaps_within_sites(recordings: pd.DataFrame, names: list[str]) -> list[dict[
                 areas = [auc(values.to_numpy(), labels == label) for label in labels.unique()]
                 medians = values.groupby("label").median().round(1).to_dict()
                 gap = {"column": name, "site": site, "auc": 0.5 + max(abs(a - 0.5) for a in areas)}
-                found.append(gap | {"p": float(p), "medians": medians})
-    found = [gap | {"p": min(gap["p"] * len(found), 1)} for gap in found]  # Bonferroni's correction
-    clear = [gap for gap in found if gap["p"] <= _CONFOUND_P and gap["auc"] >= _CONFOUND_AUC]
+                gaps.append(gap | {"p": float(p), "medians": medians})
+    gaps = [gap | {"p": min(gap["p"] * len(gaps), 1)} for gap in gaps]  # Bonferroni's correction
+    clear = [gap for gap in gaps if gap["p"] <= _CONFOUND_P and gap["auc"] >= _CONFOUND_AUC]
     return sorted(clear, key=lambda gap: -gap["auc"])
 
 
 def _confounds(recordings: pd.DataFrame, units: Array, names: list[str]) -> dict[str, Array]:
     encoded = {name: encode(recordings[name]) for name in names}
-    found = {name: unit_means(rows, units) for name, rows in encoded.items() if rows is not None}
-    return found | ({TOGETHER: np.hstack(list(found.values()))} if len(found) > 1 else {})
+    means = {name: unit_means(rows, units) for name, rows in encoded.items() if rows is not None}
+    return means | ({TOGETHER: np.hstack(list(means.values()))} if len(means) > 1 else {})
 
 
 def _verdict(result: Mapping[str, Any]) -> dict[str, str]:
     smallest = 1 / (1 + len(result["permuted_aucs"]))
-    culprits = [
-        f"{name} (AUC {found['auc']:.2f})"
-        for name, found in result["confounds"].items()
-        if found["p"] <= max(_CONFOUND_P, smallest) and found["auc"] >= _CONFOUND_AUC
+    confounders = [
+        f"{name} (AUC {probe['auc']:.2f})"
+        for name, probe in result["confounds"].items()
+        if probe["p"] <= max(_CONFOUND_P, smallest) and probe["auc"] >= _CONFOUND_AUC
     ]
-    culprits += [
+    confounders += [
         f"{gap['column']} at site {gap['site']} (AUC {gap['auc']:.2f}; median "
         + listed([f"{value:g} in {label}" for label, value in gap["medians"].items()])
         + ")"
         for gap in result["within_sites"]
     ]
-    if culprits:
+    if confounders:
         return {
             "verdict": "confounded",
-            "explanation": "The classes can be told apart without listening, by "
-            f"{', '.join(culprits)}. The sound's AUC of {result['auc']:.2f} may owe something, or "
-            "everything, to that. Match the classes on it, or report scores within its levels.",
+            "explanation": "The classes can be told apart without the sound, by "
+            f"{', '.join(confounders)}. That may explain some or all of the sound's AUC of "
+            f"{result['auc']:.2f}. Match the classes on it, or report scores within its levels.",
         }
-    clean = "None of the circumstances that were tested gives the classes away."
+    clean = "None of the tested confounders predicts the class."
     if result["p"] > _SIGNAL_P:
-        chance = f"The sound's AUC of {result['auc']:.2f} is within reach of chance."
+        chance = f"The sound's AUC of {result['auc']:.2f} could be due to chance."
         return {"verdict": "no signal", "explanation": f"{chance} {clean}"}
     real = f"The sound's AUC of {result['auc']:.2f} is beyond chance."
     return {"verdict": "passed", "explanation": f"{real} {clean}"}

@@ -75,6 +75,6 @@ def write_feature_tables(
         paired = before_and_after(table, names, pair, before=before)
         write_beside(paired, "pairs")
         cells = paired.map(lambda cell: f"{cell:.4g}" if isinstance(cell, float) else cell)
-        title = "Before and after" + " [synthetic data]" * cohort.synthetic
+        title = "Before and after [synthetic data]" if cohort.synthetic else "Before and after"
         show_table(title, list(paired), cells.itertuples(index=False))
     return table, names, cohort.classes

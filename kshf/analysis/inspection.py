@@ -37,16 +37,16 @@ def inspect_cohort(
             return cells
         (channels, rate, _), signal = cohort.store.read_all(row.path)
         prepared = prepare(signal, rate, sound=cohort.sound, **preparation)
-        doubts = QualityChecker(cohort.sound, own_kernels=own_kernels)(
+        quality = QualityChecker(cohort.sound, own_kernels=own_kernels)(
             channels, signal, rate, prepared
         )
         if row.status == "ok" and len(prepared.beats):
-            cells["badness"] = doubts.badness
+            cells["badness"] = quality.badness
         elif row.status == "ok":
             error = NoBeatsError()
             cells |= {"status": error.status, "problem": f"{row.recording}: {error}"}
         return cells | {
-            "flags": " ".join(doubts.flags),
+            "flags": " ".join(quality.flags),
             "start_s": prepared.start_s,
             "end_s": prepared.end_s,
             "beat_times": prepared.beat_times_s,

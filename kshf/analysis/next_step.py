@@ -20,7 +20,7 @@ _USABLE = (*SCORED, "no_beats")  # experiment=best needs no beats.
 def train_command(
     cohort: Cohort, table: pd.DataFrame, settings: CohortConfig, folds: int | None = None
 ) -> list[str]:
-    """The command, and before it a line for each choice that is left to the user."""
+    """Return lines to print: notes on choices left to the user, then the training command."""
     if cohort.pattern_choices:
         options = (setting("cohort.pattern", pattern) for pattern in cohort.pattern_choices)
         return ["Check again with the pattern that reads the subjects:", *options]
@@ -65,7 +65,7 @@ def train_command(
 def _under_advice(
     table: pd.DataFrame, settings: CohortConfig, advice: dict[str, Any]
 ) -> tuple[Cohort, pd.DataFrame]:
-    """The cohort that the advised settings give, with the faults and copies found in ``table``."""
+    """Reload the cohort with the advised settings, keeping the faults and copies in ``table``."""
     cohort = load_cohort(settings.path, labelled=False, **settings.loading_options() | advice)
     screened = table[["recording", "status", "group"]]
     advised = cohort.table[list(COLUMNS)].merge(screened, on="recording", suffixes=("", "_before"))

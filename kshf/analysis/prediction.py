@@ -16,7 +16,7 @@ from kshf.persistence.public_sets import is_public, named_among
 
 @dataclass(frozen=True)
 class Prediction:
-    """Each table is computed when it is first asked for."""
+    """A model's predictions by recording and by subject, each computed on first use."""
 
     model: SavedModel
     inputs: Inputs
@@ -24,7 +24,7 @@ class Prediction:
     sensitivity: float | None = None
 
     def __post_init__(self) -> None:
-        if self.sensitivity is not None:  # An impossible target fails before any work is done.
+        if self.sensitivity is not None:  # Raise now if the target sensitivity is unreachable.
             self.model.calibrator.calibrations["recording"].threshold(self.sensitivity)
 
     @cached_property
@@ -63,7 +63,6 @@ class Prediction:
 
     @cached_property
     def recordings(self) -> pd.DataFrame:
-        """A row for every input."""
         columns = ["recording", *self.model.task.columns]
         return self.decide(self.raw, "recording")[[*columns, "status", "flags"]]
 
@@ -82,7 +81,7 @@ class Prediction:
         )
 
     def subjects_of(self, raw: pd.DataFrame, *, by_site: bool = False) -> pd.DataFrame:
-        """Raw predictions of recordings, pooled to subjects and decided."""
+        """Pool raw predictions of recordings to subjects, then calibrate and threshold them."""
         task, pooling = self.model.task, self.model.card["pooling"]["subject"]
         pooled = task.subjects(raw, pooling, by_site=by_site)
         keys = [key for key in ("subject", "label", "site") if key in pooled]
@@ -97,13 +96,13 @@ class Prediction:
         return self.model.files(inputs.sample_rate, inputs.channel, inputs.accept_truncated)
 
     def decide(self, raw: pd.DataFrame, level: str) -> pd.DataFrame:
-        """Raw predictions under the calibration and threshold that were asked for."""
+        """Apply the requested calibration and threshold to raw predictions."""
         return self.model.calibrator(
             raw, level, calibrate=self.calibrate, sensitivity=self.sensitivity
         )
 
     def explanations(self) -> Iterator[tuple[int, str, Explanation]]:
-        """The number from 1, the name and the explanation of each recording that got an answer."""
+        """Yield the row number (from 1), name and explanation of each answered recording."""
         answered = self.recordings[self.model.task.is_answered(self.recordings)]
         for row in answered.itertuples():
             samples = self.model.samples(self.inputs.table.path[row.Index], self._store)

@@ -20,7 +20,7 @@ from kshf.evaluation.pooling import probability_columns
 from kshf.features.recording_summary import LEVELS
 from kshf.images.contrast import contrast
 from kshf.images.levels import level_windows
-from kshf.inference.explanation import Explanation, explain, shown
+from kshf.inference.explanation import Explanation, explain, without_saliency
 from kshf.inference.saved import SavedModel
 from kshf.methods.registry import saved_method
 from kshf.training.run import Run
@@ -31,7 +31,11 @@ SamplesOf = Callable[[str], Array]
 
 
 class Case(NamedTuple):
-    """A row of the predictions with ``belief`` and ``wrong``, and more if its file is there."""
+    """A recording that the report shows as an example.
+
+    ``row`` is its prediction, with ``wrong`` and ``belief``, the probability of the true class. The
+    other fields are ``None`` if its file cannot be read.
+    """
 
     row: dict[str, Any]
     explanation: Explanation | None = None
@@ -40,7 +44,7 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Review:
-    """``classes`` counts each class's subjects and recordings; ``examples`` holds a few images."""
+    """The class counts, subgroup scores, example cases and images of a run's report."""
 
     classes: pd.DataFrame
     subgroups: dict[str, dict[str, Any]]
@@ -50,7 +54,6 @@ class Review:
 
 
 def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()) -> Review:
-    """Look through a finished run, whose recordings are in ``store``."""
     classes = run.metrics["classes"]
     used = run.recordings[run.recordings.status.isin(SCORED)].set_index("recording")
     columns = used[["site", *run.metrics["covariates"]]]
@@ -65,8 +68,8 @@ def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()
     def samples_of(recording: str) -> Array:
         row = used.loc[[recording]].iloc[0]
         key = renderer.key(row.sha256, row.sample_rate, run.card.get("channel"))
-        found = cache.get(key)
-        return renderer.render(*store.read(row.path)) if found is None else found
+        cached = cache.get(key)
+        return renderer.render(*store.read(row.path)) if cached is None else cached
 
     return Review(
         classes=counts.reindex(classes),
@@ -98,12 +101,14 @@ def _cases(
             signal, rate = store.read(paths[row.recording])
             sound = signal, rate, prepare(signal, rate, sound=run.metrics["sound"], denoise=False)
             if run.card["data"]["kind"] != "images" or row.predicted not in classes:
-                found = _middle_window(signal, rate, run.metrics["sound"])
+                explanation = _middle_window(signal, rate, run.metrics["sound"])
             elif not method.has_saliency:
-                found = shown(run.card, method, samples_of(row.recording), row.predicted)
+                explanation = without_saliency(
+                    run.card, method, samples_of(row.recording), row.predicted
+                )
             else:
-                found = explain(model_of(row.fold), samples_of(row.recording), row.predicted)
-            yield Case(row._asdict(), found, sound)
+                explanation = explain(model_of(row.fold), samples_of(row.recording), row.predicted)
+            yield Case(row._asdict(), explanation, sound)
         except RecordingError:  # The file has moved since it was trained on.
             yield Case(row._asdict())
 
@@ -115,7 +120,6 @@ def _middle_window(signal: Signal, rate: int, sound: Sound) -> Explanation:
 
 
 def _examples(run: Run, used: pd.DataFrame, samples_of: SamplesOf) -> dict[str, Array]:
-    """A few images of each class, side by side."""
     if run.card["data"]["kind"] != "images":
         return {}
     try:

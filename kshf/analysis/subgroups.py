@@ -23,15 +23,15 @@ def subgroup_scores(
 
     A column of many numbers is cut into thirds. One of many words, such as names, is passed over.
     """
-    found = {}
+    scores = {}
     for name in columns:
         levels = _levels(predictions.recording.map(columns[name]).rename(name))
         if 2 <= levels.nunique() <= _MOST_LEVELS or (name == "site" and levels.nunique() > 1):
-            found[name] = {
+            scores[name] = {
                 str(level): task.score(subjects_of(rows), crossed=crossed)
                 for level, rows in predictions.groupby(levels, observed=True)
             }
-    return found
+    return scores
 
 
 def _levels(values: pd.Series) -> pd.Series:

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Validation:
-    """``metrics`` is the content of ``FILE.validation.json``."""
+    """The result of an external validation. ``metrics`` becomes ``FILE.validation.json``."""
 
     metrics: dict[str, Any]
     subjects: pd.DataFrame
@@ -25,7 +25,7 @@ class Validation:
 
 
 def validate(prediction: Prediction, prevalence: float = 0.1) -> Validation | None:
-    """The scores of the inputs that have one of the model's labels, if any has."""
+    """Score the inputs that have one of the model's labels; return ``None`` if none has."""
     model, inputs = prediction.model, prediction.inputs
     classes, card, task = model.classes, model.card, model.task
     raw = prediction.raw.assign(label=inputs.labels_for(classes), site=inputs.table.site)

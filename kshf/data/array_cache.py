@@ -28,13 +28,12 @@ def fingerprint(*parts: Any) -> str:
 
 
 class Cache:
-    """An entry is an ``.npy`` file followed by its CRC-32, so damage reads as absence."""
+    """Stores each array as an ``.npy`` file plus its CRC-32. A damaged entry counts as missing."""
 
     def __init__(self, folder: str | Path | None = None) -> None:
         self.folder = Path(folder or platformdirs.user_cache_path("kshf")).expanduser().resolve()
 
     def path(self, key: str) -> Path:
-        """Where the entry lives."""
         return self.folder / "arrays" / key[:2] / f"{key}.npy"
 
     def get(self, key: str) -> Array | None:
@@ -50,18 +49,17 @@ class Cache:
 
     def remember(self, key: str, compute: Callable[[], Array]) -> Array:
         """The entry, computed and stored first if it is missing."""
-        if (found := self.get(key)) is None:
-            self.put(key, found := compute())
-        return found
+        if (array := self.get(key)) is None:
+            self.put(key, array := compute())
+        return array
 
     def view(self, key: str) -> Array:
-        """An entry that ``get`` has checked, mapped so that only the rows in use are read."""
+        """Memory-map an entry without verifying it. ``get`` must have verified it earlier."""
         with self.path(key).open("rb") as file:
             mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         return _unpacked(np.frombuffer(mapped, np.uint8))
 
     def put(self, key: str, array: Array) -> None:
-        """Store an entry atomically."""
         buffer = _packed(array)
         buffer.write(_checksum(buffer.getbuffer()))
         with atomic_path(self.path(key)) as temporary:
@@ -69,7 +67,7 @@ class Cache:
 
 
 def mark_used(path: Path) -> None:
-    """Eviction goes by the time of modification. Another user's entry cannot be given one."""
+    """Update the modification time, which eviction sorts by, if the file's owner permits it."""
     with suppress(PermissionError):
         os.utime(path)
 
@@ -98,7 +96,7 @@ def is_entry(path: Path) -> bool:
 
 
 def _packed(array: Array) -> io.BytesIO:
-    """The array as an ``.npy`` file. ``np.save`` would warn of a long or non-Latin header."""
+    """Return the ``.npy`` bytes. ``np.save`` would warn of a long or non-Latin header."""
     try:
         npy.write_array(buffer := io.BytesIO(), np.asanyarray(array), (1, 0), allow_pickle=False)
     except ValueError:
@@ -107,7 +105,7 @@ def _packed(array: Array) -> io.BytesIO:
 
 
 def _unpacked(content: Array) -> Array:
-    """The array in an ``.npy`` file's bytes. ``np.load`` would copy it, and parse every header."""
+    """Read an array from ``.npy`` bytes. ``np.load`` would copy it, and parse every header."""
     if content[:8].tobytes() != npy.magic(1, 0):
         return np.load(io.BytesIO(content.data), allow_pickle=False, max_header_size=len(content))
     start = 10 + int.from_bytes(content[8:10].tobytes(), "little")

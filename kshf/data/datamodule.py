@@ -67,10 +67,10 @@ class CohortDataModule(LightningDataModule):
         self.samples = samples.assign(target=self.task.targets(samples.label))
 
     def follow_up(self, key: str, samples: Array) -> None:
-        """Cache what will be made of a recording's new samples, while they are at hand."""
+        """Let a subclass cache data derived from newly rendered samples still in memory."""
 
     def transforms_for(self, label: str) -> list[str]:
-        """The copies that are made of a recording with this label."""
+        """Return the names of the augmentations applied to a recording with this label."""
         return [ORIGINAL]
 
     def split(self, train_rows: pd.Index, test_rows: pd.Index) -> Split:
@@ -102,7 +102,7 @@ class CohortDataModule(LightningDataModule):
         return self.loader(self.train_samples, training=True)
 
     def val_dataloader(self) -> Any:
-        """Subjects set aside from the training fold, if any are; never the test fold."""
+        """Serve the validation subjects, who never come from the test fold."""
         return self._unless_empty(self.validation_samples)
 
     def test_dataloader(self) -> Any:

@@ -21,11 +21,11 @@ from kshf.data import simulated
 from kshf.data.array_cache import Cache, has_entry_layout, is_entry
 from kshf.io.atomic import draft_beside, is_draft
 
-_CLOCK_S = 2.0  # Some file systems keep times no finer.
+_CLOCK_S = 2.0  # The coarsest timestamp resolution of common file systems.
 
 
 class Entry(NamedTuple):
-    """An array, or the seal or marker of a simulated cohort, whose files go with it."""
+    """A cached array, or the ``.sha256`` or ``.unfinished`` file that stands for a cohort."""
 
     used: float
     size: int
@@ -39,12 +39,12 @@ class Entry(NamedTuple):
 
 
 def entries(cache: Cache) -> list[Entry]:
-    """What kshf has stored, the least recently used first."""
+    """List the entries that kshf wrote, least recently used first."""
     return [entry for entry in _candidates(cache) if _is_own(entry, has_entry_layout)]
 
 
 def other_files(cache: Cache, stored: Sequence[Entry]) -> list[str]:
-    """The files among the ``stored`` entries that belong to none of them."""
+    """List the files in the cache's folders that belong to no ``stored`` entry."""
     own = {Path(entry.path) for entry in stored}
     own |= {path for e in stored if e.cohort for path in simulated.cohort_files(e.cohort)}
     paths = (path for name in ("arrays", "cohorts") for path in (cache.folder / name).rglob("*"))
@@ -53,11 +53,11 @@ def other_files(cache: Cache, stored: Sequence[Entry]) -> list[str]:
 
 
 def take_lease(cache: Cache) -> FileLock:
-    """Protects what is used from now on, until it is released or this process ends."""
+    """Protect entries used from now on from eviction, until the returned lock is released."""
     (folder := cache.folder / "leases").mkdir(parents=True, exist_ok=True)
     lease = FileLock(folder / f"{uuid.uuid4().hex}.lock", thread_local=False)
     with FileLock(cache.folder / "trim.lock"):
-        # Its time is in a file of its own, since trying a lock may touch the lock's.
+        # Keep the start time in a separate file, since testing a lock may change its file's time.
         Path(lease.lock_file).with_suffix(".began").touch()
         lease.acquire()
     return lease
@@ -65,7 +65,7 @@ def take_lease(cache: Cache) -> FileLock:
 
 @contextmanager
 def in_use(cache: Cache, limit_gb: float) -> Iterator[Cache]:
-    """The cache under a lease. If the work succeeds, it is then trimmed to the limit."""
+    """Hold a lease inside the block. If the block succeeds, trim the cache to the limit."""
     lease = take_lease(cache)
     try:
         yield cache
@@ -75,7 +75,7 @@ def in_use(cache: Cache, limit_gb: float) -> Iterator[Cache]:
 
 
 def trim(cache: Cache, limit_bytes: float) -> int:
-    """Remove the least recently used entries down to the limit; the bytes that remain."""
+    """Remove the least recently used entries down to the limit, and return the bytes left."""
     if not cache.folder.is_dir():
         return 0
     with FileLock(cache.folder / "trim.lock"):
@@ -144,7 +144,7 @@ def _removed(entry: Entry, since: float) -> bool:
                 return False
             simulated.remove_cohort(entry.cohort)
         return True
-    # Move it first, so that a job which touches it at this moment is either seen or misses it.
+    # Rename first: a concurrent job then either has updated the time, or gets a cache miss.
     aside = path.rename(draft_beside(path))
     if aside.stat().st_mtime >= since:
         aside.replace(path)

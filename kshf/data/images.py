@@ -32,7 +32,6 @@ class ImageBatches(Dataset[Any]):
         return Batch(torch.from_numpy(self.images(indices)), self.targets[list(indices)])
 
     def images(self, indices: Sequence[int]) -> Array:
-        """The chosen samples, each under its transform."""
         chosen = [self.items[i] for i in indices]
         entries = {key: self.cache.view(key)["image"] for key in {key for key, _, _ in chosen}}
         images = np.stack([entries[key][position] for key, position, _ in chosen])
@@ -67,7 +66,6 @@ class ImageDataModule(CohortDataModule):
         return [ORIGINAL, *self.augment["patients" if patient else "others"]]
 
     def batches(self, samples: pd.DataFrame) -> ImageBatches:
-        """Random access to these samples."""
         return ImageBatches(samples, self.cache, self.augment["settings"])
 
     def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:

@@ -1,4 +1,4 @@
-"""Recordings to their samples, through the cache."""
+"""Turning recordings into samples (images or feature rows), and caching them."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -15,12 +15,12 @@ from kshf.data.array_cache import Cache, fingerprint
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError, SegmentationError
 from kshf.io.audio.channel_choice import Channel
-from kshf.representation import Representation, find_representation
+from kshf.representation import Representation, find_representation, in_plain_words
 from kshf.runtime.threads import map_threads
 
 _DESCRIPTIVE = ("name", "kind", "function", "simulates", "description")
 _REVISION = 2
-"""Raise it when a fault is mended in what all representations start from, such as the beats."""
+"""Part of every cache key. Increase it when shared preprocessing, such as beat finding, changes."""
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,11 @@ class Renderer:
 
     @property
     def representation(self) -> Representation:
-        """The function that ``data`` names."""
         return find_representation(self.data["function"])
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The keyword arguments of that function."""
+        """The representation's arguments. The largest feature set is always the one computed."""
         settings = {name: value for name, value in self.data.items() if name not in _DESCRIPTIVE}
         if sets := self.representation.feature_sets:
             if settings["feature_set"] not in sets:
@@ -59,8 +58,9 @@ class Renderer:
             _REVISION,
             channel,
         )
-        # A plug-in's kind follows the model, and its entries must not serve a model of the other.
-        return fingerprint(sha256, float(sample_rate), recipe, *[self.data["kind"]] * bool(source))
+        # A plug-in's kind (images or features) depends on the model, so it is part of the key.
+        kind = [self.data["kind"]] if source else []
+        return fingerprint(sha256, float(sample_rate), recipe, *kind)
 
     def check(self) -> None:
         """Raise unless the function takes these settings."""
@@ -93,7 +93,7 @@ class Renderer:
         return np.asarray(samples.astype(float).to_records(index=False))
 
     def select(self, samples: Array) -> Array:
-        """Rendered samples, cut down to the chosen feature set if there is such a choice."""
+        """Keep only the chosen feature set's columns, if the representation has feature sets."""
         sets = self.representation.feature_sets
         return samples[list(sets[self.data["feature_set"]])] if sets else samples
 
@@ -113,15 +113,15 @@ def render_table(
     (how many), and a ``status`` and ``problem`` for each recording that cannot be rendered.
 
     A recording that the cache lacks is also rendered by ``companions``, and ``follow_up`` gets its
-    key and samples. Threads that are at different stages wait less for Python's lock.
+    key and samples. Doing both in one pass is faster, since threads contend less for the GIL.
     """
     table = cohort.table.drop(columns=list(cohort.covariates))
     renderer.check()
 
-    def afresh(row: Any, key: str) -> Array:
+    def render_uncached(row: Any, key: str) -> Array:
         sound = cohort.read(row.path)
         for other in companions:
-            with suppress(RecordingError):  # Whoever needs these samples will meet it again.
+            with suppress(RecordingError):  # It is raised again when these samples are requested.
                 own = other.key(row.sha256, row.sample_rate, cohort.channel)
                 cache.remember(own, partial(other.render, *sound))
         samples = renderer.render(*sound)
@@ -134,13 +134,15 @@ def render_table(
             return "", 0, row.status, row.problem
         key = renderer.key(row.sha256, row.sample_rate, cohort.channel)
         try:
-            samples = cache.remember(key, lambda: afresh(row, key))
+            samples = cache.remember(key, lambda: render_uncached(row, key))
         except RecordingError as error:
             return "", 0, error.status, f"{row.recording}: {error}"
         return key, len(samples), "ok", ""
 
     rows = list(table.itertuples())
-    results = map_threads(render, rows, f"Rendering {renderer.data['name']}", threads)
+    results = map_threads(
+        render, rows, f"Rendering {in_plain_words(renderer.data['name'])}", threads
+    )
     columns = ["key", "samples", "status", "problem"]
     rendered = pd.DataFrame(list(results), columns=columns, index=table.index)
     return table.assign(**{name: rendered[name] for name in columns})

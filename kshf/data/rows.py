@@ -34,7 +34,6 @@ class TableDataModule(CohortDataModule):
         return super().for_samples(*masks, **named)
 
     def build_matrix(self) -> Array:
-        """Compute or fetch every sample's row."""
         raise NotImplementedError
 
     def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:
@@ -48,7 +47,6 @@ class FeatureDataModule(TableDataModule):
 
     @property
     def feature_names(self) -> list[str]:
-        """The names of the matrix's columns."""
         return list(self._rows(self.samples.key.iloc[0]).dtype.names or ())
 
     def build_matrix(self) -> Array:
@@ -67,7 +65,7 @@ class FeatureDataModule(TableDataModule):
 
 
 class EmbeddingDataModule(TableDataModule, ImageDataModule):
-    """Images through a fixed function, each embedded once for all folds and later runs.
+    """Serves the embeddings of images, each computed once for all folds and later runs.
 
     ``identity`` identifies the function in the cache, and must change whenever its output does.
     """
@@ -98,20 +96,20 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
         return matrix
 
     def _embeddings(self, batches: ImageBatches, indices: Array) -> Array:
-        """One recording's rows. They are cached by transform, to serve any ``augment``."""
+        """Embed one recording. Each transform is cached apart, so any ``augment`` can reuse it."""
         copies: dict[str, list[int]] = {}
         for i in indices:
             image_key, _, transform = batches.items[i]
             settings = self.augment["settings"] if transform != ORIGINAL else None
             key = fingerprint(image_key, self.identity, transform, settings)
             copies.setdefault(key, []).append(i)
-        found = {key: self.cache.get(key) for key in copies}
-        if missing := [key for key, rows in found.items() if rows is None]:
+        cached = {key: self.cache.get(key) for key in copies}
+        if missing := [key for key, rows in cached.items() if rows is None]:
             embedded = self.embed(batches.images([i for key in missing for i in copies[key]]))
             for key, rows in zip(missing, np.split(embedded, len(missing)), strict=True):
                 self.cache.put(key, rows)
-                found[key] = rows
-        return np.concatenate([rows for rows in found.values() if rows is not None])
+                cached[key] = rows
+        return np.concatenate([rows for rows in cached.values() if rows is not None])
 
 
 class RecordingDataModule(TableDataModule):

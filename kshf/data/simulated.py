@@ -57,13 +57,12 @@ def cohort_records(cache: Cache) -> list[Path]:
 
 
 def cohort_files(folder: Path) -> list[Path]:
-    """The files in the folder that have the names which the simulator gives."""
     named = (path for path in folder.glob("*") if _SIMULATED.fullmatch(path.name))
     return sorted(path for path in named if path.is_file())
 
 
 def cohort_lock(folder: Path, timeout: float = -1) -> FileLock:
-    """Held while the cohort is checked, written or removed."""
+    """Return the lock that is held while the cohort is checked, written or removed."""
     return FileLock(folder.with_suffix(".lock"), timeout=timeout)
 
 

@@ -31,8 +31,7 @@ class Calibration:
 
     @classmethod
     def fit(cls, table: pd.DataFrame, classes: Sequence[str]) -> Self:
-        """The calibration that fits a prediction table's answered rows best."""
-        from scipy.optimize import minimize  # Prediction should not wait for its import.
+        from scipy.optimize import minimize  # Imported late, to keep prediction quick to start.
 
         answered = table.predicted.isin(classes)
         unanswered = int((~answered & (table.label == classes[-1])).sum())
@@ -42,8 +41,8 @@ class Calibration:
         if not true.any(axis=0).all():
             return cls(1.0, [0.0] * len(classes), [])
         # Platt's softened targets keep the fit finite when the classes separate.
-        doubt = 1 / (true.sum(axis=0)[true.argmax(axis=1), None] + 2)
-        targets = np.where(true, 1 - doubt, doubt / (len(classes) - 1))
+        smoothing = 1 / (true.sum(axis=0)[true.argmax(axis=1), None] + 2)
+        targets = np.where(true, 1 - smoothing, smoothing / (len(classes) - 1))
         logs = np.log(np.maximum(probabilities, _FLOOR))
 
         def loss(x: Array) -> float:
@@ -65,7 +64,7 @@ class Calibration:
         return softmax(self.slope * logs + self.offsets, axis=1)
 
     def threshold(self, sensitivity: float) -> float:
-        """The highest cut on the uncalibrated score that reached this sensitivity out of fold."""
+        """Return the highest uncalibrated threshold that reached this sensitivity out of fold."""
         if len(self.offsets) != 2 or not self.positive_scores:
             raise KshfError("a target sensitivity needs a model of two classes")
         if not 0 < sensitivity <= 1:

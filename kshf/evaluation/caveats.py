@@ -1,4 +1,4 @@
-"""The marks that go wherever a score goes."""
+"""The caveats, such as synthetic data or a leak, that are shown beside a run's scores."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ MEANINGS = {
     "every score.",
     "leaky weights": "The network started from weights that were trained on some of its test "
     "subjects, which inflates every score.",
-    "random labels": "The labels were dealt to the subjects at random. An honest score is chance.",
+    "random labels": "The labels were shuffled between subjects, so expect chance-level scores.",
     "development run": "Training was cut down to a few batches to try the code, so the scores "
     "mean nothing.",
     "tuned on test folds": "A sweeper chose these settings by the scores of the same test folds, "
@@ -19,7 +19,7 @@ MEANINGS = {
 
 
 def caveats(facts: Mapping[str, Any]) -> list[str]:
-    """What must be said wherever the scores of a run with these facts appear."""
+    """Return the keys of ``MEANINGS`` that apply to a run's metrics or model card."""
     leaks = facts.get("leaks", ["protocol"] if facts["leaky"] else [])
     applies = {
         "synthetic data": facts["synthetic"],

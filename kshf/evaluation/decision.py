@@ -11,26 +11,26 @@ from kshf.evaluation.metrics import class_evidence
 def fit_threshold(
     table: pd.DataFrame, classes: Sequence[str], *, score: str, target: float
 ) -> tuple[float, bool]:
-    """The threshold at which new subjects are expected to reach a sensitivity or specificity.
+    """Return the threshold for a target sensitivity or specificity, and whether it is reachable.
 
-    ``table`` holds subjects whom the model has not seen. The k-th lowest of n patients has a new
-    one above it with chance 1 - k / (n + 1), so that is how ranks are counted. The second result is
-    false if the subjects are too few, or too often unknown, for any threshold to reach the target.
+    ``table`` holds subjects that the model was not trained on. A new patient scores above the k-th
+    lowest of n patients with probability 1 - k / (n + 1), hence the Weibull quantile. The target is
+    unreachable if there are too few subjects, or too many without an answer.
     """
     true, evidence = class_evidence(table, classes)
     of_patients = score == "sensitivity"
     values = evidence[true[:, int(of_patients)], 1]
     if not len(values):
         return 0.5, False
-    found = float(np.quantile(values, 1 - target if of_patients else target, method="weibull"))
-    is_reached = 0 <= found <= 1 and len(values) / (len(values) + 1) >= target - 1e-9
-    found = float(np.clip(found, 0, 1))
-    return found if of_patients else float(np.nextafter(found, 2)), is_reached
+    quantile = float(np.quantile(values, 1 - target if of_patients else target, method="weibull"))
+    is_reached = 0 <= quantile <= 1 and len(values) / (len(values) + 1) >= target - 1e-9
+    quantile = float(np.clip(quantile, 0, 1))
+    return quantile if of_patients else float(np.nextafter(quantile, 2)), is_reached
 
 
 def apply_threshold(
     table: pd.DataFrame, classes: Sequence[str], threshold: float | pd.Series
 ) -> pd.DataFrame:
-    """The table with its answered rows decided anew."""
+    """Recompute ``predicted`` from the threshold, leaving unanswered rows as they are."""
     decided = np.where(table[f"p_{classes[1]}"] >= threshold, classes[1], classes[0])
     return table.assign(predicted=table.predicted.mask(table.predicted.isin(classes), decided))

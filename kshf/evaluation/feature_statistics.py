@@ -48,7 +48,7 @@ def group_statistics(
 def before_and_after(
     table: pd.DataFrame, features: Sequence[str], column: str, *, before: str | None = None
 ) -> pd.DataFrame:
-    """The Valsalva-style table over subjects seen in both conditions, with Wilcoxon's test."""
+    """Compare features within subjects between two conditions, by Wilcoxon's test."""
     conditions = sorted(set(table[column]) - {""})
     if len(conditions) != 2:
         raise KshfError(f"pair={column} must hold two conditions, not: {', '.join(conditions[:9])}")

@@ -30,9 +30,9 @@ def score(
     says that these subjects also trained each other's models, which widens the intervals.
     """
     groups, true, evidence = subject_numbers(table), *class_evidence(table, classes)
-    said = table.predicted.to_numpy(dtype=object)[:, None] == np.asarray(classes, dtype=object)
-    answered, everyone = said.any(axis=1), np.ones(len(table), bool)
-    claimed = np.where(answered[:, None], said, ~true)
+    predicted = table.predicted.to_numpy(dtype=object)[:, None] == np.asarray(classes, dtype=object)
+    answered, everyone = predicted.any(axis=1), np.ones(len(table), bool)
+    claimed = np.where(answered[:, None], predicted, ~true)
     strata = pd.factorize(table[within])[0] if within else None
     areas = [roc_area(evidence[:, k], true[:, k], strata) for k in range(len(classes))]
     scored = scored_columns(len(classes))
@@ -54,15 +54,15 @@ def score(
                 "npv": share(~member, ~claim),
                 "f1": Estimate(*(2 * end / (1 + end) for end in overlap)),
                 "auc": intervals.area(areas[k], member, groups, inflation),
-                # The GMM paper's two, in which an unknown answer rejects every class.
-                "one_vs_rest_accuracy": share(member == said[:, k], everyone),
-                "one_vs_rest_specificity": share(~said[:, k], ~member),
+                # As in the GMM paper, these two count an unknown answer as rejecting every class.
+                "one_vs_rest_accuracy": share(member == predicted[:, k], everyone),
+                "one_vs_rest_specificity": share(~predicted[:, k], ~member),
             }
         )
     squares = (evidence.clip(0, 1) - true) ** 2
     brier = share(np.minimum(squares.sum(axis=1) / 2, 1), everyone)
     overall = {
-        "accuracy": share((true & said).any(axis=1), everyone),
+        "accuracy": share((true & predicted).any(axis=1), everyone),
         "balanced_accuracy": intervals.mean([c["sensitivity"] for c in by_class], independent=True),
         **{
             name: intervals.mean([by_class[k][name] for k in scored], independent=True)
@@ -81,10 +81,10 @@ def score(
 
 
 def class_evidence(table: pd.DataFrame, classes: Sequence[str]) -> tuple[Array, Array]:
-    """Which class each row is, one-hot, and what ranks the rows for each class.
+    """Return the one-hot true classes, and the scores that rank the rows for each class.
 
-    That is the probability. An unknown row ranks below all for its own class, and above all for
-    the others.
+    The score is the probability. An unanswered row gets the worst rank: lowest for its own class,
+    and highest for the others.
     """
     true = table.label.to_numpy(dtype=object)[:, None] == np.asarray(classes, dtype=object)
     probabilities = table[probability_columns(classes)].to_numpy(dtype=float)
@@ -93,12 +93,12 @@ def class_evidence(table: pd.DataFrame, classes: Sequence[str]) -> tuple[Array, 
 
 
 def scored_columns(classes: int) -> range:
-    """Of two classes the positive one is scored, and of more each one."""
+    """Return the class indices to score: only the positive of two classes, otherwise all."""
     return range(classes == 2, classes)
 
 
 def subject_numbers(table: pd.DataFrame) -> Array:
-    """Numbers the independent units of a table: its ``group``, or else its ``subject``."""
+    """Number the independent units of a table: its ``group``, or else its ``subject``."""
     return pd.factorize(table["group" if "group" in table else "subject"])[0]
 
 
@@ -110,8 +110,8 @@ def has_sites(table: pd.DataFrame) -> bool:
 def headline_scores(metrics: Mapping[str, Any]) -> dict[str, float]:
     """A run's defined headline scores under flat names, such as ``subject/auc``."""
     levels = [level for level in LEVELS if level in metrics]
-    found = {f"{at}/{name}": metrics[at][name]["value"] for at in levels for name in HEADLINE}
-    return {name: value for name, value in found.items() if value is not None}
+    scores = {f"{at}/{name}": metrics[at][name]["value"] for at in levels for name in HEADLINE}
+    return {name: value for name, value in scores.items() if value is not None}
 
 
 def over_splits(table: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
@@ -133,17 +133,17 @@ def over_splits(table: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
 
 
 def at_prevalence(scores: Mapping[str, Any], prevalence: float) -> dict[str, Any]:
-    """PPV and NPV where this share is diseased, at both ends of sensitivity and specificity."""
+    """Return PPV and NPV at a prevalence, with bounds from those of sensitivity and specificity."""
     sensitivity, specificity = (
         np.array(list(scores[name].values()), float) for name in ("sensitivity", "specificity")
     )
     caught, cleared = sensitivity * prevalence, specificity * (1 - prevalence)
     with np.errstate(invalid="ignore"):
-        found = {
+        values = {
             "ppv": caught / (caught + 1 - prevalence - cleared),
             "npv": cleared / (cleared + prevalence - caught),
         }
-    ends = {n: Estimate(v[0], np.fmax(v[1], 0), np.fmin(v[2], 1)) for n, v in found.items()}
+    ends = {n: Estimate(v[0], np.fmax(v[1], 0), np.fmin(v[2], 1)) for n, v in values.items()}
     return {"prevalence": prevalence, **_plain(ends)}
 
 

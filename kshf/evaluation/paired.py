@@ -43,14 +43,14 @@ def delong(
 
 
 def mcnemar(first_correct: Array, second_correct: Array, groups: Array | None = None) -> Difference:
-    """McNemar's exact test of two accuracies, from which rows each model got right.
+    """Run McNemar's exact test of two accuracies, given which rows each model got right.
 
-    The rows of one of ``groups`` change sides together: the p-value is the chance of so large a
-    lead if each subject's own lead were as likely to be the other model's.
+    With ``groups`` it is a sign-flip test by subject: under the null hypothesis, each subject's net
+    difference in correct rows is equally likely to favour either model.
     """
     leads = first_correct.astype(int) - second_correct
     sums = leads if groups is None else np.bincount(groups, leads).astype(int)
-    chances = np.ones(1)  # Of each total that the first model's subjects could have.
+    chances = np.ones(1)  # The null distribution of the first model's total lead.
     for size in np.abs(sums[sums != 0]):
         chances = (np.pad(chances, (0, size)) + np.pad(chances, (size, 0))) / 2
     fewer = min(sums[sums > 0].sum(), -sums[sums < 0].sum())

@@ -15,12 +15,11 @@ POOLINGS = ("mean", "max")
 
 
 def probability_columns(classes: Sequence[str]) -> list[str]:
-    """``p_<class>`` for each class."""
     return [f"p_{name}" for name in classes]
 
 
 def unknown_label(classes: Sequence[str]) -> str:
-    """What ``predicted`` holds where a model gives no answer; never the name of a class."""
+    """Return the value of ``predicted`` for "no answer", which differs from every class name."""
     label = "unknown"
     while label in {name.lower() for name in classes}:
         label = f"({label})"

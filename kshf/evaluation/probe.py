@@ -25,9 +25,9 @@ def permutation_p(observed: float, null: Array) -> float:
 
 
 def encode(values: pd.Series) -> Array | None:
-    """One variable as columns for the probe, or ``None`` if it is constant or names individuals.
+    """Encode a variable as columns, or return ``None`` if it is constant or like an identifier.
 
-    A number comes with its square and with whether it is missing: either can give a class away.
+    A number also gets its square and a missing-value indicator, since either can predict the class.
     """
     text = values.astype(str).str.strip().str.lower()
     if text.nunique() < 2:
@@ -51,12 +51,11 @@ def unit_means(rows: Array, units: Array) -> Array:
 def probe_all(
     inputs: Mapping[str, Array], labels: Array, splits: Sequence[Split]
 ) -> dict[str, float]:
-    """:func:`probe_auc` of each input."""
     return {name: probe_auc(rows, labels, splits) for name, rows in inputs.items()}
 
 
 def _ridge(train: Array, true: Array, test: Array) -> Array:
-    """Scores without an intercept, which would carry each fold's class shares into the AUC."""
+    """Return ridge scores. An intercept would leak each fold's class shares into the pooled AUC."""
     centre, spread = train.mean(axis=0), train.std(axis=0)
     spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.inf)
     train, test = (train - centre) / spread, (test - centre) / spread

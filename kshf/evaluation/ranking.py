@@ -8,7 +8,7 @@ from kshf.dsp.types import Array
 
 
 class Area(NamedTuple):
-    """An AUC. Summed over a subject's rows, ``influence`` is that subject's part of its error.
+    """An AUC, with each row's ``influence`` on it, from which DeLong's variance is computed.
 
     ``pairs`` counts, for each row, the rows of the other class that it is compared with.
     """
@@ -39,7 +39,6 @@ def roc_area(scores: Array, positive: Array, strata: Array | None = None) -> Are
 
 
 def auc(scores: Array, positive: Array) -> float:
-    """The plain AUC."""
     return roc_area(scores, positive).value
 
 

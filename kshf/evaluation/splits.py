@@ -32,10 +32,9 @@ class Protocol:
     seed: int = 0
     leaky: ClassVar[bool] = False
     headline: ClassVar[str] = "subject"
-    """The level in ``metrics.json`` whose scores stand for a run."""
+    """The level in ``metrics.json`` whose scores are reported first."""
 
     def split(self, table: pd.DataFrame) -> list[Split]:
-        """One split per fold."""
         raise NotImplementedError
 
     def validation(self, table: pd.DataFrame) -> Array | None:
@@ -43,7 +42,7 @@ class Protocol:
         return None
 
     def describe(self, folds: int) -> str:
-        """What performance was estimated by, in the words of a methods section."""
+        """Name the protocol in words that follow "Performance was estimated by"."""
         return f"{folds} splits of the protocol {self.name}"
 
 
@@ -168,7 +167,7 @@ class Fixed(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class PaperCV(Protocol):
-    """The CNN paper's order: augment, then split the *samples*. Copies land on both sides."""
+    """The CNN paper's protocol. It splits augmented samples, so copies leak into the test fold."""
 
     folds: int = 5
     leaky: ClassVar[bool] = True
@@ -183,7 +182,7 @@ class PaperCV(Protocol):
 
 
 def shuffled_labels(table: pd.DataFrame, random: np.random.Generator) -> Array:
-    """The labels dealt anew between groups; rows that shared a group and a label still do."""
+    """Permute the labels between groups. Rows that share a group and a label stay together."""
     units = table.groupby(["group", "label"]).ngroup().to_numpy()
     labels = table.label.to_numpy()[np.unique(units, return_index=True)[1]]
     given = labels != ""
@@ -192,15 +191,15 @@ def shuffled_labels(table: pd.DataFrame, random: np.random.Generator) -> Array:
 
 
 def _strata(table: pd.DataFrame, needed: int, purpose: str) -> pd.Series:
-    """One label per group. A group with several takes the one that the fewest groups have."""
+    """Return one label per group. A group with several labels gets its rarest one."""
     pairs = table[["group", "label"]].drop_duplicates()
     pairs = pairs.assign(size=pairs.label.map(pairs.label.value_counts()))
     rarest = pairs.sort_values(["size", "label"]).drop_duplicates("group")
     strata = rarest.set_index("group").label.sort_index()
     counts = pairs.label.value_counts()
     if (counts < needed).any() or (strata.value_counts() < needed).all():
-        found = ", ".join(f"{label} has {count}" for label, count in sorted(counts.items()))
-        raise KshfError(f"too few subjects for {purpose}: each class needs {needed}, and {found}")
+        sizes = ", ".join(f"{label} has {count}" for label, count in sorted(counts.items()))
+        raise KshfError(f"too few subjects for {purpose}: each class needs {needed}, and {sizes}")
     return strata
 
 

@@ -13,10 +13,10 @@ from kshf.methods.method import Method
 
 
 class Explanation(NamedTuple):
-    """A :func:`kshf.images.picture`, and the evidence for the class ``predicted`` if there is any.
+    """A :func:`kshf.images.picture`, and any saliency map ``heat`` for the class ``predicted``.
 
-    ``contrast_db`` is what a temporal network makes of the picture first. ``cycles`` holds the
-    recording's typical heart cycle and each class's average, under their titles.
+    ``contrast_db`` is the picture in dB above its background, which a temporal network takes as
+    input. ``cycles`` maps titles to the recording's typical heart cycle and each class's mean.
     """
 
     sample: Any
@@ -27,7 +27,6 @@ class Explanation(NamedTuple):
 
 
 def check_explainable(model: SavedModel) -> None:
-    """Raise unless the model looks at pictures."""
     if model.card["data"]["kind"] != "images":
         raise KshfError(
             f"--explain needs a CNN, tcn or blend, and this is {model.card['model']['name']}"
@@ -35,18 +34,20 @@ def check_explainable(model: SavedModel) -> None:
 
 
 def explain(model: SavedModel, samples: Array, predicted: str) -> Explanation:
-    """The sample that speaks most for the predicted class, and where in it the evidence lies."""
+    """Return the sample that most supports the predicted class, with its saliency map."""
     best, heat = model.members.evidence(samples, model.classes.index(predicted))
-    return shown(model.card, model.method, samples, predicted, best)._replace(heat=heat)
+    return without_saliency(model.card, model.method, samples, predicted, best)._replace(heat=heat)
 
 
-def shown(
+def without_saliency(
     card: Mapping[str, Any], method: type[Method], samples: Array, predicted: str, best: int = 0
 ) -> Explanation:
-    """What can be shown of a sample from the model's card alone."""
-    found = Explanation(samples[best], None, predicted)
+    """Return an explanation without a saliency map, which needs no loaded model."""
+    explanation = Explanation(samples[best], None, predicted)
     if method.reads_contrast:
-        found = found._replace(contrast_db=10 * contrast(samples["image"][best, None])[0])
+        explanation = explanation._replace(
+            contrast_db=10 * contrast(samples["image"][best, None])[0]
+        )
     if averages := card.get("typical_cycles"):
         from kshf.features.profiles import typical_cycle
 
@@ -55,5 +56,7 @@ def shown(
             for name in card["classes"]
             if name in averages
         }
-        found = found._replace(cycles={"This recording": typical_cycle(samples), **others})
-    return found
+        explanation = explanation._replace(
+            cycles={"This recording": typical_cycle(samples), **others}
+        )
+    return explanation

@@ -1,4 +1,4 @@
-"""Reasons not to trust what a model says of a recording. They never change its answer."""
+"""Quality flags, which warn that a prediction may be unreliable but never change it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -27,16 +27,16 @@ MEANINGS = {
 }
 
 CLIPPED_SHARE = 0.005
-# The listener knows Korotkoff sounds from the simulator only, and is less sure of real ones.
-_LEAST_BELIEF = {"heart": 0.5, "korotkoff": 0.15}
+# The detector was trained on simulated Korotkoff sounds only, so real ones score lower.
+_MIN_PROBABILITY = {"heart": 0.5, "korotkoff": 0.15}
 _UNFAMILIAR_DB = 5.0
 
 Ranges = Mapping[str, Any]
-"""The lowest and highest value that training recordings had, for each number of their character."""
+"""The lowest and highest value of each summary feature over the training recordings."""
 
 
 class QualityFlags(NamedTuple):
-    """``badness`` sorts recordings: under 1 without flags, and 1 more for each flag."""
+    """A recording's flags. ``badness`` is their number plus a fraction that breaks ties."""
 
     flags: tuple[str, ...]
     badness: float
@@ -44,7 +44,7 @@ class QualityFlags(NamedTuple):
 
 @dataclass(frozen=True)
 class QualityChecker:
-    """Flags recordings of one kind of sound. Without ``familiar`` none counts as unfamiliar."""
+    """Flags recordings of one kind of sound. The flag ``unfamiliar`` needs ``familiar`` ranges."""
 
     sound: Sound
     familiar: Ranges | None = None
@@ -57,37 +57,39 @@ class QualityChecker:
         plain = prepare(signal, rate, sound=self.sound, **LEVELS["prepare"])
         quality = quality_flags(signal, rate, prepared or plain, sound=self.sound)
         windows = draw_windows(plain, level_picture, window_s=LEVELS["window_s"])
-        found = {
+        applies = {
             "clipping": clipped_share(channels) > CLIPPED_SHARE,
             **dict.fromkeys(quality.flags, True),
-            "no_heart_sound": not _is_heard(windows, self.sound, _listener(self.own_kernels)),
+            "no_heart_sound": not _has_expected_sound(
+                windows, self.sound, _listener(self.own_kernels)
+            ),
             "unfamiliar": _distance_db(band_summary(windows), self.familiar or {}) > _UNFAMILIAR_DB,
         }
-        flags = tuple(name for name in MEANINGS if found.get(name))
+        flags = tuple(name for name in MEANINGS if applies.get(name))
         return QualityFlags(flags, quality.badness % 1 + len(flags))
 
 
-def familiar_ranges(characters: pd.DataFrame, *, hears_device: bool) -> Ranges:
-    """What a model has heard. Another stethoscope is nothing new to one that is deaf to it.
+def familiar_ranges(summaries: pd.DataFrame, *, include_spectrum: bool) -> Ranges:
+    """Return the range of each summary feature over the training recordings.
 
-    Contrast counts only in the lower bands, which every stethoscope passes, and only downwards: a
-    cleaner recording is no cause for doubt.
+    The spectrum is left out if the model ignores frequency response. Contrast counts only in the
+    lower bands, which every stethoscope passes, and has no upper limit, since cleaner is harmless.
     """
-    heard = characters.round(1)
-    ranges = {name: [heard[name].min(), RANGE_DB] for name in CONTRAST[: len(CONTRAST) // 2]}
-    return ranges | {
-        name: [heard[name].min(), heard[name].max()] for name in SPECTRUM * hears_device
-    }
+    rounded = summaries.round(1)
+    ranges = {name: [rounded[name].min(), RANGE_DB] for name in CONTRAST[: len(CONTRAST) // 2]}
+    if include_spectrum:
+        ranges |= {name: [rounded[name].min(), rounded[name].max()] for name in SPECTRUM}
+    return ranges
 
 
-def _is_heard(windows: Array, sound: Sound, listener: TrainedTCN) -> bool:
-    """Whether the shipped listener believes that any of these windows holds such a sound.
+def _has_expected_sound(windows: Array, sound: Sound, listener: TrainedTCN) -> bool:
+    """Return whether the shipped sound detector finds the expected sound in any window.
 
-    A heart passes for Korotkoff sounds too, since a cohort has those unless it says otherwise.
+    Heart sounds also count as Korotkoff sounds, because that is a cohort's default kind of sound.
     """
     for image in windows["image"]:
         _, heart, korotkoff = listener.probabilities(contrast(image[None]))[0]
-        if (heart if sound == "heart" else heart + korotkoff) >= _LEAST_BELIEF[sound]:
+        if (heart if sound == "heart" else heart + korotkoff) >= _MIN_PROBABILITY[sound]:
             return True
     return False
 
@@ -98,7 +100,6 @@ def _listener(own_kernels: bool) -> TrainedTCN:
     return load_tcn(SHIPPED / "listener" / "fold_0.safetensors", shape, own_kernels=own_kernels)
 
 
-def _distance_db(found: Mapping[str, float], familiar: Ranges) -> float:
-    """How far the number that lies furthest outside its range does so."""
-    outside = (max(low - found[n], found[n] - high) for n, (low, high) in familiar.items())
+def _distance_db(summary: Mapping[str, float], familiar: Ranges) -> float:
+    outside = (max(low - summary[n], summary[n] - high) for n, (low, high) in familiar.items())
     return max(outside, default=0.0)

@@ -17,7 +17,11 @@ _TABLES = (*SHEET_SUFFIXES, *ARCHIVE_SUFFIXES)
 
 @dataclass(frozen=True)
 class Inputs:
-    """``table`` has a cohort's columns, and ``side``: how a binary cohort ranks the row's label."""
+    """The recordings to predict.
+
+    ``table`` has a cohort's columns and ``side``, which is 1 for the positive class of a binary
+    cohort, 0 for its negative class, and otherwise -1.
+    """
 
     table: pd.DataFrame
     covariates: tuple[str, ...]
@@ -30,7 +34,7 @@ class Inputs:
     layouts: tuple[str, ...] = ()
 
     def labels_for(self, classes: Sequence[str]) -> pd.Series:
-        """Each label as one of a model's classes; empty where it is none of them.
+        """Map each label to one of a model's classes, or to "" if none matches.
 
         Two classes also match by role: a sheet's 1 and 0 are a model's hf and healthy.
         """
@@ -47,7 +51,7 @@ class Inputs:
 
 
 def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Inputs:
-    """List recordings without reading them. A missing file gets a row, and later its status."""
+    """List recordings without reading them. A missing file is reported when it is read."""
     tables, cohorts = [], []
     for path in paths:
         listed = path.is_dir() or (path.is_file() and path.suffix.lower() in _TABLES)
@@ -82,5 +86,5 @@ def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Inputs:
 
 
 def _notes(cohort: Cohort) -> list[str]:
-    """Without labels nothing is scored, so the notes on subject IDs would only be noise."""
+    """Return the cohort's notes, without those on subject IDs if there are no labels to score."""
     return [note for note in cohort.notes if cohort.classes or "subject IDs" not in note]

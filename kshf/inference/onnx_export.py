@@ -61,7 +61,7 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
             verbose=False,
         )
     for node in program.model.graph.all_nodes():
-        node.metadata_props.clear()  # Stack traces, with the paths of whoever exported it.
+        node.metadata_props.clear()  # These hold stack traces with the user's local paths.
     if int8:
         _store_as_int8(program.model.graph)
     program.model.metadata_props.update(_metadata(model))

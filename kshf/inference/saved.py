@@ -153,7 +153,7 @@ class SavedModel:
         channel: Channel = None,
         accept_truncated: bool | None = None,
     ) -> Store:
-        """Reads files as they were read in training, apart from the settings that are given."""
+        """Return a store that reads files as in training, except for the given settings."""
         if accept_truncated is None:
             accept_truncated = self.card.get("accept_truncated", False)
         channel = channel or self.card.get("channel")
@@ -161,19 +161,19 @@ class SavedModel:
 
     def raw_predictions(self, paths: Sequence[PathLike], store: Store) -> pd.DataFrame:
         """As :meth:`predict` before calibration, with any ``problem`` and ``choice`` of channel."""
-        critic = QualityChecker(self.card["sound"], self.card.get("familiar"), self.own_kernels)
+        checker = QualityChecker(self.card["sound"], self.card.get("familiar"), self.own_kernels)
 
-        def heard(path: PathLike) -> tuple[dict[str, Any], Array | None]:
+        def read_and_check(path: PathLike) -> tuple[dict[str, Any], Array | None]:
             row = {"recording": str(path), "status": "ok", "flags": "", "problem": "", "choice": ""}
             try:
                 (channels, rate, row["choice"]), signal = self._read(path, store)
-                row["flags"] = " ".join(critic(channels, signal, rate).flags)
+                row["flags"] = " ".join(checker(channels, signal, rate).flags)
                 return row, self.members.inputs(self._rendered(signal, rate))
             except RecordingError as error:
                 return row | {"status": error.status, "problem": str(error)}, None
 
         rows, answers, waiting = [], [], {}
-        for number, (row, inputs) in enumerate(map_threads(heard, paths, "Predicting")):
+        for number, (row, inputs) in enumerate(map_threads(read_and_check, paths, "Predicting")):
             rows.append(row)
             if inputs is not None:
                 waiting[number] = inputs
@@ -187,20 +187,20 @@ class SavedModel:
 
     def samples(self, path: PathLike, store: Store | None = None) -> Array:
         """A file's images or feature rows, made exactly as in training."""
-        heard, signal = self._read(path, store or self.files())
-        return self._rendered(signal, heard.rate)
+        audio, signal = self._read(path, store or self.files())
+        return self._rendered(signal, audio.rate)
 
     def _read(self, path: PathLike, store: Store) -> tuple[DecodedAudio, Signal]:
-        heard, signal = store.read_all(str(path))
-        if (seconds := len(signal) / heard.rate) < self.card["min_duration_s"]:
+        audio, signal = store.read_all(str(path))
+        if (seconds := len(signal) / audio.rate) < self.card["min_duration_s"]:
             raise RecordingError(f"{path} lasts only {seconds:.2f} s", "too_short")
-        return heard, signal
+        return audio, signal
 
     def _rendered(self, signal: Signal, rate: int) -> Array:
         return self.renderer.select(self.renderer.render(signal, rate))
 
     def _pooled(self, inputs: Mapping[int, Array]) -> pd.DataFrame:
-        """By recording: each member's samples pooled as in training, then the mean over members."""
+        """Pool each member's samples by recording as in training, then average the members."""
         numbers = np.repeat(list(inputs), [len(each) for each in inputs.values()])
         answers = self.members.answer(np.concatenate(list(inputs.values())))
         table = self.task.table(Answers(*map(np.concatenate, zip(*answers, strict=True))))

@@ -25,13 +25,12 @@ class Network(nn.Module):
     batch_on_cpu = 4
     """Small batches stay in the CPU's cache, and run faster per image than large ones."""
     is_shift_invariant = True
-    """Whether a channel of the traced map means the same at every place in it."""
+    """Whether each channel of the last feature map detects the same pattern at every position."""
     is_plain_torch = False
-    """Whether it is known to call plain layers only: no TorchScript, checkpoint or the like."""
+    """Whether the network is known to use no TorchScript, activation checkpointing or the like."""
 
     @property
     def device(self) -> torch.device:
-        """Where the weights are."""
         return next(self.parameters()).device
 
     def move(self, device: torch.device) -> None:
@@ -54,7 +53,7 @@ class Network(nn.Module):
         raise NotImplementedError
 
     def trace(self, images: Tensor) -> tuple[Tensor | None, Tensor]:
-        """The last map of channels by rows by columns, if there is one, and :meth:`features`."""
+        """Return the last feature map, if there is one, and :meth:`features`, for Grad-CAM."""
         raise NotImplementedError
 
     def forward(self, images: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ MURMUR = "murmur"
 
 
 def model_folder(run: str | os.PathLike[str]) -> Path:
-    """The saved model that a run's folder holds, or that is named itself, or else ``murmur``."""
+    """Find the saved model, given a run folder, a model folder or the name ``murmur``."""
     given = Path(run).expanduser()
     for folder in (given, given / "model"):
         if (folder / CARD).is_file():
@@ -26,12 +26,11 @@ def model_folder(run: str | os.PathLike[str]) -> Path:
 
 
 def read_card(folder: Path) -> dict[str, Any]:
-    """The description of the saved model in this folder."""
     return read_versioned(folder / CARD, FORMAT_VERSION)
 
 
 def member_path(folder: Path, name: str, suffix: str) -> Path:
-    """A member's file, which must lie in the model's own folder."""
+    """Return the file of one fold's model. Folders in ``name`` are dropped for safety."""
     path = folder / f"{Path(name).name}{suffix}"
     if not path.is_file():
         raise KshfError(f"{path} is missing; a saved model needs its whole folder")

@@ -1,1 +1,1 @@
-"""Figures, pages and terminal tables of what it is handed."""
+"""Figures, HTML pages and terminal tables."""

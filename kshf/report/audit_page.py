@@ -10,10 +10,10 @@ from kshf.messages.console import out, show_table
 from kshf.report.canvas import Gallery, canvas, style
 from kshf.report.pages import write_page
 from kshf.report.score_text import marked, p_value
+from kshf.representation import in_plain_words
 
 
 def publish_audit(result: Mapping[str, Any], folder: Path) -> None:
-    """Write ``audit.json`` and ``report.html``, and end on the verdict."""
     write_json(folder / "audit.json", result)
     rows = [
         (f"The sound, {result['protocol']}", result["auc"], p_value(result["p"])),
@@ -38,7 +38,7 @@ def publish_audit(result: Mapping[str, Any], folder: Path) -> None:
         source = Gallery(folder / "figures", caveats(result)).add("permutations", figure)
     page = {"result": result, "rows": cells, "figure": source, "caveats": caveats(result)}
     write_page("audit", folder / "report.html", **page)
-    title = marked(f"A linear probe on {result['data']}", caveats(result))
+    title = marked(f"A linear probe on {in_plain_words(result['data'])}", caveats(result))
     show_table(title, ("What it sees", "AUC", "p"), cells)
     out.print(f"Report  {folder / 'report.html'}\n")
     out.print(f"Verdict: {result['verdict']}. {result['explanation']}", style="bold")

@@ -15,7 +15,6 @@ Details = Sequence[dict[str, Any]]
 
 
 def baseline_figures(details: Details, classes: Sequence[str]) -> dict[str, Figure]:
-    """Whichever figures these folds' details allow."""
     figures = {}
     if details[0].get("trials"):
         figures["optimisation"] = _trace(
@@ -34,7 +33,6 @@ def baseline_figures(details: Details, classes: Sequence[str]) -> dict[str, Figu
 
 
 def search_trace(searches: Details) -> Figure:
-    """The trials of each fold's ``search``."""
     metric = searches[0]["metric"]
     label = f"{METRIC_NAMES[metric]} of the validation subjects"
     return _trace([each["trials"] for each in searches], label, is_loss=metric == "brier")
@@ -64,7 +62,7 @@ def _selection(details: Details) -> Figure:
 
 
 def _regions(fold: dict[str, Any], classes: Sequence[str]) -> Figure:
-    """Each ellipsoid's shadow on the first two components, and what its level was chosen from."""
+    """Plot each class's ellipsoid on the first two components, and accuracy by confidence level."""
     regions, curve = fold["regions"], fold["beta_curve"]
     figure, (plane, levels) = canvas(2)
     points, labels = np.array(regions["points"]), np.array(regions["labels"])

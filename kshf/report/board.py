@@ -22,7 +22,7 @@ def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Arr
         earlier.unlink()
     scores = headline_scores(run.metrics) | {"train_seconds": run.metrics["train_seconds"]}
     level = "within_site" if run.level == "within_site" else "subject"
-    # The tab opens with the first five scores by name.
+    # The HParams tab shows the first five scores by name, and these capitalised ones sort first.
     scores |= {
         f"{METRIC_NAMES[n]} per subject": scores[f"{level}/{n}"]
         for n in HEADLINE
@@ -48,13 +48,13 @@ def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Arr
 
 
 def _row(run: Run) -> dict[str, Any]:
-    """Every setting. The tab sorts columns that differ first, then by name, and capitals lead."""
+    """Return the HParams row. Capitalised keys sort first among the columns that differ."""
     metrics = run.metrics
     return {
         "Caveats": "; ".join(caveats(metrics)) or "none",
         "Data": metrics["data"],
         "Model": metrics["model"],
-        # It differs in every sweep, so model and data are in view even where they do not.
+        # The tab shows columns that differ first. This one always does, and names model and data.
         "Run": f"{run.title} ({run.folder.name.rpartition('-')[2]})",
         **{k: v if isinstance(v, bool | int | float) else str(v) for k, v in run.settings.items()},
     }

@@ -1,4 +1,4 @@
-"""The look that all figures share, and how they leave for a page."""
+"""The shared style of all figures, and saving them as SVG."""
 
 import io
 import warnings
@@ -31,13 +31,13 @@ _STYLE: Any = {
     "legend.frameon": False,
     "svg.fonttype": "none",  # Text stays text: the browser has the fonts for any label.
     "svg.hashsalt": "kshf",
-    "text.parse_math": False,  # A dollar sign in a label is a dollar sign.
+    "text.parse_math": False,  # Do not read a dollar sign in a label as LaTeX.
 }
 
 
 @contextmanager
 def style() -> Iterator[None]:
-    """Figures are made and saved inside this block."""
+    """Apply kshf's matplotlib style. Create and save figures inside this block."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
@@ -50,7 +50,6 @@ def canvas(columns: int = 1, *, width: float = 4.2, height: float = 3.6) -> tupl
 
 
 def as_pixels(figure: Figure) -> Array:
-    """The figure as uint8 ``(height, width, 3)``."""
     (drawn := FigureCanvasAgg(figure)).draw()
     return np.array(drawn.buffer_rgba())[..., :3]
 
@@ -62,10 +61,10 @@ class Gallery:
         self.folder, self.caveats = folder, caveats
 
     def add(self, name: str, figure: Figure) -> str:
-        """Save the figure, and return it as a page can embed it."""
+        """Save the figure, and return it as a data URI."""
         if self.caveats:
             figure.suptitle("; ".join(self.caveats), color="#b00020", fontsize=8)
-        # Laid out once. With its engine in place, each saving or drawing would do so again.
+        # Compute the layout once and remove its engine, which would rerun on every save or draw.
         if engine := figure.get_layout_engine():
             engine.execute(figure)
             figure.set_layout_engine(None)

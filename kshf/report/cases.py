@@ -11,7 +11,6 @@ from kshf.report.strips import as_webp, waveform
 
 
 def draw_case(case: Case, name: str, gallery: Gallery, sounds: bool) -> dict[str, Any]:
-    """Its row, with the figure, the waveform and the sound as the page embeds them."""
     if case.explanation is None or case.sound is None:
         return case.row | dict.fromkeys(("figure", "sound", "seconds"))
     signal, rate, prepared = case.sound

@@ -7,10 +7,10 @@ from kshf.analysis.comparison import Block, data_set
 from kshf.report.canvas import canvas
 from kshf.report.score_figures import frame_roc, mean_curve, roc_curves
 from kshf.report.score_text import LEVEL_NAMES
+from kshf.representation import in_plain_words
 
 
 def comparison_figures(block: Block) -> dict[str, Figure]:
-    """One ROC figure for each data set, and one bar chart."""
     sets: dict[str, dict[str, str]] = {}
     for name, run in sorted(block.runs.items()):
         data = data_set(run)
@@ -22,20 +22,16 @@ def comparison_figures(block: Block) -> dict[str, Figure]:
 
 def _roc(block: Block, data: str, members: dict[str, str], models: list[str]) -> Figure:
     crowded = len(members) > 6
-    figure, axes = canvas(width=4.2 + 3.2 * crowded, height=max(3.6, 0.17 * len(members)))
+    figure, axes = canvas(width=7.4 if crowded else 4.2, height=max(3.6, 0.17 * len(members)))
     for model, name in members.items():
         run, index = block.runs[name], models.index(model)
-        classes = run.metrics["classes"]
-        if not (
-            curves := list(
-                roc_curves(run.scored, classes, by_site=run.level == "within_site").values()
-            )
-        ):
+        curves = roc_curves(run.scored, run.metrics["classes"], by_site=run.level == "within_site")
+        if not curves:
             continue
-        x, y = mean_curve(curves)
+        x, y = mean_curve(list(curves.values()))
         label = f"{model} ({run.scores['auc']['value'] or np.nan:.3f})"
         axes.plot(x, y, color=f"C{index}", ls=("-", "--", ":")[index // 7 % 3], lw=1.2, label=label)
-    frame_roc(axes, f"ROC and AUC on {data}")
+    frame_roc(axes, f"ROC and AUC on {in_plain_words(data)}")
     if crowded:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
@@ -49,7 +45,7 @@ def _accuracy(block: Block, sets: dict[str, dict[str, str]], models: list[str]) 
         value, low, high = (np.array([s[key] for s in scores]) for key in ("value", "low", "high"))
         rows = np.array([models.index(model) for model in members]) - 0.4 + (k + 0.5) * step
         whiskers = {"xerr": [value - low, high - value], "error_kw": {"lw": 0.8}}
-        axes.barh(rows, value, step, color=f"C{k}", label=data, **whiskers)
+        axes.barh(rows, value, step, color=f"C{k}", label=in_plain_words(data), **whiskers)
     axes.set_yticks(range(len(models)), models)
     axes.set(
         xlim=(0, 1),

@@ -12,7 +12,7 @@ from kshf.analysis.comparison import (
     data_set,
     pairable_blocks,
     paired_tests,
-    too_small,
+    small_class_warnings,
     why_unpaired,
 )
 from kshf.cohort import write_table
@@ -24,6 +24,7 @@ from kshf.report.canvas import Gallery, style
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
 from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES, interval, marked, p_value
+from kshf.representation import in_plain_words
 from kshf.training.run import Run
 
 _SCORES = ("accuracy", "sensitivity", "specificity", "auc", "coverage")
@@ -38,12 +39,11 @@ _LATEX = {
 
 
 def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
-    """Print the tables, and write them as HTML, CSV and LaTeX with the figures as SVG."""
     Outputs(COMPARE, folder).check()
     blocks = pairable_blocks(runs)
     tests = [paired_tests(block) for block in blocks]
     sections = [_section(*pair, folder) for pair in zip(blocks, tests, strict=True)]
-    notes = [*why_unpaired(blocks), *too_small(blocks)]
+    notes = [*why_unpaired(blocks), *small_class_warnings(blocks)]
 
     scores = [_row(block, name) for block in blocks for name in block.runs]
     write_table(pd.DataFrame(scores), folder / "comparison.csv")
@@ -54,20 +54,25 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
     write_table(pd.concat(tagged), folder / "paired_tests.csv")
     tables = {caption: rows for section in sections for caption, rows in section["tables"].items()}
     write_text(folder / "comparison.tex", "\n".join(_latex(*table) for table in tables.items()))
-    page: Any = {"header": _HEADER, "test_header": _TEST_HEADER, "notes": notes}
     every_caveat = dict.fromkeys(caveat for block in blocks for caveat in block.caveats)
     write_page(
-        "comparison", folder / "report.html", sections=sections, caveats=every_caveat, **page
+        "comparison",
+        folder / "report.html",
+        sections=sections,
+        caveats=every_caveat,
+        notes=notes,
+        header=_HEADER,
+        test_header=_TEST_HEADER,
     )
 
     for section in sections:
         for caption, rows in section["tables"].items():
             show_table(caption, _HEADER, rows)
-        if found := section["tests"]:
-            shown = f"the {min(len(found), _TESTS_PRINTED)} clearest of {len(found)}"
+        if pairs := section["tests"]:
+            shown = f"the {min(len(pairs), _TESTS_PRINTED)} clearest of {len(pairs)}"
             title = f"Block {section['block'].number}: paired tests with Holm's correction, {shown}"
             show_table(
-                marked(title, section["block"].caveats), _TEST_HEADER, found[:_TESTS_PRINTED]
+                marked(title, section["block"].caveats), _TEST_HEADER, pairs[:_TESTS_PRINTED]
             )
     out.print(*notes, f"Report  {folder / 'report.html'}", sep="\n")
 
@@ -85,9 +90,8 @@ def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
             *cells,
             f"{metrics['train_seconds']:.0f}",
         ]
-        caption = marked(
-            f"Block {block.number}: {data} on {block.title}, {LEVEL_NAMES[run.level]}", shared
-        )
+        heading = f"Block {block.number}: {in_plain_words(data)} on {block.title}"
+        caption = marked(f"{heading}, {LEVEL_NAMES[run.level]}", shared)
         tables.setdefault(caption, []).append(row)
     gallery = Gallery(folder / "figures", block.caveats)
     with style():
@@ -97,7 +101,7 @@ def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
         }
     cells_of_tests = [
         (
-            *(t.first, t.second),
+            *map(in_plain_words, (t.first, t.second)),
             *(f"{t.auc_difference:+.3f}", p_value(t.delong_p_holm)),
             *(f"{t.accuracy_difference:+.3f}", p_value(t.mcnemar_p_holm)),
         )
@@ -111,8 +115,12 @@ def _row(block: Block, name: str) -> dict[str, Any]:
     row = {"block": block.number, "name": name, "level": run.level}
     row |= {key: run.metrics[key] for key in ("model", "data", "protocol")}
     for score in _SCORES:
-        found = run.scores[score]
-        row |= {score: found["value"], f"{score}_low": found["low"], f"{score}_high": found["high"]}
+        estimate = run.scores[score]
+        row |= {
+            score: estimate["value"],
+            f"{score}_low": estimate["low"],
+            f"{score}_high": estimate["high"],
+        }
     return row | {
         "train_seconds": run.metrics["train_seconds"],
         "seed": run.config["seed"],
@@ -122,7 +130,6 @@ def _row(block: Block, name: str) -> dict[str, Any]:
 
 
 def _latex(caption: str, rows: Sequence[Sequence[str]]) -> str:
-    """A booktabs table."""
     escapes = str.maketrans(_LATEX)
     head, *body = (
         " & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in (_HEADER, *rows)

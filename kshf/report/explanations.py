@@ -28,7 +28,6 @@ _LEFT, _RIGHT, _TITLE, _TIME_AXIS, _GAP, _BAR = 0.72, 0.74, 0.25, 0.42, 0.12, 0.
 
 
 def explanation_figure(explanation: Explanation) -> Figure:
-    """What the model saw, under it the evidence, and under that any typical cycles."""
     sample, heat, predicted, contrast_db, cycles = explanation
     rows = 1 + (heat is not None) + bool(cycles)
     figure = Figure((_WIDTH, _CAVEATS + _ROW * rows))
@@ -78,7 +77,7 @@ def draw_picture(
 
 
 def _add_row(figure: Figure, row: int, count: int = 1, below: float = _TIME_AXIS) -> list[Any]:
-    """Axes side by side, with so much room for what stands ``below`` them."""
+    """Add ``count`` axes side by side, leaving ``below`` inches for their labels."""
     step, height = (_WIDTH - _LEFT - _RIGHT + _GAP) / count, figure.get_figheight()
     bottom = height - _CAVEATS - (row + 1) * _ROW + below
     boxes = [(_LEFT + k * step, bottom, step - _GAP, _ROW - _TITLE - below) for k in range(count)]

@@ -25,6 +25,8 @@ def publish_feature_plots(
             axes = figure.add_subplot(rows, _COLUMNS, number, title=feature)
             values = [subjects.loc[name, feature] for name in shown]
             axes.boxplot(values, tick_labels=shown, widths=0.6, flierprops={"markersize": 2})
-            axes.tick_params("x", rotation=30 * (sum(map(len, shown)) > 24))
-        Gallery(path.parent, ["synthetic data"] * ("synthetic" in table)).add(path.stem, figure)
+            axes.tick_params("x", rotation=30 if sum(map(len, shown)) > 24 else 0)
+        Gallery(path.parent, ["synthetic data"] if "synthetic" in table else []).add(
+            path.stem, figure
+        )
     out.print(f"Plots       {path}")

@@ -11,7 +11,6 @@ from kshf.report.score_text import METRIC_NAMES
 def forest_plot(
     subgroups: Mapping[str, Mapping[str, Any]], overall: Mapping[str, Any]
 ) -> Figure | None:
-    """A row for each level of each column, and a panel for each score; ``None`` without any."""
     if not subgroups:
         return None
     rows: list[tuple[str, Any]] = []
@@ -24,9 +23,9 @@ def forest_plot(
     panels = figure.subplots(1, len(names), sharey=True)
     for axes, name in zip(panels, names, strict=True):
         for k, (_, scores) in enumerate(rows):
-            if scores and (found := scores[name])["value"] is not None:
-                axes.plot([found["low"], found["high"]], [k, k], color="C0", lw=1.2)
-                axes.plot(found["value"], k, "s", color="C0", markersize=4)
+            if scores and (estimate := scores[name])["value"] is not None:
+                axes.plot([estimate["low"], estimate["high"]], [k, k], color="C0", lw=1.2)
+                axes.plot(estimate["value"], k, "s", color="C0", markersize=4)
         if overall[name]["value"] is not None:
             axes.axvline(overall[name]["value"], color="grey", ls=":", lw=1)
         axes.set(xlim=(-0.03, 1.03), title=METRIC_NAMES[name])

@@ -26,7 +26,6 @@ _PROBLEMS_PRINTED = 50
 def publish_inspection(
     cohort: Cohort, table: pd.DataFrame, folder: Path, next_step: Sequence[str]
 ) -> None:
-    """Write the tables and the page of an inspected cohort, and print its summary."""
     table = table.assign(beats=table.beat_times.map(len))
     beats = [(row.recording, round(t, 3)) for row in table.itertuples() for t in row.beat_times]
     tables = {
@@ -71,7 +70,7 @@ def publish_inspection(
 
 
 def _manifest(cohort: Cohort, table: pd.DataFrame, folder: Path) -> pd.DataFrame:
-    """The table as a manifest that is to lie in ``folder``."""
+    """Return the table as a manifest to be saved in ``folder``."""
     rates = table.sample_rate.astype("Int64").replace(0, pd.NA)
     own = (
         table.assign(sample_rate=rates)[_COLUMNS]
@@ -100,20 +99,21 @@ def _facts(cohort: Cohort, table: pd.DataFrame) -> dict[str, str]:
     read = table[table.sample_rate > 0]
     classes = [
         f"{name} ({table.subject[table.label == name].nunique()} subjects"
-        f"{'; the positive class' * (name == cohort.positive)})"
+        f"{'; the positive class' if name == cohort.positive else ''})"
         for name in cohort.classes
     ]
     seconds = read.duration_s
     lengths = f"{seconds.min():.1f} to {seconds.max():.1f} s, median {seconds.median():.1f} s"
+    sound = f"synthetic {cohort.sound}" if cohort.synthetic else cohort.sound
     return {
-        "Layout": f"{cohort.layout}, {'synthetic ' * cohort.synthetic}{cohort.sound} sounds",
+        "Layout": f"{cohort.layout}, {sound} sounds",
         "Subjects": str(table.subject.nunique()),
         "Recordings": str(len(table)),
         "Classes": some_of(classes, most=8) or "no labels",
         "Sample rates": _tally(read.sample_rate.map("{} Hz".format)),
         "Durations": lengths if len(read) else "none",
         "Problems": _tally(table.status[table.status != "ok"]),
-        **({"Doubts": f"{len(cohort.warnings)}; see the warnings"} if cohort.warnings else {}),
+        **({"Warnings": str(len(cohort.warnings))} if cohort.warnings else {}),
         "Quality flags": _tally(table["flags"].str.split().explode().dropna()),
     }
 

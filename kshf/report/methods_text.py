@@ -7,7 +7,6 @@ from kshf.training.run import Run
 
 
 def methods_paragraph(run: Run) -> str:
-    """Sentences for a paper's methods section."""
     card = run.card
     parts = (
         _cohort(run),
@@ -24,8 +23,10 @@ def _cohort(run: Run) -> list[str]:
         ~run.recordings.recording.isin(r["recording"] for r in metrics["left_out"])
     ]
     sound = "heart-sound" if metrics["sound"] == "heart" else "Korotkoff-sound"
+    if metrics["synthetic"]:
+        sound = f"simulated {sound}"
     sentences = [
-        f"We analysed {len(used)} {'simulated ' * metrics['synthetic']}{sound} recordings of "
+        f"We analysed {len(used)} {sound} recordings of "
         f"{used.subject.nunique()} subjects in {len(metrics['classes'])} classes "
         f"({', '.join(metrics['classes'])}) with kshf {metrics['versions']['kshf']}."
     ]
@@ -42,9 +43,10 @@ def _data(data: dict[str, Any], sound: str) -> list[str]:
     sentences = []
     if prepare := data.get("prepare"):
         steps = [f"resampled to {prepare['rate']} Hz"]
-        if sound == "korotkoff":
-            steps += ["trimmed to the cuff's deflation"] * prepare["trim"]
-            steps += ["Wiener-filtered"] * prepare["denoise"]
+        if sound == "korotkoff" and prepare["trim"]:
+            steps.append("trimmed to the cuff's deflation")
+        if sound == "korotkoff" and prepare["denoise"]:
+            steps.append("Wiener-filtered")
         sentences.append(f"Recordings were {listed(steps)}.")
     sentences.append(f"Each was represented by {data.get('description') or data['name']}.")
     return sentences

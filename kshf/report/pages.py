@@ -14,13 +14,14 @@ from kshf.evaluation.caveats import MEANINGS
 from kshf.io.atomic import atomic_path
 from kshf.messages.wording import duration
 from kshf.report import score_text
+from kshf.representation import in_plain_words
 
 _ABSOLUTE = re.compile(r"(?<![^\s(\[='\"])(?:[A-Za-z]:)?[/\\](?=\S)(?:[^/\\:;()<>\n]*[/\\])+")
 _USUAL_ROOTS = ("/home/", "/Users/", "/Volumes/", "/mnt/", "/media/", "/scratch/", "\\\\")
 
 
 def without_folders(message: str) -> str:
-    """A message of kshf's with each absolute path cut to its last name, as pages are passed on.
+    """Cut each absolute path in a message to its last name, because pages get shared.
 
     A message may quote a user's text, such as ``HTN /DM/CKD``. That stays, because a path must
     begin with a drive, a usual root, or a folder that exists here.
@@ -36,7 +37,7 @@ def without_folders(message: str) -> str:
 
 
 def _verbatim(text: str) -> Markup:
-    """Text for an attribute. A browser would read a bare carriage return as a line feed."""
+    """Escape text for an attribute, including carriage returns, which browsers would change."""
     return escape(text).replace("\r", Markup("&#13;"))
 
 
@@ -50,6 +51,7 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters |= {"interval": score_text.interval, "p_value": score_text.p_value}
 _TEMPLATES.filters |= {"duration": duration, "levels": score_text.shown_levels}
 _TEMPLATES.filters |= {"without_folders": without_folders, "verbatim": _verbatim}
+_TEMPLATES.filters["in_plain_words"] = in_plain_words
 _TEMPLATES.globals |= {
     "metric_names": score_text.METRIC_NAMES,
     "level_names": score_text.LEVEL_NAMES,
@@ -59,12 +61,10 @@ _TEMPLATES.globals |= {
 
 
 def write_page(template: str, path: Path, **content: Any) -> None:
-    """Render ``templates/<template>.html`` to ``path``, atomically."""
     stream = _TEMPLATES.get_template(f"{template}.html").stream(**content)
     with atomic_path(path) as temporary:
         stream.dump(str(temporary), encoding="utf-8", errors="backslashreplace")
 
 
 def data_uri(content: bytes, media_type: str) -> str:
-    """An image in a form that can stand in ``src``."""
     return f"data:image/{media_type};base64,{base64.b64encode(content).decode()}"

@@ -11,7 +11,7 @@ from kshf.io.atomic import write_text
 from kshf.io.outputs import SOUNDS, Outputs
 
 RATE = 2000
-"""In Hz. Each sample is one byte of mu-law."""
+"""The playback sample rate in Hz. Each sample is one byte of mu-law."""
 
 _EMBEDDED_BYTES = 15_000_000
 _MARK = b'class="holds-sound"'
@@ -19,7 +19,7 @@ _FOLDER = "report.sounds"
 
 
 def encode_sound(signal: Signal, rate: int, start_s: float = 0, end_s: float | None = None) -> str:
-    """Base64 text. The stretch between the two times sets the volume, so a pump cannot."""
+    """Encode as base64 mu-law, scaled to ``start_s``-``end_s`` so pump noise sets no volume."""
     sound = resample(signal.astype(np.float32), rate, RATE)
     kept = np.abs(sound[int(start_s * RATE) : None if end_s is None else int(end_s * RATE) + 1])
     sound = np.clip(sound / (np.percentile(kept, 99.95) or 1), -1, 1)
@@ -28,9 +28,9 @@ def encode_sound(signal: Signal, rate: int, start_s: float = 0, end_s: float | N
 
 
 def place_sounds(sounds: list[str | None], folder: Path) -> list[str | None]:
-    """The first sounds stay in the page. The others become the names of files beside it.
+    """Keep the sounds that fit in the page, and replace the rest by the names of files beside it.
 
-    They are scripts, since a page that is opened from disk may read no other kind of file.
+    The files are scripts, since a page that is opened from disk may read no other kind of file.
     """
     Outputs(SOUNDS, folder).remove_earlier()
     placed: list[str | None] = []
@@ -45,5 +45,4 @@ def place_sounds(sounds: list[str | None], folder: Path) -> list[str | None]:
 
 
 def holds_sound(page: Path) -> bool:
-    """Whether a page was written with its recordings."""
     return _MARK in page.read_bytes()

@@ -18,9 +18,8 @@ _ROWS_PRINTED = 20
 def publish_prediction(
     prediction: Prediction, validation: Validation | None, path: Path | None, *, explain: bool
 ) -> None:
-    """Print the answers, and write all that the inputs allow beside ``path``."""
     model, raw, recordings = prediction.model, prediction.raw, prediction.recordings
-    if path is not None:  # First, so that nothing that goes wrong in printing can lose them.
+    if path is not None:  # Write first, so that an error in printing cannot lose the predictions.
         # The files of earlier predictions would be taken for part of the new ones.
         Outputs(PREDICT, path.parent, path.name).remove_earlier()
         explanation_files(path).remove_earlier()
@@ -68,7 +67,7 @@ def publish_prediction(
 
 
 def _draw_explanations(prediction: Prediction, folder: Path) -> None:
-    # Imported late, like the validation's page: matplotlib takes longer than a prediction.
+    # Import late, because loading matplotlib takes longer than a prediction.
     from kshf.report.canvas import Gallery, style
     from kshf.report.explanations import explanation_figure
 

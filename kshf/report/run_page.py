@@ -16,7 +16,6 @@ from kshf.training.run import Run
 
 
 def write_report(run: Run, review: Review, *, sounds: bool) -> None:
-    """Write the figures, TensorBoard's summary and, last, the page, which may hold ``sounds``."""
     metrics, classes = run.metrics, run.metrics["classes"]
     gallery = Gallery(run.folder / "figures", caveats(metrics))
     with style():

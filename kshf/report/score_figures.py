@@ -38,7 +38,7 @@ def score_figures(
 
 
 def scored_classes(table: pd.DataFrame, classes: Sequence[str]) -> list[str]:
-    """The classes that get a curve: of two only the positive, and only those that can have one."""
+    """Return the scored classes that have both members and non-members, as a curve needs."""
     wanted = [classes[k] for k in scored_columns(len(classes))]
     return [name for name in wanted if 0 < (table.label == name).sum() < len(table)]
 
@@ -47,14 +47,14 @@ def roc_curves(
     table: pd.DataFrame, classes: Sequence[str], *, by_site: bool = False
 ) -> dict[str, Curve]:
     """False and true positive rates of each scored class; by site, the mean of the sites' own."""
-    found = {}
+    by_class = {}
     for name in scored_classes(table, classes):
         parts = [rows for _, rows in table.groupby("site")] if by_site else [table]
         parts = [rows for rows in parts if name in scored_classes(rows, classes)]
         pairs = [(rows.label == name).sum() * (rows.label != name).sum() for rows in parts]
         if curves := [roc_curve(*_of_class(rows, classes, name))[:2] for rows in parts]:
-            found[name] = mean_curve(curves, pairs)
-    return found
+            by_class[name] = mean_curve(curves, pairs)
+    return by_class
 
 
 def mean_curve(curves: Sequence[Curve], weights: Sequence[float] | None = None) -> Curve:
@@ -68,12 +68,10 @@ def mean_curve(curves: Sequence[Curve], weights: Sequence[float] | None = None) 
 
 
 def frame_roc(axes: Any, title: str) -> None:
-    """The diagonal, labels and legend of a ROC plot."""
     _frame_unit_square(axes, "1 \N{MINUS SIGN} specificity", "Sensitivity", title, "lower right")
 
 
 def learning_curves(folds: Sequence[dict[str, Any]]) -> Figure:
-    """Loss and accuracy by epoch, one colour for each fold."""
     figure, panels = canvas(2, height=3.2)
     for axes, metric in zip(panels, ("loss", "accuracy"), strict=True):
         for k, fold in enumerate(folds):
@@ -108,10 +106,16 @@ def _confusion(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
 def _calibration(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
     figure, axes = canvas()
     for name in scored_classes(table, classes):
-        said, true = table[f"p_{name}"], table.label == name
-        bins = np.minimum((said * 5).astype(int), 4)
-        x, y, share = said.groupby(bins).mean(), true.groupby(bins).mean(), bins.value_counts(True)
-        (line,) = axes.plot(x, y, lw=1, label=f"{name} (Brier {((said - true) ** 2).mean():.3f})")
+        predicted, true = table[f"p_{name}"], table.label == name
+        bins = np.minimum((predicted * 5).astype(int), 4)
+        x, y, share = (
+            predicted.groupby(bins).mean(),
+            true.groupby(bins).mean(),
+            bins.value_counts(True),
+        )
+        (line,) = axes.plot(
+            x, y, lw=1, label=f"{name} (Brier {((predicted - true) ** 2).mean():.3f})"
+        )
         axes.scatter(x, y, 8 + 120 * share[x.index], color=line.get_color())
     title = "Calibration (dot area: subjects)"
     _frame_unit_square(axes, "Predicted probability", "Observed share", title, "best")
@@ -134,7 +138,7 @@ def _precision_recall(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
 
 
 def net_benefit(true: Array, evidence: Array, thresholds: Array) -> Array:
-    """Vickers and Elkin's: patients caught, less false alarms at each threshold's odds."""
+    """Return Vickers and Elkin's net benefit: true positives minus odds-weighted false ones."""
     referred = evidence >= thresholds[:, None]
     odds = thresholds / (1 - thresholds)
     return (referred & true).mean(axis=1) - odds * (referred & ~true).mean(axis=1)

@@ -1,4 +1,4 @@
-"""Scores and warnings as people read them."""
+"""Formatting scores and caveats as text."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -40,10 +40,8 @@ def interval(score: Mapping[str, float | None]) -> str:
 
 
 def marked(text: str, caveats: Sequence[str]) -> str:
-    """The text, followed by what a reader must know of its scores."""
     return f"{text} [{'; '.join(caveats)}]" if caveats else text
 
 
 def p_value(p: float) -> str:
-    """A p-value to three decimals."""
     return "<0.001" if p < 0.001 else f"{p:.3f}"

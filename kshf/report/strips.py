@@ -20,7 +20,7 @@ _GAP = 4
 
 @dataclass(frozen=True)
 class StripPainter:
-    """Draws the strips of a cohort of this many ``recordings``, with the two images' settings."""
+    """Draws a recording's row for ``kshf check``. ``recordings`` is the size of the cohort."""
 
     cwt: Mapping[str, Any]
     mfcc: Mapping[str, Any]
@@ -28,7 +28,7 @@ class StripPainter:
     sounds: bool = True
 
     def __call__(self, signal: Signal, rate: int, prepared: Prepared) -> dict[str, Any]:
-        """``strip`` is the waveform and the paper's four images, and ``sound`` plays them."""
+        """Return the waveform and the paper's four images as ``strip``, and the ``sound``."""
         height = 192 if self.recordings <= _LARGE_COHORT else 96
         tiles = [waveform(signal, rate, prepared, 4 * height, height)]
         for segmented in (True, False):
@@ -46,7 +46,6 @@ class StripPainter:
 
 
 def as_webp(image: Array) -> bytes:
-    """An RGB image, compressed."""
     buffer = io.BytesIO()
     Image.fromarray(image).save(buffer, "webp", quality=70, method=2)
     return buffer.getvalue()
@@ -55,7 +54,7 @@ def as_webp(image: Array) -> bytes:
 def waveform(
     signal: Signal, rate: int, prepared: Prepared, width: int, height: int, *, beats: bool = True
 ) -> Array:
-    """Scaled to the kept stretch, since a pump or a valve click would flatten the beats."""
+    """Draw the signal, scaled to its trimmed part so that pump noise does not flatten the beats."""
     per_second = width * rate / len(signal)
     left, right = prepared.start_s * per_second, prepared.end_s * per_second
     edges = np.linspace(0, len(signal), width, endpoint=False).astype(int)

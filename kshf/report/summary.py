@@ -28,7 +28,6 @@ def show_run(run: Run, *, pages: bool, seconds: float) -> None:
 
 
 def show_scores(title: str, metrics: dict) -> None:
-    """The headline scores with their 95% intervals, at each level."""
     levels = shown_levels(metrics)
     names = [*HEADLINE, *(["coverage"] if metrics[levels[-1]]["unknown"]["value"] else [])]
     names = [name if name in metrics["subject"] else "unknown" for name in names]

@@ -15,9 +15,8 @@ from kshf.report.summary import show_scores
 
 
 def publish_validation(validation: Validation, path: Path | None) -> None:
-    """Print the scores, and write the page and the JSON beside ``path``."""
     metrics = validation.metrics
-    marks = caveats(metrics) + ["includes training recordings"] * bool(metrics["in_training"])
+    marks = caveats(metrics) + (["includes training recordings"] if metrics["in_training"] else [])
     show_scores(marked("External validation", marks), metrics)
     if path is None:
         return
@@ -30,11 +29,6 @@ def publish_validation(validation: Validation, path: Path | None) -> None:
     write_json(path.with_suffix(".validation.json"), metrics)
     page = path.with_suffix(".validation.html")
     write_page(
-        "validation",
-        page,
-        metrics=metrics,
-        figures=figures,
-        forest=shown,
-        caveats=caveats(metrics),
+        "validation", page, metrics=metrics, figures=figures, forest=shown, caveats=caveats(metrics)
     )
     out.print(f"Validation  {page}")

@@ -12,20 +12,21 @@ _SITE_GAP = 0.03
 
 
 def verdict(run: Run) -> list[str]:
-    """Each in plain words, from the scores at the run's headline level."""
     metrics, scores = run.metrics, run.scores
     unit = "samples" if run.level == "sample" else "subjects"
-    doubts = list(_doubts(run))[:3] or ["these scores hold only for people and devices like these"]
+    limitations = list(_limitations(run))[:3] or [
+        "these scores hold only for people and devices like these"
+    ]
     return [
         _how_good(scores, metrics["classes"], unit, within=run.level == "within_site"),
         _how_sure(scores, run.subjects.subject.nunique()),
-        f"Bear in mind that {', and that '.join(doubts)}.",
+        f"Bear in mind that {', and that '.join(limitations)}.",
     ]
 
 
 def _how_good(scores: Mapping[str, Any], classes: list[str], unit: str, *, within: bool) -> str:
     auc, caught, cleared = (scores[name]["value"] for name in ("auc", "sensitivity", "specificity"))
-    area = "" if auc is None else f", with an AUC of {auc:.2f}{' within sites' * within}"
+    area = "" if auc is None else f", with an AUC of {auc:.2f}{' within sites' if within else ''}"
     if len(classes) == 2 and None not in (caught, cleared):
         return (
             f"The model recognised {_percent(caught)} of the {classes[1]} and "
@@ -39,15 +40,15 @@ def _how_good(scores: Mapping[str, Any], classes: list[str], unit: str, *, withi
 def _how_sure(scores: Mapping[str, Any], subjects: int) -> str:
     name = "accuracy" if scores["auc"]["value"] is None else "auc"
     low, high = scores[name]["low"], scores[name]["high"]
-    chance = ", which does not rule out guessing" * (name == "auc" and low <= 0.5)
+    chance = ", which does not rule out guessing" if name == "auc" and low <= 0.5 else ""
     return (
         f"With {counted(subjects, 'subject')} tested, the true {name.replace('auc', 'AUC')} is "
         f"likely to lie between {low:.2f} and {high:.2f}{chance}."
     )
 
 
-def _doubts(run: Run) -> Iterator[str]:
-    """The gravest first."""
+def _limitations(run: Run) -> Iterator[str]:
+    """Yield the run's limitations, the most serious first."""
     metrics = run.metrics
     if marks := caveats(metrics):
         yield f"this run is marked for {listed(marks)}"
@@ -72,5 +73,5 @@ def _doubts(run: Run) -> Iterator[str]:
 
 
 def _percent(share: float) -> str:
-    """Never rounded to all or none."""
+    """Format a percentage, with a decimal if it is within 1% of 0% or 100% but not equal."""
     return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"

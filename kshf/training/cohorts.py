@@ -1,4 +1,4 @@
-"""From the ``cohort`` settings to a cohort, and what to do about its faults."""
+"""Opening and screening the cohort that the settings name, and reporting faulty recordings."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _SHORTEST_DEFLATION_S = 8
 
 
 def open_cohort(settings: CohortConfig, cache: Cache, *, labelled: bool = True) -> Cohort:
-    """The cohort that the settings name, not yet screened; without a path, the synthetic one."""
+    """Load the cohort without screening it. Without a path, simulate one."""
     path, options = settings.path, settings.loading_options()
     if path is None:
         path = simulated_manifest(settings.synthetic.as_dict(), cache)
@@ -33,12 +33,11 @@ def open_cohort(settings: CohortConfig, cache: Cache, *, labelled: bool = True) 
 
 
 def using_cache(config: Job) -> AbstractContextManager[Cache]:
-    """The job's cache, safe from eviction inside this block and trimmed after it."""
     return in_use(Cache(config.cache_dir), config.cache_gb)
 
 
 def screen_cohort(cohort: Cohort, config: Job) -> Cohort:
-    """Read every recording once, and print what there is to know about the cohort."""
+    """Read every recording once to find faults, and print the cohort's notes and warnings."""
     settings = config.cohort
     with progress("Reading", len(cohort.table)) as advance:
         cohort = screen(
@@ -64,7 +63,7 @@ def screen_cohort(cohort: Cohort, config: Job) -> Cohort:
 
 
 def report_faults(recordings: pd.DataFrame, *, skip: bool, others: Sequence[str] = ()) -> None:
-    """Raise one error for all faulty recordings and ``others``; ``skip`` only lists the former."""
+    """Raise one error for faulty recordings and ``others``. With ``skip`` the former only warn."""
     faulty = recordings[~recordings.status.isin(SCORED)]
     listing = "".join(f"\n  [{row.status}] {row.problem}" for row in faulty.itertuples())
     share = f"{len(faulty)} of {len(recordings)} recordings"

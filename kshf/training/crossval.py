@@ -1,4 +1,4 @@
-"""One model on one cohort: from a checked config to a finished run folder."""
+"""Cross-validating one model on one cohort, which writes a run folder."""
 
 import re
 import time
@@ -25,18 +25,18 @@ from kshf.runtime.instantiate import build
 from kshf.runtime.plugins import source_digest
 from kshf.runtime.threads import thread_count
 from kshf.tasks import Classification
+from kshf.training.caveat_facts import caveat_facts
 from kshf.training.cohorts import report_faults, screen_cohort
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.folds import is_done, run_fold
-from kshf.training.forecast import Forecast
-from kshf.training.marks import find_marks
+from kshf.training.forecast import TimeEstimate
 from kshf.training.plan import Fold, chosen_folds, plan_folds
 from kshf.training.results import assemble, summary_renderer
 from kshf.training.run import FORMAT_VERSION, Run
 from kshf.training.search import check_space
 from kshf.training.wiring import create_trainer
 
-_NOT_OF_THE_RESULT = (
+_UNHASHED_SETTINGS = (
     "runs_dir",
     "cache_dir",
     "cache_gb",
@@ -50,7 +50,7 @@ _NOT_OF_THE_RESULT = (
 
 
 def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool = False) -> Run:
-    """Train what the run still lacks, or only ``config.fold``; assemble it once all is there.
+    """Train the unfinished folds, or only ``config.fold``, and score the run once all are done.
 
     ``tuned_on_test`` marks a run whose settings are being chosen by the scores of its test folds.
     """
@@ -65,14 +65,14 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
     err.print(f"Device: {device}, precision {method.precision}, {threads}")
     trainer.data.companions.append(summary_renderer(cohort.sound))
     protocol, folds = prepare_folds(config, trainer)
-    marks = find_marks(config, trainer, protocol, folds, tuned_on_test=tuned_on_test)
+    marks = caveat_facts(config, trainer, protocol, folds, tuned_on_test=tuned_on_test)
     chosen = chosen_folds(folds, config.fold)
     settings = yaml.safe_dump(stored(config) | {"fold": None}, sort_keys=False, allow_unicode=True)
     write_text(run.folder / "config.yaml", settings)
     left = [fold for fold in chosen if not is_done(run, fold)]
     for fold in chosen:
         is_timed = bool(left) and fold is left[0] and method.is_slow
-        run_fold(config, trainer, run, fold, [Forecast(len(left))] if is_timed else [])
+        run_fold(config, trainer, run, fold, [TimeEstimate(len(left))] if is_timed else [])
     with run.lock():
         if not run.finished and all(is_done(run, fold) for fold in folds):
             assemble(config, trainer, run, protocol, folds, marks, started)
@@ -80,7 +80,7 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
 
 
 def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
-    """Build all that the config names, and screen the cohort. Nothing is written."""
+    """Screen the cohort, and create the trainer and the run. The run's folder is not written."""
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
     if config.decision.goal and len(cohort.classes) != 2:
@@ -112,11 +112,11 @@ def prepare_folds(config: TrainConfig, trainer: FoldTrainer) -> tuple[Protocol, 
 
 
 def _run_name(config: TrainConfig, method: Method, data: CohortDataModule) -> str:
-    """A label and a hash of all that decides the result; files count by content, not place."""
+    """Return a label and a hash of the settings, code and file contents that decide the result."""
     settings = {
         key: repr(value)
         for key, value in leaves(config.as_dict())
-        if key not in _NOT_OF_THE_RESULT and config.reads(key)
+        if key not in _UNHASHED_SETTINGS and config.reads(key)
     }
     settings |= {
         "cohort.classes": repr(data.cohort.classes),

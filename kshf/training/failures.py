@@ -18,7 +18,7 @@ _NO_MEMORY = re.compile(
 
 
 def user_error(error: ProcessRaisedException) -> KshfError | None:
-    """The KshfError that a process of DDP raised, if any. torch hands on only its traceback."""
+    """Recover a DDP worker's KshfError, if any, from the traceback text that torch passes on."""
     raised = re.search(r"^kshf\.errors\.(\w+): (.*)", _last_error(error), re.DOTALL)
     if not raised:
         return None
@@ -26,7 +26,7 @@ def user_error(error: ProcessRaisedException) -> KshfError | None:
 
 
 def trial_problem(error: Exception) -> str | None:
-    """Why a trial failed, or ``None`` if other settings would be unlikely to help."""
+    """Return why a trial failed, or ``None`` if other settings would be unlikely to help."""
     if isinstance(error, KshfError):  # Such as a rate that diverges, or more neighbours than rows.
         return str(error)
     if isinstance(error, ProcessExitedException):
@@ -39,6 +39,5 @@ def trial_problem(error: Exception) -> str | None:
 
 
 def _last_error(error: ProcessRaisedException) -> str:
-    """The class and message that end the traceback, below its indented lines."""
     last = str(error).rpartition("Traceback (most recent call last):\n")[2]
     return re.sub(r"\A( .*\n)+", "", last).strip()

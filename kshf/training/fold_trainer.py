@@ -62,12 +62,11 @@ class FoldTrainer:
         return monitors
 
     def inner_splits(self, fold: Fold, repeats: int = 1) -> list[Split]:
-        """Split the fold's training samples into training and validation, ``repeats`` times."""
         share, seed = self.validation_share, self.seed(fold.name)
         return inner_splits(self.data, fold, share=share, seed=seed, repeats=repeats)
 
     def seed(self, name: str) -> int:
-        """Derive from the run's seed the one of the fold or trial with this name."""
+        """Derive the seed of the named fold or trial from the run's seed."""
         return zlib.crc32(f"{self.method.settings.seed} {name}".encode())
 
     def fit(
@@ -137,7 +136,7 @@ class FoldTrainer:
             with threadpool_limits(count):
                 torch.set_num_threads(count)
                 yield
-        except SIGTERMException:  # Its exit status is 0, which a scheduler takes for success.
+        except SIGTERMException:  # Lightning would exit with 0, which Slurm reads as success.
             raise SystemExit(128 + signal.SIGTERM) from None
         except ProcessRaisedException as error:
             raise user_error(error) or error from None

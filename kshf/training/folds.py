@@ -30,7 +30,6 @@ from kshf.training.wiring import varied_trainer
 
 
 def is_done(run: Run, fold: Fold) -> bool:
-    """Return whether the fold's model, predictions and record are all on disk."""
     return run.fold_path(fold.name, ".json").is_file()
 
 

@@ -15,14 +15,13 @@ from kshf.messages.console import err
 
 
 class History(Callback):
-    """Keeps the scores in a file, which outlives a crash or a DDP worker."""
+    """Logs each epoch's scores, and writes them to a file so they survive a crash or DDP."""
 
     def __init__(self, path: Path, name: str, *, announce: bool = False) -> None:
         self.path, self.name, self.announce = path, name, announce
         self.started, self.logged = 0.0, 0
 
     def epochs(self) -> list[dict[str, float]]:
-        """The scores and ``seconds`` of each finished epoch."""
         return json.loads(self.path.read_bytes()) if self.path.is_file() else []
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: LightningModule) -> None:
@@ -58,7 +57,7 @@ class History(Callback):
     def on_save_checkpoint(
         self, trainer: Trainer, pl_module: LightningModule, checkpoint: dict[str, Any]
     ) -> None:
-        # Lightning forgets that it had stopped early, and would train on after a resume.
+        # Lightning does not save the early-stopping flag, so a resumed run would train on.
         checkpoint["stopped"] = trainer.should_stop
 
     def on_load_checkpoint(

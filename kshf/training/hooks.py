@@ -23,8 +23,8 @@ from kshf.training.run import Run
 _EXTRAS = {"MLFlowLogger": "mlflow", "WandbLogger": "wandb"}
 
 
-class FoldBoard(TensorBoardLogger):
-    """All folds write to the run's one TensorBoard folder, each under tags of its own."""
+class FoldTensorBoardLogger(TensorBoardLogger):
+    """A TensorBoard logger that adds the fold's name to each tag, so folds share one folder."""
 
     def __init__(self, run: Run, fold: str) -> None:
         super().__init__(run.board_folder, name="", version="", default_hp_metric=False)
@@ -34,7 +34,7 @@ class FoldBoard(TensorBoardLogger):
         super().log_metrics({f"{name}/{self.fold}": value for name, value in metrics.items()}, step)
 
     def log_hyperparams(self, *arguments: Any, **options: Any) -> None:
-        """The run's one row of HParams is written with its report."""
+        """Do nothing, because the report writes one HParams row for the whole run."""
 
     @rank_zero_only
     def save(self) -> None:
@@ -43,7 +43,7 @@ class FoldBoard(TensorBoardLogger):
 
 @dataclass(frozen=True)
 class CallbacksAndLoggers:
-    """The ``callbacks`` and ``logger`` settings of a run. ``settings`` are for loggers to show."""
+    """Builds a run's callbacks and loggers. ``settings`` are logged as hyperparameters."""
 
     run: Run
     callback_settings: Targets
@@ -58,7 +58,7 @@ class CallbacksAndLoggers:
                 raise KshfError(f"{key} needs {extra}; install kshf's '{extra}' extra")
 
     def callbacks(self, fold: str) -> list[Callback]:
-        """Those that leave ``mode`` open are told which way their ``monitor`` is better."""
+        """Build the callbacks. A missing ``mode`` (min or max) is derived from ``monitor``."""
         built = []
         for key, settings in self._each("callbacks", self.callback_settings, fold):
             mode = MONITORS.get(settings.get("monitor", ""))
@@ -73,7 +73,7 @@ class CallbacksAndLoggers:
 
     @contextmanager
     def loggers(self, fold: str) -> Iterator[list[Logger]]:
-        """The user's loggers, which have been given the settings; they are closed at the end."""
+        """Build the user's loggers, log the settings to them, and close them after the block."""
         os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # kshf itself works offline.
         built = []
         for key, settings in self._each("logger", self.logger_settings, fold):
@@ -89,15 +89,14 @@ class CallbacksAndLoggers:
         finally:
             for logger in built:
                 logger.finalize(status)
-                if isinstance(logger, WandbLogger):  # Or the next fold would join this run.
+                if isinstance(logger, WandbLogger):  # Or the next fold would reuse this W&B run.
                     logger.experiment.finish()
 
     def board(self, fold: str) -> list[Logger]:
-        """kshf's own logger, unless ``trainer.logger`` is false."""
-        return [FoldBoard(self.run, fold)] if self.tensorboard else []
+        return [FoldTensorBoardLogger(self.run, fold)] if self.tensorboard else []
 
     def _setup_lock(self, settings: Mapping[str, Any]) -> AbstractContextManager[object]:
-        """MLflow creates its tables and its experiment on first use, which jobs must do in turn."""
+        """Lock MLflow's setup, because parallel jobs would race to create its tables."""
         if not settings["_target_"].endswith("MLFlowLogger"):
             return nullcontext()
         database = str(settings.get("tracking_uri")).partition("sqlite:///")[2]
@@ -107,15 +106,15 @@ class CallbacksAndLoggers:
 
     def _each(self, group: str, targets: Targets, fold: str) -> Iterator[tuple[str, Any]]:
         folder = self.run.folder.resolve()
-        places = {"runs_dir": folder.parent.as_posix(), "run_dir": folder.as_posix()}
-        places |= {"run": folder.name, "fold": fold}
+        placeholders = {"runs_dir": folder.parent.as_posix(), "run_dir": folder.as_posix()}
+        placeholders |= {"run": folder.name, "fold": fold}
         for name, settings in targets.items():
             if settings is not None:
-                yield f"{group}.{name}", _filled(settings, places)
+                yield f"{group}.{name}", _fill_placeholders(settings, placeholders)
 
 
 def check_monitor(key: str, monitor: object) -> None:
-    """Refuse to let anything but a score of the validation subjects steer training."""
+    """Raise unless ``monitor`` is a validation score, so test data cannot affect training."""
     if monitor is not None and monitor not in MONITORS:
         raise KshfError(
             f"{key} cannot monitor '{monitor}'. Only scores of the validation subjects may steer "
@@ -123,11 +122,11 @@ def check_monitor(key: str, monitor: object) -> None:
         )
 
 
-def _filled(value: Any, places: Mapping[str, str]) -> Any:
+def _fill_placeholders(value: Any, placeholders: Mapping[str, str]) -> Any:
     if isinstance(value, dict):
-        return {name: _filled(item, places) for name, item in value.items()}
+        return {name: _fill_placeholders(item, placeholders) for name, item in value.items()}
     if isinstance(value, list):
-        return [_filled(item, places) for item in value]
-    for name, text in places.items() if isinstance(value, str) else ():
+        return [_fill_placeholders(item, placeholders) for item in value]
+    for name, text in placeholders.items() if isinstance(value, str) else ():
         value = value.replace(f"{{{name}}}", text)
     return value

@@ -20,11 +20,11 @@ from kshf.runtime.plugins import import_plugin
 
 R = TypeVar("R")
 
-_MOST_KILLS = 2  # Some schedulers kill every process of a job, so a child is no protection.
+_MOST_KILLS = 2  # Then give up: some schedulers kill the parent along with the child.
 
 
 def unless_killed(work: Callable[[], R], record: Path, plugins: Sequence[str] = ()) -> R | None:
-    """The result of ``work``, or ``None`` if it is killed again after an earlier kill.
+    """Run ``work`` and return its result, or ``None`` if it is killed for the second time.
 
     ``record`` counts the attempts that have neither returned nor raised.
     """
@@ -39,7 +39,7 @@ def unless_killed(work: Callable[[], R], record: Path, plugins: Sequence[str] = 
 
 
 def _in_child(work: Callable[[], R], plugins: Sequence[str]) -> R | None:
-    """If the child fails in another way than by a kill, the work is done here instead."""
+    """Run ``work`` in a child process. If that fails other than by a kill, run it in this one."""
     try:
         request = pickle.dumps(work)
     except (pickle.PicklingError, AttributeError, TypeError):

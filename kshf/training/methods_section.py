@@ -15,7 +15,6 @@ from kshf.training.plan import REFIT, VALIDATION_SHARE, Fold
 def methods_sentences(
     config: TrainConfig, trainer: FoldTrainer, protocol: Protocol, folds: Sequence[Fold]
 ) -> list[str]:
-    """The method, then its validation, callbacks and search, then the protocol."""
     text = trainer.method.describe(trainer.data.cohort, leaky=protocol.leaky)
     if folds[0].validation is not None:
         text.append("The cohort's own validation subjects were not trained on.")

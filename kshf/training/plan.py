@@ -19,7 +19,7 @@ VALIDATION_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Fold:
-    """A split of a DataModule's samples, and the test recordings that have no sample to give.
+    """A split of a DataModule's samples, and the recordings that could not be segmented.
 
     ``validation`` is a mask of the samples that the protocol itself keeps for validation.
     """
@@ -32,7 +32,7 @@ class Fold:
 
 
 def plan_folds(data: CohortDataModule, protocol: Protocol, *, refit: bool = False) -> list[Fold]:
-    """The protocol's folds, and with ``refit`` a last one that trains on everybody.
+    """Return the protocol's folds, and with ``refit`` a last one that trains on all subjects.
 
     Subjects are split whether or not they could be rendered, so every model gets the same folds.
     """
@@ -63,9 +63,9 @@ def plan_folds(data: CohortDataModule, protocol: Protocol, *, refit: bool = Fals
 def inner_splits(
     data: CohortDataModule, fold: Fold, *, share: float | None, seed: int, repeats: int = 1
 ) -> list[Split]:
-    """A fold's training samples split again by subject, with validation in the place of test.
+    """Split a fold's training samples by subject; each ``test`` mask is the validation set.
 
-    Nothing about the fold's test samples plays a part, not even their labels.
+    The fold's test samples and their labels are not used.
     """
     if fold.validation is not None:
         if share is not None or repeats > 1:
@@ -79,7 +79,7 @@ def inner_splits(
 
 
 def inner_folds(data: CohortDataModule, fold: Fold, count: int, seed: int) -> list[Split]:
-    """Cross-validation by subject over a fold's training samples, in fewer folds if need be."""
+    """Split a fold's training subjects into ``count`` folds, or fewer if a class is small."""
     smallest = (
         data.with_strata(data.samples[fold.samples.train]).groupby("label").group.nunique().min()
     )
@@ -103,7 +103,6 @@ def _within(data: CohortDataModule, fold: Fold, protocol: Protocol) -> list[Spli
 
 
 def chosen_folds(folds: list[Fold], number: int | None) -> list[Fold]:
-    """All folds, or the one with this number."""
     if number is None:
         return folds
     if number not in range(len(folds)):

@@ -1,4 +1,4 @@
-"""Finished folds to a run's tables, scores and saved model."""
+"""Combining finished folds into a run's tables, scores and saved model."""
 
 import platform
 import time
@@ -46,7 +46,7 @@ def assemble(
     marks: Mapping[str, Any],
     started: float,
 ) -> None:
-    """Write what a run holds beyond its folds, ``metrics.json`` last.
+    """Write the run's tables and ``model.json``, and last ``metrics.json``.
 
     ``started`` is the ``time.perf_counter`` at which this process began on the run.
     """
@@ -140,8 +140,8 @@ def assemble(
         metrics["over_splits"] = over_splits(levels["subject"], classes)
     if len(classes) == 2:
         metrics["at_prevalence"] = at_prevalence(metrics["subject"], config.decision.prevalence)
-    for debris in run.model_folder.glob(f".*{PARTIAL}"):
-        debris.unlink()
+    for draft in run.model_folder.glob(f".*{PARTIAL}"):
+        draft.unlink()
     with trainer.hooks.loggers("summary") as loggers:
         for logger in loggers:
             logger.log_metrics(headline_scores(metrics), 0)
@@ -149,8 +149,8 @@ def assemble(
 
 
 def summary_renderer(sound: str) -> Renderer:
-    """What a saved model's flags compare a new recording by."""
-    return Renderer({"name": "for flags", "kind": "features", "function": _SUMMARY}, sound)
+    """Return the renderer of the summary features that the ``unfamiliar`` flag compares."""
+    return Renderer({"name": "quality summaries", "kind": "features", "function": _SUMMARY}, sound)
 
 
 def _familiar(trainer: FoldTrainer, records: Mapping[str, Any]) -> Ranges:
@@ -158,14 +158,13 @@ def _familiar(trainer: FoldTrainer, records: Mapping[str, Any]) -> Ranges:
     renderer = summary_renderer(data.cohort.sound)
     table = render_table(data.cohort, renderer, data.cache, data.threads)
     rows = np.concatenate([data.cache.view(key) for key in table.key[table.status == "ok"]])
-    hears_device = any(
+    include_spectrum = any(
         trainer.method.uses_frequency_response(each["details"]) for each in records.values()
     )
-    return familiar_ranges(pd.DataFrame(rows), hears_device=hears_device)
+    return familiar_ranges(pd.DataFrame(rows), include_spectrum=include_spectrum)
 
 
 def _typical_cycles(data: CohortDataModule) -> dict[str, Any]:
-    """Each class's mean cycle, if the data holds that view of heart sounds."""
     firsts = data.samples.drop_duplicates("row")
     if data.cohort.sound != "heart" or not view_sizes(data.cache.view(firsts.key.iloc[0])):
         return {}
@@ -178,7 +177,7 @@ def _typical_cycles(data: CohortDataModule) -> dict[str, Any]:
 
 
 def _needed_plugins(config: TrainConfig, records: Mapping[str, Any]) -> list[str]:
-    """Those that prediction needs; a plug-in that only gave a callback is not among them."""
+    """Return the plug-ins that prediction needs, leaving out those used only in training."""
     code = {name for record in records.values() for name in record["needed_code"]}
     needed = {plugin_of(name, config.plugins) or name.partition(".")[0] for name in code}
     return sorted((needed | {plugin_of(config.data.function, config.plugins) or ""}) - {""})
@@ -187,10 +186,10 @@ def _needed_plugins(config: TrainConfig, records: Mapping[str, Any]) -> list[str
 def _levels(
     samples: pd.DataFrame, task: Task, config: TrainConfig, protocol: Protocol
 ) -> dict[str, pd.DataFrame]:
-    """The prediction table of each level that is scored."""
+    """Pool the sample predictions into a table for each level: subject, recording and so on."""
     filed, pooling = samples, config.pooling
     if protocol.leaky:
-        # A recording's samples lie in many folds; it is filed under that of its first original.
+        # A recording's samples lie in many folds; report the fold of its first unaugmented one.
         first = samples[(samples["transform"] == ORIGINAL) & (samples.position == 0)]
         own = first.set_index("recording").filter(["fold", "threshold"])
         filed = samples.drop(columns=list(own)).join(own, on="recording")
@@ -205,7 +204,7 @@ def _levels(
 
 
 def _decision(config: TrainConfig, thresholds: Mapping[str, Any]) -> dict[str, Any] | None:
-    """The mean of the fold models takes their median threshold."""
+    """Return the goal and thresholds. Without a refit the saved model uses the folds' median."""
     if not config.decision.goal:
         return None
     overall = thresholds.get(REFIT, float(np.median(list(thresholds.values()))))

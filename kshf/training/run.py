@@ -18,11 +18,12 @@ from kshf.evaluation.decision import apply_threshold
 from kshf.io.atomic import is_draft
 from kshf.io.versioned import read_json, read_versioned
 from kshf.persistence.card import read_card
+from kshf.representation import in_plain_words
 from kshf.tasks import Task, load_task
 
 FORMAT_VERSION = 1
 
-_PLACES = ("runs_dir", "cache_dir", "cache_gb", "sounds", "fold", "report")
+_OUTPUT_SETTINGS = ("runs_dir", "cache_dir", "cache_gb", "sounds", "fold", "report")
 _SCRATCH_FILES = ("last.ckpt", "history.json", "trials.json", "attempts.json")
 
 
@@ -53,7 +54,7 @@ class Run:
         return self.folder / "report.html"
 
     def lock(self) -> FileLock:
-        """Held while the run is assembled or its report is written."""
+        """Return the lock that is held while the run's results or report are written."""
         return FileLock(self.folder / ".lock")
 
     def fold_path(self, name: str, suffix: str) -> Path:
@@ -71,15 +72,18 @@ class Run:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The settings by dotted key, without those that only follow others or name a place."""
-        config = {name: value for name, value in self.config.items() if name not in _PLACES}
+        """The settings by dotted key, without interpolated ones and those of storage and output."""
+        config = {
+            name: value for name, value in self.config.items() if name not in _OUTPUT_SETTINGS
+        }
         links = config.pop("interpolations", {})
         return {key: value for key, value in leaves(config) if key not in links and value != {}}
 
     @property
     def title(self) -> str:
         """The model and the data, after the run's ``name`` if it has one."""
-        name, plain = self.metrics.get("name"), f"{self.metrics['model']} on {self.metrics['data']}"
+        name = self.metrics.get("name")
+        plain = f"{self.metrics['model']} on {in_plain_words(self.metrics['data'])}"
         return f"{name}: {plain}" if name else plain
 
     @cached_property
@@ -118,13 +122,13 @@ class Run:
 
     @property
     def level(self) -> str:
-        """The level whose scores stand for the run. The first runs did not state it."""
+        """The level of the headline scores. For old runs it is derived from the protocol."""
         by_protocol = {"leave_site_out": "within_site", "paper": "sample"}
         return self.metrics.get("headline") or by_protocol.get(self.metrics["protocol"], "subject")
 
     @cached_property
     def scored(self) -> pd.DataFrame:
-        """The out-of-fold predictions at that level, in an order that all runs share."""
+        """The out-of-fold predictions at the headline level, in the same order for all runs."""
         pooling = self.card["pooling"]["subject"]
         if self.level != "sample":
             by_site = self.level == "within_site"
@@ -136,7 +140,7 @@ class Run:
 
     @cached_property
     def scores(self) -> dict[str, Any]:
-        """The scores at that level, computed anew so that runs of any age can stand together."""
+        """The headline scores, recomputed so that runs of different versions are comparable."""
         tables, crossed = {self.level: self.scored}, self.metrics["folds"] > 1
         return self.task.score_levels(tables, crossed=crossed)[self.level]
 
@@ -164,5 +168,4 @@ def clear_scratch(folder: Path) -> None:
 
 
 def fold_name(fold: int) -> str:
-    """The stem of a fold's files."""
     return f"fold_{fold}"

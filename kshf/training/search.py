@@ -28,9 +28,9 @@ from kshf.training.run import clear_scratch
 
 Space = Mapping[str, Range | list[Any]]
 Vary = Callable[[Mapping[str, Any]], FoldTrainer]
-"""Gives the trainer for the settings of a trial."""
+"""A function that returns the trainer for the settings of a trial."""
 Trial = dict[str, Any]
-"""Its ``settings``, ``score``, ``brier`` and ``seconds``, or the ``problem`` that ended it."""
+"""A trial's ``settings``, ``score``, ``brier`` and ``seconds``, or else its ``problem``."""
 
 
 def check_space(config: TrainConfig) -> None:
@@ -84,12 +84,12 @@ def search(
 
 
 def _merit(trial: Trial, metric: str) -> float:
-    """Higher is better. A few validation subjects give many ties, which the Brier score breaks."""
+    """Return a value to maximise. The Brier score breaks ties, which small samples often give."""
     return (0 if metric == "brier" else trial["score"]) - trial["brier"] * 1e-6
 
 
 def _grid(space: Space, most: int) -> list[dict[str, Any]]:
-    """Every combination, if there are only lists and few enough to try them all."""
+    """Return every combination, or none if a setting is a range or there are over ``most``."""
     lists = [values for values in space.values() if isinstance(values, list)]
     if len(lists) < len(space) or math.prod(map(len, lists)) > most:
         return []
@@ -99,13 +99,13 @@ def _grid(space: Space, most: int) -> list[dict[str, Any]]:
 def _suggest(
     space: Space, trials: list[Trial], metric: str, total: int, seed: int
 ) -> dict[str, Any]:
-    """TPE's next values. They follow from the trials so far and the seed, so a resume repeats."""
+    """Ask TPE for the next values. Only the trials and seed decide them, so a resume repeats."""
     import optuna
     from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 
     distributions: dict[str, Any] = {}
     for key, values in space.items():
-        if isinstance(values, list):  # By position, since Optuna takes no list as a choice.
+        if isinstance(values, list):  # Use indices, since an Optuna choice cannot be a list.
             distributions[key] = CategoricalDistribution(range(len(values)))
         elif isinstance(values.low, int) and isinstance(values.high, int):
             distributions[key] = IntDistribution(values.low, values.high, log=values.log)

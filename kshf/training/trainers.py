@@ -1,4 +1,4 @@
-"""A new Lightning Trainer for each fold, on the tuned path."""
+"""Creating the Lightning Trainers for fitting and for prediction."""
 
 import logging
 import signal
@@ -29,7 +29,7 @@ _QUIET = {"enable_model_summary": False, "enable_progress_bar": False, "num_sani
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):
-    """Lightning stages checkpoints in the temporary folder, and the copy back can be cut off."""
+    """Writes checkpoints atomically. Lightning's copy from a temporary folder can be cut off."""
 
     def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
         with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
@@ -40,20 +40,20 @@ class _AtomicCheckpoints(TorchCheckpointIO):
 
 
 class _ResumePoint(ModelCheckpoint):
-    """A class of its own, so that a user's ModelCheckpoint keeps a separate state."""
+    """The checkpoint for resuming. As a subclass it keeps its state apart from a user's."""
 
 
-class _OwnersSigterm(Callback):
-    """Gives SIGTERM back to whoever handled it before Lightning.
+class _RestoreSigtermHandler(Callback):
+    """Restores the SIGTERM handler that Lightning replaces.
 
-    Under Slurm that is submitit, which waits for the signal after it and then requeues the job.
+    Under Slurm the handler is submitit's, which waits for the next signal and requeues the job.
     """
 
     def __init__(self) -> None:
         self.handler = signal.getsignal(signal.SIGTERM)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"handler": None}  # The processes of DDP have no handler of their own.
+        return {"handler": None}  # DDP workers have no handler to restore.
 
     def on_train_start(self, *_: Any) -> None:
         if callable(self.handler) and threading.current_thread() is threading.main_thread():
@@ -70,7 +70,6 @@ def fit_trainer(
     callbacks: Sequence[Callback] = (),
     loggers: Sequence[Logger] = (),
 ) -> Trainer:
-    """A Trainer for one fit. Its checkpoint lies beside the history's file."""
     settings = {**_QUIET, **settings, "logger": list(loggers) or False}
     settings = {name: _built(f"trainer.{name}", value) for name, value in settings.items()}
     callbacks = [*callbacks, history]
@@ -92,14 +91,14 @@ def fit_trainer(
 
 
 def predict_trainer(settings: Mapping[str, Any]) -> Trainer:
-    """One device in full precision: every sample is seen once, as the saved model will see it."""
+    """Create a Trainer on one device in full precision, to predict as the saved model will."""
     device = main_device(settings)
     options = {"logger": False, "enable_checkpointing": False, "accelerator": device.type}
     return _trainer(_QUIET | options, devices=[device.index] if device.index else 1, callbacks=[])
 
 
 def _built(key: str, value: Any) -> Any:
-    """A profiler, a strategy or a plugin of Lightning's may be given as a ``_target_``."""
+    """Instantiate a Trainer argument, such as a profiler, if it is given as a ``_target_``."""
     if isinstance(value, list):
         return [_built(key, item) for item in value]
     return build(key, value) if isinstance(value, dict) and "_target_" in value else value
@@ -125,7 +124,7 @@ def _trainer(settings: Mapping[str, Any], **fixed: Any) -> Trainer:
         LightningEnvironment(),
         *(given if isinstance(given, list) else [given]),
     ]
-    fixed["callbacks"] = [*fixed["callbacks"], _OwnersSigterm()]
+    fixed["callbacks"] = [*fixed["callbacks"], _RestoreSigtermHandler()]
     try:
         trainer = Trainer(**{**settings, **fixed, "plugins": plugins})
     except Exception as error:  # Lightning rejects a bad argument with any of four types.

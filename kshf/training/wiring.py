@@ -17,7 +17,6 @@ from kshf.training.run import Run
 def create_trainer(
     config: TrainConfig, method: Method, data: CohortDataModule, run: Run
 ) -> FoldTrainer:
-    """Combine a method and its data with the run's callbacks, loggers and pooling."""
     hooks = CallbacksAndLoggers(
         run,
         config.callbacks if config.reads("callbacks") else {},

@@ -33,6 +33,13 @@ def test_random_labels_have_no_signal(audit):
     assert audit("data=ks_features", "cohort.shuffle_labels=true")["verdict"] == "no signal"
 
 
+@pytest.mark.parametrize("protocol", ["protocol.folds=2", "protocol=holdout"])
+def test_a_cohort_too_small_for_five_folds(audit, protocol):
+    result = audit("data=ks_features", "cohort.synthetic.subjects=10", protocol)
+    assert result["subjects"] == 10
+    assert 0 <= result["paper_protocol_auc"] <= 1
+
+
 def test_one_class_recorded_longer_is_caught(audit, tmp_path):
     manifest = write_cohort(tmp_path / "cohort", subjects=30)
     for name in pd.read_csv(manifest).query("label == 'hf'").path:

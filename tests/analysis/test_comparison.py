@@ -44,6 +44,19 @@ def test_compare_pairs_what_it_can_and_says_why_not(
     assert browser_console(Path("c/report.html")) == ["probe 0 0"]
 
 
+def test_internal_data_names_are_only_in_the_csv_files(kshf_command, trained, manifest, read_page):
+    settings = ["model=gaussian_nb", f"cohort.path={manifest}", "data.name=level_profiles"]
+    runs = [trained(*settings, f"name={name}") for name in ("a", "b")]
+    assert runs[0].title == "a: gaussian_nb on sound-level features"
+    printed = kshf_command("compare", *(run.folder for run in runs), "--out", "c")
+    figures = [path.read_text("utf-8") for path in Path("c/figures").glob("*.svg")]
+    for text in (printed, read_page(Path("c/report.html")).text, *figures):
+        assert "sound-level features" in text
+        assert "level_profiles" not in text
+    assert set(pd.read_csv("c/comparison.csv").data) == {"level_profiles"}
+    assert "level_profiles" in pd.read_csv("c/paired_tests.csv")["first"][0]
+
+
 def test_compare_needs_runs(kshf_command):
     with pytest.raises(SystemExit, match="no finished run"):
         kshf_command("compare", ".")

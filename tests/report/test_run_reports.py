@@ -8,7 +8,8 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from tensorboard.plugins.hparams.metadata import parse_session_start_info_plugin_data
 
-from kshf.analysis.subgroups import _levels
+from kshf.analysis.subgroups import subgroup_scores
+from kshf.tasks import Classification
 
 HOSTILE = ["<script>alert(1)</script>", "=1+1 $\\frac$"]
 
@@ -84,10 +85,13 @@ def test_tensorboard_has_curves_pictures_and_one_hparams_row(cnn_run, baseline_r
 
 
 def test_many_numbers_are_cut_into_thirds():
-    ages = pd.Series([*map(str, range(20, 29)), ""], name="age")
-    assert list(_levels(ages)) == ["20 to 22"] * 3 + ["23 to 25"] * 3 + ["26 to 28"] * 3 + [
-        "(not given)"
-    ]
+    columns = pd.DataFrame({"age": [*map(str, range(20, 29)), ""]})
+    predictions = pd.DataFrame({"recording": columns.index, "subject": columns.index})
+    predictions = predictions.assign(label="hf", predicted="hf", p_healthy=0.2, p_hf=0.8)
+    task = Classification(["healthy", "hf"])
+    scores = subgroup_scores(predictions, columns, task, lambda rows: rows)["age"]
+    counts = [(level, score["count"]) for level, score in scores.items()]
+    assert counts == [("20 to 22", 3), ("23 to 25", 3), ("26 to 28", 3), ("(not given)", 1)]
 
 
 def test_hostile_names_stay_text_everywhere(kshf_command, manifest, cache_dir, read_page, tmp_path):

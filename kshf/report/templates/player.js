@@ -1,4 +1,4 @@
-// Plays the recordings of a page through its one audio element. See report/sounds.py for their form.
+// Plays a page's recordings, which report/playback.py encodes, through its one audio element.
 (() => {
   const RATE = 2000, UP = 4, REACH = 80, SHIFT_HZ = 250;
   const audio = document.querySelector("audio"), shift = document.querySelector("#shift");
@@ -21,7 +21,7 @@
     });
   }
 
-  // One complex filter raises the rate and keeps the positive frequencies, which can then be moved.
+  // Upsamples to the analytic signal with a complex filter, shifts it up by shiftHz, returns a WAV.
   function wav(sound, shiftHz) {
     const size = sound.length * UP, half = REACH * UP;
     const real = new Float32Array(size + 2 * half), imaginary = new Float32Array(size + 2 * half);
@@ -66,7 +66,7 @@
       current = player;
     }
     if (seconds !== null) audio.currentTime = seconds;
-    audio.play().catch(() => {}); // Another click may interrupt it.
+    audio.play().catch(() => {}); // Ignore the rejection when another click interrupts playback.
   }
 
   function show(player, playing) {

@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a run's scores."""
+"""Finding a run's caveats, such as leaks and synthetic data."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.plan import Fold
 
 
-def find_marks(
+def caveat_facts(
     config: TrainConfig,
     trainer: FoldTrainer,
     protocol: Protocol,
@@ -19,7 +19,7 @@ def find_marks(
     *,
     tuned_on_test: bool,
 ) -> dict[str, Any]:
-    """The facts that :func:`kshf.evaluation.caveats.caveats` reads. Leaks are warned of now."""
+    """Warn of leaks, and return the facts that :func:`kshf.evaluation.caveats.caveats` reads."""
     method, data = trainer.method, trainer.data
     leaks = []
     if protocol.leaky:
