@@ -24,9 +24,10 @@ pooling: # mean, or max to let one abnormal part decide between two classes
   recording: mean # pools a recording's windows, cycles or frames
   subject: mean # pools a subject's recordings
 
-decision: # the operating point of two classes, fitted inside each training fold
+decision: # how the answer is chosen; a threshold is fitted inside each training fold
   sensitivity: null # such as 0.9; with neither target, the more probable class is predicted
   specificity: null # a target to set instead of sensitivity
+  weights: null # answer the class with the largest weighted probability, as in {Present: 5, Absent: 1}
   folds: null # inner folds that fit the threshold; unset means 5, or 1 (the validation subjects) for a trained network
   prevalence: 0.1 # the prevalence at which the report states PPV and NPV
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ class Prediction:
 
     def __post_init__(self) -> None:
         if self.sensitivity is not None:  # Raise now if the target sensitivity is unreachable.
-            self.model.calibrator.calibrations["recording"].threshold(self.sensitivity)
+            self.model.calibrator.threshold("recording", self.sensitivity)
 
     @cached_property
     def raw(self) -> pd.DataFrame:
@@ -99,6 +100,12 @@ class Prediction:
         """Apply the requested calibration and threshold to raw predictions."""
         return self.model.calibrator(
             raw, level, calibrate=self.calibrate, sensitivity=self.sensitivity
+        )
+
+    def rule(self, level: str) -> dict[str, Any]:
+        """Return how the answers of this level were chosen, as a ``text`` and a ``threshold``."""
+        return self.model.calibrator.rule(
+            level, calibrate=self.calibrate, sensitivity=self.sensitivity
         )
 
     def explanations(self) -> Iterator[tuple[int, str, Explanation]]:

@@ -57,6 +57,7 @@ def validate(prediction: Prediction, prevalence: float = 0.1) -> Validation | No
         **facts,
         "synthetic": inputs.synthetic or card["synthetic"],
         "target_sensitivity": prediction.sensitivity,
+        "rules": {level: prediction.rule(level) for level in ("subject", "recording")},
         "decision": None if prediction.sensitivity else card.get("decision"),
         **task.score_levels(levels, crossed=False),
         "in_training": list(scored.recording[scored.in_training]),

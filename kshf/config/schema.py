@@ -118,6 +118,11 @@ class TrainConfig(Recipe):
                 "one threshold cannot meet two targets: "
                 "set decision.sensitivity or decision.specificity"
             )
+        if self.decision.goal and self.decision.weights:
+            raise KshfError(
+                f"decision.{self.decision.goal['score']} and decision.weights both choose the "
+                "answer: set one of them to null"
+            )
 
 
 class AuditConfig(Recipe):

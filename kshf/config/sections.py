@@ -223,10 +223,13 @@ class PoolingConfig(Section):
 
 
 class DecisionConfig(Section):
-    """The operating point at which a run of two classes is scored."""
+    """How a class is chosen from the probabilities: by a threshold, or by weights."""
 
     sensitivity: OptionalShare = None
     specificity: OptionalShare = None
+    weights: Annotated[
+        dict[Any, _Factor] | None, MustBe("a weight above 0 for each class, or null")
+    ] = None
     folds: OptionalCount = None
     prevalence: Share = 0.1
 

@@ -10,6 +10,7 @@ from scipy.special import log_softmax, softmax
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
+from kshf.evaluation.decision import threshold_of
 from kshf.evaluation.pooling import probability_columns
 
 _FLOOR = 1e-9
@@ -64,16 +65,16 @@ class Calibration:
         return softmax(self.slope * logs + self.offsets, axis=1)
 
     def threshold(self, sensitivity: float) -> float:
-        """Return the highest uncalibrated threshold that reached this sensitivity out of fold."""
+        """Return the uncalibrated threshold at which new patients should reach this sensitivity."""
         if len(self.offsets) != 2 or not self.positive_scores:
             raise KshfError("a target sensitivity needs a model of two classes")
         if not 0 < sensitivity <= 1:
             raise KshfError(f"the target sensitivity lies in (0, 1], not at {sensitivity:g}")
         patients = len(self.positive_scores) + self.unanswered
-        caught = int(np.ceil(sensitivity * patients - 1e-9))
-        if caught > len(self.positive_scores):
+        if sensitivity * patients - 1e-9 > len(self.positive_scores):
             raise KshfError(
                 f"no threshold reaches a sensitivity of {sensitivity:g}: the model gave no answer "
                 f"for {self.unanswered} of its {patients} diseased cases"
             )
-        return self.positive_scores[-max(caught, 1)]
+        values = np.array([-1.0] * self.unanswered + self.positive_scores)
+        return threshold_of(values, "sensitivity", sensitivity)[0]

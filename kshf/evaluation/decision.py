@@ -5,23 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from kshf.dsp.types import Array
 from kshf.evaluation.metrics import class_evidence
 
 
 def fit_threshold(
     table: pd.DataFrame, classes: Sequence[str], *, score: str, target: float
 ) -> tuple[float, bool]:
+    """Apply :func:`threshold_of` to a prediction table of subjects that were not trained on."""
+    true, evidence = class_evidence(table, classes)
+    return threshold_of(evidence[true[:, int(score == "sensitivity")], 1], score, target)
+
+
+def threshold_of(values: Array, score: str, target: float) -> tuple[float, bool]:
     """Return the threshold for a target sensitivity or specificity, and whether it is reachable.
 
-    ``table`` holds subjects that the model was not trained on. A new patient scores above the k-th
-    lowest of n patients with probability 1 - k / (n + 1), hence the Weibull quantile. The target is
-    unreachable if there are too few subjects, or too many without an answer.
+    ``values`` are the held-out probabilities of the patients, or for a specificity of the healthy.
+    A new patient scores above the k-th lowest of n patients with probability 1 - k / (n + 1), hence
+    the Weibull quantile. The target is unreachable if n is too small, or too many had no answer.
     """
-    true, evidence = class_evidence(table, classes)
-    of_patients = score == "sensitivity"
-    values = evidence[true[:, int(of_patients)], 1]
     if not len(values):
         return 0.5, False
+    of_patients = score == "sensitivity"
     quantile = float(np.quantile(values, 1 - target if of_patients else target, method="weibull"))
     is_reached = 0 <= quantile <= 1 and len(values) / (len(values) + 1) >= target - 1e-9
     quantile = float(np.clip(quantile, 0, 1))

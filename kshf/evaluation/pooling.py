@@ -3,7 +3,7 @@
 A prediction table has a column ``predicted`` and one column ``p_<class>`` per class.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError
 
 POOLINGS = ("mean", "max")
+
+Choose = Callable[[Array], Array]
+"""Gives the number of the class to answer, for each row of probabilities."""
 
 
 def probability_columns(classes: Sequence[str]) -> list[str]:
@@ -26,16 +29,23 @@ def unknown_label(classes: Sequence[str]) -> str:
     return label
 
 
-def prediction_table(probabilities: Array, answered: Array, classes: Sequence[str]) -> pd.DataFrame:
-    """The likeliest class of each row, or unknown, beside the probabilities."""
+def prediction_table(
+    probabilities: Array, answered: Array, classes: Sequence[str], choose: Choose | None = None
+) -> pd.DataFrame:
+    """Return each row's answer beside its probabilities: by default the likeliest class."""
     table = pd.DataFrame(probabilities, columns=probability_columns(classes), dtype=float)
-    likeliest = np.asarray(classes)[np.argmax(probabilities, axis=1)]
-    table.insert(0, "predicted", np.where(answered, likeliest, unknown_label(classes)))
+    chosen = choose(probabilities) if choose else np.argmax(probabilities, axis=1)
+    answers = np.where(answered, np.asarray(classes)[chosen], unknown_label(classes))
+    table.insert(0, "predicted", answers)
     return table
 
 
 def pool(
-    table: pd.DataFrame, by: list[str], classes: Sequence[str], method: str = "mean"
+    table: pd.DataFrame,
+    by: list[str],
+    classes: Sequence[str],
+    method: str = "mean",
+    choose: Choose | None = None,
 ) -> pd.DataFrame:
     """One prediction per value of the columns ``by``.
 
@@ -53,5 +63,5 @@ def pool(
     else:
         probabilities = counted[columns].mean().to_numpy()
     answered = counted.answered.any()
-    pooled = prediction_table(probabilities, answered.to_numpy(), classes)
+    pooled = prediction_table(probabilities, answered.to_numpy(), classes, choose)
     return pd.concat([answered.index.to_frame(index=False), pooled], axis=1)

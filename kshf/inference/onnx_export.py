@@ -88,7 +88,7 @@ def _metadata(model: SavedModel) -> dict[str, str]:
     }
     entries = {name: card[name] for name in ("format_version", "classes", "positive", "pooling")}
     entries |= {"preprocessing": {"sound": card["sound"], **card["data"]}, "caveats": model.caveats}
-    entries |= {"calibration": calibration, "threshold": model.calibrator.threshold}
+    entries |= {"calibration": calibration, "threshold": model.threshold}
     entries |= {"input": _INPUT, "output": _OUTPUT}
     return {name: json.dumps(value, ensure_ascii=False) for name, value in entries.items()}
 

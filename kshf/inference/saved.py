@@ -95,7 +95,7 @@ class SavedModel:
         ----------
         paths : one file or several.
         calibrate : false gives the model's own probabilities. A single fold's are uncalibrated.
-        sensitivity : move the threshold to where this share of the diseased was caught out of fold.
+        sensitivity : use the threshold at which this share of new patients should be caught.
         sample_rate : in Hz, of files that carry no rate.
         channel : the sound's channel, by name or by number from 1. By default it is as in training.
         accept_truncated : read what a file holds although its header promises more. By default it
@@ -146,6 +146,11 @@ class SavedModel:
         store = ArrayStore.numbered([np.asarray(signals)] if is_single else signals, sample_rate)
         raw = self.raw_predictions(list(store.signals), store).drop(columns=_REMARKS)
         return self.calibrator(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
+
+    @property
+    def threshold(self) -> float | None:
+        """The run's threshold on a recording's uncalibrated probability, if it set a target."""
+        return self.calibrator.threshold("recording")
 
     def files(
         self,

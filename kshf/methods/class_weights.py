@@ -1,10 +1,17 @@
-"""The weight of each class in a network's loss."""
+"""Settings that give each class a weight."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from kshf.cohort.labels import match_class
+
+
+def weights_by_class(named: Mapping[Any, float], classes: Sequence[str], key: str) -> list[float]:
+    """Order the weights of the setting ``key`` like ``classes``. An unnamed class gets 1."""
+    given = {match_class(name, classes, key): weight for name, weight in named.items()}
+    return [float(given.get(name, 1)) for name in classes]
 
 
 def class_weights(setting: str | dict[Any, float] | None, data: Any) -> list[float] | None:
@@ -13,7 +20,6 @@ def class_weights(setting: str | dict[Any, float] | None, data: Any) -> list[flo
         return None
     classes = data.cohort.classes
     if isinstance(setting, dict):
-        given = {match_class(n, classes, "model.class_weight"): w for n, w in setting.items()}
-        return [float(given.get(name, 1)) for name in classes]
+        return weights_by_class(setting, classes, "model.class_weight")
     counts = np.bincount(data.train_samples.target, minlength=len(classes))
     return (counts.mean() / np.maximum(counts, 1)).tolist()

@@ -7,7 +7,7 @@ from typing import Any
 from kshf.errors import KshfError
 from kshf.io.versioned import read_versioned
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CARD = "model.json"
 
 SHIPPED = Path(__file__).parents[1] / "shipped"

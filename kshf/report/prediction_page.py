@@ -33,6 +33,10 @@ def publish_prediction(
     title = f"{len(shown)} of {len(recordings)} recordings"
     trained = [f"model trained with {caveat}" for caveat in model.caveats]
     show_table(marked(title, trained), list(shown), cells.itertuples(index=False))
+    levels = ["recording"]
+    if prediction.inputs.has_subjects and raw.subject.duplicated().any():
+        levels.append("subject")
+    out.print(*dict.fromkeys(prediction.rule(level)["text"] for level in levels), sep="\n")
     for note in prediction.inputs.notes:
         err.print(f"Note: {note}")
     for choice, count in raw.choice[raw.choice != ""].value_counts().items():

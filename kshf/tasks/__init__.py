@@ -9,4 +9,4 @@ from kshf.tasks.task import Task
 
 def load_task(stored: Mapping[str, Any]) -> Task:
     """Rebuild a task from :meth:`Task.spec`, which ``metrics.json`` and ``model.json`` contain."""
-    return Classification(stored["classes"])
+    return Classification(stored["classes"], stored.get("decision_weights"))

@@ -1,27 +1,60 @@
 """Applying a saved classifier's calibration and threshold to new predictions."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from kshf.evaluation.calibration import Calibration
-from kshf.evaluation.pooling import probability_columns
+from kshf.messages.wording import listed
+
+if TYPE_CHECKING:
+    from kshf.tasks.classification import Classification
 
 
 class ClassCalibrator:
-    """Calibrates the probabilities in a prediction table, and chooses each row's class.
+    """Calibrates the probabilities in a prediction table, and chooses each row's class."""
 
-    ``threshold`` is the run's operating point on the uncalibrated probability, if it has one.
-    """
-
-    def __init__(self, card: Mapping[str, Any], member: str | None) -> None:
-        self.classes, self.member = card["classes"], member
+    def __init__(self, task: "Classification", card: Mapping[str, Any], member: str | None) -> None:
+        self.task, self.member, self.decision = task, member, card.get("decision") or {}
         self.calibrations = {k: Calibration(**v) for k, v in card["calibration"].items()}
-        self.threshold: float | None = None
-        if decision := card.get("decision"):
-            self.threshold = decision["thresholds"][member] if member else decision["threshold"]
+
+    def threshold(self, level: str = "subject", sensitivity: float | None = None) -> float | None:
+        """Return the threshold on the uncalibrated probability, if a target sets one."""
+        if sensitivity is not None:
+            return self.calibrations[level].threshold(sensitivity)
+        if not self.decision:
+            return None
+        if self.member:
+            return self.decision["thresholds"][self.member]
+        return self.decision.get(f"{level}_threshold", self.decision["threshold"])
+
+    def rule(
+        self, level: str, *, calibrate: bool | None = None, sensitivity: float | None = None
+    ) -> dict[str, Any]:
+        """Return the ``text`` that says how answers are chosen, and any ``threshold`` in it.
+
+        The threshold is on the scale of the probabilities that the user is shown.
+        """
+        classes, threshold = self.task.classes, self.threshold(level, sensitivity)
+        if threshold is None:
+            weights = self.task.weights
+            text = "The answer is the class with the highest probability"
+            if weights:
+                factors = listed([f"{w:g} for {c}" for c, w in zip(classes, weights, strict=True)])
+                text += f", after multiplying by {factors}"
+            return {"text": f"{text}.", "threshold": None}
+        if self._is_calibrated(calibrate):
+            threshold = float(
+                self.calibrations[level](np.array([[1 - threshold, threshold]]))[0, 1]
+            )
+        goal = {"score": "sensitivity", "target": sensitivity} if sensitivity else self.decision
+        text = (
+            f"A {level} is called {classes[1]} from a probability of {threshold:.3g}, the "
+            f"threshold for a {goal['score']} of {goal['target']:g}."
+        )
+        return {"text": text, "threshold": threshold}
 
     def __call__(
         self,
@@ -36,22 +69,20 @@ class ClassCalibrator:
         A subject whose column ``recordings`` is 1 is treated as a recording, so that both tables
         give the same answer for them.
         """
-        columns, table = probability_columns(self.classes), raw.copy()
-        is_calibrated = self.member is None if calibrate is None else calibrate
+        task, table = self.task, raw.copy()
         is_single = raw.recordings == 1 if "recordings" in raw else np.zeros(len(raw), bool)
         levels = np.where(is_single, "recording", level)
         for name, calibration in self.calibrations.items():
-            rows = raw.predicted.isin(self.classes).to_numpy() & (levels == name)
+            rows = task.is_answered(raw).to_numpy() & (levels == name)
             if not rows.any():
                 continue
-            scores = raw.loc[rows, columns].to_numpy(dtype=float)
-            probabilities = calibration(scores) if is_calibrated else scores
-            threshold = (
-                self.threshold if sensitivity is None else calibration.threshold(sensitivity)
-            )
-            choice = (
-                probabilities.argmax(axis=1) if threshold is None else scores[:, 1] >= threshold
-            )
-            table.loc[rows, columns] = probabilities
-            table.loc[rows, "predicted"] = np.asarray(self.classes)[choice.astype(int)]
+            scores = raw.loc[rows, task.probability_columns].to_numpy(dtype=float)
+            probabilities = calibration(scores) if self._is_calibrated(calibrate) else scores
+            threshold = self.threshold(name, sensitivity)
+            choice = task.choose(probabilities) if threshold is None else scores[:, 1] >= threshold
+            table.loc[rows, task.probability_columns] = probabilities
+            table.loc[rows, "predicted"] = np.asarray(task.classes)[choice.astype(int)]
         return table
+
+    def _is_calibrated(self, calibrate: bool | None) -> bool:
+        return self.member is None if calibrate is None else calibrate

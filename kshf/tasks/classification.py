@@ -24,16 +24,31 @@ if TYPE_CHECKING:
 class Classification(Task):
     """The outputs are the probabilities of ``classes``. Of two classes, the last is the positive.
 
-    A number in place of ``classes`` gives that many unnamed classes.
+    A number in place of ``classes`` gives that many unnamed classes. ``weights`` multiply the
+    probabilities before the answer is chosen.
     """
 
-    def __init__(self, classes: Sequence[str] | int) -> None:
+    def __init__(
+        self, classes: Sequence[str] | int, weights: Sequence[float] | None = None
+    ) -> None:
         self.classes = list(map(str, range(classes)) if isinstance(classes, int) else classes)
         self.outputs = len(self.classes)
-        self.columns = ["predicted", *probability_columns(self.classes)]
+        self.weights = weights
+        self.probability_columns = probability_columns(self.classes)
+        self.columns = ["predicted", *self.probability_columns]
 
     def spec(self) -> dict[str, Any]:
-        return {"classes": self.classes}
+        return {"classes": self.classes} | (
+            {"decision_weights": self.weights} if self.weights else {}
+        )
+
+    @property
+    def format_version(self) -> int:
+        return 2 if self.weights else 1
+
+    def choose(self, probabilities: Array) -> Array:
+        """Return the number of the class to answer, for each row of probabilities."""
+        return np.argmax(probabilities * np.asarray(self.weights or 1), axis=1)
 
     def targets(self, labels: pd.Series) -> Array:
         return pd.Index(self.classes).get_indexer(labels)
@@ -95,14 +110,14 @@ class Classification(Task):
         return Answers(np.full((count, self.outputs), 1 / self.outputs), np.zeros(count, bool))
 
     def table(self, answers: Answers) -> pd.DataFrame:
-        return prediction_table(*answers, self.classes)
+        return prediction_table(*answers, self.classes, self.choose)
 
     def is_answered(self, table: pd.DataFrame) -> pd.Series:
         return table.predicted.isin(self.classes)
 
     def pool(self, table: pd.DataFrame, by: list[str], pooling: str = "mean") -> pd.DataFrame:
         """Pool the probabilities. If the rows have a ``threshold``, it decides the pooled class."""
-        pooled = pool(table, by, self.classes, pooling)
+        pooled = pool(table, by, self.classes, pooling, self.choose)
         if "threshold" not in table:
             return pooled
         pooled = pooled.join(table.groupby(by).threshold.mean(), on=by)
@@ -117,4 +132,4 @@ class Classification(Task):
         return dataclasses.asdict(Calibration.fit(table, self.classes))
 
     def calibrator(self, card: Mapping[str, Any], member: str | None) -> ClassCalibrator:
-        return ClassCalibrator(card, member)
+        return ClassCalibrator(self, card, member)

@@ -27,6 +27,11 @@ class Task(ABC):
     columns: list[str]
     """The columns of a prediction, starting with ``predicted``."""
 
+    @property
+    def format_version(self) -> int:
+        """The oldest version of the run folder and saved model that can hold this task."""
+        return 2
+
     @abstractmethod
     def spec(self) -> dict[str, Any]:
         """Return plain values from which :func:`kshf.tasks.load_task` rebuilds this task."""

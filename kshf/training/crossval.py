@@ -17,14 +17,13 @@ from kshf.errors import KshfError
 from kshf.evaluation.splits import Protocol
 from kshf.io.atomic import write_text
 from kshf.messages.console import err
-from kshf.messages.wording import counted, setting
+from kshf.messages.wording import counted
 from kshf.methods.method import Method
 from kshf.methods.registry import create_method
 from kshf.runtime.devices import device_name
 from kshf.runtime.instantiate import build
 from kshf.runtime.plugins import source_digest
 from kshf.runtime.threads import thread_count
-from kshf.tasks import Classification
 from kshf.training.caveat_facts import caveat_facts
 from kshf.training.cohorts import report_faults, screen_cohort
 from kshf.training.fold_trainer import FoldTrainer
@@ -32,9 +31,9 @@ from kshf.training.folds import is_done, run_fold
 from kshf.training.forecast import TimeEstimate
 from kshf.training.plan import Fold, chosen_folds, plan_folds
 from kshf.training.results import assemble, summary_renderer
-from kshf.training.run import FORMAT_VERSION, Run
+from kshf.training.run import Run
 from kshf.training.search import check_space
-from kshf.training.wiring import create_trainer
+from kshf.training.wiring import create_task, create_trainer
 
 _UNHASHED_SETTINGS = (
     "runs_dir",
@@ -83,12 +82,7 @@ def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
     """Screen the cohort, and create the trainer and the run. The run's folder is not written."""
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
-    if config.decision.goal and len(cohort.classes) != 2:
-        raise KshfError(
-            f"decision.{config.decision.goal['score']} needs two classes. "
-            f"{setting('cohort.negative', cohort.classes[0])} pools all others as the diseased one"
-        )
-    method = create_method(config, Classification(cohort.classes))
+    method = create_method(config, create_task(config.decision, cohort))
     data = method.datamodule(screen_cohort(cohort, config))
     run = Run(Path(config.runs_dir).expanduser() / _run_name(config, method, data))
     return create_trainer(config, method, data, run), run
@@ -125,7 +119,7 @@ def _run_name(config: TrainConfig, method: Method, data: CohortDataModule) -> st
     inputs = data.cohort.table.drop(columns=["path", "problem", "loudness_db", "clipped_share"])
     representation = data.renderer.representation
     code = [representation.version, representation.source, *map(source_digest, config.plugins)]
-    facts = (data.cohort.synthetic, data.cohort.sound, FORMAT_VERSION)
+    facts = (data.cohort.synthetic, data.cohort.sound, method.task.format_version)
     digest = fingerprint(settings, inputs.to_csv(), facts, code)
     label = re.sub(r"^\.|[^\w.-]", "_", config.name or f"{config.data.name}-{config.model.name}")
     return f"{label}-{digest[:10]}"

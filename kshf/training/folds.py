@@ -94,7 +94,7 @@ def _train_and_test(
     method.save(module, run.model_folder / name, trained_on)
 
     threshold = None
-    if decision.goal:
+    if threshold_folds(decision, method, fold):
         threshold = fold_threshold(decision, trainer, fold, module, scratch / "decision")
     answers = trainer.predict(module, fold.samples.test)
     write_table(_sample_predictions(data, fold, answers), run.fold_path(name, ".csv"))

@@ -46,6 +46,11 @@ def methods_sentences(
             f"Each training fold set the threshold for a {goal['score']} of {goal['target']:g} on "
             f"{source}."
         )
+    if weights := config.decision.weights:
+        text.append(
+            "The answer was the class with the largest weighted probability"
+            f"{sentences.arguments(weights)}."
+        )
     tested = sum(fold.name != REFIT for fold in folds)
     return [
         *text,

@@ -1,6 +1,8 @@
-"""Fitting a fold's threshold on its training subjects."""
+"""Fitting thresholds: each fold's on its training subjects, and the saved model's out of fold."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -10,12 +12,12 @@ from kshf.messages.console import warn
 from kshf.methods.method import Method
 from kshf.models.task_module import TaskModule
 from kshf.training.fold_trainer import FoldTrainer
-from kshf.training.plan import Fold, inner_folds
+from kshf.training.plan import REFIT, Fold, inner_folds
 
 
 def threshold_folds(decision: DecisionConfig, method: Method, fold: Fold) -> int:
     """Return how many inner folds fit the threshold: 1 means the validation subjects, 0 none."""
-    if not decision.goal:
+    if not decision.goal or fold.name == REFIT:
         return 0
     return decision.folds or (1 if method.is_slow or fold.validation is not None else 5)
 
@@ -46,3 +48,29 @@ def fold_threshold(
             f"of {goal['target']:g}, so expect less. decision.folds=5 fits it on all its subjects."
         )
     return threshold
+
+
+def saved_decision(
+    decision: DecisionConfig,
+    classes: Sequence[str],
+    levels: Mapping[str, pd.DataFrame],
+    fold_thresholds: Mapping[str, float],
+) -> dict[str, Any] | None:
+    """Return the goal, the folds' thresholds, and the saved model's for subjects and recordings.
+
+    The saved model's are fitted on the run's out-of-fold predictions, like ``--sensitivity``. The
+    folds' own come from smaller inner models, and play a part only in the run's scores.
+    """
+    if not (goal := decision.goal):
+        return None
+    threshold, is_reached = fit_threshold(levels["subject"], classes, **goal)
+    if not is_reached:
+        warn(
+            f"Too few subjects were tested and answered to fit the saved model's threshold for a "
+            f"{goal['score']} of {goal['target']:g}, so expect less."
+        )
+    return goal | {
+        "threshold": threshold,
+        "recording_threshold": fit_threshold(levels["recording"], classes, **goal)[0],
+        "thresholds": dict(fold_thresholds),
+    }

@@ -24,14 +24,14 @@ from kshf.inference.flags import Ranges, familiar_ranges
 from kshf.io.atomic import PARTIAL, write_json
 from kshf.io.versioned import read_json
 from kshf.persistence.card import CARD
-from kshf.persistence.card import FORMAT_VERSION as CARD_VERSION
 from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.plugins import plugin_of
 from kshf.tasks import Task
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.methods_section import methods_sentences
+from kshf.training.operating_point import saved_decision
 from kshf.training.plan import REFIT, Fold
-from kshf.training.run import FORMAT_VERSION, Run
+from kshf.training.run import Run
 
 _SUMMARY = "kshf.features.recording_summary.recording_summary"
 _LIBRARIES = ("torch", "timm", "lightning", "numpy", "scipy", "scikit-learn")
@@ -58,7 +58,7 @@ def assemble(
     scored = data.recordings[data.recordings.status.isin(SCORED)]
     samples = pd.concat(part for part in parts if len(part))
     samples = samples.merge(scored[["recording", "subject", "label", "group", "site"]])
-    thresholds = {name: record.get("threshold") for name, record in records.items()}
+    thresholds = {name: records[name].get("threshold") for name in names}
     if config.decision.goal:
         samples["threshold"] = np.array([thresholds[name] for name in names])[samples.fold]
         samples = apply_threshold(samples, classes, samples.threshold)
@@ -78,12 +78,12 @@ def assemble(
         "positive": cohort.positive,
         "sound": cohort.sound,
         "protocol": protocol.name,
-        "decision": _decision(config, thresholds),
+        "decision": saved_decision(config.decision, classes, levels, thresholds),
         **marks,
         "weights_source": method.weights.source,
     }
     card = {
-        "format_version": CARD_VERSION,
+        "format_version": task.format_version,
         **facts,
         "model": method.spec(),
         "members": {n: r["model"] for n, r in records.items() if r["model"] != method.spec()},
@@ -115,7 +115,7 @@ def assemble(
     train_seconds = sum(records[name]["seconds"] for name in names)
     left_out = data.recordings[~data.recordings.status.isin(SCORED)]
     metrics = {
-        "format_version": FORMAT_VERSION,
+        "format_version": task.format_version,
         "name": config.name,
         "model": config.model.name,
         "data": config.data.name,
@@ -201,14 +201,6 @@ def _levels(
     if protocol.leaky or (config.data.kind == "features" and len(samples) > len(recordings)):
         levels["sample"] = samples
     return levels
-
-
-def _decision(config: TrainConfig, thresholds: Mapping[str, Any]) -> dict[str, Any] | None:
-    """Return the goal and thresholds. Without a refit the saved model uses the folds' median."""
-    if not config.decision.goal:
-        return None
-    overall = thresholds.get(REFIT, float(np.median(list(thresholds.values()))))
-    return {**config.decision.goal, "threshold": overall, "thresholds": dict(thresholds)}
 
 
 def _versions() -> dict[str, Any]:

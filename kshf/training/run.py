@@ -21,7 +21,8 @@ from kshf.persistence.card import read_card
 from kshf.representation import in_plain_words
 from kshf.tasks import Task, load_task
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest version. A run gets version 1 if a release that knows only that reads it rightly."""
 
 _OUTPUT_SETTINGS = ("runs_dir", "cache_dir", "cache_gb", "sounds", "fold", "report")
 _SCRATCH_FILES = ("last.ckpt", "history.json", "trials.json", "attempts.json")

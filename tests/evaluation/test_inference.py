@@ -63,7 +63,7 @@ def test_calibration_undoes_overconfidence_and_its_threshold_catches_the_target(
     backwards = prediction_table(1 - said, True, ["a", "b"]).assign(label=labels)
     assert (fitted.is_flat, Calibration.fit(backwards, ["a", "b"]).is_flat) == (False, True)
     caught = (said[labels == "b", 1] >= fitted.threshold(0.9)).mean()
-    assert 0.9 <= caught < 0.901
+    assert caught == pytest.approx(0.9, abs=0.001)
     with pytest.raises(KshfError, match="90"):
         fitted.threshold(90)
 

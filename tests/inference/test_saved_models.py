@@ -113,7 +113,7 @@ def test_a_moved_model_needs_no_cohort_cache_or_run(trained, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda card: card.update(format_version=2), "format version 2"),
+        (lambda card: card.update(format_version=3), "format version 3"),
         (lambda card: card["data"].update(function="os.system"), "not a registered"),
         (lambda card: card["model"].update(backbone="hf-hub:a/b"), "timm has no"),
         (lambda card: card["model"].update(backbone="test_efficientnet"), "does not fit"),

@@ -77,6 +77,39 @@ def test_an_operating_point_is_reached_and_saved(trained, mixed):
     assert list(model.predict(paths).predicted == "hf") == list(raw >= model.threshold)
 
 
+@pytest.mark.parametrize("refit", [False, True])
+def test_a_saved_threshold_is_the_one_that_predict_fits(refit, trained, manifest, kshf_command):
+    run = trained(BAYES, f"cohort.path={manifest}", "decision.sensitivity=0.7", f"refit={refit}")
+    for name, table in (("threshold", run.subjects), ("recording_threshold", run.predictions)):
+        patients = np.sort(table.p_hf[table.label == "hf"])
+        rank = 0.3 * (len(patients) + 1)
+        expected = np.interp(rank, np.arange(len(patients)) + 1, patients)
+        assert run.card["decision"][name] == pytest.approx(expected)
+    saved = kshf_command("predict", run.folder, manifest, "--out", "a.csv")
+    kshf_command("predict", run.folder, manifest, "--out", "b.csv", "--sensitivity", "0.7")
+    for suffix in (".csv", ".subjects.csv"):
+        assert Path(f"a{suffix}").read_text() == Path(f"b{suffix}").read_text()
+    stated = json.loads(Path("a.validation.json").read_text())["rules"]["recording"]["threshold"]
+    assert f"called hf from a probability of {stated:.3g}" in " ".join(saved.split())
+    table = pd.read_csv("a.csv")
+    assert list(table.predicted == "hf") == list(table.p_hf >= stated - 1e-12)
+
+
+def test_weights_choose_the_answer_in_the_run_and_in_its_model(trained, mixed):
+    job = ["model=medium_knn", f"cohort.path={mixed}"]
+    plain, weighted = trained(*job), trained(*job, "decision.weights={healthy:3}")
+    assert list(plain.predictions.p_hf) == list(weighted.predictions.p_hf)
+    assert list(plain.predictions.predicted) != list(weighted.predictions.predicted)
+    assert (plain.card["format_version"], weighted.card["format_version"]) == (1, 2)
+    new = kshf.load(weighted.folder).predict(weighted.recordings.path[:20])
+    for table in (weighted.predictions, weighted.subjects, weighted.scored, new):
+        assert list(table.predicted == "hf") == list(table.p_hf > 3 * table.p_healthy)
+    with pytest.raises(KshfError, match=r"decision\.weights names well"):
+        trained(*job, "decision.weights={well:3}")
+    with pytest.raises(KshfError, match="both choose"):
+        trained(*job, "decision.weights={healthy:3}", "decision.sensitivity=0.9")
+
+
 def test_an_impossible_operating_point_is_refused(trained):
     with pytest.raises(KshfError, match="two targets"):
         trained(BAYES, "decision.sensitivity=0.9", "decision.specificity=0.9")
@@ -88,7 +121,8 @@ def test_a_target_sensitivity_counts_unknown_patients():
     scores = np.linspace(0.1, 0.9, 20)
     table = prediction_table(np.column_stack([1 - scores, scores]), np.arange(20) < 18, ["a", "b"])
     fitted = Calibration.fit(table.assign(label=["a"] * 10 + ["b"] * 10), ["a", "b"])
-    assert fitted.threshold(0.8) == scores[10]
+    # Of ten patients two are unknown, so rank 0.3 * 11 lies 0.3 above the lowest answered one.
+    assert fitted.threshold(0.7) == pytest.approx(0.7 * scores[10] + 0.3 * scores[11])
     with pytest.raises(KshfError, match="no answer for 2 of its 10"):
         fitted.threshold(0.9)
 
