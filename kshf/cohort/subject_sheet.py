@@ -101,7 +101,7 @@ def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: Na
             )
         return True
     is_pattern = "label" in listing.pattern_fields
-    other = "cohort.pattern" if is_pattern else "the cohort's subject_rows table"
+    other = "cohort.pattern" if is_pattern else "the cohort's own table"
     wrong = mark_contradictions(listing, other, earlier, source, labels, same_words_only=user_named)
     if wrong is not None:
         return True

@@ -48,7 +48,7 @@ def note_unlisted(listing: Listing, *, whole_folder: bool, sheets: Collection[Pa
     ]
     kinds = {
         "recording{s} in the folder {are} not listed, and left out": readable,
-        "file{s} same_stem a recording of the same name {are} skipped": [
+        "file{s} beside a recording of the same name {are} skipped": [
             p for p in same_stem if is_recording(p)
         ],
         "archive{s} {are} not read; unpack {it} first": [
