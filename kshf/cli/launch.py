@@ -46,7 +46,7 @@ def launch(
     usage: str,
     groups: Sequence[str] = (),
 ) -> None:
-    """Run ``task`` on the typed config that the arguments describe, or on each of a sweep."""
+    """Build and check the config from the command line, and run ``task`` once per Hydra job."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     if {"-h", "--help"} & set(arguments):
         print(usage, *(f"{group}: {', '.join(choices(group))}" for group in groups), sep="\n")
@@ -81,7 +81,7 @@ def launch(
 
 @contextmanager
 def _lazy_help_allowed() -> Iterator[None]:
-    """Skip the check of help texts in Python 3.14's argparse for Hydra's one that is no string."""
+    """Let Hydra pass argparse a help text that is not a string, which Python 3.14 would reject."""
     parser: Any = argparse.ArgumentParser
     check = getattr(parser, "_check_help", None)
     if check:
@@ -102,7 +102,10 @@ def compose(config_name: str = "train", overrides: Sequence[str] = ()) -> DictCo
 
 
 def _parse_sources(verb: str, arguments: Sequence[str]) -> tuple[Sources, list[str]]:
-    """Return the config sources that the flags or a run to repeat name, and the other arguments."""
+    """Return the YAML files to compose from, and the remaining command-line arguments.
+
+    They are named by flags such as ``--config-dir``, or by the path of an earlier run to repeat.
+    """
     parser = argparse.ArgumentParser(f"kshf {verb}", add_help=False, allow_abbrev=False)
     parser.add_argument("--config-name", "-cn", default=verb)
     parser.add_argument("--config-path", "-cp", default=CONF)
@@ -137,7 +140,7 @@ def _sweep_job(
     schema: type[Job],
     prepared: PreparedOverrides,
 ) -> float | None:
-    # A launcher may run the job in a new process, without command()'s setup.
+    # A Hydra launcher may run this job in a new process, where garbage collection is not yet tuned.
     defer_garbage_collection()
     state = HydraConfig.get()
     overrides = list(state.overrides.task)

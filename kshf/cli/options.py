@@ -1,4 +1,4 @@
-"""Options that several verbs have."""
+"""Command-line options and path wildcards that several commands share."""
 
 import argparse
 import glob
@@ -10,7 +10,7 @@ from kshf.messages.wording import some_of
 
 
 def add_plugin_option(parser: argparse.ArgumentParser) -> None:
-    """Add ``--plugin``, for the verbs that load a saved model."""
+    """Add ``--plugin``, for the commands that load a saved model."""
     parser.add_argument(
         "--plugin",
         action="append",

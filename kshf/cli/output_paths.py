@@ -23,7 +23,7 @@ def output_folder(
 ) -> Path:
     """Return the output folder, or raise if writing there would overwrite other files.
 
-    ``signatures``, from :mod:`kshf.io.outputs`, identify the command's own files.
+    ``signatures`` maps each output's name to a regex that recognises the command's own content.
     """
     folder = Path(str(out)).expanduser()
     if folder.is_file():
@@ -37,7 +37,7 @@ def output_folder(
 def output_file(
     out: object, suffix: str, signatures: Mapping[str, bytes], inputs: Iterable[object] = ()
 ) -> Path:
-    """Return the output file, or raise if it or its companions would overwrite other files."""
+    """Return the output path; raise if it or its side files would overwrite unrelated files."""
     path = Path(str(out)).expanduser()
     if path.suffix.lower() != suffix or path.is_dir():
         raise KshfError(f"the output {path} must be the name of a {suffix} file")
@@ -46,7 +46,7 @@ def output_file(
 
 
 def cohort_inputs(settings: "CohortConfig") -> list[Path]:
-    """Return the manifests and sheets that the ``cohort`` settings name."""
+    """Return the input paths in ``cohort.path`` and ``cohort.sheet``, with ``*`` expanded."""
     values = (settings.path, settings.sheet)
     given = [item for value in values for item in (value if isinstance(value, list) else [value])]
     return expanded([Path(str(item)).expanduser() for item in given if item is not None])

@@ -18,14 +18,14 @@ def _composed(primary: str, *options: str) -> Any:
 
 
 def _data_options() -> dict[str, dict[str, Any]]:
-    """Return every option of ``data``. Composing them together is quicker than one by one."""
+    """Return the settings of each file in ``conf/data``, composed in one Hydra call for speed."""
     names = choices("data")
     together = _composed("runner", *(f"+data@{name}={name}" for name in names))
     return {name: together[name] for name in names}
 
 
 def shipped(name: str) -> dict[str, Any]:
-    """Return the settings of a shipped file, such as ``cohort`` or ``data/logmel``.
+    """Return the settings of a YAML file in kshf's ``conf``, such as ``cohort`` or ``data/logmel``.
 
     Interpolations are not resolved. The result is cached, so do not change it.
     """
@@ -36,7 +36,7 @@ def shipped(name: str) -> dict[str, Any]:
 
 
 def shipped_data(function: str) -> dict[str, Any] | None:
-    """Return the defaults of the shipped representation that has this function, if any."""
+    """Return the settings of the ``conf/data`` file whose ``function`` is this one, or None."""
     for data in _data_options().values():
         if data["function"] == function and function != "???":
             return {"description": "", "simulates": "", **data}
@@ -44,14 +44,14 @@ def shipped_data(function: str) -> dict[str, Any] | None:
 
 
 def data_of_kind(kind: str) -> list[str]:
-    """Return the options of ``data`` that give ``images``, or those that give ``features``."""
+    """Return the choices for ``data=NAME`` of this ``kind``: ``images`` or ``features``."""
     return [name for name, data in _data_options().items() if data["kind"] == kind]
 
 
 def shipped_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return the defaults of ``train`` for the model, data, protocol and augment in ``values``.
 
-    Each is looked up by its ``name``, and is left out if kshf ships no option of that name.
+    Each of these sections is looked up in ``conf`` by its ``name``, and left out if not found.
     """
     options, left_out = {"optimizer": "sgd"}, ["scheduler"]
     for group in ("model", "data", "protocol", "augment"):

@@ -35,7 +35,7 @@ J = TypeVar("J", bound=Job)
 
 Problem = tuple[str, str]  # A dotted key, and the error message about it.
 
-# The arguments of kshf's signal functions whose type cannot be told from their default value.
+# Settings of the image and feature functions whose type cannot be told from their default value.
 _ARGUMENT_TYPES = {
     "engine": Literal["fast", "ssqueezepy"],
     "locator": Literal["pulse", "paper"],
@@ -54,7 +54,7 @@ def checked(config: Any, schema: type[J], *, in_sweep: bool = False) -> J:
     """
     if isinstance(config, schema):
         return config
-    if isinstance(config, DictConfig) and LINKS in config:  # A run's stored config.
+    if isinstance(config, DictConfig) and LINKS in config:  # It came from a run's config.yaml.
         config = OmegaConf.to_container(config)
     typed = _validate(config if isinstance(config, DictConfig) else relinked(config), schema)
     report_unused(typed, in_sweep=in_sweep)
@@ -66,7 +66,7 @@ def checked(config: Any, schema: type[J], *, in_sweep: bool = False) -> J:
 
 
 def varied(config: J, changes: Mapping[str, Any]) -> J:
-    """Return a copy with new values at these dotted keys, and with interpolations updated."""
+    """Copy a config with changes such as ``{"seed": 1}``; settings that use ``${seed}`` follow."""
     node = relinked(stored(config))
     for key, value in changes.items():
         OmegaConf.update(node, key, value, merge=False)
@@ -74,7 +74,7 @@ def varied(config: J, changes: Mapping[str, Any]) -> J:
 
 
 def stored(config: Job) -> dict[str, Any]:
-    """Return the config as a run's ``config.yaml`` holds it."""
+    """Return the content of a run's ``config.yaml``: values and their ``${...}`` references."""
     return _escaped(config.as_dict()) | {LINKS: config.interpolations}
 
 
@@ -107,9 +107,9 @@ def _validate(node: DictConfig, schema: type[J]) -> J:
 def problems(
     values: Mapping[str, Any], schema: type[Job], linked: Collection[str] = ()
 ) -> Iterator[Problem]:
-    """Yield each invalid value and each unknown key.
+    """Yield the dotted key and an error message for each invalid or unknown setting.
 
-    The keys in ``linked`` are never unknown, because other settings interpolate them.
+    Keys in ``linked`` are accepted, because other settings refer to them with ``${...}``.
     """
     try:
         yield from _unknown_keys(schema.model_validate(values), "", linked)
@@ -169,7 +169,7 @@ def _unknown_keys(section: Section, prefix: str, linked: Collection[str]) -> Ite
 def _argument_problems(
     values: Mapping[str, Any], defaults: Mapping[str, Any], prefix: str, linked: Collection[str]
 ) -> Iterator[Problem]:
-    """Check a signal function's arguments against the names and types in its shipped file."""
+    """Yield errors in an image or feature function's settings, judged by its YAML defaults."""
     for name, value in values.items():
         key = f"{prefix}{name}"
         if name not in defaults:
@@ -187,7 +187,7 @@ def _argument_problems(
 def _argument_type(name: str, default: Any) -> Any:
     if name in _ARGUMENT_TYPES:
         return _ARGUMENT_TYPES[name]
-    if isinstance(default, dict):  # The value is not a group of settings, so only null is valid.
+    if isinstance(default, dict):  # One value for a section such as data.prepare must be null.
         return Annotated[None, MustBe(f"set by its parts, such as {name}.{next(iter(default))}")]
     whole = WholeFromZero if default == 0 else Count
     return {bool: Flag, int: whole, float: Number}.get(type(default), Any)

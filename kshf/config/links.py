@@ -19,7 +19,7 @@ _REFERENCE = re.compile(r"\$\{(?:oc\.select:)?\s*(\.*[\w.]+)\s*[,}]")
 
 
 def find_links(unresolved: Mapping[str, Any]) -> dict[str, str]:
-    """Map the dotted key of each setting that refers to others to its interpolation."""
+    """Return the settings that refer to others, as in ``{"protocol.seed": "${seed}"}``."""
 
     def walk(node: Any, key: str) -> Iterator[tuple[str, str]]:
         if isinstance(node, dict | list):
@@ -32,7 +32,7 @@ def find_links(unresolved: Mapping[str, Any]) -> dict[str, str]:
 
 
 def linked_keys(links: Mapping[str, str]) -> set[str]:
-    """Return the dotted keys that the links refer to."""
+    """Return the keys referred to: ``{"seed"}`` for ``{"protocol.seed": "${seed}"}``."""
     keys = set()
     for key, text in links.items():
         for reference in _REFERENCE.findall(text):
@@ -43,9 +43,9 @@ def linked_keys(links: Mapping[str, str]) -> set[str]:
 
 
 def relinked(resolved: Mapping[str, Any]) -> DictConfig:
-    """Restore the links of a resolved config, except where a link would change the stored value.
+    """Put references such as ``${seed}`` back in a saved config, where they give the saved value.
 
-    A config that lists no links gets those of the shipped files that it was composed from.
+    A config that has no ``interpolations`` key gets the references of kshf's default YAML files.
     """
     values = dict(resolved)
     links = values.pop(LINKS) if LINKS in values else find_links(shipped_defaults(values))

@@ -30,7 +30,7 @@ _OF_THE_DEVICE = ("trainer.accelerator", "trainer.devices")
 
 
 class ModelConfig(Section):
-    """The settings of every model. ``kind`` is the kind of data that it is trained on."""
+    """Settings that all models share. ``kind`` says if it learns from images or features."""
 
     target: Text = Field(alias="_target_")
     name: Text
@@ -51,11 +51,11 @@ class ModelConfig(Section):
         return self.target
 
     def arguments(self) -> dict[str, Any]:
-        """Return the keyword arguments of that class."""
+        """Return the keyword arguments for constructing this model's ``Method`` class."""
         return {}
 
     def check_data(self, data: DataConfig) -> None:
-        """Raise unless the model can learn from this representation."""
+        """Raise if the model cannot learn from this ``data``, or its weights file is missing."""
         if self.kind != data.kind:
             raise KshfError(
                 f"model={self.name} learns from {self.kind}, but data={data.name} gives "
@@ -80,7 +80,7 @@ def _gives_levels(data: DataConfig) -> bool:
 
 
 class PluginConfig(ModelConfig):
-    """A plug-in's own method. Every key that is not a field is an argument of its class."""
+    """Settings of a plug-in's training method. Extra keys are passed to its ``_target_`` class."""
 
     allows_any_key = True
 
@@ -92,7 +92,7 @@ class PluginConfig(ModelConfig):
 
 
 class EstimatorConfig(ModelConfig):
-    """An sklearn estimator on named features."""
+    """Settings of a scikit-learn estimator that is trained on a table of features."""
 
     estimator: Target
 
@@ -101,7 +101,7 @@ class EstimatorConfig(ModelConfig):
 
 
 class StackConfig(EstimatorConfig):
-    """An estimator on a frozen network's middle layers and on groups of handcrafted features."""
+    """``model=stack``: an estimator on a frozen CNN's middle layers and handcrafted features."""
 
     backbone: Text
     weights: OptionalText
@@ -118,7 +118,7 @@ class StackConfig(EstimatorConfig):
 
 
 class BlendConfig(EstimatorConfig):
-    """An estimator on a trained ``tcn``'s layers and on groups of handcrafted features."""
+    """``model=blend``: an estimator on a trained ``tcn``'s layers and handcrafted features."""
 
     weights: Text
     view_weights: dict[str, Number]
@@ -132,7 +132,7 @@ class BlendConfig(EstimatorConfig):
 
 
 class HeadConfig(Section):
-    """The logistic head on a frozen backbone."""
+    """``model.head``: settings of the logistic regression fitted on a frozen network's output."""
 
     penalty: Number
     epochs: Count
@@ -147,7 +147,7 @@ _UnderOne = Annotated[Number, Field(lt=1), MustBe("a number from 0 to under 1")]
 
 
 class NetworkConfig(ModelConfig):
-    """A network that is trained by gradient descent."""
+    """Settings shared by the neural networks, which are trained by gradient descent."""
 
     weights: OptionalText
     learning_rate: Number
@@ -163,7 +163,7 @@ class NetworkConfig(ModelConfig):
 
 
 class CustomConfig(NetworkConfig):
-    """A network from a plug-in."""
+    """Settings of a user's own torch network, which ``network._target_`` names."""
 
     network: Target
 
@@ -173,7 +173,7 @@ class CustomConfig(NetworkConfig):
 
 
 class TemporalShape(Section):
-    """Arguments of :class:`kshf.models.temporal.Temporal`."""
+    """``model.tcn``: the temporal convolutional network's layer sizes, dilations and dropout."""
 
     channels: Count
     width: Count
@@ -182,7 +182,7 @@ class TemporalShape(Section):
 
 
 class TemporalConfig(NetworkConfig):
-    """kshf's small temporal convolutional network, ``model=tcn``."""
+    """Settings of ``model=tcn``, kshf's small temporal convolutional network."""
 
     tcn: TemporalShape
 
@@ -203,7 +203,7 @@ _Channels = Annotated[
 
 
 class BackboneConfig(NetworkConfig):
-    """A network of timm or torchvision under a new last layer, fine-tuned or frozen."""
+    """Settings of a timm or torchvision network with a new last layer, fine-tuned or frozen."""
 
     backbone: Text
     frozen: Flag
@@ -244,7 +244,7 @@ class BackboneConfig(NetworkConfig):
         return key in _OF_THE_DEVICE or not is_under(key, *unread)
 
 
-# kshf's own methods: the name that model.method takes, the _target_, and the settings.
+# The built-in training methods: (short name for model.method, class path, class of its settings).
 _METHODS: list[tuple[str, str, type[ModelConfig]]] = [
     ("backbone", "kshf.methods.FineTuning", BackboneConfig),
     ("blend", "kshf.methods.Blend", BlendConfig),
@@ -257,9 +257,9 @@ SCHEMA_OF_TARGET = {target: schema for _, target, schema in _METHODS}
 
 
 def _of_its_method(values: Any) -> Any:
-    """Validate a ``model`` section by the schema of its ``_target_``.
+    """Validate the ``model`` settings with the config class of the method that ``_target_`` names.
 
-    Older model files give a short name in ``method`` instead, or only imply it by their keys.
+    Older YAML files give a short name in ``method`` instead, or only imply it by their keys.
     """
     if not isinstance(values, dict):
         return values

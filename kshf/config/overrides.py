@@ -1,4 +1,4 @@
-"""Checking the overrides that a user typed, and rewriting them in Hydra's grammar."""
+"""Checks the ``key=value`` overrides that a user typed, and rewrites them in Hydra's syntax."""
 
 import re
 from collections.abc import Sequence
@@ -25,11 +25,12 @@ from kshf.messages.wording import TEXT_SETTINGS, did_you_mean
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*["]"""
 _MAY_BE_LISTS = ("cohort.sheet", "cohort.negative")
-# These are lists only with a comma or quotes, since [x] can be the name of a folder or column.
+# For these settings [...] is a list only with a comma or quotes: [x] may name a folder or column.
 _LISTS_BY_COMMA = ("cohort.path", "cohort.file")
 _SEARCH_PATH = "hydra.searchpath"
 _OPTIONAL_GROUPS = ("experiment", "launcher", "scheduler", "callbacks", "logger")
-# New keys under these need no +. They are passed on to a _target_ or the search, which checks them.
+# Users may add keys to these sections without Hydra's + prefix. The class that receives the keys,
+# or the hyperparameter search, checks them.
 _OPEN_SECTIONS = (
     "optimizer",
     "scheduler",
@@ -44,9 +45,9 @@ _OPEN_SECTIONS = (
 
 @dataclass(frozen=True)
 class PreparedOverrides:
-    """Checked overrides in Hydra's grammar, with the folders to compose them from.
+    """Checked ``key=value`` overrides, ready for Hydra, with the YAML folders that they apply to.
 
-    ``settings`` are the overridden keys that have a default in at least one job.
+    ``settings`` are the overridden keys that exist in at least one job's default config.
     """
 
     sources: Sources
@@ -54,11 +55,11 @@ class PreparedOverrides:
     settings: frozenset[str]
 
     def compose(self) -> DictConfig:
-        """Compose the config. The overrides must not be a sweep."""
+        """Return the config with the overrides applied. Each must have one value, not a sweep."""
         return self.sources.compose(self.overrides)
 
     def inapplicable(self, job: Sequence[str]) -> list[str]:
-        """Return the overrides of a sweep's job whose settings exist only in other jobs."""
+        """Return the overrides that this job of a sweep lacks, such as another model's setting."""
         keys = {text: text.lstrip("+").partition("=")[0] for text in job}
         if self.settings.isdisjoint(keys.values()):
             return []
@@ -70,7 +71,7 @@ class PreparedOverrides:
 def prepare_overrides(
     typed: Sequence[str], sources: Sources, schema: type[Job], *, sweep: bool
 ) -> PreparedOverrides:
-    """Quote what Hydra's grammar would reject, and check each name and value before any job."""
+    """Check each typed ``key=value`` before any job starts, and quote values Hydra cannot parse."""
     overrides = [_parse(text, sweep=sweep) for text in typed]
     stated = [_values(o)[0] for o in overrides if o.key_or_group == _SEARCH_PATH]
     sources = sources.with_folders(map(str, stated[-1] if stated else sources.own_search_path()))
@@ -81,7 +82,7 @@ def prepare_overrides(
     given = {override.key_or_group: _values(override) for override in overrides}
     has_own_function = any(not shipped_data(str(name)) for name in given.get("data.function", ()))
     if has_own_function and "plugins" in given and "data" not in given:
-        # Otherwise the user's function would be passed the settings of the model's default data.
+        # Select data=custom, or the user's data.function would get the default data's arguments.
         given["data"] = ["custom"]
         overrides.insert(0, _parse("data=custom", sweep=False))
     if key := _stack_only_override(given, sources):
@@ -90,7 +91,7 @@ def prepare_overrides(
 
     groups = [o for o in overrides if sources.choices(o.key_or_group)]
     options = [[_group_override(o, value, sources) for value in _values(o)] for o in groups]
-    # Each option is composed once; what settings exist does not depend on their combination.
+    # Compose each swept choice (model=a,b) once; which keys exist does not depend on combinations.
     configs = [
         sources.defaults(name for name in names if name)
         for names in list(zip_longest(*options)) or [()]
@@ -124,7 +125,7 @@ def prepare_overrides(
 def _stack_only_override(given: dict[str, list[Any]], sources: Sources) -> str | None:
     """Return an override of ``experiment=best`` that is valid only with ``model=stack``, if any.
 
-    Such commands were written when that experiment used the stack, and must still run.
+    ``experiment=best`` used to select ``model=stack``, and commands written then must still run.
     """
     if given.get("experiment") != ["best"] or "model" in given:
         return None
@@ -150,7 +151,7 @@ def _parse(text: str, *, sweep: bool) -> Override:
         try:
             return parser.parse_overrides([text])[0]
         except HydraException:
-            pass  # Most likely spaces, brackets or Chinese, which need only be quoted.
+            pass  # The value probably has spaces, brackets or Chinese; it is quoted below.
     has_items = "," in value or re.fullmatch(rf"\[({_QUOTED})\]", value)
     may_be_list = not literal or name in _MAY_BE_LISTS or (name in _LISTS_BY_COMMA and has_items)
     if may_be_list and value.startswith("[") and value.endswith("]"):
@@ -187,7 +188,7 @@ def _unquoted(value: Any) -> Any:
 
 
 def _prefix(override: Override) -> str:
-    """Keep a + only for a user's group, since shipped groups are already in the defaults list."""
+    """Return "+" if it was typed before a user's own config group; kshf's groups need none."""
     return "+" if override.is_add() and not choices(override.key_or_group) else ""
 
 
@@ -203,7 +204,10 @@ def _group_override(override: Override, value: Any, sources: Sources) -> str:
 
 
 def _check_option(group: str, name: str, sources: Sources) -> str:
-    """Return ``name`` if the group has this option. A timm model is registered as an option."""
+    """Return ``name`` if ``group=name`` is a valid choice, and raise otherwise.
+
+    A timm model has no YAML file, so it is registered with Hydra here.
+    """
     options = sources.choices(group)
     files = [folder / group / f"{name}.yaml" for folder in sources.folders]
     if files := [file for file in files if file.is_file()]:
@@ -238,7 +242,7 @@ def _check_values(override: Override, config: DictConfig, schema: type[Job]) -> 
 
 
 def _keys(config: DictConfig) -> set[str]:
-    """Return every dotted key of a config, including those of its sections."""
+    """Return every dotted key of a config, sections too: both ``model`` and ``model.epochs``."""
     values: Any = OmegaConf.to_container(config)
     keys = [key for key, _ in leaves(values)]
     keys += [f"trainer.{name}" for name in TRAINER_ARGUMENTS if "trainer" in values]

@@ -12,11 +12,11 @@ from kshf.errors import KshfError
 REPEATED = "repeated"
 
 GROUPS = ("model", "data", "protocol", "augment", "optimizer", "scheduler", "callbacks", "logger")
-"""The config groups whose option fills the section of the same name."""
+"""The Hydra groups for which a choice such as ``model=tcn`` fills the section of the same name."""
 
 
 def is_run_config(path: Path) -> bool:
-    """Return whether a file is a run's ``config.yaml``, rather than a user's primary config."""
+    """Return whether a file is the ``config.yaml`` saved by a run, not one that a user wrote."""
     if not path.is_file():
         return False
     values = _read(path)
@@ -24,9 +24,9 @@ def is_run_config(path: Path) -> bool:
 
 
 def register_run_config(path: Path) -> None:
-    """Register a run's settings with Hydra as the primary config ``REPEATED``.
+    """Register a run's ``config.yaml`` with Hydra as the config named "repeated", to run it again.
 
-    Each section becomes an option of its group, so that ``protocol=holdout`` replaces it whole.
+    Sections are registered separately, so that ``protocol=holdout`` replaces a whole section.
     """
     if not is_run_config(path):
         raise KshfError(f"{path} is not the config.yaml of a run")
@@ -36,7 +36,7 @@ def register_run_config(path: Path) -> None:
     for group in groups:
         store.store(group=group, name=REPEATED, node=values.pop(group))
     overrides = [{f"override {group}": REPEATED} for group in groups]
-    # Store the rest as an experiment, so that a launcher's settings still override it.
+    # Register the remaining settings as an experiment, so that launcher=... still overrides them.
     store.store(group="experiment", name=REPEATED, node=values, package="_global_")
     overrides.append({"override experiment": REPEATED})
     store.store(name=REPEATED, node={"defaults": ["train", "_self_", *overrides]})

@@ -1,4 +1,4 @@
-"""The whole config of each command."""
+"""The top-level config classes of the train, audit, check and features commands."""
 
 from typing import Annotated, Any
 
@@ -53,7 +53,7 @@ class Job(Section):
     own_kernels: Flag = True
     plugins: Names = Field(default_factory=list)
     interpolations: dict[str, str] = Field(default_factory=dict, exclude=True)
-    """The interpolations that settings held before being resolved; see :mod:`kshf.config.links`."""
+    """The ``${...}`` references as they were before resolving: ``{"protocol.seed": "${seed}"}``."""
 
     def reads(self, key: str) -> bool:
         """Return whether the setting with this dotted key has an effect, given the others."""
@@ -133,7 +133,7 @@ class AuditConfig(Recipe):
     ignore: Any
 
     def check_together(self) -> None:
-        if self.data.kind == "images":  # Features need no model at all.
+        if self.data.kind == "images":  # An audit of features does not use the model setting.
             super().check_together()
 
 

@@ -23,7 +23,7 @@ _NOT_TUNABLE = ("model.name", "model.method", "model.kind", "model.frozen", "mod
 
 @dataclass(frozen=True)
 class Range:
-    """Numbers from ``low`` to ``high``, or whole numbers if both ends are whole."""
+    """A hyperparameter's search range. Only integers are tried if both ends are integers."""
 
     low: float
     high: float
@@ -31,7 +31,7 @@ class Range:
 
 
 class SearchConfig(Section):
-    """A hyperparameter search. ``space`` maps dotted or nested keys to lists or ranges."""
+    """Settings of a hyperparameter search. ``space`` gives each tuned setting a list or a range."""
 
     space: dict[str, Any] = Field(default_factory=dict)
     trials: Count = 20

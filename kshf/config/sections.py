@@ -24,7 +24,8 @@ from kshf.config.values import (
     WholeFromZero,
 )
 
-# Listed here because asking Lightning would import torch. A test checks that they match.
+# The arguments of Lightning's Trainer that users may set. They are listed because inspecting the
+# Trainer would import torch. A test checks the list against Lightning.
 TRAINER_ARGUMENTS = frozenset(
     """accelerator accumulate_grad_batches benchmark check_val_every_n_epoch detect_anomaly
     deterministic devices enable_autolog_hparams enable_checkpointing enable_model_summary
@@ -49,11 +50,11 @@ IN_MEMORY = "(a cohort from Python)"
 """The ``cohort.path`` of a run whose cohort was passed as a Python object."""
 
 _OMITTED: Any = None
-"""The default of a setting that may be left out, but may not be set to null."""
+"""Marks a setting that may not be null. If left out, the code that takes it uses its default."""
 
 
 def _keep_as_given(value: Any, validate: Callable[[Any], Any]) -> Any:
-    """Validate without converting. ``Literal`` takes 1 for true, and would return ``True``."""
+    """Validate a value but return it as typed; pydantic's ``Literal`` would turn 1 into True."""
     validate(value)
     return value
 
@@ -78,7 +79,10 @@ class SimulatorConfig(Section):
 
 
 class CohortConfig(Section):
-    """Where the recordings are and how to read them. Columns and classes may be numbers."""
+    """``cohort``: where the recordings are and how to read them.
+
+    Column and class names are typed ``Any``, because YAML may read them as numbers.
+    """
 
     synthetic: SimulatorConfig
     path: Any
@@ -109,7 +113,7 @@ class CohortConfig(Section):
         """Return whether this setting has an effect, given where the cohort comes from."""
         if self.path == IN_MEMORY and name in self.loading_options():
             return False
-        if name == "sound" and self.path is None:  # The simulator's kind sets the sound.
+        if name == "sound" and self.path is None:  # For simulated data, synthetic.kind decides.
             return self.sound == ("korotkoff" if self.synthetic.kind == "korotkoff" else "heart")
         return name != "synthetic" or self.path is None
 
@@ -122,7 +126,7 @@ class CohortConfig(Section):
 
 
 class DataConfig(Section):
-    """A representation. The other keys are the arguments of its function."""
+    """``data``: the function that turns sound into images or features, and its arguments."""
 
     allows_any_key = True
 
@@ -185,7 +189,7 @@ class SoundConfig(Section):
 
 
 class AugmentConfig(Section):
-    """Fixed copies of each training image, and random changes to each batch."""
+    """``augment``: altered copies of each training image, and random changes to each batch."""
 
     name: Text
     patients: Names
@@ -197,7 +201,7 @@ class AugmentConfig(Section):
 
 
 class ProtocolConfig(Section):
-    """A class of :mod:`kshf.evaluation.splits`, and its arguments."""
+    """``protocol``: the class that makes the training and test folds, and its arguments."""
 
     allows_any_key = True
 
@@ -210,13 +214,13 @@ class ProtocolConfig(Section):
 
 
 class SuggestedProtocolConfig(Section):
-    """The ``protocol`` settings of the train command that ``kshf check`` prints."""
+    """The number of folds to put in the ``kshf train`` command that ``kshf check`` suggests."""
 
     folds: OptionalFromTwo = None
 
 
 class PoolingConfig(Section):
-    """How the predictions of samples are pooled per recording, and then per subject."""
+    """How the predictions for images or feature rows are pooled per recording, then per subject."""
 
     recording: Literal["mean", "max"]
     subject: Literal["mean", "max"]
@@ -235,13 +239,13 @@ class DecisionConfig(Section):
 
     @property
     def goal(self) -> dict[str, Any]:
-        """The ``score`` to reach and its ``target``; empty if neither target is set."""
+        """The threshold's aim, as in ``{"score": "sensitivity", "target": 0.9}``; empty if none."""
         wanted = {"sensitivity": self.sensitivity, "specificity": self.specificity}
         return next(({"score": name, "target": v} for name, v in wanted.items() if v), {})
 
 
 class ValidationConfig(Section):
-    """The subjects that are set aside inside each training fold."""
+    """The share of each fold's training subjects that is held out for validation."""
 
     share: OptionalShare = None
 

@@ -23,46 +23,46 @@ HYDRA_ERRORS = (HydraException, OmegaConfBaseException)
 _PACKAGE = Path(__file__).parents[1]
 
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-"""The shipped YAML files: inside the package in a wheel, and beside it in a clone."""
+"""The folder of kshf's own YAML files: inside the package in a wheel, and beside it in a clone."""
 
 
 def choices(group: str, folder: Path = CONF) -> list[str]:
-    """Return the options of a config group such as ``model``, or none if it is not a group."""
+    """Return the YAML file names in a Hydra group's folder, such as ``model``; [] if no group."""
     is_group = group.isidentifier() and group != "hydra"
     return sorted(path.stem for path in (folder / group).glob("*.yaml")) if is_group else []
 
 
 @dataclass(frozen=True)
 class Sources:
-    """The primary config ``name``, and the folders in the order in which Hydra searches them."""
+    """Where Hydra finds a config: the top-level YAML file's name, and the folders to search."""
 
     name: str
     folders: tuple[Path, ...] = (CONF,)
 
     @property
     def primary_folder(self) -> Path:
-        """The first folder that holds the primary config."""
+        """The first folder that holds the top-level YAML file, such as ``train.yaml``."""
         holding = (f for f in self.folders if (f / f"{self.name}.yaml").is_file())
         return next(holding, self.folders[0])
 
     def with_folders(self, places: Iterable[str | os.PathLike[str]]) -> "Sources":
-        """Return a copy with more folders, or entries of ``hydra.searchpath``, at the end."""
+        """Return a copy that searches these folders last (paths, ``file://`` or ``pkg://``)."""
         folders = (*self.folders, *map(config_folder, places))
         return Sources(self.name, tuple(dict.fromkeys(folders)))
 
     def own_search_path(self) -> list[str]:
-        """Return the ``hydra.searchpath`` that the primary config states."""
+        """Return the ``hydra.searchpath`` in a user's top-level YAML file, or else []."""
         path = self.primary_folder / f"{self.name}.yaml"
         if self.primary_folder == CONF or not path.is_file():
             return []
         return list(OmegaConf.select(OmegaConf.load(path), "hydra.searchpath", default=[]))
 
     def choices(self, group: str) -> list[str]:
-        """Return the options of a config group in all folders, or none if it is not a group."""
+        """Return the valid names for ``group=NAME`` from all the folders; [] if it is no group."""
         return sorted({name for folder in self.folders for name in choices(group, folder)})
 
     def search_path(self) -> list[str]:
-        """Return the override that adds all folders but the primary one to Hydra's search path."""
+        """Return a ``hydra.searchpath=[...]`` override with all folders but ``primary_folder``."""
         others = [folder for folder in self.folders if folder != self.primary_folder]
         entries = ",".join(quoted(f"file://{folder}") for folder in others)
         return [f"hydra.searchpath=[{entries}]"] if others else []
@@ -80,15 +80,15 @@ class Sources:
             GlobalHydra.instance().hydra = running
 
     def defaults(self, options: Iterable[str]) -> DictConfig:
-        """Compose the config with these options of its groups. Do not change the result.
+        """Return the default config for choices such as ``model=tcn``. Do not change the result.
 
-        It is cached if only shipped files are read. A user's files may change between calls.
+        It is cached if only kshf's own YAML files are read, as a user's may change between calls.
         """
         compose = _compose_cached if self.folders == (CONF,) else Sources.compose
         return compose(self, tuple(options))
 
     def is_sweep(self, overrides: Sequence[str]) -> bool:
-        """Return whether an experiment or a launcher among the overrides starts a sweep."""
+        """Return whether an ``experiment=`` or ``launcher=`` override turns on Hydra's multirun."""
         return self.compose(overrides, with_hydra=True).hydra.mode == RunMode.MULTIRUN
 
 

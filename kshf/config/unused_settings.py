@@ -36,7 +36,7 @@ def _unused_keys(config: Job) -> list[str]:
     has_copies = values.get("augment", {}).get("name") not in ("none", "sound")
     defaults = shipped_defaults(values | {"augment": {"name": "paper" if has_copies else "none"}})
     default_values = dict(leaves(defaults))
-    # A model's extra key, such as model.sigma, has an effect only if a setting links to it.
+    # A model key outside the schema (model.sigma) has an effect only if a ${...} refers to it.
     unlinked = linked_keys(find_links(defaults)) - linked_keys(config.interpolations)
     model = getattr(config, "model", None)
     extra_keys = {f"model.{name}" for name in (model.model_extra if model else ())}
@@ -52,13 +52,13 @@ def _unused_keys(config: Job) -> list[str]:
 
 
 def interpolated_keys(links: Mapping[str, str], values: Mapping[str, Any]) -> set[str]:
-    """Return the keys that other settings link to, which are valid even if not in the schema.
+    """Return the keys that a ``${...}`` refers to. They are valid even if not in the schema.
 
-    A shipped model's keys, such as ``model.sigma``, stay valid when the link to them is overridden.
+    A built-in model's key, such as ``model.sigma``, stays valid if that reference is overridden.
     """
     model = {"model": shipped_defaults(values).get("model")} if "model" in values else {}
-    # The optimiser and trainer link to READ_THROUGH_LINKS even if the model lacks those settings,
-    # so such links do not make them valid.
+    # The optimizer and trainer sections refer to keys such as model.learning_rate even
+    # for a model without them, so those references do not make the keys valid.
     others = {key: text for key, text in links.items() if not is_under(key, "optimizer", "trainer")}
     by_any = linked_keys(links) - set(READ_THROUGH_LINKS)
     return by_any | linked_keys(others) | linked_keys(find_links(model))

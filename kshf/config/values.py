@@ -25,7 +25,7 @@ class Section(BaseModel):
 
 @dataclass(frozen=True)
 class MustBe:
-    """The words that describe a type in error messages and in ``docs/settings.md``.
+    """Describes a setting's valid values, for "X must be ..." errors and ``docs/settings.md``.
 
     Put it last in ``Annotated``: it replaces pydantic's errors for the type by one with this text.
     """

@@ -28,7 +28,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
 
 
 def is_draft(name: str) -> bool:
-    """Return whether ``name`` is a temporary file's, such as a killed process leaves behind."""
+    """Return whether ``name`` is that of a temporary file left by an unfinished atomic write."""
     return bool(re.fullmatch(rf"\.[0-9a-f]{{32}}\{PARTIAL}", name))
 
 

@@ -19,7 +19,8 @@ _PAGE = rb"\A<!doctype html>.*<footer>kshf \S+ is research software"
 _FIGURE = rb"\A<\?xml.{,700}<cc:Work>\s*<dc:format>image/svg\+xml</dc:format>\s*</cc:Work>"
 _SCORE_FIGURES = "roc confusion calibration precision_recall decision_curve subgroups"
 
-# Glob patterns in the output folder, with signatures. {name} and {stem} refer to Outputs.name.
+# Each command's output files, as {glob pattern: regex that the content of kshf's own file matches}.
+# {name} is the output file that the user named, and {stem} is that name without its suffix.
 PREDICT = {
     "{name}": rb"\Arecording,predicted,[^\n]*status,flags\r?\n",
     "{stem}.subjects.csv": rb"\Asubject,predicted,[^\n]*status,recordings,flags\r?\n",
@@ -57,7 +58,7 @@ COMPARE = {
 
 @dataclass(frozen=True)
 class Outputs:
-    """One command's files in ``folder``. ``name`` is the file that the user named, if any."""
+    """The files that a command writes in ``folder``. ``name`` is the user's output file, if any."""
 
     signatures: Mapping[str, bytes]
     folder: Path
@@ -79,7 +80,7 @@ class Outputs:
                 )
 
     def remove_earlier(self) -> None:
-        """Delete an earlier call's files, except ``name``, which is replaced atomically."""
+        """Delete the earlier output, except the file ``name``, which is replaced later."""
         for path, is_own in self._existing():
             if is_own and path != self.folder / self.name:
                 path.unlink()
@@ -96,13 +97,13 @@ class Outputs:
 
 
 def explanation_files(predictions: Path | None) -> Outputs:
-    """Return the figures of ``--explain``, which are written even without a predictions file."""
+    """Return the figure files of ``predict --explain``, written even without a predictions CSV."""
     folder = (predictions or Path("predictions")).with_suffix(".explained")
     return Outputs({"[0-9][0-9][0-9][0-9]*_*.svg": _FIGURE}, folder)
 
 
 def _matches(path: Path, signature: bytes) -> bool:
-    """Return whether a file is empty, or its first and last bytes match the signature."""
+    """Return whether a file is safe to replace: it is empty, or its ends match ``signature``."""
     if not path.is_file():
         return False
     with path.open("rb") as file:

@@ -6,7 +6,7 @@ import re
 from kshf.errors import KshfError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # First, since it starts with UTF-16's mark.
+    (codecs.BOM_UTF32_LE, "utf-32"),  # Test before UTF-16, whose mark starts the same way.
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -27,7 +27,7 @@ def unicode_encoding(data: bytes) -> str | None:
 
 
 def decode_text(data: bytes, *, encoding: str | None = None) -> tuple[str, str | None]:
-    """Return the text, and the name of its code page if that had to be inferred."""
+    """Decode bytes. Return the text, and the encoding (GBK or Windows-1252) if it was guessed."""
     if known := unicode_encoding(data) or encoding:
         try:
             return data.decode(known).lstrip("\ufeff"), None
@@ -57,7 +57,10 @@ def _try_decode(data: bytes, encoding: str) -> str | None:
 
 
 def _reads_as_chinese(text: str) -> bool:
-    """Return False for accented Latin text, which as GBK gives rare characters inside words."""
+    """Return whether text decoded as GBK is plausible Chinese.
+
+    Accented Latin text, wrongly decoded as GBK, shows rare Chinese characters inside words.
+    """
     wide = re.sub(r"[\x00-\x7f]", "", text)
     common = len(wide.encode("gb2312", "ignore")) // 2
     words = re.search(f"{_HAN}{{2}}|(?<![A-Za-z]){_HAN}(?![A-Za-z])", text)
@@ -65,7 +68,10 @@ def _reads_as_chinese(text: str) -> bool:
 
 
 def _reads_as_western(text: str) -> bool:
-    """Return False for other scripts and UTF-8, which as Windows-1252 give runs of accents."""
+    """Return whether text decoded as Windows-1252 is plausible Western European text.
+
+    Other scripts and UTF-8, wrongly decoded this way, show runs of accented letters.
+    """
     return not re.search("[^\\x00-\\x7f\xa0]{4}|[\xc2\xc3][\xa1-\xbf]", text)
 
 

@@ -16,7 +16,7 @@ _PLAIN_WORD = re.compile(r"(?!(null|true|false|inf|nan)$)[a-z][\w.-]*", re.ASCII
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
-    """A sort key that ignores case and puts ``grade 2`` before ``grade 10``."""
+    """Return a sort key that ignores case and puts ``grade 2`` before ``grade 10``."""
     parts = re.split(r"([0-9]{1,18})", name.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
@@ -76,7 +76,7 @@ def _override_value(key: str, value: object) -> str:
 
 
 def _quoted_value(text: str) -> str:
-    """Quote text for Hydra, with the kind of quote that ``shell_quote`` does not use."""
+    """Quote a value for Hydra, with the quote mark that the shell's outer quoting does not use."""
     return _enclosed(escape_interpolations(text), "'" if sys.platform == "win32" else '"')
 
 

@@ -16,7 +16,7 @@ def main_device(settings: Mapping[str, Any]) -> torch.device:
 
 
 def on_hardware(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a Trainer's settings with each ``auto`` decided for this machine."""
+    """Return Trainer settings with the device, precision and strategy chosen for this machine."""
     device, devices = main_device(settings), settings.get("devices", 1)
     settings = {"precision": "32-true", **settings, "accelerator": device.type, "devices": devices}
     if settings["precision"] == "auto":
@@ -33,10 +33,10 @@ def on_hardware(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _spawned(strategy: Any, *, several: bool) -> Any:
-    """Replace a DDP strategy by its variant that spawns processes.
+    """Replace Lightning's multi-GPU strategy ``ddp`` by ``ddp_spawn``.
 
-    Lightning's plain DDP starts the whole command again for each device. Those commands would wait
-    for the fold's lock, or run a whole sweep.
+    Plain ``ddp`` starts the whole kshf command again for each device. Those copies would wait for
+    the lock on the fold that is being trained, or each run a whole Hydra sweep.
     """
     if strategy == "auto" and several:
         return "ddp_spawn"

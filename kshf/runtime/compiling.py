@@ -23,16 +23,16 @@ from numba.core.registry import cpu_target
 SOURCE_FOLDERS = tuple(
     Path(__file__).parents[1] / name for name in ("dsp", "images", "models/kernels")
 )
-"""Compiled functions, and all the code and constants that they use, must lie in these folders."""
+"""Folders hashed to detect stale numba code. Keep compiled functions and all they use in them."""
 
 _CHANGING_CONFIG = threading.Lock()
 
 
 def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """Decorate like ``numba.njit``, with caching on and the GIL released."""
+    """Compile a function with ``numba.njit``, cached on disk and with the GIL released."""
     if function is None:
         return partial(compiled, **options)
-    # numba reads this setting when it decorates. Restore it for the user's own functions.
+    # numba reads CACHE_DIR when it decorates. Restore it afterwards for the user's own functions.
     with _CHANGING_CONFIG:
         config: Any = numba.config
         before, config.CACHE_DIR = config.CACHE_DIR, str(code_folder())
@@ -49,7 +49,7 @@ def processor() -> tuple[str, str, str]:
 
 @cache
 def code_folder() -> Path:
-    """Return a cache folder in ``NUMBA_CACHE_DIR`` or the user's cache, else a temporary one."""
+    """Return numba's cache folder: in ``NUMBA_CACHE_DIR``, the user's cache, or a temporary one."""
     digest = hashlib.sha256(repr((processor(), numba.__version__, sys.version)).encode())
     for source in sorted(path for folder in SOURCE_FOLDERS for path in folder.rglob("*.py")):
         digest.update(source.read_bytes())

@@ -14,7 +14,7 @@ from kshf.messages.console import warn
 
 @cache
 def choose_device(wanted: str = "auto") -> torch.device:
-    """Return the device after testing it. ``auto`` prefers a GPU, and warns if that fails."""
+    """Return a tested torch device. ``auto`` tries a GPU; if it fails, warn and use the CPU."""
     if wanted not in ("auto", "gpu"):
         if problem := _device_error(wanted):
             raise KshfError(f"the device {wanted} cannot be used: {problem}")
@@ -38,7 +38,7 @@ def device_name(device: torch.device) -> str:
 
 
 def best_precision(device: torch.device) -> str:
-    """Return 16-bit precision only if the hardware has it; emulation is slower than 32 bits."""
+    """Return Lightning's ``precision``: 16-bit only with hardware support, as emulation is slow."""
     if device.type == "cuda":
         return "bf16-mixed" if torch.cuda.get_device_capability(device)[0] >= 8 else "16-mixed"
     return "bf16-mixed" if device.type == "cpu" and has_bf16() else "32-true"
@@ -49,7 +49,7 @@ def has_bf16() -> bool:
 
 
 def fast_layout(device: torch.device) -> torch.memory_format:
-    """Return channels-last, except on MPS, where it has given wrong batch norm gradients."""
+    """Return the faster channels-last layout, except on Apple GPUs (wrong batch norm gradients)."""
     return torch.contiguous_format if device.type == "mps" else torch.channels_last
 
 

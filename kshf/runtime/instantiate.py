@@ -12,14 +12,14 @@ from kshf.errors import KshfError
 def build(
     key: str, settings: Mapping[str, Any], *arguments: Any, offered: Mapping[str, Any] | None = None
 ) -> Any:
-    """Instantiate ``settings``, and name ``key`` in any error.
+    """Create the object that ``settings["_target_"]`` names. Errors name the setting ``key``.
 
-    An item of ``offered`` is passed only if the target accepts it and ``settings`` does not set it.
+    ``offered`` keyword arguments are passed if the target takes them and ``settings`` lacks them.
     """
     try:
         taken = inspect.signature(get_object(settings["_target_"])).parameters if offered else {}
         extras = {n: v for n, v in (offered or {}).items() if n in taken and n not in settings}
-        # Use a partial: Hydra would copy the arguments, detaching parameters from their network.
+        # Pass arguments outside Hydra, or an optimizer would get copies of the network's weights.
         return instantiate(dict(settings), _convert_="all", _partial_=True)(*arguments, **extras)
     except Exception as error:  # A constructor may raise anything, and Hydra wraps some of it.
         raise KshfError(f"{key}: {error.__cause__ or error}") from error

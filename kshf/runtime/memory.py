@@ -17,13 +17,13 @@ _WHILE_IMPORTING, _AFTER_IMPORTING = 1_000_000, 50_000  # gc thresholds, in new 
 
 
 def use_huge_pages() -> None:
-    """Make torch use huge pages. Call this before importing torch."""
+    """Make torch use huge memory pages, for fewer page faults. Call before importing torch."""
     if platform.system() == "Linux":
         os.environ.setdefault("THP_MEM_ALLOC_ENABLE", "1")
 
 
 def let_threads_sleep() -> None:
-    """Make idle threads release their cores sooner. Call this before importing torch.
+    """Make idle OpenMP and BLAS threads free their cores sooner. Call this before importing torch.
 
     By default they spin for milliseconds, which slows other jobs on the same cores.
     """
@@ -41,7 +41,7 @@ def defer_garbage_collection() -> None:
 
 @cache
 def freeze_imports() -> None:
-    """After :func:`defer_garbage_collection`, exclude all existing objects from garbage collection.
+    """Exclude existing objects from garbage collection, and end :func:`defer_garbage_collection`.
 
     Objects are frozen again at exit, where the final collections would take seconds.
     """
@@ -53,7 +53,7 @@ def freeze_imports() -> None:
 
 
 class ThrottledGarbageCollector:
-    """Runs the garbage collector when called, skipping calls to use at most 5% of the time."""
+    """Calls ``gc.collect()``, but skips calls so that collecting takes at most 5% of the time."""
 
     def __init__(self) -> None:
         self._due = 0.0
@@ -65,7 +65,10 @@ class ThrottledGarbageCollector:
 
 
 def keep_freed_memory() -> None:
-    """Make glibc reuse large blocks, for the rest of the process. Elsewhere this does nothing."""
+    """Make ``malloc`` keep freed memory for reuse, which avoids page faults. Only glibc has this.
+
+    The setting lasts for the rest of the process.
+    """
     if platform.libc_ver()[0] == "glibc":
         libc = ctypes.CDLL(None)
         libc.mallopt(_M_MMAP_MAX, 0)

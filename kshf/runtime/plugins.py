@@ -27,12 +27,12 @@ def search_current_folder() -> None:
 
 
 def plugin_of(name: str, plugins: Iterable[str]) -> str | None:
-    """Return the plug-in that contains a dotted name, or None."""
+    """Return the plug-in that an import path lies in (``lab`` for ``lab.nets.Net``), or None."""
     return next((plugin for plugin in plugins if f"{name}.".startswith(f"{plugin}.")), None)
 
 
 def locate(name: str, plugins: Sequence[str]) -> Any:
-    """Return the named class or function. Raise unless one of ``plugins`` itself defines it."""
+    """Import a class or function by its dotted path. Raise unless an allowed plug-in defines it."""
     module, _, attribute = name.rpartition(".")
     if not plugin_of(module, plugins):
         top = name.partition(".")[0]
@@ -58,7 +58,7 @@ def targets(settings: Any) -> Iterator[str]:
 
 
 def source_digest(name: str) -> str:
-    """Hash an imported module's or package's source. Notebook code has no file to hash."""
+    """Return the SHA-256 of an imported module's or package's files. Notebook code has none."""
     module = sys.modules.get(name)
     files = [path for root in getattr(module, "__path__", ()) for path in Path(root).rglob("*.py")]
     files = files or [Path(getattr(module, "__file__", None) or "")]

@@ -19,7 +19,7 @@ R = TypeVar("R")
 
 
 def thread_count(setting: int | None = None) -> int:
-    """Return ``setting``, else ``OMP_NUM_THREADS`` as schedulers set it, else the core count."""
+    """Return the number of threads: ``setting``, else ``OMP_NUM_THREADS``, else the core count."""
     share = os.environ.get("OMP_NUM_THREADS", "")
     return setting or (int(share) if share.isdigit() and int(share) > 0 else cpu_count())
 
@@ -29,7 +29,7 @@ def map_threads(
 ) -> Iterator[R]:
     """Yield ``function(item)`` for each item in order, with a progress bar.
 
-    Threads suffice because the FFTs and kshf's kernels release the GIL, and they start at once.
+    Threads start faster than processes, and FFTs and kshf's compiled loops release the GIL.
     """
     workers = min(thread_count(threads), len(items))
     with progress(description, len(items)) as advance, _limit_library_threads(workers):
@@ -53,7 +53,7 @@ def in_ranges(kernel: Callable[[int, int], None], count: int, threads: int) -> N
 
 @cache
 def _pool(_process: int, count: int) -> ThreadPoolExecutor:
-    """Return a pool cached by process ID, since a forked process inherits no threads."""
+    """Return a reusable thread pool per process ID, as a forked process inherits no threads."""
     return ThreadPoolExecutor(count)
 
 

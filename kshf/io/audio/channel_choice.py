@@ -21,7 +21,7 @@ _MOST_LISTED = 20
 
 
 class DecodedAudio(NamedTuple):
-    """Samples as ``(channels, samples)``, their rate in Hz, and a note on the channel choice."""
+    """The sound as ``(channels, samples)``, its rate in Hz, and a note on how it was read."""
 
     channels: Array
     rate: int
@@ -85,7 +85,7 @@ class _ChannelSelector:
         return self._guess([track for track in tracks if len(track.samples)])
 
     def matching(self, channel: str | int) -> list[Track]:
-        """Return the tracks with this name or number, or else with a name that contains it."""
+        """Return the tracks matching ``cohort.channel`` by name, number, block or partial name."""
         if not (wanted := str(channel).strip().casefold()):
             return []
         names = {track: _names(track) for track in self.tracks}
@@ -117,7 +117,7 @@ class _ChannelSelector:
             raise self._unclear_channel("it holds several blocks of recording", sounds or possible)
         signals = [track for track in possible if self.kinds[track] == "signal"]
         if signals and len(signals) < len(possible) and not sounds:
-            # A name such as "data" is weak evidence, so the samples must confirm it.
+            # Prefer a channel with a generic name such as "data" only if it looks like a sound.
             _check_finite(signals)
             if not any(self.stats[track].is_unlike_sound for track in signals):
                 possible = signals
@@ -133,7 +133,7 @@ class _ChannelSelector:
         return kept, reason
 
     def _check_against_content(self, chosen: Track, others: list[Track]) -> None:
-        """Raise if the chosen track does not look like a sound and another one may be meant."""
+        """Raise if the chosen channel does not look like a sound, and another might be one."""
         if not others or not (stats := self.stats[chosen]).is_unlike_sound:
             return
         other_stats = [self.stats[track] for track in others if _is_finite(track.samples)]
@@ -168,7 +168,7 @@ class _ChannelSelector:
         return f"set cohort.channel to one of: {titles}, as in {' or '.join(settings)}"
 
     def _setting(self, track: Track) -> str:
-        """Prefer the track's name to its number, because channel order may vary between files."""
+        """Return the ``cohort.channel`` value to suggest: a name if possible, as order may vary."""
         is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", track.name)
         is_keyword = track.name.lower() in ("true", "false", "null", "inf", "nan")
         if is_plain and not is_keyword and self.matching(track.name) == [track]:

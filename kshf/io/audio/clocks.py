@@ -15,8 +15,8 @@ from kshf.messages.wording import counted, some_of
 
 _TIME = re.compile(r"(elapsed|tick)?\W?time.*|t|t[\W_].*|sec(ond)?s?|m(illi)?s(ec(ond)?s?)?|时间.*")
 _COUNTER = re.compile(r"n|i|k|no|index|idx|samples?([\W_]?(no|n|number|index))?|count(er)?")
-# Clocks with the names above are removed from the channel list. Those with the names below stay
-# in it, and so count when cohort.channel is a number.
+# Time and counter columns that match _TIME or _COUNTER are hidden from the list of channels. Those
+# that match a _VISIBLE pattern stay in it, and so count when cohort.channel is a number.
 _VISIBLE_TIME = re.compile(
     r"time|\b(zeit|temps|tempo|tiempo|tijd|tid|czas|elapsed|clock|epoch|ts|t|x value)\b"
 )
@@ -24,7 +24,7 @@ _VISIBLE_COUNTER = re.compile(r"\b(n ?seq|seq(uence)?|packet|frame|counter|index
 
 
 def apply_clocks(tracks: list[Track], sample_rate: float | None) -> list[Track]:
-    """Return the channels, each with the rate and any gap error that its clocks give."""
+    """Return the channels, each with the rate its time column implies and an error for any gap."""
     hidden = [track for track in tracks if len(tracks) > 1 and _is_hidden_clock(track)]
     clocks = {t: t for t in tracks if t in hidden or _is_visible_time(t)}
     clocks |= {t: counter for t in tracks if t not in clocks and (counter := _unwrap_counter(t))}
@@ -43,7 +43,7 @@ def is_time(track: Track) -> bool:
 
 
 def find_gaps(times: Array, *, may_be_rounded: bool = True) -> Array:
-    """Return the indices of the rows after which time runs backwards or rows are missing.
+    """Return the indices in ``times`` after which time runs backwards or rows are missing.
 
     Rounding, jitter and batched timestamps also cause long steps. A long step counts as a gap only
     if all nearby later timestamps are shifted too.
@@ -76,7 +76,7 @@ def find_gaps(times: Array, *, may_be_rounded: bool = True) -> Array:
 
 
 def _is_rounding(times: Array, rows: Array) -> Array:
-    """Mark the steps that are long only because evenly spaced times were rounded."""
+    """Return a mask of the time steps that look long only because even timestamps were rounded."""
     from scipy.ndimage import minimum_filter1d
 
     steps = np.diff(times)
@@ -97,7 +97,7 @@ def _values(track: Track) -> Array:
 
 
 def _rises(track: Track) -> bool:
-    """Return whether the values mostly increase. A clock may be reset now and then."""
+    """Return whether the values mostly increase, as in a time column that is sometimes reset."""
     values = _values(track)
     if len(values) < 3 or not np.isfinite(values).all():
         return False
@@ -105,7 +105,7 @@ def _rises(track: Track) -> bool:
 
 
 def _is_hidden_clock(track: Track) -> bool:
-    """Return whether a track is only a clock, and so is removed from the channel list."""
+    """Return whether a column holds only times or sample numbers, and so is not a channel."""
     name = _name(track)
     if _TIME.fullmatch(name):
         return _rises(track)
@@ -116,7 +116,7 @@ def _is_hidden_clock(track: Track) -> bool:
     line = np.linspace(values[0], values[-1], len(values))
     if np.abs(values - line).max() < 0.01 * (values[-1] - values[0]):
         return True
-    steps = np.diff(values)  # A long gap fails the test above, but leaves even steps.
+    steps = np.diff(values)  # A column with a long gap is no straight line, but has even steps.
     usual = np.median(steps)
     return bool(np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.8 and np.mean(steps < 0) < 0.001)
 
@@ -136,7 +136,7 @@ def _unwrap_counter(track: Track) -> Track | None:
 
 
 def _clocks_for(track: Track, clocks: dict[Track, Track], tracks: list[Track]) -> list[Track]:
-    """Return the clocks that apply to a track. In ``t1, a, t2, b``, only ``t2`` times ``b``."""
+    """Return a channel's time and counter columns. In ``t1, a, t2, b``, ``b`` gets only ``t2``."""
     size = (track.block, len(track.samples))
     beside = [column for column in clocks if (column.block, len(column.samples)) == size]
     blank = np.isnan(track.samples) if track.is_column else False
@@ -158,7 +158,7 @@ def _clocks_for(track: Track, clocks: dict[Track, Track], tracks: list[Track]) -
 
 
 def _forward_fill(clock: Track) -> Track | None:
-    """Fill a clock's blanks with the previous time; None if it spans under 90% of the rows."""
+    """Fill a time column's blanks with the previous time; None if it spans under 90% of rows."""
     rows = np.flatnonzero(~np.isnan(clock.samples))
     if rows[-1] - rows[0] < 0.9 * len(clock.samples):
         return None
@@ -171,7 +171,7 @@ def _without_blanks(track: Track) -> Track:
 
 
 def _trim_and_time(track: Track, clocks: list[Track], sample_rate: float | None) -> Track:
-    """Drop the track's blank cells, and derive its rate from the rows that remain."""
+    """Drop a column's blank cells, and derive its sample rate from the times of the other rows."""
     if not track.is_column or not np.isnan(track.samples).any():
         return _with_clocks(track, clocks, sample_rate)
     rows, filled = np.flatnonzero(~np.isnan(track.samples)), _without_blanks(track)
@@ -186,7 +186,7 @@ def _trim_and_time(track: Track, clocks: list[Track], sample_rate: float | None)
     own_clocks = [replace(clock, samples=clock.samples[rows]) for clock in clocks]
     if stride > 1:
         timed = _with_clocks(replace(filled, rates={}), own_clocks, sample_rate)
-        # A heading's rate may count all rows or only the filled ones, so offer both.
+        # The rate in the file's heading may count all rows or only non-blank ones, so keep both.
         slower = {f"{source} with the blanks": r / stride for source, r in track.rates.items()}
         return replace(timed, rates=timed.rates or {**track.rates, **slower})
     timed = _with_clocks(filled, own_clocks, sample_rate)
@@ -205,7 +205,7 @@ def _with_clocks(track: Track, clocks: list[Track], sample_rate: float | None) -
     for clock in clocks:
         rate = _rate(clock, stated_rates)
         gaps = find_gaps(clock.samples, may_be_rounded=not _COUNTER.fullmatch(_name(clock)))
-        # A second clock is often the computer's, and may jump although no rows are lost.
+        # A second time column is often the computer's, and may jump although no rows are lost.
         if len(gaps) and not (rates and rate):
             fault = fault or _gap_fault(clock, gaps)
         elif rate and not len(gaps):
@@ -225,14 +225,17 @@ def _gap_fault(clock: Track, gaps: Array) -> RecordingError:
 
 
 def _rate(clock: Track, stated_rates: list[float]) -> float | None:
-    """Return a clock's rate in Hz. If its unit is unknown, prefer one that gives a stated rate."""
+    """Return the sample rate in Hz that a time column implies, or None.
+
+    If the column names no unit, prefer the one (s, ms, µs or ns) that matches ``stated_rates``.
+    """
     times = clock.samples
     ticks = np.flatnonzero(np.diff(times) != 0) + 1
     if len(ticks) == len(times) - 1:
         ticks = np.arange(len(times))
     if len(ticks) < 2 or times[-1] <= times[0] or _COUNTER.fullmatch(_name(clock)):
         return None
-    centred = ticks - ticks.mean()  # A fitted line evens out jitter and rounding.
+    centred = ticks - ticks.mean()  # A least-squares slope averages out timestamp jitter.
     step = float(centred @ (times[ticks] - times[0]) / (centred @ centred))
     if not step > 0:
         return None

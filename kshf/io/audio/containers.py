@@ -24,7 +24,11 @@ def truncation_error(detail: str) -> RecordingError:
 
 
 def repair_wav(file: BinaryIO, size: int) -> tuple[io.BytesIO | None, str]:
-    """Return a copy with corrected size fields (None if none is needed), and any shortfall."""
+    """Return a copy of a WAV file with corrected sizes, and a note on any missing audio.
+
+    The copy is None if the header needs no correction. The note is empty unless the file is
+    truncated.
+    """
     file.seek(0)
     magic = file.read(4)
     order: ByteOrder = "big" if magic == b"RIFX" else "little"
@@ -84,7 +88,7 @@ def mp4_shortfall(file: BinaryIO, size: int) -> str:
 def _chunks(
     file: BinaryIO, position: int, size: int, order: ByteOrder
 ) -> Iterator[tuple[bytes, int, int]]:
-    """Yield each chunk's name, start and length, with the file positioned at that start."""
+    """Yield the name, start and length of each WAV or AIFF chunk, with the file at that start."""
     for _ in range(_MAX_CHUNKS):
         if position + 8 > size:
             return
@@ -97,7 +101,7 @@ def _chunks(
 
 
 def _only_chunks_follow(file: BinaryIO, position: int, size: int, order: ByteOrder) -> bool:
-    """Return whether the rest of the file consists of valid chunks, such as tags, not samples."""
+    """Return whether the rest of a WAV file holds only metadata chunks, and so no samples."""
     for name, start, length in _chunks(file, position, size, order):
         if not name.strip().isalnum() or start + length > size:
             return False

@@ -45,7 +45,7 @@ class TrackStatistics:
 
     @cached_property
     def has_bursts(self) -> bool:
-        """Whether the signal above 25 Hz comes in bursts, regardless of slow drift."""
+        """Whether the loudness above 25 Hz comes in bursts, as heartbeats do. Drift is ignored."""
         high = self._high_pass(25)
         return not _is_steady(self._loudness(high)) and bool(high.std() > 1e-3 * self.std)
 
@@ -60,7 +60,7 @@ class TrackStatistics:
 
     @cached_property
     def is_like_ecg(self) -> bool:
-        """Whether the track is low in frequency with one-sided spikes. Sounds are symmetric."""
+        """Whether the signal has an ECG's low frequencies and one-sided spikes, unlike a sound."""
         if self.share_above(25) >= 0.4 * self.share_above(5):
             return False
         spikes = self._high_pass(5)
@@ -82,14 +82,17 @@ class TrackStatistics:
         return float(power[frequencies > hz].sum() / (power.sum() or 1))
 
     def is_same_sound(self, other: "TrackStatistics") -> bool:
-        """Return whether the waveforms or, for microphones apart, the envelopes correlate."""
+        """Return whether two channels record one sound: their waveforms or envelopes correlate.
+
+        Microphones that lie apart may share only the envelope.
+        """
         one, two = self.track.samples, other.track.samples
         if self.rate != other.rate or len(one) != len(two):
             return False
         if (correlation := abs(_correlation(one, two))) > 0.6:
             if correlation > 0.9999 or min(self.share_above(15), other.share_above(15)) > 0.3:
                 return True
-            # A shared drift also correlates, so compare again without it.
+            # A shared baseline drift also correlates, so compare again above 15 Hz.
             return abs(_correlation(self._high_pass(15), other._high_pass(15))) > 0.4
         shares = self.share_above(35), other.share_above(35)
         alike = _correlation(np.log(self.loudness), np.log(other.loudness))
@@ -108,7 +111,7 @@ class TrackStatistics:
         return power, hz
 
     def _high_pass(self, hz: float) -> Array:
-        """Filter by FFT. The line between the two ends is subtracted first to avoid ringing."""
+        """Remove frequencies below ``hz`` by FFT, after detrending end to end to avoid ringing."""
         samples = self._samples
         spectrum = np.fft.rfft(samples - np.linspace(samples[0], samples[-1], len(samples)))
         ratio = (np.fft.rfftfreq(len(samples), 1 / self.rate) / hz) ** 8
@@ -128,14 +131,14 @@ class TrackStatistics:
 def possible_sounds(
     channels: list[TrackStatistics], *, are_named_sounds: bool
 ) -> list[TrackStatistics]:
-    """Rule out counters, pressures, unconnected inputs and ECGs, but never every channel."""
+    """Drop channels that look like counters, pressures, unplugged inputs or ECGs, but never all."""
 
     def without(ruled_out: list[TrackStatistics]) -> list[TrackStatistics]:
         return [channel for channel in channels if channel not in ruled_out] or channels
 
     channels = without([channel for channel in channels if channel.is_digital])
     fast = [channel for channel in channels if channel.share_above(15) > 0.02]
-    if fast:  # Strong drift makes a sound look slow. Keep it if the alternative is only hiss.
+    if fast:  # Drift makes a sound look like a pressure; keep it if the faster channels are hiss.
         is_hiss = all(channel.is_steady for channel in fast)
         channels = without([c for c in channels if c.is_slow and not (is_hiss and c.has_bursts)])
     audible = [c.std for c in channels if not c.is_unlike_sound] if len(channels) > 1 else []

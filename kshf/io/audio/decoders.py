@@ -48,7 +48,7 @@ def decode_audio(path: Path) -> AudioData:
             if _suits_libsndfile(container, head):
                 decoded = _with_libsndfile(mended or path)
             else:
-                # Without one of these tags, an MP3's length is only a guess from its bit rate.
+                # Without a Xing or Info tag, an MP3's length is only a guess from its bit rate.
                 is_tagged = container == "mp3" and (b"Xing" in head or b"Info" in head)
                 exact_length = is_tagged or container == "mp4"
                 decoded = _with_ffmpeg(file, container, exact_length, is_truncated=bool(shortfall))
@@ -65,13 +65,13 @@ def is_audio(path: Path) -> bool:
 
 
 def _suits_libsndfile(container: str, head: bytes) -> bool:
-    if container == "flac":  # The header of a streamed FLAC gives no length.
+    if container == "flac":  # libsndfile needs the length, which a streamed FLAC's header lacks.
         return bool(int.from_bytes(head[21:26], "big") % 2**36)
     return container in ("wav", "aiff", "ogg")
 
 
 def _first_bytes(file: BinaryIO) -> bytes:
-    """Return the first bytes after any ID3 tag and its padding."""
+    """Return the bytes that identify the audio format, skipping any ID3 tag and its padding."""
     tag = file.read(10)
     if tag[:3] != b"ID3":
         return tag + file.read(54)
@@ -124,7 +124,7 @@ def _read_until_error(sound: soundfile.SoundFile, *, block: int = 256) -> Array:
 
 
 def _open_media(file: BinaryIO, container: str, **options: Any) -> Any:
-    """Force the format, so that FFmpeg never treats the file as a playlist of other sources."""
+    """Open with PyAV in a fixed format, so that FFmpeg never follows the file as a playlist."""
     import av
 
     file.seek(0)
@@ -151,7 +151,10 @@ def _frames(media: Any, stream: Any, *, is_truncated: bool) -> Iterator[Any]:
 def _with_ffmpeg(
     file: BinaryIO, container: str, exact_length: bool, *, is_truncated: bool, slack_s: float = 0.25
 ) -> AudioData:
-    """``slack_s`` allows for the codec's delay and padding, which a stated length may include."""
+    """Decode with FFmpeg, and note if the audio is over ``slack_s`` shorter than its header says.
+
+    The slack allows for the codec's delay and padding, which the header's length may include.
+    """
     import av
 
     blocks: list[Array] = []
@@ -165,7 +168,7 @@ def _with_ffmpeg(
             to_float = av.AudioResampler(format="fltp")
             for frame in _frames(media, stream, is_truncated=is_truncated):
                 rate, channels = frame.sample_rate, frame.layout.nb_channels
-                if not 0 < channels < 8:  # PyAV's planar arrays are unsafe from 8 planes on.
+                if not 0 < channels < 8:  # PyAV's arrays are unsafe with 8 or more channels.
                     raise RecordingError(f"it has {channels} channels; export it as mono or stereo")
                 frames += frame.samples
                 check_extent(max(frames, stated_s * rate), channels, rate)

@@ -36,7 +36,7 @@ def read_edf(path: Path) -> list[Track]:
 
 
 def read_acq(path: Path) -> list[Track]:
-    """Read an AcqKnowledge file. Each appended segment becomes a block."""
+    """Read a BIOPAC AcqKnowledge file. Each restart of the recording begins a numbered block."""
     try:
         import bioread
     except ImportError as error:

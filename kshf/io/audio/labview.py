@@ -1,4 +1,8 @@
-"""Reads LabVIEW TDMS and LVM files. Segments with no pause between them are joined into runs."""
+"""Reads LabVIEW TDMS and LVM files.
+
+LabVIEW writes a channel in segments. Here a "run" is a series of segments with no pause between
+them.
+"""
 
 import io
 import logging
@@ -23,14 +27,17 @@ _JITTER_S = 0.1  # Tolerance for start times that come from the computer's clock
 
 
 class _Segment(NamedTuple):
-    """A part of a channel: the index and time of its first sample, and its rate."""
+    """A piece of a LabVIEW channel: the index and time of its first sample, and its rate in Hz."""
 
     first: int
     start_s: float
     rate: float | None
 
     def continues(self, earlier: "_Segment") -> bool:
-        """Return whether no pause follows ``earlier``. Missing or equal times count as none."""
+        """Return whether this segment follows ``earlier`` at the same rate and without a pause.
+
+        If the start times are missing or equal, no pause is assumed.
+        """
         if self.rate != earlier.rate:
             return False
         elapsed_s = self.start_s - earlier.start_s
@@ -77,7 +84,7 @@ def read_tdms(path: Path) -> list[Track]:
 
 
 def _timing_segments(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
-    """Yield the start, end and metadata of each segment that states a time or an interval."""
+    """Yield the byte range and metadata of each TDMS segment with a start time or sample period."""
     start, size = 0, file.seek(0, io.SEEK_END)
     while start + _LEAD_IN_BYTES <= size:
         file.seek(start)
@@ -94,9 +101,9 @@ def _timing_segments(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
 def _tdms_runs(
     channel: Any, timings: list[tuple[int, int, bytes]], metadata_up_to: Callable[[int], Any]
 ) -> list[_Segment]:
-    """Return the first segment of each run of a channel.
+    """Return the first segment of each stretch that a TDMS channel recorded without a pause.
 
-    nptdms keeps only a property's last value, so earlier values are read by parsing a prefix of the
+    nptdms keeps only the last start time and rate, so earlier ones are read by parsing part of the
     file. Bisection keeps the number of parses small.
     """
     spans = [(start, end) for start, end, metadata in timings if channel.path.encode() in metadata]
@@ -118,7 +125,7 @@ def _tdms_runs(
     if len(spans) < 2:
         return [_tdms_segment(0, channel.properties)]
     runs = [segment(0)._replace(first=0), *breaks(0, len(spans) - 1)]
-    # Drop empty runs, which arise when properties are written apart from the samples.
+    # Drop stretches without samples, which arise when LabVIEW writes metadata on its own.
     filled = [run for run in {run.first: run for run in runs}.values() if run.first < len(channel)]
     return filled if len(filled) > 1 else [_tdms_segment(0, channel.properties)]
 
@@ -134,7 +141,7 @@ def _tdms_segment(first: int, properties: Mapping[str, Any]) -> _Segment:
 
 
 def read_lvm(text: str) -> list[list[Track]] | None:
-    """Return the columns of each run, or None if the text has no segment headers."""
+    """Return the columns of each unbroken stretch of an LVM file; None without segment headers."""
     import lvm_read
 
     names = re.search(r"\nX_Value([\t,;]).*", text)
@@ -171,7 +178,7 @@ def _lvm_columns(run: list[Any]) -> list[Track]:
     has_own_times = names.count("X_Value") > 1
     columns = []
     for column, name in enumerate(names[:width]):
-        # Header values are shifted one column to the left of their channel by an X_Value column.
+        # With a time column (X_Value), a channel's unit and interval lie one column to its left.
         cell = column - 1 if has_own_times or names[0] == "X_Value" else column
         steps, units = run[0].get("Delta_X", []), run[0].get("Y_Unit_Label", [])
         if name == "X_Value":
@@ -185,7 +192,7 @@ def _lvm_columns(run: list[Any]) -> list[Track]:
 
 
 def _lvm_continues(segment: Any, last: Any) -> bool:
-    """Return whether ``X0`` and the time of day show no pause between the segments."""
+    """Return whether an LVM segment follows ``last`` without a pause, by their start times."""
     if segment["Channel names"] != last["Channel names"]:
         return False
     step, rows = last.get("Delta_X", [1])[0], len(last["data"])

@@ -67,7 +67,7 @@ def _simplify_cell(items: list[Any]) -> Any:
 
 
 def _from_hdf5(item: Any, depth: int, visits: Iterator[int]) -> Any:
-    """Convert an item of a version 7.3 file, skipping links and data in other files."""
+    """Convert an HDF5 item of a MAT 7.3 file to Python, skipping links and data in other files."""
     import h5py
 
     if depth > _MAX_DEPTH or next(visits) > _MAX_ITEMS or "MATLAB_empty" in item.attrs:
@@ -120,7 +120,7 @@ class _LazyArray:
 
 
 def _read_with_scipy(file: BinaryIO, version: int) -> dict[str, Any]:
-    """List plain variables before structs, so that structs never shift their channel numbers."""
+    """Load a MAT file older than 7.3. Structs come last, so they never shift channel numbers."""
     from scipy.io.matlab import loadmat, whosmat
 
     listed = [(name, tuple(map(int, shape)), kind) for name, shape, kind in whosmat(file)]
@@ -156,7 +156,7 @@ def _from_scipy(value: Any, depth: int) -> Any:
 
 
 def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection[str]) -> None:
-    """Raise on a damaged type code, which would make SciPy crash the interpreter."""
+    """Raise if a MAT variable has an invalid data type code, on which SciPy would crash Python."""
     file.seek(126)
     order, nested_size = "<" if file.read(2) == b"IM" else ">", 0
     while len(tag := file.read(8)) == 8:
@@ -167,7 +167,7 @@ def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection
             head = zlib.decompressobj().decompress(head, 4096)
             (size,), head = struct.unpack_from(f"{order}I", head, 4), head[8:]
         (flags,) = struct.unpack_from(f"{order}I", head, 8)
-        if flags & 0xFF != _OBJECT_CLASS:  # Objects, such as dates, have another layout.
+        if flags & 0xFF != _OBJECT_CLASS:  # Skip MATLAB objects, such as dates: their bytes differ.
             _, _, after_shape = _element(head, 16, order)
             _, name, after_name = _element(head, after_shape, order)
             variable, is_intact = bytes(name).decode("latin-1"), True
@@ -189,7 +189,7 @@ def _check_data_types(file: BinaryIO, plain: Collection[str], nested: Collection
 
 
 def _is_intact(matrix: memoryview, order: str) -> bool:
-    """Return whether a matrix, and each nested one, has the elements that its flags require."""
+    """Return whether the bytes of a MAT 5 array and of those inside it are valid and complete."""
     if not matrix:
         return True
     (flags,) = struct.unpack_from(f"{order}I", matrix, 8)
@@ -205,7 +205,10 @@ def _is_intact(matrix: memoryview, order: str) -> bool:
 
 
 def _element(data: Any, start: int, order: str) -> tuple[int, Any, int]:
-    """Return an element's type code, content and end. Up to 4 bytes are stored inside the tag."""
+    """Return the type code, content and end offset of the MAT 5 data element at ``start``.
+
+    Content of up to 4 bytes is stored inside the element's 8-byte tag.
+    """
     kind, length = struct.unpack_from(f"{order}II", data, start)
     if small := kind >> 16:
         return kind & 0xFFFF, data[start + 4 : start + 4 + small], start + 8

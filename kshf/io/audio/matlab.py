@@ -26,14 +26,14 @@ _TITLES = re.compile(r"labels|titles|names|channels|ch(an(nel)?)?_?(name|label)s
 _TITLES_IN_STRUCT = re.compile(rf"{_TITLES.pattern}|label|title|name")
 _UNITS = re.compile(r"units?")
 _MIN_SIGNAL_LENGTH = 100  # A shorter array holds settings or events.
-_MAX_ASSUMED_RATE = 48_000  # For the duration limit, if no rate is known.
+_MAX_ASSUMED_RATE = 48_000  # In Hz; used to check the duration limit if no rate is known.
 _MAX_ECG_RATE = 1024
-_MIN_NESTED_RATE = 100  # A lower `rate` in a nested struct is not a sample rate.
+_MIN_NESTED_RATE = 100  # In Hz; a lower `rate` field in a nested struct is not a sample rate.
 
 
 @dataclass(frozen=True)
 class _Variable:
-    """A numeric array, its path of names, and the structs that enclose it, innermost first."""
+    """A MAT file's numeric array, its path (``rec``, ``pcg``) and its structs, innermost first."""
 
     array: Any
     path: tuple[str, ...]
@@ -47,7 +47,7 @@ class _Variable:
 
 
 def read_mat(path: Path, sample_rate: float | None) -> list[Track]:
-    """Return a track for each channel of each long array."""
+    """Return a Track for each channel of each MAT array that is long enough to be a signal."""
     with open_variables(path) as variables:
         every = list(_arrays(variables, (), ()))
         for struct in (variable.structs[0] for variable in every):
@@ -62,7 +62,7 @@ def read_mat(path: Path, sample_rate: float | None) -> list[Track]:
         for variable in long:
             try:
                 tracks += _channels(variable, long, sample_rate)
-            except RecordingError as error:  # Skip other arrays, such as a spectrogram.
+            except RecordingError as error:  # Skip arrays that are no signal, such as spectrograms.
                 if error.status == "too_large":
                     raise
                 faults.append(error)
@@ -95,7 +95,7 @@ def _channels(variable: _Variable, long: list[_Variable], sample_rate: float | N
     is_data = stem in ("data", "values") and len(variable.structs) > 1
 
     def texts(pattern: re.Pattern[str]) -> list[str]:
-        """Return one string per channel from the nearest text variable with a matching name."""
+        """Return the channels' names or units from the nearest text variable that matches."""
         for scope in variable.structs if count > 1 else [struct]:
             for lines in _texts(scope, pattern, suffix):
                 if variable.place and len(lines) == variable.place[1] and count == 1:
@@ -108,7 +108,7 @@ def _channels(variable: _Variable, long: list[_Variable], sample_rate: float | N
     names = texts(_TITLES_IN_STRUCT if len(variable.structs) > 1 or count > 1 else _TITLES)
     names = names or [path] * count
     if count == 1 and kind_of(names[0]) == "unknown" and kind_of(path) in ("sound", "other"):
-        names = [path]  # The title probably names a subject or a session.
+        names = [path]  # Use the variable's name; its label probably names a subject or session.
     rates = [_rates(variable, long, names, k, sample_rate) for k in range(min(count, MAX_CHANNELS))]
     fastest = max((rate for each in rates for rate in each.values()), default=None)
     if not (fastest or sample_rate) and variable.length > MAX_DURATION_S * _MAX_ASSUMED_RATE:
@@ -136,7 +136,7 @@ def _texts(
 def _rates(
     variable: _Variable, long: list[_Variable], names: list[str], k: int, sample_rate: float | None
 ) -> Rates:
-    """Return the rates for channel ``k``: variables named after it, or else the nearest ones.
+    """Return the sample rates of channel ``k``: from ``pcg_fs`` or the like, or the nearest ``fs``.
 
     A rate in another signal's struct, or named after another signal, never applies.
     """
@@ -170,7 +170,7 @@ def _both_name_sounds(subject: list[str], name: str) -> bool:
 
 
 def _settings(struct: Mapping[str, Any], with_signals: set[int]) -> Iterator[tuple[str, Any]]:
-    """Yield the short arrays in a struct and in those nested structs that hold no signal."""
+    """Yield the short arrays, such as ``fs``, of a struct and its sub-structs without a signal."""
     for name, value in struct.items():
         if isinstance(value, dict) and id(value) not in with_signals:
             for field, values in _settings(value, with_signals):
@@ -180,7 +180,7 @@ def _settings(struct: Mapping[str, Any], with_signals: set[int]) -> Iterator[tup
 
 
 def _intervals(struct: Mapping[str, Any], *, is_needed: bool) -> dict[str, float]:
-    """Return rates from BIOPAC's ``isi`` and, if needed, from ambiguous names such as ``dt``."""
+    """Return sample rates from interval variables: BIOPAC's ``isi`` and, if needed, ``dt`` etc."""
     rates = {}
     for name, values in _settings(struct, set()):
         if len(values) != 1 or not values[0] > 0:
@@ -196,7 +196,7 @@ def _intervals(struct: Mapping[str, Any], *, is_needed: bool) -> dict[str, float
 def _rate_of_slower_signal(
     variable: _Variable, long: list[_Variable], struct: Mapping[str, Any], rates: Rates
 ) -> dict[str, float]:
-    """Return a second candidate rate if the stated one may belong to a shorter ECG array."""
+    """Return the rate that the array's length implies if the stated rate is a shorter ECG's."""
     source, rate = next(iter(rates.items()))
     is_one_number = math.prod(np.shape(struct.get(source.rpartition(" ")[2], 0))) == 1
     if rate > _MAX_ECG_RATE or not is_one_number:
@@ -234,6 +234,6 @@ def _labchart(struct: Mapping[str, Any]) -> list[Track]:
 
 
 def _matrix(value: Any) -> Any:
-    """Load a matrix as floats, undoing the transposition of HDF5 files."""
+    """Load a MATLAB matrix as floats. Version 7.3 files store it transposed, which is undone."""
     check_bytes(8 * math.prod(value.shape))
     return (value if isinstance(value, np.ndarray) else value[...].T).astype(float)

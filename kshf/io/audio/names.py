@@ -7,14 +7,14 @@ from typing import Literal
 from kshf.io.audio.tracks import Track
 
 Kind = Literal["sound", "signal", "unknown", "other"]
-"""``signal`` is a generic name such as ``data``; ``other`` is known not to be a body sound."""
+"""What a channel's name implies. ``signal``: generic, as ``data``; ``other``: no body sound."""
 
 _SOUND = re.compile(
     r"pcg|steth|stetosk|audio|phono|korot|acoust|(?<!ultra)sound|mi[ck]ro ?(ph|f)on|心音|柯氏"
     r"|\b(ks|hs|mic(s|l|r|in|out|raw|data)?|(cuff|chest|heart|raw|left|right|ext|ref)mic)\b"
 )
 _NOT_THE_BODY = re.compile(r"ambient|\b(room|amb\b|background|environment|speech|voice)")
-# These words mean a pressure only if no word for sound is present, as it is in "cuff mic".
+# These words mark a pressure channel, unless the name also has a word for sound ("cuff mic").
 _PRESSURE = re.compile(r"pressure|cuff|mm ?hg|压|\b(press\w*|druck|k ?pa|(a|ni|i)?bp|pulse|flow)\b")
 _OTHER_SENSOR = re.compile(
     r"[ef][ck]g|ppg|pleth|sp ?o ?2|electrocardio|心电|\d ?nm\b|\bimu\b|\b[ag] ?[xyz]\b"
@@ -35,7 +35,7 @@ _ANY_SIGNAL = re.compile(r"x|y|data|signal|sig|val")
 
 
 def kinds_of(tracks: Sequence[Track], is_sound: Callable[[Track], bool]) -> dict[Track, Kind]:
-    """Classify each track by its name and unit.
+    """Classify each channel by its name and unit as a sound, generic signal, unknown or other.
 
     ``V1`` may be any voltage. It counts as an ECG lead only if other leads are present, or if it is
     in mV and ``is_sound`` rejects it.
@@ -54,7 +54,10 @@ def kinds_of(tracks: Sequence[Track], is_sound: Callable[[Track], bool]) -> dict
 
 
 def kind_of(name: str, unit: str = "") -> Kind:
-    """Classify a name. In ``group/channel``, the group counts only if the channel is unclear."""
+    """Return whether a channel's name and unit indicate a sound, another sensor, or neither.
+
+    In ``group/channel``, the group's name counts only if the channel's own is unclear.
+    """
     *groups, own = re.split(r"/(?![^(\[]*[)\]])", name)
     if kind := _stated_kind(own):
         return kind

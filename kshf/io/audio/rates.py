@@ -7,17 +7,17 @@ from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_CLOCK_RATE, MIN_SAMPLE_RAT
 from kshf.io.audio.tracks import Track
 from kshf.messages.wording import listed
 
-# Common rates whose sampling interval exports have to round.
+# Common sample rates in Hz whose interval (1 / rate) gets rounded in exported files.
 _USUAL_RATES = [base * 2**k for base in (1024, 1500, 11_025, 12_800) for k in range(8)]
 
 
 def agree(one: float, other: float) -> bool:
-    """Return whether two rates are equal within the error of a logger's clock."""
+    """Return whether two sample rates are within 2%, the error allowed for a device's clock."""
     return math.isclose(one, other, rel_tol=0.02)
 
 
 def rate_from_interval(seconds: float) -> float:
-    """Return the rate in Hz, undoing any rounding: 0.000023 s gives 44,100 Hz."""
+    """Convert a sampling interval to Hz, undoing any rounding: 0.000023 s gives 44,100 Hz."""
     for places in (6, 7, 8):
         for rate in _USUAL_RATES:
             is_rounded = math.isclose(round(1 / rate, places), seconds, rel_tol=1e-9)

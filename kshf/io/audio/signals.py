@@ -32,7 +32,7 @@ ACQ is left out, because an ACQ file usually has an exported copy beside it.
 
 
 def read_tracks(path: Path, sample_rate: float | None) -> list[Track]:
-    """Return all signals in a file. ``sample_rate`` serves to check the duration limit early."""
+    """Return all channels of a file. ``sample_rate`` serves only to refuse overlong files early."""
     suffix = path.suffix.lower()
     if header := header_of(path):
         return read_wfdb(header)
@@ -72,7 +72,7 @@ def _read_npy(path: Path, sample_rate: float | None) -> list[Track]:
 
 
 def _whole_rows(path: Path) -> np.memmap | None:
-    """Return a truncated NPY file's complete rows; None if its channels are not interleaved."""
+    """Return a truncated NPY file's complete rows; None if it stores channel after channel."""
     npy = np.lib.format
     with path.open("rb") as file:
         is_first_version = npy.read_magic(file) == (1, 0)

@@ -37,7 +37,7 @@ _LONGEST_LINE = 500
 
 @dataclass(frozen=True)
 class Heading:
-    """A parsed heading. ``names``, ``units`` and ``aliases`` have one entry per column."""
+    """What the lines above a text table state: sample rates, and each column's name and unit."""
 
     names: Sequence[str]
     units: Sequence[str]
@@ -59,7 +59,7 @@ def read_heading(lines: Sequence[str], separator: str | None, columns: int) -> H
 
 
 def biopac_channels(lines: Sequence[str]) -> tuple[int, int] | None:
-    """Return the line of the first channel name and the channel count; None if not BIOPAC."""
+    """Return a BIOPAC heading's first line of channel names and its channel count, or None."""
     for number, line in enumerate(lines[:5]):
         count = re.fullmatch(r"(\d+) channels?\W*", line.strip())
         if count and number and "/sample" in lines[number - 1]:
@@ -72,7 +72,7 @@ def states_rate(line: str) -> bool:
 
 
 def _stated_rates(line: str) -> Iterator[tuple[float, bool]]:
-    """Yield each rate in Hz, and whether nearby words assign it to a signal other than sound."""
+    """Yield each sample rate in a heading line, and whether it is another sensor's, as an ECG's."""
     for clause in re.split(r"[;|] *(?=[^\W\d])|\. ", line.replace("_", " ")):
         start = 0
         for statement in _STATEMENTS.finditer(clause):
@@ -81,14 +81,14 @@ def _stated_rates(line: str) -> Iterator[tuple[float, bool]]:
                 continue
             before, own = clause[start : statement.start()], clause[statement.start() : end]
             after = _NEXT_PHRASE.split(clause[end:])[0]
-            # The rate belongs to the nearest signal that is named.
+            # The rate belongs to the signal named nearest to it, as in "ECG sample rate: 500".
             subjects = (_NEXT_PHRASE.split(before)[-1] + own, own + after, before)
             kinds = [kind_of(subject.replace("/", " ")) for subject in subjects]
             is_named = [is_channel_name(subject) for subject in subjects]
             is_of_other = any(is_named) and kinds[is_named.index(True)] == "other"
             yield from ((rate, is_of_other) for rate in rates)
             start = end
-        if start:  # As in "Sample rate: ECG 500 Hz, PCG 4000 Hz"
+        if start:  # Look for further rates, as in "Sample rate: ECG 500 Hz, PCG 4000 Hz".
             for phrase in _NEXT_PHRASE.split(clause[start:])[1:]:
                 value = _NAMED_RATE.fullmatch(phrase.strip())
                 if value and kind_of(f"{value['name']} {value['name_after']}") == "sound":
@@ -97,7 +97,10 @@ def _stated_rates(line: str) -> Iterator[tuple[float, bool]]:
 
 
 def _rates_after(statement: re.Match[str], clause: str) -> tuple[list[float], int]:
-    """Return the rates that a match states (perhaps one per column), and where they end."""
+    """Return the rates in Hz at a phrase such as "Sample rate:", and their end in ``clause``.
+
+    There may be one rate per column.
+    """
     if statement["before"]:
         if statement["unit"].lower() == "samples/sec":
             return [_hertz(statement["before"])], statement.end()
@@ -129,7 +132,7 @@ def _hertz(number: str) -> float:
 
 
 def _interval_rate(number: str, unit: str) -> list[float]:
-    """Convert a sampling interval to a rate. Over 20 ms it is another interval, such as RR."""
+    """Return [rate in Hz] for a sampling interval; [] above 20 ms, as for an RR interval."""
     seconds = _decimal(number) * (seconds_per(unit) or 1)
     return [rate_from_interval(seconds)] if 0 < seconds <= 0.02 else []
 

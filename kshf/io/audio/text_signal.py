@@ -1,4 +1,4 @@
-"""Reads signals from text files with one or more columns, optional headings and blocks."""
+"""Reads signals from text files: columns of numbers, with or without heading lines above them."""
 
 import io
 import re
@@ -54,7 +54,7 @@ def looks_like_signal(path: Path, *, min_lines: int = 100) -> bool:
         if len(lines) < 5 * min_lines and not _is_column(lines, min_lines):
             return False  # Reject most notes before the slower search for a table.
         if table := find_table(lines):
-            is_long = len(lines) - table.start >= 5 * min_lines  # 0.5 s at the lowest rate
+            is_long = len(lines) - table.start >= 5 * min_lines  # 0.5 s at 1 kHz
             return is_long and (not table.has_words or _has_timed_signal(lines))
         return _is_column(lines, min_lines)
     except (OSError, RecordingError):
@@ -98,7 +98,7 @@ def _first_lines(text: str, *, is_whole: bool) -> list[str]:
 
 
 def _split_blocks(text: str) -> Iterator[str]:
-    """Split the text wherever a line of the heading recurs."""
+    """Split a file's text into blocks of recording, one for each repeat of the heading."""
     keys = []
     for line in text[:_PEEK_SIZE].split("\n")[:_MAX_HEADING_LINES]:
         if re.match(r"[\s\"',;]*[-+]?[.,]?\d[^a-df-z]*$", line, re.IGNORECASE):
@@ -122,7 +122,7 @@ def _split_blocks(text: str) -> Iterator[str]:
 
 
 def _join_blocks(blocks: list[list[Track]]) -> list[list[Track]]:
-    """Join consecutive blocks that have the same columns and no gap in time between them."""
+    """Join consecutive blocks of recording that have the same columns and no pause between."""
     joined = blocks[:1]
     for block in blocks[1:]:
         last = joined[-1]
@@ -134,7 +134,7 @@ def _join_blocks(blocks: list[list[Track]]) -> list[list[Track]]:
             if times and len(last[0].samples) - 1 not in find_gaps(times[0]):
                 joined[-1] = whole
                 continue
-            # A later block may repeat only the names, and not the lines with the rate.
+            # A repeated heading may give only the column names, so keep the earlier sample rate.
             block = [replace(two, rates=two.rates or one.rates) for one, two in pairs]
         joined.append(block)
     return joined
@@ -157,14 +157,17 @@ def _read_block(text: str) -> list[Track]:
 
 
 def _without_counts(tracks: list[Track], *, is_biopac: bool) -> list[Track]:
-    """Drop a first row of sample counts. Any other outlier in that row makes its track faulty."""
+    """Drop the first row if it holds each column's number of samples, as in BIOPAC's exports.
+
+    If it is not such a row, a column whose first value is far above the rest gets an error.
+    """
     columns = [track for track in tracks if len(track.samples) > 100]
     counts = {t: t.samples[0] for t in columns if np.isfinite(t.samples[0])}
     held = {t: int(np.count_nonzero(~np.isnan(t.samples[1:]))) for t in counts}
     outliers = [
         t for t, first in counts.items() if first >= 100 and _starts_with_outlier(t.samples)
     ]
-    if not is_biopac:  # Exempt integer columns: an ADC's first reading may be far off.
+    if not is_biopac:  # Allow it in integer columns: an ADC's first reading may be an outlier.
         outliers = [track for track in outliers if (np.nan_to_num(track.samples) % 1).any()]
     are_counts = counts and not any(first % 1 for first in counts.values())
     are_counts = are_counts and all(abs(counts[track] - held[track]) <= 1 for track in counts)

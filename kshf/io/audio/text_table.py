@@ -29,9 +29,9 @@ class TableLayout(NamedTuple):
 
 
 def find_table(lines: Sequence[str]) -> TableLayout | None:
-    """Infer the layout from a file's first lines; None unless there are two or more columns.
+    """Infer a table's layout from a file's first lines; None unless it has two or more columns.
 
-    The later lines are sampled, since the first may be a heading.
+    The separator and columns are judged from the later lines, as the first may be a heading.
     """
     filled = [line for line in lines if _is_row(line)]
     sample = [_without_comment(line) for line in filled[len(filled) // 2 :][-_ROWS_SAMPLED:]]
@@ -93,7 +93,7 @@ def read_table(body: str, table: TableLayout) -> list[Track]:
         about = (heading.names, heading.units, heading.aliases)
         name, unit, alias = (each[k] if k < columns else "" for each in about)
         if (first := cells.first_valid_index()) is None:
-            if name and k and name != "Comment":  # Keep it, so no other is chosen instead.
+            if name and k and name != "Comment":  # Else another column could pass for this one.
                 tracks.append(Track(np.empty(0), name=name))
         elif is_timestamp(str(cells[first]).strip(" '")):
             tracks.append(Track(_seconds(cells), name="time", unit="s", is_column=True))
@@ -162,7 +162,7 @@ def _first_row(lines: Sequence[str], separator: str | None, numeric: list[int]) 
     first = next((k for k in range(len(fits)) if all(fits[k : k + _ROWS_COMPARED])), None)
     if first is None:
         return None
-    # Include earlier rows with a bad cell, so that they raise an error and are not skipped.
+    # Move the start up over data rows with a bad cell, so they raise and are not taken as heading.
     while first and not states_rate(above := lines[numbers[first - 1]]):
         cells = values(above)
         is_flawed = len(cells) == len(numeric) and _is_value(cells[0])
@@ -184,7 +184,7 @@ def _is_pandas_header(row: list[str], below: list[str]) -> bool:
 
 
 def _count_named_columns(heading: Sequence[str], separator: str | None) -> int:
-    """Count the names in the heading's last line, since a column may start with blanks."""
+    """Count the column names just above the data, which reveal columns that start with blanks."""
     last = next(filter(str.strip, reversed(heading)), "")
     if separator is None or not _is_row(last) or "=" in last:
         return 0
@@ -208,7 +208,7 @@ def _are_separate_columns(rows: list[list[str]], *, are_named: bool) -> bool:
         return True
     if _has_leading_zero(fractions) or widths != {2}:
         return not _has_leading_zero(fractions)
-    # Many varied decimals would include some like 3,05. None do here, so these are two columns.
+    # Many decimal-comma numbers would include one like 3,05; without any, these are two columns.
     long = [cell for cell in fractions if len(cell) > 1]
     is_varied = len({cell[0] for cell in long}) > 3 or len(set(wholes)) > 3
     has_all_digits = len(set(map(len, long))) == 1 or any(cell[-1] == "0" for cell in long)
@@ -231,7 +231,7 @@ def _numbers(cells: Any, decimal: str) -> Array | None:
     plain = text.str.replace(thousands, "", regex=True).str.replace(decimal, ".")
     numbers = pd.to_numeric(plain, errors="coerce")
     if numbers.notna().mean() <= 0.5:
-        # Many distinct cells such as "0.5 mV" are a signal, so raise below rather than skip it.
+        # A column of many distinct cells like "0.5 mV" is a signal: report it, do not skip it.
         is_signal = text.str.match(r"[-+]?[\d.,]+ ?[^\W\d]*$").mean() > 0.5 and text.nunique() > 100
         if not is_signal:
             return None

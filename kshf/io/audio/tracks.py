@@ -1,4 +1,4 @@
-"""The Track, which every reader returns for each signal in a file."""
+"""Defines Track, one channel of a recording, which the reader of every file format returns."""
 
 import math
 import re
@@ -17,7 +17,7 @@ from kshf.io.audio.limits import MAX_SAMPLE_RATE, check_bytes, check_duration
 MAX_CHANNELS = 64
 
 Rates = Mapping[str, float]
-"""Sample rates in Hz, keyed by their source as messages name it, such as ``its heading``."""
+"""Sample rates in Hz, keyed by where the file states them: ``{"its heading": 4000}``."""
 
 _SECONDS = {
     r"ns(ec)?|nanos(ec(ond)?s?)?": 1e-9,
@@ -39,15 +39,15 @@ class Track:
     alias: str = ""
     """A second name that ``cohort.channel`` may give, such as BIOPAC's ``CH1``."""
     block: int = 0
-    """The block's number from 1, or 0 if the file has no blocks."""
+    """Which stretch of a stopped and restarted recording this is, from 1; 0 if there is one."""
     is_column: bool = False
     """Whether the track is a table column, in which NaN means a blank cell."""
     shortfall: str = ""
     """A description of what is missing if the file is truncated."""
     remark: str = ""
-    """A note shown if this track is selected. It completes "The sound is ..."."""
+    """A note shown if this channel is chosen as the sound. It completes "The sound is ..."."""
     fault: RecordingError | None = None
-    """The error to raise if this track is selected."""
+    """A problem, such as a gap, that is raised only if this channel is chosen as the sound."""
 
 
 def header_rate(rate: float | None) -> Rates:
@@ -62,10 +62,10 @@ def tracks_of(
     *,
     assumed_rate: float | None = None,
 ) -> list[Track]:
-    """Split an array of either orientation into tracks, in float64 to preserve faint signals.
+    """Split ``(channels, samples)`` or its transpose into Tracks; float64 keeps faint signals.
 
-    An array on disk is read only after its shape passes the limits. Without ``rates``, the duration
-    is computed from ``assumed_rate``.
+    An array on disk is read only if its size and duration are within the limits. Without ``rates``,
+    the duration is computed from ``assumed_rate``.
     """
     if array.dtype.kind not in "fiu":
         raise RecordingError(f"it holds {array.dtype} values, not real numbers")
@@ -87,7 +87,7 @@ def tracks_of(
 
 
 def seconds_per(text: str) -> float | None:
-    """Return the seconds in the time unit that a name such as ``time_ms`` or ``t (s)`` states."""
+    """Return the time unit in a name, in seconds: 0.001 for ``time_ms``, None if it has none."""
     words = re.findall(r"[^\W\d_]+", re.sub("time(stamps?)?", " ", text.casefold()))
     return next(
         (size for w in words for unit, size in _SECONDS.items() if re.fullmatch(unit, w)), None
@@ -96,7 +96,7 @@ def seconds_per(text: str) -> float | None:
 
 @contextmanager
 def library_errors(kind: str) -> Iterator[None]:
-    """Turn whatever a format's library raises into a RecordingError."""
+    """Turn any error from a file-reading library into a RecordingError that names the format."""
     try:
         yield
     except RecordingError:

@@ -15,7 +15,7 @@ from kshf.io.audio.limits import check_bytes, check_duration
 from kshf.io.audio.tracks import Track, header_rate, library_errors
 
 _LONGEST_HEADER = 10**6
-# Bits and stored bytes per sample, for each fixed-width format.
+# Bits and stored bytes per sample, for each uncompressed WFDB format code.
 _FORMATS = {
     **dict.fromkeys(("16", "61", "160"), (16, 2.0)),
     **dict.fromkeys(("310", "311"), (10, 4 / 3)),
@@ -40,10 +40,10 @@ def files_of(path: Path) -> list[Path]:
 
 
 def segment_files(header: Path) -> list[Path]:
-    """Return the files of a multi-segment record's segments; [] for any other record."""
+    """Return the files that a multi-segment WFDB record is made of; [] for any other record."""
     try:
         parts = [part for part in _parts(header).values() if part != header]
-    except (OSError, RecordingError):  # The fault is reported when the record is read.
+    except (OSError, RecordingError):  # The error is raised again when the record is read.
         return []
     return parts if any(part.suffix.lower() == ".hea" for part in parts) else []
 
@@ -115,7 +115,7 @@ def _is_clipping(samples: Array, lowest: float, rate: float, *, brief_s: float =
 
 
 def _frames_held(header: Any, name: Path) -> int | None:
-    """Return the number of frames in the signal files, or None unless their width is fixed."""
+    """Return how many time steps the WFDB signal files hold; None if their size does not tell."""
     if not getattr(header, "fmt", None) or not set(header.fmt) <= set(_FORMATS):
         return None
     widths = dict.fromkeys(header.file_name, 0.0)
@@ -127,7 +127,7 @@ def _frames_held(header: Any, name: Path) -> int | None:
 
 
 def _parts(header: Path, *, is_segment: bool = False) -> dict[str, Path]:
-    """Return a record's files, keyed by the names that the wfdb package looks for."""
+    """Return a WFDB record's header and signal files, keyed by the names that ``wfdb`` opens."""
     if header.stat().st_size > _LONGEST_HEADER:
         raise RecordingError("its .hea file is too long for a WFDB header")
     lines = [line.split() for line in header.read_text("latin-1").splitlines()]
@@ -151,7 +151,7 @@ def _find_ignoring_case(path: Path) -> Path:
 
 @contextmanager
 def _record_name(header: Path) -> Iterator[str]:
-    """Yield the record name for wfdb, using temporary links if file names differ in case."""
+    """Yield the path for ``wfdb`` to open, via temporary links if file names differ in case."""
     parts = _parts(header.absolute())
     if all((header.parent / name).exists() == part.exists() for name, part in parts.items()):
         yield str(header.absolute().with_suffix(""))

@@ -24,7 +24,7 @@ Row = tuple[int, list[str]]
 """A row's number, as an editor shows it, and its cells."""
 
 HeaderScore = Callable[[list[str]], int]
-"""Counts the expected column names in a row, in order to find the header."""
+"""A function that counts the expected column names in a row; the best row is the header."""
 
 _HEADER_WITHIN = 30
 _UNSUPPORTED_FORMATS = {
@@ -44,13 +44,13 @@ class Sheet:
     header: list[str]
     rows: list[Row]
     code_page: str | None
-    """The encoding, if it was inferred."""
+    """The text encoding, such as ``GBK``, if it had to be guessed."""
     above: tuple[Row, ...] = ()
     """The rows up to and including the header, in case the header is really data."""
 
 
 def read_sheet(path: Path, header_score: HeaderScore, *, encoding: str | None = None) -> Sheet:
-    """Read a table without its title and empty rows. Errors do not name the file."""
+    """Read a table, skipping empty rows and any above the header. Errors do not name the file."""
     rows, code_page = read_rows(path, header_score, encoding=encoding)
     if not rows:
         raise KshfError("it is empty")
@@ -66,7 +66,7 @@ def read_sheet(path: Path, header_score: HeaderScore, *, encoding: str | None = 
 def read_rows(
     path: Path, header_score: HeaderScore, *, encoding: str | None = None
 ) -> tuple[list[Row], str | None]:
-    """Return all non-empty rows, and the code page if it was inferred."""
+    """Return a table's non-empty rows, and its text encoding if that had to be guessed."""
     if path.suffix.lower() in ARCHIVE_SUFFIXES:
         raise KshfError("it is an archive; unpack it, and name the folder")
     if kind := _UNSUPPORTED_FORMATS.get(path.suffix.lower()):

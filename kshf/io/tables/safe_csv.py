@@ -12,7 +12,8 @@ import pandas as pd
 from kshf.errors import KshfError
 from kshf.io.atomic import atomic_path
 
-# Also match '=x, so that removing one apostrophe on reading always restores the original.
+# The start of a spreadsheet formula, such as =x. Text that already starts '=x matches too and gets
+# a second apostrophe, so that removing one on reading always restores the original.
 _FORMULA = re.compile(r"'*(\s*[-=+@\uff0d\uff1d\uff0b\uff20]|[\t\r])")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
@@ -50,7 +51,7 @@ def read_table(path: str | os.PathLike[str], text_columns: Collection[str]) -> p
         blanks = {name: [""] for name in read(nrows=0).columns if name not in text}
         frame = read(dtype=dict.fromkeys(text, str), na_values=blanks, low_memory=False)
         if floats := list(frame.select_dtypes("float").columns):
-            # Python's parser is exact to the last digit; that of older pandas is not.
+            # Parse floats again with Python, since older pandas may get the last digit wrong.
             frame[floats] = read(usecols=floats, dtype=object, na_values=blanks).astype(float)
     except (OSError, ValueError) as error:
         raise KshfError(f"{path} cannot be read as a table ({error})") from error

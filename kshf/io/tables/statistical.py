@@ -21,9 +21,9 @@ STATISTICAL_FORMATS = {
 
 
 def read_statistical(path: Path, encoding: str | None) -> list[tuple[int, list[str]]]:
-    """Return the variable names as row 0, then the cases.
+    """Return a Stata, SPSS or SAS table as numbered rows of text; row 0 holds the column names.
 
-    Value labels replace their codes, and declared missing values become empty.
+    A coded value is replaced by its label (1 by "male"), and a declared missing value by "".
     """
     program, reader = STATISTICAL_FORMATS[path.suffix.lower()]
     try:

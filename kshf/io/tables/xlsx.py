@@ -44,7 +44,7 @@ def _check_size(archive: zipfile.ZipFile, *, title_rows: int = 30) -> None:
 
 
 def _rows(sheet: Any, xml: bytes) -> Rows:
-    sheet.reset_dimensions()  # Some exporters state a wrong extent, which would hide rows.
+    sheet.reset_dimensions()  # Some programs save a wrong sheet size, which would hide rows.
     rows = {
         number: [_as_text(cell) for cell in cells]
         for number, cells in enumerate(sheet.iter_rows(), start=1)
@@ -59,7 +59,7 @@ def _rows(sheet: Any, xml: bytes) -> Rows:
 
 
 def _vertical_merges(xml: bytes) -> Iterator[tuple[int, int, int]]:
-    """Yield the column, first row and last row of each merged range.
+    """Yield the column, first row and last row of each range of merged cells in a worksheet.
 
     The XML is searched because openpyxl reports no merges in read-only mode.
     """
