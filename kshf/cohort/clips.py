@@ -10,13 +10,13 @@ _NAME = re.compile(r"(.*)#t=(\d+\.?\d*),(\d+\.?\d*)?", re.DOTALL)
 
 
 def clip_suffix(start_s: float, end_s: float) -> str:
-    """Return a suffix such as ``#t=3,6``, or "" for the whole file."""
+    """Return the file-name suffix for a time range (``#t=3,6``), or "" for the whole file."""
     start, end = (f"{seconds:.4f}".rstrip("0").rstrip(".") for seconds in (start_s, end_s))
     return "" if (start, end) == ("0", "inf") else f"#t={start},{end.removesuffix('inf')}"
 
 
 def split_clip(name: str) -> tuple[str, float, float]:
-    """Return the file name, and the clip's start and end in seconds."""
+    """Split ``a.wav#t=3,6`` into the file name, and the start and end in seconds."""
     match = _NAME.fullmatch(name)
     return (match[1], float(match[2]), float(match[3] or "inf")) if match else (name, 0, math.inf)
 

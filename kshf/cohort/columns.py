@@ -10,7 +10,7 @@ from kshf.errors import KshfError
 from kshf.messages.wording import setting, some_of
 
 NamedColumns = Mapping[str, Any]
-"""The column that the user named for each role, if any; for ``file`` it may be a list."""
+"""The user's column name for each role (label, subject...), or None; ``file`` may have a list."""
 
 # Usual headers for each role, from the most to the least specific. The most specific match wins,
 # and a tie is an error.
@@ -54,7 +54,7 @@ def column_key(name: str) -> str:
 
 
 def candidates(header: Sequence[str], role: str, named: NamedColumns) -> list[int]:
-    """Return the indices of the columns that the user named for a role, or that best fit it."""
+    """Return the indices of the columns named by the user for ``role``, or else that fit best."""
     keys = [column_key(name) for name in header]
     if (wanted := named.get(role)) is not None:
         return [index for name in _as_list(wanted) for index in _matching(header, name)]
@@ -80,7 +80,10 @@ def _matching(header: Sequence[str], wanted: str) -> list[int]:
 
 
 def file_columns(header: Sequence[str], named: NamedColumns) -> list[int]:
-    """Return the indices of the file columns. Lists, ``*`` and numbered headers give several."""
+    """Return the indices of the columns that hold file names.
+
+    There are several if ``cohort.file`` is a list or has a ``*``, or for headers like file1, file2.
+    """
     wanted = _as_list(named.get("file"))
     if len(wanted) > 1 or any("*" in name for name in wanted):
         for name in wanted:
@@ -103,14 +106,17 @@ def has_column(header: Sequence[str], role: str, named: NamedColumns) -> bool:
 
 
 def role_counter(named: NamedColumns) -> Callable[[Sequence[str]], int]:
-    """Return a function that counts the roles in a row, to identify the header row."""
+    """Return a function that counts headings (file, label...) in a row, to find the header row."""
     return lambda row: sum(has_column(row, role, named) for role in _RANKS)
 
 
 def find_column(
     header: Sequence[str], role: str, named: NamedColumns, *, required: bool
 ) -> int | None:
-    """Return a role's column index. Raise on a tie, or if a required or named one is absent."""
+    """Return the index of the column for ``role``, such as "label", or None if there is none.
+
+    Raise if several fit equally well, or if a missing one is required or was named by the user.
+    """
     indices = candidates(header, role, named)
     if len(indices) > 1:
         names = [header[index] for index in indices]

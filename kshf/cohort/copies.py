@@ -10,7 +10,7 @@ from kshf.cohort.subjects import UnionFind
 from kshf.dsp.likeness import is_same_sound
 from kshf.dsp.types import Array
 
-_NEIGHBOURS = 6  # Pair each landmark with at most this many equal ones, to keep time linear.
+_NEIGHBOURS = 6  # Pair an audio fingerprint with at most this many equal ones, for linear time.
 _LAG_STEPS = 8
 _FEWEST_VOTES = 2
 
@@ -18,10 +18,11 @@ _FEWEST_VOTES = 2
 def find_copies(
     marks: Sequence[Array], groups: Sequence[str], bands_of: Callable[[int], Array]
 ) -> list[tuple[int, int]]:
-    """Return index pairs of recordings with the same sound, enough to link their ``groups``.
+    """Return index pairs of recordings with the same sound, to link the ``groups`` they are in.
 
-    ``marks`` are each recording's :func:`kshf.dsp.likeness.landmarks`. Pairs that share several at
-    a similar time lag are confirmed on the signals that ``bands_of`` reads.
+    ``marks`` are the recordings' audio fingerprints (:func:`kshf.dsp.likeness.landmarks`). Pairs
+    that share several at a similar lag are confirmed on the signals from ``bands_of(index)``.
+    No pair is returned for groups that are already linked.
     """
     owner = np.repeat(np.arange(len(marks), dtype=np.int32), [len(each) for each in marks])
     keys, steps = np.concatenate(marks).T

@@ -37,7 +37,10 @@ def offer_file_columns(sheet: Sheet, root: Path | None = None) -> str:
 
 
 def _depends_on_cells(header: Sequence[str], named: NamedColumns) -> bool:
-    """Return whether the header is ambiguous: a record ID may be a file, or a REDCap subject."""
+    """Return whether the headings alone cannot show which column names the files.
+
+    That is so in a REDCap export, and for "record_id", which may mean a file or a subject.
+    """
     if named.get("file") is not None:
         return False
     keys = [column_key(header[k]) for k in candidates(header, "file", named)]

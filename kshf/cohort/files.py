@@ -38,7 +38,7 @@ def is_recording(path: Path) -> bool:
 
 
 def recordings_among(paths: Iterable[Path]) -> list[Path]:
-    """Return the recordings. Of files with the same stem, prefer audio, then WFDB records.
+    """Return the paths that are recordings. Of x.wav and x.dat, prefer audio, then WFDB records.
 
     The segment files of a WFDB record are left out, because they are read through that record.
     """
@@ -100,7 +100,7 @@ class FileLocator:
         self._folders: dict[Path, dict[str, list[Path]]] = {}
 
     def entry(self, written: str) -> Entry:
-        """Return the entry for a name, marked as faulty unless exactly one file matches."""
+        """Find the file that a sheet names; mark it as faulty unless exactly one file matches."""
         literal, matches = self._literal(written), self.matches(written)
         if len(matches) == 1:
             return entry_for(matches[0], self.root)
@@ -144,8 +144,9 @@ class FileLocator:
         return self._folders[folder].get(_normalise(literal.name), [])
 
     def _below_root(self, name: str) -> list[Path]:
-        """Return files whose path ends in ``name``, or is the tail of an absolute ``name``.
+        """Search all subfolders for files whose path ends in ``name``.
 
+        If ``name`` is absolute, as from another computer, it must end in the file's relative path.
         Folders in the name must match: ``hf/01.wav`` never finds ``healthy/01.wav``.
         """
         parts = [_normalise(part) for part in name.split("/") if part not in ("", ".")]
@@ -192,6 +193,6 @@ def _by_name(paths: Iterable[Path]) -> dict[str, list[Path]]:
 
 
 def _normalise(name: str) -> str:
-    """Remove differences between systems in case, accent encoding and escaped bytes."""
+    """Normalise a file name's case, accents and escaped bytes, which differ between systems."""
     name = name.encode("utf-8", "surrogateescape").decode("utf-8", "surrogateescape")
     return unicodedata.normalize("NFC", name).casefold()

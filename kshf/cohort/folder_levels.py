@@ -21,9 +21,10 @@ _NOT_AN_ID = re.compile(rf"{POSITIONS}|({VISIT_WORDS})-?\d+|\D{{3,}}")
 def read_folders(
     listing: Listing, pattern: str | None, *, has_subjects: bool
 ) -> tuple[str, list[str]] | None:
-    """Read classes and subjects from the folders. If unsure, return why and patterns to suggest.
+    """Set each recording's label and subject from the names of its folders.
 
-    Split folders become a column, and folders that all recordings share are ignored.
+    If the folders are unclear, return the reason and values of ``cohort.pattern`` to suggest.
+    Train and test folders become the column ``split``; folders that all files share are ignored.
     """
     entries = listing.entries
     paths = [entry.recording.split("/")[:-1] for entry in entries]
@@ -67,7 +68,7 @@ def read_folders(
 
 
 def _reads_level(pattern: str, recordings: Sequence[str], level: Sequence[str]) -> bool:
-    """Return whether a field of the user's pattern reads this folder level."""
+    """Return whether the user's ``cohort.pattern`` already reads the folder names in ``level``."""
     pairs = [
         (row, name)
         for row, name in zip(fields_of(pattern, recordings), level, strict=True)
@@ -79,7 +80,7 @@ def _reads_level(pattern: str, recordings: Sequence[str], level: Sequence[str]) 
 
 
 def _field(level: Sequence[str]) -> str:
-    """Return the pattern text, such as ``{visit}``, for a folder level, or "" if it is unclear."""
+    """Guess the pattern field, such as ``{visit}``, for the folder names at one depth, or ""."""
     names = set(level) - {""}
     if len(names) == 1:
         return "*"
@@ -166,7 +167,10 @@ def _suggestions(
 
 
 def _could_be_classes(level: Sequence[str], people: Sequence[str] | None) -> bool:
-    """Return False for folders such as raw and filtered, where most subjects are in several."""
+    """Return whether these folders may be classes; not if most people are in several of them.
+
+    For example, the folders ``raw`` and ``filtered`` each hold every subject.
+    """
     if people is None or any(map(is_class_name, set(level))):
         return True
     return len(set(zip(people, level, strict=True))) < 1.5 * len(set(people))

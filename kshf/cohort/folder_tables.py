@@ -25,7 +25,7 @@ class FolderTables:
 
 
 def find_sheets(root: Path, settings: ListingSettings, known: Sequence[Sheet]) -> FolderTables:
-    """Read the tables directly in ``root``, except the ``known`` subject sheets."""
+    """Sort the tables directly in ``root`` into manifests and others, skipping ``known`` ones."""
     named = settings.named
     paths = [
         path
@@ -56,7 +56,7 @@ def find_sheets(root: Path, settings: ListingSettings, known: Sequence[Sheet]) -
         if not _holds_results(sheet) and len(sheet.rows) > 0:
             (tables.others if reason else tables.manifests).append(sheet)
     reported = [path for path in reasons if path.suffix.lower() != ".txt"]
-    # An unreadable table may hold the subject IDs, and training without them would leak.
+    # An unreadable table may hold subject IDs; without them a person could be in train and test.
     broken = next((p for p in reported if p in unreadable and not _is_statistical(p)), None)
     if broken and settings.labelled and not tables.manifests:
         raise KshfError(f"{broken}: {reasons[broken]}. If it is not a manifest, move it away")

@@ -11,7 +11,7 @@ _LOW_CODE = re.compile(r"-(1|[789]|9+(\.9+)?|9+[78]|88+|77+)")
 
 
 def missing_codes(values: Collection[float]) -> set[float]:
-    """Return the values such as -1, -99 and 999 that lie far from all the others."""
+    """Return likely missing-value codes, such as -1, -99 or 999, that lie far from the rest."""
     high = {value for value in values if _HIGH_CODE.fullmatch(f"{value:.10g}")}
     low = {value for value in values if _LOW_CODE.fullmatch(f"{value:.10g}")}
     others = set(values) - high - low
@@ -24,7 +24,7 @@ def missing_codes(values: Collection[float]) -> set[float]:
 
 
 def implausible_values(values: Collection[float], limit: float, column: str) -> set[float]:
-    """Return the values too implausible to compare with the threshold ``limit``."""
+    """Return numeric labels that seem to be missing-value codes or not in ``limit``'s unit."""
     is_usual_limit = 0.15 <= limit <= 0.8 or 15 <= limit <= 80  # Excludes columns like ef_change.
     if _EJECTION_FRACTION.search(column.casefold()) and is_usual_limit:
         scale = 100 if limit < 1 else 1
@@ -41,7 +41,7 @@ def _in_another_unit(values: list[float], limit: float) -> set[float]:
             groups.append([])
         groups[-1].append(value)
     usual = next((group for group in groups if group[0] / 1.5 <= limit <= group[-1] * 1.5), None)
-    if usual is None or usual[-1] > 6 * usual[0]:  # Gaps are normal in widely spread data.
+    if usual is None or usual[-1] > 6 * usual[0]:  # Widely spread values prove no change of unit.
         return set()
     return {
         value

@@ -24,7 +24,10 @@ def mark_contradictions(
     *,
     same_words_only: bool = False,
 ) -> list[int] | None:
-    """Mark the entries that :func:`_contradictions` finds as faulty, and return its result."""
+    """Mark a recording as faulty where its label in ``labels`` contradicts that in ``others``.
+
+    Return the indices of those recordings, or None if the two lists cannot be compared.
+    """
     wrong = _contradictions(labels, others, same_words_only=same_words_only)
     for k in wrong or ():
         cause = f"{source} says {labels[k]}, but {other_source} says {others[k]}"
@@ -68,7 +71,9 @@ def _diseased_by_name(words: set[str]) -> dict[str, bool]:
 def find_path_conflicts(
     listing: Listing, labels: Sequence[str], *, user_named: bool
 ) -> tuple[list[tuple[Entry, str, str]], str]:
-    """Return (entry, class in path, label) for each conflict, and a setting to ignore the path.
+    """Find recordings whose path names another class than their label in ``labels``.
+
+    Return (entry, class in path, label) for each, and the setting that would ignore the path.
 
     A label column that the user named may describe another disease than the folders, so then only
     identical words are compared. Path parts that ``cohort.pattern`` reads are skipped.

@@ -9,7 +9,7 @@ from kshf.errors import KshfError
 from kshf.messages.wording import natural_order, some_of
 
 MOST_CLASSES = 15
-"""A folder level or name token with more distinct values is assumed not to hold classes."""
+"""A folder level or file-name part with more distinct values than this is not taken for classes."""
 
 _SPREADSHEET_ERRORS = ("#n/a", "#ref!", "#value!", "#name?", "#div/0!", "#num!")
 _BLANKS = {"", "nan", "na", "n/a", "<na>", "null", "?", ".", *_SPREADSHEET_ERRORS}
@@ -39,7 +39,7 @@ def is_blank(cell: str) -> bool:
 
 
 def unify(spellings: Iterable[str], key: Callable[[str], str] = label_key) -> dict[str, str]:
-    """Map each spelling to the commonest one with the same key, regardless of row order."""
+    """Map each spelling ("HF", "hf ") to the commonest of its variants, whatever the row order."""
     variants: dict[str, Counter[str]] = defaultdict(Counter)
     counts = Counter(spellings)
     for spelling, count in counts.items():
@@ -68,7 +68,7 @@ def is_class_name(name: str) -> bool:
 
 
 def sort_classes(classes: Iterable[str]) -> list[str]:
-    """Sort integers by value, and other names in natural order with the healthy class first."""
+    """Sort class names with the healthy one first, and numbers by value (2 before 10)."""
     names = sorted(classes, key=natural_order)
     if all(re.fullmatch(r"-?[0-9]{1,18}", name) for name in names):
         names.sort(key=int)
@@ -90,7 +90,7 @@ def _word(label: str) -> str:
 
 
 def _is_diseased_vs_healthy(positive: str, negative: str) -> bool:
-    # The pair 1 and 2 is not recognised, because 1 may code either controls or cases.
+    # The labels 1 and 2 are not recognised, because 1 may mean either healthy or diseased.
     if (positive, negative) in (("1", "0"), ("1", "-1")):
         return True
     if any(negative == prefix + positive for prefix in _NEGATIONS):

@@ -27,7 +27,10 @@ from kshf.messages.wording import some_of
 
 
 def list_recordings(paths: Sequence[Path], settings: ListingSettings) -> Listing:
-    """List the recordings at one absolute path of any layout, or in several manifests."""
+    """List the recordings in one folder, table or file, or in several manifests.
+
+    ``paths`` must be absolute.
+    """
     path, sheets = paths[0], [settings.read(path) for path in settings.sheets]
     if len(paths) > 1:
         if folders := [str(path) for path in paths if path.is_dir()]:
@@ -89,7 +92,7 @@ def _check(listing: Listing, path: Path, settings: ListingSettings, *, has_sheet
 
 
 def _named_in(named: NamedColumns, sheets: Sequence[Sheet]) -> NamedColumns:
-    """Return ``named`` with None for each column that none of the sheets has."""
+    """Return the user's column names (``named``), with None for each that no sheet contains."""
     return {
         role: name if any(has_column(sheet.header, role, named) for sheet in sheets) else None
         for role, name in named.items()
@@ -97,7 +100,10 @@ def _named_in(named: NamedColumns, sheets: Sequence[Sheet]) -> NamedColumns:
 
 
 def _list_table(sheet: Sheet, settings: ListingSettings, sheets: list[Sheet]) -> Listing:
-    """List a manifest, CirCor's table, or the folder of a subject sheet, added to ``sheets``."""
+    """List the recordings when ``cohort.path`` is a table, such as a manifest or CirCor's table.
+
+    If the table has a row per subject, list the files in its folder and append it to ``sheets``.
+    """
     named = settings.named
     if not (is_circor(sheet) or names_files(sheet, named) or named["file"]):
         listing = _list_files(sheet.path.parent, [sheet], settings)
@@ -116,7 +122,7 @@ def _list_manifests(
     sheets: Sequence[Sheet] = (),
     root: Path | None = None,
 ) -> Listing:
-    """Merge manifests into one listing. If there are several, add a split or sheet column."""
+    """List the manifests' recordings. With several, a column says which one each came from."""
     in_sheets = _named_in(settings.named, sheets)
     named = {
         role: None if in_sheets[role] and role != "subject" else n
@@ -156,7 +162,7 @@ def _list_manifests(
 
 
 def _list_folder(root: Path, settings: ListingSettings, sheets: list[Sheet]) -> Listing:
-    """List a folder. A subject sheet in it that supplies the labels is added to ``sheets``."""
+    """List a folder's recordings. If a subject sheet there has labels, append it to ``sheets``."""
     named = settings.named
     if references := cinc_references(root):
         return list_cinc(root, references)

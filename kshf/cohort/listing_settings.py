@@ -1,4 +1,4 @@
-"""The settings that say how to list a cohort."""
+"""The settings for finding a cohort's recordings, labels and subjects."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

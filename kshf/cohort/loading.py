@@ -1,4 +1,4 @@
-""":func:`load_cohort`, and turning a listing of recordings into a cohort."""
+"""Loading a cohort: finding its recordings, settling labels and subjects, building its table."""
 
 import glob
 import os
@@ -108,7 +108,7 @@ def build_cohort(
     subject_pattern: str | None = None,
     labelled: bool = True,
 ) -> Cohort:
-    """Normalise a listing's labels and subjects, apply the class settings, and build the cohort."""
+    """Build the cohort from the recordings found: tidy labels and subjects, choose the classes."""
     if sound is not None and sound not in get_args(Sound):
         raise KshfError(f"cohort.sound={sound} is not one of: {some_of(get_args(Sound))}")
     _unify_labels_and_sites(listing, labelled=labelled)

@@ -127,7 +127,7 @@ def label_hint(sheet: Sheet, *, used: Collection[int]) -> str:
 
 
 def is_summary(cells: list[str], *, is_first: bool) -> bool:
-    """Return whether a row holds totals or, if it is the first row, units."""
+    """Return whether a sheet's row holds totals or, if it is the first, units such as "mmHg"."""
     filled = [cell.casefold().rstrip(":") for cell in cells if cell]
     are_units = is_first and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
     return are_units or bool(_TOTAL.fullmatch(filled[0]))
@@ -156,7 +156,7 @@ def _apply_clip(entry: Entry, values: Mapping[str, str], columns: Mapping[str, s
 def _drop_clock_times(
     listing: Listing, sheet: Sheet, roles: dict[str, int], named: NamedColumns
 ) -> None:
-    """Ignore a guessed start or end column that holds dates or times of day, not clip offsets."""
+    """Ignore a guessed start or end column of dates or clock times, not offsets into the file."""
     for role in [role for role in ("start", "end") if role in roles and named.get(role) is None]:
         name, index = sheet.header[roles[role]], roles[role]
         times = [
@@ -170,7 +170,7 @@ def _drop_clock_times(
 
 
 def name_covariates(header: list[str], *, used: Collection[int]) -> dict[str, int]:
-    """Map each unused column's name to its index, prefixing reserved or repeated names."""
+    """Return {name: index} of columns not in ``used``; prefix reserved or repeated names."""
     positions: dict[str, int] = {}
     for index, name in enumerate(header):
         if name and index not in used:

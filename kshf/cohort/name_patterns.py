@@ -13,12 +13,13 @@ from kshf.messages.wording import setting
 
 
 def name_patterns(recordings: Sequence[str], labels: Sequence[str]) -> list[str]:
-    """Return patterns that read the subject and, if all ``labels`` are empty, the label.
+    """Suggest values of ``cohort.pattern`` that read the subject ID from the file names.
 
-    There are several if more than one part of the names could be the subject.
+    They also read the label if all ``labels`` are empty. There are several if more than one part
+    of the names could be the subject.
     """
     step = max(1, len(recordings) // SAMPLE)
-    size = min(len(recordings), SAMPLE) // 20 + 1  # Sample in runs, to keep repeated IDs.
+    size = min(len(recordings), SAMPLE) // 20 + 1  # Sample adjacent files, so that IDs repeat.
     chosen = [k for k in range(len(recordings)) if k // size % step == 0]
     recordings, labels = [recordings[k] for k in chosen], [labels[k] for k in chosen]
     parts = [part for part in find_parts(recordings) if part.token and all(part.values)]
@@ -34,7 +35,7 @@ def name_patterns(recordings: Sequence[str], labels: Sequence[str]) -> list[str]
 
 
 def offer_patterns(listing: Listing, cause: str, patterns: Sequence[str]) -> None:
-    """Warn with the patterns. Store a single one as advice, and several as choices."""
+    """Add a warning that suggests these values of ``cohort.pattern``, and store them for later."""
     settings = [setting("cohort.pattern", pattern) for pattern in patterns]
     if len(patterns) == 1:
         listing.advice["pattern"] = patterns[0]
@@ -45,7 +46,7 @@ def offer_patterns(listing: Listing, cause: str, patterns: Sequence[str]) -> Non
 
 
 def _with_label(subject: PathPart, label: PathPart, recordings: Sequence[str]) -> str:
-    """Return a pattern for both subject and label, or for the subject alone if none reads both."""
+    """Return a ``cohort.pattern`` that reads subject and label or, failing that, the subject."""
     if subject.token and label.token:
         (_, k, field), (separators, index, _) = subject.token, label.token
         wanted = [
@@ -94,14 +95,17 @@ def _could_be_name(part: PathPart, numbers: Sequence[PathPart], labels: Sequence
 
 
 def _is_detail_of(later: PathPart, first: PathPart) -> bool:
-    """Return whether ``later`` only describes the subjects in ``first`` or numbers their files."""
+    """Return whether the name part ``later`` is just a detail of the subjects in ``first``.
+
+    Such details are an age, or a number that counts the files.
+    """
     if not first.recurs_across(later.values):  # One value per subject, such as an age.
         return True
     return not first.is_counter and first.kind != "text" and not later.recurs_across(first.values)
 
 
 def _one_per_position(parts: Sequence[PathPart]) -> list[PathPart]:
-    """Keep one part per position: the whole token if it looks like an ID, or else its digits."""
+    """Keep one reading of each file-name piece: ``p07`` if it looks like an ID, or else ``07``."""
 
     def rank(part: PathPart) -> tuple[bool, int]:
         is_token = "{subject}" in part.pattern
@@ -110,7 +114,7 @@ def _one_per_position(parts: Sequence[PathPart]) -> list[PathPart]:
 
     best: dict[tuple[int, int], PathPart] = {}
     for part in sorted(parts, key=rank):
-        # Skip a token that has digits in some names but not in others.
+        # Skip a piece of the file name that has digits in some files but not in others.
         if len({bool(re.search(r"\d", value)) for value in part.distinct}) == 1:
             best.setdefault(part.position, part)
     return list(best.values())

@@ -28,7 +28,7 @@ def sheets_of_subjects(
 ) -> list[Sheet]:
     """Return the sheets whose subject IDs match the recordings.
 
-    A match that may be accidental raises if the sheet ``is_cohort_path``. Otherwise it is skipped.
+    If the IDs may match only by accident, skip the sheet, or raise if it is ``cohort.path`` itself.
     """
     fitting = []
     for sheet in sheets:
@@ -68,9 +68,9 @@ def folders_are_classes(
         joined.add_column("label", [""] * len(folders))
         try:
             join_sheets(joined, [with_header(sheet, settings.named)], settings.named)
-        except KshfError:  # The sheet is already noted as unused.
+        except KshfError:  # The user is already told that this sheet is not used.
             continue
-        # The folders are the sheet's IDs. If each has its own label, they may be class codes.
+        # The folder names are the sheet's IDs: subjects if some share a label, else class codes.
         if joined.subjects == folders:
             if len(set(joined.labels)) < len(set(folders)):
                 return False

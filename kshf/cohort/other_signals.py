@@ -15,12 +15,12 @@ _OTHER = re.compile(
     r"(?<![a-z])(f?e[ck]g|e[em]g|ppg|scg|pleth|spo2|resp|acc(el(erometer)?)?|gyro|imu|pressure|心电图?)"
     r"(?![a-z])\d*([-_ ]?(lead|ch)[-_ ]?\d+)?"
 )
-# Words before the signal's name that show the file is still a sound: p1_with_ecg, p1_normal_ecg.
+# Words before "ecg" or the like that show the file is still a sound: p1_with_ecg, p1_normal_ecg.
 _DESCRIBES = re.compile(r"(?<![a-z])(with(out)?|and|no|(ab)?normal)[-_ ]?$|\+$")
 
 
 def leave_out_by_name(listing: Listing, pattern: str | None) -> None:
-    """Drop files named as another signal that accompany sounds, unless ``pattern`` names one."""
+    """Drop files such as ``p1_ecg.wav`` that accompany sounds, unless ``pattern`` asks for them."""
     if _OTHER.search(re.sub(r"\{.*?\}", "", (pattern or "").lower())):
         return
     paths = [PurePosixPath(name.lower()) for name in listing.recordings]
@@ -28,7 +28,7 @@ def leave_out_by_name(listing: Listing, pattern: str | None) -> None:
     sounds: dict[tuple[str, ...], set[str]] = defaultdict(set)
     for path in set(paths) - others if others else ():
         sounds[_folder(path)] |= {_first_number(path), ""}
-    # Drop a naming scheme as a whole, so that an ECG is dropped even if its own sound is missing.
+    # Drop all files named alike (every *_ecg.wav), even an ECG whose own sound file is missing.
     schemes = {_scheme(path) for path in others if _first_number(path) in sounds[_folder(path)]}
     entries, listing.entries, kept_others = listing.entries, [], []
     for entry, path in zip(entries, paths, strict=True):
@@ -78,7 +78,7 @@ def _folder(path: PurePosixPath) -> tuple[str, ...]:
 
 
 def _scheme(path: PurePosixPath) -> str:
-    """Return the naming scheme of a file: its signal words and its suffix."""
+    """Return a file's non-sound signal words and extension: ``ecg.wav`` for ``p1_ecg.wav``."""
     return "".join(match[1] for match in _OTHER.finditer(str(path))) + path.suffix
 
 

@@ -22,11 +22,11 @@ SAMPLE = 2000
 """The number of paths used to infer a naming scheme."""
 
 MOST_TAKES = 12
-"""The most recordings expected of one subject. A longer count probably numbers subjects."""
+"""The most recordings expected of one subject; a count that runs higher probably numbers people."""
 
 _MOST_TOKENS = 8
-_INITIALS = ("p", "s")  # May mean patient and subject, or position and session.
-_FEWEST_SUBJECTS = 4  # Fewer values could be class codes.
+_INITIALS = ("p", "s")  # p1 and s1 may mean patient and subject, or position and session.
+_FEWEST_SUBJECTS = 4  # A number with fewer distinct values could be a class code instead.
 _NOT_SUBJECT = "|".join((vocabulary.VISIT_WORDS, vocabulary.SITE_WORDS, vocabulary.PART_WORDS))
 _WORD_AT_END = re.compile(r"([A-Z]?[a-z]+|[A-Z]+|[^\W\d_A-Za-z]+)[-_ #.]?$")
 _DATE_OR_TIME = re.compile(
@@ -37,7 +37,10 @@ _DATE_OR_TIME = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class PathPart:
-    """A folder level, a file-name token or a number in a token, with its value in each path."""
+    """One place in the recordings' paths, with the text that each path has there.
+
+    It is a folder level, a file-name token (``p07`` in ``p07_apex.wav``) or a token's number.
+    """
 
     pattern: str
     """The ``cohort.pattern`` that reads this part as the subject."""
@@ -45,10 +48,10 @@ class PathPart:
     words: list[str]
     """The word in front of each value's number, such as ``rec`` for ``rec07``."""
     position: tuple[int, int]
-    """Sort key, from the top folder to the end of the file name."""
+    """Where the part lies in a path, as (folder depth, place within the name), for sorting."""
     is_date: bool
     token: tuple[str, int, str] | None
-    """For a file-name token: the name's separators, the token's index and its pattern."""
+    """For a piece of the file name: (the name's separators, the piece's index, its pattern)."""
 
     @cached_property
     def distinct(self) -> set[str]:
@@ -56,13 +59,16 @@ class PathPart:
 
     @cached_property
     def word(self) -> str:
-        """The word before the number if nearly all paths share it, or else ""."""
+        """The word before the number, as in ``rec07``, if 90% of paths share it, or else ""."""
         word, count = Counter(self.words).most_common(1)[0]
         return word if count >= 0.9 * len(self.words) else ""
 
     @cached_property
     def kind(self) -> Kind:
-        """What the part seems to hold. ``known_text`` is a class, position, visit or the like."""
+        """What this part of the paths seems to hold, judged from its values.
+
+        ``known_text`` is a recognised word, such as a class, a chest position or a visit.
+        """
         if 2 * sum(bool(re.search(r"\d", value)) for value in self.distinct) <= len(self.distinct):
             is_known = any(map(is_class_name, self.distinct)) or any(
                 vocabulary.kind_of_names({value}) for value in self.distinct
@@ -76,7 +82,7 @@ class PathPart:
 
     @cached_property
     def is_counter(self) -> bool:
-        """Whether the numbers run 1, 2, 3 or nearly so, as those of takes and visits do."""
+        """Whether the values count 1, 2, 3 or nearly so, as visit or repeat numbers do."""
         matches = [re.fullmatch(r"\D*(\d{1,9})\D*", value) for value in self.distinct]
         numbers = {int(match[1]) for match in matches if match}
         return all(matches) and min(numbers) <= 2 and max(numbers) <= 2 * len(numbers)
@@ -87,7 +93,10 @@ class PathPart:
         return sum(count > 1 for count in Counter(value for value, _ in pairs).values())
 
     def numbers_files_of(self, other: "PathPart") -> bool:
-        """Return whether this is a running file number over ``other``: 1_1, 2_1, 3_2, 4_2."""
+        """Return whether this part numbers the files consecutively, grouped by ``other``.
+
+        In 1_1, 2_1, 3_2, 4_2 the first number does so, and the second is ``other``.
+        """
         if not (self.is_counter and len(self.distinct) == len(self.values)):
             return False
         pairs = sorted(
@@ -101,11 +110,11 @@ class PathPart:
 
 
 def find_parts(recordings: Sequence[str], *, most_values: float = math.inf) -> list[PathPart]:
-    """Return the parts of these paths with at most ``most_values`` values, folders first."""
+    """Split paths into folder levels and file-name pieces with at most ``most_values`` values."""
     paths = [split_clip(name)[0] for name in recordings]
     depths = {path.count("/") for path in paths}
     folders = ["{subject}/" + "*/" * below + "*" for below in range(max(depths))]
-    if len(depths) > 1:  # Count the levels from the top as well.
+    if len(depths) > 1:  # Files lie at several depths, so also count folders from the top.
         folders += ["*/" * above + "{subject}/**/*" for above in range(max(depths))]
     tokens = {token_pattern(t[0], {t[1]: t[2]}): t for t in _tokens(paths[:SAMPLE])}
     patterns = [*folders, *tokens, *(() if "{subject}" in tokens else ["{subject}"])]
@@ -114,14 +123,14 @@ def find_parts(recordings: Sequence[str], *, most_values: float = math.inf) -> l
 
 
 def token_pattern(separators: str, fields: Mapping[int, str]) -> str:
-    """Return a pattern for names with these separators; ``fields`` maps token indices to fields."""
+    """Build a ``cohort.pattern`` for file names: "_" and {0: "{subject}"} give ``{subject}_*``."""
     last = max(fields)
     tokens = [fields.get(k, "*") + separators[k : k + 1] for k in range(last + 1)]
     return "".join(tokens) + ("*" if last < len(separators) else "")
 
 
 def likelier_subject(part: PathPart, others: Iterable[PathPart]) -> PathPart | None:
-    """Return another part that is more likely to be the subject ID, if there is one."""
+    """Return a path part in ``others`` more likely than ``part`` to be the subject ID, or None."""
     for other in others:
         is_whole_name = other.token is None and "/" not in other.pattern
         is_apart = len(other.distinct) > 1 and other.position != part.position
@@ -133,7 +142,7 @@ def likelier_subject(part: PathPart, others: Iterable[PathPart]) -> PathPart | N
 def _is_likelier(rival: PathPart, part: PathPart) -> bool:
     if part.kind == "subject" or rival.kind in ("not_subject", "known_text"):
         return False
-    if not part.recurs_across(rival.values):  # No value is shared between the rival's subjects.
+    if not part.recurs_across(rival.values):  # Each value occurs with one rival value only.
         return False
     if rival.kind == "subject":
         return True
@@ -157,7 +166,7 @@ def _is_likelier(rival: PathPart, part: PathPart) -> bool:
 
 
 def _tokens(paths: Sequence[str]) -> Iterator[tuple[str, int, str]]:
-    """Yield (separators, token index, token pattern) for each token of a typical file name."""
+    """Split a typical file name at separators such as _; yield (separators, index, pattern)."""
     stems = [PurePosixPath(path).stem for path in paths]
     schemes = (
         Counter("".join(re.findall(separators, stem)) for stem in stems).most_common(1)[0][0]
@@ -167,7 +176,7 @@ def _tokens(paths: Sequence[str]) -> Iterator[tuple[str, int, str]]:
         for k in range(min(len(separators) + 1, _MOST_TOKENS)):
             yield separators, k, "{subject}"
             yield separators, k, "*{subject:d}*"
-    # In a token such as sub1rec07, find the second number by the word before it.
+    # In a name such as sub1rec07, find the second number by the word before it (rec).
     words = Counter(w for stem in stems for w in set(re.findall(r"\d([^\W\d_]+)(?=\d)", stem)))
     yield from (("", 0, f"*{w}{{subject:d}}*") for w, count in words.items() if count == len(stems))
 

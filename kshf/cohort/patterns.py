@@ -14,7 +14,7 @@ _PART = re.compile(r"\{([^\W\d]\w*)(:d)?\}|(\*\*/|\*)")
 
 
 def compile_pattern(pattern: str) -> re.Pattern[str]:
-    """Compile the pattern to a regex that matches the end of a path, with or without a suffix."""
+    """Turn a ``cohort.pattern`` into a regex for the end of a path; the extension is optional."""
     pieces, fields = _PART.split(pattern.replace("\\", "/").removeprefix("./")), set()
     expression = ""
     for text, name, digits, star in zip(*[iter([*pieces, None, None, None])] * 4, strict=True):
@@ -36,14 +36,14 @@ def compile_pattern(pattern: str) -> re.Pattern[str]:
 
 
 def fields_of(pattern: str, recordings: Sequence[str]) -> list[dict[str, str]]:
-    """Return each recording's field values, or an empty dict where the pattern does not match."""
+    """Return what ``pattern`` reads from each path, as in {"subject": "07"}; {} if no match."""
     expression = compile_pattern(pattern)
     matches = (expression.search(split_clip(name)[0]) for name in recordings)
     return [{k: v.strip() for k, v in m.groupdict().items()} if m else {} for m in matches]
 
 
 def apply_pattern(listing: Listing, pattern: str) -> None:
-    """Fill the columns that the pattern names, replacing those from the layout."""
+    """Fill columns such as label and subject from each file's path, replacing earlier values."""
     names = listing.recordings
     rows = fields_of(pattern, names)
     if not any(rows):

@@ -16,7 +16,7 @@ from kshf.messages.wording import some_of
 _CINC_LABELS = {"-1": "normal", "1": "abnormal"}
 _CINC_APPENDIX = "[Oo]nline?[Aa]ppendix*[Tt]raining*.csv"
 _CINC_COVARIATES = {"diagnosis": "diagnosis", "age": "ageyear", "sex": "gender"}
-# The other columns describe the murmur or the outcome, so they would leak the label.
+# CirCor's other columns describe the murmur or the outcome, so they would leak the label.
 _CIRCOR_COVARIATES = ("Age", "Sex", "Height", "Weight", "Pregnancy status")
 _CIRCOR_LOCATIONS = ("recordinglocations", "locations")
 
@@ -84,7 +84,7 @@ def _apply_appendix(listing: Listing) -> None:
         entry.extras = {column: row[key] for column, key in _CINC_COVARIATES.items()}
         if row["subjectid"]:
             entry.subject = f"{entry.site}_{label_key(row['subjectid'])}"
-        elif row["rawrecord"]:  # Site e split long recordings, numbered within each class.
+        elif row["rawrecord"]:  # Site e cut up long recordings; their IDs restart in each class.
             entry.subject = f"{entry.site}_{entry.label}_{label_key(row['rawrecord'])}"
         else:
             entry.subject = name

@@ -40,7 +40,7 @@ def keep_range(listing: Listing, bounds: object) -> None:
 
 
 def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bool) -> Any:
-    """Relabel the entries if the settings ask for it, and return the positive class, if known.
+    """Pool labels into two classes if the settings ask for it; return the positive class or None.
 
     ``is_vetted`` means that the user listed the valid labels, so skip the plausibility checks.
     """
@@ -69,7 +69,7 @@ def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bo
         raise KshfError(
             "cohort.negative makes all other labels positive; leave cohort.positive out"
         )
-    # Rename codes, because a healthy class named 1 would be read as diseased elsewhere.
+    # Rename labels such as 1 or "yes": a healthy class named 1 would later be read as diseased.
     is_code = all(re.fullmatch(r"-?\d|true|false|yes|no", name.lower()) for name in healthy)
     well = "normal" if is_code else "+".join(healthy)
     ill = "abnormal" if is_code else others[0] if len(others) == 1 else "disease"
@@ -80,7 +80,10 @@ def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bo
 
 
 def _healthy_by_header(listing: Listing, classes: list[str]) -> str | None:
-    """Return the healthy code if a header such as ``is_normal`` or ``Group (1 = healthy)`` says."""
+    """Return the label that means healthy, if the label column's header says which it is.
+
+    Such headers are ``is_normal`` and ``Group (1 = healthy)``.
+    """
     column = listing.label_column
     legend = re.findall(r"(-?\d+)\s*[=:]\s*([^\W\d][^,;/)\]=\d]*)", column)
     meanings = {meaning.strip(): code for code, meaning in legend if code in classes}
@@ -102,7 +105,10 @@ def _healthy_by_header(listing: Listing, classes: list[str]) -> str | None:
 
 
 def _check_missing_codes(listing: Listing, classes: list[str], negative: Any) -> None:
-    """Warn of labels such as 999 or "unknown". Raise if a numeric one would count as diseased."""
+    """Warn of labels that mean "missing", such as 999 or "unknown".
+
+    Raise instead if ``cohort.negative`` would count a numeric code such as 999 as diseased.
+    """
     numbers = {name: number for name in classes if (number := _number(name)) is not None}
     codes = missing_codes(numbers.values()) if len(numbers) == len(classes) else set()
     suspect = [name for name in classes if numbers.get(name) in codes]

@@ -1,4 +1,4 @@
-"""Recognising recordings of public data sets by name, which survives re-encoding and trimming."""
+"""Recognising CirCor and CinC 2016 recordings by file name, even if re-encoded or trimmed."""
 
 import re
 from pathlib import PurePath

@@ -32,9 +32,9 @@ def record_column(header: Sequence[str]) -> int:
 def rows_of_recordings(
     sheet: Sheet, files: Sequence[int], label: int | None
 ) -> tuple[Sheet, list[str]]:
-    """Return the rows that name a file, and the IDs of records that have no file.
+    """Return a REDCap export's rows that name a file, and the IDs of subjects that have no file.
 
-    Empty cells are filled from the record's other rows. If those give several labels, the row is
+    Empty cells are filled from the subject's other rows. If those give several labels, the row is
     repeated with each, and later marked as a conflict. ``files`` and ``label`` are column indices.
     """
     width, keys = len(sheet.header), list(map(column_key, sheet.header))
@@ -58,7 +58,7 @@ def rows_of_recordings(
         event, form, _ = event_form_instance(cells)
         if (event, form) in forms[column]:  # The field is on this row's form, and was left empty.
             return []
-        # If this event collects the field, do not copy it from another event.
+        # If this REDCap event (a visit) has the column, do not copy its value from another event.
         is_asked = any(other == event for other, _ in forms[column])
         sources = (
             o for o in records[cells[record]] if not is_asked or event_form_instance(o)[0] == event

@@ -124,7 +124,7 @@ def _screen_one(
     except RecordingError as error:
         result = _ScreeningResult(error.status, str(error))
     if status != OK and result.status != "not_sound":
-        # Report both faults, so that the user can fix them in one go.
+        # Report both the listing fault and the audio fault, so that one round fixes both.
         both = f"{problem}; also, {result.problem}" if result.problem else problem
         return result._replace(status=status, problem=both)
     return result._replace(problem=result.problem and f"{recording}: {result.problem}")
@@ -187,7 +187,10 @@ def _link_altered_copies(
 def _mark_copies(
     table: pd.DataFrame, kin: Iterable[Iterable[str]]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Add ``group``. Mark identical files with different labels as faults; note the others."""
+    """Add the column ``group``, which keeps subjects who share a file in one fold.
+
+    Byte-identical files are marked as faulty if their labels differ; the others get a note.
+    """
     by_content = defaultdict(list)
     repeated = table["sha256"].duplicated(keep=False) & (table["sha256"] != "")
     columns = ["recording", "subject", "label", "status", "sha256"]

@@ -1,4 +1,4 @@
-"""Reading a cohort's samples from files or from memory, by the table's ``path`` column."""
+"""Reading a recording's audio from a file or from memory, given its ``path`` in the cohort."""
 
 import hashlib
 import math
@@ -25,7 +25,7 @@ class Store:
     """The interface for reading recordings by path."""
 
     def channels(self, path: str) -> DecodedAudio:
-        """Decode the channels that hold the sound. Errors do not name the file."""
+        """Decode a recording's sound channels. Errors leave it to the caller to name the file."""
         raise NotImplementedError
 
     def sha256(self, path: str) -> str:
@@ -36,7 +36,7 @@ class Store:
         return signal, audio.rate
 
     def read_all(self, path: str) -> tuple[DecodedAudio, Signal]:
-        """Return the decoded channels and their mono mix. Errors name the file."""
+        """Return a recording's decoded channels and their mono mix. Errors include the path."""
         try:
             audio = self.channels(path)
         except RecordingError as error:
@@ -46,7 +46,7 @@ class Store:
 
 @dataclass(frozen=True)
 class FileStore(Store):
-    """A store of files or clips. The fields are the ``cohort`` settings of those names."""
+    """Reads recordings, or time ranges of them, from disk. The fields are ``cohort`` settings."""
 
     sample_rate: int | None = None
     channel: Channel = None
@@ -77,7 +77,7 @@ class FileStore(Store):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ArrayStore(Store):
-    """A store of signals in memory, each with its rate in Hz."""
+    """Reads recordings from arrays in memory; ``signals`` maps a name to (samples, rate in Hz)."""
 
     signals: Mapping[str, tuple[Array, float]]
 

@@ -16,7 +16,7 @@ from kshf.messages.wording import natural_order, setting, some_of
 
 
 class UnclearJoinError(KshfError):
-    """A sheet's IDs occur in the paths, but perhaps by accident."""
+    """Raised when a sheet's subject IDs occur in the file paths, but perhaps only by accident."""
 
 
 def match_subjects(listing: Listing, sheet: Sheet, named: NamedColumns) -> tuple[int, list[str]]:
@@ -71,10 +71,10 @@ def other_id_column(listing: Listing, sheet: Sheet, column: int) -> str:
 
 
 def row_finder(keys: Collection[str], subjects: Iterable[str]) -> Callable[[str], str | None]:
-    """Return a function that maps a subject to its key in the sheet, or to None.
+    """Return a function that finds a recording's subject ID among the sheet's IDs (``keys``).
 
-    Spreadsheets drop leading zeros, so 007 matches the key 7, unless the sheet keeps such zeros
-    elsewhere or another recording belongs to 7 or 07.
+    It gives None without a match. Spreadsheets drop leading zeros, so 007 matches 7, unless the
+    sheet keeps such zeros elsewhere or another recording belongs to 7 or 07.
     """
     spellings = defaultdict(set)
     for subject in subjects:
@@ -91,7 +91,10 @@ def row_finder(keys: Collection[str], subjects: Iterable[str]) -> Callable[[str]
 
 
 def _why_accidental(part: PathPart, parts: Sequence[PathPart], ids: set[str]) -> str | None:
-    """Return a reason why the IDs may match by accident, which only plain numbers can do."""
+    """Return why this path part may match the sheet's ``ids`` by accident, or else None.
+
+    Only plain numbers can do so: the IDs 1, 2, 3 also match visit numbers and days of a month.
+    """
     if not all(map(str.isdecimal, ids & set(map(_unpadded, part.distinct)))):
         return None
     if part.is_date and part.token and max(map(len, part.distinct)) <= 4:
@@ -106,14 +109,14 @@ def _why_accidental(part: PathPart, parts: Sequence[PathPart], ids: set[str]) ->
 
 
 def _unmatched_id(part: PathPart, parts: Sequence[PathPart], ids: set[str]) -> PathPart | None:
-    """Return a part with another number that looks more like a subject ID than the matched one."""
+    """Return a path part whose numbers look more like subject IDs than those in ``part`` do."""
     is_take = part.kind == "not_subject" or part.word in ("v", "t")
     is_weak = part.is_counter or 2 * len(part.distinct) < len(ids)
     for rival in parts if part.kind != "subject" else ():
         numbers = [re.findall(r"\d+", value) for value in rival.values]
         pairs = zip(part.values, numbers, strict=True)
         if all(_unpadded(value) in map(_unpadded, each) for value, each in pairs if value):
-            continue  # The rival contains the matched number itself.
+            continue  # Same number as in ``part`` (7 and P07), so it is no alternative.
         if rival.kind == "subject":
             return rival
         if rival.kind == "number" and not rival.is_counter:
@@ -126,7 +129,10 @@ def _unmatched_id(part: PathPart, parts: Sequence[PathPart], ids: set[str]) -> P
 def _rival_of_partial_match(
     part: PathPart, parts: Sequence[PathPart], ids: set[str]
 ) -> PathPart | None:
-    """Return another possible subject, if this part counts 1, 2, 3 and the sheet lacks many."""
+    """Return another path part that may be the subject ID instead of ``part``, or None.
+
+    This applies only if ``part`` counts 1, 2, 3 and many of its values are not among ``ids``.
+    """
     covered = _covered(part, ids)
     if part.kind == "subject" or not part.is_counter or covered > 0.75 * len(part.values):
         return None
@@ -154,7 +160,7 @@ def _covered(part: PathPart, ids: set[str]) -> int:
 
 
 def _differently_prefixed(number: PathPart, token: PathPart) -> str | None:
-    """Name two tokens such as HF01 and N01 that share a number but may be different people."""
+    """Return two IDs, as in "HF01 and N01", that share a number but may be different people."""
     prefixes: dict[str, dict[str, str]] = defaultdict(dict)
     for digits, text in zip(number.values, token.values, strict=True):
         prefix = re.match(r"[^\W\d_]+(?=\d)", text)
@@ -165,7 +171,7 @@ def _differently_prefixed(number: PathPart, token: PathPart) -> str | None:
 
 
 def _competes(rival: PathPart, best: PathPart, ids: set[str]) -> bool:
-    """Return whether ``rival`` fits the IDs about as well as ``best``, but selects other rows."""
+    """Return whether two path parts fit the sheet's IDs about equally, but match different rows."""
     rows, rival_rows = (
         [key if (key := _unpadded(value)) in ids else "" for value in part.values]
         for part in (best, rival)
@@ -182,7 +188,7 @@ def _competes(rival: PathPart, best: PathPart, ids: set[str]) -> bool:
     surplus = _covered(rival, ids) - _covered(best, ids)
     if surplus < 0 and 2 * rival_subjects <= subjects:
         return False
-    if best.position < rival.position:  # The subject usually comes first.
+    if best.position < rival.position:  # The subject ID usually comes first in a path.
         return surplus > 0 or (surplus == 0 and rival_subjects == subjects)
     return subjects < max(0.9 * len(ids), 2 * rival_subjects, 5)
 

@@ -23,7 +23,7 @@ from kshf.io.tables.reading import Sheet
 from kshf.messages.wording import counted, some_of
 
 Rows = dict[str, list[dict[str, str]]]
-"""Each subject's rows, by the subject's key."""
+"""The sheet rows (column name to cell) of each subject, keyed by normalised subject ID."""
 
 
 def with_header(sheet: Sheet, named: NamedColumns) -> Sheet:
@@ -88,7 +88,10 @@ def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: NamedColumns) 
 
 
 def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: NamedColumns) -> bool:
-    """Mark earlier labels that conflict with the sheet's. Return whether to use the sheet's."""
+    """Return whether the subject sheet's ``labels`` should replace those already in ``listing``.
+
+    A recording is marked as faulty if its path or its existing label contradicts the sheet.
+    """
     user_named, earlier = named["label"] is not None, listing.labels
     if not any(earlier):
         conflicts, advice = find_path_conflicts(listing, labels, user_named=user_named)
@@ -114,7 +117,7 @@ def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: Na
 
 
 def _add_rows(listing: Listing, sheet: Sheet, named: NamedColumns, rows: Rows) -> list[str]:
-    """Add the sheet's rows by subject, and return each recording's ID."""
+    """Add the sheet's rows to ``rows`` by subject, and return each recording's subject ID."""
     header, is_headerless = sheet.header, sheet.header[0] == "1"
     find_column(header, "subject", named, required=False)
     key, ids = match_subjects(listing, sheet, named)

@@ -20,7 +20,7 @@ _SHARED_IDS = (
 
 
 class UnionFind:
-    """Disjoint sets of names. Each set's root is its first name in natural order."""
+    """Merges names into groups. A group's root is its first name in natural order (p2, p10)."""
 
     def __init__(self) -> None:
         self.parent: dict[str, str] = {}
@@ -46,7 +46,7 @@ def join(sets: Iterable[Iterable[str]]) -> dict[str, str]:
 
 
 def assign_subjects(listing: Listing, *, pattern: str | None, labelled: bool) -> None:
-    """Unify the spellings of subject IDs. An entry without one gets its file name as the ID."""
+    """Unify the spellings of subject IDs. A recording without an ID gets its file name as one."""
     entries = listing.entries
     known = [entry for entry in entries if not is_blank(entry.subject)]
     spelling = unify((entry.subject for entry in known), subject_key)
@@ -82,7 +82,7 @@ def _suggest_id_pattern(listing: Listing) -> None:
         return
     patterns = name_patterns([e.recording for e in entries], [e.label for e in entries])
     patterns = [pattern for pattern in patterns if "{subject" in pattern]
-    if patterns and listing.pattern_fields:  # A suggestion would replace the user's pattern.
+    if patterns and listing.pattern_fields:  # Do not offer to replace the user's own pattern.
         listing.warnings.append(f"{_SHARED_IDS} Add {{subject}} to cohort.pattern.")
     elif patterns:
         offer_patterns(listing, _SHARED_IDS, patterns)

@@ -1,4 +1,4 @@
-"""The cohort, and the mutable listing that it is built from."""
+"""The ``Cohort`` table of recordings, and the editable ``Listing`` that it is built from."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ Layout = Literal[
 
 OK = "ok"
 SCORED = ("ok", "unsegmented")
-"""The statuses of recordings that get a score. Any other status is a fault."""
+"""The statuses of recordings that get a prediction. Any other status is a fault."""
 
 COLUMNS = ("recording", "path", "subject", "label", "site", "status", "problem")
 SCREENED_COLUMNS = ("sha256", "duration_s", "sample_rate", "loudness_db", "clipped_share", "group")
@@ -38,10 +38,10 @@ class Cohort:
     """A table with one row per recording, and the classes and settings that all share."""
 
     table: pd.DataFrame
-    """``COLUMNS`` and the covariates as text, sorted by recording; ``screen`` adds its own."""
+    """One row per recording, sorted: ``COLUMNS`` and covariates as text. ``screen`` adds more."""
     covariates: tuple[str, ...]
     classes: tuple[str, ...]
-    """If there are two classes, the positive one is last."""
+    """The class names. If there are two, the positive (diseased) one is last."""
     positive: str | None
     sound: Sound
     layout: Layout
@@ -53,7 +53,7 @@ class Cohort:
     notes: tuple[str, ...] = ()
     """Messages for the user, including the warnings."""
     arrays: ArrayStore | None = None
-    """The samples, if they are in memory."""
+    """The audio signals, if the cohort was built from arrays in memory and not from files."""
     outcomes: tuple[str, ...] = ()
     """Covariates that describe the disease itself, and so are not checked as confounders."""
     warnings: tuple[str, ...] = ()
@@ -62,7 +62,7 @@ class Cohort:
     kin: tuple[tuple[str, ...], ...] = ()
     """Sets of subjects who may be one person, and so share a fold."""
     advice: Mapping[str, str] = field(default_factory=dict)
-    """``cohort`` settings to suggest to the user, by name."""
+    """``cohort`` settings to suggest to the user, such as ``{"pattern": "{subject}_*"}``."""
     accept_truncated: bool = False
     pattern_choices: tuple[str, ...] = ()
     """Values of ``cohort.pattern`` that fit the paths equally well; the user must choose."""
@@ -78,7 +78,7 @@ class Cohort:
 
 @dataclass
 class Entry:
-    """One recording in a listing, which becomes a row of the cohort's table."""
+    """One recording's path, subject, label and status; it becomes a row of the cohort's table."""
 
     recording: str
     path: str
@@ -90,7 +90,7 @@ class Entry:
     extras: dict[str, str] = field(default_factory=dict)
 
     def fail(self, status: str, cause: str) -> None:
-        """Record a fault. Keep only the first, because later ones tend to follow from it."""
+        """Mark the recording as faulty. Keep the first fault, as later ones tend to follow."""
         if self.status == OK:
             self.status, self.problem = status, f"{self.recording}: {cause}"
 
@@ -118,7 +118,7 @@ class Listing:
     """Files dropped as ECG or another signal, and already reported."""
     label_column: str = ""
     label_hint: str = ""
-    """Advice on ``cohort.label``, shown if no labels are found."""
+    """A message on which columns ``cohort.label`` could name, shown if no labels are found."""
     has_guessed_subjects: bool = False
     """Whether the subjects come from a column such as ``ID``, which may only number the rows."""
 

@@ -19,7 +19,10 @@ _NO_SIGNAL = (
 
 
 def note_unlisted(listing: Listing, *, whole_folder: bool, sheets: Collection[Path] = ()) -> None:
-    """Note unused files in the ``whole_folder``, or else in the folders of the listed files."""
+    """Tell the user of files that are not used, but may be recordings.
+
+    Search every folder if ``whole_folder``, or else only those that hold a listed recording.
+    """
     entries = [*listing.entries, *listing.left_out]
     listed = {Path(split_clip(e.path)[0]) for e in entries if e.status != "missing"}
     if whole_folder:

@@ -1,1 +1,1 @@
-"""A signal to named feature rows."""
+"""Turning a sound signal into a table of named numeric features."""

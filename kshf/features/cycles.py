@@ -1,4 +1,4 @@
-"""Heart cycles from the shipped segmenter, and the file that holds its coefficients."""
+"""Finding heart cycles with kshf's pretrained S1/S2 segmenter; loading and saving its weights."""
 
 import json
 from dataclasses import asdict, fields
@@ -57,7 +57,7 @@ def load_segmenter(path: Path = SHIPPED_SEGMENTER) -> Segmenter:
 
 
 def save_segmenter(segmenter: Segmenter, path: Path, *, credit: list[str]) -> None:
-    """Write the coefficients as JSON, with credit to the recordings that they were fitted on."""
+    """Save the segmenter's weights as JSON; ``credit`` cites the data that it was fitted on."""
     arrays = {name: array.round(4).tolist() for name, array in asdict(segmenter).items()}
     stored = {"format_version": FORMAT_VERSION, "credit": credit, **arrays}
     lines = ",\n".join(f'  "{name}": {json.dumps(value)}' for name, value in stored.items())

@@ -23,9 +23,9 @@ ENERGY_FEATURES = (
     *("TM_max", "TM_min", "enr_max", "enr_min", "enr_h_max", "enr_h_min", "Ep_max", "Ep_min"),
     *(f"Total({low}-{low + 50})" for low in range(50, 400, 50)),
 )
-"""As named and ordered in the paper's table 2. All are percentages."""
+"""The energy features, named and ordered as in table 2 of Zhang et al. (2022); all percentages."""
 
-_PACKET_RATE = 800  # Hz; three levels then give the 50 Hz bands that the names state
+_PACKET_RATE = 800  # Hz; three levels of wavelet packets then give bands 50 Hz wide
 
 
 @representation(version=1)
@@ -126,7 +126,7 @@ def energy_features(
 
 
 def _beat_spans(prepared: preparation.Prepared, sound: Sound) -> Array:
-    """Each beat's start, anchor and end sample in the prepared signal."""
+    """Return each beat's start, reference point and end, as sample indices of shape (beats, 3)."""
     if sound == "heart":
         cycles = heart_cycles(prepared.signal, prepared.sample_rate)
         return np.round(cycles[:, [0, 0, 4]] * prepared.sample_rate).astype(int)

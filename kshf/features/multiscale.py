@@ -22,7 +22,7 @@ from kshf.errors import KshfError, SegmentationError
 from kshf.features.cycles import shipped_segmenter
 from kshf.representation import representation
 
-_KEPT = 4  # CEEMD modes, and TQWT sub-bands
+_KEPT = 4  # components used from each decomposition: empirical modes (CEEMD), wavelets (TQWT)
 _COMPONENTS = [f"{kind}{number}_" for kind in ("IMF", "Sub") for number in range(1, _KEPT + 1)]
 _TIME_RATIOS = ["S1/S2", "D/S", "IntS1/D", "IntS1/S", "IntS2/D", "IntS2/S"]
 _ALL = [
@@ -144,7 +144,10 @@ def hs_multiscale(
 
 
 def chosen_modes(modes: Array, frame: Signal, min_correlation: float | None) -> Array:
-    """Return the first four modes above ``min_correlation``, topped up by the next best."""
+    """Return the first four empirical modes that correlate with ``frame`` above the minimum.
+
+    If too few do, add the best of the rest. Without ``min_correlation``, return the first four.
+    """
     if min_correlation is None:
         return modes[:_KEPT]
     correlation = np.nan_to_num([np.corrcoef(mode, frame)[0, 1] for mode in modes])
@@ -155,7 +158,7 @@ def chosen_modes(modes: Array, frame: Signal, min_correlation: float | None) -> 
 
 
 def time_ratios(signal: Signal, sample_rate: int, cycles: Array) -> dict[str, float]:
-    """The six ratios of amplitude and duration, from ``cycles`` as ``heart_cycles`` gives them.
+    """Return the S1/S2 amplitude ratio and five duration ratios; see ``heart_cycles`` for cycles.
 
     Systole (S) runs from the start of S1 to the start of S2, and diastole (D) on to the next S1.
     """
@@ -166,7 +169,7 @@ def time_ratios(signal: Signal, sample_rate: int, cycles: Array) -> dict[str, fl
         np.median([np.abs(signal[start:end]).max() for start, end in edges[:, at : at + 2]])
         for at in (0, 2)
     )
-    # An S2 in digital silence counts as 60 dB down, which keeps the ratio finite.
+    # A completely silent S1 or S2 counts as 60 dB under the peak, which keeps the ratio finite.
     faintest = 1e-3 * np.abs(signal).max()
     amplitude = max(first, faintest) / max(second, faintest)
     lengths = [diastole / systole, s1 / diastole, s1 / systole, s2 / diastole, s2 / systole]
@@ -197,7 +200,7 @@ def _capped_entropy(
     tolerance_sd: float = 0.2,
     dimension: int | None = None,
 ) -> float:
-    """Sample entropy, capped at its largest finite value so that it is defined without matches."""
+    """Return the sample entropy or, if no patterns match (infinite), its largest finite value."""
     if dimension is None:
         dimension = choose_dimension(signal)
     entropy = sample_entropy(signal, dimension, tolerance_sd * signal.std())

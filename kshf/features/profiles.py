@@ -19,7 +19,7 @@ from kshf.representation import representation
 _RATE = 2000
 _FRAME, _SHIFT = 64, 20  # 32 ms every 10 ms
 _MODULATION_EDGES_HZ = np.array([0, 0.6, 1.5, 3, 5, 8, 13, 25])
-# Slice edges of a Korotkoff beat, in periods from its anchor: tap, murmur, tail and pause.
+# Edges of a Korotkoff beat's thump, murmur, tail and pause, in pulse periods from the beat's time.
 _BEAT_EDGES = np.array([-0.06, 0.06, 0.34, 0.44, 0.94])
 
 
@@ -32,7 +32,7 @@ def logmel_profiles(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """The ``logmel`` pictures, each with the recording's features in a field ``views``."""
+    """Draw colour log-mel windows, each with the recording's feature groups in ``views``."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     pictures = draw_windows(prepared, logmel_picture, **settings)
     return _with_views(pictures, recording_views(prepared, sound))
@@ -47,14 +47,14 @@ def level_profiles(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """The ``levels`` pictures, each with the recording's features in a field ``views``."""
+    """Draw grey log-mel windows, each with the recording's feature groups in a field ``views``."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     pictures = draw_windows(prepared, level_picture, **settings)
     return _with_views(pictures, recording_views(prepared, sound))
 
 
 def view_sizes(samples: Array) -> dict[str, int]:
-    """The number of columns of each classical view that these pictures carry."""
+    """Return the number of features in each feature group ("view") stored with these images."""
     if "views" not in (samples.dtype.names or ()):
         return {}
     views = samples.dtype["views"]
@@ -62,7 +62,10 @@ def view_sizes(samples: Array) -> dict[str, int]:
 
 
 def typical_cycle(samples: Array) -> Array:
-    """The view ``cycle_contrast`` in dB, as 8 bands from the lowest by 10 slices of the cycle."""
+    """Return the median heart cycle in dB relative to its last four time slices.
+
+    The shape is (8 frequency bands from the lowest, 10 time slices).
+    """
     return samples["views"]["cycle_contrast"][0].reshape(8, 10) * (10 / np.log(10))
 
 
@@ -76,7 +79,10 @@ def _with_views(pictures: Array, views: Mapping[str, Array]) -> Array:
 
 
 def recording_views(prepared: preparation.Prepared, sound: Sound) -> dict[str, Array]:
-    """Three views of the typical cycle and two of the whole signal, all independent of gain."""
+    """Compute five groups of features ("views"), all independent of the recorder's gain.
+
+    Three describe band levels over a heart cycle; MFCCs and modulation describe the whole signal.
+    """
     signal = resample(prepared.signal, prepared.sample_rate, _RATE)
     signal = signal / (signal.std() or 1)
     power = mel_spectrogram(
@@ -87,7 +93,7 @@ def recording_views(prepared: preparation.Prepared, sound: Sound) -> dict[str, A
     cycles = _cycles(prepared, signal, sound)
     if len(cycles):
         slices = cycle_levels(levels, times_s, cycles)
-    else:  # Use a flat cycle, since the other views still describe the recording.
+    else:  # No beats found: use constant levels, as the MFCC and modulation features still work.
         slices = np.tile(np.median(levels, axis=1)[:, None, None], (1, 1, 10))
     typical = np.median(slices, axis=1)
     upper, lower = np.percentile(slices, [75, 25], axis=1)

@@ -10,25 +10,26 @@ from kshf.images.levels import RANGE_DB, level_windows
 from kshf.representation import representation
 
 LEVELS: dict[str, Any] = {"prepare": {"denoise": False}, "window_s": 8.0}
-"""The settings of ``level_windows`` that :func:`character` expects."""
+"""The settings of ``level_windows`` for the spectrograms that :func:`band_summary` expects."""
 
 BANDS = 8
 SPECTRUM = [f"spectrum_{band}" for band in range(BANDS)]
 CONTRAST = [f"contrast_{band}" for band in range(BANDS)]
 
-_DYNAMIC_RANGE_DB = 50  # below the loudest band; quieter levels reflect only the file format
+_DYNAMIC_RANGE_DB = 50  # clip this far under the loudest band; below is only file-format noise
 
 
 @representation(version=1)
 def recording_summary(signal: Signal, sample_rate: int, *, sound: Sound) -> pd.DataFrame:
-    """:func:`character` of a recording, as a table of one row."""
+    """Return a recording's loudness and contrast in 8 frequency bands, as a table of one row."""
     return pd.DataFrame([band_summary(level_windows(signal, sample_rate, sound=sound, **LEVELS))])
 
 
 def band_summary(windows: Array) -> dict[str, float]:
-    """Return each band's loud level in dB over the bands' mean, and over its own median.
+    """Summarise grey log-mel ``windows`` by each frequency band's 95th-percentile level in dB.
 
-    The first (``SPECTRUM``) depends on the stethoscope's frequency response; ``CONTRAST`` does not.
+    ``SPECTRUM`` is that level minus the mean of all bands, and depends on the stethoscope's
+    frequency response. ``CONTRAST`` is that level minus the band's own median, and does not.
     """
     levels = windows["image"][:, ::-1, :, 0] * np.float32(RANGE_DB / 255)
     loud, median = np.percentile(levels, [95, 50], axis=2)

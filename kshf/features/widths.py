@@ -1,4 +1,4 @@
-"""``hs_widths``: the spectral widths of each cycle's two complex sounds (Sun et al., 2022)."""
+"""``hs_widths``: spectral widths of the S1 and S2 parts of each heart cycle (Sun et al., 2022)."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""A signal to images."""
+"""Turning a sound signal into images: spectrograms, wavelet scalograms and MFCCs."""
 
 from typing import TYPE_CHECKING
 
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from kshf.images.pictures import picture as picture
     from kshf.images.scalogram import cwt_image as cwt_image
 
-# Lazy, since the scalogram imports numba, which a prediction from log-mel levels does not need.
+# Import lazily: the scalogram loads numba, which predicting from log-mel images does not need.
 __getattr__, __dir__, __all__ = lazy_loader.attach(
     __name__,
     submod_attrs={"cepstrum": ["mfcc_image"], "pictures": ["picture"], "scalogram": ["cwt_image"]},

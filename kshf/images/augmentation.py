@@ -22,7 +22,7 @@ def augment(
     gamma: float = 0.6,
     stretch_gamma: float = 0.9,
 ) -> Array:
-    """A uint8 batch ``(images, height, width, 3)`` with one named transform applied to each image.
+    """Apply one named transform to each image of a uint8 batch ``(images, height, width, 3)``.
 
     The settings refer to RGB in [0, 1]. An image's noise depends on its own seed alone, so an
     augmented image is the same in every epoch and run, and its embedding can be cached.

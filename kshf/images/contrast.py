@@ -1,17 +1,19 @@
-"""Each band's level above its own background, which cancels a stethoscope's response."""
+"""Each frequency band's level above its own background, which cancels a stethoscope's response."""
 
 import numpy as np
 
 from kshf.dsp.types import Array
 from kshf.images.levels import RANGE_DB
 
-LOUD, QUIET = 0.95, 0.25  # quantiles over time
-DYNAMIC_RANGE_DB = 50  # the floor, below the loudest band
-BAND_RANGE_DB = 45  # the floor, below each band's own loud level
+LOUD, QUIET = 0.95, 0.25  # quantiles over time that give a band's loud and background levels
+DYNAMIC_RANGE_DB = 50  # levels are clipped this far below the loudest band
+BAND_RANGE_DB = 45  # levels are also clipped this far below their own band's loud level
 
 
 def contrast(images: Array) -> Array:
-    """Convert uint8 ``data=levels`` windows to contrasts ``(batch, bands, frames)``, in 10 dB.
+    """Convert grey log-mel images (uint8) to each band's level above its own background.
+
+    The result has shape ``(batch, bands, frames)``, in units of 10 dB.
 
     This is :func:`kshf.models.temporal.contrast` in NumPy, for prediction without torch.
     """

@@ -1,4 +1,4 @@
-"""``levels``: small grey log-mel windows, in which a pixel's value is a level in dB."""
+"""``data=levels``: small grey log-mel spectrograms, in which a pixel's value is a level in dB."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -15,7 +15,7 @@ from kshf.images.windows import draw_windows
 from kshf.representation import Shading, representation
 
 RANGE_DB = 100.0
-"""The range of levels from white, a window's loudest point, to black."""
+"""The dB range of a grey spectrogram, from white (the window's loudest point) to black."""
 
 
 def level_shading(settings: Mapping[str, Any]) -> Shading:
@@ -31,7 +31,10 @@ def level_windows(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """``data=levels``; ``settings`` go to ``draw_windows`` and :func:`level_picture`."""
+    """Draw a small grey log-mel spectrogram of each window of a recording (``data=levels``).
+
+    ``settings`` go to ``draw_windows`` and :func:`level_picture`.
+    """
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     return draw_windows(prepared, level_picture, **settings)
 
@@ -53,7 +56,7 @@ def level_picture(
     frame = max(4, round(frame_s * sample_rate))
     centres = np.arange(len(signal) * frame_rate // sample_rate) * sample_rate // frame_rate
     padded = np.pad(signal, (frame // 2, frame), "reflect")
-    # Use Hann, because Hamming's side lobes would leak a loud beat into the quiet bands.
+    # Use a Hann window: Hamming's side lobes would leak a loud beat into the quiet bands.
     size = 1 << (2 * frame).bit_length()
     bank = _filters(size, sample_rate, filters, fmin, fmax)
     power = filtered_power(padded, centres, np.hanning(frame), bank, size)

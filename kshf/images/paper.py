@@ -22,7 +22,10 @@ def whole_cwt(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """``st_cwt`` or ``ust_cwt``; ``settings`` go to :func:`cwt_image`."""
+    """Draw one wavelet scalogram of the joined beats (``st_cwt``) or whole signal (``ust_cwt``).
+
+    ``settings`` go to :func:`cwt_image`.
+    """
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     return cwt_picture(*shown_part(prepared, segmented), **settings)
 
@@ -37,15 +40,18 @@ def whole_mfcc(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """``st_mfcc`` or ``ust_mfcc``; ``settings`` go to :func:`mfcc_image`."""
+    """Draw one MFCC image of the joined beats (``st_mfcc``) or the whole signal (``ust_mfcc``).
+
+    ``settings`` go to :func:`mfcc_image`.
+    """
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     return mfcc_picture(*shown_part(prepared, segmented), **settings)
 
 
 def shown_part(prepared: preparation.Prepared, segmented: bool) -> tuple[Signal, int, float]:
-    """The signal that an image shows, its rate, and the time at which its axis starts.
+    """Return the signal to draw (only its beats if ``segmented``), its rate and its start time.
 
-    Its peak is set to 1, since the recorder's gain would otherwise shift the first MFCC.
+    The signal is scaled to a peak of 1, since the recorder's gain would shift the first MFCC.
     """
     signal = prepared.segmented() if segmented else prepared.signal
     start_s = 0.0 if segmented else prepared.start_s
@@ -53,7 +59,7 @@ def shown_part(prepared: preparation.Prepared, segmented: bool) -> tuple[Signal,
 
 
 def cwt_picture(signal: Signal, sample_rate: int, start_s: float, **settings: Any) -> Array:
-    """:func:`cwt_image` with its axes."""
+    """Draw a wavelet scalogram, and return it with the time and frequency ranges of its axes."""
     # Import late, because these load numba, which other images do not need.
     from kshf.dsp.transforms.cwt import centre_frequencies
     from kshf.images.scalogram import cwt_image
@@ -71,7 +77,7 @@ def cwt_picture(signal: Signal, sample_rate: int, start_s: float, **settings: An
 def mfcc_picture(
     signal: Signal, sample_rate: int, start_s: float, *, coefficients: int = 26, **settings: Any
 ) -> Array:
-    """:func:`mfcc_image` with its axes."""
+    """Draw an MFCC image, and return it with the time and coefficient ranges of its axes."""
     bottom = settings.get("first_coefficient", 0) - 0.5
     return picture(
         mfcc_image(signal, sample_rate, coefficients=coefficients, **settings),

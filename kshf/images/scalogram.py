@@ -1,4 +1,4 @@
-"""The CWT image: high frequencies on top, time from left to right."""
+"""The continuous wavelet transform (CWT) as an image: high frequencies on top, time rightwards."""
 
 import numpy as np
 
@@ -8,13 +8,13 @@ from kshf.errors import KshfError
 from kshf.images.colour import SIZE, colour_image, jet, resize
 from kshf.runtime.compiling import compiled
 
-# The fast engine colours a grid that is coarser than the full matrix and finer than the image.
-# These densities keep the mean error well under half a colour level.
+# engine="fast" samples the scalogram on a grid coarser than the signal but finer than the image.
+# These grid densities keep the mean error well under half of one of the 256 colour steps.
 _COLUMNS_PER_PIXEL = 4
 _ROWS_PER_BANDWIDTH = 4.0
 _STEPS_PER_DETAIL = 8.0
 _BLOCK_SAMPLES = 1 << 17
-_LONGEST_SPAN = 4096  # a sum over more samples would overflow the 21 bits of a channel
+_LONGEST_SPAN = 4096  # samples per column; more would overflow a colour channel's 21-bit sum
 
 
 def cwt_image(
@@ -66,14 +66,14 @@ def cwt_image(
     low = min(block.min() for block in blocks)
     high = _highest(transform, blocks, rows, frequencies, columns)
     scale = 255 / (high - low) if high > low else 0.0
-    # Pack the channels into one integer, 21 bits each, so that one addition sums all three.
+    # Pack red, green and blue into one integer, 21 bits each, so that one addition sums all three.
     colours = (jet().astype(np.uint64) << np.array([0, 21, 42], np.uint64)).sum(axis=1)
     coloured = [_mean_colours(block, low, scale, colours, columns) for block in blocks]
     return resize(np.concatenate(coloured), size)
 
 
 def _thinned(frequencies: Array, time_bandwidth: float, size: int) -> Array:
-    """Subsample the frequencies, because neighbouring rows are nearly equal at 48 voices."""
+    """Return fewer frequencies, since at 48 per octave neighbouring rows are nearly equal."""
     bandwidths = np.log(frequencies[0] / frequencies[-1]) * time_bandwidth**0.5
     count = max(int(_ROWS_PER_BANDWIDTH * bandwidths), size)
     if count >= len(frequencies):
@@ -83,13 +83,19 @@ def _thinned(frequencies: Array, time_bandwidth: float, size: int) -> Array:
 
 
 def _steps(detail: Array, columns: int) -> Array:
-    """Grid sizes that resolve this detail: ``columns`` times 1, 2, 3, 4, 6, 8, 12..."""
+    """Return how many time steps each scalogram row needs to resolve its ``detail``.
+
+    The counts are rounded up to ``columns`` times 1, 2, 3, 4, 6, 8, 12...
+    """
     multiples = np.sort(np.append(2 ** np.arange(30), 3 * 2 ** np.arange(30)))
     return columns * multiples[np.searchsorted(multiples, _STEPS_PER_DETAIL * detail / columns)]
 
 
 def _envelope_blocks(transform: MorseTransform, rows: Array, columns: int) -> list[Array]:
-    """The rows' envelopes from the top down, in cache-sized blocks that each share one grid."""
+    """Compute the wavelet magnitudes at the frequencies ``rows``, from the highest down.
+
+    They come in blocks that fit the CPU cache; the rows of a block share their time steps.
+    """
     steps = _steps(transform.detail(rows), columns)
     blocks = []
     for count in np.unique(steps)[::-1]:
@@ -102,7 +108,7 @@ def _envelope_blocks(transform: MorseTransform, rows: Array, columns: int) -> li
 def _highest(
     transform: MorseTransform, blocks: list[Array], rows: Array, frequencies: Array, columns: int
 ) -> float:
-    """Estimate the full matrix's maximum on a finer grid, since it scales every colour."""
+    """Estimate the scalogram's true maximum on a finer grid, since it sets the colour scale."""
     peaks = np.concatenate([block.max(axis=1) for block in blocks])
     nearest = np.abs(np.log(frequencies / rows[peaks.argmax()])).argmin()
     around = frequencies[max(0, nearest - 3) : nearest + 5]
@@ -112,7 +118,7 @@ def _highest(
 
 @compiled(fastmath=True)
 def _mean_colours(block: Array, low: float, scale: float, colours: Array, columns: int) -> Array:
-    """Colour every sample, then average each row over ``columns`` spans by the trapezoid rule."""
+    """Colour scalogram rows, then shrink each to ``columns`` pixels by trapezoid-rule averaging."""
     span = (block.shape[1] - 1) // columns
     image = np.empty((len(block), columns, 3), np.uint8)
     levels = np.empty(block.shape[1], np.uint8)

@@ -31,7 +31,10 @@ def logmel_windows(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """``logmel``; ``settings`` go to :func:`draw_windows` and :func:`logmel_picture`."""
+    """Draw a log-mel spectrogram of each window of a recording (``data=logmel``).
+
+    ``settings`` go to :func:`draw_windows` and :func:`logmel_picture`.
+    """
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     return draw_windows(prepared, logmel_picture, **settings)
 
@@ -45,7 +48,10 @@ def cwt_windows(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """``win_cwt``; ``settings`` go to :func:`draw_windows` and :func:`kshf.images.cwt_image`."""
+    """Draw a wavelet scalogram of each window of a recording (``data=win_cwt``).
+
+    ``settings`` go to :func:`draw_windows` and :func:`kshf.images.cwt_image`.
+    """
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     return draw_windows(prepared, cwt_picture, **settings)
 
@@ -58,7 +64,7 @@ def draw_windows(
     overlap: float = 0.0,
     **settings: Any,
 ) -> Array:
-    """A picture of each window. The windows are spread evenly from the first sample to the last.
+    """Cut the recording into evenly spread windows, first sample to last, and ``draw`` each.
 
     A recording shorter than a window is repeated, because padding would reveal its length.
     """
@@ -84,7 +90,7 @@ def logmel_picture(
     range_db: float = _RANGE_DB,
     size: int = SIZE,
 ) -> Array:
-    """The mel spectrum in jet, over the ``range_db`` under its maximum; high frequencies on top."""
+    """Draw a mel spectrogram's loudest ``range_db`` in jet colours, high frequencies on top."""
     if not 0 <= fmin < fmax <= sample_rate / 2:
         raise KshfError(f"the mel band must satisfy 0 <= fmin < fmax <= {sample_rate / 2:g} Hz")
     frame = max(2, round(frame_s * sample_rate))
@@ -93,7 +99,7 @@ def logmel_picture(
         sample_rate,
         frame=frame,
         shift=max(1, (len(signal) - frame) // (2 * size)),
-        fft_size=1 << (2 * frame).bit_length(),  # fine enough that no narrow filter is empty
+        fft_size=1 << (2 * frame).bit_length(),  # long enough that no mel filter is empty
         filters=filters,
         fmin=fmin,
         fmax=fmax,

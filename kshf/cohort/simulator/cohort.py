@@ -18,12 +18,12 @@ from kshf.cohort.simulator.microphones import Microphone
 from kshf.errors import KshfError
 
 VERSION = 3
-"""Part of the cache key. Increase it whenever the same settings produce different files."""
+"""The simulator's version, in the cache key. Raise it if the same settings give other files."""
 
 KINDS = ("korotkoff", "murmurs", "staging")
 
 Recorders = dict[str, Callable[..., Simulated]]
-"""The function that records a subject in each condition, or under "" if there is only one."""
+"""Functions that simulate one subject's recording: "before" and "after" Valsalva, or just ""."""
 
 
 def write_cohort(
@@ -52,7 +52,7 @@ def write_cohort(
     ----------
     folder : a new or empty folder.
     kind : ``korotkoff``, ``murmurs`` or ``staging``.
-    subjects, recordings, sites : how many people, files for each, and recording-up clinics.
+    subjects, recordings, sites : the numbers of people, of files per person, and of clinics.
     seed : the same seed gives the same people.
     overlap : the SD of disease severity within a class; neighbouring classes lie 1 apart.
     snr_db : the ratio in dB of the loudest sounds to the room noise.
@@ -145,7 +145,7 @@ def _write(folder: Path, cohort: Iterator[tuple[dict[str, object], Simulated]]) 
 
 
 def _labels(kind: str, healthy_share: float) -> Iterator[tuple[str, int]]:
-    """Yield each subject's label and rank in its class, keeping the class shares at any size."""
+    """Yield (label, index within that class) per subject, keeping the class shares at any size."""
     classes = STAGES if kind == "staging" else tuple(MURMURS)
     for index in count():
         if kind == "korotkoff":
@@ -156,7 +156,7 @@ def _labels(kind: str, healthy_share: float) -> Iterator[tuple[str, int]]:
 
 
 def _evenly_spread(rng: Generator, rank: int, irrational: float) -> float:
-    """Return a number from 0 to 1 that is spread evenly over the ranks within a class.
+    """Return a number from 0 to 1, evenly spread over a class's subjects (``rank`` 0, 1, ...).
 
     In a small cohort, independent draws would often correlate age or loudness with the class.
     """

@@ -40,7 +40,7 @@ def scaled(signal: Array, level: float) -> Signal:
 def noise(
     rng: Generator, duration_s: float, low_hz: float, high_hz: float, order: float = 4
 ) -> Array:
-    """Return band-limited Gaussian noise of unit SD, falling ``6 * order`` dB per octave above."""
+    """Return band-pass Gaussian noise of SD 1; above ``high_hz`` it falls 6 * order dB/octave."""
     samples = round(duration_s * RATE)
     size = fft.next_fast_len(samples, real=True)
     hz = fft.rfftfreq(size, 1 / RATE).astype(np.float32)
@@ -57,7 +57,7 @@ def room(rng: Generator, duration_s: float) -> Array:
 
 
 def burst(rng: Generator, duration_s: float, low_hz: float, high_hz: float) -> Array:
-    """Return noise that swells to unit SD and fades."""
+    """Return a burst of band-pass noise that fades in, reaches an SD of 1, and fades out."""
     wave = noise(rng, duration_s, low_hz, high_hz)
     return wave * np.sqrt(np.hanning(len(wave)))
 

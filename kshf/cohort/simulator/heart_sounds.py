@@ -13,7 +13,7 @@ from kshf.errors import KshfError
 
 @dataclass(frozen=True)
 class Murmur:
-    """Band-limited noise that fills ``state`` (systole or diastole) with the envelope ``shape``."""
+    """A simulated murmur: noise during ``state`` (systole or diastole), with envelope ``shape``."""
 
     state: str
     low_hz: float
@@ -108,7 +108,7 @@ def heart_recording(
     if murmur:
         turbulence = noise(rng, 3, heart.pitch * murmur.low_hz, heart.pitch * murmur.high_hz)
     bpm = heart.bpm * rng.lognormal(0, 0.02)
-    scale = np.sqrt(70 / bpm)  # the parts of a beat shorten less than the cycle does
+    scale = np.sqrt(70 / bpm)  # at a fast rate, systole shortens less than the whole cycle does
     truth = []
     for s1, next_s1 in pairwise(heartbeats(rng, duration_s, bpm)):
         s2 = s1 + scale * (0.3 + 0.012 * stage + rng.normal(0, 0.004))

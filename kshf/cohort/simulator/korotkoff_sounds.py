@@ -21,8 +21,8 @@ from kshf.errors import KshfError
 
 PUMPS = {"motor": cuff.motor, "bulb": cuff.bulb}
 
-# Sound levels by depth, from systolic (0) to diastolic pressure (1). The phases are I tapping,
-# II with a murmur, III crisp and loud, and IV muffled. Phase V is silent.
+# Loudness of a beat's components as the cuff pressure falls from systolic (depth 0) to diastolic
+# (depth 1). Korotkoff's phases: I tapping, II murmur, III crisp and loud, IV muffled, V silent.
 _DEPTH = (0.0, 0.15, 0.35, 0.55, 0.75, 0.88, 1.0)
 _TAP = (0.5, 0.8, 0.85, 1.0, 1.0, 0.65, 0.42)
 _MURMUR = (0.0, 0.3, 1.0, 0.6, 0.15, 0.0, 0.0)
@@ -60,7 +60,10 @@ class Arm:
 def draw_arm(
     rng: Generator, weakness: float, *, overlap: float, irregular_share: float, gap_share: float
 ) -> Arm:
-    """Draw a random subject. Only ``weakness`` depends on the class, with SD ``overlap``."""
+    """Draw a random subject, whose heart weakness (0 healthy, 1 failing) has SD ``overlap``.
+
+    Nothing else, such as blood pressure or pulse, depends on the class.
+    """
     diastolic = float(np.clip(rng.normal(75, 10), 55, 100))
     return Arm(
         systolic_mmhg=diastolic + float(np.clip(rng.normal(44, 8), 32, 62)),
@@ -157,9 +160,9 @@ def _deflation(arm: Arm, rng: Generator, duration_s: float, stepwise: bool) -> t
 
 
 def _beat(rng: Generator, depth: float, weakness: float, pitch: float) -> Array:
-    """Simulate one beat: a tap and its murmur.
+    """Simulate one Korotkoff beat: a short thump and the murmur that follows it.
 
-    As under the Valsalva manoeuvre, weakness moves energy out of 100-200 Hz, both down to
+    As under the Valsalva manoeuvre, a weak heart moves energy out of 100-200 Hz, both down to
     50-100 Hz and up to over 200 Hz.
     """
     tap, murmur, crisp = (np.interp(depth, _DEPTH, curve) for curve in (_TAP, _MURMUR, _CRISPNESS))

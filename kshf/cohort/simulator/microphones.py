@@ -13,7 +13,7 @@ from kshf.dsp.types import Array
 
 @dataclass(frozen=True)
 class Microphone:
-    """A band-pass with one resonance, and hiss ``floor_db`` below the loudest sound."""
+    """A simulated microphone: band-pass, one resonance, and hiss ``floor_db`` under the peak."""
 
     low_hz: float
     high_hz: float
@@ -23,7 +23,7 @@ class Microphone:
 
     @classmethod
     def of_site(cls, site: int, seed: int) -> Self:
-        """Return a bell, diaphragm or flat sensor by site number, with random variation."""
+        """Return a site's microphone: a bell, diaphragm or flat sensor, with random variation."""
         kinds = ((15, 180, 70, 8, 58), (90, 700, 260, 9, 52), (25, 1200, 130, -6, 46))
         jitter = np.random.default_rng([seed, site, 1]).lognormal(0, (0.1, 0.1, 0.1, 0.1, 0.02))
         return cls(*kinds[site % len(kinds)] * jitter)
