@@ -13,10 +13,10 @@ from kshf.dsp.resampling import resample
 from kshf.dsp.types import Array, Signal
 
 STEP_RATE = 400
-"""The sample rate of :func:`bands`, in Hz."""
+"""The sample rate, in Hz, of the narrow-band signals that :func:`bands` returns."""
 
 LANDMARKS_VERSION = 1
-"""Increase this when the keys of :func:`landmarks` change, because they are cached."""
+"""Increase this when :func:`landmarks` computes other hashes, so that cached ones are renewed."""
 
 _RATE = 1200
 _EDGES_HZ = (30, 70, 120, 180, 250, 330, 430)
@@ -28,7 +28,7 @@ _SLACK = 8  # steps of lag tried either way, since a filter delays each band dif
 
 
 def bands(signal: Signal, sample_rate: int) -> Array:
-    """The whitened signal as complex narrow bands, ``(bands, steps)``."""
+    """Whiten a signal and split it into six complex narrow-band signals, ``(bands, steps)``."""
     sound = resample(signal[: _LONGEST_S * sample_rate].astype(np.float32), sample_rate, _RATE)
     steps = fft.next_fast_len(len(sound) * STEP_RATE // _RATE + STEP_RATE // 4)
     spectrum = fft.rfft(sound / (np.abs(sound).max(initial=0) or 1), steps * _RATE // STEP_RATE)
@@ -46,7 +46,10 @@ def bands(signal: Signal, sample_rate: int) -> Array:
 
 
 def landmarks(narrow: Array) -> Array:
-    """Return a row (hash key, step) for each side of each envelope peak of :func:`bands`."""
+    """Fingerprint a recording: hash the rises and falls on each side of each loudness peak.
+
+    ``narrow`` is the output of :func:`bands`. Each row of the result is (hash, time step).
+    """
     loudness, reach = np.abs(narrow), _BITS * _STRIDE
     highest = ndimage.maximum_filter1d(loudness, 2 * round(_APART_S * STEP_RATE) + 1)
     band, step = np.nonzero((loudness == highest) & (loudness > 0))
@@ -61,7 +64,10 @@ def landmarks(narrow: Array) -> Array:
 
 
 def is_same_sound(one: Array, other: Array, lag: int) -> bool:
-    """Whether two or more :func:`bands` are phase-locked, with ``one`` ``lag`` steps later."""
+    """Return whether two recordings are copies: their phases agree in two or more bands.
+
+    Both are outputs of :func:`bands`, and ``one`` is ``lag`` steps later than ``other``.
+    """
     one, other = one[:, max(lag, 0) :], other[:, max(-lag, 0) :]
     size = min(one.shape[1], other.shape[1]) - 2 * _SLACK
     if size < _SHORTEST_OVERLAP_S * STEP_RATE:

@@ -35,18 +35,18 @@ class Prepared:
 
     @property
     def beats(self) -> Array:
-        """Start, anchor and end sample in ``signal``, shape ``(beats, 3)``; found on first use."""
+        """Each beat's start, peak and end sample in ``signal``, ``(beats, 3)``; found lazily."""
         if not self._beats:
             self._beats.append(self._locate())
         return self._beats[0]
 
     @property
     def beat_times_s(self) -> Array:
-        """The anchors, in seconds of the original recording."""
+        """The time of each beat's peak, in seconds from the start of the original recording."""
         return self.start_s + self.beats[:, 1] / self.sample_rate
 
     def segmented(self) -> Signal:
-        """The beats joined end to end."""
+        """Return the beats joined end to end, without the pauses between them."""
         if not len(self.beats):
             raise NoBeatsError
         return np.concatenate([self.signal[start:end] for start, _, end in self.beats])

@@ -14,7 +14,7 @@ from kshf.dsp.types import Signal, Sound
 
 @dataclass(frozen=True)
 class Quality:
-    """``badness`` sorts recordings: under 1 without flags, and 1 more for each flag."""
+    """A recording's quality flags, and ``badness`` to sort by: under 1, plus 1 for each flag."""
 
     flags: tuple[str, ...]
     badness: float
@@ -30,7 +30,7 @@ def quality_flags(
     min_periodicity: float = 0.18,
     min_beats: int = 5,
 ) -> Quality:
-    """Judge the stretch of the original ``signal`` that ``prepared`` kept, before denoising.
+    """Flag a recording as noisy or short of beats, judging its trimmed part before denoising.
 
     ``noise``: Korotkoff beats stand under ``min_clarity_db`` over the sounds between them, or a
     heart sound's loudness repeats with a correlation under ``min_periodicity``.

@@ -1,4 +1,4 @@
-"""SIMD vectors for numba kernels.
+"""Vectors for numba code, whose elements (lanes) the CPU processes in one instruction (SIMD).
 
 Automatic vectorisation is good on some processors and ten times slower on others. Float vectors
 support ``abs`` and ``+ - * / < > !=``, with a vector or a number. Masks support ``& | ^``, and
@@ -62,7 +62,7 @@ class _Model(models.PrimitiveModel):
 
 
 def _primitive(definition: Callable[..., Any]) -> Any:
-    """Make a numba intrinsic of a function from argument types to (signature, generator)."""
+    """Turn a function into a numba intrinsic; given types, it returns (signature, code emitter)."""
     is_disabled = getattr(config, "DISABLE_JIT", False)
     return _raise_jit_disabled if is_disabled else intrinsic(prefer_literal=True)(definition)
 
@@ -73,7 +73,7 @@ def _raise_jit_disabled(*_: object) -> None:
 
 @_primitive
 def full(_typing: Any, width: Any, number: Any) -> Any:
-    """Return a float32 vector with ``number`` in every lane. ``width`` must be a constant."""
+    """Return a float32 vector of ``width`` copies of ``number``. ``width`` must be a constant."""
     kind = _Vector(width.literal_value, types.float32)
     return kind(width, number), lambda c, b, _, given: _broadcast(c, b, given[1], number, kind)
 
@@ -104,7 +104,7 @@ def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
 
 @_primitive
 def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
-    """Choose lane by lane between two vectors, a vector and a number, or tuples of vectors."""
+    """Choose by ``mask`` like ``np.where``: between vectors, a vector and a number, or tuples."""
     kind = no if isinstance(yes, types.Number) else yes
 
     def generate(context: Any, builder: Any, _signature: Any, given: Any) -> Any:
@@ -121,7 +121,7 @@ def where(_typing: Any, mask: Any, yes: Any, no: Any) -> Any:
 
 @_primitive
 def anywhere(_typing: Any, mask: Any) -> Any:
-    """Whether a comparison holds in any lane."""
+    """Return whether any element of a boolean vector is true, like ``np.any``."""
     bits = ir.IntType(mask.width)
     return types.boolean(mask), lambda _, b, __, given: b.icmp_unsigned(
         "!=", b.bitcast(given[0], bits), bits(0)
@@ -130,13 +130,13 @@ def anywhere(_typing: Any, mask: Any) -> Any:
 
 @_primitive
 def pack(_typing: Any, mask: Any) -> Any:
-    """Return a mask of 32 lanes as the bits of a uint32."""
+    """Pack a vector of 32 booleans into the bits of one uint32."""
     return types.uint32(mask), lambda _, b, __, given: b.bitcast(given[0], ir.IntType(mask.width))
 
 
 @_primitive
 def count_bits(_typing: Any, vector: Any) -> Any:
-    """How many bits are set in a vector of uint64."""
+    """Count the bits that are 1 in a vector of uint64."""
 
     def generate(_context: Any, builder: Any, _signature: Any, given: Any) -> Any:
         counts = _call(builder, f"ctpop.v{vector.width}i64", given[0].type, given[0])

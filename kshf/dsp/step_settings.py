@@ -19,7 +19,7 @@ _signature = lru_cache(inspect.signature)
 def configured(
     step: Callable[..., T], name: str, settings: Settings, **fixed: Any
 ) -> Callable[..., T]:
-    """Bind ``settings`` to ``step``. Check them now, because the step may run late or never."""
+    """Return ``step`` with ``settings`` as its keywords. Check them now, as it may never run."""
     parameters = _signature(step).parameters
     known = [key for key, p in parameters.items() if p.kind is p.KEYWORD_ONLY and key not in fixed]
     if not isinstance(settings, Mapping | None):

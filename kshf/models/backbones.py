@@ -21,7 +21,7 @@ _TORCHVISION = {
     "alexnet": torchvision.models.AlexNet_Weights.IMAGENET1K_V1,
     "vgg19": torchvision.models.VGG19_Weights.IMAGENET1K_V1,
 }
-# The last layer at each stride, as timm lists them for its own networks.
+# For each downsampling factor (stride), the index of the last layer whose output has it.
 _STAGES = {"alexnet": {4: 1, 8: 4, 16: 11}, "vgg19": {1: 3, 2: 8, 4: 17, 8: 26, 16: 35}}
 
 
@@ -48,7 +48,7 @@ class _TorchvisionBackbone(nn.Module):
 
 
 def pretrained_config(name: str) -> dict[str, Any]:
-    """A backbone's own ``mean`` and ``std``, and its ``url`` or ``hf_hub_id`` if it has weights."""
+    """Return a backbone's input ``mean`` and ``std``, and its ``url`` or ``hf_hub_id``, if any."""
     if name in _TORCHVISION:
         preset = _TORCHVISION[name].transforms()
         return {"url": _TORCHVISION[name].url, "mean": preset.mean, "std": preset.std}
@@ -71,7 +71,7 @@ def create_backbone(name: str) -> nn.Module:
 
 
 class BackboneNetwork(Network):
-    """The backbone's own normalisation, the backbone and a linear head.
+    """An image classifier: input normalisation, a backbone such as ResNet, and a linear layer.
 
     ``conf/cnn.yaml`` explains ``max_stride`` and ``channels``.
     """
@@ -101,7 +101,7 @@ class BackboneNetwork(Network):
         self.is_cut = cut is not None
         if cut:
             self.backbone, width = cut
-            # The SD pooling gives each frame its own Grad-CAM gradient.
+            # The head takes an SD over time, so Grad-CAM must not average gradients over time.
             self.is_shift_invariant = False
         self.head = nn.Linear(width, classes)
         self.to(memory_format=torch.channels_last)
@@ -115,7 +115,7 @@ class BackboneNetwork(Network):
             images = level_channels(images, self.channels)
         if self.fixed_size:
             images = nn.functional.interpolate(images, self.fixed_size, mode="bilinear")
-        if self.channels:  # level_channels has already normalised them.
+        if self.channels:  # level_channels has already normalised the images.
             return images.contiguous(memory_format=fast_layout(images.device))
         # Expand mean and std to a full row, because broadcasting over three channels is slow.
         row = torch.zeros_like(images[:1, :, :1])

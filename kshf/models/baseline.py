@@ -50,7 +50,7 @@ class SklearnModule(TaskModule):
         self.log_scores("train", self.task.sample_scores(self.predict_step(batch, index), targets))
 
     def validation_step(self, batch: RowBatch, index: int) -> None:
-        if not self.trainer.sanity_checking:  # That check runs before the estimator is fitted.
+        if not self.trainer.sanity_checking:  # Lightning's sanity check precedes the fit.
             super().validation_step(batch, index)
 
     def predict_step(self, batch: RowBatch, index: int) -> Answers:

@@ -19,7 +19,7 @@ _TIMM_VGG = {"pre_logits.fc1.": "classifier.0.", "pre_logits.fc2.": "classifier.
 
 def save_state(state: State, path: Path, note: str | None = None) -> None:
     """Write tensors as safetensors, atomically, with ``note`` in the file's metadata."""
-    # Copied, since safetensors refuses tied weights.
+    # Copy each tensor, because safetensors refuses tensors that share memory.
     tensors = {
         k: v.detach().cpu().clone(memory_format=torch.contiguous_format) for k, v in state.items()
     }
@@ -37,7 +37,7 @@ def read_note(path: Path) -> str | None:
 
 
 def read_state(path: Path) -> State:
-    """The tensors of a safetensors or PyTorch file.
+    """Read the tensors of a safetensors or PyTorch file, by name.
 
     A file named ``.safetensors``, as in every saved model, is never unpickled.
     """
@@ -53,7 +53,7 @@ def read_state(path: Path) -> State:
                 state = read_old_format(file)
         state = state.get("state_dict", state.get("model", state))
         return {k.removeprefix("module."): v for k, v in state.items() if isinstance(v, Tensor)}
-    except Exception as error:  # Each of the two readers has its own family of errors.
+    except Exception as error:  # Each file format's reader raises errors of its own.
         raise KshfError(f"{path} is not a readable file of plain tensors") from error
 
 
@@ -100,7 +100,7 @@ def _same_names(state: State, wanted: State, backbone: nn.Module) -> State:
 
 
 def _timm_names(state: State, wanted: State, backbone: nn.Module) -> State:
-    """Rename by timm's filter for the authors' files, or from timm's VGG to torchvision's."""
+    """Rename a published file's tensors to the names that timm or torchvision's VGG expects."""
     if rename := getattr(sys.modules[type(backbone).__module__], "checkpoint_filter_fn", None):
         try:
             return rename(dict(state), backbone)

@@ -81,9 +81,9 @@ class FineTuned(LogitModule):
         self._latest: deque[Tensor] = deque(maxlen=_REFIT_BATCHES if refit_batch_norm else 0)
 
     def setup(self, stage: str) -> None:
-        # Build the augmentation only now, so that loading a checkpoint runs no code it names.
+        # Build the augmentation only for training, so a checkpoint cannot run code when loaded.
         if stage == "fit" and self.hparams["augment"] and self.augment is None:
-            # Kept out of the state dict, which must fit a module that has not been set up.
+            # Bypass nn.Module's registry, or saved weights would not fit a module before setup().
             self.__dict__["augment"] = build("augment.batch", self.hparams["augment"])
 
     def forward(self, images: Tensor) -> Tensor:
@@ -119,7 +119,7 @@ class FineTuned(LogitModule):
         is_stopped = trainer.should_stop or trainer.global_step == trainer.max_steps
         if is_stopped or self.current_epoch + 1 == trainer.max_epochs:
             self._refit_batch_norm()
-        self._latest.clear()  # A run that resumes here would not have these batches either.
+        self._latest.clear()  # Drop the batches kept for batch norm; a resumed run lacks them too.
 
     def _refit_batch_norm(self) -> None:
         if self._latest:

@@ -8,10 +8,10 @@ from kshf.models.temporal import TemporalNetwork
 
 
 def create_network(spec: Mapping[str, Any], classes: int, plugins: Sequence[str] = ()) -> Network:
-    """An untrained network from a ``backbone``'s name, a ``network``'s target or a ``tcn``."""
+    """Build an untrained network from ``spec``, by its key ``tcn``, ``network`` or ``backbone``."""
     if "tcn" in spec:
         return TemporalNetwork(classes, **spec["tcn"])
-    # Imported late, since timm alone takes seconds.
+    # Import these classes only when needed, because importing timm takes seconds.
     if "network" in spec:
         from kshf.models.custom import CustomNetwork
 

@@ -13,14 +13,14 @@ from kshf.runtime.plugins import locate, targets
 
 
 class CustomNetwork(Network):
-    """Builds the ``_target_`` in ``settings`` from one of ``plugins``, passing ``classes=``."""
+    """The user's own network: a plug-in's ``_target_`` in ``settings``, given ``classes=``."""
 
     def __init__(self, settings: Mapping[str, Any], classes: int, plugins: Sequence[str]) -> None:
         super().__init__()
         for name in targets(settings):
             if not is_torch_layer(name):
                 locate(name, plugins)
-        # Refuse interpolations, through which a saved model could read environment variables.
+        # Refuse Hydra's ${...}, through which a saved model could read environment variables.
         if "${" in repr(settings):
             raise KshfError("model.network holds an interpolation that is not resolved")
         self.body = build("model.network", {**settings, "classes": classes})
@@ -49,7 +49,7 @@ class CustomNetwork(Network):
         convolutions = (layer for layer in self.body.modules() if isinstance(layer, nn.Conv2d))
         hooks = [layer.register_forward_hook(keep) for layer in convolutions]
         try:
-            # Run eagerly, because gradients do not reach the inner maps of a compiled block.
+            # Turn torch.compile off: Grad-CAM needs gradients of maps inside compiled blocks.
             with torch.compiler.set_stance("force_eager"):
                 logits = self.features(images)
         finally:
@@ -59,7 +59,7 @@ class CustomNetwork(Network):
 
 
 def is_torch_layer(name: str) -> bool:
-    """Whether a dotted name is a class of ``torch.nn``, which any network may be built from."""
+    """Return whether ``name`` is a layer such as ``torch.nn.Linear``, which needs no plug-in."""
     module, _, attribute = name.rpartition(".")
     layer = getattr(nn, attribute, None) if module == "torch.nn" else None
     return isinstance(layer, type) and issubclass(layer, nn.Module)

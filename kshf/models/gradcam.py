@@ -13,7 +13,7 @@ from kshf.models.network import Network, as_input
 def grad_cam(
     network: Network, heads: Sequence[nn.Module], image: Array, target: int
 ) -> Array | None:
-    """Evidence for class ``target`` against the others, in [0, 1] and as large as the image.
+    """Return a Grad-CAM heat map of where the image favours class ``target``, in 0-1 per pixel.
 
     Return ``None`` if the network has no spatial feature map, as in a transformer, or if no
     gradient reaches that map.
@@ -35,6 +35,6 @@ def grad_cam(
 
 
 def heat_map(evidence: Tensor, size: Sequence[int]) -> Array:
-    """The positive part of a map ``(1, 1, rows, columns)``, at an image's size and in 0-1."""
+    """Clip ``evidence`` ``(1, 1, rows, columns)`` at zero, resize it and scale it to 0-1."""
     heat = nn.functional.interpolate(evidence.relu(), tuple(size), mode="bilinear")[0, 0]
     return (heat / heat.max().clamp(min=torch.finfo(heat.dtype).tiny)).cpu().numpy()

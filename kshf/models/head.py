@@ -1,4 +1,4 @@
-"""Training only the head, on the embeddings of a frozen backbone."""
+"""Training only the last linear layer (the head), on the embeddings of a frozen backbone."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -54,7 +54,7 @@ class LinearHead(LogitModule):
         return nn.functional.linear(torch.as_tensor(embeddings, device=self.device), **self.layer())
 
     def layer(self) -> dict[str, Tensor]:
-        """The head as one linear layer over raw embeddings: standardising is folded in."""
+        """Return the weight and bias of one linear layer that both standardises and classifies."""
         weight = self.weight / self.spread
         return {"weight": weight, "bias": self.bias - weight @ self.centre}
 
@@ -62,7 +62,7 @@ class LinearHead(LogitModule):
         embeddings, targets = (torch.as_tensor(part, device=self.device) for part in batch[:2])
         if self.current_epoch == 0:
             spread, self.centre = torch.std_mean(embeddings, dim=0)
-            # Add a floor, or a unit that hardly varies in training could dominate a prediction.
+            # Raise each SD a little, or a nearly constant feature could dominate a prediction.
             self.spread = spread + 0.05 * spread.mean() + torch.finfo(spread.dtype).tiny
         optimizer: Any = self.optimizers()
 

@@ -16,7 +16,7 @@ from kshf.models.kernels import MapsFunction, trace_backbone
 from kshf.models.network import as_array, as_input
 from kshf.runtime.memory import keep_freed_memory
 
-# Module globals, because a loaded model that held a lock could not be pickled.
+# These are globals rather than attributes, because a model holding a lock cannot be pickled.
 _TRACING, _THREAD = threading.Lock(), threading.local()
 
 
@@ -25,7 +25,7 @@ class _LastLayerDone(Exception):
 
 
 class LayerSummaries:
-    """Reduces one recording's images to the view ``network`` of ``model=stack``.
+    """Turns a recording's images into the pretrained network's features for ``model=stack``.
 
     Each of ``layers`` gives the mean and SD over time of every channel, in ``bands`` bands of
     frequency, averaged over the recording's windows. Threads can share it.
@@ -53,7 +53,7 @@ class LayerSummaries:
 
     @torch.inference_mode()
     def chain(self, image: Array) -> MapsFunction | None:
-        """Return the layers as a chain of kshf's own kernels for this shape, if they can be."""
+        """Return a faster, torch-free version of the network for this image shape, or ``None``."""
         with _TRACING:
             if image.shape not in self._chains:
                 keep_freed_memory()
@@ -63,7 +63,7 @@ class LayerSummaries:
             return self._chains[image.shape]
 
     def _through_chain(self, chain: MapsFunction, images: Array) -> list[Array]:
-        # Repeated along a row, since NumPy is slow to broadcast over only three adjacent numbers.
+        # Repeat mean and std along a row, as NumPy is slow to broadcast over three channels.
         mean, std = (
             np.tile(each.numpy().ravel(), (images.shape[2], 1))
             for each in (self.network.mean, self.network.std)
@@ -86,7 +86,7 @@ class LayerSummaries:
         return self.network.normalise(as_input(batch))
 
     def _run(self, images: Tensor, take: Callable[[Tensor], None]) -> None:
-        """Hand ``take`` the wanted layers' maps as they come, and stop after the last."""
+        """Run the backbone, passing the output of each of ``layers`` to ``take``; then stop."""
         _THREAD.owner, _THREAD.take, _THREAD.left = self, take, len(self.layers)
         try:
             with suppress(_LastLayerDone):
@@ -103,5 +103,5 @@ class LayerSummaries:
 
 
 def _over_time(maps: Array) -> Array:
-    """Return each channel's mean and then its SD, as ``(batch, rows, 2 * channels)``."""
+    """Return each channel's mean and then its SD over time, ``(batch, rows, 2 * channels)``."""
     return np.concatenate(mean_and_spread(maps), axis=2)

@@ -1,4 +1,4 @@
-"""The grey windows of ``data=levels`` as the three channels that an ImageNet network takes."""
+"""Turning grey spectrograms (``data=levels``) into the three channels of an ImageNet network."""
 
 from collections.abc import Sequence
 
@@ -7,12 +7,13 @@ from torch import Tensor
 
 from kshf.models.temporal import contrast
 
-_USUAL_SHADE, _PER_SHADE = 0.6, 5.0  # maps -40 dB to 0 and -20 dB to 1
+_USUAL_SHADE, _PER_SHADE = 0.6, 5.0  # map grey values so that -40 dB is 0 and -20 dB is 1
 
 
 def level_channels(images: Tensor, names: Sequence[str]) -> Tensor:
-    """``(batch, 3, bands, frames)``, each channel with a mean near 0 and an SD near 1.
+    """Turn grey spectrograms into the three channels ``names``, ``(batch, 3, bands, frames)``.
 
+    Each channel has a mean near 0 and an SD near 1.
     ``contrast`` is each band's level above its background, ``level`` the level itself, and
     ``spectrum`` each band's median level. Only the first is independent of the stethoscope.
     """

@@ -1,4 +1,4 @@
-"""The network that is trained, saved and exported."""
+"""The base class of the image classifiers that kshf trains, saves and exports."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,9 +15,9 @@ _GPU_BATCH = 64
 
 
 class Network(nn.Module):
-    """Float RGB in [0, 1], ``(batch, 3, height, width)``, to one logit per class.
+    """Maps float RGB images in [0, 1], ``(batch, 3, height, width)``, to one logit per class.
 
-    ``head`` is the last layer, which members of a saved model need not share; ``body`` is the rest.
+    ``head`` is the last layer and ``body`` the rest. A saved ensemble may have several heads.
     """
 
     head: Any
@@ -34,14 +34,14 @@ class Network(nn.Module):
         return next(self.parameters()).device
 
     def move(self, device: torch.device) -> None:
-        """Put the weights on a device, in the layout that suits it."""
+        """Move the weights to ``device``, in the memory layout that is fastest there."""
         self.to(device)
         if fast_layout(device) == torch.contiguous_format:
             for weight in self.parameters():
                 weight.data = weight.data.contiguous()
 
     def layers(self, names: Sequence[str]) -> list[nn.Module]:
-        """Parts of the body by name, such as ``blocks.3``."""
+        """Return the body's submodules with these names, such as ``blocks.3``."""
         modules = dict(self.body.named_modules())
         if unknown := [name for name in names if name not in modules]:
             shallow = ", ".join(name for name in modules if name and name.count(".") < 2)
@@ -49,7 +49,7 @@ class Network(nn.Module):
         return [modules[name] for name in names]
 
     def features(self, images: Tensor) -> Tensor:
-        """The head's input, ``(batch, width)``."""
+        """Return the embedding that the last layer classifies, shape ``(batch, width)``."""
         raise NotImplementedError
 
     def trace(self, images: Tensor) -> tuple[Tensor | None, Tensor]:
@@ -61,7 +61,7 @@ class Network(nn.Module):
 
     @torch.inference_mode()
     def embed(self, images: Array) -> Array:
-        """The head's input for uint8 images ``(batch, height, width, 3)``, in full precision."""
+        """Return full-precision embeddings of uint8 images ``(batch, height, width, 3)``."""
         self.eval()
         size = self.batch_on_cpu if self.device.type == "cpu" else _GPU_BATCH
         batches = torch.from_numpy(np.array(images, order="C")).split(size)
@@ -70,12 +70,12 @@ class Network(nn.Module):
 
 
 def as_input(images: Tensor) -> Tensor:
-    """uint8 ``(batch, height, width, 3)`` as a network's input."""
+    """Convert uint8 images ``(batch, height, width, 3)`` to floats in 0-1, channels first."""
     return (images.permute(0, 3, 1, 2) / 255).contiguous(memory_format=fast_layout(images.device))
 
 
 def as_array(maps: Tensor) -> Array:
-    """Maps on a CPU as ``(batch, rows, columns, channels)``. Channels-last ones are not copied.
+    """Convert CPU feature maps to NumPy ``(batch, rows, columns, channels)``, as a view if able.
 
     NumPy lacks bfloat16, so that comes as int16, which :mod:`kshf.dsp.simd` reads as bfloat16.
     """

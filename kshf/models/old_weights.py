@@ -24,7 +24,7 @@ _DTYPES = {
 
 
 class _Storage(NamedTuple):
-    """Memory that tensors view. It is filled last, because the data follow the pickles."""
+    """The memory behind tensors. It is filled last, because the file's numbers follow its index."""
 
     values: torch.Tensor
 

@@ -17,7 +17,10 @@ Pair = tuple[int, int]
 
 
 class SafeConvolutions(TorchFunctionMode):
-    """A context for a forward pass on a CPU, so that its backward pass avoids both faults."""
+    """A context manager that rewrites strided convolutions on a CPU, to avoid two oneDNN bugs.
+
+    Wrap the forward pass in it. The bugs, a crash and wrong gradients, are in the backward pass.
+    """
 
     def __torch_function__(
         self, function: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: Any = None
@@ -28,14 +31,14 @@ class SafeConvolutions(TorchFunctionMode):
 
 
 def is_module_convolution(function: Callable[..., Any], args: Sequence[Any]) -> bool:
-    """Whether this is the call that ``nn.Conv2d`` makes for a batch, with a numeric padding."""
+    """Return whether a torch call is that of ``nn.Conv2d`` on a batch, with numeric padding."""
     if function is not torch.conv2d or len(args) != 7 or args[0].ndim != 4:
         return False
     return all(isinstance(each, tuple) and len(each) == 2 for each in args[3:6])
 
 
 def _is_transformed() -> bool:
-    """Whether the layer is being compiled or checkpointed, and so must not be replaced.
+    """Return whether torch.compile or activation checkpointing is on, so no layer may be replaced.
 
     Checkpointing reruns the layer outside this context and expects the same saved tensors. It is
     detected by its hooks, which torch refuses to disable while they are in use.

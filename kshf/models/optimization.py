@@ -17,7 +17,7 @@ _READ_BY_LIGHTNING = ("interval", "frequency", "monitor")
 def create_optimizer(
     settings: Mapping[str, Any], network: Network, head_rate_factor: float, *, fused: bool = False
 ) -> torch.optim.Optimizer:
-    """An optimiser of the weights that are not fixed, with a rate of its own for the head."""
+    """Build an optimiser of the trainable weights, with the last layer's learning rate scaled."""
     head = list(network.head.parameters())
     others = [p for p in network.parameters() if p.requires_grad and not any(p is h for h in head)]
     groups = [{"params": part} for part in (others, head) if part]

@@ -16,16 +16,17 @@ from kshf.images.colour import jet
 from kshf.runtime.devices import fast_layout
 
 _LN_PER_DB = math.log(10) / 10
-_NOISE_GRID = (32, 400)  # In a larger picture neighbouring pixels share their noise.
-_CUBE = 32  # cells per axis of the table from RGB to the jet scale
+_NOISE_GRID = (32, 400)  # bands and frames of random noise; it is stretched to fit a larger image
+_CUBE = 32  # cells per colour axis in the table that converts jet colours back to levels
 _BURSTS = 2
 
 
 @dataclass(frozen=True, kw_only=True)
 class SoundAugmentation:
-    """``conf/augment/sound.yaml`` explains the settings; each default here changes nothing.
+    """Randomly alters spectrograms in training; ``conf/augment/sound.yaml`` explains the settings.
 
-    ``colours`` and ``range_db`` are the representation's :class:`kshf.representation.Shading`.
+    Each default here changes nothing. ``colours`` and ``range_db`` say how the images were coloured
+    (:class:`kshf.representation.Shading`).
     """
 
     colours: str
@@ -118,7 +119,7 @@ class SoundAugmentation:
 
 
 def _uniform(like: Tensor, low: float, high: float) -> Tensor:
-    """Draw one uniform random number for each window."""
+    """Draw one uniform random number for each image of the batch ``like``."""
     return low + (high - low) * torch.rand(len(like), 1, 1, device=like.device)
 
 
@@ -140,7 +141,7 @@ def _power(decibels: Tensor) -> Tensor:
 
 
 def _random_response(like: Tensor) -> Tensor:
-    """A smooth random function of the band for each window, with an SD of about 1."""
+    """Draw a smooth random frequency response for each image, with an SD of about 1."""
     orders = torch.arange(4, device=like.device)
     waves = torch.cos(orders * math.pi * _rows(like) / like.shape[1]) / (1 + orders).sqrt()
     weights = torch.randn(len(like), 1, len(orders), device=like.device)
@@ -159,7 +160,7 @@ def _noise_power(like: Tensor) -> Tensor:
 
 @cache
 def _jet_inverse() -> Tensor:
-    """A table from quantised RGB to the position of the nearest jet colour, in 0-1."""
+    """Return a table from quantised RGB to its position in the jet colour map, in 0-1."""
     cells = torch.cartesian_prod(*[torch.linspace(0, 255, _CUBE)] * 3)
     nearest = torch.cdist(cells, torch.tensor(jet()).float()).argmin(dim=1)
     return nearest.view(_CUBE, _CUBE, _CUBE) / 255

@@ -1,4 +1,4 @@
-"""The first stages of a backbone, without the later ones."""
+"""Cutting a backbone short, so that only its early stages (blocks of layers) run."""
 
 from copy import deepcopy
 from typing import Any
@@ -21,7 +21,7 @@ def first_stages(backbone: Any, max_stride: int, image: Tensor) -> tuple[nn.Modu
     kept = [stage["module"] for stage in stages if stage["reduction"] <= max_stride]
     if len(kept) in (0, len(stages)):
         return None
-    # Stop by a hook, which works for nearly all networks; timm can prune only some.
+    # Stop the forward pass by a hook, because timm can remove layers from only some networks.
     with torch.inference_mode(False), torch.enable_grad():
         backbone = deepcopy(backbone).eval()
         last = dict(backbone.named_modules()).get(kept[-1])
@@ -38,12 +38,12 @@ def first_stages(backbone: Any, max_stride: int, image: Tensor) -> tuple[nn.Modu
 
 
 def stage_maps(backbone: Any, images: Tensor) -> Tensor:
-    """The output of :func:`first_stages`, ``(batch, channels, rows, columns)``."""
+    """Run a backbone cut by :func:`first_stages`; return ``(batch, channels, rows, columns)``."""
     return _as_maps(backbone, _last_output(backbone, images))
 
 
 def mean_and_variation(maps: Tensor) -> Tensor:
-    """Each channel's mean, then its SD over time, which separates brief from steady sounds."""
+    """Return each channel's mean, then its SD over time, which tells brief from steady sounds."""
     over_time = maps.float().mean(dim=2)
     deviation = (over_time.var(dim=2, correction=0) + 1e-6).sqrt()
     return torch.cat([over_time.mean(dim=2), deviation], dim=1)

@@ -20,7 +20,7 @@ class TaskModule(LightningModule):
     """
 
     reports_to_loggers = True
-    """The fold loop turns this off, because it sends each epoch's scores to the loggers itself."""
+    """Cross-validation turns this off, because it logs each epoch's scores itself."""
 
     def __init__(self, task: Task, class_weight: Sequence[float] | None = None) -> None:
         super().__init__()

@@ -1,4 +1,4 @@
-"""``model=tcn``: a small network on the grey windows of ``data=levels``."""
+"""``model=tcn``: a small temporal convolutional network for grey spectrograms (``data=levels``)."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,7 +19,7 @@ BANDS = 32
 
 
 def contrast(images: Tensor) -> Tensor:
-    """Each band's level above its background, in tens of dB, ``(batch, 1, bands, frames)``.
+    """Return each band's level above its background, in tens of dB, ``(batch, 1, bands, frames)``.
 
     This removes a stethoscope's frequency response, which adds a constant to each band. Levels are
     floored first, or inaudible ripples in a very clean recording would look like murmurs.
@@ -59,11 +59,11 @@ class Temporal(nn.Module):
         self.last = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, classes))
 
     def maps(self, images: Tensor) -> list[Tensor]:
-        """The 2-D layers' output, then each later layer's, whose height is 1."""
+        """Return the feature maps after the 2-D layers, and after each later layer (height 1)."""
         return self.contrast_maps(contrast(images))
 
     def contrast_maps(self, contrasts: Tensor) -> list[Tensor]:
-        """Like :meth:`maps`, but from the output of :func:`contrast`."""
+        """Return the layers' feature maps, for spectrograms whose background is already removed."""
         if contrasts.shape[2] != BANDS:
             raise KshfError(f"model=tcn needs data.filters={BANDS}")
         maps = [self.front(contrasts.contiguous(memory_format=fast_layout(contrasts.device)))]
@@ -73,14 +73,14 @@ class Temporal(nn.Module):
         return maps
 
     def logits(self, last_map: Tensor) -> Tensor:
-        """Pool the last of :meth:`maps` over time and classify it."""
+        """Pool the last feature map over time by attention, and return the class logits."""
         frames = last_map[:, :, 0].transpose(1, 2).float()
         weights = self.attention(last_map)[:, :, 0].float().softmax(dim=2)
         return self.last((weights.transpose(1, 2) * frames).sum(dim=1))
 
 
 class TemporalNetwork(Network):
-    """Wraps :class:`Temporal`. The classifier is in ``body``, so ``model.weights`` loads it too."""
+    """The trainable ``model=tcn``. Its classifier is in ``body``, so ``model.weights`` loads it."""
 
     is_shift_invariant = False
 
@@ -98,7 +98,7 @@ class TemporalNetwork(Network):
 
 
 class TorchTCN:
-    """A :class:`kshf.models.kernels.TrainedTCN` that runs in torch."""
+    """Predicts with a trained ``model=tcn`` in torch, for when kshf's own kernels are off."""
 
     def __init__(self, path: Path, shape: Mapping[str, Any]) -> None:
         state = {name.removeprefix("body."): value for name, value in read_state(path).items()}

@@ -29,7 +29,7 @@ class WeightsUnavailableError(KshfError):
 
 
 def find_weights(backbone: str) -> tuple[Path, Source]:
-    """The file of ImageNet weights from the first source that has it, and that source.
+    """Return the first file of ImageNet weights that can be fetched, and where it came from.
 
     Any source but the first gets a warning, unless only an optional package was missing.
     """

@@ -1,1 +1,1 @@
-"""Finding a cuff's deflation and its Korotkoff beats."""
+"""Finding the deflation phase of a blood-pressure cuff's recording, and its Korotkoff beats."""

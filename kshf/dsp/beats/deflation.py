@@ -54,21 +54,21 @@ def find_deflation(
         else:
             continue
         if run[0, 0] > silence and find_pulse(bands.during(0, run[0, 0])).score > max_earlier_score:
-            continue  # A better pulse comes before this run, so it is not the inflation.
+            continue  # A clearer pulse precedes these strokes, so they are not the inflation.
         end = start + _release_frame(after, train, find_pulse, loud_db, margin, silence)
         return start / FRAME_RATE, end / FRAME_RATE
     return None
 
 
 def _strokes(bands: BandPowers, level: Array, loud_db: float, stroke_s: float) -> Array:
-    """The frame spans of the long, loud sounds that are not beats, shape ``(strokes, 2)``."""
+    """Return the start and end frame of each pump stroke: a long, loud sound that is no beat."""
     lasting = ndimage.grey_opening(level, frames(stroke_s)) > loud_db
     spans = np.flatnonzero(np.diff(lasting, prepend=False, append=False)).reshape(-1, 2)
     return spans[[not _is_beat(bands.during(*span)) for span in spans]]
 
 
 def _is_beat(sound: BandPowers) -> bool:
-    """Tell a beat with a long murmur from a pump stroke: a beat starts with a low-pitched tap."""
+    """Return whether a long sound is a beat with a murmur, which starts with a low-pitched thud."""
     power = sound.power.sum(axis=0)
     tap = power.argmax()
     struck = tap < frames(0.12) and power[tap] > 4 * np.median(power)
@@ -77,14 +77,14 @@ def _is_beat(sound: BandPowers) -> bool:
 
 
 def _group_strokes(strokes: Array, pause_s: float) -> list[Array]:
-    """Group strokes that are at most ``pause_s`` apart; the longest group comes first."""
+    """Group pump strokes that are at most ``pause_s`` apart; the longest group comes first."""
     breaks = np.flatnonzero(strokes[1:, 0] - strokes[:-1, 1] > frames(pause_s)) + 1
     runs = np.split(strokes, breaks) if len(strokes) else []
     return sorted(runs, key=lambda run: -np.diff(run).sum())
 
 
 def _is_steady(stroke: BandPowers, duration_s: float, ripple_db: float) -> bool:
-    """Whether the stroke lasts ``duration_s`` and its level stays near its running median."""
+    """Return whether a pump sound lasts ``duration_s`` at a steady loudness, as a motor's does."""
     if stroke.power.shape[1] < frames(duration_s):
         return False
     level = decibels(ndimage.uniform_filter1d(stroke.between(80, np.inf).sum(axis=0), frames(0.1)))
@@ -100,7 +100,7 @@ def _release_frame(
     margin: int,
     silence: int,
 ) -> int:
-    """Return the frame just before the first hiss or knock after the last beat, or the end.
+    """Return the frame where the deflation ends: before any hiss or knock after the last beat.
 
     Knocks from removing the cuff can be rhythmic enough to join the pulse train after a pause. So a
     noise in a pause also ends the deflation, unless the beats after it score better than those

@@ -11,12 +11,12 @@ from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
 FRAME_RATE = 100
-"""Frames a second of ``band_powers``."""
+"""Frames per second of the octave-band powers that ``band_powers`` returns."""
 
 
 @dataclass(frozen=True)
 class Envelope:
-    """``values[i]`` describes the frame centred on sample ``centres[i]``."""
+    """Loudness over time: ``values[i]`` is that of the frame centred on sample ``centres[i]``."""
 
     values: Array
     centres: Array
@@ -30,16 +30,16 @@ class BandPowers:
     hz: Array
 
     def between(self, low_hz: float, high_hz: float) -> Array:
-        """The rows of the octaves centred in this range."""
+        """Return the rows of ``power`` whose octave is centred from ``low_hz`` to ``high_hz``."""
         return self.power[(self.hz >= low_hz) & (self.hz < high_hz)]
 
     def level_db(self, low_hz: float = 0.0, high_hz: float = np.inf) -> Array:
-        """Each frame's power relative to the median, averaged over the octaves in the range."""
+        """Return each frame's loudness in dB over the median, averaged over these octaves."""
         rows = self.between(min(low_hz, self.hz[-1]), high_hz)
         return decibels((rows / np.median(rows, axis=1, keepdims=True)).mean(axis=0))
 
     def hiss_db(self, low_hz: float = 320.0) -> Array:
-        """The background level above ``low_hz``: a low percentile of the next second's levels."""
+        """Return the steady noise above ``low_hz``: a low percentile of the next second, in dB."""
         return running_percentile(self.level_db(low_hz), 20, 1.0, ahead=True)
 
     def during(self, start: int, end: int | None = None) -> "BandPowers":
@@ -49,7 +49,7 @@ class BandPowers:
 def shannon_envelope(
     signal: Signal, sample_rate: int, *, frame_s: float = 0.04, overlap: float = 0.5
 ) -> Envelope:
-    """Z-scored Shannon energy of the peak-normalised signal's frames, floored at zero."""
+    """Return each frame's Shannon energy (a loudness measure), z-scored and floored at zero."""
     size = round(frame_s * sample_rate)
     hop = round(size * (1 - overlap))
     if not 1 <= hop <= size:
@@ -67,7 +67,7 @@ def shannon_envelope(
 def band_powers(
     signal: Signal, sample_rate: int, *, frame_s: float = 0.064, range_db: float = 70.0
 ) -> BandPowers:
-    """Power of the peak-normalised signal in octaves from 20 Hz up, in Hann frames.
+    """Return the power over time of the peak-normalised signal, in octave bands from 20 Hz up.
 
     A floor ``range_db`` under the mean is added, so that rounding errors in empty bands and digital
     silence are not detected as sounds.
@@ -90,7 +90,7 @@ def band_powers(
 
 
 def _fill_silence(power: Array, floor: float) -> Array:
-    """Fill long digital silences with the background level, or all else would count as loud."""
+    """Fill long runs of zeros with the background power, or every other frame would seem loud."""
     silent = power.sum(axis=0) < floor
     silent = ndimage.grey_opening(silent, frames(2.0))
     if silent.any() and not silent.all():
@@ -101,7 +101,7 @@ def _fill_silence(power: Array, floor: float) -> Array:
 def running_percentile(
     curve: Array, percent: float, window_s: float, *, ahead: bool = False
 ) -> Array:
-    """A percentile of the frames around each frame, or of those ``ahead`` of it."""
+    """Return a moving percentile, over a window centred on each frame or ``ahead`` of it."""
     half = frames(window_s / 2)
     padded = np.pad(curve, 2 * half, mode="symmetric")
     first = 3 * half if ahead else 2 * half
@@ -113,5 +113,5 @@ def decibels(power: Array) -> Array:
 
 
 def frames(seconds: float) -> int:
-    """A duration in frames of ``band_powers``, at least one."""
+    """Convert seconds to a number of frames at ``FRAME_RATE``, at least one."""
     return max(1, round(seconds * FRAME_RATE))

@@ -1,4 +1,4 @@
-"""The papers' beat locator: peaks of the Shannon envelope, and the extent of each beat."""
+"""Locating beats as the published methods do, from the peaks of the Shannon energy envelope."""
 
 import numpy as np
 
@@ -20,11 +20,12 @@ def locate_beats(
     before_s: float = 0.3,
     after_s: float = 0.5,
 ) -> Array:
-    """Start, anchor and (exclusive) end sample of each beat, shape ``(beats, 3)``, not overlapping.
+    """Return each beat's start, peak (anchor) and exclusive end sample, shape ``(beats, 3)``.
 
     Unless ``anchors`` are given, they are the envelope's peaks above ``threshold`` of the largest,
     merged when under ``merge_s`` apart and dropped with no neighbour within ``isolation_s``. A beat
-    reaches to where the envelope is zero, at most ``before_s`` back and ``after_s`` on.
+    reaches to where the envelope is zero, at most ``before_s`` back and ``after_s`` on. Beats
+    never overlap.
     """
     if not 0 <= threshold < 1:
         raise KshfError(f"beats.threshold must be from 0 to under 1, not {threshold}")
@@ -42,7 +43,7 @@ def locate_beats(
                 envelope, threshold, merge_s * sample_rate, isolation_s * sample_rate
             )
 
-    # Search from one frame off the anchor, so that a beat with a zero envelope is not empty.
+    # Start a frame away from the beat's peak, so that a beat with a zero envelope is not empty.
     frame, before, after = (round(s * sample_rate) for s in (frame_s, before_s, after_s))
     zeros = np.r_[-before, envelope.centres[envelope.values == 0], len(signal) + after]
     starts = zeros[np.searchsorted(zeros, anchors - frame, side="right") - 1]
@@ -50,7 +51,7 @@ def locate_beats(
     starts = np.maximum(starts, anchors - before).clip(min=0)
     ends = np.minimum(ends, anchors + after).clip(max=len(signal))
 
-    # Split overlapping beats between their anchors, in the ratio of after_s to before_s.
+    # Split overlapping beats between their peaks, in the ratio of after_s to before_s.
     cuts = anchors[:-1] + np.diff(anchors) * after // (before + after)
     touching = ends[:-1] > starts[1:]
     cuts = np.clip(cuts, starts[1:], ends[:-1])[touching]

@@ -9,8 +9,9 @@ from kshf.dsp.beats.envelope import FRAME_RATE, BandPowers, decibels, frames, ru
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 
-# A train's score resembles a log-likelihood ratio against noise. A gap costs more than one sound
-# can earn, so an isolated knock never joins a train.
+# A sequence of candidate beats earns points for each sound and loses them for irregular intervals,
+# much like a log-likelihood ratio against noise. A pause costs more than one sound can earn, so an
+# isolated knock is never taken for a beat.
 _MIN_DB_PER_POINT = 1.5
 _MAX_REWARD = 4.0
 _MISSED_BEAT_COST = 2.5
@@ -41,7 +42,7 @@ def pulse_train(
     max_gap_s: float = 8.0,
     min_score: float = 5.0,
 ) -> PulseTrain:
-    """The best-scoring train of beats; empty if it scores under ``min_score``.
+    """Return the sequence of sounds most like a pulse; empty if it scores under ``min_score``.
 
     A sound under ``max_hz`` and shorter than ``max_width_s`` raises the score if it is
     ``height_db`` above the background and reaches ``height_share`` of the loud beats' height. An
@@ -69,7 +70,7 @@ def pulse_train(
     periods = np.geomspace(60 / max_bpm, 60 / min_bpm, 28)
     costs = _interval_costs(periods, (regular_spread, irregular_spread), max_gap_s)
     chosen, score = _best_path(peaks, heights, rewards, costs)
-    # Require more of a longer recording, in which noise alone reaches higher scores.
+    # Raise the minimum score for longer recordings, where noise alone reaches higher scores.
     chance = 2 * np.log(max(bands.power.shape[1] / frames(2.0), 1))
     return PulseTrain(peaks[chosen], score) if score >= min_score + chance else empty
 
@@ -77,10 +78,10 @@ def pulse_train(
 def _short_sounds(
     bands: BandPowers, max_hz: float, max_width_s: float, spacing_s: float
 ) -> tuple[Array, Array]:
-    """Frames of the low-pitched peaks, and their heights in dB over what surrounds them."""
+    """Return the frames of brief, low-pitched sounds, and their dB above their surroundings."""
     low = bands.between(0, max_hz)
     background = np.array([running_percentile(row, 40, 3.0) for row in low])
-    # Whiten partly, so that neither rumble nor a tick in a quiet band outweighs a beat.
+    # Down-weight noisy bands only partly, so neither rumble nor a faint tick outweighs a beat.
     weights = background**-0.5
     level = decibels((weights * low).sum(axis=0) / (weights * background).sum(axis=0))
     height = level - np.maximum(ndimage.grey_opening(level, frames(max_width_s)), 0)
@@ -97,7 +98,10 @@ def _short_sounds(
 
 
 def _interval_costs(periods: Array, spreads: tuple[float, float], max_gap_s: float) -> Array:
-    """Cost of each interval in frames under each rhythm, shape ``(intervals, rhythms)``."""
+    """Return the penalty for each beat-to-beat interval (rows) under each rhythm (columns).
+
+    Intervals are in frames. A rhythm is one pulse period combined with one of ``spreads``.
+    """
     period = np.tile(periods, len(spreads))
     spread = np.repeat(spreads, len(periods))
     longest = frames(max(max_gap_s, 2 * periods[-1]))
@@ -112,7 +116,7 @@ def _interval_costs(periods: Array, spreads: tuple[float, float], max_gap_s: flo
 
 
 def _best_path(peaks: Array, heights: Array, rewards: Array, costs: Array) -> tuple[Array, float]:
-    """Indices and score of the best train under any one rhythm, by dynamic programming."""
+    """Return the indices and score of the peaks that best form a pulse, by dynamic programming."""
     scores = np.repeat(rewards[:, None], costs.shape[1], axis=1)
     previous = np.full(scores.shape, -1)
     firsts = np.searchsorted(peaks, peaks - len(costs), side="right")

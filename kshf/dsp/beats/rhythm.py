@@ -8,19 +8,22 @@ from kshf.dsp.types import Array
 
 
 def clarity_db(bands: BandPowers, beats: Array) -> float:
-    """The beats' median level minus the 95th percentile of the level between them."""
+    """Return how many dB the median beat is above the noise between beats (its 95th percentile)."""
     level = bands.level_db(0, 320)
     near = ndimage.maximum_filter1d(level, frames(0.1))
     between = np.zeros(len(level), dtype=bool)
     between[max(beats[0] - frames(1.0), 0) : beats[-1] + frames(1.0)] = True
-    for beat in beats:  # Exclude each tap and its murmur.
+    for beat in beats:  # Exclude each beat and the murmur that may follow it.
         between[max(beat - frames(0.1), 0) : beat + frames(0.22)] = False
     stray = np.percentile(level[between], 95) if between.any() else np.median(level)
     return float(np.median(near[beats]) - stray)
 
 
 def periodicity(bands: BandPowers) -> float:
-    """The highest autocorrelation of the level at lags of 0.25-2 s, a median over 5 s pieces."""
+    """Return how rhythmic the loudness is: its peak autocorrelation at lags of 0.25-2 s.
+
+    The result is the median over pieces of 5 s.
+    """
     level = np.maximum(bands.level_db(40, 640), 0)
     peaks = []
     for piece in np.array_split(level, max(1, len(level) // frames(5.0))):

@@ -14,7 +14,10 @@ _DUPLICATE = 1e-6  # in SDs; closer points are duplicates, which Cao's method sk
 def cao_dimension(
     signal: Signal, *, max_dimension: int = 10, saturation: float = 0.85, queries: int | None = 500
 ) -> int:
-    """The first dimension at which Cao's E1 reaches ``saturation``, or else ``max_dimension``."""
+    """Return the embedding dimension: the first whose Cao's E1 ratio reaches ``saturation``.
+
+    If none does, return ``max_dimension``.
+    """
     if not 0 < saturation <= 1:
         raise KshfError(f"Cao's saturation must be above 0 and at most 1, not {saturation}")
     saturated = cao_e1(signal, max_dimension=max_dimension, queries=queries) >= saturation
@@ -22,8 +25,9 @@ def cao_dimension(
 
 
 def cao_e1(signal: Signal, *, max_dimension: int = 10, queries: int | None = 500) -> Array:
-    """E1 of dimensions 1 to ``max_dimension``, with the maximum norm and a delay of one sample.
+    """Return Cao's E1 ratio for dimensions 1 to ``max_dimension``; it nears 1 once they suffice.
 
+    Distances use the maximum norm, and the embedding has a delay of one sample.
     E1 is a ratio of means over points. They are taken over ``queries`` points drawn with a fixed
     seed, or over all if it is ``None``. Each point's neighbour is the nearest in the whole signal.
     """

@@ -1,4 +1,4 @@
-"""Exact sample entropy, with templates compared 64 at a time in bitsets."""
+"""Exact sample entropy. For speed, stretches of signal are compared 64 at a time as bits."""
 
 import numpy as np
 from numba import njit
@@ -8,14 +8,15 @@ from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 from kshf.runtime.compiling import compiled
 
-_WORDS = 32  # per bitset, so that the table of one block stays in the cache
+_WORDS = 32  # 64-bit words per bitset; few, so that the lookup table fits the CPU's cache
 _BLOCK = 64 * _WORDS
 
 
 def sample_entropy(signal: Signal, dimension: int, tolerance: float) -> float:
-    """Richman and Moorman's ``-ln(A / B)``, over every pair of templates.
+    """Return the sample entropy, which is higher for a less predictable signal.
 
-    ``B`` pairs of templates match, and ``A`` of them still do one sample later.
+    It is Richman and Moorman's ``-ln(A / B)``. Of all pairs of templates (runs of ``dimension``
+    samples), ``B`` match, and ``A`` of those still match one sample later.
 
     Parameters
     ----------
@@ -49,7 +50,7 @@ def sample_entropy(signal: Signal, dimension: int, tolerance: float) -> float:
 
 @compiled
 def _neighbour_ranks(values: Array, order: Array, tolerance: float) -> tuple[Array, Array]:
-    """The samples within the tolerance of sample ``i`` are ``order[low[i]:high[i]]``."""
+    """Return bounds such that ``order[low[i]:high[i]]`` lists the samples close to sample ``i``."""
     low, high = np.empty_like(order), np.empty_like(order)
     start = stop = 0
     for sample in order:
@@ -63,7 +64,7 @@ def _neighbour_ranks(values: Array, order: Array, tolerance: float) -> tuple[Arr
 
 @compiled
 def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tuple[int, int]:
-    """Count the matching pairs of templates of ``dimension`` and ``dimension + 1`` samples.
+    """Count the pairs of matching runs (templates) of ``dimension`` and ``dimension + 1`` samples.
 
     Templates are processed in blocks. Bit ``b`` of word ``w`` stands for sample ``b * _WORDS + w``
     of the block, so "one sample later" is the next word and needs no shift.
@@ -85,7 +86,7 @@ def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tup
             matches = load(_WORDS, present, (0,))
             for lag in range(dimension):
                 matches = matches & _near(table, below, upto, template, lag)
-            # Pairs within the block are counted twice, so double the pairs across blocks too.
+            # A pair inside this block is met twice but one across blocks once, so double that.
             weight = 2 if template < first else 1
             shorter += weight * count_bits(matches)
             longer += weight * count_bits(matches & _near(table, below, upto, template, dimension))
@@ -94,14 +95,17 @@ def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tup
 
 @njit(inline="always")
 def _near(table: Array, below: Array, upto: Array, template: int, lag: int) -> Array:
-    """The bitset of the block's templates that match ``template`` at position ``lag``."""
+    """Return one bit per template of the block: is its sample ``lag`` close to ``template``'s?"""
     sample = np.uint64(template + lag)
     return load(_WORDS, table, (upto[sample], lag)) ^ load(_WORDS, table, (below[sample], lag))
 
 
 @compiled
 def _fill_table(table: Array, row_of_rank: Array, order: Array, first: int, size: int) -> None:
-    """Make row ``k`` the set of the block's ``k`` smallest samples: a range is then one XOR."""
+    """Set row ``k`` of ``table`` to a bitset of the ``k`` smallest samples in the block.
+
+    The samples within any range of values are then the XOR of two rows.
+    """
     row, words = 0, table.shape[1]
     for rank, sample in enumerate(order):
         offset = sample - first

@@ -6,17 +6,20 @@ from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 from kshf.runtime.compiling import compiled
 
-_FLOOR = 1e-12  # of the variance: digital silence would send every negative moment to infinity
+_FLOOR = 1e-12  # share of the signal's variance; silence would make negative moments infinite
 
 
 def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
-    """F_q(s), shape ``(scales, moments)``, with linear detrending and windows from both ends."""
+    """Return the fluctuation F_q(s) for each window size s (rows) and moment q (columns).
+
+    Windows are laid from both ends of the signal, and each is detrended linearly.
+    """
     profile = np.cumsum(signal - signal.mean(), dtype=float)
     nonzero = np.where(moments == 0, 1, moments)
     floor, rows = _FLOOR * signal.var(), []
     for scale in scales:
         log_rms = np.log(np.maximum(_variances(profile, int(scale)), floor)) / 2
-        centre = log_rms.mean()  # the limit at q = 0; subtracting it prevents overflow
+        centre = log_rms.mean()  # log F_q for q = 0; subtracting it prevents overflow
         powers = np.exp(moments[:, None] * (log_rms - centre)).mean(axis=1)
         rows.append(np.exp(centre) * powers ** (1 / nonzero))
     return np.array(rows)
@@ -24,7 +27,7 @@ def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
 
 @compiled(fastmath=True)
 def _variances(profile: Array, scale: int) -> Array:
-    """Each window's mean square about its least-squares line."""
+    """Return the variance of each window of ``scale`` samples, after removing its linear trend."""
     count, ramp = profile.size // scale, np.arange(scale) - (scale - 1) / 2
     variances, ramp_power = np.empty(2 * count), (ramp**2).sum()
     for number in range(2 * count):
@@ -41,7 +44,7 @@ def _variances(profile: Array, scale: int) -> Array:
 
 
 def singularity_spectrum(signal: Signal, scales: Array, moments: Array) -> tuple[Array, Array]:
-    """The singularity strength alpha and its dimension f(alpha), at each of the moments."""
+    """Return the multifractal spectrum: singularity strength alpha and f(alpha) at each moment."""
     hurst = np.polyfit(np.log(scales), np.log(fluctuations(signal, scales, moments)), 1)[0]
     mass = moments * hurst - 1
     strength = np.gradient(mass, moments)
@@ -56,9 +59,10 @@ def multifractal_width(
     max_scale: int = 1024,
     scales: int = 19,
 ) -> float:
-    """The range of alpha over the whole moments from ``-max_moment`` to ``max_moment``.
+    """Return the width of the multifractal spectrum: the range of singularity strengths alpha.
 
-    The scales are log-spaced, in samples, and stop at a quarter of a short signal.
+    The moments are the integers from ``-max_moment`` to ``max_moment``. The scales (window sizes in
+    samples) are log-spaced, and stop at a quarter of a short signal.
     """
     if not (max_moment >= 1 and 3 <= min_scale < max_scale and scales >= 2):
         raise KshfError("MF-DFA needs max_moment >= 1, 3 <= min_scale < max_scale and scales >= 2")

@@ -1,1 +1,1 @@
-"""Cutting a heart sound into cycles and their states."""
+"""Cutting a heart sound into cardiac cycles, and those into S1, systole, S2 and diastole."""

@@ -16,14 +16,18 @@ _LANES = 16
 
 
 class Durations(NamedTuple):
-    """Log probabilities of each duration, exact and at-least, as ``(2, states, steps, lanes)``."""
+    """Up to 16 candidate distributions of how long each state lasts, to be decoded together.
+
+    ``log_probs`` is ``(2, states, steps, 16)``: the log probability of lasting exactly, and of
+    lasting at least, so many steps. The first ``used`` candidates are filled in.
+    """
 
     log_probs: Array
     used: int
 
 
 def pack_durations(pmfs: Sequence[Array]) -> list[Durations]:
-    """Pack duration distributions into SIMD lanes; similar ones should be adjacent.
+    """Group distributions of state duration for parallel decoding; list similar ones together.
 
     ``pmf[state, d]`` is the probability of staying ``d + 1`` steps. The recording's ends cut the
     first and last state short, so those use the probability of staying at least that long.
@@ -41,7 +45,7 @@ def pack_durations(pmfs: Sequence[Array]) -> list[Durations]:
 
 
 def decode_rings(log_emission: Array, packs: Sequence[Durations]) -> tuple[Array, Array]:
-    """For each set of durations, the likeliest state of each step and that path's log-likelihood.
+    """Return the likeliest state sequence and its log-likelihood, for each duration distribution.
 
     ``log_emission`` is ``(steps, states)``.
     """
@@ -57,7 +61,7 @@ def decode_rings(log_emission: Array, packs: Sequence[Durations]) -> tuple[Array
 @compiled
 def _viterbi(totals: Array, log_probs: Array, longest: Array, used: int) -> tuple[Array, Array]:
     states, steps = totals.shape[0], totals.shape[1] - 1
-    # entries[s, t] scores the best path on which a stay in s begins at step t, less totals[s, t].
+    # entries[s, t]: the score of the best path that enters state s at step t, minus totals[s, t].
     entries, best = np.zeros((states, steps + 1, _LANES)), np.empty((states, _LANES))
     for end in range(1, steps + 1):
         for state in range(states):

@@ -17,26 +17,29 @@ from kshf.errors import KshfError, SegmentationError
 STATES = ("S1", "systole", "S2", "diastole")
 
 _RATE_SPACING = 0.1  # between the heart rates tried, in natural-log units
-_SYSTOLE_SHIFTS = (-2, -1, 0, 1, 2)  # the systoles tried at each rate, in SDs between people
+_SYSTOLE_SHIFTS = (-2, -1, 0, 1, 2)  # systolic durations to try, in between-subject SDs
 _TRANSITION_BONUS = (
-    0.4  # per change of state, since the likelihood alone favours half the true rate
+    0.4  # score per change of state; the likelihood alone favours half the heart rate
 )
-_CYCLE_BONUS = 3  # log odds (20 to 1) in favour of a path that holds a whole cycle
-_MAX_SPREADS = 8  # the longest duration of a state, in spreads above its typical one
+_CYCLE_BONUS = 3  # log odds (20 to 1) in favour of a segmentation with a whole cardiac cycle
+_MAX_SPREADS = 8  # a state lasts at most this many log-scale deviations above its typical duration
 _TAIL_DEGREES = 6  # of Student's t; heavy tails keep an ectopic beat from swapping S1 and S2
 
 
 @dataclass(frozen=True, eq=False)
 class Segmenter:
-    """Fitted coefficients. The last axis of each is the state; durations are in log seconds."""
+    """The fitted coefficients that split a heart sound into S1, systole, S2 and diastole.
+
+    The last axis of each array is those four states. Durations are in log seconds.
+    """
 
     weights: Array
-    """``(envelopes, 4)`` of a multinomial logistic regression with equally likely states."""
+    """Logistic-regression weights from envelopes to equally likely states, ``(envelopes, 4)``."""
     intercepts: Array
     duration_line: Array
-    """``(2, 4)``: slope and intercept of a state's duration against the cycle's."""
+    """Slope and intercept of each state's duration against the cycle's length, ``(2, 4)``."""
     spread_between: Array
-    """SD of a recording's typical duration about that line."""
+    """SD between recordings of each state's typical duration, about ``duration_line``."""
     spread_within: Array
     """Mean absolute deviation of the durations within one recording."""
 
@@ -50,7 +53,7 @@ def segment_states(
     max_bpm: float = 200.0,
     evidence_weight: float = 0.3,
 ) -> Array:
-    """The index into ``STATES`` of every step, at ``STEP_RATE`` steps a second.
+    """Label each time step as S1, systole, S2 or diastole (0-3), at ``STEP_RATE`` steps a second.
 
     Every plausible heart rate is decoded and the likeliest kept, because the envelope's
     autocorrelation peaks at half or twice the rate in children and on short clips.
@@ -80,19 +83,22 @@ def segment_states(
 
 @lru_cache(maxsize=4)
 def _candidates(segmenter: Segmenter, fastest: float, slowest: float) -> list[Durations]:
-    """Duration distributions for each heart rate and systole; the limits are log seconds."""
+    """Return state-duration distributions for each heart rate and systolic duration to try.
+
+    ``fastest`` and ``slowest`` are cycle lengths in log seconds.
+    """
     (slope, intercept), pmfs = segmenter.duration_line, []
     for cycle in np.linspace(fastest, slowest, 1 + round((slowest - fastest) / _RATE_SPACING)):
         for shift in _SYSTOLE_SHIFTS:
             typical = intercept + slope * cycle
-            typical += cycle - np.logaddexp.reduce(typical)  # the four must add up to the cycle
+            typical += cycle - np.logaddexp.reduce(typical)  # the four states must fill the cycle
             typical[1] += shift * segmenter.spread_between[1]
             pmfs.append(_duration_pmf(typical, segmenter.spread_within))
     return pack_durations(pmfs)
 
 
 def _duration_pmf(log_typical_s: Array, spread: Array) -> Array:
-    """Shape ``(4, longest stay)``: log-t distributions over whole steps."""
+    """Return the probability that each state (rows) lasts 1, 2, ... steps (columns), as log-t."""
     centre, spread = log_typical_s[:, None] + np.log(STEP_RATE), spread[:, None]
     stays = np.arange(1, np.exp(centre + _MAX_SPREADS * spread).max() + 1)
     z = (np.log(stays) - centre) / spread
@@ -101,13 +107,16 @@ def _duration_pmf(log_typical_s: Array, spread: Array) -> Array:
 
 
 def state_intervals(path: Array) -> tuple[Array, Array]:
-    """The boundaries in seconds of each run of one state, and the state of each run."""
+    """Turn one state per time step into intervals: their edges in seconds, and their states."""
     starts = np.flatnonzero(np.diff(path, prepend=-1))
     return np.append(starts, path.size) / STEP_RATE, path[starts]
 
 
 def whole_cycles(path: Array) -> Array:
-    """Shape ``(cycles, 5)``, in seconds: the start of each of the four states, and the end."""
+    """Return a row per whole cardiac cycle: when S1, systole, S2 and diastole start, and its end.
+
+    The times are in seconds.
+    """
     edges, states = state_intervals(path)
     first = np.flatnonzero(states[:-4] == 0)
     # An S1 at the very start may be cut short. Drop it if it is shorter than every other S1.

@@ -1,4 +1,4 @@
-"""The segmenter's input: a heart sound's envelopes at 50 Hz, with their neighbours in time.
+"""The features for finding S1 and S2: a heart sound's loudness envelopes, sampled at 50 Hz.
 
 The constants are not settings, because the fitted coefficients depend on them.
 """
@@ -33,14 +33,14 @@ _SMOOTHING = partial(sosfiltfilt, butter(1, 8, fs=_RATE, output="sos"))
 
 
 def state_envelopes(signal: Signal, sample_rate: float) -> Array:
-    """Shape ``(steps, 45)``: nine envelopes at five offsets. The signal must not be constant."""
+    """Return nine envelopes at five time offsets, ``(steps, 45)``, of a non-constant signal."""
     sound = resample(np.asarray(signal, dtype=float), sample_rate, _RATE)
     sound = _PASSBAND(sound / np.abs(sound).max())[: sound.size // _STEP * _STEP]
     analytic = np.abs(hilbert(sound, next_fast_len(sound.size))[: sound.size])
     floor = _FLOOR * analytic.mean()
     homomorphic = np.exp(_SMOOTHING(np.log(analytic + floor)))
     bands = np.array([_per_step(np.abs(band(sound))) for band in _BANDS])
-    # Springer's four envelopes; bands[1] replaces his 40-60 Hz spectral density.
+    # The four envelopes of Springer et al. (2016); bands[1] replaces their 40-60 Hz power.
     classic = [*map(_per_step, (homomorphic, analytic, _wavelet_detail(sound))), bands[1]]
     # Scale the log bands together to preserve pitch, which distinguishes S1 from S2.
     groups = [envelope[None] for envelope in classic] + [np.log(bands + floor)]
@@ -51,7 +51,7 @@ def state_envelopes(signal: Signal, sample_rate: float) -> Array:
 
 
 def _wavelet_detail(sound: Signal) -> Signal:
-    """Magnitude of the third detail level, about 60-125 Hz."""
+    """Return the magnitude of the sound at about 60-125 Hz, its third wavelet detail level."""
     levels = pywt.wavedec(np.pad(sound, (0, 256)), "rbio3.9", level=3)
     kept = [level * (index == 1) for index, level in enumerate(levels)]
     return np.abs(pywt.waverec(kept, "rbio3.9")[: sound.size])
@@ -62,7 +62,7 @@ def _per_step(values: Array) -> Array:
 
 
 def _standardise_locally(rows: Array) -> Array:
-    """Running z-scores, so that a knock on the stethoscope does not flatten the other beats."""
+    """Z-score in a moving window, so that a knock on the stethoscope does not flatten all beats."""
     centred = rows - uniform_filter1d(rows, _LEVEL_STEPS)
     variance = uniform_filter1d((centred**2).mean(axis=0), _LEVEL_STEPS)
     return centred / np.sqrt(variance + 1e-4 * variance.mean() + np.finfo(float).tiny)

@@ -19,7 +19,7 @@ def locate_cycles(
     min_systole_s: float = 0.12,
     max_systole_s: float = 0.5,
 ) -> Array:
-    """The cycles of a band-passed heart sound, as ``pair_sounds`` gives them.
+    """Locate S1 and S2 in a band-passed heart sound; ``pair_sounds`` describes the result.
 
     The first of ``windows_s`` that finds a cycle is used. A shorter window separates sounds that a
     systolic murmur joins, but mistakes more noise for sounds.
@@ -39,7 +39,7 @@ def locate_cycles(
 
 
 def variance_envelope(signal: Signal, sample_rate: float, *, half_width_s: float = 0.05) -> Signal:
-    """The variance within ``half_width_s`` either side of each sample, with a peak of 1."""
+    """Return loudness as the variance within ``half_width_s`` of each sample, with a peak of 1."""
     size = 2 * round(half_width_s * sample_rate) + 1
     mean = uniform_filter1d(signal, size, mode="constant")
     variance = np.maximum(uniform_filter1d(signal**2, size, mode="constant") - mean**2, 0)
@@ -47,12 +47,12 @@ def variance_envelope(signal: Signal, sample_rate: float, *, half_width_s: float
 
 
 def stmht(envelope: Signal, sample_rate: float, *, window_s: float = 1.0) -> Signal:
-    """The Hilbert transform of a moving window, read at its centre.
+    """Return the short-time modified Hilbert transform: that of a moving window, at its centre.
 
     It rises through zero at each hump of the envelope and falls through zero between humps. The
     envelope is taken as zero beyond its ends, so that a short clip loses none of its cycles.
     """
-    # End on an odd lag. An even one has the wrong sign and adds false sounds after silence.
+    # End the filter on an odd lag: an even one has the wrong sign, and adds sounds after silence.
     lags = np.arange(1, (round(window_s * sample_rate / 2) | 1) + 1)
     size = 2 * len(lags) + 1
     angles = np.pi * lags / size
@@ -61,7 +61,7 @@ def stmht(envelope: Signal, sample_rate: float, *, window_s: float = 1.0) -> Sig
 
 
 def pair_sounds(transform: Signal, sample_rate: float, *, systole_s: tuple[float, float]) -> Array:
-    """Cycles from the zero crossings of ``stmht``, shape ``(cycles, 5)``, in samples.
+    """Pair the sounds that ``stmht`` marks into S1 and S2; return samples, ``(cycles, 5)``.
 
     The columns are the cut before S1, S1, the cut between the sounds, S2, and the cut after it.
     Systole is a gap between sounds that is of a plausible length and shorter than its neighbours.

@@ -52,7 +52,7 @@ def sparse_denoise(
     iterations: int = 5,
     floor: float = 0.1,
 ) -> Signal:
-    """Remove steady noise of any colour by recovering a sparse set of Gabor atoms.
+    """Remove steady noise of any spectrum, keeping only strong time-frequency components (atoms).
 
     Iterative shrinkage drops atoms with under ``threshold`` times the power of the noise at their
     frequency. ``floor`` of what was removed is put back: entropy and fractal measures are
@@ -75,12 +75,12 @@ def sparse_denoise(
 
 
 def _garrote(power: Array, limit: Array) -> Array:
-    """The garrote gain: zero up to ``limit``, and near 1 for much larger powers."""
+    """Return the garrote shrinkage gain: 0 for powers up to ``limit``, near 1 far above it."""
     return np.maximum(power - limit, 0) / np.maximum(power, _TINY)
 
 
 def _noise_power(spectra: Array) -> Array:
-    """Estimate the noise power at each frequency from a low quantile, assuming it exponential."""
+    """Estimate each frequency's noise power from a low quantile of an exponential distribution."""
     return np.quantile(np.abs(spectra) ** 2, _QUIET_SHARE, axis=0) / -np.log1p(-_QUIET_SHARE)
 
 

@@ -13,7 +13,7 @@ _LOUDNESS_PERIODS = 4  # mains periods over which loudness is averaged: about on
 def remove_drift(
     signal: Signal, sample_rate: float, *, cutoff_hz: float = 10.0, order: int = 4
 ) -> Signal:
-    """Butterworth high-pass, run both ways so that no sound is delayed."""
+    """Remove baseline drift by a Butterworth high-pass, run both ways to avoid any delay."""
     if not (0 < cutoff_hz < sample_rate / 2 and order >= 1):
         raise KshfError(f"the high-pass needs 0 < cutoff_hz < {sample_rate / 2:g} and order >= 1")
     sections = butter(order, cutoff_hz, "highpass", fs=sample_rate, output="sos")
@@ -23,7 +23,7 @@ def remove_drift(
 def remove_hum(
     signal: Signal, sample_rate: float, *, mains_hz: float = 50.0, memory_s: float = 1.0
 ) -> Signal:
-    """An adaptive notch: follow the hum's amplitude and phase over ``memory_s``, and subtract it.
+    """Remove mains hum: track its amplitude and phase over ``memory_s``, and subtract it.
 
     Heart sounds are strong at the mains frequency, and a fixed notch rings after each. Here loud
     moments get little weight, so the hum is learnt from the gaps between the sounds.

@@ -1,4 +1,4 @@
-"""Wiener filtering in the STFT domain, with a decision-directed a-priori SNR."""
+"""Wiener filtering: turning down each frequency of each short frame where noise dominates it."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -60,7 +60,7 @@ def wiener_filter(
 def _noise_spectrum(
     power: Array, live: Array, lead_frames: int, quiet_share: float, beat_db: float
 ) -> Array:
-    """Mean power per bin of the lead-in if it holds only noise, else of the quietest frames."""
+    """Estimate the noise spectrum from the opening frames if they are quiet, else the quietest."""
     energy = power.sum(axis=1)
     by_energy = np.flatnonzero(live)[np.argsort(energy[live])]
     quiet = by_energy[: max(1, round(quiet_share * len(by_energy)))]
@@ -72,7 +72,7 @@ def _noise_spectrum(
 
 
 def _gains(posterior_snr: Array, smoothing: float, min_gain: float) -> Array:
-    """Gain per frame and bin, by Ephraim and Malah's decision-directed recursion."""
+    """Return the Wiener gain of each frame and frequency, by Ephraim and Malah's SNR smoothing."""
     gains = (1 - smoothing) * np.maximum(posterior_snr - 1, 0)
     previous = np.maximum(posterior_snr[0] - 1, 0)
     for gain, snr in zip(gains, posterior_snr, strict=True):
@@ -83,7 +83,7 @@ def _gains(posterior_snr: Array, smoothing: float, min_gain: float) -> Array:
 
 
 def _overlap_add(frames: Array, window: Array, hop: int) -> Array:
-    """The least-squares inverse of framing and windowing, for any shift."""
+    """Join overlapping windowed frames back into one signal, by least squares, for any ``hop``."""
     positions = (hop * np.arange(len(frames))[:, None] + np.arange(len(window))).ravel()
     weight = np.bincount(positions, np.tile(window**2, len(frames)))
     return np.bincount(positions, (frames * window).ravel()) / weight

@@ -8,7 +8,7 @@ from kshf.dsp.types import Array, Signal
 
 
 def signal_statistics(signal: Signal, sample_rate: float) -> dict[str, float]:
-    """Nine statistics of the amplitudes, and three of the spectrum's highest bin.
+    """Return nine statistics of the amplitudes, and three of the dominant frequency.
 
     Kurtosis is 3 for a Gaussian. The dominant magnitude is the amplitude of a sine in that bin,
     and the dominant ratio is the bin's share of the power.
@@ -36,12 +36,12 @@ def signal_statistics(signal: Signal, sample_rate: float) -> dict[str, float]:
 
 
 def amplitude_entropy(signal: Signal, *, bins: int = 100) -> float:
-    """Shannon entropy, in nats, of a histogram over the signal's range."""
+    """Return the Shannon entropy, in nats, of the histogram of the signal's amplitudes."""
     return _entropy(np.histogram(signal, bins)[0])
 
 
 def spectral_entropy(signal: Signal) -> float:
-    """Shannon entropy of the power spectrum, as a share of a flat spectrum's.
+    """Return the Shannon entropy of the power spectrum, divided by that of a flat spectrum.
 
     Without this normalisation the entropy would grow with the signal's length.
     """

@@ -10,9 +10,10 @@ _POINTS_PER_SLICE = 4
 
 
 def cycle_levels(levels: Array, times_s: Array, cycles: Array) -> Array:
-    """Levels in ten slices of each cycle, shape ``(bands, cycles, 10)``; the last four diastolic.
+    """Average the spectrum over ten slices of each cardiac cycle, as ``(bands, cycles, 10)``.
 
-    ``times_s`` holds the frames' centres, and ``cycles`` the five edges of each cycle's states.
+    S1 and S2 get one slice each, systole and diastole four. ``times_s`` holds the frames' centres,
+    and ``cycles`` the start of each of those four phases and the cycle's end.
     """
     points = []
     for state, slices in enumerate(_SLICES):
@@ -24,8 +25,9 @@ def cycle_levels(levels: Array, times_s: Array, cycles: Array) -> Array:
 
 
 def modulation_shares(levels: Array, frame_rate: float, edges_hz: Array) -> Array:
-    """The log share of each band's variance in each modulation range, ``(ranges, bands)``.
+    """Return how fast each band's level fluctuates: its log share of variance per range of rates.
 
+    The shape is ``(ranges, bands)``.
     ``edges_hz`` are the ranges' lower edges; the last range has no upper edge.
     """
     size = max(2048, levels.shape[1])
@@ -35,7 +37,7 @@ def modulation_shares(levels: Array, frame_rate: float, edges_hz: Array) -> Arra
 
 
 def mean_and_spread(maps: Array) -> tuple[Array, Array]:
-    """The mean and SD over time of ``(..., frames, channels)``.
+    """Return the mean and SD over the frames of an array ``(..., frames, channels)``.
 
     Matrix products are several times faster than ``mean`` and ``std`` here.
     """

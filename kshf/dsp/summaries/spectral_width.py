@@ -12,7 +12,10 @@ from kshf.dsp.types import Array, Signal
 def spectral_envelope(
     signal: Signal, sample_rate: float, *, bin_hz: float = 1.0, smoothing: Sequence[int] = (19, 35)
 ) -> Array:
-    """The magnitude at 0, ``bin_hz``, ... after moving averages of ``smoothing`` bins; peak 1."""
+    """Return the smoothed magnitude spectrum, in bins of ``bin_hz`` and scaled to a peak of 1.
+
+    ``smoothing`` lists the widths, in bins, of the moving averages that are applied in turn.
+    """
     size = round(sample_rate / bin_hz)
     # Zero-pad a long sound to a multiple of the FFT size and subsample, rather than cut it.
     fineness = -(-len(signal) // size)
@@ -23,7 +26,7 @@ def spectral_envelope(
 
 
 def width_at(envelope: Array, level: float) -> float:
-    """Bins between the outermost crossings of ``level``, interpolated; 0 if it is not reached."""
+    """Return the spectrum's width in bins between its outermost crossings of ``level``, or 0."""
     above = np.flatnonzero(envelope >= level)
     if not above.size:
         return 0.0
@@ -38,5 +41,5 @@ def width_at(envelope: Array, level: float) -> float:
 
 
 def centre_of_gravity(envelope: Array) -> float:
-    """The mean bin, weighted by the envelope."""
+    """Return the spectral centroid, in bins: their mean, weighted by the spectrum ``envelope``."""
     return float(np.arange(len(envelope)) @ envelope / (envelope.sum() or 1))

@@ -1,4 +1,4 @@
-"""The magnitude of the analytic Morse wavelet transform, without the full matrix.
+"""The continuous wavelet transform (Morse wavelets), computed only at the time points needed.
 
 A signal padded symmetrically by half its length on each side has a real spectrum, up to a phase:
 its DCT-II. Each Morse filter passes only a narrow band of it, and moving a band along the frequency
@@ -28,7 +28,7 @@ def centre_frequencies(
     fmin: float | None = None,
     fmax: float | None = None,
 ) -> Array:
-    """Centre frequencies in Hz, falling, ``voices`` to the octave.
+    """Return the wavelets' centre frequencies in Hz, highest first, ``voices`` per octave.
 
     By default they span all that the signal supports: 0.434 of the rate down to 3.3 cycles.
     """
@@ -43,7 +43,7 @@ def centre_frequencies(
 
 
 class MorseTransform:
-    """Envelopes of one signal under L1-normalised Morse filters: a unit sine has magnitude 1."""
+    """The Morse wavelet transform of one signal, scaled so that a unit sine has magnitude 1."""
 
     def __init__(
         self, signal: Signal, sample_rate: float, *, gamma: float = 3, time_bandwidth: float = 60
@@ -54,11 +54,11 @@ class MorseTransform:
         self._gain, self._low, self._high = _filter_table(gamma, time_bandwidth / gamma)
 
     def detail(self, frequencies: Array) -> Array:
-        """Each filter's bandwidth (one SD) times the duration, which sets the grid it needs."""
+        """Return each wavelet's bandwidth (one SD) times the duration; higher needs more steps."""
         return frequencies * self._bins_per_hz * self._relative_width / 2
 
     def envelopes(self, frequencies: Array, steps: int) -> Array:
-        """Magnitudes, shape ``(len(frequencies), steps + 1)``, evenly from the start to the end."""
+        """Return the magnitude at each frequency (rows), at ``steps + 1`` evenly spaced times."""
         bands = np.zeros((len(frequencies), 2 * steps), np.float32)
         centres = frequencies * self._bins_per_hz
         _fold_bands(self._spectrum, centres, self._gain, self._low, self._high, bands)
@@ -73,7 +73,7 @@ def full_scalogram(
     gamma: float = 3,
     time_bandwidth: float = 60,
 ) -> Array:
-    """Morse magnitudes at every sample, by ssqueezepy; shape ``(len(frequencies), samples)``."""
+    """Return the Morse wavelet magnitudes at every sample, shape ``(frequencies, samples)``."""
     import ssqueezepy
 
     beta = time_bandwidth / gamma
@@ -87,7 +87,10 @@ def full_scalogram(
 
 @lru_cache(maxsize=8)
 def _filter_table(gamma: float, beta: float) -> tuple[Array, float, float]:
-    """Tabulate the gain (peak 1), and return the table with its limits as frequency ratios."""
+    """Tabulate a Morse wavelet's frequency response (peak 1); return it with its two ends.
+
+    The ends are multiples of the wavelet's centre frequency.
+    """
 
     def gain(ratio: Array) -> Array:
         return np.exp(beta * np.log(ratio) + beta / gamma * (1 - ratio**gamma))
@@ -101,7 +104,10 @@ def _filter_table(gamma: float, beta: float) -> tuple[Array, float, float]:
 def _fold_bands(
     spectrum: Array, centres: Array, gain: Array, low: float, high: float, bands: Array
 ) -> None:
-    """Add each filtered band into its row, wrapping around: aliasing keeps the samples exact."""
+    """Filter ``spectrum`` by each wavelet into a row of ``bands``, wrapping around at its end.
+
+    Wrapping a spectrum only subsamples its signal, so the remaining samples stay exact.
+    """
     size = bands.shape[1]
     for row, centre in enumerate(centres):
         first = int(np.ceil(low * centre))

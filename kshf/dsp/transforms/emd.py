@@ -18,11 +18,12 @@ def ceemd(
     sifts: int = 10,
     seed: int = 0,
 ) -> Array:
-    """Shape ``(modes + 1, samples)``: the modes, fastest first, and then the residue.
+    """Split a signal into oscillating modes, fastest first, and a residue (ensemble EMD).
 
-    Each of ``pairs`` white noises, of ``noise`` times the signal's SD, is both added and
-    subtracted, so that it cancels in the mean. Every member is sifted ``sifts`` times per mode,
-    which keeps a mode in the same band across members. ``noise=0, pairs=1`` is plain EMD.
+    The shape is ``(modes + 1, samples)``. Each of ``pairs`` white noises, of ``noise`` times the
+    signal's SD, is both added and subtracted, so that it cancels in the mean. Every noisy copy is
+    sifted ``sifts`` times per mode, which keeps a mode in the same band across the copies.
+    ``noise=0, pairs=1`` is plain EMD.
     """
     if min(modes, pairs, sifts) < 1 or noise < 0:
         raise KshfError("CEEMD needs modes, pairs and sifts >= 1, and noise >= 0")
@@ -43,7 +44,7 @@ def ceemd(
         members[:, :count], members[:, count : 2 * count] = standard + added, standard - added
         for total in totals:
             mode = sift(members, sifts)
-            total += mode @ np.ones(LANES, np.float32)  # Sum the members; unused lanes are zero.
+            total += mode @ np.ones(LANES, np.float32)  # Sum the noisy copies; the rest are 0.
             members -= mode
     means = totals[:, margin:-margin] * scale / (2 * pairs)
     return np.vstack([means, signal - means.sum(axis=0)])

@@ -20,7 +20,7 @@ def mel_spectrogram(
     fmax: float | None = None,
     fft_size: int | None = None,
 ) -> Array:
-    """Power in HTK mel filters over Hamming frames, shape ``(filters, frames)``.
+    """Return the power in HTK mel bands of Hamming-windowed frames, ``(filters, frames)``.
 
     ``frame``, ``shift`` and ``fft_size`` count samples. Only whole frames are taken; a signal
     shorter than one is padded with zeros.
@@ -45,9 +45,10 @@ def mfcc(
     floor: float = 1e-10,
     first_coefficient: int = 0,
 ) -> Array:
-    """Orthonormal DCT-II of the natural-log mel spectrum, shape ``(coefficients, frames)``.
+    """Return the mel-frequency cepstral coefficients (MFCCs), shape ``(coefficients, frames)``.
 
-    ``floor`` is absolute, so the result does not depend on other clips. Coefficient 0 is the
+    They are the orthonormal DCT-II of the natural log of the mel power, which is at least
+    ``floor``. That is absolute, so the result does not depend on other clips. Coefficient 0 is the
     loudness. With ``first_coefficient=1``, coefficient ``filters`` is included as zeros.
     """
     signal = np.asarray(signal, dtype=np.float64)
@@ -59,7 +60,7 @@ def mfcc(
 
 @lru_cache(maxsize=16)
 def _mel_filters(fft_size: int, sample_rate: int, count: int, fmin: float, fmax: float) -> Array:
-    # Import late, because this loads torch, which locating beats does not need.
+    # Import torchaudio only here, because it loads torch, which locating beats does not need.
     from kshf.runtime.devices import explain_import_errors
 
     with explain_import_errors("torchaudio"):

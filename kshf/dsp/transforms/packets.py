@@ -9,7 +9,7 @@ from kshf.errors import KshfError
 
 
 def packet_energies(signal: Signal, *, wavelet: str = "db6", levels: int = 3) -> Array:
-    """Energy in ``2**levels`` equal bands from 0 Hz to half the sample rate, lowest first.
+    """Return the wavelet-packet energy in ``2**levels`` equal frequency bands, lowest first.
 
     The signal is taken as silent beyond its ends, so an orthogonal wavelet keeps its energy.
     """
@@ -26,7 +26,7 @@ def wavelet_band_pass(
     octaves: int = 5,
     wavelet: str = "db10",
 ) -> tuple[Signal, int]:
-    """Keep the ``octaves`` below ``high_hz``; return them and their rate, ``4 * high_hz``.
+    """Keep the ``octaves`` below ``high_hz``; return the signal and its new rate, ``4 * high_hz``.
 
     Wavelet bands are fractions of the sample rate. Resampling first puts their edges at the same
     frequencies whatever the recorder's rate.

@@ -17,15 +17,16 @@ from kshf.runtime.compiling import compiled
 
 LANES = 8
 
-# The fields of a spline piece that ends at a knot. Its bend (second derivative / 6) at the start is
-# offset - coupling * the bend at the end. Width 0 marks a sample that is not a knot.
+# What is stored for each spline piece, which ends at a knot (a maximum or minimum of the signal).
+# With bend = second derivative / 6: bend at its start = offset - coupling * bend at its end.
+# Width 0 marks a sample that is not a knot.
 _WIDTH, _SLOPE, _COUPLING, _OFFSET = 0, 1, 2, 3
-_ENDLESS = 1e12  # the width before the first knot, so large that the bend there is zero
+_ENDLESS = 1e12  # width of the spline piece before the first extremum; so large that it is straight
 
 
 @compiled
 def sift(signals: Array, sifts: int) -> Array:
-    """The fastest mode of each column of float32 ``(samples, LANES)``."""
+    """Extract the fastest-oscillating EMD mode of each column of float32 ``(samples, LANES)``."""
     modes = signals.copy()
     pieces = np.empty((len(signals), 4, LANES), np.float32)
     pieces[0] = pieces[-1] = 0
@@ -36,7 +37,10 @@ def sift(signals: Array, sifts: int) -> Array:
 
 @compiled
 def _eliminate(signals: Array, pieces: Array) -> tuple[Array, Array]:
-    """Fill ``pieces``, and return the values at the last knot and at the one before it."""
+    """Run the forward pass of fitting splines through the extrema, writing into ``pieces``.
+
+    Return the signal's values at the last extremum and at the one before it.
+    """
     zero = full(LANES, 0)
     due = other = (zero, zero, zero, zero, zero - _ENDLESS, zero)
     rising = where(load(LANES, signals, (1, 0)) < load(LANES, signals, (0, 0)), zero - 1, 1)
@@ -62,7 +66,8 @@ def _eliminate(signals: Array, pieces: Array) -> tuple[Array, Array]:
 
 @compiled
 def _subtract_mean(signals: Array, pieces: Array, levels: tuple[Array, Array]) -> None:
-    # A spline's state is a cubic in the distance back from its knot, then its bend at the start.
+    # Each spline is a tuple: its knot's time, four coefficients of a cubic in the distance back
+    # from that knot, and a sixth of the second derivative at the start of the piece.
     zero = full(LANES, 0)
     due = (zero, levels[0], zero, zero, zero, zero)
     other = (zero, levels[1], zero, zero, zero, zero)

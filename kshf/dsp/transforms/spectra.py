@@ -16,8 +16,9 @@ def filtered_power(
     *,
     remove_mean: bool = False,
 ) -> Array:
-    """Shape ``(filters, frames)``, for the frames that begin at the samples ``starts``.
+    """Return the power of each frame in each frequency filter, shape ``(filters, frames)``.
 
+    The frames begin at the samples ``starts``.
     A filter is a column of ``filters``, with a row for each bin. float32 stays float32.
     """
     kind = np.result_type(signal, np.float32)

@@ -12,7 +12,7 @@ from kshf.errors import KshfError
 def tqwt(
     signal: Signal, *, quality: float = 2.4, redundancy: float = 3.0, levels: int = 6
 ) -> list[Array]:
-    """Coefficients of the details d1 (highest) to d``levels``, then of the approximation.
+    """Return the tunable-Q wavelet coefficients of ``levels + 1`` bands, highest frequency first.
 
     Together they have the signal's energy. A signal of odd length is padded with one zero.
     """
@@ -36,7 +36,7 @@ def tqwt(
 def inverse_tqwt(
     bands: Sequence[Array], samples: int, *, quality: float = 2.4, redundancy: float = 3.0
 ) -> Signal:
-    """The signal of ``samples`` samples that has these coefficients."""
+    """Rebuild a signal of length ``samples`` from the coefficients that ``tqwt`` returned."""
     alpha = 1 - 2 / (quality + 1) / redundancy
     spectrum = rfft(bands[-1], norm="ortho")
     for level in reversed(range(len(bands) - 1)):
@@ -52,7 +52,7 @@ def inverse_tqwt(
 def lowest_subbands(
     signal: Signal, count: int, *, quality: float = 2.4, redundancy: float = 3.0, levels: int = 6
 ) -> Array:
-    """Shape ``(count, samples)``: the last ``count`` bands of ``tqwt``, each inverted alone."""
+    """Return the signal's ``count`` lowest tunable-Q wavelet bands, each as a waveform in a row."""
     if not 1 <= count <= levels + 1:
         raise KshfError(f"{count} TQWT sub-bands need at least {count - 1} levels, not {levels}")
     bands = tqwt(signal, quality=quality, redundancy=redundancy, levels=levels)
@@ -63,7 +63,7 @@ def lowest_subbands(
 
 
 def _filters(bins: int, low_bins: int, high_bins: int) -> tuple[Array, Array]:
-    """Gains for the first ``low_bins`` and the last ``high_bins``; their squares sum to one."""
+    """Return the gains of one level's low-pass and high-pass filter; their squares sum to one."""
     overlap = low_bins + high_bins - bins
     cosine = np.cos(np.linspace(0, np.pi, overlap))
     falling = (1 + cosine) * np.sqrt(2 - cosine) / 2

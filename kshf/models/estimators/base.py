@@ -17,7 +17,7 @@ class Classifier(ClassifierMixin, BaseEstimator):
     """A classifier whose decision is its most probable class."""
 
     def predict(self, X: ArrayLike) -> Array:
-        """The most probable class of each row."""
+        """Return the most probable class of each row."""
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
 

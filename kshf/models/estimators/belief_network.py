@@ -156,7 +156,7 @@ class DeepBeliefNetwork(Classifier):
             self.loss_curve_.append(total / len(rows))
 
     def _forward(self, rows: Array) -> tuple[list[Array], Array]:
-        """The input of each layer, and the logits."""
+        """Run the network on ``rows``; return the input of each layer, and the logits."""
         inputs = []
         for weights, bias, (mean, spread) in zip(
             self.weights_, self.biases_, self.scalings_, strict=True
@@ -167,7 +167,7 @@ class DeepBeliefNetwork(Classifier):
         return inputs, logits
 
     def _backward(self, rows: Array, targets: Array) -> tuple[float, list[Array]]:
-        """Mean cross-entropy, and the gradients of the weights and then of the biases."""
+        """Return the mean cross-entropy, and its gradients for all weights and then all biases."""
         inputs, logits = self._forward(rows)
         log_p = log_softmax(logits, axis=1)
         error = (np.exp(log_p) - targets) / len(rows)

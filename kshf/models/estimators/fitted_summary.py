@@ -14,7 +14,7 @@ from kshf.models.estimators.tuning import TunedClassifier
 
 
 def describe(fitted: BaseEstimator, feature_names: Sequence[str]) -> dict[str, Any]:
-    """A JSON-able dict with whichever of these keys apply.
+    """Summarise a fitted estimator as a dict for JSON, with whichever of these keys apply.
 
     - ``trials``: each tried setting with its inner ``score``, in order; ``best_params``.
     - ``selected_features``: the names that selection kept.

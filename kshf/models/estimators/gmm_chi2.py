@@ -1,4 +1,4 @@
-"""A Gaussian mixture whose classes are chi-squared confidence regions, with an unknown answer."""
+"""A Gaussian-mixture classifier that answers "unknown" outside every class's confidence region."""
 
 import warnings
 from collections.abc import Sequence
@@ -70,7 +70,7 @@ class ChiSquaredGMM(Classifier):
         self.em_tolerance = em_tolerance
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit ``projection_``, ``means_``, ``covariances_`` and ``chosen_betas_``."""
+        """Fit the PCA, one Gaussian per class, and the confidence level of each class's region."""
         rows, codes = training_rows(self, X, y)
         require_positive(n_components=self.n_components, regularisation=self.regularisation)
         require_positive(em_tolerance=self.em_tolerance)
@@ -88,7 +88,7 @@ class ChiSquaredGMM(Classifier):
         return self
 
     def levels(self) -> Array:
-        """The confidence level in force for each class."""
+        """Return each class's confidence level: ``betas`` if given, else the one ``fit`` chose."""
         if self.betas is None:
             return self.chosen_betas_
         betas, count = np.ravel(self.betas), len(self.classes_)
@@ -104,20 +104,23 @@ class ChiSquaredGMM(Classifier):
         return np.resize(betas, count)
 
     def bounds(self) -> Array:
-        """The largest squared Mahalanobis distance that each class accepts."""
+        """Return the largest squared Mahalanobis distance that lies in each class's region."""
         return chi2.ppf(self.levels(), self.means_.shape[1])
 
     def relative_distances(self, X: ArrayLike) -> Array:
-        """Squared distances over their bounds, ``(rows, classes)``; at most 1 inside a region."""
+        """Return each row's squared Mahalanobis distance to each class, over that class's bound.
+
+        The shape is ``(rows, classes)``. A value of at most 1 is inside the confidence region.
+        """
         rows = query_rows(self, X)
         return self._squared_distances(self.projection_.transform(rows)) / self.bounds()
 
     def answers(self, X: ArrayLike) -> Array:
-        """Whether each row lies in any class's region; False means "unknown"."""
+        """Return whether each row is in any class's confidence region; False means "unknown"."""
         return self.relative_distances(X).min(axis=1) <= 1
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """Scores that sum to 1 and rank the classes as the regions do; they are not calibrated."""
+        """Return uncalibrated scores that sum to 1, highest for the relatively nearest class."""
         return softmax(-0.5 * self.relative_distances(X) * self.bounds().mean(), axis=1)
 
     def _fit_gaussians(self, points: Array, codes: Array) -> tuple[Array, Array]:
@@ -137,7 +140,7 @@ class ChiSquaredGMM(Classifier):
             precisions_init=np.linalg.inv(covariances),
             random_state=0,
         )
-        # The method caps the iterations on purpose, so do not warn when the cap is reached.
+        # Stopping at em_iterations is part of the method, so hide sklearn's convergence warning.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             mixture.fit(points)
         return mixture.means_, mixture.covariances_
@@ -151,7 +154,7 @@ class ChiSquaredGMM(Classifier):
         inside = self._squared_distances(points)[..., None] <= bounds
         member = np.eye(len(self.classes_), dtype=bool)[codes]
         self.beta_accuracies_ = (inside == member[..., None]).mean(axis=0)
-        # Search from the top, so that the larger region wins a tie.
+        # Search from the highest confidence level down, so that the larger region wins a tie.
         self.chosen_betas_ = self.tried_betas_[::-1][self.beta_accuracies_[:, ::-1].argmax(axis=1)]
 
     def _squared_distances(self, points: Array) -> Array:

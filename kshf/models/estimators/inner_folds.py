@@ -15,7 +15,7 @@ Fold = tuple[Array, Array]
 def inner_folds(
     y: Array, groups: ArrayLike | None, *, n_folds: int, max_rows: int, random_state: int | None
 ) -> list[Fold]:
-    """Stratified folds that keep each subject whole and every class in every training part.
+    """Return stratified folds that never split a subject and always train on every class.
 
     There are fewer than ``n_folds`` when no class has that many subjects. The only subject of a
     class is never held out, so the list is empty when that is true of all classes. The folds
@@ -33,7 +33,7 @@ def inner_folds(
 
 
 def subjects_of(y: Array, groups: ArrayLike | None) -> Array:
-    """Each row's subject; without ``groups`` each row is one."""
+    """Return each row's subject: ``groups``, or a separate subject per row if it is ``None``."""
     groups = np.arange(len(y)) if groups is None else np.asarray(groups)
     if groups.shape != y.shape:
         raise KshfError(f"groups must name one subject for each of the {len(y)} rows")
@@ -41,7 +41,7 @@ def subjects_of(y: Array, groups: ArrayLike | None) -> Array:
 
 
 def subsample(y: Array, groups: Array, max_rows: int, rng: np.random.RandomState) -> Array:
-    """Subsample to about ``max_rows`` indices, keeping the class shares and the most subjects."""
+    """Pick about ``max_rows`` row indices, in the same class shares, from the most subjects."""
     kept = []
     for label in np.unique(y):
         rows = rng.permutation(np.flatnonzero(y == label))

@@ -1,4 +1,4 @@
-"""Kernel ridge regression over several views of a sample."""
+"""Kernel ridge regression that averages one kernel for each group of features (a view)."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -76,7 +76,7 @@ class KernelBlend(Classifier):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Solve one linear system; ``groups`` keeps subjects whole in the inner folds."""
+        """Fit the regression; ``groups`` names each row's subject, which no inner fold splits."""
         rows, codes = training_rows(self, X, y)
         alphas = np.ravel(self.alpha).tolist()
         for alpha in alphas or [None]:
@@ -122,14 +122,14 @@ class KernelBlend(Classifier):
         return self
 
     def decision_margins(self, X: ArrayLike) -> Array:
-        """Each class's logit, ``(rows, classes)``."""
+        """Return each class's logit, shape ``(rows, classes)``."""
         rows = query_rows(self, X)
         rows = self.scaler_.transform(rows)
         views = getattr(self, "views_", self.views) or [(rows.shape[1], 1.0)]
         return self.scale_ * (self._kernel(rows, views) @ self.dual_coef_ + self.intercept_)
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """Probabilities, ``(rows, classes)``."""
+        """Return class probabilities, shape ``(rows, classes)``."""
         return softmax(self.decision_margins(X), axis=1)
 
     def _kernel(self, rows: Array, views: Sequence[tuple[int, float]]) -> Array:
@@ -142,14 +142,14 @@ class KernelBlend(Classifier):
         return kernel / sum(weight for _, weight in views)
 
     def _solve_on_support(self, kernel: Array, rows: Array, targets: Array) -> tuple[Array, Array]:
-        """Solve by the Nystrom approximation, a block of rows at a time."""
+        """Fit on all rows, with coefficients only for the stored subset (Nystrom approximation)."""
         shares = targets.mean(axis=0)
         gram, right = self.alpha_ * kernel, np.zeros((len(kernel), targets.shape[1]))
         for block in gen_batches(len(rows), _BLOCK):
             across = self._kernel(self.scaler_.transform(rows[block]), self.views_)
             gram += across.T @ across
             right += across.T @ (targets[block] - shares)
-        # Duplicate rows would make the matrix singular.
+        # Add a little to the diagonal, because duplicate rows would make the matrix singular.
         gram.flat[:: len(gram) + 1] += 1e-10 * gram.trace() / len(gram)
         return linalg.cho_solve(linalg.cho_factor(gram, overwrite_a=True), right), shares
 
@@ -164,7 +164,7 @@ def _squared_distances(rows: Array, others: Array) -> Array:
 def _validate(
     kernel: Array, targets: Array, folds: list[Fold], alpha: float
 ) -> tuple[float, float]:
-    """Return the held-out mean squared error, and the softmax scale fitted to those margins."""
+    """Cross-validate one ``alpha``; return the mean squared error and the best softmax scale."""
     if not folds:
         return 1.0, 1.0
     predictions = []

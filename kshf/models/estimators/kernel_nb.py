@@ -39,7 +39,7 @@ class KernelNaiveBayes(Classifier):
         self.max_centres = max_centres
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Keep each class's kernel ``centres_``, ``widths_`` and prior."""
+        """Store each class's prior, and the centres and widths of its kernel density estimates."""
         rows, codes = training_rows(self, X, y)
         require_positive(min_width=self.min_width)
         require_count(1, max_centres=self.max_centres)

@@ -86,7 +86,7 @@ class LassoSelector(SelectorMixin, BaseEstimator):
         return (np.logaddexp(0, logits) - targets[test] * logits).sum(axis=(1, 2))
 
     def _solve(self, X: Array, targets: Array, strength: float) -> tuple[Array, Array]:
-        """Weights ``(features, targets)`` and intercepts."""
+        """Fit a LASSO logistic regression per column of ``targets``; return weights, intercepts."""
         # liblinear is far quicker than saga on correlated features, but penalises the intercept;
         # scaling the intercept up makes that negligible.
         model = LogisticRegression(

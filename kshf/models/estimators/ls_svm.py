@@ -12,7 +12,7 @@ from sklearn.utils import check_random_state, gen_batches
 from kshf.dsp.types import Array
 from kshf.models.estimators.base import query_rows, require_count, require_positive, training_rows
 
-_BATCH_ROWS = 2048  # bounds the memory of a kernel block
+_BATCH_ROWS = 2048  # rows per kernel matrix computed at once, to limit memory
 
 
 class LeastSquaresSVM(ClassifierMixin, BaseEstimator):
@@ -51,7 +51,7 @@ class LeastSquaresSVM(ClassifierMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Solve for ``dual_coef_`` (support vectors, machines) and ``intercept_``."""
+        """Fit ``dual_coef_`` and ``intercept_``: one SVM for two classes, else one per class."""
         rows, codes = training_rows(self, X, y)
         require_positive(sigma=self.sigma, penalty=self.penalty)
         require_count(1, max_support=self.max_support)
@@ -68,7 +68,7 @@ class LeastSquaresSVM(ClassifierMixin, BaseEstimator):
         return self
 
     def decision_function(self, X: ArrayLike) -> Array:
-        """Margins: ``(rows,)`` for the second of two classes, otherwise ``(rows, classes)``."""
+        """Return SVM scores ``(rows, classes)``; for two classes ``(rows,)``, of the second."""
         rows = query_rows(self, X)
         batches = gen_batches(len(rows), _BATCH_ROWS)
         margins = np.vstack([self._kernel(rows[batch]) @ self.dual_coef_ for batch in batches])
@@ -76,7 +76,7 @@ class LeastSquaresSVM(ClassifierMixin, BaseEstimator):
         return margins[:, 0] if len(self.classes_) == 2 else margins
 
     def predict(self, X: ArrayLike) -> Array:
-        """The class with the largest margin."""
+        """Return the class with the highest SVM score for each row."""
         margins = self.decision_function(X)
         best = (margins > 0).astype(int) if margins.ndim == 1 else margins.argmax(axis=1)
         return self.classes_[best]
@@ -102,7 +102,7 @@ class LeastSquaresSVM(ClassifierMixin, BaseEstimator):
             design = np.pad(self._kernel(rows[batch]), ((0, 0), (0, 1)), constant_values=1)
             system += design.T @ design
             right += design.T @ targets[batch]
-        # Repeated rows make the system singular; the jitter is just above its rounding error.
+        # Add just over the rounding error to the diagonal, or duplicate rows make it singular.
         system[np.diag_indices(size)] += 1e-13 * np.trace(system)
         solved = linalg.cho_solve(linalg.cho_factor(system, overwrite_a=True), right)
         return solved[:size], solved[size]

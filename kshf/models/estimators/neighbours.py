@@ -50,6 +50,6 @@ class NearestNeighbours(Classifier):
         return self
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """Each class's share of the vote, shape ``(rows, classes)``."""
+        """Return each class's share of the ``k`` nearest rows, shape ``(rows, classes)``."""
         rows = query_rows(self, X)
         return self.model_.predict_proba(rows)

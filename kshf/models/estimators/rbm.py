@@ -12,7 +12,7 @@ from kshf.dsp.types import Array
 
 
 def shuffled_batches(n_rows: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Row indices for one epoch, in batches of at most ``size``."""
+    """Yield the shuffled row indices of one epoch, in batches of at most ``size``."""
     yield from np.array_split(rng.permutation(n_rows), -(-n_rows // size))
 
 
@@ -29,11 +29,12 @@ def train_rbm(
     sparsity: float = 0.0,
     sparsity_target: float = 0.1,
 ) -> tuple[Array, Array, Array]:
-    """Weights ``(inputs, units)``, hidden biases, and the reconstruction error.
+    """Train a restricted Boltzmann machine; return weights, hidden biases and errors.
 
-    The error is a mean square over ``data``, taken before training and after each epoch. Visible
-    units are linear with unit variance if ``gaussian``, otherwise logistic. ``sparsity`` weighs
-    the cross-entropy between ``sparsity_target`` and each hidden unit's mean activity.
+    The weights are ``(inputs, units)``. The errors are the mean squared reconstruction error of
+    ``data``, before training and after each epoch. Visible units are linear with unit variance if
+    ``gaussian``, otherwise logistic. ``sparsity`` weighs the cross-entropy between
+    ``sparsity_target`` and each hidden unit's mean activity.
     """
     inputs = data.shape[1]
     spread = 4 * np.sqrt(2 / (inputs + units))  # Glorot initialisation for logistic units

@@ -1,4 +1,4 @@
-"""Probabilities from margins, by a softmax whose one scale is fitted on held-out rows.
+"""Turning decision scores (margins) into probabilities, by a softmax with one fitted scale.
 
 Unlike a sigmoid per class, one positive scale never changes a decision, and can be fitted when a
 class has too few subjects to be held out.
@@ -13,7 +13,7 @@ from kshf.dsp.types import Array
 
 
 def class_scores(model: BaseEstimator, X: Array) -> Array:
-    """Probabilities if the model has them, otherwise margins; shape ``(rows, classes)``."""
+    """Return ``predict_proba`` if the model has it, else decision scores; ``(rows, classes)``."""
     if hasattr(model, "predict_proba"):
         return model.predict_proba(X)
     margins = model.decision_function(X)
@@ -21,7 +21,7 @@ def class_scores(model: BaseEstimator, X: Array) -> Array:
 
 
 def softmax_scale(margins: Array, y: Array) -> float:
-    """The factor on ``(rows, classes)`` margins that gives their softmax the least log loss."""
+    """Return the factor on decision scores that gives their softmax the least log loss on ``y``."""
     n_rows, n_classes = margins.shape
     # Smooth the targets (Laplace), so that the scale stays finite if every row is right.
     targets = (np.eye(n_classes)[y] * n_rows + 1) / (n_rows + n_classes)

@@ -30,7 +30,7 @@ _ALLOWED_TYPES = (
     "numpy.dtype",
     "sklearn.tree._tree.Tree",
 )
-"""Allowed on top of what skops always allows: plain data and scikit-learn's own estimators."""
+"""Types a saved estimator may hold, besides the plain data and sklearn ones that skops trusts."""
 
 _SAMPLE_BYTES = 1 << 16
 
@@ -44,7 +44,7 @@ def save_estimator(estimator: BaseEstimator, path: str | Path) -> None:
         zipfile.ZipFile(path, "w") as packed,
     ):
         for name in plain.namelist():
-            # Compress only if a sample shrinks: trees do, but float arrays just cost time.
+            # Compress an entry only if its tail shrinks: decision trees do, float arrays do not.
             sample = (content := plain.read(name))[-_SAMPLE_BYTES:]
             shrinks = len(zlib.compress(sample, 1)) < 0.8 * len(sample)
             packed.writestr(name, content, zipfile.ZIP_DEFLATED if shrinks else None, 1)
@@ -75,7 +75,7 @@ def load_estimator(path: str | Path, plugins: Sequence[str] = ()) -> BaseEstimat
 
 
 def _trees(value: Any) -> Iterator[Any]:
-    """The node tables of all decision trees inside ``value``."""
+    """Yield the ``tree_`` of every decision tree nested in an estimator, list or tuple."""
     if isinstance(value, BaseEstimator):
         if hasattr(value, "tree_"):
             yield value.tree_

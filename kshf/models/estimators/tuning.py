@@ -30,7 +30,7 @@ _SCALINGS = ("standard", "rank")
 
 
 class TunedClassifier(Classifier):
-    """Scores settings on held-out subjects, then refits the best on all rows.
+    """A base class that picks hyperparameters on held-out subjects, then refits on all rows.
 
     Features are standardised inside each fold. With ``scaling="rank"`` their ranks are, which
     limits the effect of outliers. Margins become probabilities by a scale fitted on the held-out
@@ -40,15 +40,15 @@ class TunedClassifier(Classifier):
     """
 
     def _build(self, settings: Settings) -> BaseEstimator:
-        """An unfitted classifier with these settings."""
+        """Return an unfitted classifier with these hyperparameters."""
         raise NotImplementedError
 
     def _untuned(self) -> Settings:
-        """The settings to use when no subject can be held out."""
+        """Return the default hyperparameters, for when there are too few subjects to tune."""
         raise NotImplementedError
 
     def _explore(self, evaluate: Callable[[Settings], float]) -> None:
-        """Call ``evaluate`` on each candidate; it returns a score to maximise."""
+        """Call ``evaluate`` on each set of hyperparameters to try; a higher result is better."""
         raise NotImplementedError
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:

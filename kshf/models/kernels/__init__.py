@@ -1,4 +1,4 @@
-"""kshf's own numba kernels, which replace layers of torch on a CPU.
+"""kshf's own compiled routines (kernels), which run some layers faster than torch on a CPU.
 
 The rest of kshf reaches them through the three functions here. With ``own_kernels=False`` each
 function leaves the work to torch, and the results differ only by rounding. The imports are late, so
@@ -22,19 +22,22 @@ MapsFunction = Callable[[Array], list[Array]]
 
 
 class TrainedTCN(Protocol):
-    """A trained ``tcn``, whose input is the output of :func:`kshf.images.contrast.contrast`."""
+    """The interface of a trained temporal convolutional network (``model=tcn``), for prediction.
+
+    Its input is each band's level above its background, from :func:`kshf.images.contrast.contrast`.
+    """
 
     classes: int
 
     def maps(self, contrasts: Array) -> list[Array]:
-        """The output of the 2-D layers and of the last layer, ``(batch, bands, frames, width)``."""
+        """Return the 2-D layers' and the last feature maps, ``(batch, bands, frames, width)``."""
 
     def probabilities(self, contrasts: Array) -> Array:
-        """Shape ``(batch, classes)``."""
+        """Return class probabilities, shape ``(batch, classes)``."""
 
 
 def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> TrainedTCN:
-    """Load a thread-safe ``tcn`` from a file of weights; ``shape`` is its ``model.tcn``."""
+    """Load the weights of ``model=tcn`` for thread-safe use; ``shape`` is its ``model.tcn``."""
     if _is_on(own_kernels):
         from kshf.models.kernels.tcn_inference import KernelTCN
 
@@ -47,7 +50,7 @@ def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> Trai
 def trace_backbone(
     run: "Callable[[Tensor, Callable[[Tensor], None]], None]", image: "Tensor", *, own_kernels: bool
 ) -> MapsFunction | None:
-    """Convert a frozen network to run on the kernels; return ``None`` if it must run in torch.
+    """Convert a frozen network to kshf's compiled convolutions, or return ``None`` to use torch.
 
     ``run(image, take)`` applies the network, and calls ``take`` with each map that is wanted.
     """
@@ -59,7 +62,7 @@ def trace_backbone(
 
 
 def training_kernels(*, own_kernels: bool) -> AbstractContextManager[Any]:
-    """A context for a forward pass, which gives depthwise layers a faster backward pass."""
+    """Return a context manager in which depthwise convolutions get a faster backward pass."""
     if not _is_on(own_kernels):
         return nullcontext()
     from kshf.models.kernels.depthwise import DepthwiseMode
@@ -68,5 +71,5 @@ def training_kernels(*, own_kernels: bool) -> AbstractContextManager[Any]:
 
 
 def _is_on(own_kernels: bool) -> bool:
-    # The kernels cannot run uncompiled.
+    # kshf's kernels need numba's compiler, which NUMBA_DISABLE_JIT turns off.
     return own_kernels and not getattr(numba.config, "DISABLE_JIT", False)

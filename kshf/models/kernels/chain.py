@@ -19,7 +19,11 @@ from kshf.models.kernels.panels import LANES, SCAN_WIDTH
 Pair = tuple[int, int]
 
 _Plan = tuple[Array, Array, int, list[tuple[slice, tuple[int, ...]]]]
-"""Steps, stage boundaries, length of a result row, and each output's slice and shape."""
+"""How to run the layers on one input shape.
+
+It holds a ``STEP`` record per layer, the bounds of the groups of layers that run together, the
+number of output values per image, and each wanted output's slice of them and shape.
+"""
 
 
 @dataclass(eq=False)
@@ -44,7 +48,10 @@ class Convolution:
         return self.kernel.ndim == 3
 
     def panels(self) -> Array:
-        """Lay out the bias and weights as ``(panels, 1 + taps, LANES)`` for the kernels."""
+        """Return the bias and weights in groups of ``LANES`` output channels, for SIMD loops.
+
+        The shape is ``(groups, 1 + weights per channel, LANES)``, with the bias first.
+        """
         outputs = self.kernel.shape[-1]
         if self.bias.shape != (outputs,):
             raise ValueError(f"bias {self.bias.shape} does not fit weights {self.kernel.shape}")
@@ -53,7 +60,7 @@ class Convolution:
         return rows.reshape(len(rows), -1, LANES).swapaxes(0, 1)
 
     def output_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        """Validate the input shape, which the kernels do not, and return the output shape."""
+        """Return the output shape, after checking the input's, which compiled code does not."""
         geometry = self.kernel.shape[:2], self.stride, self.dilation, self.padding
         steps = map(operator.index, (*self.stride, *self.dilation))
         if min(steps) < 1 or min(map(min, self.padding)) < 0:
@@ -68,7 +75,7 @@ class Convolution:
 
 
 class Chain:
-    """Runs the layers and returns the outputs at the indices ``wanted``. Thread-safe."""
+    """Runs convolutions in order and returns the outputs of the layers ``wanted``. Thread-safe."""
 
     def __init__(self, layers: Sequence[Convolution], wanted: Sequence[int]) -> None:
         self.layers, self.wanted = _pair_depthwise(layers, wanted)
@@ -79,11 +86,11 @@ class Chain:
         self._plans: dict[tuple[int, ...], _Plan] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """Pickle only the layers, because the panel width differs between processors."""
+        """Pickle only the layers, because the packed weights' layout depends on the processor."""
         return Chain, (self.layers, self.wanted)
 
     def __call__(self, images: Array) -> list[Array]:
-        """The images and each output are ``(batch, rows, columns, channels)``."""
+        """Return the wanted feature maps, ``(batch, rows, columns, channels)`` like ``images``."""
         if images.shape[1:] not in self._plans:
             self._plans[images.shape[1:]] = self._plan(images.shape[1:])
         steps, stages, size, outputs = self._plans[images.shape[1:]]
@@ -100,8 +107,8 @@ class Chain:
             step["before"], step["limits"] = [side[0] for side in layer.padding], layer.limits
             step["is_depthwise"] = layer.is_depthwise
             step["weights_at"], step["output_at"] = self._starts[k], -1
-            # Zeros are found by summing, so inputs must not be negative. Skipping them pays only
-            # with more than one output panel.
+            # Skip zero inputs only after a ReLU: they are found by summing, so none may be
+            # negative. It saves time only with more than LANES output channels.
             last = self.layers[k - 1]
             follows_relu = k > 0 and last.limits[0] == 0 and not last.shortcut
             is_wide = shapes[-2][2] >= SCAN_WIDTH and shapes[-1][2] > LANES
@@ -114,8 +121,8 @@ class Chain:
             if k in self.wanted:
                 step["output_at"], size = size, size + math.prod(shapes[-1])
                 outputs[k] = slice(step["output_at"], size), shapes[-1]
-        # Start a stage at each layer whose weights outsize its input. Within a stage, an image
-        # stays in the cache from layer to layer.
+        # Start a new group of layers wherever the weights are larger than the input. Each image
+        # runs through a whole group at once, so that it stays in the CPU's cache.
         heavy = [k for k, own in enumerate(self.layers) if own.kernel.size > math.prod(shapes[k])]
         return steps, np.array([0, *heavy, len(steps)]), size, [outputs[k] for k in self.wanted]
 
@@ -123,9 +130,9 @@ class Chain:
 def _pair_depthwise(
     layers: Sequence[Convolution], wanted: Sequence[int]
 ) -> tuple[list[Convolution], list[int]]:
-    """Insert an identity layer before each depthwise one that has no dense layer of its own.
+    """Insert an identity layer before each depthwise convolution that has no ordinary one to join.
 
-    The kernels always run a depthwise layer fused with the dense layer before it.
+    The compiled code always runs a depthwise convolution together with the ordinary one before it.
     """
     shared = {*wanted, *(k - layer.shortcut for k, layer in enumerate(layers) if layer.shortcut)}
     paired: list[Convolution] = []

@@ -1,8 +1,9 @@
-"""The kernels that run a chain of convolutions, unchecked and without the GIL.
+"""Compiled loops that run a sequence of convolutions, without bounds checks or the GIL.
 
-Maps are float32 ``(rows, columns, channels)``; :mod:`.panels` defines panels, tiles and taps. A
-partial last panel or tile is computed in full, so arrays are over-allocated. The last panel runs
-first, because its unused lanes overwrite the next pixel.
+Feature maps are float32 ``(rows, columns, channels)``. The loops compute ``LANES`` output channels
+(a panel) for ``TILE`` pixels (a tile) at a time. A partial last group is computed in full, so
+arrays are over-allocated. The last channels run first, because their excess overwrites the next
+pixel. "Dense" means an ordinary convolution, as opposed to a depthwise one.
 """
 
 from typing import Any
@@ -25,19 +26,20 @@ STEP = np.dtype(
     ],
     align=True,
 )
-"""One convolution. ``before`` is the padding above and to the left; ``shape`` is the output's.
+"""The settings of one convolution, as a NumPy record that compiled code can read.
 
+``before`` is the padding above and to the left; ``shape`` is the output's.
 ``output_at`` is the output's offset in a row of the result, or negative if it is not wanted. A
 depthwise step is fused with the dense step before it, whose output is never stored in full.
 """
 
-_TILES = 11  # tiles computed per panel of weights while it is in the cache
-_BAND = 600  # about how many pixels of one panel fit in the cache for a depthwise step
+_TILES = 11  # groups of TILE pixels to compute while one group of weights is in the CPU's cache
+_BAND = 600  # about how many pixels of LANES channels fit in the CPU's cache
 
 
 @compiled
 def run_steps(images: Array, steps: Array, stages: Array, weights: Array, result: Array) -> None:
-    """Fill a row of ``result`` for each image.
+    """Run the convolutions ``steps`` on each image; write its wanted maps to a row of ``result``.
 
     ``stages`` divides the steps into groups. All images finish one group before the next starts.
     """
@@ -79,9 +81,9 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
 
 @compiled
 def _fused(maps: Array, weights: Array, dense: Any, step: Any) -> Array:
-    """Run a dense and a depthwise step fused, without storing the large maps between them.
+    """Run an ordinary and then a depthwise convolution, without storing the large maps between.
 
-    ``part`` holds one padded panel of those maps: the ``lines`` needed for ``band`` output rows.
+    ``part`` holds ``LANES`` channels of those maps: the ``lines`` needed for ``band`` output rows.
     """
     (rows, columns, channels), (height, length, _) = step.shape, dense.shape
     (above, left), (down, across) = step.before, step.stride
@@ -117,7 +119,10 @@ def _fused(maps: Array, weights: Array, dense: Any, step: Any) -> Array:
 
 @compiled
 def _inputs(maps: Array, step: Any) -> tuple[Array, Array, Array]:
-    """Return a dense step's padded, flat input, and the offsets of its pixels and taps."""
+    """Pad and flatten a convolution's input; return it with two arrays of offsets into it.
+
+    ``pixels`` is where each output pixel's window starts, and ``taps`` each input within a window.
+    """
     maps = _padded(maps, step)
     channels, line = maps.shape[2], maps.shape[1] * maps.shape[2]
     pixels = _grid(step.shape[0], step.shape[1], step.stride[0] * line, step.stride[1] * channels)
@@ -129,7 +134,7 @@ def _inputs(maps: Array, step: Any) -> tuple[Array, Array, Array]:
 
 @compiled
 def _outputs(step: Any) -> tuple[Array, Array]:
-    """Allocate a step's flat output, and return it with the offsets of its pixels."""
+    """Allocate a convolution's flat output array; return it with each pixel's offset in it."""
     count, channels = step.shape[0] * step.shape[1] + TILE, step.shape[2]
     return aligned((count * channels + LANES,), np.float32), _grid(1, count, 0, channels)
 
@@ -149,7 +154,10 @@ def _padded(maps: Array, step: Any) -> Array:
 
 @compiled
 def _grid(rows: int, columns: int, down: int, across: int) -> Array:
-    """Offsets in row order, the last repeated to fill a tile. Unsigned for faster indexing."""
+    """Return the flat offsets of a grid's points, row by row, then ``TILE`` copies of the last.
+
+    The copies let loops take ``TILE`` pixels at a time. Unsigned offsets index faster in numba.
+    """
     offsets = np.empty(rows * columns + TILE, np.uint64)
     for y, x in np.ndindex(rows, columns):
         offsets[y * columns + x] = y * down + x * across
@@ -159,13 +167,13 @@ def _grid(rows: int, columns: int, down: int, across: int) -> Array:
 
 @njit(inline="always")
 def _panels(channels: int) -> range:
-    """The first channel of each panel, from the last panel back."""
+    """Return the first index of each group of ``LANES`` channels, from the last group back."""
     return range((channels - 1) // LANES * LANES, -1, -LANES)
 
 
 @njit(inline="always")
 def _reach(step: Any, axis: int, outputs: int) -> int:
-    """The number of padded input rows or columns that ``outputs`` outputs need."""
+    """Return how many padded input rows (axis 0) or columns (1) give ``outputs`` outputs."""
     return (outputs - 1) * step.stride[axis] + (step.size[axis] - 1) * step.dilation[axis] + 1
 
 

@@ -1,7 +1,8 @@
 """The backward pass of a depthwise convolution on a CPU.
 
-oneDNN's is slow for filters wider than 3, and in bf16 also for strided ones. Those layers take half
-of a training step of EfficientNet-Lite0 in bf16. Other depthwise layers are left to torch.
+That of oneDNN, the library torch uses, is slow for filters wider than 3, and in bf16 also for
+strided ones. Those layers take half of a training step of EfficientNet-Lite0 in bf16. Other
+depthwise layers are left to torch.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,11 +23,11 @@ from kshf.runtime.compiling import compiled
 from kshf.runtime.threads import in_ranges
 
 _LANES = 32
-"""Channels processed at once (a panel). Layers with fewer channels stay in torch."""
+"""How many channels one SIMD vector holds. Layers with fewer channels stay in torch."""
 
 
 class DepthwiseMode(TorchFunctionMode):
-    """A context that runs depthwise layers through :class:`_Depthwise` where that is faster."""
+    """A context manager that gives depthwise convolutions kshf's backward pass where faster."""
 
     def __torch_function__(
         self, function: Callable[..., Any], types: Any, args: Sequence[Any] = (), kwargs: Any = None
@@ -44,7 +45,7 @@ def _precision(images: Tensor) -> torch.dtype:
 def _is_faster(
     images: Tensor, weight: Tensor, bias: Any, stride: Pair, _: Pair, dilation: Pair, groups: int
 ) -> bool:
-    """Whether the kernels support this convolution and are faster at it than oneDNN."""
+    """Return whether kshf's backward pass supports this convolution and is faster than torch's."""
     is_depthwise = groups == len(weight) == images.shape[1] >= _LANES
     if not (is_depthwise and weight.requires_grad and bias is None and dilation == (1, 1)):
         return False
@@ -88,7 +89,7 @@ def _image_gradient(
 def _weight_gradient(
     images: Tensor, weight: Tensor, upstream: Tensor, stride: Pair, padding: Pair
 ) -> Tensor:
-    """Sum each image separately, so that the result does not depend on the number of threads."""
+    """Return the weights' gradient, summed per image so that the thread count cannot change it."""
     channels, _, height, width = weight.shape
     sums = np.zeros((len(images), height, width, -(-channels // _LANES), _LANES), np.float32)
     kernel = partial(_weight_kernel, as_array(images), as_array(upstream), (stride, padding), sums)
@@ -138,11 +139,11 @@ def _weight_kernel(
 
 @njit(inline="always")
 def _panel_start(panel: int, channels: int) -> int:
-    """A panel's first channel. The last panel overlaps the one before, if it would not be full."""
+    """Return the first channel of group ``panel``; a short last group overlaps the one before."""
     return min(panel * _LANES, channels - _LANES)
 
 
 @njit(inline="always")
 def _readers(place: int, size: int, stride: int, outputs: int) -> range:
-    """The outputs whose window covers this row or column of the padded input."""
+    """Return the outputs whose filter covers row or column ``place`` of the padded input."""
     return range(max((place - size) // stride + 1, 0), min(place // stride + 1, outputs))

@@ -1,8 +1,9 @@
 """The innermost loops of a chain of convolutions.
 
-Each keeps in registers the sums of a panel (``LANES`` output channels) for a tile (six pixels). A
-tap is one input of the filter, at ``source[pixel + tap]``. ``weights`` holds the panel's bias and
-then a row for each tap. ``targets`` holds each pixel's offset in ``target``.
+Each loop sums ``LANES`` output channels (a panel) for six pixels (a tile) in the CPU's registers.
+A tap is the offset of one input in the filter's window, read at ``source[pixel + tap]``.
+``weights`` holds those channels' biases, and then a row for each tap. ``targets`` holds each
+pixel's offset in ``target``.
 """
 
 from typing import Any
@@ -16,7 +17,7 @@ from kshf.runtime.compiling import compiled
 
 LANES = 32 if has_avx512() else 16
 TILE = 6
-"""Pixels per tile. Arrays of offsets have this many extra entries, to fill the last tile."""
+"""Pixels computed at once. Arrays of offsets have this many extra entries, for the last group."""
 SCAN_WIDTH = 32
 """Channels scanned for zeros at once; :func:`list_nonzero_taps` needs at least this many."""
 
@@ -32,7 +33,10 @@ def dense_panel(
     target: Array,
     targets: Array,
 ) -> None:
-    """Compute one panel of a dense convolution, from only the taps in ``used`` if it is given."""
+    """Compute ``LANES`` output channels of an ordinary convolution, into ``target``.
+
+    If ``used`` is given, read only the inputs that it lists, because the others are zero.
+    """
     limits = step.limits[0], step.limits[1]
     for tile, first in enumerate(range(0, len(pixels) - TILE, TILE)):
         p, q, r, s, t, u = _six(pixels, first)
@@ -57,7 +61,7 @@ def depthwise_panel(
     target: Array,
     targets: Array,
 ) -> None:
-    """Compute one panel of a depthwise convolution."""
+    """Compute ``LANES`` output channels of a depthwise convolution, into ``target``."""
     limits = step.limits[0], step.limits[1]
     for first in range(0, len(pixels) - TILE, TILE):
         p, q, r, s, t, u = _six(pixels, first)
@@ -78,9 +82,10 @@ def depthwise_panel(
 def list_nonzero_taps(
     source: Array, pixels: Array, taps: Array, channels: int, used: Array
 ) -> None:
-    """Fill each tile's row of ``used`` with a count, and then the taps that are not all zero.
+    """List the filter inputs that are not all zero, so that the convolution can skip the rest.
 
-    After a ReLU, this skips about half of the taps.
+    Each group of ``TILE`` pixels gets a row of ``used``: a count, and then indices into ``taps``.
+    After a ReLU, about half of the inputs are skipped.
     """
     one = np.uint64(1)
     for tile, pixel in enumerate(range(0, len(pixels) - TILE, TILE)):
@@ -100,7 +105,7 @@ def list_nonzero_taps(
 
 @njit(inline="always")
 def _six(pixels: Array, first: int) -> Any:
-    """Return a tile's six offsets. Unsigned indices avoid numba's check for negative ones."""
+    """Return ``pixels[first : first + 6]`` as a tuple; unsigned indices are faster in numba."""
     p, q, r = np.uint64(first), np.uint64(first + 1), np.uint64(first + 2)
     s, t, u = np.uint64(first + 3), np.uint64(first + 4), np.uint64(first + 5)
     return pixels[p], pixels[q], pixels[r], pixels[s], pixels[t], pixels[u]

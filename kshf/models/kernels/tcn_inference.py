@@ -20,7 +20,7 @@ _BORDER = ((1, 1), (1, 1))
 
 
 class KernelTCN:
-    """A :class:`kshf.models.kernels.TrainedTCN` that runs on the kernels."""
+    """Predicts with a trained ``model=tcn`` on kshf's compiled convolutions, without torch."""
 
     def __init__(self, path: Path, dilations: Sequence[int]) -> None:
         try:
@@ -52,7 +52,7 @@ class KernelTCN:
 
 
 def _layer(state: Mapping[str, Array], name: str, **geometry: Any) -> Convolution:
-    """A convolution with its batch norm and ReLU."""
+    """Build the convolution ``name`` from saved weights, with its batch norm and ReLU folded in."""
     scale = state[f"{name}.1.weight"] / np.sqrt(state[f"{name}.1.running_var"] + _NORM_EPSILON)
     kernel = state[f"{name}.0.weight"].transpose(2, 3, 1, 0) * scale
     bias = state[f"{name}.1.bias"] - scale * state[f"{name}.1.running_mean"]

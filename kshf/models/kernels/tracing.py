@@ -1,4 +1,4 @@
-"""Converting a frozen torch network to an equivalent :class:`Chain`."""
+"""Converting a frozen torch network to a list of convolutions that runs without torch."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -15,12 +15,13 @@ from kshf.models.network import as_array
 
 
 class _Unsupported(Exception):
-    """The network uses an operation that a chain does not support."""
+    """The network uses an operation that kshf's compiled convolutions cannot run."""
 
 
 def traced(run: Callable[[Tensor, Callable[[Tensor], None]], None], image: Tensor) -> Chain | None:
-    """Record ``run(image, take)`` as a chain; ``run`` calls ``take`` with each wanted map.
+    """Record the layers that ``run(image, take)`` calls, so that they can run without torch.
 
+    ``run`` applies the network, and calls ``take`` with each feature map that is wanted.
     Return ``None`` if the network uses more than convolutions, batch norms, ReLUs and plain
     shortcuts (EfficientNet-Lite and MobileNetV2 do not), or if the outputs differ for ``image``.
     """
@@ -49,7 +50,7 @@ class _Recorder(TorchFunctionMode):
     def take(self, maps: Tensor) -> None:
         self._is_taking = True
         self.wanted.append(len(self.layers) - 1)
-        self.outputs.append(as_array(maps).copy())  # The next layer may work in place.
+        self.outputs.append(as_array(maps).copy())  # Copy: the next layer may overwrite maps.
         self._is_taking = False
 
     def __torch_function__(
@@ -99,7 +100,7 @@ class _Recorder(TorchFunctionMode):
 
 
 def _clipping_limits(function: Any, settings: Mapping[str, Any]) -> tuple[float, float] | None:
-    """The lowest and highest output of a ReLU, ReLU6 or hardtanh; ``None`` for other functions."""
+    """Return the output range of a ReLU, ReLU6 or hardtanh; ``None`` for other functions."""
     if function is functional.hardtanh:
         return settings["min_val"], settings["max_val"]
     if function is functional.relu6:
