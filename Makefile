@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo weights test lint bench scores docs shipped
+.PHONY: install demo weights test quick lint bench scores docs shipped
 
 install: $(INSTALLED)
 
@@ -19,9 +19,14 @@ weights: install
 	$(BIN)/python -c "from kshf.models.weights import find_weights; find_weights('resnet18')"
 
 # Tests run side by side, so each keeps to one thread.
+PYTEST = HF_HUB_OFFLINE=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+	$(BIN)/python -m pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=loadfile
+
 test: install
-	HF_HUB_OFFLINE=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/python -m pytest --quiet --numprocesses=auto --maxprocesses=4 --dist=loadfile
+	$(PYTEST)
+
+quick: install
+	$(PYTEST) -m 'not slow'
 
 lint: install
 	$(BIN)/ruff check .

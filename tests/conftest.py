@@ -15,14 +15,19 @@ pytest_plugins = ["tests.pages"]
 
 os.environ["HF_HUB_OFFLINE"] = "1"
 
+SLOW_FIXTURES = {"trained", "real_data", "browser_console"}
 FEW_BUT_LONG = ("test_extending", "test_notebooks", "test_survival", "test_scaling_out")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Long files go first, so that no worker is left alone with one at the end."""
+    """Mark the tests of slow fixtures as slow, and run long files first to balance the workers."""
+    for item in items:
+        if not SLOW_FIXTURES.isdisjoint(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
     counts = Counter(item.path for item in items)
     items.sort(key=lambda item: (item.path.stem not in FEW_BUT_LONG, -counts[item.path]))
 

@@ -23,6 +23,7 @@ def arrays(manifest):
     ]
 
 
+@pytest.mark.slow
 def test_arrays_give_what_their_files_give(arrays, manifest, places):
     table, signals = arrays
     cohort = kshf.cohort.from_arrays(
@@ -82,6 +83,7 @@ SMALL = ["model.weights=none", "data.size=32", "augment=none"]
     ],
     ids=["fine-tuned", "frozen", "stack", "estimator"],
 )
+@pytest.mark.slow
 def test_every_kind_of_module_works_under_a_plain_trainer(settings, manifest, places, tmp_path):
     module, data = kshf.fold_modules(manifest, *settings, *places, fold=1)
     parts = [

@@ -35,11 +35,13 @@ def follow(page, kshf_command):
     return " ".join(kshf_command(*command) for command in commands).split()
 
 
+@pytest.mark.slow
 def test_the_readme_runs(kshf_command):
     follow("README.md", kshf_command)
     assert list(pd.read_csv("predictions.csv").status) == ["ok"] * 4
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
     printed = follow("docs/tutorial.md", kshf_command)
     manifest, *outputs = blocks("docs/tutorial.md", "text")
@@ -51,6 +53,7 @@ def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
 
 
 @pytest.mark.parametrize(("module", "name", "thing"), DOCUMENTED, ids=[d[1] for d in DOCUMENTED])
+@pytest.mark.slow
 def test_each_public_name_has_parameters_and_an_example_that_runs(
     module, name, thing, tmp_path, monkeypatch
 ):

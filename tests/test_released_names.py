@@ -68,6 +68,7 @@ def test_every_class_that_a_stored_estimator_names_is_still_there():
 
 
 @pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*/*/")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_every_setting_of_a_stored_run_can_still_be_set(folder):
     config = Run(folder).config
     groups = [f"{group}={config[group]['name']}" for group in ("model", "data", "protocol")]
@@ -90,6 +91,7 @@ def test_every_setting_of_a_stored_run_can_still_be_set(folder):
         *[(n, n) for n in ("blend", "stack", "tcn")],
     ],
 )
+@pytest.mark.slow
 def test_the_short_name_of_a_method_can_still_be_set(model, method, monkeypatch):
     jobs = []
     monkeypatch.setattr(

@@ -167,5 +167,7 @@ def _patient_entries(
             for name in names:
                 if name.casefold() not in stems:
                     entries.append(entry_for(audio / f"{name}.wav", root))
-                    entries[-1].fail("missing", "it is in the patient table, but its file is missing")
+                    entries[-1].fail(
+                        "missing", "it is in the patient table, but its file is missing"
+                    )
     return entries

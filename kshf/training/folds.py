@@ -91,6 +91,7 @@ def _train_and_test(
         )
     used = data.recordings.loc[data.samples.row[fold.samples.train | split.test].unique()]
     trained_on = method.weights.trained_on | TrainingSubjects.of(used, data.cohort)
+    run.model_folder.mkdir(exist_ok=True)
     method.save(module, run.model_folder / name, trained_on)
 
     threshold = None

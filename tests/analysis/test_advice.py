@@ -118,6 +118,7 @@ def assert_right(table, right):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_following_the_advice_gives_the_right_table(name, tmp_path, monkeypatch, capsys, cache_dir):
     case, root = CASES[name], tmp_path / "my study"
     monkeypatch.chdir(tmp_path)

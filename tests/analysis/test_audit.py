@@ -8,6 +8,8 @@ import soundfile
 
 from kshf.cohort.simulator import write_cohort
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def audit(kshf_command, cache_dir):

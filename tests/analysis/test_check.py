@@ -9,6 +9,8 @@ import soundfile
 
 from kshf.cohort.simulator import Arm, korotkoff_recording
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def folder(tmp_path):

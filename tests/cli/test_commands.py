@@ -31,6 +31,7 @@ def without_torch(*arguments):
 
 
 @pytest.mark.parametrize("verb", VERBS)
+@pytest.mark.slow
 def test_help_needs_no_torch(verb):
     done = without_torch(f"kshf.{verb}", "--help")
     assert (done.returncode, f"usage: kshf {verb}" in done.stdout) == (0, True)
@@ -62,6 +63,7 @@ def test_help_needs_no_torch(verb):
         ("trian", "Choose from: check, train"),
     ],
 )
+@pytest.mark.slow
 def test_a_slip_gets_a_short_message_without_torch(arguments, message):
     done = without_torch("kshf", *arguments.split())
     assert done.returncode != 0
@@ -120,6 +122,7 @@ def test_the_papers_training_settings(name, settings):
         if name != "custom"
     ],
 )
+@pytest.mark.slow
 def test_every_shipped_config_builds(override):
     config = checked(compose("train", [override]), TrainConfig).as_dict()
     assert callable(instantiate(config["protocol"]).split)
@@ -130,6 +133,7 @@ def test_every_shipped_config_builds(override):
 
 
 @pytest.mark.parametrize("name", sorted(set(choices("data")) - {"custom"}))
+@pytest.mark.slow
 def test_every_shipped_representation_renders(name):
     data = OmegaConf.to_container(compose("train", [f"data={name}"]), resolve=True)["data"]
     samples = Renderer(data, "korotkoff").render(
@@ -144,6 +148,7 @@ def test_the_slurm_launcher_composes(kshf_command):
     assert "SlurmLauncher" in kshf_command("train", "launcher=slurm", "--cfg", "hydra")
 
 
+@pytest.mark.slow
 def test_features_with_statistics_and_pairs(kshf_command, cache_dir):
     kshf_command("simulate", "cohort", "--subjects", "10", "--valsalva")
     kshf_command(

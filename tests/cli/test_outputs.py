@@ -38,6 +38,7 @@ def contents(folder="out"):
         "export murmur --fold 0 --out out/m.onnx",
     ],
 )
+@pytest.mark.slow
 def test_each_file_is_replaced_only_if_it_is_the_commands_own(
     command, kshf_command, study, run, cache_dir, monkeypatch
 ):
@@ -97,6 +98,7 @@ def test_a_link_does_not_lead_a_command_to_other_files(kshf_command, study):
     assert list(contents("thesis").values()) == [MINE, MINE]
 
 
+@pytest.mark.slow
 def test_check_keeps_the_tables_that_the_user_corrected(kshf_command, study, cache_dir):
     def check(name):
         sound = study.with_name(name)

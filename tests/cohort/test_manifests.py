@@ -255,6 +255,7 @@ def test_a_written_table_is_a_manifest(load, tmp_path):
     ],
     ids=["csv", "utf-16", "xlsx", "nothing"],
 )
+@pytest.mark.slow
 def test_any_bytes_give_a_cohort_or_a_clear_error(load, whole):
     patches = st.binary(max_size=30) | st.text(',;"\n\r\t\\/.\0 1é').map(str.encode)
 

@@ -216,6 +216,7 @@ def test_different_people_are_not_joined_and_the_search_can_be_turned_off(real_d
     assert "under different labels" in screen(cohort).notes[-1]
 
 
+@pytest.mark.slow
 def test_check_ends_with_a_command_that_trains_and_its_table_is_a_manifest(kshf_command, cache_dir):
     table = pd.read_csv(write_cohort("made", subjects=10, recordings=2, kind="murmurs"))
     for row in table.itertuples():

@@ -59,6 +59,7 @@ def groups(subjects):
 
 @pytest.mark.parametrize("ids", IDS)
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_the_advised_pattern_and_the_sheet_both_find_the_people(study, shape, ids):
     truth = people(shape, IDS[ids])
     root = study(truth, {"../people.csv": sheet_of(IDS[ids])})

@@ -62,6 +62,7 @@ def write(path, text):
         ("sed: 1", "Did you mean seed"),
     ],
 )
+@pytest.mark.slow
 def test_a_users_yaml_is_checked_like_the_command_line(settings, message, jobs):
     write("mine/experiment/x.yaml", f"# @package _global_\n{settings}\n")
     with pytest.raises(SystemExit, match=message):
@@ -103,6 +104,7 @@ def test_values_keep_their_python_types():
     assert repr(values["cohort"]["synthetic"]["pump"]) == "1"
 
 
+@pytest.mark.slow
 def test_under_config_dir_overrides_are_checked_and_timm_models_work(jobs):
     write("mine/model/alexnet.yaml", "name: hidden\n")
     with pytest.raises(SystemExit, match="cannot be 'onecycle'"):
@@ -112,6 +114,7 @@ def test_under_config_dir_overrides_are_checked_and_timm_models_work(jobs):
     assert "alexnet.yaml is not read" in jobs.printed
 
 
+@pytest.mark.slow
 def test_a_primary_config_and_a_copy_of_conf_work(jobs):
     write("mine/study.yaml", "defaults: [train, _self_]\nseed: 4\nwidth: 7\nname: w${width}\n")
     (config,) = jobs("--config-dir", "mine", "--config-name", "study", "model=bo_svm")
@@ -178,6 +181,7 @@ def test_settings_that_are_read_get_no_warning(overrides, capsys):
     assert capsys.readouterr().err == ""
 
 
+@pytest.mark.slow
 def test_each_job_of_a_mixed_sweep_takes_its_own_settings(jobs):
     own = ["model.batch_size=4", "model.estimator.n_trials=3", "optimizer=adamw"]
     cnn, svm, bayes = jobs("-m", "model=resnet18,bo_svm,gaussian_nb", *own)
@@ -211,6 +215,7 @@ def test_a_varied_setting_reaches_those_that_follow_it():
     assert (grid["grid"]["sigma"], grid["random_state"], config.protocol.seed) == (3, 5, 5)
 
 
+@pytest.mark.slow
 def test_a_stored_config_takes_overrides_as_the_first_command_did(jobs):
     first = ["model=resnet18", "optimizer=adamw", "logger=csv", "data=logmel", "protocol.folds=3"]
     write("run/config.yaml", yaml.safe_dump(stored(typed(*first))))
@@ -221,6 +226,7 @@ def test_a_stored_config_takes_overrides_as_the_first_command_did(jobs):
 
 
 @pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*/*/")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_the_config_of_every_stored_run_can_be_repeated(folder, jobs, monkeypatch):
     monkeypatch.syspath_prepend(FIXTURES)
     monkeypatch.chdir(folder / "model")  # Where the weights lie that some of them name.

@@ -44,11 +44,13 @@ def assert_survives(text):
 
 
 @pytest.mark.parametrize("text", AWKWARD)
+@pytest.mark.slow
 def test_awkward_text_survives(text):
     assert_survives(text)
 
 
 @given(st.text("a1 ,'\"\\${}[]():=é", min_size=1, max_size=7).filter(str.strip))
+@pytest.mark.slow
 def test_any_text_survives(text):
     assert_survives(text)
 

@@ -39,6 +39,7 @@ def test_249_and_116_become_996_and_696(prepared):
 
 
 @pytest.mark.parametrize("name", ["st_cwt", "st_mfcc", "ust_cwt", "ust_mfcc", "logmel", "win_cwt"])
+@pytest.mark.slow
 def test_no_test_image_is_augmented_or_trained_on(prepared, name):
     data = prepared(f"data={name}")
     fold = plan_folds(data, SubjectCV(folds=3))[1]

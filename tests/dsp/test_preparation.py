@@ -79,6 +79,7 @@ INFLATIONS = {
 
 
 @pytest.mark.parametrize("inflation", INFLATIONS)
+@pytest.mark.slow
 def test_real_deflations_after_other_inflations(cycles, inflation):
     cases = []
     for signal, clear, faint in cycles:
@@ -114,6 +115,7 @@ def test_a_cycle_stopped_before_the_valve_keeps_its_end(cycles):
     ],
     ids=["slow", "fast", "slow AF", "fast AF", "gap", "stepwise"],
 )
+@pytest.mark.slow
 def test_simulated_pulses_and_cuffs(arm, stepwise, pump):
     cases = []
     for seed in range(4):

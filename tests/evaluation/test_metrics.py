@@ -80,6 +80,7 @@ def test_the_auc_interval_of_a_large_sample_is_near_scipys_bootstrap():
     assert (found["low"], found["high"]) == pytest.approx(expected, abs=0.015)
 
 
+@pytest.mark.slow
 def test_intervals_cover_95_percent_of_the_time_although_recordings_are_correlated():
     random, covered = np.random.default_rng(0), []
     truth = {"auc": stats.norm.cdf(1 / np.sqrt(2)), "accuracy": stats.norm.cdf(0.5)}
@@ -155,6 +156,7 @@ def test_within_sites_a_shift_between_sites_does_not_count():
 
 
 @pytest.mark.parametrize("protocol", coverage.PROTOCOLS)
+@pytest.mark.slow
 def test_simulated_intervals_hold_and_noise_scores_chance(protocol):
     table, random = coverage.cohort(50), np.random.default_rng(0)
     create = coverage.PROTOCOLS[protocol]

@@ -24,6 +24,7 @@ def cohort(seed, classes=2):
 
 @pytest.mark.parametrize("protocol", [SubjectCV(), Holdout(repeats=3), LeaveSiteOut()], ids=repr)
 @given(seed=st.integers(0, 1000), classes=st.integers(2, 4))
+@pytest.mark.slow
 def test_no_subject_crosses_a_fold(protocol, seed, classes):
     table = cohort(seed, classes)
     for train, test in protocol.split(table):

@@ -45,6 +45,7 @@ def test_a_unit_sine_has_magnitude_one_and_the_bandwidth_of_beta_20():
     ids=["korotkoff", "chirp", "noise", "click"],
 )
 @pytest.mark.parametrize("band", [{}, {"fmin": 20, "fmax": 900}], ids=["whole", "band"])
+@pytest.mark.slow
 def test_the_fast_image_is_ssqueezepys(signal, band):
     fast = cwt_image(signal, RATE, **band)
     assert (fast.shape, fast.dtype) == ((224, 224, 3), np.uint8)

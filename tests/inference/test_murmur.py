@@ -41,6 +41,7 @@ def two_classes(path):
     return [f"cohort.path={path}", "cohort.sound=heart", "cohort.negative=N"]
 
 
+@pytest.mark.slow
 def test_it_answers_at_once_without_torch(hearts, tmp_path):
     (tmp_path / "murmur").mkdir()  # A class's folder, say, which is no model.
     files = [hearts.with_name(f"s000{k}_1.wav") for k in (1, 2)]
@@ -161,6 +162,7 @@ def test_the_evidence_for_a_murmur_lies_in_it(murmur, trained, hearts):
     assert found.cycles["Mean of MR"][2, 1:5].mean() > found.cycles["Mean of N"][2, 1:5].mean() + 10
 
 
+@pytest.mark.slow
 def test_explanations_and_onnx(kshf_command, murmur, hearts):
     recording = hearts.with_name("s0002_1.wav")
     kshf_command("predict", "murmur", recording, "--explain")

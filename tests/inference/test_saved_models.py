@@ -132,6 +132,7 @@ def test_a_tampered_model_is_refused(change, message, cnn_run, tmp_path):
 @pytest.mark.parametrize(
     "folder", sorted(FIXTURES.glob("v*/*/")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )
+@pytest.mark.slow
 def test_runs_of_every_format_version_still_open(folder, kshf_command, monkeypatch):
     monkeypatch.syspath_prepend(FIXTURES)
     expected = json.loads((folder / "expected.json").read_text())

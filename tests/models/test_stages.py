@@ -16,6 +16,7 @@ from kshf.models.weights import find_weights
 @pytest.mark.parametrize(
     "name", ["resnet18", "legacy_xception", "test_efficientnet", "test_convnext", "mambaout_femto"]
 )
+@pytest.mark.slow
 def test_a_cut_backbone_gives_the_maps_that_timm_gives_at_that_stride(name, tmp_path):
     whole, images = timm.create_model(name), torch.rand(2, 3, 64, 96)
     torch.save(whole.state_dict(), path := tmp_path / "whole.pth")
@@ -33,6 +34,7 @@ def test_a_cut_backbone_gives_the_maps_that_timm_gives_at_that_stride(name, tmp_
     assert all(weight.grad is not None for weight in network.parameters())  # DDP insists on it.
 
 
+@pytest.mark.slow
 def test_torchvisions_networks_and_the_packaged_weights_can_be_cut():
     maps, _ = BackboneNetwork("alexnet", 2, max_stride=8).trace(torch.rand(1, 3, 224, 224))
     assert maps.shape == (1, 192, 27, 27)

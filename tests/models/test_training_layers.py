@@ -60,6 +60,7 @@ def threads(request):
 @pytest.mark.parametrize(
     "geometry", [(5, 1, 2), ((5, 3), 2, 0), (7, (3, 2), (4, 1)), (5, 1, (5, 0))], ids=str
 )
+@pytest.mark.slow
 def test_the_depthwise_kernel_gives_the_exact_gradients_up_to_rounding(geometry, size, mixed):
     block = training_kernels(own_kernels=True)
     name = compare_with_float64(depthwise(*geometry), maps(5, 40, *size), block, mixed=mixed)
@@ -127,6 +128,7 @@ def compiled(network, images):
 
 
 @pytest.mark.parametrize("use", [plainly, checkpointed, penalised, mapped, forward_mode, compiled])
+@pytest.mark.slow
 def test_a_users_network_may_do_whatever_torch_allows(use):
     torch.manual_seed(0)
     network = nn.Sequential(nn.Conv2d(64, 64, 1, 2), nn.Tanh(), nn.Conv2d(64, 8, 3, 2, 1))

@@ -80,6 +80,7 @@ def test_the_packaged_file_is_checked(monkeypatch):
     ],
     ids=["alexnet", "xception", "resnet50"],
 )
+@pytest.mark.slow
 def test_weights_in_the_usual_cache_give_their_networks_output(
     backbone, make, place, mean, tmp_path
 ):
@@ -102,6 +103,7 @@ def test_weights_in_the_usual_cache_give_their_networks_output(
 
 
 @pytest.mark.parametrize("layout", ["torchvision", "timm"])
+@pytest.mark.slow
 def test_vgg19_takes_either_librarys_file(layout, tmp_path):
     with torch.device("meta"):
         peer = torchvision.models.vgg19() if layout == "torchvision" else timm.create_model("vgg19")
@@ -230,6 +232,7 @@ def test_a_cut_download_is_not_kept_and_an_old_one_is_replaced(is_hashed, server
     assert path.read_bytes() == server.content
 
 
+@pytest.mark.slow
 def test_a_slow_mirror_is_waited_for(server, monkeypatch):
     monkeypatch.setattr(
         weight_sources, "pretrained_config", lambda _: {"url": f"{server.address}/a.pth"}
@@ -238,6 +241,7 @@ def test_a_slow_mirror_is_waited_for(server, monkeypatch):
     assert weights_file("a").read_bytes() == server.content
 
 
+@pytest.mark.slow
 def test_a_dropped_hub_connection_is_a_message(server, tmp_path):
     server.sent = 100
     script = (

@@ -1,11 +1,13 @@
 """The HParams tab, as TensorBoard's own server would fill it."""
 
+import pytest
 from tensorboard import context
 from tensorboard.backend.event_processing import data_provider, plugin_event_multiplexer
 from tensorboard.plugins import base_plugin
 from tensorboard.plugins.hparams import api_pb2, backend_context, get_experiment
 
 
+@pytest.mark.slow
 def test_hparams_holds_what_a_sweep_varies_and_opens_on_model_data_and_auc(
     kshf_command, manifest, cache_dir, tmp_path
 ):

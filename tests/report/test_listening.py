@@ -14,6 +14,8 @@ from kshf.cohort import load_cohort
 from kshf.report.pages import without_folders
 from kshf.report.verdict import verdict
 
+pytestmark = pytest.mark.slow
+
 NOW = "document.querySelector('audio').currentTime"
 PLAYED = """async () => {
   const reader = new FileReader();

@@ -94,6 +94,7 @@ def test_many_numbers_are_cut_into_thirds():
     assert counts == [("20 to 22", 3), ("23 to 25", 3), ("26 to 28", 3), ("(not given)", 1)]
 
 
+@pytest.mark.slow
 def test_hostile_names_stay_text_everywhere(kshf_command, manifest, cache_dir, read_page, tmp_path):
     folder = shutil.copytree(manifest.parent, tmp_path / "<b>数据 (1)")
     table = pd.read_csv(manifest)

@@ -44,6 +44,7 @@ def run_one_kernel(**settings):
     return hits == "1", Path(folder)
 
 
+@pytest.mark.slow
 def test_a_kernel_is_reused_only_by_the_same_processor_and_source(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "kshf", ignore=shutil.ignore_patterns("__py*", "shipped"))
     usual = {"folder": tmp_path, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
@@ -60,6 +61,7 @@ def test_a_kernel_is_reused_only_by_the_same_processor_and_source(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Its cache folder does not follow HOME.")
+@pytest.mark.slow
 def test_without_a_writable_home_kernels_go_into_a_temporary_folder(tmp_path):
     (home := tmp_path / "a file").touch()  # Not even root can write below it.
     places = {"HOME": str(home), "XDG_CACHE_HOME": str(home / "cache"), "TMPDIR": str(tmp_path)}
@@ -80,6 +82,7 @@ def test_the_users_own_numba_functions_keep_their_cache():
     assert os.environ.get("NUMBA_CACHE_DIR", "") == numba.config.CACHE_DIR
 
 
+@pytest.mark.slow
 def test_without_jit_a_network_runs_in_torch_and_vector_features_name_the_cause(tmp_path):
     file = next(write_cohort(tmp_path, kind="murmurs", subjects=5).parent.glob("*.wav"))
     script = (

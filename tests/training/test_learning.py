@@ -43,6 +43,7 @@ def accuracy(run):
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("backbone", ["resnet18", "tf_efficientnet_lite0"])
+@pytest.mark.slow
 def test_a_pretrained_network_learns(backbone, precision, learn):
     try:
         find_weights(backbone)
@@ -60,20 +61,24 @@ def test_a_pretrained_network_learns(backbone, precision, learn):
     [["model=tcn"], ["experiment=cnn", "model.weights=none"]],
     ids=["tcn", "resnet18"],
 )
+@pytest.mark.slow
 def test_a_network_learns_from_random_weights(network, precision, learn):
     assert accuracy(learn(*network, *SHORT, f"trainer.precision={precision}")) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_papers_optimiser_learns_on_colour_images(learn):
     network = ["model=efficientnet_lite0", "model.schedule=constant", "augment=none"]
     assert accuracy(learn(*network, *SHORT, "data=logmel", "data.size=64")) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_task_is_not_solved_without_training(learn):
     run = learn("experiment=cnn", "model.weights=none", *SHORT, "model.learning_rate=1e-9")
     assert accuracy(run) <= 0.75
 
 
+@pytest.mark.slow
 def test_the_recipes_saved_model_predicts_explains_and_exports(learn, tmp_path):
     run = learn("experiment=cnn", "model.weights=none", *SHORT, "trainer.precision=32-true")
     assert "stages up to a stride of 8" in " ".join(run.metrics["methods"])
@@ -90,6 +95,7 @@ def test_the_recipes_saved_model_predicts_explains_and_exports(learn, tmp_path):
     assert probabilities[0, 1] == pytest.approx(table.p_hf[1], abs=2e-3)
 
 
+@pytest.mark.slow
 def test_a_transformer_stays_whole_and_says_so(learn, capsys):
     network = ["model.backbone=test_vit", "model.weights=none", "trainer.max_steps=2"]
     run = learn("experiment=cnn", *SHORT, *network)

@@ -27,7 +27,7 @@ def kernel_calls(monkeypatch):
         calls.append(name)
         return kernel(*arguments)
 
-    for module, name in ((chain, "run_steps"), (depthwise, "_add_products")):
+    for module, name in ((chain, "run_steps"), (depthwise, "_weight_kernel")):
         monkeypatch.setattr(module, name, partial(counted, name, getattr(module, name)))
     return calls
 
@@ -37,7 +37,7 @@ def kernel_calls(monkeypatch):
     [
         (["experiment=best"], "run_steps"),
         (["model=stack", "data.size=64"], "run_steps"),
-        ([*LITE0, "trainer.precision=32-true", "model.learning_rate=1e-5"], "_add_products"),
+        ([*LITE0, "trainer.precision=32-true", "model.learning_rate=1e-5"], "_weight_kernel"),
     ],
     ids=["blend", "stack", "fine_tuning"],
 )

@@ -131,6 +131,7 @@ def test_what_cannot_work_is_refused(cnn, overrides, message):
         cnn(*overrides.split())
 
 
+@pytest.mark.slow
 def test_csv_and_mlflow_get_each_folds_curves_and_the_runs_scores(cnn):
     from mlflow import MlflowClient
 
@@ -158,6 +159,7 @@ def test_a_missing_logger_names_its_extra(cnn):
         cnn("logger=wandb")
 
 
+@pytest.mark.slow
 def test_a_fast_dev_run_is_marked_everywhere(cnn, capsys, read_page):
     run = cnn("trainer.fast_dev_run=true", "report=true")
     assert "development run]" in capsys.readouterr().out
@@ -165,6 +167,7 @@ def test_a_fast_dev_run_is_marked_everywhere(cnn, capsys, read_page):
     assert run.card["development_run"]
 
 
+@pytest.mark.slow
 def test_a_sweeper_that_optimises_is_warned_and_its_runs_are_marked(
     kshf_command, manifest, cache_dir, tmp_path, monkeypatch
 ):

@@ -12,6 +12,8 @@ from kshf.runtime.accelerators import on_hardware
 from kshf.training.history import History
 from kshf.training.trainers import fit_trainer
 
+pytestmark = pytest.mark.slow
+
 
 def run_command(folder, *arguments):
     command = [sys.executable, "-m", "kshf.train", *arguments]

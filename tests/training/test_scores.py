@@ -22,6 +22,7 @@ def mixed(tmp_path_factory):
     return write_cohort(tmp_path_factory.mktemp("mixed"), subjects=70, overlap=1.0, seed=1)
 
 
+@pytest.mark.slow
 def test_leave_site_out_is_headlined_within_sites(kshf_command, mixed, cache_dir):
     job = [
         "train",

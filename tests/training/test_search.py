@@ -44,7 +44,7 @@ def test_an_interrupted_search_ends_as_an_unbroken_one(knn, tmp_path, monkeypatc
     stop_at = 0
     whole, needed = knn(*job), len(calls)
     stop_at = needed + 3
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(SystemExit):  # Lightning turns the interrupt into an exit.
         knn(*job, f"runs_dir={tmp_path}")
     resumed = knn(*job, f"runs_dir={tmp_path}")
     assert len(calls) == 2 * needed + 1
@@ -130,6 +130,7 @@ def failing(knn, monkeypatch):
     ],
     ids=lambda error: type(error).__name__,
 )
+@pytest.mark.slow
 def test_a_trial_that_runs_out_of_memory_is_passed_over(error, failing):
     result = failing(error).folds[0]["search"]
     assert "memory" in result["trials"][0]["problem"]
@@ -158,6 +159,7 @@ class Greedy(KNeighborsClassifier):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGKILL")
+@pytest.mark.slow
 def test_a_resume_repeats_a_killed_trial_and_survives_a_second_kill(manifest, cache_dir, tmp_path):
     (tmp_path / "greedy.py").write_text(GREEDY)
     job = ["model=fine_knn", "~model.estimator.k", "~model.estimator.metric", "plugins=[greedy]"]

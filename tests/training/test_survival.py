@@ -12,6 +12,8 @@ import torch
 from kshf.__main__ import main
 from kshf.models.cnn import FineTuned
 
+pytestmark = pytest.mark.slow
+
 # Children of a server that has done the start-up spend their short lives at work.
 if "forkserver" in multiprocessing.get_all_start_methods():
     CONTEXT = multiprocessing.get_context("forkserver")

@@ -21,6 +21,7 @@ def copied(manifest, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["cnn_run", "baseline_run"])
+@pytest.mark.slow
 def test_the_run_folder(name, request, manifest):
     run = request.getfixturevalue(name)
     table = pd.read_csv(run.folder / "predictions.csv")

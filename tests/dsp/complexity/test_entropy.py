@@ -12,6 +12,7 @@ from kshf.errors import KshfError
 @pytest.mark.parametrize(
     ("samples", "dimension"), [(300, 1), (2050, 2), (2051, 2), (4500, 5), (6000, 3), (3000, 40)]
 )
+@pytest.mark.slow
 def test_equals_antropy(samples, dimension):
     import antropy  # It compiles for seconds, which each worker would do while it collects tests.
 

@@ -1,5 +1,7 @@
 """Whatever the layout, the result is the sound at its rate, or a question."""
 
+import pytest
+
 from kshf.cohort import read_audio
 from kshf.errors import RecordingError
 from tests.io.audio.layouts import is_same, random_layout
@@ -8,6 +10,7 @@ SEEDS = range(200)
 QUESTIONS = ("unclear_channel", "no_sample_rate")
 
 
+@pytest.mark.slow
 def test_a_layout_gives_the_sound_or_a_question_and_most_give_the_sound(tmp_path):
     wrong, asked = [], []
     for seed in SEEDS:

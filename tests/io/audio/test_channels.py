@@ -218,6 +218,7 @@ def test_limits_come_before_reading(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", [name for name in FILES if not name.endswith(".wav")])
+@pytest.mark.slow
 def test_any_bytes_give_a_result_or_a_clear_error(name, tmp_path):
     FILES[name](path := tmp_path / name)
     whole = path.read_bytes()

@@ -135,6 +135,7 @@ QUESTIONS = {
 
 
 @pytest.mark.parametrize("name", QUESTIONS)
+@pytest.mark.slow
 def test_the_setting_that_check_prints_gives_the_sound(kshf_command, tmp_path, cache_dir, name):
     def run(*settings):
         usual = f"cohort.path={folder}", "cohort.sound=heart", f"cache_dir={cache_dir}"

@@ -344,6 +344,7 @@ def lvm(path, x_columns, *, starts=(0,), separator="\t", decimal="."):
 
 @pytest.mark.parametrize("x_columns", ["No", "One", "Multi"])
 @pytest.mark.parametrize(("separator", "decimal"), ["\t.", "\t,", ",."])
+@pytest.mark.slow
 def test_labview(tmp_path, x_columns, separator, decimal):
     path, layout = tmp_path / "a.lvm", {"separator": separator, "decimal": decimal}
     check(lvm(path, x_columns, **layout))

@@ -19,6 +19,7 @@ def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
     assert {row["'=p"] for row in rows} == {"-0.5"}
 
 
+@pytest.mark.slow
 def test_any_table_reads_back_as_written(tmp_path):
     text = (
         st.text("'=+-@ \t\r\n\",;1.e")

@@ -57,6 +57,7 @@ def cohort(subjects_per_class, rows_each, seed=0):
 
 
 @parametrize_with_checks(SMALL)
+@pytest.mark.slow
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
 
@@ -68,6 +69,7 @@ def test_no_estimator_or_config_escapes_these_tests():
 
 
 @pytest.mark.parametrize("name", CONFIGS)
+@pytest.mark.slow
 def test_shipped_model_learns_and_survives_saving(name, tmp_path):
     model = fit_shipped(name, *cohort([8, 8, 8], 4))
     X, y, _ = cohort([8, 8, 8], 4, seed=1)
@@ -82,6 +84,7 @@ def test_shipped_model_learns_and_survives_saving(name, tmp_path):
 
 @pytest.mark.parametrize("name", CONFIGS)
 @pytest.mark.parametrize(("subjects", "rows_each"), [([2, 2], 1), ([1, 1], 3), ([3, 1, 2], 5)])
+@pytest.mark.slow
 def test_shipped_model_runs_on_a_tiny_cohort(name, subjects, rows_each):
     X, y, groups = cohort(subjects, rows_each)
     probabilities = fit_shipped(name, X, y, groups).predict_proba(X)
