@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-# Lazy, so that --help and a misspelt setting answer without importing torch.
+# Import submodules lazily, so that --help or a misspelt setting does not wait for torch.
 __getattr__, __dir__, _ = lazy_loader.attach(
     __name__,
     ["cohort", "dsp", "features", "images", "models"],

@@ -20,7 +20,7 @@ VERBS = {
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Run the verb that the first argument names."""
+    """Run the subcommand, such as ``train``, that the first argument names."""
     verb, *arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     if verb in VERBS:
         importlib.import_module(VERBS[verb][0]).main(arguments)

@@ -1,4 +1,4 @@
-"""Training from Python. These functions are also at the top of the package."""
+"""Training from Python, as ``kshf.cross_validate`` and ``kshf.fold_modules``."""
 
 import os
 import sys
@@ -114,7 +114,7 @@ def fold_modules(
     trainer, _ = set_up_run(config, opened)
     protocol, folds = prepare_folds(config, trainer)
     (chosen,) = chosen_folds(folds, fold)
-    caveat_facts(config, trainer, protocol, [chosen], tuned_on_test=False)  # It warns of leaks.
+    caveat_facts(config, trainer, protocol, [chosen], tuned_on_test=False)  # Warn of data leaks.
     data = trainer.data.for_samples(*trainer.inner_splits(chosen)[0], test=chosen.samples.test)
     weakref.finalize(data, lease.release)
     return trainer.method.module(data, trainer.seed(chosen.name)), data
@@ -124,7 +124,7 @@ def fold_modules(
 def run_config(
     config: TrainConfig, cohort: "Cohort | None" = None, *, tuned_on_test: bool = False
 ) -> "Run":
-    """Finish the run that a checked config describes, write its report and print its scores."""
+    """Cross-validate as a checked config describes, write the report and print the scores."""
     started = time.perf_counter()
     # Import late, so that bad input is reported before torch takes seconds to load.
     from kshf.training.cohorts import open_cohort, using_cache

@@ -18,7 +18,7 @@ from kshf.io.outputs import AUDIT
 
 
 def audit(config: Any) -> dict[str, Any]:
-    """Audit the cohort that a config names, and return the contents of ``audit.json``."""
+    """Test a cohort for confounding and leakage, and return the contents of ``audit.json``."""
     config = checked(config, AuditConfig)
     folder = output_folder(config.out, AUDIT)
     from kshf.training.cohorts import open_cohort, using_cache

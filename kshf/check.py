@@ -19,7 +19,7 @@ from kshf.io.outputs import CHECK
 
 
 def check(config: Any) -> None:
-    """Inspect the cohort that a config names, and write the tables and the page."""
+    """Find each recording's beats and faults, and write them to CSV files and report.html."""
     config = checked(config, CheckConfig)
     from kshf.training.cohorts import using_cache
 

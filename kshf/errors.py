@@ -10,7 +10,7 @@ class DivergedError(KshfError):
 
 
 class RecordingError(KshfError):
-    """One recording cannot be used. ``status`` is the short name that tables give the fault."""
+    """One recording cannot be used. ``status`` names the fault in tables, such as ``too_short``."""
 
     def __init__(self, message: str, status: str = "unreadable") -> None:
         super().__init__(message)
@@ -25,7 +25,7 @@ class NoBeatsError(RecordingError):
 
 
 class SegmentationError(RecordingError):
-    """A heart sound could not be cut into cycles. A run goes on and scores it as unanswered."""
+    """A heart sound could not be cut into cycles. The run continues, and counts it as an error."""
 
     def __init__(self, message: str = "no heart cycle found") -> None:
         super().__init__(message, "unsegmented")

@@ -18,24 +18,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Shading(NamedTuple):
-    """How the pictures of a representation show loudness, so that it can be read back from them."""
+    """How an image's colours encode loudness, so that augmentation can convert them to decibels."""
 
     colours: Literal["grey", "jet"]
     range_db: float | None
-    """From the darkest colour to the brightest; ``None`` if the colours follow the amplitude."""
+    """The dB from the darkest to the brightest colour; ``None`` if colours are linear amplitude."""
 
 
 ShadingOf = Callable[[Mapping[str, Any]], Shading]
 
 
 class Representation(NamedTuple):
-    """A registered function, with the arguments of its ``@representation`` decorator."""
+    """A function from a recording to images or features, with its ``@representation`` arguments."""
 
     function: Callable[..., Any]
     version: int
     feature_sets: Mapping[str, Sequence[str]]
     source: str = ""
-    """For a function from outside kshf, a digest of its file: editing it renews the cache."""
+    """For a plug-in's function, a hash of its source file, so an edit invalidates the cache."""
     shading: ShadingOf | None = None
 
 
@@ -45,7 +45,7 @@ _PLAIN_WORDS = {"level_profiles": "sound-level features", "logmel_profiles": "lo
 
 
 def in_plain_words(text: str) -> str:
-    """Replace internal names of representations in a title, caption or progress message."""
+    """Replace names such as ``level_profiles`` by plain words, in a text that users will read."""
     return re.sub(r"\w+", lambda word: _PLAIN_WORDS.get(word[0], word[0]), text)
 
 
@@ -85,7 +85,7 @@ def representation(
 
 
 def find_representation(name: str, plugins: Sequence[str] = ()) -> Representation:
-    """The representation of this dotted name.
+    """Return the registered representation with this import path.
 
     Saved models name their representation, so only kshf and ``plugins`` are ever imported here.
     """
@@ -97,7 +97,7 @@ def find_representation(name: str, plugins: Sequence[str] = ()) -> Representatio
             if not module.startswith(error.name or "?"):
                 raise
     elif name not in _REGISTRY and plugin_of(name, plugins):
-        function = locate(name, plugins)  # A package may offer it under a shorter name.
+        function = locate(name, plugins)  # A package may re-export it under a shorter path.
         if matches := [each for each in _REGISTRY.values() if each.function is function]:
             _REGISTRY[name] = matches[0]
     if name not in _REGISTRY:

@@ -19,7 +19,7 @@ from kshf.io.outputs import FEATURES
 
 
 def features(config: Any) -> None:
-    """Write the tables that a config asks for."""
+    """Write a cohort's features as CSV, with their statistics and box plots by class."""
     config = checked(config, FeaturesConfig)
     path = output_file(config.out, ".csv", FEATURES, cohort_inputs(config.cohort))
 

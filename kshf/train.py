@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 
 def train(config: Any) -> "Run":
-    """Start or resume the run that a config describes, and print its scores."""
+    """Start or resume the cross-validation that a config describes, and print its scores."""
     return run_config(checked(config, TrainConfig))
 
 

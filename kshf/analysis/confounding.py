@@ -28,13 +28,13 @@ from kshf.training.cohorts import report_faults, screen_cohort
 FORMAT_VERSION = 1
 TOGETHER = "all together"
 
-_SOUND = ""  # The key of the sound among the probe's inputs; no column has this name.
+_SOUND = ""  # The key of the sound's features beside the confounders; no column has this name.
 _RECORDING_COLUMNS = ("duration_s", "sample_rate", "loudness_db", "site")
 _SIGNAL_P, _CONFOUND_P, _CONFOUND_AUC = 0.05, 0.01, 0.6
 
 
 def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
-    """Score a linear probe on the sound and on each confounder, with true and permuted labels."""
+    """Cross-validate a linear model on the sound and each confounder; repeat on permuted labels."""
     protocol = build("protocol", config.protocol.as_dict())
     if protocol.leaky:
         raise KshfError(
@@ -54,14 +54,14 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
     random, draws = np.random.default_rng(config.seed), []
     with progress("Permuting labels", config.permutations) as advance:
         for _ in range(config.permutations):
-            # New folds each time: those stratified by the true labels would bias the null.
+            # Split anew: folds stratified by the true labels would bias the null distribution.
             permuted = units.assign(label=shuffled_labels(units, random))
             draws.append(probe_all(inputs, permuted.label.to_numpy(), protocol.split(permuted)))
             advance()
     null = pd.DataFrame(draws)
     # Test each confounder against each permutation's best AUC, to correct for multiple testing.
     null_maxima = null[list(confounds)].max(axis=1).to_numpy()
-    # A protocol without folds, such as a hold-out, is compared with as many as the samples allow.
+    # For the leaky comparison after a hold-out, use five folds, or fewer if a class is small.
     most_folds = min(PaperCV.folds, data.samples.label.value_counts().min())
     leaky = PaperCV(folds=getattr(protocol, "folds", most_folds), seed=config.seed).split(
         data.samples
@@ -118,7 +118,7 @@ def _confounder_columns(cohort: Cohort, ignore: Any) -> list[str]:
 
 
 def _gaps_within_sites(recordings: pd.DataFrame, names: list[str]) -> list[dict[str, Any]]:
-    """Find numeric columns that separate the classes within a site, which pooling could hide."""
+    """Find covariates that separate the classes within one site, which pooled sites could hide."""
     columns = [name for name in names if name != "site"] if recordings.site.nunique() > 1 else []
     numbers = recordings[columns].apply(pd.to_numeric, errors="coerce")
     subjects = numbers.groupby([recordings[key] for key in ("site", "label", "subject")]).mean()

@@ -15,13 +15,13 @@ from kshf.io.outputs import FEATURES, Outputs
 from kshf.messages.console import err, out, show_table
 from kshf.training.cohorts import open_cohort, report_faults, screen_cohort
 
-_FEWEST_FOR_TESTS = 3  # Shapiro-Wilk's minimum
+_FEWEST_FOR_TESTS = 3  # Subjects per class that the Shapiro-Wilk test needs.
 
 
 def write_feature_tables(
     config: FeaturesConfig, path: Path
 ) -> tuple[pd.DataFrame, list[str], tuple[str, ...]]:
-    """Write the features to ``path``, and their statistics and paired table beside it.
+    """Write the features as CSV to ``path``, and beside it their class and before/after tests.
 
     Returns the table, the names of its features and the cohort's classes.
     """

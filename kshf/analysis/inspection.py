@@ -1,4 +1,4 @@
-"""Each recording's deflation, beats and quality."""
+"""Finding each recording's cuff deflation, beats and quality flags, for ``kshf check``."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -24,9 +24,10 @@ def inspect_cohort(
     *,
     own_kernels: bool = True,
 ) -> pd.DataFrame:
-    """A screened cohort's table with ``beat_times``, ``flags``, ``badness`` and more.
+    """Return the cohort's table with each recording's beat times and quality flags.
 
-    ``draw`` is handed each recording while it is in memory, and fills ``strip`` and ``sound``.
+    Sorting by the column ``badness`` ranks the recordings by quality. ``draw`` is called on each
+    one while it is in memory, and returns its preview image (``strip``) and playable ``sound``.
     """
 
     def inspect(row: Any) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The command that trains on a cohort as ``kshf check`` understood it."""
+"""The ``kshf train`` command that ``kshf check`` suggests for a cohort."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from kshf.errors import KshfError
 from kshf.messages.wording import setting, some_of
 
 _FOLDS = 5
-_USABLE = (*SCORED, "no_beats")  # experiment=best needs no beats.
+_USABLE = (*SCORED, "no_beats")  # The suggested experiment=best can use beatless recordings.
 
 
 def train_command(
@@ -65,7 +65,7 @@ def train_command(
 def _under_advice(
     table: pd.DataFrame, settings: CohortConfig, advice: dict[str, Any]
 ) -> tuple[Cohort, pd.DataFrame]:
-    """Reload the cohort with the advised settings, keeping the faults and copies in ``table``."""
+    """Reload the cohort with suggested settings, keeping the faults and duplicates in ``table``."""
     cohort = load_cohort(settings.path, labelled=False, **settings.loading_options() | advice)
     screened = table[["recording", "status", "group"]]
     advised = cohort.table[list(COLUMNS)].merge(screened, on="recording", suffixes=("", "_before"))

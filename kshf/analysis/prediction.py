@@ -1,4 +1,4 @@
-"""A saved model's answers for the inputs of ``kshf predict``."""
+"""A saved model's predictions for the recordings given to ``kshf predict``."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -30,9 +30,10 @@ class Prediction:
 
     @cached_property
     def raw(self) -> pd.DataFrame:
-        """Uncalibrated, with each recording's ``subject``, ``problem`` and ``in_training``.
+        """The uncalibrated predictions, with each recording's ``subject`` and any ``problem``.
 
-        A ``namesake`` has only the name of a public recording that the model was trained on.
+        ``in_training`` marks recordings that the model was trained on. ``namesake`` marks those
+        that only share their name with a public recording that it was trained on.
         """
         table = self.inputs.table
         findable = table[~table.status.isin(["ambiguous", "bad_row"])]
@@ -69,7 +70,7 @@ class Prediction:
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
-        """A row for every subject, with the number of their usable ``recordings``."""
+        """The prediction for each subject, with the number of their usable ``recordings``."""
         model, usable = self.model, self.raw[self.raw.status == "ok"]
         table = self.subjects_of(usable[["subject", *model.task.columns]])
         table = table.set_index("subject")
@@ -103,13 +104,13 @@ class Prediction:
         )
 
     def rule(self, level: str) -> dict[str, Any]:
-        """Return how the answers of this level were chosen, as a ``text`` and a ``threshold``."""
+        """Return the decision rule for recordings or subjects, as ``text`` and ``threshold``."""
         return self.model.calibrator.rule(
             level, calibrate=self.calibrate, sensitivity=self.sensitivity
         )
 
     def explanations(self) -> Iterator[tuple[int, str, Explanation]]:
-        """Yield the row number (from 1), name and explanation of each answered recording."""
+        """Yield the row number (from 1), name and saliency map of each predicted recording."""
         answered = self.recordings[self.model.task.is_answered(self.recordings)]
         for row in answered.itertuples():
             samples = self.model.samples(self.inputs.table.path[row.Index], self._store)

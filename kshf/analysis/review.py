@@ -31,10 +31,10 @@ SamplesOf = Callable[[str], Array]
 
 
 class Case(NamedTuple):
-    """A recording that the report shows as an example.
+    """A recording that the report shows as an example of a right or wrong prediction.
 
-    ``row`` is its prediction, with ``wrong`` and ``belief``, the probability of the true class. The
-    other fields are ``None`` if its file cannot be read.
+    ``row`` is its row of the predictions, plus the columns ``wrong`` and ``belief`` (the
+    probability of the true class). The other fields are ``None`` if its file cannot be read.
     """
 
     row: dict[str, Any]
@@ -44,7 +44,7 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Review:
-    """The class counts, subgroup scores, example cases and images of a run's report."""
+    """The class counts, subgroup scores, example recordings and images of a run's report."""
 
     classes: pd.DataFrame
     subgroups: dict[str, dict[str, Any]]
@@ -85,7 +85,7 @@ def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()
 def _cases(
     run: Run, paths: pd.Series, store: Store, samples_of: SamplesOf, plugins: Sequence[str]
 ) -> Iterator[Case]:
-    """The most confident mistakes, then each class's most confident success."""
+    """Yield the most confident wrong predictions, then each class's most confident right one."""
     table, classes = run.predictions, run.metrics["classes"]
     truth = pd.Index(classes).get_indexer(table.label)
     belief = table[probability_columns(classes)].to_numpy()[np.arange(len(table)), truth]

@@ -19,9 +19,10 @@ def subgroup_scores(
     *,
     crossed: bool = False,
 ) -> dict[str, dict[str, Any]]:
-    """Scores per subject for each level of each column; ``columns`` is indexed by recording.
+    """Score the subjects in each subgroup, such as each sex or site.
 
-    A column of many numbers is cut into thirds. One of many words, such as names, is passed over.
+    ``columns`` holds the covariates, indexed by recording. A numeric one with many values is cut
+    into tertiles. A text one with many values, such as names, is skipped.
     """
     scores = {}
     for name in columns:

@@ -1,4 +1,4 @@
-"""A saved model's scores on labelled recordings from elsewhere."""
+"""External validation: a saved model's scores on new, labelled recordings."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +25,7 @@ class Validation:
 
 
 def validate(prediction: Prediction, prevalence: float = 0.1) -> Validation | None:
-    """Score the inputs that have one of the model's labels; return ``None`` if none has."""
+    """Score the recordings whose label is a class of the model; return ``None`` if none is."""
     model, inputs = prediction.model, prediction.inputs
     classes, card, task = model.classes, model.card, model.task
     raw = prediction.raw.assign(label=inputs.labels_for(classes), site=inputs.table.site)

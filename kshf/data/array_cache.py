@@ -1,4 +1,4 @@
-"""Arrays on disk, keyed by all that went into them. Any number of processes can share one cache."""
+"""A disk cache of arrays, keyed by a hash of their inputs. Several processes can share it."""
 
 import hashlib
 import io
@@ -23,7 +23,7 @@ from kshf.io.atomic import atomic_path
 
 
 def fingerprint(*parts: Any) -> str:
-    """The SHA-256 of JSON-able values, whatever the order of their keys."""
+    """Return the SHA-256 of JSON-serialisable values, ignoring the order of dictionary keys."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
@@ -37,7 +37,7 @@ class Cache:
         return self.folder / "arrays" / key[:2] / f"{key}.npy"
 
     def get(self, key: str) -> Array | None:
-        """The entry, or ``None`` if it is missing or corrupt."""
+        """Return the cached array, or ``None`` if it is missing or corrupt."""
         try:
             mark_used(self.path(key))
             content = np.fromfile(self.path(key), np.uint8)
@@ -48,13 +48,13 @@ class Cache:
         return _unpacked(content)
 
     def remember(self, key: str, compute: Callable[[], Array]) -> Array:
-        """The entry, computed and stored first if it is missing."""
+        """Return the cached array; if it is missing, compute and store it first."""
         if (array := self.get(key)) is None:
             self.put(key, array := compute())
         return array
 
     def view(self, key: str) -> Array:
-        """Memory-map an entry without verifying it. ``get`` must have verified it earlier."""
+        """Memory-map a cached array without testing its checksum, which ``get`` must have done."""
         with self.path(key).open("rb") as file:
             mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         return _unpacked(np.frombuffer(mapped, np.uint8))
@@ -67,13 +67,13 @@ class Cache:
 
 
 def mark_used(path: Path) -> None:
-    """Update the modification time, which eviction sorts by, if the file's owner permits it."""
+    """Touch a cached file, if permitted, because the least recently used are deleted first."""
     with suppress(PermissionError):
         os.utime(path)
 
 
 def has_entry_layout(path: Path) -> bool:
-    """Whether a file is an ``.npy`` file with four more bytes. Only its header is read."""
+    """Return whether a file's header and size fit an ``.npy`` array plus a 4-byte checksum."""
     try:
         with path.open("rb") as file:
             width = 2 if npy.read_magic(file) == (1, 0) else 4
@@ -85,7 +85,7 @@ def has_entry_layout(path: Path) -> bool:
 
 
 def is_entry(path: Path) -> bool:
-    """Whether :meth:`Cache.put` wrote this file, as its layout and its checksum show."""
+    """Return whether :meth:`Cache.put` wrote this file, judging by its header and checksum."""
     if not has_entry_layout(path):
         return False
     with path.open("rb") as file:
@@ -116,9 +116,10 @@ def _unpacked(content: Array) -> Array:
 
 @lru_cache(maxsize=256)
 def _layout(header: bytes, width: int) -> tuple[tuple[int, ...], bool, np.dtype]:
-    """Parse a header that begins with its length, in ``width`` bytes.
+    """Return the shape, Fortran order and dtype from an ``.npy`` header.
 
-    It names every column, so a few hundred features exceed NumPy's default limit on its size.
+    The header begins with its length, in ``width`` bytes. It names every column, so a few hundred
+    features exceed NumPy's default limit on its size.
     """
     read = npy.read_array_header_1_0 if width == 2 else npy.read_array_header_2_0
     return read(io.BytesIO(header), max_header_size=len(header))

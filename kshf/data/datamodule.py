@@ -1,4 +1,4 @@
-"""The base class of the DataModules: a rendered cohort and the table of its samples."""
+"""The base class of the DataModules, which lists a cohort's cached images or feature rows."""
 
 import copy
 from collections.abc import Mapping
@@ -18,11 +18,11 @@ from kshf.tasks import Classification, Task
 
 
 class CohortDataModule(LightningDataModule):
-    """A screened cohort under one representation.
+    """Serves a cohort's images or feature rows to Lightning.
 
-    ``prepare_data`` renders it, and ``for_samples`` gives the DataModule of one fold. A sample
-    is one image, window, cycle or frame of a recording, under one transform. ``companions`` are
-    other representations that will be needed, and are cached in the same pass.
+    ``prepare_data`` computes them, and ``for_samples`` gives the DataModule of one fold. A sample
+    is one image, window, cycle or frame of a recording, or an augmented copy of one. ``companions``
+    are other representations that will be needed, and are cached in the same pass.
     """
 
     def __init__(
@@ -43,10 +43,10 @@ class CohortDataModule(LightningDataModule):
         self.train_samples = self.validation_samples = self.test_samples = self.samples
 
     def prepare_data(self) -> None:
-        """Render what the cache lacks, and list the samples."""
+        """Compute the images or features that are not yet cached, and list the samples."""
         if "key" in self.recordings:
             return
-        # Skip the follow-up work if any recording is faulty, because the run may stop.
+        # Do not precompute embeddings if any recording is faulty, because the run may stop.
         is_faultless = (self.cohort.table.status == "ok").all()
         self.recordings = render_table(
             self.cohort,
@@ -67,14 +67,14 @@ class CohortDataModule(LightningDataModule):
         self.samples = samples.assign(target=self.task.targets(samples.label))
 
     def follow_up(self, key: str, samples: Array) -> None:
-        """Let a subclass cache data derived from newly rendered samples still in memory."""
+        """Let a subclass cache embeddings of a recording's new samples while they are in memory."""
 
     def transforms_for(self, label: str) -> list[str]:
         """Return the names of the augmentations applied to a recording with this label."""
         return [ORIGINAL]
 
     def split(self, train_rows: pd.Index, test_rows: pd.Index) -> Split:
-        """Rows of ``recordings`` as a split of ``samples``; only training gets augmented copies."""
+        """Convert a split of recordings to masks of samples. Only training ones are augmented."""
         original = self.samples["transform"] == ORIGINAL
         train, test = self.samples.row.isin(train_rows), self.samples.row.isin(test_rows) & original
         return Split(np.asarray(train), np.asarray(test))
@@ -82,7 +82,7 @@ class CohortDataModule(LightningDataModule):
     def for_samples(
         self, train: Array | None = None, validation: Array | None = None, test: Array | None = None
     ) -> Self:
-        """Return a copy whose loaders serve these boolean masks of ``samples``."""
+        """Return a copy of this DataModule that serves the samples which the masks select."""
         fold = copy.copy(self)
         fold.train_samples, fold.validation_samples, fold.test_samples = (
             self.samples.iloc[:0] if mask is None else self.samples[mask]
@@ -91,11 +91,11 @@ class CohortDataModule(LightningDataModule):
         return fold
 
     def with_strata(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return ``table`` for a protocol to split, with the task's strata as its ``label``."""
+        """Return ``table`` with ``label`` replaced by the values that stratify the folds."""
         return table.assign(label=self.task.strata(table))
 
     def loader(self, samples: pd.DataFrame, *, training: bool) -> Any:
-        """Batches of these samples, in their order unless ``training``."""
+        """Return a DataLoader of these samples, which keeps their order unless ``training``."""
         raise NotImplementedError
 
     def train_dataloader(self) -> Any:

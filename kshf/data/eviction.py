@@ -1,7 +1,7 @@
-"""Keeping the cache within its limit, beside running jobs.
+"""Keeping the cache within its size limit, without disturbing running jobs.
 
-A job holds a lease while it runs, and touches each entry that it uses. Whatever was touched since
-the oldest lease began may still be needed, and is never removed.
+A running job holds a lock file (its lease), and updates the time of each cached file that it uses.
+Files used since the oldest lease began may still be needed, and are never removed.
 
 The cache's folder may also hold a user's files. Entries are listed by their names, which is quick,
 and each is deleted only after its checksum has shown that kshf wrote it.
@@ -25,7 +25,7 @@ _CLOCK_S = 2.0  # The coarsest timestamp resolution of common file systems.
 
 
 class Entry(NamedTuple):
-    """A cached array, or the ``.sha256`` or ``.unfinished`` file that stands for a cohort."""
+    """One item in the cache: an array's file, or a simulated cohort's status file."""
 
     used: float
     size: int
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 
 
 def entries(cache: Cache) -> list[Entry]:
-    """List the entries that kshf wrote, least recently used first."""
+    """List the cached arrays and cohorts that kshf wrote, least recently used first."""
     return [entry for entry in _candidates(cache) if _is_own(entry, has_entry_layout)]
 
 
@@ -53,7 +53,7 @@ def other_files(cache: Cache, stored: Sequence[Entry]) -> list[str]:
 
 
 def take_lease(cache: Cache) -> FileLock:
-    """Protect entries used from now on from eviction, until the returned lock is released."""
+    """Keep cache entries used from now on from deletion, until the returned lock is released."""
     (folder := cache.folder / "leases").mkdir(parents=True, exist_ok=True)
     lease = FileLock(folder / f"{uuid.uuid4().hex}.lock", thread_local=False)
     with FileLock(cache.folder / "trim.lock"):
@@ -65,7 +65,7 @@ def take_lease(cache: Cache) -> FileLock:
 
 @contextmanager
 def in_use(cache: Cache, limit_gb: float) -> Iterator[Cache]:
-    """Hold a lease inside the block. If the block succeeds, trim the cache to the limit."""
+    """Protect the cache entries that the block uses; if it succeeds, trim the cache afterwards."""
     lease = take_lease(cache)
     try:
         yield cache
@@ -92,7 +92,7 @@ def trim(cache: Cache, limit_bytes: float) -> int:
 
 
 def _candidates(cache: Cache) -> list[Entry]:
-    """The files that are named like entries, the least recently used first."""
+    """List the files that are named like cache entries, least recently used first."""
     candidates = []
     for folder in cache.folder.glob("arrays/??/"):
         with suppress(PermissionError):
@@ -144,7 +144,7 @@ def _removed(entry: Entry, since: float) -> bool:
                 return False
             simulated.remove_cohort(entry.cohort)
         return True
-    # Rename first: a concurrent job then either has updated the time, or gets a cache miss.
+    # Rename before deleting: a job that wants the file has then touched it, or gets a cache miss.
     aside = path.rename(draft_beside(path))
     if aside.stat().st_mtime >= since:
         aside.replace(path)

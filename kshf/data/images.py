@@ -1,4 +1,4 @@
-"""Images, read from the cache batch by batch."""
+"""The Dataset and DataModule that read images from the cache, batch by batch."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,7 +18,7 @@ from kshf.tasks.batches import Batch
 
 
 class ImageBatches(Dataset[Any]):
-    """uint8 images ``(batch, height, width, 3)`` and their class numbers."""
+    """Reads and augments batches of uint8 images ``(batch, height, width, 3)``, with targets."""
 
     def __init__(self, samples: pd.DataFrame, cache: Cache, settings: Mapping[str, float]) -> None:
         self.cache, self.settings = cache, dict(settings)
@@ -40,7 +40,7 @@ class ImageBatches(Dataset[Any]):
 
 
 class ImageDataModule(CohortDataModule):
-    """``st_cwt``, ``st_mfcc``, ``ust_cwt``, ``ust_mfcc`` and the windowed images.
+    """Serves batches of images, such as the scalograms of ``data=st_cwt``.
 
     ``augment`` is the content of a file in ``conf/augment``. A training set of fewer than
     ``epoch_size`` samples is served several times over in each epoch.
@@ -75,11 +75,11 @@ class ImageDataModule(CohortDataModule):
         ranks, rank = (trainer.world_size, trainer.global_rank) if trainer else (1, 0)
         sampler: DistributedSampler[Any] | None = None
         if training:
-            # Its order depends on the seed and the epoch alone, so a resumed fold repeats it.
+            # The shuffle depends only on seed and epoch, so a resumed fold gets the same order.
             sampler = DistributedSampler(dataset, ranks, rank, seed=self.seed)
             sampler.set_epoch(trainer.current_epoch if trainer else 0)
         on_gpu = trainer is not None and trainer.strategy.root_device.type == "cuda"
-        # On a CPU, workers would only take cores from the network.
+        # On a CPU, DataLoader workers would only take cores away from training.
         workers = min(4, thread_count(self.threads)) if on_gpu and ranks == 1 else 0
         return DataLoader(
             dataset,

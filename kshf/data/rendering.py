@@ -25,7 +25,7 @@ _REVISION = 2
 
 @dataclass(frozen=True)
 class Renderer:
-    """One representation with all its settings: the whole of a model's preprocessing.
+    """Converts a recording to images or feature rows: the whole of a model's preprocessing.
 
     ``data`` is the content of a file in ``conf/data``.
     """
@@ -39,7 +39,7 @@ class Renderer:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The representation's arguments. The largest feature set is always the one computed."""
+        """The representation's keyword arguments. ``feature_set`` is always the largest set."""
         settings = {name: value for name, value in self.data.items() if name not in _DESCRIPTIVE}
         if sets := self.representation.feature_sets:
             if settings["feature_set"] not in sets:
@@ -48,7 +48,7 @@ class Renderer:
         return settings
 
     def key(self, sha256: str, sample_rate: float, channel: Channel = None) -> str:
-        """The cache key of the samples of a file with this content, rate and channel."""
+        """Return the cache key for the samples of a file with this hash, rate and channel."""
         version, source = self.representation.version, self.representation.source
         recipe = (
             self.data["function"] + source,
@@ -63,7 +63,7 @@ class Renderer:
         return fingerprint(sha256, float(sample_rate), recipe, *kind)
 
     def check(self) -> None:
-        """Raise unless the function takes these settings."""
+        """Raise unless the representation's function accepts the settings under ``data``."""
         try:
             signature = inspect.signature(self.representation.function)
             signature.bind(None, None, sound=self.sound, **self.settings)
@@ -74,7 +74,7 @@ class Renderer:
             ) from None
 
     def render(self, signal: Signal, sample_rate: int) -> Array:
-        """A structured array with one row per sample: a picture, or a field per feature."""
+        """Compute a recording's images or features, as a structured array with a row per sample."""
         function = self.representation.function
         samples = function(signal, sample_rate, sound=self.sound, **self.settings)
         is_table = isinstance(samples, pd.DataFrame)
@@ -107,13 +107,14 @@ def render_table(
     companions: Sequence[Renderer] = (),
     follow_up: Callable[[str, Array], object] | None = None,
 ) -> pd.DataFrame:
-    """Fill the cache for a screened cohort.
+    """Compute and cache the images or features of every usable recording.
 
-    The result is its table without the covariates. It gains the columns ``key`` and ``samples``
-    (how many), and a ``status`` and ``problem`` for each recording that cannot be rendered.
+    Return the cohort's table without the covariates, plus each recording's cache ``key``, its
+    number of ``samples``, and a ``status`` and ``problem`` if they could not be computed.
 
-    A recording that the cache lacks is also rendered by ``companions``, and ``follow_up`` gets its
-    key and samples. Doing both in one pass is faster, since threads contend less for the GIL.
+    While an uncached recording is in memory, the renderers in ``companions`` process it too, and
+    the callback ``follow_up`` gets its key and samples. One pass is faster than several, since
+    threads contend less for the GIL.
     """
     table = cohort.table.drop(columns=list(cohort.covariates))
     renderer.check()
@@ -121,7 +122,7 @@ def render_table(
     def render_uncached(row: Any, key: str) -> Array:
         sound = cohort.read(row.path)
         for other in companions:
-            with suppress(RecordingError):  # It is raised again when these samples are requested.
+            with suppress(RecordingError):  # Raised again if ``other``'s samples are requested.
                 own = other.key(row.sha256, row.sample_rate, cohort.channel)
                 cache.remember(own, partial(other.render, *sound))
         samples = renderer.render(*sound)

@@ -1,4 +1,4 @@
-"""Samples that are rows of numbers. A fold is served as one batch."""
+"""DataModules for feature rows and embeddings, which serve a whole fold as one batch."""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -22,15 +22,15 @@ from kshf.tasks.batches import RowBatch
 
 
 class TableDataModule(CohortDataModule):
-    """Serves a ``RowBatch`` from one matrix with a row per sample."""
+    """Serves a whole fold as one batch, cut from a matrix with a row for each sample."""
 
     @cached_property
     def matrix(self) -> Array:
-        """Shape ``(len(samples), columns)``, built when it is first needed."""
+        """The features of all samples, ``(len(samples), columns)``, built on first use."""
         return self.build_matrix()
 
     def for_samples(self, *masks: Any, **named: Any) -> Self:
-        _ = self.matrix  # Build it before the copy, so that all folds share one.
+        _ = self.matrix  # Build the matrix before self is copied, so that all folds share it.
         return super().for_samples(*masks, **named)
 
     def build_matrix(self) -> Array:
@@ -43,7 +43,7 @@ class TableDataModule(CohortDataModule):
 
 
 class FeatureDataModule(TableDataModule):
-    """``ks_features``, ``hs_widths`` and ``hs_multiscale``."""
+    """Serves rows of named features, such as those of ``data=ks_features``."""
 
     @property
     def feature_names(self) -> list[str]:
@@ -67,7 +67,7 @@ class FeatureDataModule(TableDataModule):
 class EmbeddingDataModule(TableDataModule, ImageDataModule):
     """Serves the embeddings of images, each computed once for all folds and later runs.
 
-    ``identity`` identifies the function in the cache, and must change whenever its output does.
+    ``identity`` is the cache key of ``embed``, and must change whenever its output does.
     """
 
     def __init__(
@@ -96,7 +96,7 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
         return matrix
 
     def _embeddings(self, batches: ImageBatches, indices: Array) -> Array:
-        """Embed one recording. Each transform is cached apart, so any ``augment`` can reuse it."""
+        """Embed one recording. Each augmented copy is cached apart, for reuse by other runs."""
         copies: dict[str, list[int]] = {}
         for i in indices:
             image_key, _, transform = batches.items[i]
@@ -113,10 +113,10 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
 
 
 class RecordingDataModule(TableDataModule):
-    """One row for each recording, made from all its samples by a fixed function. Never augmented.
+    """Serves one feature row per recording, which ``extract`` computes from unaugmented samples.
 
-    ``identity`` identifies the function in the cache, and must change whenever its output does.
-    Several threads call it at once.
+    ``extract`` must be thread-safe. ``identity`` is its cache key, and must change whenever its
+    output does.
     """
 
     def __init__(

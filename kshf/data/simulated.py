@@ -1,8 +1,8 @@
 """Simulated cohorts in the cache.
 
-The cohort ``cohorts/NAME`` is complete while its seal, ``NAME.sha256``, holds the digest of its
-files. While it is written or removed it has the marker ``NAME.unfinished`` instead, so that the
-files of a killed process are still known to be kshf's.
+The folder ``cohorts/NAME`` is complete if ``NAME.sha256`` (its seal) holds the hash of its files.
+While it is written or removed, ``NAME.unfinished`` (its marker) exists instead, so that files left
+by a killed process are still known to be kshf's.
 """
 
 import hashlib
@@ -27,7 +27,7 @@ _MARKER_TEXT = "kshf is writing or removing this simulated cohort."
 
 
 def simulated_manifest(settings: Mapping[str, Any], cache: Cache) -> Path:
-    """The manifest of a simulated cohort in the cache, written if it is absent or damaged."""
+    """Return the manifest of a simulated cohort in the cache; simulate it if absent or damaged."""
     from kshf.cohort.simulator import VERSION, write_cohort
 
     folder = cache.folder / "cohorts" / fingerprint(VERSION, settings)[:16]
@@ -49,7 +49,7 @@ def simulated_manifest(settings: Mapping[str, Any], cache: Cache) -> Path:
 
 
 def cohort_records(cache: Cache) -> list[Path]:
-    """One file for each cohort: its marker if it has one, or else its seal."""
+    """Return each simulated cohort's ``.unfinished`` file, or else its ``.sha256`` file."""
     records = sorted(
         path for path in cache.folder.glob("cohorts/*") if _RECORD.fullmatch(path.name)
     )
@@ -67,12 +67,12 @@ def cohort_lock(folder: Path, timeout: float = -1) -> FileLock:
 
 
 def is_own_cohort(folder: Path) -> bool:
-    """Whether kshf wrote the :func:`cohort_files`, and nobody has changed them."""
+    """Return whether kshf simulated the cohort in this folder, and its files are unchanged."""
     return not folder.is_symlink() and (_is_unfinished(folder) or _is_sealed(folder))
 
 
 def remove_cohort(folder: Path) -> None:
-    """Delete the :func:`cohort_files`, and the folder unless it holds others."""
+    """Delete a simulated cohort's files, and its folder unless that holds other files."""
     write_text(folder.with_suffix(MARKER), _MARKER_TEXT)
     folder.with_suffix(SEAL).unlink(missing_ok=True)
     for path in cohort_files(folder):

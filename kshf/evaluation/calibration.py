@@ -14,15 +14,15 @@ from kshf.evaluation.decision import threshold_of
 from kshf.evaluation.pooling import probability_columns
 
 _FLOOR = 1e-9
-_SLOPES = (0.01, 100)  # Positive, to keep the model's order of recordings.
+_SLOPES = (0.01, 100)  # The bounds of the slope: positive, so calibration keeps the ranking.
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """``softmax(slope * log(p) + offsets)``: Platt scaling, for any number of classes.
+    """Platt scaling for any number of classes: ``softmax(slope * log(p) + offsets)``.
 
-    ``positive_scores`` are the last class's out-of-fold probabilities among its own members,
-    apart from the ``unanswered`` ones.
+    ``positive_scores`` are the out-of-fold probabilities of disease among the diseased, from which
+    thresholds are set. ``unanswered`` counts the diseased who got no prediction.
     """
 
     slope: float
@@ -56,11 +56,11 @@ class Calibration:
 
     @property
     def is_flat(self) -> bool:
-        """Whether the fit found the model's scores to carry no information."""
+        """Whether the slope is at its lower bound, so the model did no better than chance."""
         return self.slope <= _SLOPES[0]
 
     def __call__(self, probabilities: Array) -> Array:
-        """Calibrated probabilities, ``(rows, classes)``."""
+        """Return the calibrated probabilities, ``(rows, classes)``."""
         logs = np.log(np.maximum(probabilities, _FLOOR))
         return softmax(self.slope * logs + self.offsets, axis=1)
 

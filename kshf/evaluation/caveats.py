@@ -19,7 +19,7 @@ MEANINGS = {
 
 
 def caveats(facts: Mapping[str, Any]) -> list[str]:
-    """Return the keys of ``MEANINGS`` that apply to a run's metrics or model card."""
+    """Return the caveats, such as "synthetic data", for a ``metrics.json`` or ``model.json``."""
     leaks = facts.get("leaks", ["protocol"] if facts["leaky"] else [])
     applies = {
         "synthetic data": facts["synthetic"],

@@ -12,7 +12,10 @@ from kshf.evaluation.metrics import class_evidence
 def fit_threshold(
     table: pd.DataFrame, classes: Sequence[str], *, score: str, target: float
 ) -> tuple[float, bool]:
-    """Apply :func:`threshold_of` to a prediction table of subjects that were not trained on."""
+    """Return the threshold for a target sensitivity or specificity, and whether it is reachable.
+
+    ``table`` holds the predictions for subjects that were not trained on.
+    """
     true, evidence = class_evidence(table, classes)
     return threshold_of(evidence[true[:, int(score == "sensitivity")], 1], score, target)
 

@@ -1,6 +1,6 @@
 """How each feature differs between classes, or between two conditions of one subject.
 
-Both work on one mean per subject, since the frames of one person are not independent.
+All tests use one mean per subject, since the samples of one person are not independent.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _BEFORE = ("before", "pre", "rest", "baseline", "normal", "ns", "0")
 def group_statistics(
     table: pd.DataFrame, features: Sequence[str], classes: Sequence[str], *, alpha: float = 0.05
 ) -> pd.DataFrame:
-    """Per feature: ANOVA if Shapiro-Wilk finds every class normal, otherwise Kruskal-Wallis.
+    """Test each feature by ANOVA if Shapiro-Wilk finds all classes normal, else Kruskal-Wallis.
 
     Each pair of classes then gets a t-test or a Mann-Whitney test, with Bonferroni's correction.
     """

@@ -1,6 +1,6 @@
 """Scores of a prediction table, with 95% intervals.
 
-An unknown answer is scored as the worst answer, in every score: see :func:`class_evidence`.
+A row without a prediction ("unknown") counts as the worst error: see :func:`class_evidence`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,11 +23,11 @@ LEVELS = ("subject", "within_site", "recording", "sample")
 def score(
     table: pd.DataFrame, classes: Sequence[str], *, within: str | None = None, crossed: bool = False
 ) -> dict[str, Any]:
-    """Each score as ``{value, low, high}``, which are ``None`` where it is undefined.
+    """Return accuracy, AUC and other scores as ``{value, low, high}``; ``None`` if undefined.
 
     With two classes, sensitivity, specificity and AUC refer to the last; with more, they are means
     over the classes. The AUC compares only rows that agree in the column ``within``. ``crossed``
-    says that these subjects also trained each other's models, which widens the intervals.
+    says that the rows come from cross-validation, which widens the 95% intervals.
     """
     groups, true, evidence = subject_numbers(table), *class_evidence(table, classes)
     predicted = table.predicted.to_numpy(dtype=object)[:, None] == np.asarray(classes, dtype=object)
@@ -54,7 +54,7 @@ def score(
                 "npv": share(~member, ~claim),
                 "f1": Estimate(*(2 * end / (1 + end) for end in overlap)),
                 "auc": intervals.area(areas[k], member, groups, inflation),
-                # As in the GMM paper, these two count an unknown answer as rejecting every class.
+                # As in the Gaussian mixture paper, these two count "unknown" as "not this class".
                 "one_vs_rest_accuracy": share(member == predicted[:, k], everyone),
                 "one_vs_rest_specificity": share(~predicted[:, k], ~member),
             }
@@ -98,7 +98,7 @@ def scored_columns(classes: int) -> range:
 
 
 def subject_numbers(table: pd.DataFrame) -> Array:
-    """Number the independent units of a table: its ``group``, or else its ``subject``."""
+    """Return an integer for each row's subject, or for its ``group`` of linked subjects if any."""
     return pd.factorize(table["group" if "group" in table else "subject"])[0]
 
 
@@ -108,14 +108,14 @@ def has_sites(table: pd.DataFrame) -> bool:
 
 
 def headline_scores(metrics: Mapping[str, Any]) -> dict[str, float]:
-    """A run's defined headline scores under flat names, such as ``subject/auc``."""
+    """Return a run's main scores under names such as ``subject/auc``, omitting undefined ones."""
     levels = [level for level in LEVELS if level in metrics]
     scores = {f"{at}/{name}": metrics[at][name]["value"] for at in levels for name in HEADLINE}
     return {name: value for name, value in scores.items() if value is not None}
 
 
 def over_splits(table: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
-    """The mean and SD over the values of ``fold``: of the accuracy, and of each class's scores."""
+    """Return the mean and SD across folds of the main scores, and of each class's scores."""
     splits = [score(rows, classes) for _, rows in table.groupby("fold")]
 
     def spread(scores: list[dict[str, float | None]]) -> dict[str, float | None]:
@@ -148,7 +148,7 @@ def at_prevalence(scores: Mapping[str, Any], prevalence: float) -> dict[str, Any
 
 
 def confusion(table: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
-    """Counts by true class (rows) and answer (columns), with any unknown answer last."""
+    """Return the confusion matrix: true classes in rows, predictions in columns, "unknown" last."""
     answers = [*classes, *sorted(set(table.predicted) - set(classes))]
     counts = pd.crosstab(table.label.to_numpy(), table.predicted.to_numpy())
     return counts.reindex(index=list(classes), columns=answers, fill_value=0)

@@ -14,7 +14,7 @@ from kshf.errors import KshfError
 POOLINGS = ("mean", "max")
 
 Choose = Callable[[Array], Array]
-"""Gives the number of the class to answer, for each row of probabilities."""
+"""A function from rows of probabilities to the index of each row's predicted class."""
 
 
 def probability_columns(classes: Sequence[str]) -> list[str]:
@@ -22,7 +22,7 @@ def probability_columns(classes: Sequence[str]) -> list[str]:
 
 
 def unknown_label(classes: Sequence[str]) -> str:
-    """Return the value of ``predicted`` for "no answer", which differs from every class name."""
+    """Return the label for "no prediction": ``unknown``, in brackets if a class has that name."""
     label = "unknown"
     while label in {name.lower() for name in classes}:
         label = f"({label})"
@@ -32,7 +32,7 @@ def unknown_label(classes: Sequence[str]) -> str:
 def prediction_table(
     probabilities: Array, answered: Array, classes: Sequence[str], choose: Choose | None = None
 ) -> pd.DataFrame:
-    """Return each row's answer beside its probabilities: by default the likeliest class."""
+    """Tabulate the probabilities with each row's predicted class, by default the likeliest."""
     table = pd.DataFrame(probabilities, columns=probability_columns(classes), dtype=float)
     chosen = choose(probabilities) if choose else np.argmax(probabilities, axis=1)
     answers = np.where(answered, np.asarray(classes)[chosen], unknown_label(classes))
@@ -47,10 +47,10 @@ def pool(
     method: str = "mean",
     choose: Choose | None = None,
 ) -> pd.DataFrame:
-    """One prediction per value of the columns ``by``.
+    """Combine the rows that agree in the columns ``by``, such as a subject's recordings.
 
-    Unanswered rows count only where no row was answered, and the result is then unanswered too.
-    ``max`` lets one abnormal row decide between two classes; with more it takes the mean.
+    Rows without a prediction are ignored; if all lack one, so does the result. ``max`` lets one
+    abnormal row decide between two classes; with more it takes the mean.
     """
     if method not in POOLINGS:
         raise KshfError(f"unknown pooling '{method}'; choose from {', '.join(POOLINGS)}")

@@ -1,4 +1,4 @@
-"""A linear model that is quick enough to cross-validate hundreds of times."""
+"""The audit's ridge classifier, quick enough to cross-validate on hundreds of permutations."""
 
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +12,7 @@ from kshf.evaluation.splits import Split
 
 
 def probe_auc(rows: Array, labels: Array, splits: Sequence[Split]) -> float:
-    """The out-of-fold AUC of ridge regression; with more than two classes, their mean."""
+    """Return the out-of-fold AUC of a ridge classifier, averaged over the classes."""
     true = labels[:, None] == np.unique(labels)
     scores = np.concatenate([_ridge(rows[s.train], true[s.train], rows[s.test]) for s in splits])
     tested = np.concatenate([true[s.test] for s in splits])
@@ -20,19 +20,19 @@ def probe_auc(rows: Array, labels: Array, splits: Sequence[Split]) -> float:
 
 
 def permutation_p(observed: float, null: Array) -> float:
-    """The share of permutations that score as well, counting the observed one among them."""
+    """Return the p-value: the share of permuted scores as high as ``observed``, counting it too."""
     return float((1 + (null >= observed - 1e-12).sum()) / (1 + len(null)))
 
 
 def encode(values: pd.Series) -> Array | None:
-    """Encode a variable as columns, or return ``None`` if it is constant or like an identifier.
+    """Encode a covariate as numeric columns, or return ``None`` if it is constant or like an ID.
 
     A number also gets its square and a missing-value indicator, since either can predict the class.
     """
     text = values.astype(str).str.strip().str.lower()
     if text.nunique() < 2:
         return None
-    # A decimal comma is a number too; a thousands comma would only stretch the scale.
+    # Read "1,5" as 1.5. Misreading a thousands comma this way only distorts the scale.
     numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce").to_numpy(dtype=float)
     known = np.isfinite(numbers)
     if values.name != "site" and known.sum() >= 0.8 * (text != "").sum():
@@ -42,7 +42,7 @@ def encode(values: pd.Series) -> Array | None:
 
 
 def unit_means(rows: Array, units: Array) -> Array:
-    """The mean row of each unit; ``units`` numbers them from 0."""
+    """Average the rows of each subject; ``units`` holds each row's subject number, from 0."""
     sums = np.zeros((units.max() + 1, rows.shape[1]))
     np.add.at(sums, units, rows)
     return sums / np.bincount(units)[:, None]
@@ -55,7 +55,7 @@ def probe_all(
 
 
 def _ridge(train: Array, true: Array, test: Array) -> Array:
-    """Return ridge scores. An intercept would leak each fold's class shares into the pooled AUC."""
+    """Predict by ridge, with no intercept, which would leak a fold's prevalence into the AUC."""
     centre, spread = train.mean(axis=0), train.std(axis=0)
     spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.inf)
     train, test = (train - centre) / spread, (test - centre) / spread

@@ -19,9 +19,10 @@ class Area(NamedTuple):
 
 
 def roc_area(scores: Array, positive: Array, strata: Array | None = None) -> Area:
-    """The share of pairs in the right order, with ties as half; NaN if there is no pair.
+    """Return the AUC: the share of positive-negative pairs ranked correctly, with ties as half.
 
-    With ``strata`` only the pairs within one stratum count. The influence is DeLong's.
+    It is NaN if there is no pair. With ``strata``, such as sites, only pairs within one stratum
+    count. Each row's contribution to DeLong's variance of the AUC is returned too.
     """
     wins, pairs = np.zeros(len(scores)), np.zeros(len(scores))
     strata = np.zeros(len(scores)) if strata is None else strata

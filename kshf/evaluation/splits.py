@@ -1,7 +1,7 @@
-"""Who is trained on and who is tested. Each protocol is a class, built from ``conf/protocol``.
+"""Splitting subjects into training and test sets, with a class for each ``conf/protocol`` file.
 
-Tables have the columns ``label`` and ``group``. A group is a subject, or several subjects who
-share a recording; only the paper's protocol ever puts one on both sides.
+Tables have the columns ``label`` and ``group``. A group is a subject, or several subjects who share
+a recording. Only ``PaperCV`` ever puts a group in both the training and the test set.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from kshf.messages.wording import some_of
 
 
 class Split(NamedTuple):
-    """Boolean masks over the rows of a table."""
+    """Boolean masks of a table's training rows and test rows."""
 
     train: Array
     test: Array
@@ -26,19 +26,19 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Protocol:
-    """A way to split a table into folds."""
+    """The base class of the ways to split a cohort into training and test sets."""
 
     name: str = ""
     seed: int = 0
     leaky: ClassVar[bool] = False
     headline: ClassVar[str] = "subject"
-    """The level in ``metrics.json`` whose scores are reported first."""
+    """The unit of the main scores: ``subject``, ``within_site`` or ``sample``."""
 
     def split(self, table: pd.DataFrame) -> list[Split]:
         raise NotImplementedError
 
     def validation(self, table: pd.DataFrame) -> Array | None:
-        """The rows that the protocol itself keeps for validation, as a mask."""
+        """Return a mask of the rows reserved for validation, or ``None`` if there are none."""
         return None
 
     def describe(self, folds: int) -> str:
@@ -48,7 +48,7 @@ class Protocol:
 
 @dataclass(frozen=True, kw_only=True)
 class SubjectCV(Protocol):
-    """Stratified folds of whole subjects."""
+    """Stratified k-fold cross-validation that keeps each subject's recordings in one fold."""
 
     folds: int = 5
 
@@ -63,7 +63,7 @@ class SubjectCV(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Holdout(Protocol):
-    """A stratified share of the subjects is held out, ``repeats`` times over."""
+    """Tests on a random, stratified share of the subjects, drawn ``repeats`` times."""
 
     test_share: float = 0.2
     repeats: int = 1
@@ -89,7 +89,7 @@ class Holdout(Protocol):
 class LeaveSiteOut(Protocol):
     """One fold per site. A subject seen at the held-out site is not trained on from any other."""
 
-    # Each fold's probabilities carry its training prevalence, so folds cannot be ranked together.
+    # Probabilities shift with each fold's training prevalence, so compute the AUC within sites.
     headline: ClassVar[str] = "within_site"
 
     def split(self, table: pd.DataFrame) -> list[Split]:
@@ -114,7 +114,7 @@ class LeaveSiteOut(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Fixed(Protocol):
-    """One split, as a column of the cohort gives it. Case does not matter in its name or values."""
+    """One train/test split, read from a column of the manifest. Upper and lower case are equal."""
 
     column: str = "split"
     train: Sequence[str] = ("train", "training")
@@ -151,7 +151,7 @@ class Fixed(Protocol):
                 "protocol.column names another"
             )
         values = table[columns[self.column.casefold()]].astype(str).str.strip().str.casefold()
-        # Later parts win, so protocol.test=[val] needs no other setting.
+        # A value listed twice goes to the later set, so protocol.test=[val] works by itself.
         meanings = {
             str(value).casefold(): part
             for part in ("validate", "train", "test")
@@ -191,7 +191,7 @@ def shuffled_labels(table: pd.DataFrame, random: np.random.Generator) -> Array:
 
 
 def _strata(table: pd.DataFrame, needed: int, purpose: str) -> pd.Series:
-    """Return one label per group. A group with several labels gets its rarest one."""
+    """Return one label per subject group, to stratify by. A group with several gets its rarest."""
     pairs = table[["group", "label"]].drop_duplicates()
     pairs = pairs.assign(size=pairs.label.map(pairs.label.value_counts()))
     rarest = pairs.sort_values(["size", "label"]).drop_duplicates("group")

@@ -13,10 +13,11 @@ from kshf.methods.method import Method
 
 
 class Explanation(NamedTuple):
-    """A :func:`kshf.images.picture`, and any saliency map ``heat`` for the class ``predicted``.
+    """An image of a recording (``sample``), with the saliency map ``heat`` for ``predicted``.
 
-    ``contrast_db`` is the picture in dB above its background, which a temporal network takes as
-    input. ``cycles`` maps titles to the recording's typical heart cycle and each class's mean.
+    ``contrast_db`` is the image in dB above its background, which is the input of ``model=tcn``.
+    ``cycles`` maps plot titles to the recording's typical heart cycle and to each class's mean
+    cycle.
     """
 
     sample: Any

@@ -27,16 +27,17 @@ MEANINGS = {
 }
 
 CLIPPED_SHARE = 0.005
-# The detector was trained on simulated Korotkoff sounds only, so real ones score lower.
+# The sound detector's lowest accepted probability. It was trained on simulated Korotkoff sounds
+# only, so real ones score lower.
 _MIN_PROBABILITY = {"heart": 0.5, "korotkoff": 0.15}
 _UNFAMILIAR_DB = 5.0
 
 Ranges = Mapping[str, Any]
-"""The lowest and highest value of each summary feature over the training recordings."""
+"""The lowest and highest dB of each band's contrast and spectrum in the training recordings."""
 
 
 class QualityFlags(NamedTuple):
-    """A recording's flags. ``badness`` is their number plus a fraction that breaks ties."""
+    """A recording's quality warnings. ``badness``, for sorting, is their count plus a tie-break."""
 
     flags: tuple[str, ...]
     badness: float
@@ -44,7 +45,7 @@ class QualityFlags(NamedTuple):
 
 @dataclass(frozen=True)
 class QualityChecker:
-    """Flags recordings of one kind of sound. The flag ``unfamiliar`` needs ``familiar`` ranges."""
+    """Finds a recording's quality flags. ``familiar`` is the training set's range of features."""
 
     sound: Sound
     familiar: Ranges | None = None
@@ -53,7 +54,7 @@ class QualityChecker:
     def __call__(
         self, channels: Array, signal: Signal, rate: int, prepared: Prepared | None = None
     ) -> QualityFlags:
-        """``signal`` is the mix of ``channels``; ``prepared`` has its beats, if already known."""
+        """Check a recording. ``signal`` is its mono sound; ``prepared`` has its beats, if known."""
         plain = prepare(signal, rate, sound=self.sound, **LEVELS["prepare"])
         quality = quality_flags(signal, rate, prepared or plain, sound=self.sound)
         windows = draw_windows(plain, level_picture, window_s=LEVELS["window_s"])
@@ -70,10 +71,11 @@ class QualityChecker:
 
 
 def familiar_ranges(summaries: pd.DataFrame, *, include_spectrum: bool) -> Ranges:
-    """Return the range of each summary feature over the training recordings.
+    """Return each band feature's range in training; recordings far outside it are flagged.
 
-    The spectrum is left out if the model ignores frequency response. Contrast counts only in the
-    lower bands, which every stethoscope passes, and has no upper limit, since cleaner is harmless.
+    The spectrum is left out if the model ignores frequency response. Contrast (the level above the
+    background) counts only in the lower bands, which every stethoscope passes. It has no upper
+    limit, since a cleaner recording is harmless.
     """
     rounded = summaries.round(1)
     ranges = {name: [rounded[name].min(), RANGE_DB] for name in CONTRAST[: len(CONTRAST) // 2]}
@@ -83,7 +85,7 @@ def familiar_ranges(summaries: pd.DataFrame, *, include_spectrum: bool) -> Range
 
 
 def _has_expected_sound(windows: Array, sound: Sound, listener: TrainedTCN) -> bool:
-    """Return whether the shipped sound detector finds the expected sound in any window.
+    """Return whether kshf's pretrained detector finds heart or Korotkoff sounds in any window.
 
     Heart sounds also count as Korotkoff sounds, because that is a cohort's default kind of sound.
     """

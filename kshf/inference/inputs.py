@@ -34,9 +34,9 @@ class Inputs:
     layouts: tuple[str, ...] = ()
 
     def labels_for(self, classes: Sequence[str]) -> pd.Series:
-        """Map each label to one of a model's classes, or to "" if none matches.
+        """Map each recording's label to one of a model's classes, or to "" if none matches.
 
-        Two classes also match by role: a sheet's 1 and 0 are a model's hf and healthy.
+        Binary labels also match as positive and negative: a sheet's 1 and 0 become hf and healthy.
         """
 
         def match(label: str, side: float) -> str:

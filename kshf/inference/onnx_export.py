@@ -40,7 +40,7 @@ class _Ensemble(nn.Module):
 
 
 def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
-    """Write the graph, and return its largest difference from torch on a test image.
+    """Write the model as ONNX, and return its largest difference from torch on a test image.
 
     Weights beyond ONNX's limit of 2 GB go into a second file, named as the first plus ``.data``.
     """

@@ -31,7 +31,7 @@ _REMARKS = ["problem", "choice"]
 
 
 class SavedModel:
-    """The mean of a run's fold models, or its refit on all subjects if it has one.
+    """Predicts with the mean of a run's fold models, or with its refit on all subjects if any.
 
     With ``fold`` it is that fold's model alone, uncalibrated, as it was when the run was scored.
     ``plugins`` names the modules of your own that the model may import. ``device`` is where its
@@ -125,7 +125,7 @@ class SavedModel:
         calibrate: bool | None = None,
         sensitivity: float | None = None,
     ) -> pd.DataFrame:
-        """As :meth:`predict`, for signals in memory. ``recording`` holds their positions.
+        """Predict signals in memory, like :meth:`predict`. The column ``recording`` numbers them.
 
         Parameters
         ----------
@@ -149,7 +149,7 @@ class SavedModel:
 
     @property
     def threshold(self) -> float | None:
-        """The run's threshold on a recording's uncalibrated probability, if it set a target."""
+        """A recording's uncalibrated decision threshold; ``None`` if the run set no target."""
         return self.calibrator.threshold("recording")
 
     def files(
@@ -158,14 +158,18 @@ class SavedModel:
         channel: Channel = None,
         accept_truncated: bool | None = None,
     ) -> Store:
-        """Return a store that reads files as in training, except for the given settings."""
+        """Return a reader of sound files. Arguments left at ``None`` are as in training."""
         if accept_truncated is None:
             accept_truncated = self.card.get("accept_truncated", False)
         channel = channel or self.card.get("channel")
         return FileStore(sample_rate or self.card["sample_rate"], channel, accept_truncated)
 
     def raw_predictions(self, paths: Sequence[PathLike], store: Store) -> pd.DataFrame:
-        """As :meth:`predict` before calibration, with any ``problem`` and ``choice`` of channel."""
+        """Return a row of uncalibrated predictions for each file.
+
+        The column ``problem`` says why a file was unusable, and ``choice`` which of its channels
+        was used.
+        """
         checker = QualityChecker(self.card["sound"], self.card.get("familiar"), self.own_kernels)
 
         def read_and_check(path: PathLike) -> tuple[dict[str, Any], Array | None]:
@@ -191,7 +195,7 @@ class SavedModel:
         return table.assign(predicted=table.predicted.astype(object).fillna("").astype(str))
 
     def samples(self, path: PathLike, store: Store | None = None) -> Array:
-        """A file's images or feature rows, made exactly as in training."""
+        """Return a file's images or feature rows, made exactly as in training."""
         audio, signal = self._read(path, store or self.files())
         return self._rendered(signal, audio.rate)
 
@@ -205,7 +209,7 @@ class SavedModel:
         return self.renderer.select(self.renderer.render(signal, rate))
 
     def _pooled(self, inputs: Mapping[int, Array]) -> pd.DataFrame:
-        """Pool each member's samples by recording as in training, then average the members."""
+        """Pool each fold model's predictions by recording, then average over the fold models."""
         numbers = np.repeat(list(inputs), [len(each) for each in inputs.values()])
         answers = self.members.answer(np.concatenate(list(inputs.values())))
         table = self.task.table(Answers(*map(np.concatenate, zip(*answers, strict=True))))

@@ -1,4 +1,4 @@
-"""The ways to learn. ``model._target_`` names one of these classes, or a plug-in's.
+"""The kinds of model and their training. ``model._target_`` names one of these, or a plug-in's.
 
 A saved estimator, ``tcn`` or ``blend`` predicts without torch, which takes seconds to import. Their
 modules therefore import torch, Lightning and the DataModules only in the functions that train.

@@ -1,4 +1,4 @@
-"""``model=blend``: views from the layers of trained ``tcn`` networks, beside the classical ones."""
+"""``model=blend``: a classifier on hand-designed features and those of trained ``tcn`` networks."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -33,7 +33,7 @@ _VERSION = 1
 
 
 class Blend(ViewsEstimator):
-    """Takes its networks from the saved ``tcn`` run that ``model.weights`` names."""
+    """Fits a classifier on hand-designed features and those of the ``tcn`` in ``model.weights``."""
 
     kind = "blend"
     reads_contrast = True
@@ -46,7 +46,7 @@ class Blend(ViewsEstimator):
         known, weights = shipped("model/blend")["view_weights"], model.view_weights
         if unknown := sorted({*weights, *model.optional_views} - set(known)):
             raise KshfError(f"model: no view {unknown[0]}. Choose from: {', '.join(known)}")
-        if settings.data.function == shipped("data/levels")["function"]:  # No classical views.
+        if settings.data.function == shipped("data/levels")["function"]:  # Only network features.
             weights = {name: weights.get(name, 0) for name in _NETWORK_VIEWS}
         used = [name for name, weight in weights.items() if weight > 0]
         self.views = sorted(used, key=lambda name: name in model.optional_views)
@@ -66,7 +66,7 @@ class Blend(ViewsEstimator):
             self._drop_networks()
 
     def datamodule(self, cohort: "Cohort") -> "CohortDataModule":
-        """Drop the networks first if they were trained on this cohort, since they would leak."""
+        """Create the DataModule, without networks trained on this cohort, which would leak."""
         if subjects := self.weights.trained_on.among(cohort).certain:
             warn(
                 f"{self.weights.name} was trained on {counted(len(subjects), 'subject')} of this "
@@ -144,7 +144,7 @@ def _extractor(paths: Sequence[Path], spec: Spec, own_kernels: bool) -> ViewExtr
 
 
 def _tcn_views(networks: Sequence[TrainedTCN], images: Array) -> dict[str, Array]:
-    """Summarise each network's last layer, and the first network's 2-D layers as ``shapes``."""
+    """Return features over time from each network's last layer, and the first one's 2-D layers."""
     if not networks:
         return {}
     windows = contrast(images)

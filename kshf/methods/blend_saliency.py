@@ -1,4 +1,4 @@
-"""Where in an image the evidence of ``model=blend`` lies."""
+"""Saliency maps for ``model=blend``: which parts of an image support a class."""
 
 import numpy as np
 import torch
@@ -11,13 +11,13 @@ from kshf.models.creation import create_network
 from kshf.models.gradcam import heat_map
 from kshf.models.network import as_input
 
-_STEP = 0.05  # Of the finite differences, in SDs of each column in training.
+_STEP = 0.05  # The step of the numerical gradient, in SDs of each feature in training.
 
 
 def blend_saliency(blend: ViewsPredictor, samples: Array, target: int) -> tuple[int, Array | None]:
-    """Return the image with the most evidence for ``target``, and its saliency map.
+    """Return the index of the image that most supports class ``target``, and its saliency map.
 
-    The estimators' gradient with respect to the view ``network`` is propagated back to the
+    The classifiers' gradient with respect to the networks' features is propagated back to the
     networks' 2-D layers, and multiplied there by the activations.
     """
     slopes = _network_view_gradient(blend, samples, target)
@@ -40,7 +40,7 @@ def blend_saliency(blend: ViewsPredictor, samples: Array, target: int) -> tuple[
 
 
 def _network_view_gradient(blend: ViewsPredictor, samples: Array, target: int) -> Array | None:
-    """Differentiate the margin of ``target`` numerically, summed over the members."""
+    """Differentiate the margin of class ``target`` by the network features, summed over folds."""
     estimators = blend.estimators[: blend.extractor_of_member.count(0)]
     estimators = [each for each in estimators if hasattr(each, "decision_margins")]
     views = blend.extractors[0].views(samples)

@@ -9,13 +9,13 @@ from kshf.cohort.labels import match_class
 
 
 def weights_by_class(named: Mapping[Any, float], classes: Sequence[str], key: str) -> list[float]:
-    """Order the weights of the setting ``key`` like ``classes``. An unnamed class gets 1."""
+    """Convert ``{class: weight}`` from the setting ``key`` to a list in class order; default 1."""
     given = {match_class(name, classes, key): weight for name, weight in named.items()}
     return [float(given.get(name, 1)) for name in classes]
 
 
 def class_weights(setting: str | dict[Any, float] | None, data: Any) -> list[float] | None:
-    """Resolve ``model.class_weight``. ``balanced`` counts the training samples of ``data``."""
+    """Return each class's weight in the loss. ``balanced`` is inverse to its training samples."""
     if setting is None:
         return None
     classes = data.cohort.classes

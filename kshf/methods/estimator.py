@@ -71,7 +71,7 @@ class Estimator(Method):
 
 
 class EstimatorPredictor(Predictor):
-    """Predicts with the fitted ``estimators`` of a run, one for each member."""
+    """Predicts with a run's fitted scikit-learn ``estimators``, one for each fold."""
 
     runs_on_gpu = False
 

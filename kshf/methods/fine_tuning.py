@@ -13,7 +13,7 @@ from kshf.methods.starting_weights import pretrained_backbone
 
 
 class FineTuning(GradientMethod):
-    """Every fold starts from the same backbone, with a head that is initialised anew."""
+    """Fine-tunes a pretrained backbone. Each fold starts from it with a new, random last layer."""
 
     def starting_network(self) -> Any:
         network, self.model = pretrained_backbone(self.settings, self.weights)

@@ -16,7 +16,7 @@ from kshf.persistence.provenance import TrainingSubjects
 
 
 class FrozenBackbone(Method):
-    """Embeds every image once, and fits only the head in each fold."""
+    """Computes each image's embedding once, and fits only a linear classifier in each fold."""
 
     kind = "frozen"
     has_learning_curves = True

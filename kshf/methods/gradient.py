@@ -43,7 +43,7 @@ class GradientMethod(Method):
         self.device = str(main_device(self.trainer_settings))
         self.precision = str(self.trainer_settings["precision"])
         self.threads = settings.threads
-        # Build each part once, so that a bad setting fails before the images are rendered.
+        # Build the optimiser, scheduler and augmentation now, so that a bad setting fails early.
         optimizer = create_optimizer(self._optimizer(), self.network, 1)
         if scheduler := self.scheduler():
             create_scheduler(scheduler, optimizer, steps=100, epochs=100)
@@ -150,7 +150,7 @@ class GradientMethod(Method):
         ]
 
     def _optimizer(self) -> dict[str, Any]:
-        """Return the optimiser's settings. A config without that group gets the paper's SGD."""
+        """Return the optimiser's settings; without ``optimizer=``, SGD as in the CNN paper."""
         return self.settings.optimizer or {
             "_target_": "torch.optim.SGD",
             "lr": self.model.learning_rate,
@@ -159,7 +159,7 @@ class GradientMethod(Method):
         }
 
     def _sound_augmentation(self) -> dict[str, Any] | None:
-        """Return ``augment.sound``, with how the images' colours stand for decibels."""
+        """Return the settings of ``augment.sound``, plus the images' colour map and range in dB."""
         sound, data = self.settings.augment.sound, self.settings.data
         if sound is None:
             return None

@@ -1,4 +1,4 @@
-"""The interface between a way to learn and the rest of kshf."""
+"""The base class of all kinds of model: what the rest of kshf needs to train, save and load one."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -52,14 +52,14 @@ class Method(ABC):
     """
 
     kind: ClassVar[str] = ""
-    """The name of one of kshf's own methods in ``model.json``. A plug-in's leaves it empty."""
+    """The method's name in ``model.json``, such as ``frozen``. A plug-in leaves it empty."""
     is_slow: ClassVar[bool] = False
-    """Whether a fit takes so long that its progress is shown, and no inner folds are trained."""
+    """Whether training is slow. Progress is then shown, and thresholds need no inner folds."""
     has_learning_curves: ClassVar[bool] = False
     has_saliency: ClassVar[bool] = True
-    """Whether a report should load the saved model to show where its evidence lies."""
+    """Whether the model has saliency maps, which the report must load the model to compute."""
     reads_contrast: ClassVar[bool] = False
-    """Whether the model first turns each image into band levels over their quiet moments."""
+    """Whether the model's input is each frequency band's level above its background noise."""
 
     def __init__(self, settings: MethodSettings) -> None:
         self.settings, self.model, self.task = settings, settings.model, settings.task
@@ -70,7 +70,7 @@ class Method(ABC):
         self.threads: int | None = 1
 
     def datamodule(self, cohort: "Cohort") -> "CohortDataModule":
-        """Return a DataModule of the screened cohort: by default, its images or feature rows."""
+        """Return the cohort's DataModule, which by default serves its images or feature rows."""
         from kshf.data.images import ImageDataModule
         from kshf.data.rows import FeatureDataModule
 
@@ -92,7 +92,7 @@ class Method(ABC):
 
     @classmethod
     def network_file(cls, spec: Spec, member: str) -> str | None:
-        """Return the stem of the saved weights that another run can start from, if any."""
+        """Name the weights file (no suffix) of fold ``member`` that another run can start from."""
         return None
 
     def spec(self) -> dict[str, Any]:
@@ -100,11 +100,11 @@ class Method(ABC):
         return {"kind": self.kind or self.model.target, "name": self.model.name}
 
     def needed_code(self) -> list[str]:
-        """Return the dotted names outside kshf that loading the model has to import."""
+        """Return the import paths of the plug-in code that is needed to load the model."""
         return [] if self.kind else [self.model.target]
 
     def data_identity(self) -> object:
-        """Return a value that is equal for the trials of a search that can share a DataModule."""
+        """Return the settings that affect the data. Search trials with equal ones share it."""
         return None
 
     def scheduler(self) -> dict[str, Any] | None:

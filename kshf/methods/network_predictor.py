@@ -18,7 +18,7 @@ from kshf.tasks.batches import Answers
 
 
 class NetworkPredictor(Predictor):
-    """Runs each network in ``parts`` once, and gives its features to each head listed with it."""
+    """Predicts with torch networks. ``parts`` pairs each backbone with the heads that share it."""
 
     def __init__(self, files: ModelFiles, parts: list[tuple[Network, list[nn.Module]]]) -> None:
         super().__init__(files)
@@ -26,7 +26,7 @@ class NetworkPredictor(Predictor):
 
     @classmethod
     def of_whole_networks(cls, files: ModelFiles) -> "NetworkPredictor":
-        """Load members that each have a whole network of their own."""
+        """Load fold models that each have their own backbone, as after fine-tuning."""
         specs = files.specs.items()
         networks = [load_weights(files, empty_network(files, spec), name) for name, spec in specs]
         return cls(files, [(network, [network.head]) for network in networks])
@@ -52,14 +52,14 @@ class NetworkPredictor(Predictor):
 
 
 def empty_network(files: ModelFiles, spec: Spec) -> Any:
-    """Create a member's network on the model's device, without its weights."""
+    """Create a fold model's network on the chosen device, without loading its weights."""
     network = create_network(spec, files.task.outputs, files.plugins).eval()
     network.move(choose_device(files.device))
     return network
 
 
 def load_weights(files: ModelFiles, module: Any, name: str) -> Any:
-    """Fill ``module`` from the model's file with this stem, and return it."""
+    """Load the saved model's file ``NAME.safetensors`` into ``module``, and return the module."""
     path = files.path(name)
     try:
         module.load_state_dict(read_state(path))

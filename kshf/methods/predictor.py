@@ -16,14 +16,14 @@ from kshf.tasks import Task
 from kshf.tasks.batches import Answers
 
 Spec = Mapping[str, Any]
-"""The result of :meth:`kshf.methods.Method.spec`."""
+"""One fold model's description in ``model.json``, from :meth:`kshf.methods.Method.spec`."""
 
 
 @dataclass(frozen=True)
 class ModelFiles:
     """The folder of a saved model, the fold models to load from it, and how to run them.
 
-    ``specs`` has an entry for each fold model, or member. They differ only after a search.
+    ``specs`` describes each fold model ("member"). They differ only after a hyperparameter search.
     """
 
     folder: Path
@@ -35,16 +35,16 @@ class ModelFiles:
 
     @property
     def spec(self) -> Spec:
-        """The first member's spec, for the values that all members share."""
+        """The first fold model's description, for the values that all fold models share."""
         return next(iter(self.specs.values()))
 
     @property
     def may_use_cpu(self) -> bool:
-        """Whether the user has not asked for a GPU."""
+        """Whether the model may run on the CPU, because the user did not ask for a GPU."""
         return self.device in ("auto", "cpu")
 
     def members_by_spec(self) -> list[tuple[Spec, list[str]]]:
-        """Group the names of consecutive members that have the same spec."""
+        """Group the names of consecutive fold models that have the same architecture."""
         return [(s, list(names)) for s, names in groupby(self.specs, key=self.specs.__getitem__)]
 
     def path(self, name: str, suffix: str = ".safetensors") -> Path:
@@ -53,7 +53,7 @@ class ModelFiles:
 
 
 class Predictor(ABC):
-    """The loaded fold models of a run. A saved model averages their answers."""
+    """Predicts with each fold model of a run. ``SavedModel`` averages their outputs."""
 
     device: object = "cpu"
 
@@ -61,15 +61,15 @@ class Predictor(ABC):
         self.files = files
 
     def inputs(self, samples: Array) -> Array:
-        """Convert one recording's samples to inputs of :meth:`answer`. Threads call it at once."""
+        """Convert one recording's samples to inputs of :meth:`answer`. It must be thread-safe."""
         return samples
 
     @abstractmethod
     def answer(self, inputs: Array) -> list[Answers]:
-        """Return each member's answers for the concatenated inputs of one or more recordings."""
+        """Return each fold model's outputs for the joined inputs of one or more recordings."""
 
     def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
-        """Return the index of the image with the highest output ``target``, and its saliency map.
+        """Return the index of the image that most supports class ``target``, and its saliency map.
 
         The map's values lie from 0 to 1. It is ``None`` if the model has none.
         """
@@ -77,5 +77,5 @@ class Predictor(ABC):
         return int(np.mean(outputs, axis=0).argmax()), None
 
     def networks(self) -> list[tuple[Any, list[Any]]]:
-        """Return each torch network with the heads on top of it, for export."""
+        """Return each torch network with its output layers, for the export to ONNX."""
         raise KshfError(f"export needs a CNN or tcn, and this is {self.files.spec['name']}")

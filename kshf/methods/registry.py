@@ -50,11 +50,11 @@ def create_method(recipe: "Recipe", task: Task) -> Method:
 
 
 def saved_method(spec: Spec, plugins: Sequence[str] = ()) -> type[Method]:
-    """Return the class that wrote this part of a ``model.json``."""
+    """Return the ``Method`` subclass that can load the model which ``model.json`` describes."""
     kind = spec["kind"]
     if kind not in _OF_SAVED_KIND:
         return _method_class(kind, plugins)
-    # All trained networks share one kind on disk, but only a tcn can be loaded without torch.
+    # model.json calls every trained network "network", but a tcn has a loader that needs no torch.
     is_tcn = kind == "network" and "tcn" in spec
     return getattr(methods, "TemporalTraining" if is_tcn else _OF_SAVED_KIND[kind])
 

@@ -20,7 +20,7 @@ _CHANNELS = {
 
 
 def start(weights: StartingWeights) -> str:
-    """Name the weights that a network started from."""
+    """Name a network's starting weights for a methods section, such as "random weights"."""
     phrases = {
         "imagenet": f"ImageNet weights ({weights.source})",
         "murmur": "kshf's murmur model",
@@ -31,7 +31,7 @@ def start(weights: StartingWeights) -> str:
 
 
 def backbone_input(model: "BackboneConfig") -> list[str]:
-    """Describe how a backbone and its input depart from the usual ones."""
+    """Return sentences on a truncated backbone and on special input channels, if either is used."""
     sentences = []
     if model.max_stride:
         sentences.append(
@@ -45,7 +45,7 @@ def backbone_input(model: "BackboneConfig") -> list[str]:
 
 
 def copies(augment: "AugmentConfig", cohort: Cohort, *, leaky: bool) -> list[str]:
-    """Describe the augmentation, if there is any."""
+    """Return sentences on the data augmentation, if there is any."""
     each_batch = (
         [f"Training batches were augmented by {target(augment.batch)}."] if augment.batch else []
     )
@@ -61,7 +61,7 @@ def copies(augment: "AugmentConfig", cohort: Cohort, *, leaky: bool) -> list[str
 
 
 def loss(model: "NetworkConfig") -> list[str]:
-    """Describe how the loss departs from plain cross-entropy."""
+    """Return sentences on class weights and label smoothing, if the loss uses them."""
     sentences = []
     if isinstance(model.class_weight, dict):
         sentences.append(f"The loss weighted the classes{arguments(model.class_weight)}.")

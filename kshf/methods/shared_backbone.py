@@ -16,7 +16,7 @@ _SETTINGS_OF_THE_FILE = ("backbone", "max_stride")
 
 
 class SharedBackbone:
-    """Holds the ``network`` on the run's device, with the starting ``weights`` in it."""
+    """A frozen pretrained ``network`` that all folds share, loaded on the run's device."""
 
     def __init__(self, settings: MethodSettings) -> None:
         self.seed, self.searched = settings.seed, settings.searched
@@ -25,12 +25,12 @@ class SharedBackbone:
         self.network.move(main_device(settings.trainer.as_dict()))
 
     def identity(self) -> str:
-        """Return the cache key of the backbone's outputs. Random weights follow from the seed."""
+        """Return the cache key of the backbone's outputs: its architecture, and weights or seed."""
         weights = self.weights.sha256 or self.seed
         return fingerprint(_EMBEDDING_VERSION, self.model.architecture(), weights, ())
 
     def spec(self) -> dict[str, Any]:
-        """Describe the backbone. If a search varies it, each variant gets a file of its own."""
+        """Describe the backbone for ``model.json``. If a search varies it, each gets a file."""
         spec = self.model.architecture()
         if any(f"model.{name}" in self.searched for name in _SETTINGS_OF_THE_FILE):
             variant = "_".join(str(spec[name]) for name in _SETTINGS_OF_THE_FILE if name in spec)
@@ -38,14 +38,14 @@ class SharedBackbone:
         return spec
 
     def save(self, folder: Path) -> None:
-        """Write the weights, unless an earlier fold has done so."""
+        """Write the backbone's weights, unless an earlier fold has done so."""
         path = folder / f"{backbone_file(self.spec())}.safetensors"
         if not path.is_file():
             save_state(self.network.backbone.state_dict(), path, self.weights.trained_on.note())
 
 
 def backbone_file(spec: Spec) -> str:
-    """Return the stem of the file that holds a member's backbone."""
+    """Return the name, without suffix, of the file that holds a fold model's backbone."""
     return spec.get("backbone_file", "backbone")
 
 

@@ -1,4 +1,4 @@
-"""``model=stack``: a view from a frozen backbone's middle layers, beside the classical ones."""
+"""``model=stack``: a classifier on a frozen CNN's middle layers and on hand-designed features."""
 
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from kshf.persistence.provenance import TrainingSubjects
 
 
 class Stack(ViewsEstimator):
-    """Summarises the layers ``model.layers`` of ``model.backbone``, and uses every view."""
+    """Fits a classifier on statistics of a frozen CNN's layers, plus hand-designed features."""
 
     kind = "stack"
     has_saliency = False

@@ -49,9 +49,9 @@ def seeded_network(settings: MethodSettings) -> Any:
 
 
 def pretrained_backbone(settings: MethodSettings, weights: StartingWeights) -> tuple[Any, Any]:
-    """Return a network whose backbone holds ``weights``, and the ``model`` section that it has.
+    """Return a network with ``weights`` in its backbone, and the ``model`` settings in effect.
 
-    That section has no ``max_stride`` if the backbone cannot be cut there.
+    Their ``max_stride`` is reset to ``None`` if the backbone cannot be truncated at that stride.
     """
     model, network = settings.model, seeded_network(settings)
     if "max_stride" in model.architecture() and not network.is_cut:
@@ -66,7 +66,7 @@ def pretrained_backbone(settings: MethodSettings, weights: StartingWeights) -> t
 
 
 def _weights_of_run(run: Path) -> Path:
-    """Return the network of a run's refit, or else that of its first fold."""
+    """Return the weights file of a run's model on all subjects, or else of its first fold."""
     card = read_card(folder := model_folder(run))
     member = card["refit"] or card["folds"][0]
     spec = card.get("members", {}).get(member, card["model"])
@@ -77,7 +77,7 @@ def _weights_of_run(run: Path) -> Path:
 
 @cache
 def _imagenet_weights(backbone: str) -> tuple[Path, str]:
-    """Look the file up once, so that all trials of a search start from the same weights."""
+    """Find the ImageNet weights once, so that all trials of a search start from the same file."""
     from kshf.models.weights import find_weights
 
     path, source = find_weights(backbone)

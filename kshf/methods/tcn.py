@@ -15,7 +15,7 @@ from kshf.tasks.batches import Answers
 
 
 class TemporalTraining(GradientMethod):
-    """Trains like any network. On a CPU the saved model predicts without torch."""
+    """Trains the temporal convolutional network. Once saved, it predicts on a CPU without torch."""
 
     reads_contrast = True
 
@@ -38,7 +38,7 @@ class TemporalPredictor(Predictor):
         ]
 
     def inputs(self, samples: Array) -> Array:
-        """Run the networks already here, because this step is spread over threads."""
+        """Return each network's probabilities; unlike ``answer``, this step runs in parallel."""
         windows = contrast(samples["image"])
         return np.stack([tcn.probabilities(windows) for tcn in self.tcns], axis=1)
 

@@ -1,8 +1,8 @@
-"""An estimator on several views of a recording: the mechanism of ``model=stack`` and ``blend``.
+"""An estimator on several groups of features, as ``model=stack`` and ``model=blend`` use.
 
-A view is a named group of features. The classical views, such as the typical heart cycle, come with
-the images. The others summarise the layers of a network that is not trained further, so each
-recording is converted to one row once, for all folds.
+Each named group is called a view. The classical views are hand-designed features, such as the
+typical heart cycle, and are cached with the images. The others summarise the layers of a frozen
+network, so each recording is converted to one feature row once, for all folds.
 """
 
 from abc import abstractmethod
@@ -25,31 +25,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ViewExtractor:
-    """Converts one recording's images to its row. ``names`` picks and orders the views."""
+    """Converts a recording's images to one feature row. ``names`` picks the groups of features."""
 
     network_views: Callable[[Array], dict[str, Array]]
     names: Sequence[str] | None = None
 
     def views(self, samples: Array) -> dict[str, Array]:
-        """Return the chosen views by name; by default the network's, then all classical ones."""
+        """Return each feature group by name; by default the network's, then hand-designed ones."""
         classical = {name: samples["views"][name][0] for name in view_sizes(samples)}
         views = self.network_views(samples["image"]) | classical
         return {name: views[name] for name in self.names or views}
 
     def __call__(self, samples: Array) -> Array:
-        """Return the views joined, as float32 ``(1, columns)``."""
+        """Return all groups of features as one row, float32 ``(1, columns)``."""
         return np.concatenate(list(self.views(samples).values()), dtype=np.float32)[None]
 
 
 class ViewsEstimator(Estimator):
-    """Fits the estimator on the rows of :meth:`extractor`, and tells it each view's weight."""
+    """Fits an estimator on one row per recording, made of weighted groups of features (views)."""
 
     @abstractmethod
     def extractor(self) -> ViewExtractor:
-        """Return the function from a recording's images to its row."""
+        """Return the function that converts a recording's images to one feature row."""
 
     def view_arguments(self, sizes: dict[str, int]) -> dict[str, Any]:
-        """Return the estimator's arguments for views with these numbers of columns."""
+        """Return the estimator's argument ``views``: each feature group's size and weight."""
         weights = self.model.view_weights
         return {"views": [(size, weights.get(name, 1.0)) for name, size in sizes.items()]}
 
@@ -70,7 +70,7 @@ class ViewsEstimator(Estimator):
 
 
 class ViewsPredictor(EstimatorPredictor):
-    """Predicts with saved estimators on views. Members with the same spec share an extractor."""
+    """Predicts with a saved blend or stack. Folds of one architecture share their features."""
 
     def __init__(self, files: ModelFiles) -> None:
         super().__init__(files)
@@ -80,7 +80,7 @@ class ViewsPredictor(EstimatorPredictor):
 
     @abstractmethod
     def extractor(self, spec: Spec) -> ViewExtractor:
-        """Rebuild the extractor of the members with this spec."""
+        """Rebuild the feature extractor of the fold models that ``spec`` describes."""
 
     def inputs(self, samples: Array) -> Array:
         rows = [extract(samples)[0] for extract in self.extractors]

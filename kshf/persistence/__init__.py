@@ -1,1 +1,1 @@
-"""The files of a saved model: its description, and whom its weights were trained on."""
+"""A saved model's ``model.json``, and the record of the subjects that it was trained on."""

@@ -30,7 +30,7 @@ def read_card(folder: Path) -> dict[str, Any]:
 
 
 def member_path(folder: Path, name: str, suffix: str) -> Path:
-    """Return the file of one fold's model. Folders in ``name`` are dropped for safety."""
+    """Return a fold model's file. Folders in ``name`` are dropped, to stay inside ``folder``."""
     path = folder / f"{Path(name).name}{suffix}"
     if not path.is_file():
         raise KshfError(f"{path} is missing; a saved model needs its whole folder")

@@ -1,4 +1,4 @@
-"""Whom a file of weights was trained on, so that testing on the same subjects is noticed."""
+"""Recording which subjects a model was trained on, so that testing on them later is noticed."""
 
 import hashlib
 import json
@@ -19,7 +19,7 @@ _PUBLIC: WeakKeyDictionary[Cohort, frozenset[str]] = WeakKeyDictionary()
 
 
 class SharedSubjects(NamedTuple):
-    """A cohort's subjects who were trained on, and those who only have the ID of one who was."""
+    """Subjects found in a model's training set: for ``certain``, or only by an equal ID."""
 
     certain: set[str]
     same_id: set[str]
@@ -27,7 +27,11 @@ class SharedSubjects(NamedTuple):
 
 @dataclass(frozen=True)
 class TrainingSubjects:
-    """The SHA-256 of training recordings, digests of their subjects' IDs, and their public IDs."""
+    """Identifies a model's training data.
+
+    ``files`` holds hashes of the recordings, ``subjects`` hashes of the subject IDs, and
+    ``published`` the IDs of subjects from public data sets such as CirCor.
+    """
 
     files: frozenset[str] = frozenset()
     subjects: frozenset[str] = frozenset()
@@ -35,7 +39,7 @@ class TrainingSubjects:
 
     @classmethod
     def of(cls, recordings: pd.DataFrame, cohort: Cohort) -> Self:
-        """Identify these rows of a screened cohort."""
+        """Collect the file hashes and subject IDs of these recordings of ``cohort``."""
         named = recordings.subject[recordings.subject != recordings.recording]
         public = _public_recordings(cohort).intersection(recordings.recording)
         published = frozenset(map(published_id, public))
@@ -43,8 +47,8 @@ class TrainingSubjects:
 
     @classmethod
     def of_weights(cls, weights: Path) -> Self:
-        """Read the list in a weights file's header, or for older files in their ``model.json``."""
-        from kshf.models.checkpoints import read_note  # It imports torch.
+        """Read the training subjects from a weights file's header, or else from ``model.json``."""
+        from kshf.models.checkpoints import read_note  # Late, because it loads torch.
 
         if note := read_note(weights):
             try:
@@ -62,11 +66,11 @@ class TrainingSubjects:
         return type(self)(**{name: items | vars(other)[name] for name, items in vars(self).items()})
 
     def note(self) -> str:
-        """Return the lists as text, for the header of a safetensors file."""
+        """Return the training data's hashes and IDs as JSON, for a safetensors file's header."""
         return json.dumps({name: sorted(items) for name, items in vars(self).items()})
 
     def among(self, cohort: Cohort) -> SharedSubjects:
-        """Find these subjects in a cohort.
+        """Return the subjects of ``cohort`` who are in this training set.
 
         IDs such as 001 recur in unrelated cohorts, so an equal ID is certain only if the two
         cohorts also share a recording.

@@ -20,15 +20,18 @@ from kshf.errors import RecordingError
 from kshf.persistence.card import SHIPPED
 
 INDEX = SHIPPED / "public_sets.npz"
-"""``keys`` are a few landmarks of each recording, under its ID in ``ids``. Each row of ``visits``
-holds two IDs of one person. ``version`` is that of the landmarks."""
+"""The index of the public data sets' recordings.
+
+``keys`` holds a few audio fingerprints of each recording, and ``ids`` the ID for each key. Each row
+of ``visits`` holds two IDs of one person. ``version`` is that of the fingerprint algorithm.
+"""
 
 _FEWEST_SHARED_KEYS = 2
 _MOST_READ = 40
 
 
 def named_among(recordings: pd.Series, ids: Iterable[str]) -> pd.Series:
-    """Whether each recording's name has one of these IDs, or that of the person's other visit."""
+    """Return whether each file name has one of these public IDs, or the same person's other ID."""
     known = set(ids)
     if known:
         known |= {i for visits in _index()["visits"].tolist() if known & {*visits} for i in visits}
@@ -36,7 +39,7 @@ def named_among(recordings: pd.Series, ids: Iterable[str]) -> pd.Series:
 
 
 def is_public(table: pd.DataFrame, store: Store, layouts: Collection[str]) -> pd.Series:
-    """Whether each row's name is a public ID, in a cohort that holds that public set."""
+    """Return whether each row is from CirCor or CinC 2016, by its name plus the layout or sound."""
     ids = table.recording.map(published_id)
     sets = ids.str.partition(":")[0]
     held = [
@@ -51,7 +54,7 @@ def _has_public_sound(ids: pd.Series, paths: pd.Series, store: Store) -> bool:
     index = _index()
     ids = ids[ids.isin(index["ids"])]
     for row, name in ids.sample(min(len(ids), _MOST_READ), random_state=0).items():
-        with suppress(RecordingError):  # Screening and prediction report a faulty file.
+        with suppress(RecordingError):  # A faulty file is reported later, when it is used.
             keys = landmarks(bands(*store.read(paths[row])))[:, 0]
             public = index["keys"][index["ids"] == name]
             if len(np.intersect1d(keys, public)) >= _FEWEST_SHARED_KEYS:

@@ -62,7 +62,7 @@ def _selection(details: Details) -> Figure:
 
 
 def _regions(fold: dict[str, Any], classes: Sequence[str]) -> Figure:
-    """Plot each class's ellipsoid on the first two components, and accuracy by confidence level."""
+    """Plot each class's Gaussian ellipse on two PCA axes, and accuracy by confidence level."""
     regions, curve = fold["regions"], fold["beta_curve"]
     figure, (plane, levels) = canvas(2)
     points, labels = np.array(regions["points"]), np.array(regions["labels"])

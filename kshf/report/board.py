@@ -17,12 +17,12 @@ _SUFFIX = ".summary"
 
 
 def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Array]) -> None:
-    """Add the summary beside the folds' curves, in place of any earlier one."""
+    """Write the run's scores, settings and figures to TensorBoard, replacing earlier ones."""
     for earlier in run.board_folder.glob(f"events.out.tfevents.*{_SUFFIX}"):
         earlier.unlink()
     scores = headline_scores(run.metrics) | {"train_seconds": run.metrics["train_seconds"]}
     level = "within_site" if run.level == "within_site" else "subject"
-    # The HParams tab shows the first five scores by name, and these capitalised ones sort first.
+    # TensorBoard's HParams tab shows five scores, alphabetically; capitals put these first.
     scores |= {
         f"{METRIC_NAMES[n]} per subject": scores[f"{level}/{n}"]
         for n in HEADLINE
@@ -30,7 +30,7 @@ def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Arr
     }
     writer: Any
     with SummaryWriter(str(run.board_folder), filename_suffix=_SUFFIX) as writer:
-        # Without the first summary, which lists the columns, the tab takes those of all runs.
+        # Skip the summary that fixes the columns, so the HParams tab shows those of all runs.
         for summary in hparams(_row(run), {})[1:]:
             writer.file_writer.add_summary(summary)
         for tag, value in scores.items():
@@ -48,13 +48,13 @@ def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Arr
 
 
 def _row(run: Run) -> dict[str, Any]:
-    """Return the HParams row. Capitalised keys sort first among the columns that differ."""
+    """Return the run's row of TensorBoard's HParams table. Capitalised keys sort first there."""
     metrics = run.metrics
     return {
         "Caveats": "; ".join(caveats(metrics)) or "none",
         "Data": metrics["data"],
         "Model": metrics["model"],
-        # The tab shows columns that differ first. This one always does, and names model and data.
+        # TensorBoard shows first the columns that differ between runs, as this title always does.
         "Run": f"{run.title} ({run.folder.name.rpartition('-')[2]})",
         **{k: v if isinstance(v, bool | int | float) else str(v) for k, v in run.settings.items()},
     }

@@ -23,13 +23,13 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
-    "axes.titley": 1.0,  # Otherwise each drawing would search for the title's place.
+    "axes.titley": 1.0,  # A fixed title height saves matplotlib a slow search for one.
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
     "font.size": 9,
     "legend.fontsize": 8,
     "legend.frameon": False,
-    "svg.fonttype": "none",  # Text stays text: the browser has the fonts for any label.
+    "svg.fonttype": "none",  # Save text as text, so the browser's fonts show any script.
     "svg.hashsalt": "kshf",
     "text.parse_math": False,  # Do not read a dollar sign in a label as LaTeX.
 }
@@ -44,7 +44,7 @@ def style() -> Iterator[None]:
 
 
 def canvas(columns: int = 1, *, width: float = 4.2, height: float = 3.6) -> tuple[Figure, Any]:
-    """A figure and its axes, ``columns`` of them side by side; the size is in inches for each."""
+    """Create a figure with ``columns`` axes side by side, each of this size in inches."""
     figure = Figure((width * columns, height), layout="constrained")
     return figure, figure.subplots(1, columns)
 
@@ -55,7 +55,7 @@ def as_pixels(figure: Figure) -> Array:
 
 
 class Gallery:
-    """Saves figures as SVG in a folder, each stamped with the caveats of its scores."""
+    """Saves figures as SVG in a folder, each headed by caveats such as "synthetic data"."""
 
     def __init__(self, folder: Path, caveats: Sequence[str] = ()) -> None:
         self.folder, self.caveats = folder, caveats

@@ -1,4 +1,4 @@
-"""The recordings that a run's report shows one by one."""
+"""Drawing the example recordings of a run's report: saliency map, waveform and sound."""
 
 from typing import Any
 

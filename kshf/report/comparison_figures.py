@@ -1,4 +1,4 @@
-"""The CNN paper's two figures across runs: ROC curves, and accuracy by data set."""
+"""Figures that compare runs: ROC curves, and accuracy by model and representation."""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -15,9 +15,9 @@ _DIGESTS = ".kshf-tables.sha256"
 
 
 def write_editable_tables(tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
-    """Write each table under its name. An earlier one that may have been edited is renamed first.
+    """Write each table as CSV, first renaming any earlier file that the user may have edited.
 
-    A hidden file holds the digests of the tables as they were written.
+    Edits are detected by a hidden file that holds each table's hash as it was written.
     """
     record = folder / _DIGESTS
     unedited = record.read_text("utf-8", "replace").split() if record.is_file() else []

@@ -1,4 +1,4 @@
-"""A recording as its model saw it, on axes of time and frequency or coefficient."""
+"""Drawing a model's input image with its saliency map, on axes of time and frequency."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
@@ -22,7 +22,7 @@ _EVIDENCE = np.array([0.85, 0.05, 0.05])
 _SLICES = {"S1": 0.5, "systole": 3, "S2": 5.5, "diastole": 8}
 _CYCLE_BAND_HZ = np.array([20, 900])
 
-# In inches. The layout is fixed, since matplotlib takes as long to find one as to draw.
+# The figure's sizes in inches. They are fixed, since automatic layout doubles the drawing time.
 _WIDTH, _ROW, _CAVEATS = 5.8, 1.7, 0.17
 _LEFT, _RIGHT, _TITLE, _TIME_AXIS, _GAP, _BAR = 0.72, 0.74, 0.25, 0.42, 0.12, 0.07
 
@@ -42,7 +42,7 @@ def explanation_figure(explanation: Explanation) -> Figure:
         _add_bar(axes, shown, "dB over quiet")
         grey = np.clip(contrast_db / top, 0, 1)
     if heat is not None:
-        # Averaged with its neighbours, since single cells of a fine map are mostly noise.
+        # Smooth the saliency map, since single pixels of a fine map are mostly noise.
         heat = gaussian_filter(heat, 0 if contrast_db is None else (1, 2))
         heat = np.clip(heat / (np.percentile(heat, 99.5) or 1), 0, 1)[..., None]
         tinted = (1 - 0.85 * heat) * (1 - 0.55 * grey[..., None]) + 0.85 * heat * _EVIDENCE
@@ -62,7 +62,7 @@ def explanation_figure(explanation: Explanation) -> Figure:
 def draw_picture(
     axes: Any, sample: Any, title: str, image: Array | None = None, **colours: Any
 ) -> Any:
-    """Draw a :func:`kshf.images.picture`, or another ``image`` in its place."""
+    """Draw a sample's image on its time and frequency axes, or ``image`` on those same axes."""
     shown = _draw(
         axes,
         sample["image"] if image is None else image,

@@ -1,4 +1,4 @@
-"""Each feature's spread in each class, as the LS-SVM and GMM papers plot theirs."""
+"""Box plots of each feature by class, like those in the LS-SVM and GMM papers."""
 
 from collections.abc import Sequence
 from pathlib import Path

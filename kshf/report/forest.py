@@ -1,4 +1,4 @@
-"""Every subgroup's scores in one figure."""
+"""A forest plot of every subgroup's scores, with their 95% intervals."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -70,7 +70,7 @@ def publish_inspection(
 
 
 def _manifest(cohort: Cohort, table: pd.DataFrame, folder: Path) -> pd.DataFrame:
-    """Return the table as a manifest to be saved in ``folder``."""
+    """Return the checked recordings as a manifest, with file paths for saving it in ``folder``."""
     rates = table.sample_rate.astype("Int64").replace(0, pd.NA)
     own = (
         table.assign(sample_rate=rates)[_COLUMNS]
@@ -82,7 +82,7 @@ def _manifest(cohort: Cohort, table: pd.DataFrame, folder: Path) -> pd.DataFrame
         )
     )
     for name in cohort.covariates:
-        column = name  # The user's column may have the name of one of these, such as "flags".
+        column = name  # Rename a user's column that clashes with one of kshf's, such as "flags".
         while column in own or (column != name and column in cohort.covariates):
             column = f"manifest_{column}"
         own[column] = cohort.table[name].to_numpy()

@@ -1,4 +1,4 @@
-"""A methods paragraph, from the settings that a run really had."""
+"""A paragraph for a paper's methods section, written from the settings that a run used."""
 
 from typing import Any
 

@@ -21,7 +21,7 @@ _USUAL_ROOTS = ("/home/", "/Users/", "/Volumes/", "/mnt/", "/media/", "/scratch/
 
 
 def without_folders(message: str) -> str:
-    """Cut each absolute path in a message to its last name, because pages get shared.
+    """Cut each absolute path in a message to its file name, because reports get shared.
 
     A message may quote a user's text, such as ``HTN /DM/CKD``. That stays, because a path must
     begin with a drive, a usual root, or a folder that exists here.
@@ -37,7 +37,7 @@ def without_folders(message: str) -> str:
 
 
 def _verbatim(text: str) -> Markup:
-    """Escape text for an attribute, including carriage returns, which browsers would change."""
+    """Escape text for an HTML attribute, including carriage returns, which browsers change."""
     return escape(text).replace("\r", Markup("&#13;"))
 
 

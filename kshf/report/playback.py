@@ -1,4 +1,4 @@
-"""Recordings in a form that a page can play. ``templates/player.js`` decodes it."""
+"""Encoding recordings for playback in an HTML report. ``templates/player.js`` decodes them."""
 
 import base64
 from pathlib import Path
@@ -19,7 +19,11 @@ _FOLDER = "report.sounds"
 
 
 def encode_sound(signal: Signal, rate: int, start_s: float = 0, end_s: float | None = None) -> str:
-    """Encode as base64 mu-law, scaled to ``start_s``-``end_s`` so pump noise sets no volume."""
+    """Encode a recording as base64 mu-law text, for playback in a report.
+
+    The volume is set by the part from ``start_s`` to ``end_s``, so that the noise of the cuff's
+    pump does not make the beats too quiet.
+    """
     sound = resample(signal.astype(np.float32), rate, RATE)
     kept = np.abs(sound[int(start_s * RATE) : None if end_s is None else int(end_s * RATE) + 1])
     sound = np.clip(sound / (np.percentile(kept, 99.95) or 1), -1, 1)
@@ -28,9 +32,9 @@ def encode_sound(signal: Signal, rate: int, start_s: float = 0, end_s: float | N
 
 
 def place_sounds(sounds: list[str | None], folder: Path) -> list[str | None]:
-    """Keep the sounds that fit in the page, and replace the rest by the names of files beside it.
+    """Return the encoded sounds that fit in the HTML page, and file names for the rest.
 
-    The files are scripts, since a page that is opened from disk may read no other kind of file.
+    The rest are written as JavaScript files, since a page opened from disk can read no others.
     """
     Outputs(SOUNDS, folder).remove_earlier()
     placed: list[str | None] = []

@@ -20,7 +20,7 @@ def publish_prediction(
 ) -> None:
     model, raw, recordings = prediction.model, prediction.raw, prediction.recordings
     if path is not None:  # Write first, so that an error in printing cannot lose the predictions.
-        # The files of earlier predictions would be taken for part of the new ones.
+        # Remove the files of an earlier prediction, which could be mistaken for new results.
         Outputs(PREDICT, path.parent, path.name).remove_earlier()
         explanation_files(path).remove_earlier()
         write_table(recordings, path)

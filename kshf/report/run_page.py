@@ -1,4 +1,4 @@
-"""A run's ``report.html``."""
+"""Writing a run's ``report.html``, its figures and its TensorBoard summary."""
 
 from kshf.analysis.comparison import cohort_name
 from kshf.analysis.review import Review

@@ -1,4 +1,4 @@
-"""Figures of a prediction table, and of training."""
+"""ROC, confusion, calibration, precision-recall and decision plots, and learning curves."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,7 +21,7 @@ _GRID = np.linspace(0, 1, 201)
 def score_figures(
     table: pd.DataFrame, classes: Sequence[str], *, by_site: bool = False
 ) -> dict[str, Figure]:
-    """Figures of the predictions per subject. ``by_site`` takes the ROC curve within sites."""
+    """Draw the ROC curve and other figures per subject. ``by_site`` averages each site's ROC."""
     figure, axes = canvas()
     for name, (x, y) in roc_curves(table, classes, by_site=by_site).items():
         axes.plot(x, y, label=f"{name} (AUC {np.trapezoid(y, x):.3f})")
@@ -38,7 +38,7 @@ def score_figures(
 
 
 def scored_classes(table: pd.DataFrame, classes: Sequence[str]) -> list[str]:
-    """Return the scored classes that have both members and non-members, as a curve needs."""
+    """Return the classes to draw a curve for: those with both positive and negative rows."""
     wanted = [classes[k] for k in scored_columns(len(classes))]
     return [name for name in wanted if 0 < (table.label == name).sum() < len(table)]
 
@@ -46,7 +46,7 @@ def scored_classes(table: pd.DataFrame, classes: Sequence[str]) -> list[str]:
 def roc_curves(
     table: pd.DataFrame, classes: Sequence[str], *, by_site: bool = False
 ) -> dict[str, Curve]:
-    """False and true positive rates of each scored class; by site, the mean of the sites' own."""
+    """Return each class's ROC curve as (FPR, TPR); with ``by_site``, averaged over the sites."""
     by_class = {}
     for name in scored_classes(table, classes):
         parts = [rows for _, rows in table.groupby("site")] if by_site else [table]
@@ -58,7 +58,7 @@ def roc_curves(
 
 
 def mean_curve(curves: Sequence[Curve], weights: Sequence[float] | None = None) -> Curve:
-    """The mean sensitivity at each specificity."""
+    """Average ROC curves, by taking the mean sensitivity at each specificity."""
     if len(curves) == 1:
         return curves[0]
     steps = np.unique(np.concatenate([x for x, _ in curves]))
@@ -138,7 +138,7 @@ def _precision_recall(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
 
 
 def net_benefit(true: Array, evidence: Array, thresholds: Array) -> Array:
-    """Return Vickers and Elkin's net benefit: true positives minus odds-weighted false ones."""
+    """Return a decision curve's net benefit (Vickers and Elkin): (TP - odds * FP) / n."""
     referred = evidence >= thresholds[:, None]
     odds = thresholds / (1 - thresholds)
     return (referred & true).mean(axis=1) - odds * (referred & ~true).mean(axis=1)

@@ -27,13 +27,13 @@ LEVEL_NAMES = {
 
 
 def shown_levels(metrics: Mapping[str, Any]) -> list[str]:
-    """The levels that these metrics have, with their headline first."""
+    """Return the scored levels, such as ``subject`` and ``recording``, with the main one first."""
     levels = [level for level in LEVEL_NAMES if level in metrics]
     return sorted(levels, key=lambda level: level != metrics.get("headline"))
 
 
 def interval(score: Mapping[str, float | None]) -> str:
-    """``0.912 (0.850-0.960)``, or ``n/a`` for a score that is undefined."""
+    """Format a score and its interval as ``0.912 (0.850-0.960)``, or ``n/a`` if undefined."""
     if score["value"] is None:
         return "n/a"
     return f"{score['value']:.3f} ({score['low']:.3f}\N{EN DASH}{score['high']:.3f})"

@@ -14,13 +14,13 @@ from kshf.images import cwt_image, mfcc_image
 from kshf.images.paper import shown_part
 from kshf.report.playback import encode_sound
 
-_LARGE_COHORT = 300  # Above this the strips are half the size, to keep the page light.
+_LARGE_COHORT = 300  # With more recordings the images are half as high, to keep the page small.
 _GAP = 4
 
 
 @dataclass(frozen=True)
 class StripPainter:
-    """Draws a recording's row for ``kshf check``. ``recordings`` is the size of the cohort."""
+    """Draws a recording's preview for ``kshf check``. ``recordings`` is the size of the cohort."""
 
     cwt: Mapping[str, Any]
     mfcc: Mapping[str, Any]
@@ -28,7 +28,7 @@ class StripPainter:
     sounds: bool = True
 
     def __call__(self, signal: Signal, rate: int, prepared: Prepared) -> dict[str, Any]:
-        """Return the waveform and the paper's four images as ``strip``, and the ``sound``."""
+        """Return the waveform, CWT and MFCC images in one picture, ``strip``, and the ``sound``."""
         height = 192 if self.recordings <= _LARGE_COHORT else 96
         tiles = [waveform(signal, rate, prepared, 4 * height, height)]
         for segmented in (True, False):
@@ -54,7 +54,7 @@ def as_webp(image: Array) -> bytes:
 def waveform(
     signal: Signal, rate: int, prepared: Prepared, width: int, height: int, *, beats: bool = True
 ) -> Array:
-    """Draw the signal, scaled to its trimmed part so that pump noise does not flatten the beats."""
+    """Draw the waveform, scaled to the analysed part so that cuff pump noise cannot dwarf it."""
     per_second = width * rate / len(signal)
     left, right = prepared.start_s * per_second, prepared.end_s * per_second
     edges = np.linspace(0, len(signal), width, endpoint=False).astype(int)

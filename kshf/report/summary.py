@@ -1,4 +1,4 @@
-"""Scores in the terminal."""
+"""Printing a run's table of scores in the terminal."""
 
 from kshf.evaluation.caveats import caveats
 from kshf.evaluation.metrics import HEADLINE

@@ -1,4 +1,4 @@
-"""An external validation in the terminal, and as a page."""
+"""Printing the scores of an external validation, and writing its JSON and HTML files."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""The three sentences that open a run's report: how good, how sure, and what to distrust."""
+"""The three sentences that open a run's report: its scores, their uncertainty and its limits."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

@@ -6,14 +6,14 @@ from kshf.dsp.types import Array
 
 
 class Batch(NamedTuple):
-    """Tensors for one step of a network: uint8 ``(batch, height, width, 3)``, and the targets."""
+    """A network's batch: uint8 images ``(batch, height, width, 3)``, and their targets."""
 
     inputs: Any
     targets: Any
 
 
 class RowBatch(NamedTuple):
-    """A whole fold as arrays. Rows with the same number in ``groups`` belong to one subject."""
+    """All feature rows of a fold as one batch. ``groups`` numbers each row's subject."""
 
     inputs: Array
     targets: Array

@@ -21,7 +21,7 @@ class ClassCalibrator:
         self.calibrations = {k: Calibration(**v) for k, v in card["calibration"].items()}
 
     def threshold(self, level: str = "subject", sensitivity: float | None = None) -> float | None:
-        """Return the threshold on the uncalibrated probability, if a target sets one."""
+        """Return the uncalibrated threshold for a target sensitivity or specificity, if any."""
         if sensitivity is not None:
             return self.calibrations[level].threshold(sensitivity)
         if not self.decision:
@@ -33,7 +33,7 @@ class ClassCalibrator:
     def rule(
         self, level: str, *, calibrate: bool | None = None, sensitivity: float | None = None
     ) -> dict[str, Any]:
-        """Return the ``text`` that says how answers are chosen, and any ``threshold`` in it.
+        """Return the decision rule as a sentence, ``text``, and its ``threshold`` if it has one.
 
         The threshold is on the scale of the probabilities that the user is shown.
         """
@@ -64,10 +64,10 @@ class ClassCalibrator:
         calibrate: bool | None = None,
         sensitivity: float | None = None,
     ) -> pd.DataFrame:
-        """Finish the ``raw`` predictions of a ``level``, which is ``recording`` or ``subject``.
+        """Calibrate the ``raw`` probabilities, and choose each row's class.
 
-        A subject whose column ``recordings`` is 1 is treated as a recording, so that both tables
-        give the same answer for them.
+        ``level`` is ``recording`` or ``subject``. A subject with a single recording is treated as a
+        recording, so that the subject and recording tables agree.
         """
         task, table = self.task, raw.copy()
         is_single = raw.recordings == 1 if "recordings" in raw else np.zeros(len(raw), bool)

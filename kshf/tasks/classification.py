@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 
 class Classification(Task):
-    """The outputs are the probabilities of ``classes``. Of two classes, the last is the positive.
+    """Predicts the probability of each of ``classes``. Of two classes, the last is the positive.
 
     A number in place of ``classes`` gives that many unnamed classes. ``weights`` multiply the
-    probabilities before the answer is chosen.
+    probabilities before the predicted class is chosen.
     """
 
     def __init__(
@@ -47,7 +47,7 @@ class Classification(Task):
         return 2 if self.weights else 1
 
     def choose(self, probabilities: Array) -> Array:
-        """Return the number of the class to answer, for each row of probabilities."""
+        """Return for each row the index of the class with the highest weighted probability."""
         return np.argmax(probabilities * np.asarray(self.weights or 1), axis=1)
 
     def targets(self, labels: pd.Series) -> Array:
@@ -69,7 +69,7 @@ class Classification(Task):
         return cross_entropy(logits, targets, weight, label_smoothing=label_smoothing)
 
     def batch_scores(self, logits: "Tensor", targets: "Tensor") -> dict[str, "Tensor"]:
-        classes = targets if targets.ndim == 1 else targets.argmax(dim=1)  # Mixup softens targets.
+        classes = targets if targets.ndim == 1 else targets.argmax(dim=1)  # Mixup has soft labels.
         return {"accuracy": (logits.argmax(dim=1) == classes).float().mean()}
 
     def activate(self, logits: "Tensor") -> "Tensor":
@@ -102,7 +102,7 @@ class Classification(Task):
         }
         present = np.unique(targets)
         if len(present) > 1:
-            finite = np.nan_to_num(probabilities)  # A diverged network is reported by its loss.
+            finite = np.nan_to_num(probabilities)  # NaN means divergence, which History reports.
             scores["auc"] = float(np.mean([auc(finite[:, k], targets == k) for k in present]))
         return scores
 
@@ -116,7 +116,7 @@ class Classification(Task):
         return table.predicted.isin(self.classes)
 
     def pool(self, table: pd.DataFrame, by: list[str], pooling: str = "mean") -> pd.DataFrame:
-        """Pool the probabilities. If the rows have a ``threshold``, it decides the pooled class."""
+        """Pool probabilities by the columns ``by``. Any ``threshold`` column decides the class."""
         pooled = pool(table, by, self.classes, pooling, self.choose)
         if "threshold" not in table:
             return pooled

@@ -1,4 +1,4 @@
-"""The interface between what is predicted and the code that trains, pools and scores."""
+"""The base class that tells training, pooling and scoring what a model predicts."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -42,7 +42,7 @@ class Task(ABC):
 
     @abstractmethod
     def strata(self, table: pd.DataFrame) -> pd.Series:
-        """Return for each row the stratum that folds are balanced by."""
+        """Return the value, such as each row's class, by which the folds are stratified."""
 
     @abstractmethod
     def loss(
@@ -60,7 +60,7 @@ class Task(ABC):
 
     @abstractmethod
     def activate(self, logits: "Tensor") -> "Tensor":
-        """Convert the values of a network's last layer to the task's outputs."""
+        """Convert a network's logits to the task's outputs, such as probabilities by softmax."""
 
     @abstractmethod
     def estimate(self, estimator: Any, rows: Array) -> Answers:
@@ -70,15 +70,15 @@ class Task(ABC):
     def sample_scores(
         self, answers: Answers, targets: Array, class_weight: Sequence[float] | None = None
     ) -> dict[str, float]:
-        """Return the ``loss`` and other scores for learning curves. These count samples."""
+        """Return the ``loss`` and other scores for learning curves, per sample, not per subject."""
 
     @abstractmethod
     def no_answers(self, count: int) -> Answers:
-        """Return what is recorded for ``count`` recordings that gave the model no sample."""
+        """Return placeholder outputs for ``count`` recordings that could not be segmented."""
 
     @abstractmethod
     def table(self, answers: Answers) -> pd.DataFrame:
-        """Convert answers to a prediction table."""
+        """Convert a model's outputs to a table with ``predicted`` and the task's other columns."""
 
     @abstractmethod
     def is_answered(self, table: pd.DataFrame) -> pd.Series:
@@ -100,7 +100,7 @@ class Task(ABC):
 
     @abstractmethod
     def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:
-        """Fit on out-of-fold predictions what a saved model applies to its new predictions."""
+        """Fit a calibration on out-of-fold predictions, and return it for ``model.json``."""
 
     @abstractmethod
     def calibrator(self, card: Mapping[str, Any], member: str | None) -> Callable[..., Any]:
@@ -110,14 +110,14 @@ class Task(ABC):
         """
 
     def recordings(self, samples: pd.DataFrame, pooling: str) -> pd.DataFrame:
-        """Pool samples to one row for each recording and fold."""
+        """Pool the predictions of samples to one row for each recording and fold."""
         keys = ["recording", "subject", "fold", "label", "group", "site"]
         return self.pool(samples, [key for key in keys if key in samples], pooling)
 
     def subjects(
         self, recordings: pd.DataFrame, pooling: str, *, by_site: bool = False
     ) -> pd.DataFrame:
-        """Pool recordings to one row for each subject and label.
+        """Pool the predictions of recordings to one row for each subject and label.
 
         Folds stay apart if a recording was tested in several, as in a repeated hold-out.
         """
@@ -129,7 +129,10 @@ class Task(ABC):
         return self.pool(recordings, [key for key in keys if key in recordings], pooling)
 
     def score_levels(self, tables: Mapping[str, pd.DataFrame], *, crossed: bool) -> dict[str, Any]:
-        """Score the table of each level. The level ``within_site`` is ranked within sites."""
+        """Score each prediction table, keyed by its level, such as ``subject`` or ``recording``.
+
+        For ``within_site``, the AUC compares only subjects of the same site.
+        """
         return {
             level: self.score(
                 table, within="site" if level == "within_site" else None, crossed=crossed

@@ -19,7 +19,7 @@ def caveat_facts(
     *,
     tuned_on_test: bool,
 ) -> dict[str, Any]:
-    """Warn of leaks, and return the facts that :func:`kshf.evaluation.caveats.caveats` reads."""
+    """Warn of train-test leaks, and return the run's caveats as ``leaky``, ``synthetic`` etc."""
     method, data = trainer.method, trainer.data
     leaks = []
     if protocol.leaky:

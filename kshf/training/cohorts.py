@@ -24,7 +24,7 @@ _SHORTEST_DEFLATION_S = 8
 
 
 def open_cohort(settings: CohortConfig, cache: Cache, *, labelled: bool = True) -> Cohort:
-    """Load the cohort without screening it. Without a path, simulate one."""
+    """List the cohort's recordings without checking them. Without a path, simulate a cohort."""
     path, options = settings.path, settings.loading_options()
     if path is None:
         path = simulated_manifest(settings.synthetic.as_dict(), cache)
@@ -63,7 +63,10 @@ def screen_cohort(cohort: Cohort, config: Job) -> Cohort:
 
 
 def report_faults(recordings: pd.DataFrame, *, skip: bool, others: Sequence[str] = ()) -> None:
-    """Raise one error for faulty recordings and ``others``. With ``skip`` the former only warn."""
+    """Raise one error that lists the faulty recordings and the error messages in ``others``.
+
+    With ``skip``, faulty recordings cause only a warning.
+    """
     faulty = recordings[~recordings.status.isin(SCORED)]
     listing = "".join(f"\n  [{row.status}] {row.problem}" for row in faulty.itertuples())
     share = f"{len(faulty)} of {len(recordings)} recordings"

@@ -79,7 +79,7 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
 
 
 def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
-    """Screen the cohort, and create the trainer and the run. The run's folder is not written."""
+    """Check the recordings for faults, and create the trainer and the run, without its folder."""
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
     method = create_method(config, create_task(config.decision, cohort))
@@ -89,7 +89,10 @@ def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
 
 
 def prepare_folds(config: TrainConfig, trainer: FoldTrainer) -> tuple[Protocol, list[Fold]]:
-    """Render the cohort and plan its folds. All faults are raised together, before any training."""
+    """Compute the cohort's images or features, and split it into folds.
+
+    Faulty recordings and impossible splits are raised in one error, before any training.
+    """
     data = trainer.data
     protocol = build("protocol", config.protocol.as_dict())
     needs_validation = trainer.monitors_validation or config.search.space or config.validation.share
@@ -106,7 +109,7 @@ def prepare_folds(config: TrainConfig, trainer: FoldTrainer) -> tuple[Protocol, 
 
 
 def _run_name(config: TrainConfig, method: Method, data: CohortDataModule) -> str:
-    """Return a label and a hash of the settings, code and file contents that decide the result."""
+    """Name the run folder ``DATA-MODEL-HASH``, hashing the settings, code and recordings."""
     settings = {
         key: repr(value)
         for key, value in leaves(config.as_dict())

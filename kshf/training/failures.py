@@ -1,4 +1,4 @@
-"""Telling the failures that a setting causes from faults in the code."""
+"""Distinguishing training failures caused by settings, such as lack of memory, from bugs."""
 
 import errno
 import re
@@ -9,7 +9,8 @@ from kshf.errors import DivergedError, KshfError
 
 KILLED = "its process was killed, probably for lack of memory"
 
-# Only CUDA's allocator has an error class; the others raise a RuntimeError with such a text.
+# Only CUDA has an error class for lack of memory; other devices raise a RuntimeError with this
+# text.
 _NO_MEMORY = re.compile(
     r"out of memory|(can't|cannot) allocate memory|not enough memory|bad_alloc|_ALLOC_FAILED"
     r"|^\S*MemoryError\b",
@@ -18,7 +19,7 @@ _NO_MEMORY = re.compile(
 
 
 def user_error(error: ProcessRaisedException) -> KshfError | None:
-    """Recover a DDP worker's KshfError, if any, from the traceback text that torch passes on."""
+    """Recover the KshfError of a multi-GPU worker process, if any, from its traceback text."""
     raised = re.search(r"^kshf\.errors\.(\w+): (.*)", _last_error(error), re.DOTALL)
     if not raised:
         return None
@@ -26,8 +27,8 @@ def user_error(error: ProcessRaisedException) -> KshfError | None:
 
 
 def trial_problem(error: Exception) -> str | None:
-    """Return why a trial failed, or ``None`` if other settings would be unlikely to help."""
-    if isinstance(error, KshfError):  # Such as a rate that diverges, or more neighbours than rows.
+    """Return why a search trial failed, or ``None`` if other hyperparameters would hardly help."""
+    if isinstance(error, KshfError):  # Such as a diverging loss, or more neighbours than rows.
         return str(error)
     if isinstance(error, ProcessExitedException):
         return KILLED if error.signal_name == "SIGKILL" else None

@@ -1,4 +1,4 @@
-"""Fitting one module and predicting with it, which folds, trials and inner folds all need."""
+"""Training one LightningModule and predicting with it, for a fold or an inner split of one."""
 
 import signal
 import zlib
@@ -66,7 +66,7 @@ class FoldTrainer:
         return inner_splits(self.data, fold, share=share, seed=seed, repeats=repeats)
 
     def seed(self, name: str) -> int:
-        """Derive the seed of the named fold or trial from the run's seed."""
+        """Derive the seed of the named fold or search trial from the run's seed."""
         return zlib.crc32(f"{self.method.settings.seed} {name}".encode())
 
     def fit(
@@ -101,7 +101,7 @@ class FoldTrainer:
         return module, history.epochs()
 
     def fit_and_validate(self, split: Split, scratch: Path, name: str, seed: int) -> pd.DataFrame:
-        """Train a temporary module on an inner split, and predict its validation subjects."""
+        """Train a temporary model on ``split.train``, and predict ``split.test`` by subject."""
         validation = split.test if self.monitors_validation else np.zeros_like(split.test)
         module, _ = self.fit(Split(split.train, validation), scratch, name=name, seed=seed)
         return self.subject_predictions(module, split.test)
@@ -117,7 +117,7 @@ class FoldTrainer:
         return Answers(*map(np.concatenate, zip(*batches, strict=True)))
 
     def subject_predictions(self, module: TaskModule, samples: Array) -> pd.DataFrame:
-        """Predict the masked samples, and pool them to subjects as the run's test folds are."""
+        """Predict the samples that a mask selects, and pool them to one row per subject."""
         data, task = self.data, self.method.task
         table = task.table(self.predict(module, samples))
         keys = ["recording", "subject", "label", "group"]
@@ -130,7 +130,7 @@ class FoldTrainer:
 
     @contextmanager
     def _running_lightning(self) -> Iterator[None]:
-        """Limit the threads to the method's, and translate Lightning's ways of failing."""
+        """Limit the CPU threads, and convert Lightning's SIGTERM and worker errors to kshf's."""
         before, count = torch.get_num_threads(), thread_count(self.method.threads)
         try:
             with threadpool_limits(count):

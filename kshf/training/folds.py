@@ -1,4 +1,4 @@
-"""Training and testing one fold, so that it can be interrupted and can be a job of its own."""
+"""Training and testing one fold. It can resume after an interruption, or run as a separate job."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -36,7 +36,7 @@ def is_done(run: Run, fold: Fold) -> bool:
 def run_fold(
     config: TrainConfig, trainer: FoldTrainer, run: Run, fold: Fold, callbacks: Sequence[Callback]
 ) -> None:
-    """Finish a fold, resuming from its last trial and epoch. A lock keeps other processes out."""
+    """Tune, train and test a fold, resuming if interrupted. A lock keeps other processes out."""
     scratch = run.scratch_folder(fold.name)
     scratch.parent.mkdir(exist_ok=True)
     with FileLock(run.fold_path(f".{fold.name}", ".lock")):
@@ -57,9 +57,9 @@ def run_fold(
 
 
 def _final_split(config: TrainConfig, trainer: FoldTrainer, fold: Fold) -> Split:
-    """Return the training and validation samples of the fold's own model.
+    """Return the training and validation samples of the model that is tested on this fold.
 
-    Subjects that were set aside only for a search are trained on again.
+    Subjects that were set aside only for hyperparameter search are trained on again.
     """
     is_requested = config.validation.share is not None and not config.search.space
     fits_threshold = threshold_folds(config.decision, trainer.method, fold) == 1
@@ -76,7 +76,7 @@ def _train_and_test(
     split: Split,
     callbacks: Sequence[Callback],
 ) -> dict[str, Any]:
-    """Write the fold's model and its predictions, and return the fold's record."""
+    """Train and test a fold, save its model and predictions, and return its log for a JSON file."""
     method, data, name = trainer.method, trainer.data, fold.name
     scratch = run.scratch_folder(name)
     with trainer.hooks.loggers(name) as loggers:
@@ -117,7 +117,7 @@ def _train_and_test(
 
 
 def _sample_predictions(data: CohortDataModule, fold: Fold, answers: Answers) -> pd.DataFrame:
-    """Return a row for each test sample, and an unanswered one for each unsegmented recording."""
+    """Tabulate the test predictions, with "unknown" for recordings that could not be segmented."""
     missing, tested = len(fold.unsegmented), data.samples[fold.samples.test]
     joined = map(np.concatenate, zip(answers, data.task.no_answers(missing), strict=True))
     table = data.task.table(Answers(*joined))

@@ -12,14 +12,14 @@ _MEASURE_FOR_S = 3.0
 
 
 class TimeEstimate(Callback):
-    """Times the first steps of a fold, and prints the time of ``folds`` such folds."""
+    """Times the first training steps, and prints the estimated time for ``folds`` folds."""
 
     def __init__(self, folds: int) -> None:
         self.folds, self.steps, self.started, self.is_printed = folds, -1, 0.0, False
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         self.steps += 1
-        if self.steps == 0:  # The first step also allocates memory and chooses kernels.
+        if self.steps == 0:  # Do not time the first step, which is slowed by one-off setup.
             self.started = time.perf_counter()
             return
         seconds = time.perf_counter() - self.started

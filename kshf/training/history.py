@@ -1,4 +1,4 @@
-"""Each epoch's scores, for the loggers and for the run's record."""
+"""Recording each epoch's loss and scores, for loggers such as TensorBoard and for the report."""
 
 import json
 import math
@@ -15,7 +15,7 @@ from kshf.messages.console import err
 
 
 class History(Callback):
-    """Logs each epoch's scores, and writes them to a file so they survive a crash or DDP."""
+    """Logs each epoch's scores, also to a file that outlives a crash or a multi-GPU worker."""
 
     def __init__(self, path: Path, name: str, *, announce: bool = False) -> None:
         self.path, self.name, self.announce = path, name, announce

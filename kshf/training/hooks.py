@@ -1,4 +1,4 @@
-"""The user's callbacks and loggers, built anew for each fit."""
+"""The Lightning callbacks and loggers that the config names, built anew for each fit."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -74,7 +74,7 @@ class CallbacksAndLoggers:
     @contextmanager
     def loggers(self, fold: str) -> Iterator[list[Logger]]:
         """Build the user's loggers, log the settings to them, and close them after the block."""
-        os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # kshf itself works offline.
+        os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")  # Send no usage data to MLflow.
         built = []
         for key, settings in self._each("logger", self.logger_settings, fold):
             with self._setup_lock(settings):
@@ -89,7 +89,7 @@ class CallbacksAndLoggers:
         finally:
             for logger in built:
                 logger.finalize(status)
-                if isinstance(logger, WandbLogger):  # Or the next fold would reuse this W&B run.
+                if isinstance(logger, WandbLogger):  # Else the next fold logs to the same W&B run.
                     logger.experiment.finish()
 
     def board(self, fold: str) -> list[Logger]:

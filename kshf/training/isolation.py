@@ -1,7 +1,7 @@
-"""Surviving work that gets its process killed, as Linux does when memory runs out.
+"""Running a function that may get its process killed, as Linux does when memory runs out.
 
-A kill may also come from the user or a scheduler, and must then not change the result. So work
-that was killed once is repeated in a child process, where a second kill does no harm.
+A kill may also come from the user or a scheduler, and must then not change the result. So after one
+kill and a restart, the function runs in a child process, which the command can outlive.
 """
 
 import os
@@ -20,13 +20,13 @@ from kshf.runtime.plugins import import_plugin
 
 R = TypeVar("R")
 
-_MOST_KILLS = 2  # Then give up: some schedulers kill the parent along with the child.
+_MOST_KILLS = 2  # Give up after this many: some schedulers kill the parent along with the child.
 
 
 def unless_killed(work: Callable[[], R], record: Path, plugins: Sequence[str] = ()) -> R | None:
     """Run ``work`` and return its result, or ``None`` if it is killed for the second time.
 
-    ``record`` counts the attempts that have neither returned nor raised.
+    ``record`` is a JSON file that counts the killed attempts across restarts of the command.
     """
     kills = read_json(record) if record.is_file() else 0
     if kills >= _MOST_KILLS:

@@ -1,4 +1,4 @@
-"""Fitting thresholds: each fold's on its training subjects, and the saved model's out of fold."""
+"""Fitting decision thresholds for a target sensitivity or specificity, per fold and overall."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,7 +16,10 @@ from kshf.training.plan import REFIT, Fold, inner_folds
 
 
 def threshold_folds(decision: DecisionConfig, method: Method, fold: Fold) -> int:
-    """Return how many inner folds fit the threshold: 1 means the validation subjects, 0 none."""
+    """Return the number of inner folds on which this fold's decision threshold is fitted.
+
+    1 means a single set of validation subjects, and 0 that no threshold is fitted.
+    """
     if not decision.goal or fold.name == REFIT:
         return 0
     return decision.folds or (1 if method.is_slow or fold.validation is not None else 5)
@@ -25,7 +28,7 @@ def threshold_folds(decision: DecisionConfig, method: Method, fold: Fold) -> int
 def fold_threshold(
     decision: DecisionConfig, trainer: FoldTrainer, fold: Fold, module: TaskModule, scratch: Path
 ) -> float:
-    """Fit the threshold on the validation subjects of ``module``, or on inner folds."""
+    """Fit a fold's decision threshold on its validation subjects, or by inner cross-validation."""
     data, seed, goal = trainer.data, trainer.seed(fold.name), decision.goal
     if (count := threshold_folds(decision, trainer.method, fold)) == 1:
         tables = [trainer.subject_predictions(module, trainer.inner_splits(fold)[0].test)]
@@ -34,7 +37,7 @@ def fold_threshold(
         for k, split in enumerate(inner_folds(data, fold, count, seed)):
             tables.append(trainer.fit_and_validate(split, scratch / str(k), fold.name, seed))
             trainer.release()
-    # Subjects without any sample count as errors, so the threshold has to allow for their share.
+    # Subjects with no segmentable recording count as errors, so include them in proportion.
     uncut = data.recordings.loc[fold.unsegmented_in_training]
     uncut = uncut[~uncut.subject.isin(data.recordings.subject[data.samples.row])]
     uncut = uncut.drop_duplicates(["subject", "label"])[["label"]].assign(predicted="")
@@ -56,10 +59,11 @@ def saved_decision(
     levels: Mapping[str, pd.DataFrame],
     fold_thresholds: Mapping[str, float],
 ) -> dict[str, Any] | None:
-    """Return the goal, the folds' thresholds, and the saved model's for subjects and recordings.
+    """Return the target sensitivity or specificity and its thresholds, for ``model.json``.
 
-    The saved model's are fitted on the run's out-of-fold predictions, like ``--sensitivity``. The
-    folds' own come from smaller inner models, and play a part only in the run's scores.
+    The saved model's thresholds, for subjects and for recordings, are fitted on the run's
+    out-of-fold predictions, as with ``--sensitivity``. The folds' thresholds come from models
+    trained on fewer subjects, and affect only the run's scores.
     """
     if not (goal := decision.goal):
         return None

@@ -19,9 +19,11 @@ VALIDATION_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Fold:
-    """A split of a DataModule's samples, and the recordings that could not be segmented.
+    """One cross-validation fold: its training and test samples.
 
-    ``validation`` is a mask of the samples that the protocol itself keeps for validation.
+    Recordings that could not be segmented have no samples, so they are listed apart:
+    ``unsegmented`` for the test set, ``unsegmented_in_training`` for the training set.
+    ``validation`` masks the samples that the protocol reserves for validation, if any.
     """
 
     name: str
@@ -34,7 +36,7 @@ class Fold:
 def plan_folds(data: CohortDataModule, protocol: Protocol, *, refit: bool = False) -> list[Fold]:
     """Return the protocol's folds, and with ``refit`` a last one that trains on all subjects.
 
-    Subjects are split whether or not they could be rendered, so every model gets the same folds.
+    Subjects whose features could not be computed are split too, so all models get the same folds.
     """
     readable = data.with_strata(data.cohort.table[data.cohort.table.status == "ok"])
     rendered = data.recordings.loc[readable.index]

@@ -46,7 +46,7 @@ def assemble(
     marks: Mapping[str, Any],
     started: float,
 ) -> None:
-    """Write the run's tables and ``model.json``, and last ``metrics.json``.
+    """Pool and score all folds; write the CSV files, ``model.json`` and lastly ``metrics.json``.
 
     ``started`` is the ``time.perf_counter`` at which this process began on the run.
     """
@@ -149,7 +149,7 @@ def assemble(
 
 
 def summary_renderer(sound: str) -> Renderer:
-    """Return the renderer of the summary features that the ``unfamiliar`` flag compares."""
+    """Return the renderer of the features by which recordings unlike the training set are found."""
     return Renderer({"name": "quality summaries", "kind": "features", "function": _SUMMARY}, sound)
 
 
@@ -189,7 +189,7 @@ def _levels(
     """Pool the sample predictions into a table for each level: subject, recording and so on."""
     filed, pooling = samples, config.pooling
     if protocol.leaky:
-        # A recording's samples lie in many folds; report the fold of its first unaugmented one.
+        # A recording's samples are spread over folds, so give it that of its first unaugmented one.
         first = samples[(samples["transform"] == ORIGINAL) & (samples.position == 0)]
         own = first.set_index("recording").filter(["fold", "threshold"])
         filed = samples.drop(columns=list(own)).join(own, on="recording")

@@ -22,7 +22,7 @@ from kshf.representation import in_plain_words
 from kshf.tasks import Task, load_task
 
 FORMAT_VERSION = 2
-"""The newest version. A run gets version 1 if a release that knows only that reads it rightly."""
+"""The newest format of a run folder. A run is marked 1 if older releases read it correctly."""
 
 _OUTPUT_SETTINGS = ("runs_dir", "cache_dir", "cache_gb", "sounds", "fold", "report")
 _SCRATCH_FILES = ("last.ckpt", "history.json", "trials.json", "attempts.json")
@@ -41,17 +41,17 @@ class Run:
 
     @property
     def model_folder(self) -> Path:
-        """The self-contained saved model."""
+        """The folder of the saved model, which can be copied and used without the rest."""
         return self.folder / "model"
 
     @property
     def board_folder(self) -> Path:
-        """TensorBoard's events."""
+        """The folder of TensorBoard's event files."""
         return self.folder / "tensorboard"
 
     @property
     def report_path(self) -> Path:
-        """The report page."""
+        """The path of the run's HTML report."""
         return self.folder / "report.html"
 
     def lock(self) -> FileLock:
@@ -59,21 +59,21 @@ class Run:
         return FileLock(self.folder / ".lock")
 
     def fold_path(self, name: str, suffix: str) -> Path:
-        """A fold's sample predictions (``.csv``) or its record (``.json``, written last)."""
+        """Return the path of a fold's predictions (``.csv``) or log (``.json``, written last)."""
         return self.folder / "folds" / f"{name}{suffix}"
 
     def scratch_folder(self, name: str) -> Path:
-        """Where an unfinished fold keeps its checkpoint."""
+        """Return the folder where an unfinished fold keeps its checkpoint."""
         return self.folder / "folds" / f"{name}.unfinished"
 
     @cached_property
     def config(self) -> dict[str, Any]:
-        """Every setting, resolved."""
+        """The content of ``config.yaml``: every setting, with ``${...}`` references filled in."""
         return yaml.safe_load((self.folder / "config.yaml").read_text(encoding="utf-8"))
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The settings by dotted key, without interpolated ones and those of storage and output."""
+        """The settings by dotted key, without ``${...}`` references and cache or output options."""
         config = {
             name: value for name, value in self.config.items() if name not in _OUTPUT_SETTINGS
         }
@@ -82,7 +82,7 @@ class Run:
 
     @property
     def title(self) -> str:
-        """The model and the data, after the run's ``name`` if it has one."""
+        """A title such as "resnet50 on st_cwt", preceded by the run's ``name`` if it has one."""
         name = self.metrics.get("name")
         plain = f"{self.metrics['model']} on {in_plain_words(self.metrics['data'])}"
         return f"{name}: {plain}" if name else plain
@@ -110,7 +110,7 @@ class Run:
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
-        """Out-of-fold predictions per recording, with its ``site`` and its ``group``."""
+        """Out-of-fold predictions per recording, with its ``site`` and ``group`` of subjects."""
         table = read_table(self.folder / "predictions.csv")
         groups = self.recordings.drop_duplicates("subject").set_index("subject").group
         sites = self.recordings.drop_duplicates("recording").set_index("recording").site
@@ -123,13 +123,13 @@ class Run:
 
     @property
     def level(self) -> str:
-        """The level of the headline scores. For old runs it is derived from the protocol."""
+        """The unit of the main scores, such as ``subject``. For old runs, by their protocol."""
         by_protocol = {"leave_site_out": "within_site", "paper": "sample"}
         return self.metrics.get("headline") or by_protocol.get(self.metrics["protocol"], "subject")
 
     @cached_property
     def scored(self) -> pd.DataFrame:
-        """The out-of-fold predictions at the headline level, in the same order for all runs."""
+        """The out-of-fold predictions behind the main scores, in the same order for all runs."""
         pooling = self.card["pooling"]["subject"]
         if self.level != "sample":
             by_site = self.level == "within_site"
@@ -141,7 +141,7 @@ class Run:
 
     @cached_property
     def scores(self) -> dict[str, Any]:
-        """The headline scores, recomputed so that runs of different versions are comparable."""
+        """The main scores, recomputed so that runs of different kshf versions are comparable."""
         tables, crossed = {self.level: self.scored}, self.metrics["folds"] > 1
         return self.task.score_levels(tables, crossed=crossed)[self.level]
 
@@ -153,7 +153,7 @@ class Run:
 
     @cached_property
     def folds(self) -> list[dict[str, Any]]:
-        """Each fold's ``seconds``, ``curves`` and ``details`` of what was fitted."""
+        """Each fold's log: training ``seconds``, learning ``curves`` and model ``details``."""
         paths = (self.fold_path(fold_name(k), ".json") for k in range(self.metrics["folds"]))
         return [read_json(path) for path in paths]
 

@@ -1,4 +1,4 @@
-"""Tuning settings with Optuna, on the training subjects of one fold."""
+"""Hyperparameter search with Optuna, on the training subjects of one fold."""
 
 import gc
 import itertools
@@ -28,13 +28,13 @@ from kshf.training.run import clear_scratch
 
 Space = Mapping[str, Range | list[Any]]
 Vary = Callable[[Mapping[str, Any]], FoldTrainer]
-"""A function that returns the trainer for the settings of a trial."""
+"""A function from a search trial's hyperparameters to the trainer that uses them."""
 Trial = dict[str, Any]
-"""A trial's ``settings``, ``score``, ``brier`` and ``seconds``, or else its ``problem``."""
+"""A search trial's ``settings`` and ``seconds``, with ``score`` and ``brier`` or a ``problem``."""
 
 
 def check_space(config: TrainConfig) -> None:
-    """Raise unless each setting is read, and may be each listed value or each end of its range."""
+    """Raise if ``search.space`` holds an invalid value, or a setting that the model ignores."""
     for key, values in config.search.dimensions().items():
         for value in (values.low, values.high) if isinstance(values, Range) else values:
             try:
@@ -48,7 +48,10 @@ def check_space(config: TrainConfig) -> None:
 def search(
     settings: SearchConfig, trainer: FoldTrainer, vary: Vary, fold: Fold, scratch: Path
 ) -> dict[str, Any]:
-    """Return the fold's ``trials`` and ``best`` settings. ``scratch`` keeps the finished trials."""
+    """Search hyperparameters within a fold, and return all ``trials`` and the ``best`` settings.
+
+    Finished trials are saved in the folder ``scratch``, so that an interrupted search resumes.
+    """
     path = scratch / "trials.json"
     space, splits = settings.dimensions(), trainer.inner_splits(fold, settings.repeats)
     grid = _grid(space, settings.trials)
@@ -77,19 +80,19 @@ def search(
         err.print(f"{fold.name} trial {number + 1}/{len(grid) or settings.trials}: {outcome}")
     finished = [trial for trial in trials if "problem" not in trial]
     if not finished:
-        path.unlink()  # Whatever the cause was, the next attempt should try again.
+        path.unlink()  # Forget the failed trials, so that repeating the command tries them again.
         raise KshfError(f"every trial of {fold.name} failed. The first: {trials[0]['problem']}")
     best = max(finished, key=lambda trial: _merit(trial, settings.metric))
     return {"metric": settings.metric, "trials": trials, "best": best["settings"]}
 
 
 def _merit(trial: Trial, metric: str) -> float:
-    """Return a value to maximise. The Brier score breaks ties, which small samples often give."""
+    """Return a trial's score to maximise. The Brier score breaks ties, common in small cohorts."""
     return (0 if metric == "brier" else trial["score"]) - trial["brier"] * 1e-6
 
 
 def _grid(space: Space, most: int) -> list[dict[str, Any]]:
-    """Return every combination, or none if a setting is a range or there are over ``most``."""
+    """Return the full hyperparameter grid, or [] if it has a range or over ``most`` points."""
     lists = [values for values in space.values() if isinstance(values, list)]
     if len(lists) < len(space) or math.prod(map(len, lists)) > most:
         return []
@@ -99,7 +102,10 @@ def _grid(space: Space, most: int) -> list[dict[str, Any]]:
 def _suggest(
     space: Space, trials: list[Trial], metric: str, total: int, seed: int
 ) -> dict[str, Any]:
-    """Ask TPE for the next values. Only the trials and seed decide them, so a resume repeats."""
+    """Return the next hyperparameters to try, from Optuna's Bayesian (TPE) sampler.
+
+    They depend only on the earlier trials and the seed, so a resumed search gets the same ones.
+    """
     import optuna
     from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 

@@ -29,7 +29,7 @@ _QUIET = {"enable_model_summary": False, "enable_progress_bar": False, "num_sani
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):
-    """Writes checkpoints atomically. Lightning's copy from a temporary folder can be cut off."""
+    """Writes checkpoints atomically, because Lightning's own way can leave half a file."""
 
     def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
         with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
@@ -40,7 +40,7 @@ class _AtomicCheckpoints(TorchCheckpointIO):
 
 
 class _ResumePoint(ModelCheckpoint):
-    """The checkpoint for resuming. As a subclass it keeps its state apart from a user's."""
+    """Saves the checkpoint for resuming. A subclass, so a user's ModelCheckpoint does not clash."""
 
 
 class _RestoreSigtermHandler(Callback):
@@ -53,7 +53,7 @@ class _RestoreSigtermHandler(Callback):
         self.handler = signal.getsignal(signal.SIGTERM)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"handler": None}  # DDP workers have no handler to restore.
+        return {"handler": None}  # Multi-GPU worker processes have no handler to restore.
 
     def on_train_start(self, *_: Any) -> None:
         if callable(self.handler) and threading.current_thread() is threading.main_thread():
@@ -117,7 +117,7 @@ def _trainer(settings: Mapping[str, Any], **fixed: Any) -> Trainer:
     ):
         warnings.filterwarnings("ignore", f".*{advice}")
     warnings.filterwarnings("ignore", r".*(LeafSpec|GPU available but not used|`srun` command)")
-    # Naming the environment keeps Lightning from adopting a Slurm job's tasks as ranks.
+    # Pass LightningEnvironment, or Lightning would take a Slurm job's tasks for its own workers.
     given = settings.get("plugins") or []
     plugins = [
         _AtomicCheckpoints(),

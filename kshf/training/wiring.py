@@ -21,7 +21,7 @@ from kshf.training.run import Run
 
 
 def create_task(decision: DecisionConfig, cohort: Cohort) -> Task:
-    """Return what the run predicts for this cohort."""
+    """Create the task: classification into the cohort's classes, with any ``decision.weights``."""
     classes = cohort.classes
     if decision.goal and len(classes) != 2:
         raise KshfError(
@@ -49,7 +49,7 @@ def create_trainer(
 def varied_trainer(
     config: TrainConfig, trainer: FoldTrainer, changes: Mapping[str, Any]
 ) -> FoldTrainer:
-    """Return a trainer with some settings changed. It has the same samples, so the same folds."""
+    """Return a trainer with changed settings, for hyperparameter search on the same samples."""
     config = varied(config, changes)
     method, data = create_method(config, trainer.method.task), trainer.data
     if method.data_identity() != trainer.method.data_identity():
