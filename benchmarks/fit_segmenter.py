@@ -23,7 +23,12 @@ from benchmarks.annotations import (
     read_circor,
 )
 from benchmarks.common import data_folder
-from kshf.dsp.cycles.segmentation import STATES, Segmenter, segment_states, state_intervals
+from kshf.dsp.cycles.segmentation import (
+    STATES,
+    SegmenterCoefficients,
+    segment_states,
+    state_intervals,
+)
 from kshf.dsp.cycles.state_envelopes import STEP_RATE, state_envelopes
 from kshf.dsp.types import Array
 from kshf.features.cycles import save_segmenter
@@ -56,7 +61,7 @@ def make_example(annotation: Annotation) -> Example:
     return Example(envelopes[steps], states[steps], by_state)
 
 
-def fit(examples: list[Example]) -> Segmenter:
+def fit(examples: list[Example]) -> SegmenterCoefficients:
     regression = LogisticRegression(C=0.01, class_weight="balanced", max_iter=500).fit(
         np.vstack([example.envelopes for example in examples]),
         np.concatenate([example.states for example in examples]),
@@ -66,7 +71,7 @@ def fit(examples: list[Example]) -> Segmenter:
     spread = np.array([[np.abs(s - np.median(s)).mean() for s in recording] for recording in timed])
     cycle = np.log(np.exp(typical).sum(axis=1))
     line = np.polyfit(cycle, typical, 1)
-    return Segmenter(
+    return SegmenterCoefficients(
         weights=regression.coef_.T,
         intercepts=regression.intercept_,
         duration_line=line,
@@ -75,7 +80,7 @@ def fit(examples: list[Example]) -> Segmenter:
     )
 
 
-def score(segmenter: Segmenter, annotation: Annotation) -> Array:
+def score(segmenter: SegmenterCoefficients, annotation: Annotation) -> Array:
     """The event counts of S1 and of S2, shape ``(2, 3)``."""
     signal, sample_rate = soundfile.read(annotation.path)
     edges, states = state_intervals(segment_states(signal, sample_rate, segmenter))

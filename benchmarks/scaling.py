@@ -20,13 +20,13 @@ from kshf.cli.launch import compose
 from kshf.config.checking import checked
 from kshf.config.schema import TrainConfig
 from kshf.data.array_cache import Cache
-from kshf.data.rendering import Renderer, render_table
+from kshf.data.rendering import SampleRenderer, render_table
 from kshf.training.cohorts import open_cohort, screen_cohort
 
 config = checked(compose("train", sys.argv[1:]), TrainConfig)
 cache = Cache(config.cache_dir)
 cohort = screen_cohort(open_cohort(config.cohort, cache), config)
-render_table(cohort, Renderer(config.data.as_dict(), cohort.sound), cache)
+render_table(cohort, SampleRenderer(config.data.as_dict(), cohort.sound), cache)
 """
 FROZEN = ["-m", "kshf.train", "model=efficientnet_lite0", "model.frozen=true"]
 STEPS = {

@@ -13,7 +13,7 @@ import pandas as pd
 
 import kshf
 from benchmarks.common import data_folder
-from kshf.analysis.prediction import Prediction
+from kshf.analysis.prediction import CohortPredictions
 from kshf.analysis.validation import validate
 from kshf.cohort import load_cohort, screen
 from kshf.evaluation.splits import Holdout
@@ -32,7 +32,7 @@ def one_split(model: str, parts: list[pd.DataFrame], seed: int, folder: Path) ->
     place = (f"runs_dir={folder}", "report=false", f"seed={seed}")
     run = kshf.cross_validate(train, model, *SETTINGS, *place)
     inputs = list_inputs([test], {"sample_rate": None, "channel": None})
-    new = validate(Prediction(kshf.load(run.folder), inputs)).metrics
+    new = validate(CohortPredictions(kshf.load(run.folder), inputs)).metrics
     return {
         f"{name}, {where}": metrics["subject"][name]["value"]
         for name in SCORES

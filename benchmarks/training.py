@@ -88,7 +88,7 @@ def ours(model: str, precision: str) -> dict[str, Any]:
     from kshf.methods.registry import create_method
     from kshf.tasks import Classification
     from kshf.training.cohorts import open_cohort, screen_cohort
-    from kshf.training.history import History
+    from kshf.training.history import EpochScoreLogger
     from kshf.training.trainers import fit_trainer
 
     with tempfile.TemporaryDirectory() as folder:
@@ -102,7 +102,7 @@ def ours(model: str, precision: str) -> dict[str, Any]:
         data.prepare_data()
         data = data.for_samples(data.split(data.recordings.index, data.recordings.index[:0]).train)
         limits = {"max_steps": WARM_UP + STEPS, "limit_val_batches": 0}
-        history = History(Path(folder) / "history.json", "benchmark")
+        history = EpochScoreLogger(Path(folder) / "history.json", "benchmark")
         trainer = fit_trainer(method.trainer_settings | limits, history)
         trainer.callbacks.append(watch := stopwatch())
         trainer.fit(method.module(data, 0), datamodule=data)

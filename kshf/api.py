@@ -13,7 +13,7 @@ from kshf.config.checking import checked
 from kshf.config.overrides import prepare_overrides
 from kshf.config.schema import TrainConfig
 from kshf.config.sections import IN_MEMORY
-from kshf.config.sources import Sources, quoted
+from kshf.config.sources import ConfigSearchPath, quoted
 from kshf.errors import KshfError
 from kshf.runtime.memory import freeze_imports
 
@@ -166,7 +166,7 @@ def _configured(
         if any(text.lstrip("+").startswith("cohort.path=") for text in overrides):
             raise KshfError("the cohort is given twice: as the first argument, and as cohort.path")
         overrides = [f"cohort.path={quoted(path)}", *overrides]
-    sources = Sources("train").with_folders([config_dir] if config_dir else [])
+    sources = ConfigSearchPath("train").with_folders([config_dir] if config_dir else [])
     request = prepare_overrides(overrides, sources, TrainConfig, sweep=False)
     if request.sources.is_sweep(request.overrides):
         raise KshfError(

@@ -39,9 +39,9 @@ def _check(config: CheckConfig, cache: Any) -> None:
     from kshf.analysis.inspection import inspect_cohort
     from kshf.analysis.next_step import train_command
     from kshf.report.inspection_page import publish_inspection
-    from kshf.report.strips import StripPainter
+    from kshf.report.strips import RecordingPreviewPainter
 
-    draw = StripPainter(config.cwt, config.mfcc, len(cohort.table), config.sounds)
+    draw = RecordingPreviewPainter(config.cwt, config.mfcc, len(cohort.table), config.sounds)
     preparation = config.data.prepare or {}
     table = inspect_cohort(
         cohort,

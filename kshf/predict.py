@@ -95,14 +95,14 @@ def main(argv: Sequence[str] | None = None) -> None:
 
             check_explainable(model)
 
-        from kshf.analysis.prediction import Prediction
+        from kshf.analysis.prediction import CohortPredictions
         from kshf.analysis.validation import validate
         from kshf.report.prediction_page import publish_prediction
 
         freeze_imports()
         keep_freed_memory()
         calibrate = False if arguments.uncalibrated else None
-        prediction = Prediction(model, inputs, calibrate, arguments.sensitivity)
+        prediction = CohortPredictions(model, inputs, calibrate, arguments.sensitivity)
         is_labelled = (inputs.table.label != "").any()
         validation = validate(prediction, arguments.prevalence) if is_labelled else None
         publish_prediction(prediction, validation, path, explain=arguments.explain)

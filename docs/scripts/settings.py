@@ -9,7 +9,7 @@ import yaml
 
 from kshf.config import models, sections
 from kshf.config.schema import SCHEMAS
-from kshf.config.values import MustBe, Section, leaves
+from kshf.config.values import ConfigSection, TypeDescription, leaves
 
 CONF = Path(__file__).parents[2] / "conf"
 SHARED = {  # A file, the key below which it lands, and who reads it.
@@ -45,15 +45,15 @@ def accepted(key: str, method: str | None, file: str) -> str:
     if section == "model":
         starts = [(models.SCHEMA_OF_TARGET.get(method or "", models.BackboneConfig), rest)]
     if rest[:1] == ["sound"] and section == "augment":
-        starts = [(sections.SoundConfig, rest[1:])]
+        starts = [(sections.SoundAugmentationConfig, rest[1:])]
     for schema, names in starts:
         for name in names:
-            is_section = isinstance(schema, type) and issubclass(schema, Section)
+            is_section = isinstance(schema, type) and issubclass(schema, ConfigSection)
             field = schema.model_fields.get(name) if is_section else None
             schema = field and field.annotation
         if not field:
             continue
-        if texts := [item.text for item in field.metadata if isinstance(item, MustBe)]:
+        if texts := [item.text for item in field.metadata if isinstance(item, TypeDescription)]:
             return texts[-1]
         for kind in (schema, *get_args(schema)):
             if get_origin(kind) is Literal:

@@ -25,7 +25,7 @@ _NOT_A_DIFFERENCE = ("threads", "cohort.", "protocol.", "seed")
 
 
 @dataclass(frozen=True)
-class Block:
+class PairableRuns:
     """Runs that were tested on the same subjects in the same folds, and so can be paired."""
 
     number: int
@@ -61,7 +61,7 @@ def data_set(run: Run) -> str:
     return f"{run.metrics['data']} ({chosen})" if chosen else run.metrics["data"]
 
 
-def small_class_warnings(blocks: Sequence[Block]) -> list[str]:
+def small_class_warnings(blocks: Sequence[PairableRuns]) -> list[str]:
     """A warning for each block on which DeLong's normal approximation cannot be trusted."""
     sizes = {
         b.number: b.first.subjects.groupby("label").subject.nunique().min()
@@ -91,15 +91,15 @@ def find_runs(folders: Iterable[Path]) -> list[Run]:
     return list(dict.fromkeys(runs))
 
 
-def pairable_blocks(runs: Sequence[Run]) -> list[Block]:
+def pairable_blocks(runs: Sequence[Run]) -> list[PairableRuns]:
     """Group the runs that share their cohort, protocol and folds."""
     groups: dict[Any, list[Run]] = {}
     for run in runs:
         groups.setdefault(tuple(_design(run).values()), []).append(run)
-    return [Block(k, _named(members)) for k, members in enumerate(groups.values(), 1)]
+    return [PairableRuns(k, _named(members)) for k, members in enumerate(groups.values(), 1)]
 
 
-def why_unpaired(blocks: Sequence[Block]) -> list[str]:
+def why_unpaired(blocks: Sequence[PairableRuns]) -> list[str]:
     """Say how each block after the first differs from the most similar earlier one."""
     designs, sentences = [_design(block.first) for block in blocks], []
     for k in range(1, len(blocks)):
@@ -112,7 +112,7 @@ def why_unpaired(blocks: Sequence[Block]) -> list[str]:
     return sentences
 
 
-def paired_tests(block: Block) -> pd.DataFrame:
+def paired_tests(block: PairableRuns) -> pd.DataFrame:
     """DeLong's and McNemar's tests of each pair's tabulated scores, with Holm's correction."""
     classes = block.first.metrics["classes"]
     first, rows = block.first.scored, []

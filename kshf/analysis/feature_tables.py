@@ -8,10 +8,10 @@ import pandas as pd
 from kshf.cohort import write_table
 from kshf.config.schema import FeaturesConfig
 from kshf.data.array_cache import Cache
-from kshf.data.rendering import Renderer, render_table
+from kshf.data.rendering import SampleRenderer, render_table
 from kshf.errors import KshfError
 from kshf.evaluation.feature_statistics import before_and_after, group_statistics
-from kshf.io.outputs import FEATURES, Outputs
+from kshf.io.outputs import FEATURES, CommandOutputFiles
 from kshf.messages.console import err, out, show_table
 from kshf.training.cohorts import open_cohort, report_faults, screen_cohort
 
@@ -33,7 +33,7 @@ def write_feature_tables(
         if pair is None:
             raise KshfError(f"pair={config.pair} is no column. Choose from: {', '.join(pairable)}")
     cohort = screen_cohort(cohort, config)
-    renderer = Renderer(config.data.as_dict(), cohort.sound)
+    renderer = SampleRenderer(config.data.as_dict(), cohort.sound)
     rendered = render_table(cohort, renderer, cache, config.threads)
     report_faults(rendered, skip=config.cohort.skip_faulty)
     usable = rendered[rendered.status == "ok"]
@@ -54,7 +54,7 @@ def write_feature_tables(
     if cohort.synthetic:
         about["synthetic"] = True
     table = pd.concat([about.reset_index(drop=True), values.reset_index(drop=True)], axis=1)
-    Outputs(FEATURES, path.parent, path.name).remove_earlier()
+    CommandOutputFiles(FEATURES, path.parent, path.name).remove_earlier()
     write_table(table, path)
     out.print(f"Features    {path} ({len(table)} rows, {len(names)} features)")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort import Cohort
-from kshf.dsp.preparation import Prepared, prepare
+from kshf.dsp.preparation import PreparedRecording, prepare
 from kshf.dsp.types import Signal
 from kshf.errors import NoBeatsError
 from kshf.inference.flags import QualityChecker
@@ -19,7 +19,7 @@ _UNUSABLE = 100.0
 def inspect_cohort(
     cohort: Cohort,
     preparation: Mapping[str, Any],
-    draw: Callable[[Signal, int, Prepared], dict[str, Any]] | None,
+    draw: Callable[[Signal, int, PreparedRecording], dict[str, Any]] | None,
     threads: int | None = None,
     *,
     own_kernels: bool = True,

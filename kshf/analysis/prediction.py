@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from kshf.cohort.stores import Store
+from kshf.cohort.stores import RecordingStore
 from kshf.inference.explanation import Explanation, explain
-from kshf.inference.inputs import Inputs
+from kshf.inference.inputs import RecordingsToPredict
 from kshf.inference.saved import SavedModel
 from kshf.persistence.public_sets import is_public, named_among
 
 
 @dataclass(frozen=True)
-class Prediction:
+class CohortPredictions:
     """A model's predictions by recording and by subject, each computed on first use."""
 
     model: SavedModel
-    inputs: Inputs
+    inputs: RecordingsToPredict
     calibrate: bool | None = None
     sensitivity: float | None = None
 
@@ -93,7 +93,7 @@ class Prediction:
         return self.decide(pooled, "subject").drop(columns="recordings")
 
     @property
-    def _store(self) -> Store:
+    def _store(self) -> RecordingStore:
         inputs = self.inputs
         return self.model.files(inputs.sample_rate, inputs.channel, inputs.accept_truncated)
 

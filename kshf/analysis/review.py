@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from kshf.analysis.subgroups import subgroup_scores
-from kshf.cohort.stores import Store
+from kshf.cohort.stores import RecordingStore
 from kshf.cohort.types import SCORED
 from kshf.data.array_cache import Cache
-from kshf.data.rendering import Renderer
-from kshf.dsp.preparation import Prepared, prepare
+from kshf.data.rendering import SampleRenderer
+from kshf.dsp.preparation import PreparedRecording, prepare
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import RecordingError
 from kshf.evaluation.pooling import probability_columns
@@ -30,7 +30,7 @@ _MISTAKES = 4
 SamplesOf = Callable[[str], Array]
 
 
-class Case(NamedTuple):
+class ExampleRecording(NamedTuple):
     """A recording that the report shows as an example of a right or wrong prediction.
 
     ``row`` is its row of the predictions, plus the columns ``wrong`` and ``belief`` (the
@@ -39,21 +39,23 @@ class Case(NamedTuple):
 
     row: dict[str, Any]
     explanation: Explanation | None = None
-    sound: tuple[Signal, int, Prepared] | None = None
+    sound: tuple[Signal, int, PreparedRecording] | None = None
 
 
 @dataclass(frozen=True)
-class Review:
+class RunReportContent:
     """The class counts, subgroup scores, example recordings and images of a run's report."""
 
     classes: pd.DataFrame
     subgroups: dict[str, dict[str, Any]]
-    cases: list[Case]
+    cases: list[ExampleRecording]
     examples: dict[str, Array]
     has_learning_curves: bool
 
 
-def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()) -> Review:
+def review_run(
+    run: Run, store: RecordingStore, cache: Cache, plugins: Sequence[str] = ()
+) -> RunReportContent:
     classes = run.metrics["classes"]
     used = run.recordings[run.recordings.status.isin(SCORED)].set_index("recording")
     columns = used[["site", *run.metrics["covariates"]]]
@@ -63,7 +65,7 @@ def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()
         recordings=("subject", "size"),
         seconds=("duration_s", "median"),
     )
-    renderer = Renderer(run.card["data"], run.metrics["sound"])
+    renderer = SampleRenderer(run.card["data"], run.metrics["sound"])
 
     def samples_of(recording: str) -> Array:
         row = used.loc[[recording]].iloc[0]
@@ -71,7 +73,7 @@ def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()
         cached = cache.get(key)
         return renderer.render(*store.read(row.path)) if cached is None else cached
 
-    return Review(
+    return RunReportContent(
         classes=counts.reindex(classes),
         subgroups=subgroup_scores(
             run.predictions, columns, run.task, subjects_of, crossed=run.metrics["folds"] > 1
@@ -83,8 +85,8 @@ def review_run(run: Run, store: Store, cache: Cache, plugins: Sequence[str] = ()
 
 
 def _cases(
-    run: Run, paths: pd.Series, store: Store, samples_of: SamplesOf, plugins: Sequence[str]
-) -> Iterator[Case]:
+    run: Run, paths: pd.Series, store: RecordingStore, samples_of: SamplesOf, plugins: Sequence[str]
+) -> Iterator[ExampleRecording]:
     """Yield the most confident wrong predictions, then each class's most confident right one."""
     table, classes = run.predictions, run.metrics["classes"]
     truth = pd.Index(classes).get_indexer(table.label)
@@ -108,9 +110,9 @@ def _cases(
                 )
             else:
                 explanation = explain(model_of(row.fold), samples_of(row.recording), row.predicted)
-            yield Case(row._asdict(), explanation, sound)
+            yield ExampleRecording(row._asdict(), explanation, sound)
         except RecordingError:  # The file has moved since it was trained on.
-            yield Case(row._asdict())
+            yield ExampleRecording(row._asdict())
 
 
 def _middle_window(signal: Signal, rate: int, sound: Sound) -> Explanation:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from kshf.analysis.prediction import Prediction
+from kshf.analysis.prediction import CohortPredictions
 from kshf.analysis.subgroups import subgroup_scores
 from kshf.cohort.types import SCORED
 from kshf.evaluation.metrics import at_prevalence, has_sites
@@ -16,7 +16,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Validation:
+class ExternalValidation:
     """The result of an external validation. ``metrics`` becomes ``FILE.validation.json``."""
 
     metrics: dict[str, Any]
@@ -24,7 +24,7 @@ class Validation:
     subgroups: dict[str, dict[str, Any]]
 
 
-def validate(prediction: Prediction, prevalence: float = 0.1) -> Validation | None:
+def validate(prediction: CohortPredictions, prevalence: float = 0.1) -> ExternalValidation | None:
     """Score the recordings whose label is a class of the model; return ``None`` if none is."""
     model, inputs = prediction.model, prediction.inputs
     classes, card, task = model.classes, model.card, model.task
@@ -67,4 +67,4 @@ def validate(prediction: Prediction, prevalence: float = 0.1) -> Validation | No
         metrics["at_prevalence"] = at_prevalence(metrics["subject"], prevalence)
     columns = inputs.table.set_index("recording")[["site", *inputs.covariates]]
     subgroups = subgroup_scores(scored, columns, task, prediction.subjects_of)
-    return Validation(metrics, levels["subject"], subgroups)
+    return ExternalValidation(metrics, levels["subject"], subgroups)

@@ -18,11 +18,11 @@ from kshf.cli.guard import command, describe_error
 from kshf.config.checking import checked
 from kshf.config.overrides import PreparedOverrides, prepare_overrides
 from kshf.config.repeating import REPEATED, is_run_config, register_run_config
-from kshf.config.schema import SCHEMAS, Job
+from kshf.config.schema import SCHEMAS, CommandConfig
 from kshf.config.sources import (
     CONF,
     HYDRA_ERRORS,
-    Sources,
+    ConfigSearchPath,
     choices,
     config_folder,
     from_hydra_error,
@@ -97,11 +97,13 @@ def _lazy_help_allowed() -> Iterator[None]:
 
 def compose(config_name: str = "train", overrides: Sequence[str] = ()) -> DictConfig:
     """Compose a command's config, as in ``train(compose("train", ["model=bo_svm"]))``."""
-    schema = SCHEMAS.get(config_name, Job)
-    return prepare_overrides(overrides, Sources(config_name), schema, sweep=False).compose()
+    schema = SCHEMAS.get(config_name, CommandConfig)
+    return prepare_overrides(
+        overrides, ConfigSearchPath(config_name), schema, sweep=False
+    ).compose()
 
 
-def _parse_sources(verb: str, arguments: Sequence[str]) -> tuple[Sources, list[str]]:
+def _parse_sources(verb: str, arguments: Sequence[str]) -> tuple[ConfigSearchPath, list[str]]:
     """Return the YAML files to compose from, and the remaining command-line arguments.
 
     They are named by flags such as ``--config-dir``, or by the path of an earlier run to repeat.
@@ -112,7 +114,7 @@ def _parse_sources(verb: str, arguments: Sequence[str]) -> tuple[Sources, list[s
     parser.add_argument("--config-dir", "-cd", action="append", default=[])
     parser.add_argument("--cfg", "-c")  # Otherwise argparse takes -c for short for -cn or -cp.
     options, others = parser.parse_known_args(arguments)
-    sources = Sources(
+    sources = ConfigSearchPath(
         options.config_name.removesuffix(".yaml"), (config_folder(options.config_path),)
     )
     others += ["--cfg", options.cfg] if options.cfg else []
@@ -126,7 +128,7 @@ def _parse_sources(verb: str, arguments: Sequence[str]) -> tuple[Sources, list[s
     elif sources.primary_folder == CONF or not is_run_config(primary):
         return sources, others
     register_run_config(primary)
-    return Sources(REPEATED).with_folders(sources.folders), others
+    return ConfigSearchPath(REPEATED).with_folders(sources.folders), others
 
 
 def _names_a_run(text: str) -> bool:
@@ -137,7 +139,7 @@ def _names_a_run(text: str) -> bool:
 def _sweep_job(
     task: Callable[[Any], float | None],
     config: DictConfig,
-    schema: type[Job],
+    schema: type[CommandConfig],
     prepared: PreparedOverrides,
 ) -> float | None:
     # A Hydra launcher may run this job in a new process, where garbage collection is not yet tuned.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from kshf.cli.options import expanded
 from kshf.errors import KshfError
-from kshf.io.outputs import Outputs
+from kshf.io.outputs import CommandOutputFiles
 
 if TYPE_CHECKING:
     from kshf.config.sections import CohortConfig
@@ -30,7 +30,7 @@ def output_folder(
         raise KshfError(f"the output {folder} is a file, and must be a folder")
     if is_run(folder):
         raise KshfError(f"the output {folder} is a run's folder, whose own files would be lost")
-    Outputs(signatures, folder).check(inputs)
+    CommandOutputFiles(signatures, folder).check(inputs)
     return folder
 
 
@@ -41,7 +41,7 @@ def output_file(
     path = Path(str(out)).expanduser()
     if path.suffix.lower() != suffix or path.is_dir():
         raise KshfError(f"the output {path} must be the name of a {suffix} file")
-    Outputs(signatures, path.parent, path.name).check(inputs)
+    CommandOutputFiles(signatures, path.parent, path.name).check(inputs)
     return path
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from kshf.cohort.loading import build_cohort
 from kshf.cohort.manifest import name_covariates
 from kshf.cohort.stores import ArrayStore
-from kshf.cohort.types import Cohort, Entry, Listing
+from kshf.cohort.types import Cohort, RecordingEntry, RecordingListing
 from kshf.errors import KshfError
 
 
@@ -55,10 +55,10 @@ def from_arrays(
     positions = name_covariates(list(covariates or {}), used=())
     roles = column("subjects", subjects), column("labels", labels), column("sites", sites)
     entries = [
-        Entry(
+        RecordingEntry(
             name, name, subject, label, site, extras={n: extras[i][k] for n, i in positions.items()}
         )
         for k, (name, subject, label, site) in enumerate(zip(store.signals, *roles, strict=True))
     ]
-    listing = Listing("arrays", Path(), entries, covariates=tuple(positions))
+    listing = RecordingListing("arrays", Path(), entries, covariates=tuple(positions))
     return replace(build_cohort(listing, positive=positive, sound=sound), arrays=store)

@@ -8,26 +8,26 @@ from kshf.cohort.files import FileLocator
 from kshf.cohort.labels import is_blank
 from kshf.cohort.other_signals import names_other_signal
 from kshf.cohort.redcap import is_redcap, record_column
-from kshf.io.tables.reading import Sheet
+from kshf.io.tables.reading import ParsedTable
 from kshf.messages.wording import setting, some_of
 
 _ROWS_TRIED = 50
 
 
-def names_files(sheet: Sheet, named: NamedColumns) -> bool:
+def names_files(sheet: ParsedTable, named: NamedColumns) -> bool:
     """Return whether a sheet lists recordings rather than subjects."""
     if _depends_on_cells(sheet.header, named):
         return bool(_by_cells(sheet, named, sheet.path.parent))
     return has_column(sheet.header, "file", named)
 
 
-def find_file_columns(sheet: Sheet, named: NamedColumns, root: Path) -> list[int]:
+def find_file_columns(sheet: ParsedTable, named: NamedColumns, root: Path) -> list[int]:
     if _depends_on_cells(sheet.header, named) and (columns := _by_cells(sheet, named, root)):
         return columns
     return file_columns(sheet.header, named)
 
 
-def offer_file_columns(sheet: Sheet, root: Path | None = None) -> str:
+def offer_file_columns(sheet: ParsedTable, root: Path | None = None) -> str:
     """Return advice on the ``cohort.file`` that would make the sheet a manifest, or ""."""
     names = [sheet.header[k] for k in _columns_of_sounds(sheet, root or sheet.path.parent)]
     if not names:
@@ -47,7 +47,7 @@ def _depends_on_cells(header: Sequence[str], named: NamedColumns) -> bool:
     return keys == ["recordid"] or is_redcap(header)
 
 
-def _by_cells(sheet: Sheet, named: NamedColumns, root: Path) -> list[int]:
+def _by_cells(sheet: ParsedTable, named: NamedColumns, root: Path) -> list[int]:
     by_header = candidates(sheet.header, "file", named)
     from_redcap = is_redcap(sheet.header)
     if from_redcap:
@@ -58,7 +58,7 @@ def _by_cells(sheet: Sheet, named: NamedColumns, root: Path) -> list[int]:
     return by_header if from_redcap and set(by_cells) <= set(by_header) else by_cells
 
 
-def _columns_of_sounds(sheet: Sheet, root: Path) -> list[int]:
+def _columns_of_sounds(sheet: ParsedTable, root: Path) -> list[int]:
     """Return the columns whose cells mostly name sound files."""
     locator, columns = FileLocator(root), []
     for column in (k for k, name in enumerate(sheet.header) if name):
@@ -70,6 +70,6 @@ def _columns_of_sounds(sheet: Sheet, root: Path) -> list[int]:
     return columns
 
 
-def _cells(sheet: Sheet, column: int) -> list[str]:
+def _cells(sheet: ParsedTable, column: int) -> list[str]:
     cells = (cells[column] for _, cells in sheet.rows if column < len(cells))
     return [cell for cell in cells if not is_blank(cell)][:_ROWS_TRIED]

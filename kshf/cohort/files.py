@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 
-from kshf.cohort.types import Entry
+from kshf.cohort.types import RecordingEntry
 from kshf.errors import KshfError
 from kshf.io.audio.signals import SIGNAL_SUFFIXES, TEXT_SUFFIXES
 from kshf.io.audio.suffixes import AUDIO_SUFFIXES
@@ -82,14 +82,14 @@ def files_under(root: Path, *, strict: bool = True) -> list[Path]:
     return sorted(files, key=str)
 
 
-def entry_for(path: Path, root: Path) -> Entry:
+def entry_for(path: Path, root: Path) -> RecordingEntry:
     try:
         name = os.path.relpath(path, root)
     except ValueError:  # Another Windows drive.
         name = str(path)
     # Escape bytes that are not UTF-8, which could not be written to a table or page.
     raw = name.replace(os.sep, "/").encode("utf-8", "surrogateescape")
-    return Entry(raw.decode("utf-8", "backslashreplace"), str(path))
+    return RecordingEntry(raw.decode("utf-8", "backslashreplace"), str(path))
 
 
 class FileLocator:
@@ -99,7 +99,7 @@ class FileLocator:
         self.root = root
         self._folders: dict[Path, dict[str, list[Path]]] = {}
 
-    def entry(self, written: str) -> Entry:
+    def entry(self, written: str) -> RecordingEntry:
         """Find the file that a sheet names; mark it as faulty unless exactly one file matches."""
         literal, matches = self._literal(written), self.matches(written)
         if len(matches) == 1:

@@ -9,7 +9,7 @@ from statistics import median
 from kshf.cohort.labels import MOST_CLASSES, is_class_name
 from kshf.cohort.name_patterns import name_patterns
 from kshf.cohort.patterns import fields_of
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.cohort.vocabulary import POSITIONS, VISIT_WORDS, kind_of_names, split_name
 from kshf.messages.wording import natural_order, setting, some_of
 
@@ -19,7 +19,7 @@ _NOT_AN_ID = re.compile(rf"{POSITIONS}|({VISIT_WORDS})-?\d+|\D{{3,}}")
 
 
 def read_folders(
-    listing: Listing, pattern: str | None, *, has_subjects: bool
+    listing: RecordingListing, pattern: str | None, *, has_subjects: bool
 ) -> tuple[str, list[str]] | None:
     """Set each recording's label and subject from the names of its folders.
 

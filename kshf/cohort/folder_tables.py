@@ -10,7 +10,7 @@ from kshf.cohort.files import is_clutter, is_recording
 from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.physionet import is_circor
 from kshf.errors import KshfError
-from kshf.io.tables.reading import SHEET_SUFFIXES, Sheet, read_sheet
+from kshf.io.tables.reading import SHEET_SUFFIXES, ParsedTable, read_sheet
 from kshf.io.tables.statistical import STATISTICAL_FORMATS
 from kshf.messages.wording import some_of
 
@@ -19,12 +19,14 @@ from kshf.messages.wording import some_of
 class FolderTables:
     """A folder's manifests, its other tables, and notes on why those are not manifests."""
 
-    manifests: list[Sheet] = field(default_factory=list)
-    others: list[Sheet] = field(default_factory=list)
+    manifests: list[ParsedTable] = field(default_factory=list)
+    others: list[ParsedTable] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def find_sheets(root: Path, settings: ListingSettings, known: Sequence[Sheet]) -> FolderTables:
+def find_sheets(
+    root: Path, settings: ListingSettings, known: Sequence[ParsedTable]
+) -> FolderTables:
     """Sort the tables directly in ``root`` into manifests and others, skipping ``known`` ones."""
     named = settings.named
     paths = [
@@ -68,12 +70,12 @@ def _is_statistical(path: Path) -> bool:
     return path.suffix.lower() in STATISTICAL_FORMATS
 
 
-def _holds_results(sheet: Sheet) -> bool:
+def _holds_results(sheet: ParsedTable) -> bool:
     names = set(sheet.header)
     return {"recording", "status"} <= names and not names.isdisjoint({"duration_s", "predicted"})
 
 
-def _why_not_manifest(sheet: Sheet, named: NamedColumns, *, needs_labels: bool) -> str | None:
+def _why_not_manifest(sheet: ParsedTable, named: NamedColumns, *, needs_labels: bool) -> str | None:
     if is_circor(sheet):
         return None
     if _holds_results(sheet):

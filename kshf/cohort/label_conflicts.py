@@ -11,12 +11,12 @@ from kshf.cohort.labels import (
     recognise_positive,
 )
 from kshf.cohort.path_parts import PathPart, find_parts
-from kshf.cohort.types import Entry, Listing
+from kshf.cohort.types import RecordingEntry, RecordingListing
 from kshf.messages.wording import counted, setting, some_of
 
 
 def mark_contradictions(
-    listing: Listing,
+    listing: RecordingListing,
     source: str,
     labels: Sequence[str],
     other_source: str,
@@ -69,8 +69,8 @@ def _diseased_by_name(words: set[str]) -> dict[str, bool]:
 
 
 def find_path_conflicts(
-    listing: Listing, labels: Sequence[str], *, user_named: bool
-) -> tuple[list[tuple[Entry, str, str]], str]:
+    listing: RecordingListing, labels: Sequence[str], *, user_named: bool
+) -> tuple[list[tuple[RecordingEntry, str, str]], str]:
     """Find recordings whose path names another class than their label in ``labels``.
 
     Return (entry, class in path, label) for each, and the setting that would ignore the path.
@@ -100,7 +100,7 @@ def _is_about_classes(part: PathPart, labels: Sequence[str], conflicts: int) -> 
     return len(part.distinct) <= len(set(labels)) and agreeing >= 2 * conflicts
 
 
-def warn_of_path_conflicts(listing: Listing) -> None:
+def warn_of_path_conflicts(listing: RecordingListing) -> None:
     """Warn where a path contradicts the manifest, whose label is kept."""
     if conflicts := find_path_conflicts(listing, listing.labels, user_named=True)[0]:
         names = some_of(f"{entry.recording} ({label})" for entry, _, label in conflicts)

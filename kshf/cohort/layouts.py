@@ -18,15 +18,15 @@ from kshf.cohort.patterns import apply_pattern
 from kshf.cohort.physionet import cinc_references, circor_table, is_circor, list_cinc, list_circor
 from kshf.cohort.subject_sheet import join_sheets, with_header
 from kshf.cohort.subjects import apply_subject_pattern
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.cohort.unlisted import note_unlisted
 from kshf.cohort.vocabulary import split_name
 from kshf.errors import KshfError
-from kshf.io.tables.reading import Sheet
+from kshf.io.tables.reading import ParsedTable
 from kshf.messages.wording import some_of
 
 
-def list_recordings(paths: Sequence[Path], settings: ListingSettings) -> Listing:
+def list_recordings(paths: Sequence[Path], settings: ListingSettings) -> RecordingListing:
     """List the recordings in one folder, table or file, or in several manifests.
 
     ``paths`` must be absolute.
@@ -41,7 +41,7 @@ def list_recordings(paths: Sequence[Path], settings: ListingSettings) -> Listing
     elif path.is_dir():
         listing = _list_folder(path, settings, sheets)
     elif is_recording(path):
-        listing = Listing("file", path.parent, [entry_for(path, path.parent)])
+        listing = RecordingListing("file", path.parent, [entry_for(path, path.parent)])
     elif path.name == "REFERENCE.csv" and path in cinc_references(path.parent):
         listing = list_cinc(path.parent, [path])
     else:
@@ -64,7 +64,9 @@ def list_recordings(paths: Sequence[Path], settings: ListingSettings) -> Listing
     return listing
 
 
-def _check(listing: Listing, path: Path, settings: ListingSettings, *, has_sheets: bool) -> None:
+def _check(
+    listing: RecordingListing, path: Path, settings: ListingSettings, *, has_sheets: bool
+) -> None:
     is_plain = listing.layout in ("file", "folder", "pattern", "sheet")
     has_no_labels = not any(listing.labels)
     if has_no_labels and listing.label_hint:
@@ -91,7 +93,7 @@ def _check(listing: Listing, path: Path, settings: ListingSettings, *, has_sheet
             )
 
 
-def _named_in(named: NamedColumns, sheets: Sequence[Sheet]) -> NamedColumns:
+def _named_in(named: NamedColumns, sheets: Sequence[ParsedTable]) -> NamedColumns:
     """Return the user's column names (``named``), with None for each that no sheet contains."""
     return {
         role: name if any(has_column(sheet.header, role, named) for sheet in sheets) else None
@@ -99,7 +101,9 @@ def _named_in(named: NamedColumns, sheets: Sequence[Sheet]) -> NamedColumns:
     }
 
 
-def _list_table(sheet: Sheet, settings: ListingSettings, sheets: list[Sheet]) -> Listing:
+def _list_table(
+    sheet: ParsedTable, settings: ListingSettings, sheets: list[ParsedTable]
+) -> RecordingListing:
     """List the recordings when ``cohort.path`` is a table, such as a manifest or CirCor's table.
 
     If the table has a row per subject, list the files in its folder and append it to ``sheets``.
@@ -117,11 +121,11 @@ def _list_table(sheet: Sheet, settings: ListingSettings, sheets: list[Sheet]) ->
 
 
 def _list_manifests(
-    manifests: Sequence[Sheet],
+    manifests: Sequence[ParsedTable],
     settings: ListingSettings,
-    sheets: Sequence[Sheet] = (),
+    sheets: Sequence[ParsedTable] = (),
     root: Path | None = None,
-) -> Listing:
+) -> RecordingListing:
     """List the manifests' recordings. With several, a column says which one each came from."""
     in_sheets = _named_in(settings.named, sheets)
     named = {
@@ -161,7 +165,9 @@ def _list_manifests(
     return merged
 
 
-def _list_folder(root: Path, settings: ListingSettings, sheets: list[Sheet]) -> Listing:
+def _list_folder(
+    root: Path, settings: ListingSettings, sheets: list[ParsedTable]
+) -> RecordingListing:
     """List a folder's recordings. If a subject sheet there has labels, append it to ``sheets``."""
     named = settings.named
     if references := cinc_references(root):
@@ -206,7 +212,7 @@ def _list_folder(root: Path, settings: ListingSettings, sheets: list[Sheet]) -> 
     return listing
 
 
-def _use_sheet_labels(listing: Listing, sheets: Sequence[Sheet]) -> Listing:
+def _use_sheet_labels(listing: RecordingListing, sheets: Sequence[ParsedTable]) -> RecordingListing:
     """Drop the labels and notes taken from the folders, because the sheets will give the labels."""
     names = [sheet.path.name for sheet in sheets]
     listing.notes = [note for note in listing.notes if not note.startswith((*names, "The folders"))]
@@ -217,8 +223,8 @@ def _use_sheet_labels(listing: Listing, sheets: Sequence[Sheet]) -> Listing:
 
 
 def _from_manifests(
-    root: Path, tables: FolderTables, settings: ListingSettings, sheets: Sequence[Sheet]
-) -> Listing | None:
+    root: Path, tables: FolderTables, settings: ListingSettings, sheets: Sequence[ParsedTable]
+) -> RecordingListing | None:
     listing = _list_manifests(tables.manifests, settings, sheets)
     names = some_of(sheet.path.name for sheet in tables.manifests)
     if len(tables.manifests) > 1 and len(set(listing.recordings)) < len(listing.entries):
@@ -235,9 +241,11 @@ def _from_manifests(
     return None
 
 
-def _list_files(root: Path, sheets: Sequence[Sheet], settings: ListingSettings) -> Listing:
+def _list_files(
+    root: Path, sheets: Sequence[ParsedTable], settings: ListingSettings
+) -> RecordingListing:
     files = set(files_under(root)) - {sheet.path for sheet in sheets}
     paths = recordings_among(sorted(files, key=str))
-    listing = Listing("folder", root, [entry_for(path, root) for path in paths])
+    listing = RecordingListing("folder", root, [entry_for(path, root) for path in paths])
     leave_out_by_name(listing, settings.pattern)
     return listing

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kshf.cohort.columns import NamedColumns, role_counter
 from kshf.errors import KshfError
-from kshf.io.tables.reading import Sheet, read_sheet
+from kshf.io.tables.reading import ParsedTable, read_sheet
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class ListingSettings:
     def pattern_has_subject(self) -> bool:
         return "{subject" in (self.pattern or "") or self.subject_pattern is not None
 
-    def read(self, path: Path) -> Sheet:
+    def read(self, path: Path) -> ParsedTable:
         try:
             return read_sheet(path, role_counter(self.named), encoding=self.encoding)
         except KshfError as error:

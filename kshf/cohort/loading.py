@@ -16,7 +16,7 @@ from kshf.cohort.layouts import list_recordings
 from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.pooled_labels import keep_range, pool_labels
 from kshf.cohort.subjects import assign_subjects, note_label_changes
-from kshf.cohort.types import COLUMNS, OK, Cohort, Entry, Listing
+from kshf.cohort.types import COLUMNS, OK, Cohort, RecordingEntry, RecordingListing
 from kshf.dsp.types import Sound
 from kshf.errors import KshfError
 from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_SAMPLE_RATE
@@ -98,7 +98,7 @@ def load_cohort(
 
 
 def build_cohort(
-    listing: Listing,
+    listing: RecordingListing,
     *,
     classes: Iterable[str | float] | None = None,
     positive: str | float | None = None,
@@ -188,7 +188,7 @@ def _find_paths(written: object, also_in: Path | None = None) -> list[Path]:
     raise KshfError(f"{written} is not a file or folder{hint}")
 
 
-def _unify_labels_and_sites(listing: Listing, *, labelled: bool) -> None:
+def _unify_labels_and_sites(listing: RecordingListing, *, labelled: bool) -> None:
     entries = listing.entries
     label_of = labels.unify(entry.label for entry in entries if not labels.is_blank(entry.label))
     site_of = labels.unify(entry.site for entry in entries)
@@ -208,9 +208,9 @@ def _unify_labels_and_sites(listing: Listing, *, labelled: bool) -> None:
         )
 
 
-def _merge_repeats(listing: Listing) -> None:
+def _merge_repeats(listing: RecordingListing) -> None:
     """Keep one entry for a file that is listed twice, and mark a fault if its rows disagree."""
-    first: dict[str, Entry] = {}
+    first: dict[str, RecordingEntry] = {}
     repeated = []
     for entry in listing.entries:
         kept = first.setdefault(entry.recording, entry)
@@ -228,7 +228,7 @@ def _merge_repeats(listing: Listing) -> None:
         listing.notes.append(f"Listed more than once and counted once: {names}.")
 
 
-def _keep_classes(listing: Listing, wanted: Iterable[str | float] | None) -> list[str]:
+def _keep_classes(listing: RecordingListing, wanted: Iterable[str | float] | None) -> list[str]:
     counts = Counter(filter(None, listing.labels))
     present = labels.sort_classes(counts)
     if wanted is None:
@@ -274,7 +274,7 @@ def _order_classes(
     return tuple(classes), positive
 
 
-def _table(entries: list[Entry]) -> pd.DataFrame:
+def _table(entries: list[RecordingEntry]) -> pd.DataFrame:
     entries = sorted(entries, key=lambda entry: entry.recording)
     columns = {name: [getattr(entry, name) for entry in entries] for name in COLUMNS}
     columns |= {name: [entry.extras[name] for entry in entries] for name in entries[0].extras}

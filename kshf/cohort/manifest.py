@@ -12,10 +12,10 @@ from kshf.cohort.file_columns import find_file_columns
 from kshf.cohort.files import FileLocator
 from kshf.cohort.labels import is_blank, label_key
 from kshf.cohort.redcap import is_redcap, record_column, rows_of_recordings
-from kshf.cohort.types import RESERVED, Entry, Listing
+from kshf.cohort.types import RESERVED, RecordingEntry, RecordingListing
 from kshf.errors import KshfError
 from kshf.io.audio.limits import MAX_DURATION_S
-from kshf.io.tables.reading import Sheet
+from kshf.io.tables.reading import ParsedTable
 from kshf.messages.wording import counted, some_of
 
 CHECK_COLUMNS = (
@@ -32,8 +32,8 @@ _UNIT = re.compile(r"[(\[].*[)\]]|units?|%|-|years?|yrs?|kg|c?m|mmhg|bpm|hz|m?s|
 
 
 def list_manifest(
-    sheet: Sheet, named: NamedColumns, *, labelled: bool, root: Path | None = None
-) -> Listing:
+    sheet: ParsedTable, named: NamedColumns, *, labelled: bool, root: Path | None = None
+) -> RecordingListing:
     """List the recordings that a sheet names, relative to ``root`` or to the sheet's folder."""
     header, root = sheet.header, root or sheet.path.parent
     is_check_table = {"path", *CHECK_COLUMNS} <= set(header)
@@ -43,7 +43,7 @@ def list_manifest(
     roles = _role_columns(header, named, labelled=labelled)
     if not sheet.rows:
         raise KshfError("it has a header but no rows")
-    listing = Listing(
+    listing = RecordingListing(
         "manifest", root, [], label_column=header[roles["label"]] if "label" in roles else ""
     )
     listing.has_guessed_subjects = named.get("subject") is None and (
@@ -74,7 +74,7 @@ def list_manifest(
             listing.notes.append(f"Skipped row {number} of {sheet.path.name}: totals or units.")
             continue
         if not entries:
-            entries = {files[0]: Entry(f"{sheet.path.name} row {number}", "")}
+            entries = {files[0]: RecordingEntry(f"{sheet.path.name} row {number}", "")}
             entries[files[0]].fail("missing", "the row names no file")
         values = {role: cells[index] for role, index in roles.items()}
         for index, entry in entries.items():
@@ -118,7 +118,7 @@ def _role_columns(header: list[str], named: NamedColumns, *, labelled: bool) -> 
     return {role: index for role, index in columns.items() if index is not None}
 
 
-def label_hint(sheet: Sheet, *, used: Collection[int]) -> str:
+def label_hint(sheet: ParsedTable, *, used: Collection[int]) -> str:
     """Return advice that lists the columns which ``cohort.label`` could name, or ""."""
     names = some_of(
         (name for k, name in enumerate(sheet.header) if name and k not in used), most=30
@@ -133,14 +133,16 @@ def is_summary(cells: list[str], *, is_first: bool) -> bool:
     return are_units or bool(_TOTAL.fullmatch(filled[0]))
 
 
-def _locate(locator: FileLocator, written: str) -> Entry:
+def _locate(locator: FileLocator, written: str) -> RecordingEntry:
     file, *times = split_clip(written)
     entry, suffix = locator.entry(file), clip_suffix(*times)
     entry.recording, entry.path = entry.recording + suffix, entry.path + suffix
     return entry
 
 
-def _apply_clip(entry: Entry, values: Mapping[str, str], columns: Mapping[str, str]) -> None:
+def _apply_clip(
+    entry: RecordingEntry, values: Mapping[str, str], columns: Mapping[str, str]
+) -> None:
     start, end = (
         parse_time(values.get(role, ""), columns.get(role, ""), blank)
         for role, blank in (("start", 0), ("end", math.inf))
@@ -154,7 +156,7 @@ def _apply_clip(entry: Entry, values: Mapping[str, str], columns: Mapping[str, s
 
 
 def _drop_clock_times(
-    listing: Listing, sheet: Sheet, roles: dict[str, int], named: NamedColumns
+    listing: RecordingListing, sheet: ParsedTable, roles: dict[str, int], named: NamedColumns
 ) -> None:
     """Ignore a guessed start or end column of dates or clock times, not offsets into the file."""
     for role in [role for role in ("start", "end") if role in roles and named.get(role) is None]:
@@ -180,7 +182,7 @@ def name_covariates(header: list[str], *, used: Collection[int]) -> dict[str, in
     return positions
 
 
-def use_decimal_points(listing: Listing) -> None:
+def use_decimal_points(listing: RecordingListing) -> None:
     """Turn decimal commas in covariates into points, unless all could mark thousands (1,250)."""
     for name in listing.covariates:
         cells = {entry.extras[name] for entry in listing.entries}
@@ -191,7 +193,7 @@ def use_decimal_points(listing: Listing) -> None:
 
 
 def note_guesses(
-    listing: Listing, sheet: Sheet, roles: Mapping[str, int], named: NamedColumns
+    listing: RecordingListing, sheet: ParsedTable, roles: Mapping[str, int], named: NamedColumns
 ) -> None:
     """Note the encoding and the columns that were guessed, so that the user can spot a mistake."""
     if sheet.code_page:

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from kshf.cohort.labels import is_class_name, label_key
 from kshf.cohort.path_parts import SAMPLE, PathPart, find_parts, likelier_subject, token_pattern
 from kshf.cohort.patterns import fields_of
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.messages.wording import setting
 
 
@@ -34,7 +34,7 @@ def name_patterns(recordings: Sequence[str], labels: Sequence[str]) -> list[str]
     return [part.pattern for part in _subject_parts(parts, labels)]
 
 
-def offer_patterns(listing: Listing, cause: str, patterns: Sequence[str]) -> None:
+def offer_patterns(listing: RecordingListing, cause: str, patterns: Sequence[str]) -> None:
     """Add a warning that suggests these values of ``cohort.pattern``, and store them for later."""
     settings = [setting("cohort.pattern", pattern) for pattern in patterns]
     if len(patterns) == 1:

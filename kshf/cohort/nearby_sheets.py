@@ -7,25 +7,25 @@ from kshf.cohort.columns import NamedColumns, column_key, has_column
 from kshf.cohort.label_conflicts import mark_contradictions
 from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.redcap import is_redcap
-from kshf.cohort.subject_matching import UnclearJoinError, match_subjects
+from kshf.cohort.subject_matching import AmbiguousSubjectMatchError, match_subjects
 from kshf.cohort.subject_sheet import join_sheets, with_header
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.errors import KshfError
-from kshf.io.tables.reading import Sheet
+from kshf.io.tables.reading import ParsedTable
 
 
-def has_labels(sheet: Sheet, named: NamedColumns) -> bool:
+def has_labels(sheet: ParsedTable, named: NamedColumns) -> bool:
     header = with_header(sheet, named).header
     return has_column(header, "label", named) or header == ["1", "2"]
 
 
 def sheets_of_subjects(
-    listing: Listing,
-    sheets: Sequence[Sheet],
+    listing: RecordingListing,
+    sheets: Sequence[ParsedTable],
     settings: ListingSettings,
     *,
     is_cohort_path: bool = False,
-) -> list[Sheet]:
+) -> list[ParsedTable]:
     """Return the sheets whose subject IDs match the recordings.
 
     If the IDs may match only by accident, skip the sheet, or raise if it is ``cohort.path`` itself.
@@ -35,7 +35,7 @@ def sheets_of_subjects(
         try:
             if _fits(listing, with_header(sheet, settings.named), settings):
                 fitting.append(sheet)
-        except UnclearJoinError as error:
+        except AmbiguousSubjectMatchError as error:
             if is_cohort_path:
                 raise KshfError(f"{sheet.path}: {error}") from error
             if has_labels(sheet, settings.named) and listing.layout != "class_folders":
@@ -43,7 +43,7 @@ def sheets_of_subjects(
     return fitting
 
 
-def _fits(listing: Listing, sheet: Sheet, settings: ListingSettings) -> bool:
+def _fits(listing: RecordingListing, sheet: ParsedTable, settings: ListingSettings) -> bool:
     header = sheet.header
     is_keyed = (
         has_column(header, "subject", settings.named)
@@ -56,7 +56,7 @@ def _fits(listing: Listing, sheet: Sheet, settings: ListingSettings) -> bool:
 
 
 def folders_are_classes(
-    listing: Listing, sheets: Sequence[Sheet], settings: ListingSettings
+    listing: RecordingListing, sheets: Sequence[ParsedTable], settings: ListingSettings
 ) -> bool:
     """Return whether the folders are classes, rather than subjects listed in one of the sheets.
 

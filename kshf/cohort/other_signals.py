@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from kshf.cohort.types import Cohort, Listing
+from kshf.cohort.types import Cohort, RecordingListing
 from kshf.messages.wording import counted, some_of
 
 _SOUND = re.compile(
@@ -19,7 +19,7 @@ _OTHER = re.compile(
 _DESCRIBES = re.compile(r"(?<![a-z])(with(out)?|and|no|(ab)?normal)[-_ ]?$|\+$")
 
 
-def leave_out_by_name(listing: Listing, pattern: str | None) -> None:
+def leave_out_by_name(listing: RecordingListing, pattern: str | None) -> None:
     """Drop files such as ``p1_ecg.wav`` that accompany sounds, unless ``pattern`` asks for them."""
     if _OTHER.search(re.sub(r"\{.*?\}", "", (pattern or "").lower())):
         return

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from kshf.cohort.clips import split_clip
 from kshf.cohort.labels import label_key
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.errors import KshfError
 from kshf.messages.wording import some_of
 
@@ -42,7 +42,7 @@ def fields_of(pattern: str, recordings: Sequence[str]) -> list[dict[str, str]]:
     return [{k: v.strip() for k, v in m.groupdict().items()} if m else {} for m in matches]
 
 
-def apply_pattern(listing: Listing, pattern: str) -> None:
+def apply_pattern(listing: RecordingListing, pattern: str) -> None:
     """Fill columns such as label and subject from each file's path, replacing earlier values."""
     names = listing.recordings
     rows = fields_of(pattern, names)
@@ -58,7 +58,7 @@ def apply_pattern(listing: Listing, pattern: str) -> None:
         _separate_reused_ids(listing)
 
 
-def _separate_reused_ids(listing: Listing) -> None:
+def _separate_reused_ids(listing: RecordingListing) -> None:
     """Prefix subject numbers with the label if the numbering restarts in each class folder."""
     numbers = defaultdict(set)
     for entry in listing.entries:

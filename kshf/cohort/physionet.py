@@ -8,9 +8,9 @@ from kshf.cohort.columns import column_key, find_column, role_counter
 from kshf.cohort.files import FileLocator, entry_for, files_under
 from kshf.cohort.labels import is_blank, label_key
 from kshf.cohort.subjects import join
-from kshf.cohort.types import Entry, Listing
+from kshf.cohort.types import RecordingEntry, RecordingListing
 from kshf.errors import KshfError
-from kshf.io.tables.reading import Sheet, read_rows, read_sheet
+from kshf.io.tables.reading import ParsedTable, read_rows, read_sheet
 from kshf.messages.wording import some_of
 
 _CINC_LABELS = {"-1": "normal", "1": "abnormal"}
@@ -38,9 +38,9 @@ def cinc_references(root: Path) -> list[Path]:
     return []
 
 
-def list_cinc(root: Path, references: list[Path]) -> Listing:
+def list_cinc(root: Path, references: list[Path]) -> RecordingListing:
     """List CinC 2016 as normal or abnormal. The site is the first letter of a recording's name."""
-    listing = Listing("cinc2016", root, [], sound="heart")
+    listing = RecordingListing("cinc2016", root, [], sound="heart")
     for reference in references:
         try:
             rows, _ = read_rows(reference, role_counter({}))
@@ -58,7 +58,7 @@ def list_cinc(root: Path, references: list[Path]) -> Listing:
     return listing
 
 
-def _apply_appendix(listing: Listing) -> None:
+def _apply_appendix(listing: RecordingListing) -> None:
     """Add subject, diagnosis, age and sex from CinC's Online Appendix, or warn if it is absent."""
     near = (listing.root, *listing.root.parents[:2])
     folders = (folder / below for folder in near for below in ("", "annotations"))
@@ -92,7 +92,7 @@ def _apply_appendix(listing: Listing) -> None:
         listing.warnings.append(f"{path.name} has no subject for {some_of(lacking)}.")
 
 
-def is_circor(sheet: Sheet) -> bool:
+def is_circor(sheet: ParsedTable) -> bool:
     keys = set(map(column_key, sheet.header))
     return {"patientid", "murmur"} <= keys and not keys.isdisjoint(_CIRCOR_LOCATIONS)
 
@@ -101,7 +101,7 @@ def _circor_audio(root: Path) -> Path:
     return root / "training_data" if (root / "training_data").is_dir() else root
 
 
-def circor_table(root: Path) -> Sheet | None:
+def circor_table(root: Path) -> ParsedTable | None:
     """Rebuild CirCor's patient table from the patients' text files, or return None without them."""
     folder = _circor_audio(root)
     patients = []
@@ -114,10 +114,12 @@ def circor_table(root: Path) -> Sheet | None:
             patients.append({"Patient ID": path.stem, "Locations": "+".join(locations), **fields})
     header = list(dict.fromkeys(name for patient in patients for name in patient))
     rows = [(k, [patient.get(name, "") for name in header]) for k, patient in enumerate(patients)]
-    return Sheet(folder, header, rows, None) if rows else None
+    return ParsedTable(folder, header, rows, None) if rows else None
 
 
-def list_circor(sheet: Sheet, root: Path, *, label: str | None, site: str | None) -> Listing:
+def list_circor(
+    sheet: ParsedTable, root: Path, *, label: str | None, site: str | None
+) -> RecordingListing:
     """List CirCor's WAV files. Two patient IDs of the same child become one subject."""
     keys = [column_key(name) for name in sheet.header]
     for role, name in (("label", label), ("site", site)):
@@ -138,7 +140,7 @@ def list_circor(sheet: Sheet, root: Path, *, label: str | None, site: str | None
     for path in files_under(audio):
         if path.suffix.lower() == ".wav":
             files[path.stem.partition("_")[0]].append(path)
-    listing = Listing("circor", root, [], covariates=covariates, sound="heart")
+    listing = RecordingListing("circor", root, [], covariates=covariates, sound="heart")
     if target == "murmur":
         listing.default_classes = ("Absent", "Present")
     for row in patients:
@@ -155,7 +157,7 @@ def list_circor(sheet: Sheet, root: Path, *, label: str | None, site: str | None
 
 def _patient_entries(
     patient: str, locations: list[str], files: list[Path], audio: Path, root: Path
-) -> list[Entry]:
+) -> list[RecordingEntry]:
     """Return entries for a patient's files, and faulty entries for listed files that are absent."""
     entries = [entry_for(path, root) for path in files]
     stems = {path.stem.casefold() for path in files}

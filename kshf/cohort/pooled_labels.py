@@ -7,7 +7,7 @@ from typing import Any
 
 from kshf.cohort import labels
 from kshf.cohort.implausible_values import implausible_values, missing_codes
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.errors import KshfError
 from kshf.messages.wording import counted, setting, some_of
 
@@ -22,7 +22,7 @@ _UNKNOWN = re.compile(
 )
 
 
-def keep_range(listing: Listing, bounds: object) -> None:
+def keep_range(listing: RecordingListing, bounds: object) -> None:
     """Drop the recordings whose label is a number outside ``cohort.label_range``."""
     texts = bounds if isinstance(bounds, list | tuple) else str(bounds).strip("[]").split(",")
     numbers = [number for text in texts if (number := _number(str(text).strip())) is not None]
@@ -39,7 +39,7 @@ def keep_range(listing: Listing, bounds: object) -> None:
         listing.entries = [entry for entry in listing.entries if entry.label not in outside]
 
 
-def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bool) -> Any:
+def pool_labels(listing: RecordingListing, positive: Any, negative: Any, *, is_vetted: bool) -> Any:
     """Pool labels into two classes if the settings ask for it; return the positive class or None.
 
     ``is_vetted`` means that the user listed the valid labels, so skip the plausibility checks.
@@ -79,7 +79,7 @@ def pool_labels(listing: Listing, positive: Any, negative: Any, *, is_vetted: bo
     return ill if others else None
 
 
-def _healthy_by_header(listing: Listing, classes: list[str]) -> str | None:
+def _healthy_by_header(listing: RecordingListing, classes: list[str]) -> str | None:
     """Return the label that means healthy, if the label column's header says which it is.
 
     Such headers are ``is_normal`` and ``Group (1 = healthy)``.
@@ -104,7 +104,7 @@ def _healthy_by_header(listing: Listing, classes: list[str]) -> str | None:
     return healthy[0] if healthy else None
 
 
-def _check_missing_codes(listing: Listing, classes: list[str], negative: Any) -> None:
+def _check_missing_codes(listing: RecordingListing, classes: list[str], negative: Any) -> None:
     """Warn of labels that mean "missing", such as 999 or "unknown".
 
     Raise instead if ``cohort.negative`` would count a numeric code such as 999 as diseased.
@@ -129,7 +129,9 @@ def _check_missing_codes(listing: Listing, classes: list[str], negative: Any) ->
     listing.warnings.append(f"{cause}{pooled} {advice}")
 
 
-def _by_threshold(listing: Listing, side: str, rule: str, *, is_vetted: bool) -> str | None:
+def _by_threshold(
+    listing: RecordingListing, side: str, rule: str, *, is_vetted: bool
+) -> str | None:
     sign, number = _THRESHOLD.findall(rule)[0]
     sign = sign.replace("≤", "<=").replace("≥", ">=")
     (compare, opposite), limit = _SIGNS[sign], float(number.replace(",", "."))
@@ -159,7 +161,7 @@ def _by_threshold(listing: Listing, side: str, rule: str, *, is_vetted: bool) ->
 
 
 def _implausible_message(
-    listing: Listing,
+    listing: RecordingListing,
     values: dict[str, float],
     suspect: set[float],
     side: str,
@@ -183,7 +185,7 @@ def _implausible_message(
     )
 
 
-def _numeric_labels(listing: Listing, reason: str) -> dict[str, float]:
+def _numeric_labels(listing: RecordingListing, reason: str) -> dict[str, float]:
     written = sorted(set(listing.labels) - {""})
     values = {label: value for label in written if (value := _number(label)) is not None}
     if not values:
@@ -199,12 +201,12 @@ def _number(text: str) -> float | None:
     return float(match[1].replace(",", ".")) if match else None
 
 
-def _rows_with(listing: Listing, names: Collection[str]) -> str:
+def _rows_with(listing: RecordingListing, names: Collection[str]) -> str:
     rows = (f"{entry.subject} ({entry.label})" for entry in listing.entries if entry.label in names)
     return some_of(dict.fromkeys(rows), most=20)
 
 
-def _relabel(listing: Listing, classes: dict[str, str]) -> None:
+def _relabel(listing: RecordingListing, classes: dict[str, str]) -> None:
     if len(classes) > 2:  # Keep the old labels, so that the report can show them as subgroups.
         listing.add_column("original_label", listing.labels)
         listing.outcomes += ("original_label",)

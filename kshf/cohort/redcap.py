@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from kshf.cohort.columns import column_key
 from kshf.cohort.labels import is_blank, label_key
-from kshf.io.tables.reading import Row, Sheet
+from kshf.io.tables.reading import ParsedTable, Row
 
 # An export's header has either REDCap's variable names or their display labels.
 _EVENT = ("redcapeventname", "eventname")
@@ -30,8 +30,8 @@ def record_column(header: Sequence[str]) -> int:
 
 
 def rows_of_recordings(
-    sheet: Sheet, files: Sequence[int], label: int | None
-) -> tuple[Sheet, list[str]]:
+    sheet: ParsedTable, files: Sequence[int], label: int | None
+) -> tuple[ParsedTable, list[str]]:
     """Return a REDCap export's rows that name a file, and the IDs of subjects that have no file.
 
     Empty cells are filled from the subject's other rows. If those give several labels, the row is

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed
 from kshf.cohort.clips import split_clip
 from kshf.cohort.copies import find_copies
 from kshf.cohort.other_signals import leave_out_by_content
-from kshf.cohort.stores import Store
+from kshf.cohort.stores import RecordingStore
 from kshf.cohort.subjects import join
 from kshf.cohort.types import OK, Cohort
 from kshf.dsp.likeness import LANDMARKS_VERSION, bands, landmarks
@@ -109,7 +109,7 @@ def clipped_share(channels: Array, *, min_run: int = 3) -> float:
 
 
 def _screen_one(
-    store: Store,
+    store: RecordingStore,
     min_duration_s: float,
     find_marks: FindMarks | None,
     recording: str,
@@ -131,7 +131,7 @@ def _screen_one(
 
 
 def _measure(
-    path: str, store: Store, min_duration_s: float, find_marks: FindMarks | None
+    path: str, store: RecordingStore, min_duration_s: float, find_marks: FindMarks | None
 ) -> _ScreeningResult:
     channels, rate, choice = store.channels(path)
     digest = store.sha256(path)
@@ -158,7 +158,7 @@ def _landmarks(remember: Remember | None, signal: Signal, rate: int) -> Array:
 
 
 def _link_altered_copies(
-    table: pd.DataFrame, marks: list[Array], store: Store
+    table: pd.DataFrame, marks: list[Array], store: RecordingStore
 ) -> tuple[pd.DataFrame, list[str]]:
     paths, groups, names = (list(table[name]) for name in ("path", "group", "recording"))
     pairs = find_copies(marks, groups, lambda k: bands(*store.read(paths[k])))

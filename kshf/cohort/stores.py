@@ -21,7 +21,7 @@ from kshf.io.hashing import file_sha256
 _END_TOLERANCE_S = 0.5  # A clip may end this long after its file, as end times get rounded up.
 
 
-class Store:
+class RecordingStore:
     """The interface for reading recordings by path."""
 
     def channels(self, path: str) -> DecodedAudio:
@@ -45,7 +45,7 @@ class Store:
 
 
 @dataclass(frozen=True)
-class FileStore(Store):
+class FileStore(RecordingStore):
     """Reads recordings, or time ranges of them, from disk. The fields are ``cohort`` settings."""
 
     sample_rate: int | None = None
@@ -76,7 +76,7 @@ class FileStore(Store):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ArrayStore(Store):
+class ArrayStore(RecordingStore):
     """Reads recordings from arrays in memory; ``signals`` maps a name to (samples, rate in Hz)."""
 
     signals: Mapping[str, tuple[Array, float]]

@@ -9,17 +9,19 @@ from kshf.cohort.columns import NamedColumns, candidates
 from kshf.cohort.path_parts import MOST_TAKES, PathPart, find_parts, likelier_subject
 from kshf.cohort.redcap import is_redcap, record_column
 from kshf.cohort.subjects import subject_key
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.errors import KshfError
-from kshf.io.tables.reading import Sheet
+from kshf.io.tables.reading import ParsedTable
 from kshf.messages.wording import natural_order, setting, some_of
 
 
-class UnclearJoinError(KshfError):
+class AmbiguousSubjectMatchError(KshfError):
     """Raised when a sheet's subject IDs occur in the file paths, but perhaps only by accident."""
 
 
-def match_subjects(listing: Listing, sheet: Sheet, named: NamedColumns) -> tuple[int, list[str]]:
+def match_subjects(
+    listing: RecordingListing, sheet: ParsedTable, named: NamedColumns
+) -> tuple[int, list[str]]:
     """Return the index of the sheet's ID column, and each recording's subject ID.
 
     The list is empty if no recording has any of the sheet's IDs.
@@ -37,7 +39,7 @@ def match_subjects(listing: Listing, sheet: Sheet, named: NamedColumns) -> tuple
     reasons = {part: _why_accidental(part, parts, ids) for part in fitting}
     best = next((part for part in fitting if not reasons[part]), None)
     if best is None:
-        raise UnclearJoinError(
+        raise AmbiguousSubjectMatchError(
             f"its IDs ({_listed(ids)}) occur in the paths, but {reasons[fitting[0]]}. Correct the "
             f"sheet's IDs.{other_id_column(listing, sheet, column)} If they are right, and those "
             f"numbers are the subjects, set {setting('cohort.pattern', fitting[0].pattern)}"
@@ -45,14 +47,14 @@ def match_subjects(listing: Listing, sheet: Sheet, named: NamedColumns) -> tuple
     for rival in fitting:
         if not reasons[rival] and _competes(rival, best, ids):
             options = (setting("cohort.pattern", part.pattern) for part in (best, rival))
-            raise UnclearJoinError(
+            raise AmbiguousSubjectMatchError(
                 f"its IDs ({_listed(ids)}) occur at two places in paths such as "
                 f"{listing.entries[0].recording}. Say which is the subject: {' or '.join(options)}"
             )
     return column, best.values
 
 
-def other_id_column(listing: Listing, sheet: Sheet, column: int) -> str:
+def other_id_column(listing: RecordingListing, sheet: ParsedTable, column: int) -> str:
     """Return advice to use another column of the sheet that has every recording's ID, or ""."""
     parts = find_parts(listing.recordings)
     options = [listing.subjects] if any(listing.subjects) else []
@@ -193,7 +195,7 @@ def _competes(rival: PathPart, best: PathPart, ids: set[str]) -> bool:
     return subjects < max(0.9 * len(ids), 2 * rival_subjects, 5)
 
 
-def _ids_in(sheet: Sheet, column: int) -> set[str]:
+def _ids_in(sheet: ParsedTable, column: int) -> set[str]:
     return {_unpadded(cells[column]) for _, cells in sheet.rows if column < len(cells)} - {""}
 
 

@@ -17,16 +17,16 @@ from kshf.cohort.manifest import (
 )
 from kshf.cohort.subject_matching import match_subjects, other_id_column, row_finder
 from kshf.cohort.subjects import subject_key
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.errors import KshfError
-from kshf.io.tables.reading import Sheet
+from kshf.io.tables.reading import ParsedTable
 from kshf.messages.wording import counted, some_of
 
 Rows = dict[str, list[dict[str, str]]]
 """The sheet rows (column name to cell) of each subject, keyed by normalised subject ID."""
 
 
-def with_header(sheet: Sheet, named: NamedColumns) -> Sheet:
+def with_header(sheet: ParsedTable, named: NamedColumns) -> ParsedTable:
     """Return the sheet, with columns named 1, 2, 3 if its first row is data and not a header."""
     by_number = {role: name for role, name in named.items() if not str(name).isdecimal()}
     firsts = [cells[0] for _, cells in sheet.rows]
@@ -39,7 +39,9 @@ def with_header(sheet: Sheet, named: NamedColumns) -> Sheet:
     return replace(sheet, header=header, rows=rows)
 
 
-def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: NamedColumns) -> None:
+def join_sheets(
+    listing: RecordingListing, sheets: Sequence[ParsedTable], named: NamedColumns
+) -> None:
     """Give each recording its subject's label, site and other columns."""
     rows: Rows = defaultdict(list)
     ids = [""] * len(listing.entries)
@@ -87,7 +89,9 @@ def join_sheets(listing: Listing, sheets: Sequence[Sheet], named: NamedColumns) 
     use_decimal_points(listing)
 
 
-def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: NamedColumns) -> bool:
+def _take_labels(
+    listing: RecordingListing, labels: Sequence[str], source: str, named: NamedColumns
+) -> bool:
     """Return whether the subject sheet's ``labels`` should replace those already in ``listing``.
 
     A recording is marked as faulty if its path or its existing label contradicts the sheet.
@@ -116,7 +120,9 @@ def _take_labels(listing: Listing, labels: Sequence[str], source: str, named: Na
     return True
 
 
-def _add_rows(listing: Listing, sheet: Sheet, named: NamedColumns, rows: Rows) -> list[str]:
+def _add_rows(
+    listing: RecordingListing, sheet: ParsedTable, named: NamedColumns, rows: Rows
+) -> list[str]:
     """Add the sheet's rows to ``rows`` by subject, and return each recording's subject ID."""
     header, is_headerless = sheet.header, sheet.header[0] == "1"
     find_column(header, "subject", named, required=False)

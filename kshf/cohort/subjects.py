@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from kshf.cohort.clips import split_clip
 from kshf.cohort.labels import is_blank, unify
 from kshf.cohort.name_patterns import name_patterns, offer_patterns
-from kshf.cohort.types import Entry, Listing
+from kshf.cohort.types import RecordingEntry, RecordingListing
 from kshf.errors import KshfError
 from kshf.messages.wording import counted, natural_order, some_of
 
@@ -45,7 +45,7 @@ def join(sets: Iterable[Iterable[str]]) -> dict[str, str]:
     return {name: links.root(name) for name in links.parent}
 
 
-def assign_subjects(listing: Listing, *, pattern: str | None, labelled: bool) -> None:
+def assign_subjects(listing: RecordingListing, *, pattern: str | None, labelled: bool) -> None:
     """Unify the spellings of subject IDs. A recording without an ID gets its file name as one."""
     entries = listing.entries
     known = [entry for entry in entries if not is_blank(entry.subject)]
@@ -76,7 +76,7 @@ def assign_subjects(listing: Listing, *, pattern: str | None, labelled: bool) ->
     listing.notes += _spelling_notes(spelling)
 
 
-def _suggest_id_pattern(listing: Listing) -> None:
+def _suggest_id_pattern(listing: RecordingListing) -> None:
     entries = sorted(listing.entries, key=lambda entry: entry.recording)
     if listing.layout == "arrays" or "pattern" in listing.advice or listing.pattern_choices:
         return
@@ -88,7 +88,7 @@ def _suggest_id_pattern(listing: Listing) -> None:
         offer_patterns(listing, _SHARED_IDS, patterns)
 
 
-def note_label_changes(listing: Listing) -> None:
+def note_label_changes(listing: RecordingListing) -> None:
     labels = defaultdict(set)
     for entry in listing.entries:
         if entry.label:
@@ -106,7 +106,7 @@ def subject_key(subject: str) -> str:
     return re.sub(r"^([0-9]+)(\.0+|,00?)$", r"\1", text)
 
 
-def apply_subject_pattern(entries: list[Entry], pattern: str) -> None:
+def apply_subject_pattern(entries: list[RecordingEntry], pattern: str) -> None:
     try:
         expression = re.compile(pattern)
     except re.error as error:

@@ -1,4 +1,4 @@
-"""The ``Cohort`` table of recordings, and the editable ``Listing`` that it is built from."""
+"""A cohort, and the listing of recordings that it is built from."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from kshf.cohort.stores import ArrayStore, FileStore, Store
+from kshf.cohort.stores import ArrayStore, FileStore, RecordingStore
 from kshf.dsp.types import Signal, Sound
 from kshf.io.audio.channel_choice import Channel
 
@@ -68,7 +68,7 @@ class Cohort:
     """Values of ``cohort.pattern`` that fit the paths equally well; the user must choose."""
 
     @property
-    def store(self) -> Store:
+    def store(self) -> RecordingStore:
         return self.arrays or FileStore(self.sample_rate, self.channel, self.accept_truncated)
 
     def read(self, path: str) -> tuple[Signal, int]:
@@ -77,7 +77,7 @@ class Cohort:
 
 
 @dataclass
-class Entry:
+class RecordingEntry:
     """One recording's path, subject, label and status; it becomes a row of the cohort's table."""
 
     recording: str
@@ -96,12 +96,12 @@ class Entry:
 
 
 @dataclass
-class Listing:
+class RecordingListing:
     """The recordings found at a path, before their labels and subjects are normalised."""
 
     layout: Layout
     root: Path
-    entries: list[Entry]
+    entries: list[RecordingEntry]
     covariates: tuple[str, ...] = ()
     sound: Sound = "korotkoff"
     default_classes: tuple[str, ...] | None = None
@@ -114,7 +114,7 @@ class Listing:
     pattern_choices: tuple[str, ...] = ()
     pattern_fields: tuple[str, ...] = ()
     """The columns that ``cohort.pattern`` has filled."""
-    left_out: list[Entry] = field(default_factory=list)
+    left_out: list[RecordingEntry] = field(default_factory=list)
     """Files dropped as ECG or another signal, and already reported."""
     label_column: str = ""
     label_hint: str = ""

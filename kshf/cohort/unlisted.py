@@ -5,7 +5,7 @@ from pathlib import Path
 
 from kshf.cohort.clips import split_clip
 from kshf.cohort.files import entry_for, files_under, is_clutter, is_recording, recordings_among
-from kshf.cohort.types import Listing
+from kshf.cohort.types import RecordingListing
 from kshf.io.audio.wfdb_records import segment_files
 from kshf.io.tables.reading import ARCHIVE_SUFFIXES, SHEET_SUFFIXES
 from kshf.messages.wording import some_of
@@ -18,7 +18,9 @@ _NO_SIGNAL = (
 )
 
 
-def note_unlisted(listing: Listing, *, whole_folder: bool, sheets: Collection[Path] = ()) -> None:
+def note_unlisted(
+    listing: RecordingListing, *, whole_folder: bool, sheets: Collection[Path] = ()
+) -> None:
     """Tell the user of files that are not used, but may be recordings.
 
     Search every folder if ``whole_folder``, or else only those that hold a listed recording.

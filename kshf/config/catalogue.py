@@ -9,12 +9,12 @@ from typing import Any
 
 from omegaconf import OmegaConf
 
-from kshf.config.sources import Sources, choices
+from kshf.config.sources import ConfigSearchPath, choices
 
 
 @cache
 def _composed(primary: str, *options: str) -> Any:
-    return OmegaConf.to_container(Sources(primary).defaults(options))
+    return OmegaConf.to_container(ConfigSearchPath(primary).defaults(options))
 
 
 def _data_options() -> dict[str, dict[str, Any]]:

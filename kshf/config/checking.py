@@ -11,18 +11,18 @@ from pydantic import TypeAdapter, ValidationError
 
 from kshf.config.catalogue import shipped, shipped_data
 from kshf.config.links import LINKS, find_links, relinked
-from kshf.config.schema import Job
+from kshf.config.schema import CommandConfig
 from kshf.config.sections import OWNED_TRAINER_ARGUMENTS
 from kshf.config.sources import choices
 from kshf.config.unused_settings import interpolated_keys, report_unused
 from kshf.config.values import (
+    ConfigSection,
     Count,
     Flag,
-    MustBe,
     Number,
     OptionalCount,
     OptionalNumber,
-    Section,
+    TypeDescription,
     WholeFromZero,
     is_under,
 )
@@ -31,7 +31,7 @@ from kshf.messages.wording import did_you_mean, escape_interpolations
 from kshf.representation import find_representation
 from kshf.runtime.plugins import import_plugin
 
-J = TypeVar("J", bound=Job)
+J = TypeVar("J", bound=CommandConfig)
 
 Problem = tuple[str, str]  # A dotted key, and the error message about it.
 
@@ -73,7 +73,7 @@ def varied(config: J, changes: Mapping[str, Any]) -> J:
     return _validate(node, type(config))
 
 
-def stored(config: Job) -> dict[str, Any]:
+def stored(config: CommandConfig) -> dict[str, Any]:
     """Return the content of a run's ``config.yaml``: values and their ``${...}`` references."""
     return _escaped(config.as_dict()) | {LINKS: config.interpolations}
 
@@ -105,7 +105,7 @@ def _validate(node: DictConfig, schema: type[J]) -> J:
 
 
 def problems(
-    values: Mapping[str, Any], schema: type[Job], linked: Collection[str] = ()
+    values: Mapping[str, Any], schema: type[CommandConfig], linked: Collection[str] = ()
 ) -> Iterator[Problem]:
     """Yield the dotted key and an error message for each invalid or unknown setting.
 
@@ -155,14 +155,16 @@ def _messages(error: ValidationError, *parents: str) -> Iterator[Problem]:
                 yield key, f"{key} must be set by its parts, not to '{value}'"
 
 
-def _unknown_keys(section: Section, prefix: str, linked: Collection[str]) -> Iterator[Problem]:
+def _unknown_keys(
+    section: ConfigSection, prefix: str, linked: Collection[str]
+) -> Iterator[Problem]:
     fields = type(section).model_fields
     known = {prefix + name for name in (*fields, *section.allowed_extra_keys) if name != LINKS}
     for key in (prefix + name for name in section.model_extra or ()):
         if not (section.allows_any_key or key in known or _is_linked(key, linked)):
             yield key, unknown_setting(key, known)
     for name in fields:
-        if isinstance(part := getattr(section, name), Section):
+        if isinstance(part := getattr(section, name), ConfigSection):
             yield from _unknown_keys(part, f"{prefix}{name}.", linked)
 
 
@@ -188,7 +190,9 @@ def _argument_type(name: str, default: Any) -> Any:
     if name in _ARGUMENT_TYPES:
         return _ARGUMENT_TYPES[name]
     if isinstance(default, dict):  # One value for a section such as data.prepare must be null.
-        return Annotated[None, MustBe(f"set by its parts, such as {name}.{next(iter(default))}")]
+        return Annotated[
+            None, TypeDescription(f"set by its parts, such as {name}.{next(iter(default))}")
+        ]
     whole = WholeFromZero if default == 0 else Count
     return {bool: Flag, int: whole, float: Number}.get(type(default), Any)
 

@@ -8,17 +8,17 @@ from pydantic import BeforeValidator, Field, SerializeAsAny
 from kshf.config.catalogue import data_of_kind, shipped
 from kshf.config.sections import DataConfig
 from kshf.config.values import (
+    ConfigSection,
     Count,
     Flag,
-    MustBe,
     Names,
     Number,
     OptionalCount,
     OptionalFromTwo,
     OptionalText,
-    Section,
     Target,
     Text,
+    TypeDescription,
     is_under,
 )
 from kshf.errors import KshfError
@@ -29,7 +29,7 @@ _LEVEL_DATA = ("levels", "level_profiles")
 _OF_THE_DEVICE = ("trainer.accelerator", "trainer.devices")
 
 
-class ModelConfig(Section):
+class ModelConfig(ConfigSection):
     """Settings that all models share. ``kind`` says if it learns from images or features."""
 
     target: Text = Field(alias="_target_")
@@ -79,7 +79,7 @@ def _gives_levels(data: DataConfig) -> bool:
     return any(data.function == shipped(f"data/{n}")["function"] for n in _LEVEL_DATA)
 
 
-class PluginConfig(ModelConfig):
+class PluginMethodConfig(ModelConfig):
     """Settings of a plug-in's training method. Extra keys are passed to its ``_target_`` class."""
 
     allows_any_key = True
@@ -131,7 +131,7 @@ class BlendConfig(EstimatorConfig):
             raise KshfError(f"model={self.name} needs model.weights=murmur, or a run of model=tcn")
 
 
-class HeadConfig(Section):
+class LinearHeadConfig(ConfigSection):
     """``model.head``: settings of the logistic regression fitted on a frozen network's output."""
 
     penalty: Number
@@ -141,9 +141,9 @@ class HeadConfig(Section):
 
 _ClassWeights = Annotated[
     Literal["balanced"] | dict[Any, Annotated[Number, Field(gt=0)]] | None,
-    MustBe("null, balanced or a weight above 0 for each class"),
+    TypeDescription("null, balanced or a weight above 0 for each class"),
 ]
-_UnderOne = Annotated[Number, Field(lt=1), MustBe("a number from 0 to under 1")]
+_UnderOne = Annotated[Number, Field(lt=1), TypeDescription("a number from 0 to under 1")]
 
 
 class NetworkConfig(ModelConfig):
@@ -162,7 +162,7 @@ class NetworkConfig(ModelConfig):
     refit_batch_norm: Flag = False
 
 
-class CustomConfig(NetworkConfig):
+class CustomNetworkConfig(NetworkConfig):
     """Settings of a user's own torch network, which ``network._target_`` names."""
 
     network: Target
@@ -172,19 +172,19 @@ class CustomConfig(NetworkConfig):
         return {"network": self.network}
 
 
-class TemporalShape(Section):
+class TcnArchitectureConfig(ConfigSection):
     """``model.tcn``: the temporal convolutional network's layer sizes, dilations and dropout."""
 
     channels: Count
     width: Count
-    dilations: Annotated[list[Count], MustBe("a list of whole numbers from 1")]
+    dilations: Annotated[list[Count], TypeDescription("a list of whole numbers from 1")]
     dropout: _UnderOne
 
 
-class TemporalConfig(NetworkConfig):
+class TcnConfig(NetworkConfig):
     """Settings of ``model=tcn``, kshf's small temporal convolutional network."""
 
-    tcn: TemporalShape
+    tcn: TcnArchitectureConfig
 
     def architecture(self) -> dict[str, Any]:
         """Return the arguments of :func:`kshf.models.creation.create_network`."""
@@ -198,7 +198,7 @@ class TemporalConfig(NetworkConfig):
 _Channels = Annotated[
     list[Literal["contrast", "level", "spectrum"]] | None,
     Field(min_length=3, max_length=3),
-    MustBe("a list of three of contrast, level and spectrum, or null"),
+    TypeDescription("a list of three of contrast, level and spectrum, or null"),
 ]
 
 
@@ -209,7 +209,7 @@ class BackboneConfig(NetworkConfig):
     frozen: Flag
     head_rate_factor: Number
     fixed_layers: Names
-    head: HeadConfig
+    head: LinearHeadConfig
     max_stride: OptionalFromTwo = None
     channels: _Channels = None
 
@@ -248,10 +248,10 @@ class BackboneConfig(NetworkConfig):
 _METHODS: list[tuple[str, str, type[ModelConfig]]] = [
     ("backbone", "kshf.methods.FineTuning", BackboneConfig),
     ("blend", "kshf.methods.Blend", BlendConfig),
-    ("custom", "kshf.methods.CustomTraining", CustomConfig),
+    ("custom", "kshf.methods.CustomTraining", CustomNetworkConfig),
     ("estimator", "kshf.methods.Estimator", EstimatorConfig),
     ("stack", "kshf.methods.Stack", StackConfig),
-    ("tcn", "kshf.methods.TemporalTraining", TemporalConfig),
+    ("tcn", "kshf.methods.TemporalTraining", TcnConfig),
 ]
 SCHEMA_OF_TARGET = {target: schema for _, target, schema in _METHODS}
 
@@ -273,7 +273,7 @@ def _of_its_method(values: Any) -> Any:
     target = str(values["_target_"])
     if target.startswith("kshf.") and target not in SCHEMA_OF_TARGET:
         raise ValueError(f"has the _target_ {target}.\nChoose from: {', '.join(SCHEMA_OF_TARGET)}")
-    return SCHEMA_OF_TARGET.get(target, PluginConfig).model_validate(values)
+    return SCHEMA_OF_TARGET.get(target, PluginMethodConfig).model_validate(values)
 
 
 def _implied_method(values: dict[str, Any]) -> str:

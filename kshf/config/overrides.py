@@ -15,9 +15,9 @@ from omegaconf import DictConfig, OmegaConf
 
 from kshf.config.catalogue import shipped_data, timm_models
 from kshf.config.checking import problems, unknown_setting
-from kshf.config.schema import Job
+from kshf.config.schema import CommandConfig
 from kshf.config.sections import TRAINER_ARGUMENTS
-from kshf.config.sources import CONF, Sources, choices, plugin_folders, quoted
+from kshf.config.sources import CONF, ConfigSearchPath, choices, plugin_folders, quoted
 from kshf.config.values import is_under, leaves
 from kshf.errors import KshfError
 from kshf.messages.console import warn
@@ -50,7 +50,7 @@ class PreparedOverrides:
     ``settings`` are the overridden keys that exist in at least one job's default config.
     """
 
-    sources: Sources
+    sources: ConfigSearchPath
     overrides: list[str]
     settings: frozenset[str]
 
@@ -69,7 +69,7 @@ class PreparedOverrides:
 
 
 def prepare_overrides(
-    typed: Sequence[str], sources: Sources, schema: type[Job], *, sweep: bool
+    typed: Sequence[str], sources: ConfigSearchPath, schema: type[CommandConfig], *, sweep: bool
 ) -> PreparedOverrides:
     """Check each typed ``key=value`` before any job starts, and quote values Hydra cannot parse."""
     overrides = [_parse(text, sweep=sweep) for text in typed]
@@ -122,7 +122,7 @@ def prepare_overrides(
     return PreparedOverrides(sources, prepared, frozenset(settings))
 
 
-def _stack_only_override(given: dict[str, list[Any]], sources: Sources) -> str | None:
+def _stack_only_override(given: dict[str, list[Any]], sources: ConfigSearchPath) -> str | None:
     """Return an override of ``experiment=best`` that is valid only with ``model=stack``, if any.
 
     ``experiment=best`` used to select ``model=stack``, and commands written then must still run.
@@ -192,7 +192,7 @@ def _prefix(override: Override) -> str:
     return "+" if override.is_add() and not choices(override.key_or_group) else ""
 
 
-def _group_override(override: Override, value: Any, sources: Sources) -> str:
+def _group_override(override: Override, value: Any, sources: ConfigSearchPath) -> str:
     group = override.key_or_group
     if isinstance(value, list):
         option = f"[{','.join(_check_option(group, str(name), sources) for name in value)}]"
@@ -203,7 +203,7 @@ def _group_override(override: Override, value: Any, sources: Sources) -> str:
     return f"{_prefix(override)}{group}={option}"
 
 
-def _check_option(group: str, name: str, sources: Sources) -> str:
+def _check_option(group: str, name: str, sources: ConfigSearchPath) -> str:
     """Return ``name`` if ``group=name`` is a valid choice, and raise otherwise.
 
     A timm model has no YAML file, so it is registered with Hydra here.
@@ -225,7 +225,7 @@ def _check_option(group: str, name: str, sources: Sources) -> str:
     )
 
 
-def _check_values(override: Override, config: DictConfig, schema: type[Job]) -> None:
+def _check_values(override: Override, config: DictConfig, schema: type[CommandConfig]) -> None:
     """Raise if a value of the override is invalid, so that a sweep stops before its first job."""
     key = override.key_or_group
     *parents, name = key.split(".")

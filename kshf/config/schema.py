@@ -20,15 +20,15 @@ from kshf.config.sections import (
     ValidationConfig,
 )
 from kshf.config.values import (
+    ConfigSection,
     Flag,
-    MustBe,
     Names,
     Number,
     OptionalCount,
     OptionalTarget,
     OptionalText,
-    Section,
     Text,
+    TypeDescription,
     Whole,
     WholeFromZero,
     is_under,
@@ -40,7 +40,7 @@ READ_THROUGH_LINKS = ("model.learning_rate", "model.momentum", "model.weight_dec
 Targets = dict[str, OptionalTarget]
 
 
-class Job(Section):
+class CommandConfig(ConfigSection):
     """The settings shared by all Hydra commands: cohort, representation, folders and threads."""
 
     cohort: CohortConfig
@@ -64,7 +64,7 @@ class Job(Section):
         """Raise if settings that are each valid do not fit one another."""
 
 
-class Recipe(Job):
+class RecipeConfig(CommandConfig):
     """The settings that decide how a model is trained."""
 
     model: AnyModel
@@ -91,14 +91,14 @@ class Recipe(Job):
 _RunName = Annotated[
     str | None,
     Field(min_length=1, max_length=100),
-    MustBe("a name of 1 to 100 characters, or null"),
+    TypeDescription("a name of 1 to 100 characters, or null"),
 ]
 
 
-class TrainConfig(Recipe):
+class TrainConfig(RecipeConfig):
     protocol: ProtocolConfig
     pooling: PoolingConfig
-    fold: Annotated[WholeFromZero | None, MustBe("a whole number from 0, or null")]
+    fold: Annotated[WholeFromZero | None, TypeDescription("a whole number from 0, or null")]
     refit: Flag
     report: Flag
     sounds: Flag = True
@@ -125,11 +125,11 @@ class TrainConfig(Recipe):
             )
 
 
-class AuditConfig(Recipe):
+class AuditConfig(RecipeConfig):
     protocol: ProtocolConfig
     out: Text
     # With fewer than 19 permutations, no p-value can reach 0.05.
-    permutations: Annotated[Whole, Field(ge=19), MustBe("a whole number from 19")]
+    permutations: Annotated[Whole, Field(ge=19), TypeDescription("a whole number from 19")]
     ignore: Any
 
     def check_together(self) -> None:
@@ -137,7 +137,7 @@ class AuditConfig(Recipe):
             super().check_together()
 
 
-class CheckConfig(Job):
+class CheckConfig(CommandConfig):
     cwt: dict[str, Any]
     mfcc: dict[str, Any]
     out: Text
@@ -146,7 +146,7 @@ class CheckConfig(Job):
     protocol: SuggestedProtocolConfig = Field(default_factory=SuggestedProtocolConfig)
 
 
-class FeaturesConfig(Job):
+class FeaturesConfig(CommandConfig):
     out: Text
     pair: Any
     before: Any
@@ -157,7 +157,7 @@ class FeaturesConfig(Job):
             raise KshfError(f"data={self.data.name} gives images. These fit: {fitting}")
 
 
-SCHEMAS: dict[str, type[Job]] = {
+SCHEMAS: dict[str, type[CommandConfig]] = {
     "train": TrainConfig,
     "audit": AuditConfig,
     "check": CheckConfig,

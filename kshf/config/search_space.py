@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from kshf.config.values import Count, Section, is_under
+from kshf.config.values import ConfigSection, Count, is_under
 from kshf.errors import KshfError
 
 _TUNABLE = (
@@ -22,7 +22,7 @@ _NOT_TUNABLE = ("model.name", "model.method", "model.kind", "model.frozen", "mod
 
 
 @dataclass(frozen=True)
-class Range:
+class SearchRange:
     """A hyperparameter's search range. Only integers are tried if both ends are integers."""
 
     low: float
@@ -30,7 +30,7 @@ class Range:
     log: bool = False
 
 
-class SearchConfig(Section):
+class SearchConfig(ConfigSection):
     """Settings of a hyperparameter search. ``space`` gives each tuned setting a list or a range."""
 
     space: dict[str, Any] = Field(default_factory=dict)
@@ -38,7 +38,7 @@ class SearchConfig(Section):
     metric: Literal["auc", "accuracy", "balanced_accuracy", "brier"] = "auc"
     repeats: Count = 1
 
-    def dimensions(self) -> dict[str, Range | list[Any]]:
+    def dimensions(self) -> dict[str, SearchRange | list[Any]]:
         """Return the range or the list of values to try for each dotted key."""
         dimensions = dict(_parse_space(self.space, ""))
         for key in dimensions:
@@ -50,7 +50,9 @@ class SearchConfig(Section):
         return dimensions
 
 
-def _parse_space(space: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Range | list[Any]]]:
+def _parse_space(
+    space: Mapping[str, Any], prefix: str
+) -> Iterator[tuple[str, SearchRange | list[Any]]]:
     for name, value in space.items():
         key = f"{prefix}{name}"
         if isinstance(value, Mapping) and value and not {"low", "high"} & set(value):
@@ -58,7 +60,7 @@ def _parse_space(space: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, R
         elif isinstance(value, list) and value:
             yield key, value
         elif _is_range(value):
-            yield key, Range(**value)
+            yield key, SearchRange(**value)
         else:
             raise KshfError(
                 f"search.space.{key} must be a list of values, or a range such as "

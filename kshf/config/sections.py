@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field, WrapValidator, model_validator
 
 from kshf.config.values import (
+    ConfigSection,
     Count,
     Flag,
     Fraction,
-    MustBe,
     Names,
     Number,
     OptionalCount,
@@ -17,9 +17,9 @@ from kshf.config.values import (
     OptionalShare,
     OptionalTarget,
     OptionalText,
-    Section,
     Share,
     Text,
+    TypeDescription,
     WholeFromTwo,
     WholeFromZero,
 )
@@ -59,7 +59,7 @@ def _keep_as_given(value: Any, validate: Callable[[Any], Any]) -> Any:
     return value
 
 
-class SimulatorConfig(Section):
+class SimulatorConfig(ConfigSection):
     """``cohort.synthetic``: the arguments of :func:`kshf.cohort.simulator.write_cohort`."""
 
     kind: Literal["korotkoff", "murmurs", "staging"]
@@ -78,7 +78,7 @@ class SimulatorConfig(Section):
     microphones: Flag = False
 
 
-class CohortConfig(Section):
+class CohortConfig(ConfigSection):
     """``cohort``: where the recordings are and how to read them.
 
     Column and class names are typed ``Any``, because YAML may read them as numbers.
@@ -105,7 +105,9 @@ class CohortConfig(Section):
     end: Any = None
     pattern: OptionalText = None
     sheet: Any = None
-    channel: Annotated[str | Count | None, MustBe("a name or a number from 1, or null")] = None
+    channel: Annotated[
+        str | Count | None, TypeDescription("a name or a number from 1, or null")
+    ] = None
     accept_truncated: Flag = False
     find_copies: Flag = True
 
@@ -125,7 +127,7 @@ class CohortConfig(Section):
         return {name: getattr(self, name) for name in names}
 
 
-class DataConfig(Section):
+class DataConfig(ConfigSection):
     """``data``: the function that turns sound into images or features, and its arguments."""
 
     allows_any_key = True
@@ -145,7 +147,7 @@ class DataConfig(Section):
         return values
 
 
-class TransformConfig(Section):
+class ImageTransformConfig(ConfigSection):
     """Arguments of :func:`kshf.images.augmentation.augment`; omitted ones keep its defaults."""
 
     noise_mean: Number = _OMITTED
@@ -164,18 +166,18 @@ def _require_ascending(ends: list[float]) -> list[float]:
 _PAIR, _ASCENDING = Field(min_length=2, max_length=2), AfterValidator(_require_ascending)
 _Factor = Annotated[int | float, Field(gt=0)]
 _FactorRange = Annotated[
-    list[_Factor], _PAIR, _ASCENDING, MustBe("two factors above 0, such as [0.8,1.25]")
+    list[_Factor], _PAIR, _ASCENDING, TypeDescription("two factors above 0, such as [0.8,1.25]")
 ]
 _OptionalRange = Annotated[
     Annotated[list[int | float], _PAIR, _ASCENDING] | None,
-    MustBe("the two ends of a range, such as [-20,6], or null"),
+    TypeDescription("the two ends of a range, such as [-20,6], or null"),
 ]
 
 
-class SoundConfig(Section):
+class SoundAugmentationConfig(ConfigSection):
     """Arguments of :class:`kshf.models.sound_augmentation.SoundAugmentation`."""
 
-    crop: Annotated[Fraction, Field(ge=0.1), MustBe("a share from 0.1 to 1")] = 1.0
+    crop: Annotated[Fraction, Field(ge=0.1), TypeDescription("a share from 0.1 to 1")] = 1.0
     stretch: _FactorRange = Field(default_factory=lambda: [1.0, 1.0])
     shift: Fraction = 0.0
     warp: Fraction = 0.0
@@ -188,19 +190,19 @@ class SoundConfig(Section):
     mixup: Fraction = 0.0
 
 
-class AugmentConfig(Section):
+class AugmentConfig(ConfigSection):
     """``augment``: altered copies of each training image, and random changes to each batch."""
 
     name: Text
     patients: Names
     others: Names
-    settings: TransformConfig
-    sound: SoundConfig | None = None
+    settings: ImageTransformConfig
+    sound: SoundAugmentationConfig | None = None
     batch: OptionalTarget = None
     """A callable that transforms each batch of training images, whose values are in 0-1."""
 
 
-class ProtocolConfig(Section):
+class ProtocolConfig(ConfigSection):
     """``protocol``: the class that makes the training and test folds, and its arguments."""
 
     allows_any_key = True
@@ -213,26 +215,26 @@ class ProtocolConfig(Section):
     test_share: Share = _OMITTED
 
 
-class SuggestedProtocolConfig(Section):
+class SuggestedProtocolConfig(ConfigSection):
     """The number of folds to put in the ``kshf train`` command that ``kshf check`` suggests."""
 
     folds: OptionalFromTwo = None
 
 
-class PoolingConfig(Section):
+class PoolingConfig(ConfigSection):
     """How the predictions for images or feature rows are pooled per recording, then per subject."""
 
     recording: Literal["mean", "max"]
     subject: Literal["mean", "max"]
 
 
-class DecisionConfig(Section):
+class DecisionConfig(ConfigSection):
     """How a class is chosen from the probabilities: by a threshold, or by weights."""
 
     sensitivity: OptionalShare = None
     specificity: OptionalShare = None
     weights: Annotated[
-        dict[Any, _Factor] | None, MustBe("a weight above 0 for each class, or null")
+        dict[Any, _Factor] | None, TypeDescription("a weight above 0 for each class, or null")
     ] = None
     folds: OptionalCount = None
     prevalence: Share = 0.1
@@ -244,13 +246,13 @@ class DecisionConfig(Section):
         return next(({"score": name, "target": v} for name, v in wanted.items() if v), {})
 
 
-class ValidationConfig(Section):
+class ValidationConfig(ConfigSection):
     """The share of each fold's training subjects that is held out for validation."""
 
     share: OptionalShare = None
 
 
-class TrainerConfig(Section):
+class TrainerConfig(ConfigSection):
     """Arguments of Lightning's Trainer, which checks those that are not listed here."""
 
     allowed_extra_keys = TRAINER_ARGUMENTS
@@ -258,7 +260,7 @@ class TrainerConfig(Section):
     max_epochs: Count = 1
     accelerator: Text = "auto"
     logger: Annotated[
-        bool, MustBe("true or false (for others choose logger=csv, mlflow or wandb)")
+        bool, TypeDescription("true or false (for others choose logger=csv, mlflow or wandb)")
     ] = True
-    fast_dev_run: Annotated[bool | int, MustBe("true, false or a number")] = False
+    fast_dev_run: Annotated[bool | int, TypeDescription("true, false or a number")] = False
     overfit_batches: Number = 0

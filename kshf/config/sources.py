@@ -33,7 +33,7 @@ def choices(group: str, folder: Path = CONF) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Sources:
+class ConfigSearchPath:
     """Where Hydra finds a config: the top-level YAML file's name, and the folders to search."""
 
     name: str
@@ -45,10 +45,10 @@ class Sources:
         holding = (f for f in self.folders if (f / f"{self.name}.yaml").is_file())
         return next(holding, self.folders[0])
 
-    def with_folders(self, places: Iterable[str | os.PathLike[str]]) -> "Sources":
+    def with_folders(self, places: Iterable[str | os.PathLike[str]]) -> "ConfigSearchPath":
         """Return a copy that searches these folders last (paths, ``file://`` or ``pkg://``)."""
         folders = (*self.folders, *map(config_folder, places))
-        return Sources(self.name, tuple(dict.fromkeys(folders)))
+        return ConfigSearchPath(self.name, tuple(dict.fromkeys(folders)))
 
     def own_search_path(self) -> list[str]:
         """Return the ``hydra.searchpath`` in a user's top-level YAML file, or else []."""
@@ -84,7 +84,7 @@ class Sources:
 
         It is cached if only kshf's own YAML files are read, as a user's may change between calls.
         """
-        compose = _compose_cached if self.folders == (CONF,) else Sources.compose
+        compose = _compose_cached if self.folders == (CONF,) else ConfigSearchPath.compose
         return compose(self, tuple(options))
 
     def is_sweep(self, overrides: Sequence[str]) -> bool:
@@ -92,7 +92,7 @@ class Sources:
         return self.compose(overrides, with_hydra=True).hydra.mode == RunMode.MULTIRUN
 
 
-_compose_cached = lru_cache(maxsize=128)(Sources.compose)
+_compose_cached = lru_cache(maxsize=128)(ConfigSearchPath.compose)
 
 
 def plugin_folders(plugins: Iterable[str]) -> list[Path]:

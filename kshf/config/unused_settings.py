@@ -5,7 +5,7 @@ from typing import Any
 
 from kshf.config.catalogue import shipped_defaults
 from kshf.config.links import find_links, linked_keys
-from kshf.config.schema import READ_THROUGH_LINKS, Job
+from kshf.config.schema import READ_THROUGH_LINKS, CommandConfig
 from kshf.config.values import is_under, leaves
 from kshf.errors import KshfError
 from kshf.messages.console import warn
@@ -15,7 +15,7 @@ from kshf.messages.wording import some_of
 _REFUSED = ("optimizer", "scheduler", "callbacks", "augment.batch", "augment.sound", "search")
 
 
-def report_unused(config: Job, *, in_sweep: bool) -> None:
+def report_unused(config: CommandConfig, *, in_sweep: bool) -> None:
     """Raise or warn if settings have no effect. A sweep only warns, as other jobs may use them."""
     keys = _unused_keys(config)
     if not keys:
@@ -30,7 +30,7 @@ def report_unused(config: Job, *, in_sweep: bool) -> None:
     warn(f"{message}.")
 
 
-def _unused_keys(config: Job) -> list[str]:
+def _unused_keys(config: CommandConfig) -> list[str]:
     """Return the keys that differ from their defaults and have no effect."""
     values = config.as_dict()
     has_copies = values.get("augment", {}).get("name") not in ("none", "sound")

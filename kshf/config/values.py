@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetCoreSchemaHandler
 
 
-class Section(BaseModel):
+class ConfigSection(BaseModel):
     """A group of typed settings. Values are not converted: ``"5"`` is no number, ``1`` is not true.
 
     Keys that are not fields are kept, and :mod:`kshf.config.checking` reports the unknown ones.
@@ -24,7 +24,7 @@ class Section(BaseModel):
 
 
 @dataclass(frozen=True)
-class MustBe:
+class TypeDescription:
     """Describes a setting's valid values, for "X must be ..." errors and ``docs/settings.md``.
 
     Put it last in ``Annotated``: it replaces pydantic's errors for the type by one with this text.
@@ -44,29 +44,33 @@ def _require_target(settings: dict[Any, Any]) -> dict[Any, Any]:
 
 
 Whole = Annotated[int, Field(lt=2**32)]
-Count = Annotated[Whole, Field(ge=1), MustBe("a whole number from 1")]
-OptionalCount = Annotated[Count | None, MustBe("a whole number from 1, or null")]
-WholeFromZero = Annotated[Whole, Field(ge=0), MustBe("a whole number from 0")]
-WholeFromTwo = Annotated[Whole, Field(ge=2), MustBe("a whole number from 2")]
-OptionalFromTwo = Annotated[WholeFromTwo | None, MustBe("a whole number from 2, or null")]
+Count = Annotated[Whole, Field(ge=1), TypeDescription("a whole number from 1")]
+OptionalCount = Annotated[Count | None, TypeDescription("a whole number from 1, or null")]
+WholeFromZero = Annotated[Whole, Field(ge=0), TypeDescription("a whole number from 0")]
+WholeFromTwo = Annotated[Whole, Field(ge=2), TypeDescription("a whole number from 2")]
+OptionalFromTwo = Annotated[WholeFromTwo | None, TypeDescription("a whole number from 2, or null")]
 
 # With float alone, pydantic would turn 1 into 1.0, which changes the hash in a run's folder name.
-Number = Annotated[int | float, Field(ge=0, lt=1e300), MustBe("a number, zero or more")]
-OptionalNumber = Annotated[Number | None, MustBe("a number, zero or more, or null")]
-Fraction = Annotated[Number, Field(le=1), MustBe("a number from 0 to 1")]
-Share = Annotated[float, Field(gt=0, lt=1), MustBe("a share between 0 and 1")]
-OptionalShare = Annotated[Share | None, MustBe("a share between 0 and 1, or null")]
+Number = Annotated[int | float, Field(ge=0, lt=1e300), TypeDescription("a number, zero or more")]
+OptionalNumber = Annotated[Number | None, TypeDescription("a number, zero or more, or null")]
+Fraction = Annotated[Number, Field(le=1), TypeDescription("a number from 0 to 1")]
+Share = Annotated[float, Field(gt=0, lt=1), TypeDescription("a share between 0 and 1")]
+OptionalShare = Annotated[Share | None, TypeDescription("a share between 0 and 1, or null")]
 
-Flag = Annotated[bool, MustBe("true or false")]
-Text = Annotated[str, MustBe("text")]
-OptionalText = Annotated[str | None, MustBe("text, or null")]
-Names = Annotated[list[str], MustBe("a list of names")]
+Flag = Annotated[bool, TypeDescription("true or false")]
+Text = Annotated[str, TypeDescription("text")]
+OptionalText = Annotated[str | None, TypeDescription("text, or null")]
+Names = Annotated[list[str], TypeDescription("a list of names")]
 
 # A class or function, named by its import path in _target_, and its arguments.
 Target = Annotated[
-    dict[Any, Any], AfterValidator(_require_target), MustBe("a group of settings with a _target_")
+    dict[Any, Any],
+    AfterValidator(_require_target),
+    TypeDescription("a group of settings with a _target_"),
 ]
-OptionalTarget = Annotated[Target | None, MustBe("a group of settings with a _target_, or null")]
+OptionalTarget = Annotated[
+    Target | None, TypeDescription("a group of settings with a _target_, or null")
+]
 
 
 def leaves(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -10,7 +10,7 @@ from lightning.pytorch import LightningDataModule
 
 from kshf.cohort import Cohort
 from kshf.data.array_cache import Cache
-from kshf.data.rendering import Renderer, render_table
+from kshf.data.rendering import SampleRenderer, render_table
 from kshf.dsp.types import Array
 from kshf.evaluation.splits import Split
 from kshf.images.augmentation import ORIGINAL
@@ -37,8 +37,8 @@ class CohortDataModule(LightningDataModule):
         super().__init__()
         self.cohort, self.cache, self.threads = cohort, cache, threads
         self.task = task or Classification(cohort.classes)
-        self.renderer = Renderer(data, cohort.sound)
-        self.companions: list[Renderer] = []
+        self.renderer = SampleRenderer(data, cohort.sound)
+        self.companions: list[SampleRenderer] = []
         self.recordings = self.samples = pd.DataFrame()
         self.train_samples = self.validation_samples = self.test_samples = self.samples
 

@@ -24,7 +24,7 @@ from kshf.io.atomic import draft_beside, is_draft
 _CLOCK_S = 2.0  # The coarsest timestamp resolution of common file systems.
 
 
-class Entry(NamedTuple):
+class CacheEntry(NamedTuple):
     """One item in the cache: an array's file, or a simulated cohort's status file."""
 
     used: float
@@ -38,12 +38,12 @@ class Entry(NamedTuple):
         return Path(self.path).with_suffix("") if is_cohort else None
 
 
-def entries(cache: Cache) -> list[Entry]:
+def entries(cache: Cache) -> list[CacheEntry]:
     """List the cached arrays and cohorts that kshf wrote, least recently used first."""
     return [entry for entry in _candidates(cache) if _is_own(entry, has_entry_layout)]
 
 
-def other_files(cache: Cache, stored: Sequence[Entry]) -> list[str]:
+def other_files(cache: Cache, stored: Sequence[CacheEntry]) -> list[str]:
     """List the files in the cache's folders that belong to no ``stored`` entry."""
     own = {Path(entry.path) for entry in stored}
     own |= {path for e in stored if e.cohort for path in simulated.cohort_files(e.cohort)}
@@ -91,7 +91,7 @@ def trim(cache: Cache, limit_bytes: float) -> int:
     return total
 
 
-def _candidates(cache: Cache) -> list[Entry]:
+def _candidates(cache: Cache) -> list[CacheEntry]:
     """List the files that are named like cache entries, least recently used first."""
     candidates = []
     for folder in cache.folder.glob("arrays/??/"):
@@ -101,16 +101,16 @@ def _candidates(cache: Cache) -> list[Entry]:
                 if (is_array or is_draft(file.name)) and file.is_file(follow_symlinks=False):
                     with suppress(FileNotFoundError):
                         status = file.stat()
-                        candidates.append(Entry(status.st_mtime, status.st_size, file.path))
+                        candidates.append(CacheEntry(status.st_mtime, status.st_size, file.path))
     for record in simulated.cohort_records(cache):
         with suppress(FileNotFoundError):
             files = [record, *simulated.cohort_files(record.with_suffix(""))]
             size = sum(path.stat().st_size for path in files)
-            candidates.append(Entry(record.stat().st_mtime, size, str(record)))
+            candidates.append(CacheEntry(record.stat().st_mtime, size, str(record)))
     return sorted(candidates)
 
 
-def _is_own(entry: Entry, is_array: Callable[[Path], bool]) -> bool:
+def _is_own(entry: CacheEntry, is_array: Callable[[Path], bool]) -> bool:
     path = Path(entry.path)
     try:
         if entry.cohort:
@@ -135,7 +135,7 @@ def _oldest_lease(cache: Cache) -> float:
     return oldest
 
 
-def _removed(entry: Entry, since: float) -> bool:
+def _removed(entry: CacheEntry, since: float) -> bool:
     """Delete the entry, unless a job has used it since it was listed."""
     path = Path(entry.path)
     if entry.cohort:

@@ -17,7 +17,7 @@ from kshf.runtime.threads import thread_count
 from kshf.tasks.batches import Batch
 
 
-class ImageBatches(Dataset[Any]):
+class CachedImageDataset(Dataset[Any]):
     """Reads and augments batches of uint8 images ``(batch, height, width, 3)``, with targets."""
 
     def __init__(self, samples: pd.DataFrame, cache: Cache, settings: Mapping[str, float]) -> None:
@@ -65,8 +65,8 @@ class ImageDataModule(CohortDataModule):
         patient = len(self.cohort.classes) == 2 and label == self.cohort.positive
         return [ORIGINAL, *self.augment["patients" if patient else "others"]]
 
-    def batches(self, samples: pd.DataFrame) -> ImageBatches:
-        return ImageBatches(samples, self.cache, self.augment["settings"])
+    def batches(self, samples: pd.DataFrame) -> CachedImageDataset:
+        return CachedImageDataset(samples, self.cache, self.augment["settings"])
 
     def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:
         if training and 0 < len(samples) < (self.epoch_size or 0):

@@ -24,7 +24,7 @@ _REVISION = 2
 
 
 @dataclass(frozen=True)
-class Renderer:
+class SampleRenderer:
     """Converts a recording to images or feature rows: the whole of a model's preprocessing.
 
     ``data`` is the content of a file in ``conf/data``.
@@ -100,11 +100,11 @@ class Renderer:
 
 def render_table(
     cohort: Cohort,
-    renderer: Renderer,
+    renderer: SampleRenderer,
     cache: Cache,
     threads: int | None = None,
     *,
-    companions: Sequence[Renderer] = (),
+    companions: Sequence[SampleRenderer] = (),
     follow_up: Callable[[str, Array], object] | None = None,
 ) -> pd.DataFrame:
     """Compute and cache the images or features of every usable recording.

@@ -12,13 +12,13 @@ from torch.utils.data import DataLoader
 from kshf.cohort import Cohort
 from kshf.data.array_cache import fingerprint
 from kshf.data.datamodule import CohortDataModule
-from kshf.data.images import ImageBatches, ImageDataModule
+from kshf.data.images import CachedImageDataset, ImageDataModule
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.images.augmentation import ORIGINAL
 from kshf.messages.console import progress
 from kshf.runtime.threads import map_threads
-from kshf.tasks.batches import RowBatch
+from kshf.tasks.batches import FeatureRowBatch
 
 
 class TableDataModule(CohortDataModule):
@@ -39,7 +39,7 @@ class TableDataModule(CohortDataModule):
     def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:
         groups, _ = pd.factorize(samples.group, sort=True)
         batch: Any = [(self.matrix[samples.index], np.array(samples.target), groups)]
-        return DataLoader(batch, batch_size=None, collate_fn=RowBatch._make)
+        return DataLoader(batch, batch_size=None, collate_fn=FeatureRowBatch._make)
 
 
 class FeatureDataModule(TableDataModule):
@@ -95,7 +95,7 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
                 advance()
         return matrix
 
-    def _embeddings(self, batches: ImageBatches, indices: Array) -> Array:
+    def _embeddings(self, batches: CachedImageDataset, indices: Array) -> Array:
         """Embed one recording. Each augmented copy is cached apart, for reuse by other runs."""
         copies: dict[str, list[int]] = {}
         for i in indices:
@@ -112,7 +112,7 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
         return np.concatenate([rows for rows in cached.values() if rows is not None])
 
 
-class RecordingDataModule(TableDataModule):
+class RecordingRowDataModule(TableDataModule):
     """Serves one feature row per recording, which ``extract`` computes from unaugmented samples.
 
     ``extract`` must be thread-safe. ``identity`` is its cache key, and must change whenever its

@@ -22,7 +22,7 @@ LOCATORS = ("pulse", "paper")
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
+class PreparedRecording:
     """The cleaned float32 ``signal`` from ``start_s`` to ``end_s`` of a recording."""
 
     signal: Signal
@@ -66,7 +66,7 @@ def prepare(
     wiener: Settings = None,
     pulse: Settings = None,
     beats: Settings = None,
-) -> Prepared:
+) -> PreparedRecording:
     """Resample a recording; trim Korotkoff sounds to the deflation and denoise them.
 
     Parameters
@@ -105,7 +105,7 @@ def prepare(
     raw = resample((signal - np.mean(signal, dtype=float)).astype(np.float32), sample_rate, rate)
     start_s, end_s = 0.0, len(signal) / sample_rate
     if sound == "heart":
-        return Prepared(raw, rate, start_s, end_s, partial(locate, raw, rate))
+        return PreparedRecording(raw, rate, start_s, end_s, partial(locate, raw, rate))
 
     if trim and (cut := find_cut(band_powers(raw, rate), find_pulse)):
         start_s, end_s = float(cut[0]), min(float(cut[1]), end_s)
@@ -117,7 +117,7 @@ def prepare(
     if locator == "pulse":
         fallback = fallback_periodicity if start_s == 0 and end_s >= 5 else np.inf
         find = partial(_locate_by_pulse, raw, rate, find_pulse, find, fallback)
-    return Prepared(clean, rate, start_s, end_s, find)
+    return PreparedRecording(clean, rate, start_s, end_s, find)
 
 
 def _locate_by_pulse(

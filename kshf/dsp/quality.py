@@ -7,13 +7,13 @@ import numpy as np
 from kshf.dsp.beats.envelope import FRAME_RATE, band_powers
 from kshf.dsp.beats.locator import locate_beats
 from kshf.dsp.beats.rhythm import clarity_db, periodicity
-from kshf.dsp.preparation import Prepared
+from kshf.dsp.preparation import PreparedRecording
 from kshf.dsp.resampling import resample
 from kshf.dsp.types import Signal, Sound
 
 
 @dataclass(frozen=True)
-class Quality:
+class RecordingQuality:
     """A recording's quality flags, and ``badness`` to sort by: under 1, plus 1 for each flag."""
 
     flags: tuple[str, ...]
@@ -23,13 +23,13 @@ class Quality:
 def quality_flags(
     signal: Signal,
     sample_rate: int,
-    prepared: Prepared,
+    prepared: PreparedRecording,
     *,
     sound: Sound,
     min_clarity_db: float = 12.0,
     min_periodicity: float = 0.18,
     min_beats: int = 5,
-) -> Quality:
+) -> RecordingQuality:
     """Flag a recording as noisy or short of beats, judging its trimmed part before denoising.
 
     ``noise``: Korotkoff beats stand under ``min_clarity_db`` over the sounds between them, or a
@@ -53,4 +53,4 @@ def quality_flags(
         merit = 0.0
     faults = {"noise": merit < 1, "few_beats": count < needed}
     flags = tuple(name for name, applies in faults.items() if applies)
-    return Quality(flags, len(flags) + 0.99 / (1 + max(merit, 0)))
+    return RecordingQuality(flags, len(flags) + 0.99 / (1 + max(merit, 0)))

@@ -55,7 +55,7 @@ class _Vector(types.Type):
 
 
 @register_model(_Vector)
-class _Model(models.PrimitiveModel):
+class _VectorDataModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
         element = manager.lookup(kind.element).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, kind.width))

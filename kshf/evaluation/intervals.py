@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from kshf.dsp.types import Array
-from kshf.evaluation.ranking import Area
+from kshf.evaluation.ranking import AucWithInfluence
 
 _Z = 1.959964
 _PRIOR_ERRORS = 2  # With few errors, assume that a subject's rows are fully correlated.
@@ -52,7 +52,7 @@ def share(parts: Array, counted: Array, groups: Array, inflation: float = 1) -> 
     return Estimate(value, low, high)
 
 
-def area(auc: Area, positive: Array, groups: Array, inflation: float = 1) -> Estimate:
+def area(auc: AucWithInfluence, positive: Array, groups: Array, inflation: float = 1) -> Estimate:
     """Return Newcombe's score interval for an AUC, widened if DeLong's variance is larger.
 
     A continuity correction of half a pair matters when there are few subjects.

@@ -7,7 +7,7 @@ import numpy as np
 from kshf.dsp.types import Array
 
 
-class Area(NamedTuple):
+class AucWithInfluence(NamedTuple):
     """An AUC, with each row's ``influence`` on it, from which DeLong's variance is computed.
 
     ``pairs`` counts, for each row, the rows of the other class that it is compared with.
@@ -18,7 +18,7 @@ class Area(NamedTuple):
     pairs: Array
 
 
-def roc_area(scores: Array, positive: Array, strata: Array | None = None) -> Area:
+def roc_area(scores: Array, positive: Array, strata: Array | None = None) -> AucWithInfluence:
     """Return the AUC: the share of positive-negative pairs ranked correctly, with ties as half.
 
     It is NaN if there is no pair. With ``strata``, such as sites, only pairs within one stratum
@@ -32,11 +32,11 @@ def roc_area(scores: Array, positive: Array, strata: Array | None = None) -> Are
         wins[sick] = _below(scores[sick], scores[well])
         wins[well] = sick.sum() - _below(scores[well], scores[sick])
     if not (total := pairs[positive].sum()):
-        return Area(np.nan, wins, pairs)
+        return AucWithInfluence(np.nan, wins, pairs)
     value = float(wins[positive].sum() / total)
     size = np.where(positive, np.count_nonzero(pairs[positive]), np.count_nonzero(pairs[~positive]))
     unbiased = np.sqrt(size / np.maximum(size - 1, 1))
-    return Area(value, (wins - value * pairs) / total * unbiased, pairs)
+    return AucWithInfluence(value, (wins - value * pairs) / total * unbiased, pairs)
 
 
 def auc(scores: Array, positive: Array) -> float:

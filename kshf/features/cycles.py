@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kshf.dsp.cycles.segmentation import Segmenter, segment_states, whole_cycles
+from kshf.dsp.cycles.segmentation import SegmenterCoefficients, segment_states, whole_cycles
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, SegmentationError
 
@@ -42,21 +42,23 @@ def heart_cycles(signal: Signal, sample_rate: float, **settings: float) -> Array
 
 
 @cache
-def shipped_segmenter() -> Segmenter:
+def shipped_segmenter() -> SegmenterCoefficients:
     return load_segmenter()
 
 
-def load_segmenter(path: Path = SHIPPED_SEGMENTER) -> Segmenter:
+def load_segmenter(path: Path = SHIPPED_SEGMENTER) -> SegmenterCoefficients:
     stored = json.loads(path.read_text(encoding="utf-8"))
     if stored.get("format_version") != FORMAT_VERSION:
         raise KshfError(
             f"{path} has format version {stored.get('format_version')}, "
             f"but this kshf reads version {FORMAT_VERSION}"
         )
-    return Segmenter(**{field.name: np.array(stored[field.name]) for field in fields(Segmenter)})
+    return SegmenterCoefficients(
+        **{field.name: np.array(stored[field.name]) for field in fields(SegmenterCoefficients)}
+    )
 
 
-def save_segmenter(segmenter: Segmenter, path: Path, *, credit: list[str]) -> None:
+def save_segmenter(segmenter: SegmenterCoefficients, path: Path, *, credit: list[str]) -> None:
     """Save the segmenter's weights as JSON; ``credit`` cites the data that it was fitted on."""
     arrays = {name: array.round(4).tolist() for name, array in asdict(segmenter).items()}
     stored = {"format_version": FORMAT_VERSION, "credit": credit, **arrays}

@@ -125,7 +125,7 @@ def energy_features(
     return {name: float(100 * shares[name]) for name in ENERGY_FEATURES}
 
 
-def _beat_spans(prepared: preparation.Prepared, sound: Sound) -> Array:
+def _beat_spans(prepared: preparation.PreparedRecording, sound: Sound) -> Array:
     """Return each beat's start, reference point and end, as sample indices of shape (beats, 3)."""
     if sound == "heart":
         cycles = heart_cycles(prepared.signal, prepared.sample_rate)

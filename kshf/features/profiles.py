@@ -78,7 +78,7 @@ def _with_views(pictures: Array, views: Mapping[str, Array]) -> Array:
     return samples
 
 
-def recording_views(prepared: preparation.Prepared, sound: Sound) -> dict[str, Array]:
+def recording_views(prepared: preparation.PreparedRecording, sound: Sound) -> dict[str, Array]:
     """Compute five groups of features ("views"), all independent of the recorder's gain.
 
     Three describe band levels over a heart cycle; MFCCs and modulation describe the whole signal.
@@ -107,7 +107,7 @@ def recording_views(prepared: preparation.Prepared, sound: Sound) -> dict[str, A
     }
 
 
-def _cycles(prepared: preparation.Prepared, signal: Signal, sound: Sound) -> Array:
+def _cycles(prepared: preparation.PreparedRecording, signal: Signal, sound: Sound) -> Array:
     if sound == "heart":
         try:
             return heart_cycles(signal, _RATE)

@@ -48,7 +48,9 @@ def whole_mfcc(
     return mfcc_picture(*shown_part(prepared, segmented), **settings)
 
 
-def shown_part(prepared: preparation.Prepared, segmented: bool) -> tuple[Signal, int, float]:
+def shown_part(
+    prepared: preparation.PreparedRecording, segmented: bool
+) -> tuple[Signal, int, float]:
     """Return the signal to draw (only its beats if ``segmented``), its rate and its start time.
 
     The signal is scaled to a peak of 1, since the recorder's gain would shift the first MFCC.

@@ -57,7 +57,7 @@ def cwt_windows(
 
 
 def draw_windows(
-    prepared: preparation.Prepared,
+    prepared: preparation.PreparedRecording,
     draw: Callable[..., Array],
     *,
     window_s: float = 4.0,

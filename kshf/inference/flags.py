@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from kshf.cohort.screening import clipped_share
-from kshf.dsp.preparation import Prepared, prepare
+from kshf.dsp.preparation import PreparedRecording, prepare
 from kshf.dsp.quality import quality_flags
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.features.recording_summary import CONTRAST, LEVELS, SPECTRUM, band_summary
@@ -52,7 +52,7 @@ class QualityChecker:
     own_kernels: bool = True
 
     def __call__(
-        self, channels: Array, signal: Signal, rate: int, prepared: Prepared | None = None
+        self, channels: Array, signal: Signal, rate: int, prepared: PreparedRecording | None = None
     ) -> QualityFlags:
         """Check a recording. ``signal`` is its mono sound; ``prepared`` has its beats, if known."""
         plain = prepare(signal, rate, sound=self.sound, **LEVELS["prepare"])

@@ -16,7 +16,7 @@ _TABLES = (*SHEET_SUFFIXES, *ARCHIVE_SUFFIXES)
 
 
 @dataclass(frozen=True)
-class Inputs:
+class RecordingsToPredict:
     """The recordings to predict.
 
     ``table`` has a cohort's columns and ``side``, which is 1 for the positive class of a binary
@@ -50,7 +50,7 @@ class Inputs:
         return pd.Series([matched[pair] for pair in pairs], self.table.index, dtype=str)
 
 
-def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Inputs:
+def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> RecordingsToPredict:
     """List recordings without reading them. A missing file is reported when it is read."""
     tables, cohorts = [], []
     for path in paths:
@@ -69,7 +69,7 @@ def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Inputs:
         tables.append(table)
         cohorts.append(cohort)
     table = pd.concat(tables).drop_duplicates("recording").fillna("").reset_index(drop=True)
-    return Inputs(
+    return RecordingsToPredict(
         table,
         covariates=tuple(
             dict.fromkeys(name for c in cohorts for name in c.covariates if name != "side")

@@ -24,7 +24,7 @@ _OUTPUT = "probabilities (batch, classes), before pooling over a recording and c
 _FEWEST_QUANTISED = 10_000
 
 
-class _Ensemble(nn.Module):
+class _FoldEnsemble(nn.Module):
     def __init__(self, parts: list[tuple[Network, list[nn.Module]]], task: Task) -> None:
         super().__init__()
         self.task = task
@@ -44,7 +44,7 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
 
     Weights beyond ONNX's limit of 2 GB go into a second file, named as the first plus ``.data``.
     """
-    ensemble = _Ensemble(model.members.networks(), model.task).eval()
+    ensemble = _FoldEnsemble(model.members.networks(), model.task).eval()
     height, width = model.card.get("image_size") or [model.card["data"].get("size", 224)] * 2
     noise = np.random.default_rng(0).normal(size=8000).cumsum()
     image = cwt_image(noise, 4000, size=max(height, width))[:height, :width]

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from kshf.cohort.stores import ArrayStore, FileStore, Store
-from kshf.data.rendering import Renderer
+from kshf.cohort.stores import ArrayStore, FileStore, RecordingStore
+from kshf.data.rendering import SampleRenderer
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
 from kshf.evaluation.caveats import caveats
 from kshf.inference.flags import QualityChecker
 from kshf.io.audio.channel_choice import Channel, DecodedAudio
-from kshf.methods.predictor import ModelFiles
+from kshf.methods.predictor import SavedModelFolder
 from kshf.methods.registry import saved_method
 from kshf.persistence.card import CARD, model_folder, read_card
 from kshf.representation import find_representation
@@ -65,7 +65,7 @@ class SavedModel:
             self.caveats = caveats(card)
             self.task, names = load_task(card), self._names()
             self.calibrator: Any = self.task.calibrator(card, None if fold is None else names[0])
-            self.renderer = Renderer(card["data"], card["sound"])
+            self.renderer = SampleRenderer(card["data"], card["sound"])
             if (
                 find_representation(card["data"]["function"], plugins).version
                 != card["data_version"]
@@ -74,7 +74,7 @@ class SavedModel:
             specs = {n: card.get("members", {}).get(n, card["model"]) for n in names}
             self.method = saved_method(card["model"], plugins)
             self.members = self.method.load(
-                ModelFiles(self.folder, specs, self.task, plugins, device, self.own_kernels)
+                SavedModelFolder(self.folder, specs, self.task, plugins, device, self.own_kernels)
             )
         except (KeyError, TypeError, AttributeError) as error:
             raise KshfError(f"{self.folder / CARD} is damaged ({error!r})") from error
@@ -157,14 +157,14 @@ class SavedModel:
         sample_rate: int | None = None,
         channel: Channel = None,
         accept_truncated: bool | None = None,
-    ) -> Store:
+    ) -> RecordingStore:
         """Return a reader of sound files. Arguments left at ``None`` are as in training."""
         if accept_truncated is None:
             accept_truncated = self.card.get("accept_truncated", False)
         channel = channel or self.card.get("channel")
         return FileStore(sample_rate or self.card["sample_rate"], channel, accept_truncated)
 
-    def raw_predictions(self, paths: Sequence[PathLike], store: Store) -> pd.DataFrame:
+    def raw_predictions(self, paths: Sequence[PathLike], store: RecordingStore) -> pd.DataFrame:
         """Return a row of uncalibrated predictions for each file.
 
         The column ``problem`` says why a file was unusable, and ``choice`` which of its channels
@@ -194,12 +194,12 @@ class SavedModel:
         table = table.reindex(columns=[*columns, "status", "flags", "problem", "choice"])
         return table.assign(predicted=table.predicted.astype(object).fillna("").astype(str))
 
-    def samples(self, path: PathLike, store: Store | None = None) -> Array:
+    def samples(self, path: PathLike, store: RecordingStore | None = None) -> Array:
         """Return a file's images or feature rows, made exactly as in training."""
         audio, signal = self._read(path, store or self.files())
         return self._rendered(signal, audio.rate)
 
-    def _read(self, path: PathLike, store: Store) -> tuple[DecodedAudio, Signal]:
+    def _read(self, path: PathLike, store: RecordingStore) -> tuple[DecodedAudio, Signal]:
         audio, signal = store.read_all(str(path))
         if (seconds := len(signal) / audio.rate) < self.card["min_duration_s"]:
             raise RecordingError(f"{path} lasts only {seconds:.2f} s", "too_short")

@@ -57,7 +57,7 @@ COMPARE = {
 
 
 @dataclass(frozen=True)
-class Outputs:
+class CommandOutputFiles:
     """The files that a command writes in ``folder``. ``name`` is the user's output file, if any."""
 
     signatures: Mapping[str, bytes]
@@ -96,10 +96,10 @@ class Outputs:
                 yield (path := self.folder / name), _matches(path, signature)
 
 
-def explanation_files(predictions: Path | None) -> Outputs:
+def explanation_files(predictions: Path | None) -> CommandOutputFiles:
     """Return the figure files of ``predict --explain``, written even without a predictions CSV."""
     folder = (predictions or Path("predictions")).with_suffix(".explained")
-    return Outputs({"[0-9][0-9][0-9][0-9]*_*.svg": _FIGURE}, folder)
+    return CommandOutputFiles({"[0-9][0-9][0-9][0-9]*_*.svg": _FIGURE}, folder)
 
 
 def _matches(path: Path, signature: bytes) -> bool:

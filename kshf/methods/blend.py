@@ -18,8 +18,8 @@ from kshf.io.hashing import file_sha256
 from kshf.messages.console import warn
 from kshf.messages.wording import counted, listed
 from kshf.methods.method import MethodSettings
-from kshf.methods.predictor import ModelFiles, Predictor, Spec
-from kshf.methods.views import ViewExtractor, ViewsEstimator, ViewsPredictor
+from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
+from kshf.methods.views import MultiViewFeatureExtractor, MultiViewMethod, MultiViewPredictor
 from kshf.models.kernels import TrainedTCN, load_tcn
 from kshf.persistence.card import member_path, model_folder, read_card
 from kshf.persistence.provenance import StartingWeights, TrainingSubjects
@@ -32,7 +32,7 @@ _NETWORK_VIEWS = ("network", "shapes")
 _VERSION = 1
 
 
-class Blend(ViewsEstimator):
+class Blend(MultiViewMethod):
     """Fits a classifier on hand-designed features and those of the ``tcn`` in ``model.weights``."""
 
     kind = "blend"
@@ -77,7 +77,7 @@ class Blend(ViewsEstimator):
             raise KshfError("model.view_weights leaves no view to learn from")
         return super().datamodule(cohort)
 
-    def extractor(self) -> ViewExtractor:
+    def extractor(self) -> MultiViewFeatureExtractor:
         return _extractor(self.files, self.spec(), self.settings.own_kernels)
 
     def data_identity(self) -> object:
@@ -95,7 +95,7 @@ class Blend(ViewsEstimator):
         super().save(module, stem, trained_on)
 
     @classmethod
-    def load(cls, files: ModelFiles) -> Predictor:
+    def load(cls, files: SavedModelFolder) -> Predictor:
         return BlendPredictor(files)
 
     def spec(self) -> dict[str, Any]:
@@ -125,10 +125,10 @@ class Blend(ViewsEstimator):
         self.files, self.weights = [], StartingWeights()
 
 
-class BlendPredictor(ViewsPredictor):
+class BlendPredictor(MultiViewPredictor):
     """Predicts with a saved ``model=blend``."""
 
-    def extractor(self, spec: Spec) -> ViewExtractor:
+    def extractor(self, spec: Spec) -> MultiViewFeatureExtractor:
         paths = [self.files.path(name) for name in spec["networks"]]
         return _extractor(paths, spec, self.files.own_kernels)
 
@@ -138,9 +138,9 @@ class BlendPredictor(ViewsPredictor):
         return blend_saliency(self, samples, target)
 
 
-def _extractor(paths: Sequence[Path], spec: Spec, own_kernels: bool) -> ViewExtractor:
+def _extractor(paths: Sequence[Path], spec: Spec, own_kernels: bool) -> MultiViewFeatureExtractor:
     networks = [load_tcn(path, spec["tcn"], own_kernels=own_kernels) for path in paths]
-    return ViewExtractor(partial(_tcn_views, networks), spec["views"])
+    return MultiViewFeatureExtractor(partial(_tcn_views, networks), spec["views"])
 
 
 def _tcn_views(networks: Sequence[TrainedTCN], images: Array) -> dict[str, Array]:

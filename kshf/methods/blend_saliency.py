@@ -5,7 +5,7 @@ import torch
 
 from kshf.dsp.types import Array
 from kshf.methods.network_predictor import load_weights
-from kshf.methods.views import ViewsPredictor
+from kshf.methods.views import MultiViewPredictor
 from kshf.models.checkpoints import read_state
 from kshf.models.creation import create_network
 from kshf.models.gradcam import heat_map
@@ -14,7 +14,9 @@ from kshf.models.network import as_input
 _STEP = 0.05  # The step of the numerical gradient, in SDs of each feature in training.
 
 
-def blend_saliency(blend: ViewsPredictor, samples: Array, target: int) -> tuple[int, Array | None]:
+def blend_saliency(
+    blend: MultiViewPredictor, samples: Array, target: int
+) -> tuple[int, Array | None]:
     """Return the index of the image that most supports class ``target``, and its saliency map.
 
     The classifiers' gradient with respect to the networks' features is propagated back to the
@@ -39,7 +41,7 @@ def blend_saliency(blend: ViewsPredictor, samples: Array, target: int) -> tuple[
     return best, heat_map(evidence[best, None], samples["image"].shape[1:3])
 
 
-def _network_view_gradient(blend: ViewsPredictor, samples: Array, target: int) -> Array | None:
+def _network_view_gradient(blend: MultiViewPredictor, samples: Array, target: int) -> Array | None:
     """Differentiate the margin of class ``target`` by the network features, summed over folds."""
     estimators = blend.estimators[: blend.extractor_of_member.count(0)]
     estimators = [each for each in estimators if hasattr(each, "decision_margins")]

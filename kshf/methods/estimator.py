@@ -10,7 +10,7 @@ from kshf.errors import KshfError
 from kshf.io.atomic import atomic_path
 from kshf.messages.console import warn
 from kshf.methods.method import Method, MethodSettings
-from kshf.methods.predictor import ModelFiles, Predictor
+from kshf.methods.predictor import Predictor, SavedModelFolder
 from kshf.models.estimators.storage import load_estimator, save_estimator
 from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.plugins import plugin_of, targets
@@ -42,7 +42,7 @@ class Estimator(Method):
             save_estimator(module.estimator, temporary)
 
     @classmethod
-    def load(cls, files: ModelFiles) -> Predictor:
+    def load(cls, files: SavedModelFolder) -> Predictor:
         return EstimatorPredictor(files)
 
     def needed_code(self) -> list[str]:
@@ -75,7 +75,7 @@ class EstimatorPredictor(Predictor):
 
     runs_on_gpu = False
 
-    def __init__(self, files: ModelFiles) -> None:
+    def __init__(self, files: SavedModelFolder) -> None:
         if not (files.may_use_cpu or self.runs_on_gpu):
             raise KshfError(f"{files.spec['name']} runs on the CPU only, not on {files.device}")
         super().__init__(files)

@@ -9,7 +9,7 @@ from kshf.methods import sentences
 from kshf.methods.class_weights import class_weights
 from kshf.methods.method import Method, MethodSettings
 from kshf.methods.network_predictor import NetworkPredictor, load_weights
-from kshf.methods.predictor import ModelFiles, Predictor, Spec
+from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
 from kshf.methods.shared_backbone import SharedBackbone, backbone_file, load_backbone
 from kshf.models.checkpoints import save_state
 from kshf.persistence.provenance import TrainingSubjects
@@ -59,7 +59,7 @@ class FrozenBackbone(Method):
         save_state(module.layer(), stem.with_suffix(".safetensors"))
 
     @classmethod
-    def load(cls, files: ModelFiles) -> Predictor:
+    def load(cls, files: SavedModelFolder) -> Predictor:
         parts = []
         for spec, names in files.members_by_spec():
             network = load_backbone(files, spec)

@@ -11,7 +11,7 @@ from kshf.messages.wording import some_of
 from kshf.methods import sentences
 from kshf.methods.class_weights import class_weights
 from kshf.methods.method import Method, MethodSettings
-from kshf.methods.predictor import ModelFiles, Predictor, Spec
+from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
 from kshf.persistence.provenance import TrainingSubjects
 from kshf.representation import find_representation
 from kshf.runtime.memory import keep_freed_memory
@@ -120,7 +120,7 @@ class GradientMethod(Method):
         save_state(module.network.state_dict(), stem.with_suffix(".safetensors"), trained_on.note())
 
     @classmethod
-    def load(cls, files: ModelFiles) -> Predictor:
+    def load(cls, files: SavedModelFolder) -> Predictor:
         from kshf.methods.network_predictor import NetworkPredictor
 
         return NetworkPredictor.of_whole_networks(files)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from kshf.data.array_cache import Cache
-from kshf.methods.predictor import ModelFiles, Predictor, Spec
+from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
 from kshf.persistence.provenance import StartingWeights, TrainingSubjects
 from kshf.tasks import Task
 
@@ -87,7 +87,7 @@ class Method(ABC):
 
     @classmethod
     @abstractmethod
-    def load(cls, files: ModelFiles) -> Predictor:
+    def load(cls, files: SavedModelFolder) -> Predictor:
         """Read the fold models that :meth:`save` wrote."""
 
     @classmethod

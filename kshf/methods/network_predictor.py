@@ -8,7 +8,7 @@ from torch import nn
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
-from kshf.methods.predictor import ModelFiles, Predictor, Spec
+from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
 from kshf.models.checkpoints import read_state
 from kshf.models.creation import create_network
 from kshf.models.gradcam import grad_cam
@@ -20,12 +20,14 @@ from kshf.tasks.batches import Answers
 class NetworkPredictor(Predictor):
     """Predicts with torch networks. ``parts`` pairs each backbone with the heads that share it."""
 
-    def __init__(self, files: ModelFiles, parts: list[tuple[Network, list[nn.Module]]]) -> None:
+    def __init__(
+        self, files: SavedModelFolder, parts: list[tuple[Network, list[nn.Module]]]
+    ) -> None:
         super().__init__(files)
         self.parts, self.device = parts, choose_device(files.device)
 
     @classmethod
-    def of_whole_networks(cls, files: ModelFiles) -> "NetworkPredictor":
+    def of_whole_networks(cls, files: SavedModelFolder) -> "NetworkPredictor":
         """Load fold models that each have their own backbone, as after fine-tuning."""
         specs = files.specs.items()
         networks = [load_weights(files, empty_network(files, spec), name) for name, spec in specs]
@@ -51,14 +53,14 @@ class NetworkPredictor(Predictor):
         return self.parts
 
 
-def empty_network(files: ModelFiles, spec: Spec) -> Any:
+def empty_network(files: SavedModelFolder, spec: Spec) -> Any:
     """Create a fold model's network on the chosen device, without loading its weights."""
     network = create_network(spec, files.task.outputs, files.plugins).eval()
     network.move(choose_device(files.device))
     return network
 
 
-def load_weights(files: ModelFiles, module: Any, name: str) -> Any:
+def load_weights(files: SavedModelFolder, module: Any, name: str) -> Any:
     """Load the saved model's file ``NAME.safetensors`` into ``module``, and return the module."""
     path = files.path(name)
     try:

@@ -20,7 +20,7 @@ Spec = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class ModelFiles:
+class SavedModelFolder:
     """The folder of a saved model, the fold models to load from it, and how to run them.
 
     ``specs`` describes each fold model ("member"). They differ only after a hyperparameter search.
@@ -57,7 +57,7 @@ class Predictor(ABC):
 
     device: object = "cpu"
 
-    def __init__(self, files: ModelFiles) -> None:
+    def __init__(self, files: SavedModelFolder) -> None:
         self.files = files
 
     def inputs(self, samples: Array) -> Array:

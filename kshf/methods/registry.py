@@ -12,7 +12,7 @@ from kshf.runtime.plugins import locate
 from kshf.tasks import Task
 
 if TYPE_CHECKING:
-    from kshf.config.schema import Recipe
+    from kshf.config.schema import RecipeConfig
 
 _OF_SAVED_KIND = {
     "blend": "Blend",
@@ -23,7 +23,7 @@ _OF_SAVED_KIND = {
 }
 
 
-def create_method(recipe: "Recipe", task: Task) -> Method:
+def create_method(recipe: "RecipeConfig", task: Task) -> Method:
     """Create the method that ``model._target_`` names, with its sections of the config."""
     model = recipe.model
     settings = MethodSettings(

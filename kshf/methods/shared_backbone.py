@@ -6,7 +6,7 @@ from typing import Any
 from kshf.data.array_cache import fingerprint
 from kshf.methods.method import MethodSettings
 from kshf.methods.network_predictor import empty_network, load_weights
-from kshf.methods.predictor import ModelFiles, Spec
+from kshf.methods.predictor import SavedModelFolder, Spec
 from kshf.methods.starting_weights import find_starting_weights, pretrained_backbone
 from kshf.models.checkpoints import save_state
 from kshf.runtime.accelerators import main_device
@@ -49,7 +49,7 @@ def backbone_file(spec: Spec) -> str:
     return spec.get("backbone_file", "backbone")
 
 
-def load_backbone(files: ModelFiles, spec: Spec) -> Any:
+def load_backbone(files: SavedModelFolder, spec: Spec) -> Any:
     """Return a network with the saved backbone, and an untrained head."""
     network = empty_network(files, spec)
     load_weights(files, network.backbone, backbone_file(spec))

@@ -9,14 +9,14 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.methods import sentences
 from kshf.methods.method import MethodSettings
-from kshf.methods.predictor import ModelFiles, Predictor, Spec
+from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
 from kshf.methods.shared_backbone import SharedBackbone, backbone_file, load_backbone
-from kshf.methods.views import ViewExtractor, ViewsEstimator, ViewsPredictor
-from kshf.models.layer_summaries import LayerSummaries
+from kshf.methods.views import MultiViewFeatureExtractor, MultiViewMethod, MultiViewPredictor
+from kshf.models.layer_summaries import LayerSummariser
 from kshf.persistence.provenance import TrainingSubjects
 
 
-class Stack(ViewsEstimator):
+class Stack(MultiViewMethod):
     """Fits a classifier on statistics of a frozen CNN's layers, plus hand-designed features."""
 
     kind = "stack"
@@ -27,7 +27,7 @@ class Stack(ViewsEstimator):
         self.backbone = SharedBackbone(settings)
         self.weights, self.device = self.backbone.weights, str(self.backbone.network.device)
 
-    def extractor(self) -> ViewExtractor:
+    def extractor(self) -> MultiViewFeatureExtractor:
         return _extractor(self.backbone.network, self.spec(), self.settings.own_kernels)
 
     def data_identity(self) -> object:
@@ -47,7 +47,7 @@ class Stack(ViewsEstimator):
         super().save(module, stem, trained_on)
 
     @classmethod
-    def load(cls, files: ModelFiles) -> Predictor:
+    def load(cls, files: SavedModelFolder) -> Predictor:
         return StackPredictor(files)
 
     @classmethod
@@ -68,12 +68,12 @@ class Stack(ViewsEstimator):
         ]
 
 
-class StackPredictor(ViewsPredictor):
+class StackPredictor(MultiViewPredictor):
     """Predicts with a saved ``model=stack``."""
 
     runs_on_gpu = True
 
-    def extractor(self, spec: Spec) -> ViewExtractor:
+    def extractor(self, spec: Spec) -> MultiViewFeatureExtractor:
         network = load_backbone(self.files, spec)
         self.device = network.device
         return _extractor(network, spec, self.files.own_kernels)
@@ -82,5 +82,7 @@ class StackPredictor(ViewsPredictor):
         return 0, None  # All images are averaged into one row, so none can be singled out.
 
 
-def _extractor(network: Any, spec: Spec, own_kernels: bool) -> ViewExtractor:
-    return ViewExtractor(LayerSummaries(network, spec["layers"], spec["bands"], own_kernels))
+def _extractor(network: Any, spec: Spec, own_kernels: bool) -> MultiViewFeatureExtractor:
+    return MultiViewFeatureExtractor(
+        LayerSummariser(network, spec["layers"], spec["bands"], own_kernels)
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from kshf.dsp.types import Array
 from kshf.images.contrast import contrast
 from kshf.methods.gradient import GradientMethod
-from kshf.methods.predictor import ModelFiles, Predictor
+from kshf.methods.predictor import Predictor, SavedModelFolder
 from kshf.models.kernels import load_tcn
 from kshf.tasks.batches import Answers
 
@@ -20,17 +20,17 @@ class TemporalTraining(GradientMethod):
     reads_contrast = True
 
     @classmethod
-    def load(cls, files: ModelFiles) -> Predictor:
-        return TemporalPredictor(files) if files.may_use_cpu else super().load(files)
+    def load(cls, files: SavedModelFolder) -> Predictor:
+        return TCNPredictor(files) if files.may_use_cpu else super().load(files)
 
     def uses_frequency_response(self, details: Mapping[str, Any]) -> bool:
         return False
 
 
-class TemporalPredictor(Predictor):
+class TCNPredictor(Predictor):
     """Runs saved ``tcn`` networks on a CPU. Only Grad-CAM and export load them into torch."""
 
-    def __init__(self, files: ModelFiles) -> None:
+    def __init__(self, files: SavedModelFolder) -> None:
         super().__init__(files)
         self.tcns = [
             load_tcn(files.path(name), spec["tcn"], own_kernels=files.own_kernels)

@@ -15,7 +15,7 @@ import numpy as np
 from kshf.dsp.types import Array
 from kshf.features.profiles import view_sizes
 from kshf.methods.estimator import Estimator, EstimatorPredictor
-from kshf.methods.predictor import ModelFiles, Spec
+from kshf.methods.predictor import SavedModelFolder, Spec
 
 if TYPE_CHECKING:
     from kshf.cohort import Cohort
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class ViewExtractor:
+class MultiViewFeatureExtractor:
     """Converts a recording's images to one feature row. ``names`` picks the groups of features."""
 
     network_views: Callable[[Array], dict[str, Array]]
@@ -41,11 +41,11 @@ class ViewExtractor:
         return np.concatenate(list(self.views(samples).values()), dtype=np.float32)[None]
 
 
-class ViewsEstimator(Estimator):
+class MultiViewMethod(Estimator):
     """Fits an estimator on one row per recording, made of weighted groups of features (views)."""
 
     @abstractmethod
-    def extractor(self) -> ViewExtractor:
+    def extractor(self) -> MultiViewFeatureExtractor:
         """Return the function that converts a recording's images to one feature row."""
 
     def view_arguments(self, sizes: dict[str, int]) -> dict[str, Any]:
@@ -54,10 +54,10 @@ class ViewsEstimator(Estimator):
         return {"views": [(size, weights.get(name, 1.0)) for name, size in sizes.items()]}
 
     def datamodule(self, cohort: "Cohort") -> "CohortDataModule":
-        from kshf.data.rows import RecordingDataModule
+        from kshf.data.rows import RecordingRowDataModule
 
         return self.create_datamodule(
-            RecordingDataModule, cohort, extract=self.extractor(), identity=self.data_identity()
+            RecordingRowDataModule, cohort, extract=self.extractor(), identity=self.data_identity()
         )
 
     def module(self, data: Any, seed: int) -> "SklearnModule":
@@ -69,17 +69,17 @@ class ViewsEstimator(Estimator):
         return module
 
 
-class ViewsPredictor(EstimatorPredictor):
+class MultiViewPredictor(EstimatorPredictor):
     """Predicts with a saved blend or stack. Folds of one architecture share their features."""
 
-    def __init__(self, files: ModelFiles) -> None:
+    def __init__(self, files: SavedModelFolder) -> None:
         super().__init__(files)
         groups = files.members_by_spec()
         self.extractors = [self.extractor(spec) for spec, _ in groups]
         self.extractor_of_member = [k for k, (_, names) in enumerate(groups) for _ in names]
 
     @abstractmethod
-    def extractor(self, spec: Spec) -> ViewExtractor:
+    def extractor(self, spec: Spec) -> MultiViewFeatureExtractor:
         """Rebuild the feature extractor of the fold models that ``spec`` describes."""
 
     def inputs(self, samples: Array) -> Array:

@@ -13,7 +13,7 @@ from sklearn.utils.validation import has_fit_parameter
 from kshf.errors import KshfError
 from kshf.models.task_module import TaskModule
 from kshf.tasks import Classification
-from kshf.tasks.batches import Answers, RowBatch
+from kshf.tasks.batches import Answers, FeatureRowBatch
 
 
 class SklearnModule(TaskModule):
@@ -40,7 +40,7 @@ class SklearnModule(TaskModule):
         self.automatic_optimization = False
         self.estimator, self.classes, self.plugins = estimator, classes, plugins
 
-    def training_step(self, batch: RowBatch, index: int) -> None:
+    def training_step(self, batch: FeatureRowBatch, index: int) -> None:
         rows, targets, groups = batch
         try:
             self.estimator.fit(rows, targets, **dict.fromkeys(_group_keys(self.estimator), groups))
@@ -49,11 +49,11 @@ class SklearnModule(TaskModule):
         self.optimizers().step()  # type: ignore[union-attr]  # Advances global_step.
         self.log_scores("train", self.task.sample_scores(self.predict_step(batch, index), targets))
 
-    def validation_step(self, batch: RowBatch, index: int) -> None:
+    def validation_step(self, batch: FeatureRowBatch, index: int) -> None:
         if not self.trainer.sanity_checking:  # Lightning's sanity check precedes the fit.
             super().validation_step(batch, index)
 
-    def predict_step(self, batch: RowBatch, index: int) -> Answers:
+    def predict_step(self, batch: FeatureRowBatch, index: int) -> Answers:
         rows, *_ = batch
         return self.task.estimate(self.estimator, rows)
 

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from kshf.dsp.types import Array
 from kshf.models.task_module import LogitModule
 from kshf.tasks import Classification
-from kshf.tasks.batches import RowBatch
+from kshf.tasks.batches import FeatureRowBatch
 
 
 class LinearHead(LogitModule):
@@ -58,7 +58,7 @@ class LinearHead(LogitModule):
         weight = self.weight / self.spread
         return {"weight": weight, "bias": self.bias - weight @ self.centre}
 
-    def training_step(self, batch: RowBatch, index: int) -> None:
+    def training_step(self, batch: FeatureRowBatch, index: int) -> None:
         embeddings, targets = (torch.as_tensor(part, device=self.device) for part in batch[:2])
         if self.current_epoch == 0:
             spread, self.centre = torch.std_mean(embeddings, dim=0)

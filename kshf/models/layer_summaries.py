@@ -24,7 +24,7 @@ class _LastLayerDone(Exception):
     """Ends a forward pass early, once the last wanted layer has run."""
 
 
-class LayerSummaries:
+class LayerSummariser:
     """Turns a recording's images into the pretrained network's features for ``model=stack``.
 
     Each of ``layers`` gives the mean and SD over time of every channel, in ``bands`` bands of

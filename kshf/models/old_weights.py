@@ -23,18 +23,18 @@ _DTYPES = {
 }
 
 
-class _Storage(NamedTuple):
+class _TensorStorage(NamedTuple):
     """The memory behind tensors. It is filled last, because the file's numbers follow its index."""
 
     values: torch.Tensor
 
 
-def _tensor(storage: _Storage, offset: int, size: Any, stride: Any, *_: Any) -> torch.Tensor:
+def _tensor(storage: _TensorStorage, offset: int, size: Any, stride: Any, *_: Any) -> torch.Tensor:
     return storage.values.as_strided(size, stride, offset)
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, file: IO[bytes], storages: dict[str, _Storage]) -> None:
+    def __init__(self, file: IO[bytes], storages: dict[str, _TensorStorage]) -> None:
         super().__init__(file, encoding="utf-8")
         self.storages = storages
 
@@ -50,10 +50,10 @@ class _Unpickler(pickle.Unpickler):
             return lambda tensor, *_: tensor
         raise pickle.UnpicklingError(f"it names {module}.{name}")
 
-    def persistent_load(self, identity: Any) -> _Storage:
+    def persistent_load(self, identity: Any) -> _TensorStorage:
         _, dtype, key, _, count, *view = identity
         if key not in self.storages:
-            self.storages[key] = _Storage(torch.empty(count, dtype=dtype))
+            self.storages[key] = _TensorStorage(torch.empty(count, dtype=dtype))
         if any(view):
             raise pickle.UnpicklingError("it holds a view of a storage")
         return self.storages[key]
@@ -61,7 +61,7 @@ class _Unpickler(pickle.Unpickler):
 
 def read_old_format(file: IO[bytes]) -> Any:
     """Return the saved object, with its tensors on the CPU."""
-    storages: dict[str, _Storage] = {}
+    storages: dict[str, _TensorStorage] = {}
     magic, _, system, content, keys = (_Unpickler(file, storages).load() for _ in range(5))
     if magic != _MAGIC or not system["little_endian"] or sorted(keys) != sorted(storages):
         raise pickle.UnpicklingError("it is not a PyTorch file")

@@ -36,7 +36,7 @@ def _layer(inputs: int, outputs: int, kernel: tuple[int, int], **geometry: objec
     return nn.Sequential(convolution, nn.BatchNorm2d(outputs), nn.ReLU(inplace=True))
 
 
-class Temporal(nn.Module):
+class TCNLayers(nn.Module):
     """Two 2-D convolutions, then dilated convolutions over time, then attention pooling.
 
     The attention weights let the network ignore noisy frames.
@@ -86,7 +86,7 @@ class TemporalNetwork(Network):
 
     def __init__(self, classes: int, **shape: object) -> None:
         super().__init__()
-        self.body, self.head = Temporal(classes, **shape), nn.Identity()  # type: ignore[arg-type]
+        self.body, self.head = TCNLayers(classes, **shape), nn.Identity()  # type: ignore[arg-type]
         self.to(memory_format=torch.channels_last)
 
     def features(self, images: Tensor) -> Tensor:
@@ -97,7 +97,7 @@ class TemporalNetwork(Network):
         return maps[0], self.body.logits(maps[-1])
 
 
-class TorchTCN:
+class TorchTCNRunner:
     """Predicts with a trained ``model=tcn`` in torch, for when kshf's own kernels are off."""
 
     def __init__(self, path: Path, shape: Mapping[str, Any]) -> None:
@@ -105,7 +105,7 @@ class TorchTCN:
         try:
             self.classes = len(state["last.1.bias"])
             with torch.device("meta"):  # Nothing is initialised, so no random numbers are drawn.
-                self.network = Temporal(self.classes, **shape).eval()
+                self.network = TCNLayers(self.classes, **shape).eval()
             self.network.load_state_dict(state, assign=True)
             self.probabilities(torch.zeros(1, BANDS, 8).numpy())
         except (KeyError, RuntimeError) as error:

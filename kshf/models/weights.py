@@ -17,7 +17,7 @@ from kshf.io.atomic import atomic_path
 from kshf.io.hashing import file_sha256
 from kshf.messages.console import warn
 from kshf.models.checkpoints import read_state
-from kshf.models.weight_sources import Source, weight_sources
+from kshf.models.weight_sources import WeightSource, weight_sources
 
 _LITE0_SHA256 = "579344248a93e23026e6b78f1f6faf0bc1d282386f6c881cdbaacd49cabf77db"
 _HUB_FILES = ("model.safetensors", "pytorch_model.bin")
@@ -28,7 +28,7 @@ class WeightsUnavailableError(KshfError):
     """ImageNet weights are not cached and cannot be downloaded."""
 
 
-def find_weights(backbone: str) -> tuple[Path, Source]:
+def find_weights(backbone: str) -> tuple[Path, WeightSource]:
     """Return the first file of ImageNet weights that can be fetched, and where it came from.
 
     Any source but the first gets a warning, unless only an optional package was missing.
@@ -55,7 +55,7 @@ def find_weights(backbone: str) -> tuple[Path, Source]:
     )
 
 
-def _fallback_notice(backbone: str, source: Source) -> str:
+def _fallback_notice(backbone: str, source: WeightSource) -> str:
     if source.is_substitute:
         return (
             f"{backbone} starts from other ImageNet weights of the same network, {source}. "
@@ -64,7 +64,7 @@ def _fallback_notice(backbone: str, source: Source) -> str:
     return f"The weights of {backbone} come from {source}, which holds a copy of them."
 
 
-def _fetch(source: Source) -> Path | None:
+def _fetch(source: WeightSource) -> Path | None:
     """Return the source's file, or ``None`` if the source is a package that is not installed."""
     if source.kind == "package":
         return _packaged_lite0(source.address)

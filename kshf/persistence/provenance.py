@@ -18,7 +18,7 @@ from kshf.persistence.public_sets import is_public, named_among
 _PUBLIC: WeakKeyDictionary[Cohort, frozenset[str]] = WeakKeyDictionary()
 
 
-class SharedSubjects(NamedTuple):
+class TrainingOverlap(NamedTuple):
     """Subjects found in a model's training set: for ``certain``, or only by an equal ID."""
 
     certain: set[str]
@@ -69,7 +69,7 @@ class TrainingSubjects:
         """Return the training data's hashes and IDs as JSON, for a safetensors file's header."""
         return json.dumps({name: sorted(items) for name, items in vars(self).items()})
 
-    def among(self, cohort: Cohort) -> SharedSubjects:
+    def among(self, cohort: Cohort) -> TrainingOverlap:
         """Return the subjects of ``cohort`` who are in this training set.
 
         IDs such as 001 recur in unrelated cohorts, so an equal ID is certain only if the two
@@ -82,9 +82,9 @@ class TrainingSubjects:
             shared |= same_id & recordings.recording.isin(_public_recordings(cohort))
         same_id |= recordings.subject.map(_digest).isin(self.subjects)
         if not shared.any():
-            return SharedSubjects(set(), set(recordings.subject[same_id]))
+            return TrainingOverlap(set(), set(recordings.subject[same_id]))
         certain = recordings.group.isin(recordings.group[shared | same_id])
-        return SharedSubjects(set(recordings.subject[certain]), set())
+        return TrainingOverlap(set(recordings.subject[certain]), set())
 
 
 @dataclass(frozen=True)

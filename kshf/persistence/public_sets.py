@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort.published import published_id
-from kshf.cohort.stores import Store
+from kshf.cohort.stores import RecordingStore
 from kshf.dsp.likeness import bands, landmarks
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
@@ -38,7 +38,7 @@ def named_among(recordings: pd.Series, ids: Iterable[str]) -> pd.Series:
     return recordings.map(published_id).isin(known)
 
 
-def is_public(table: pd.DataFrame, store: Store, layouts: Collection[str]) -> pd.Series:
+def is_public(table: pd.DataFrame, store: RecordingStore, layouts: Collection[str]) -> pd.Series:
     """Return whether each row is from CirCor or CinC 2016, by its name plus the layout or sound."""
     ids = table.recording.map(published_id)
     sets = ids.str.partition(":")[0]
@@ -50,7 +50,7 @@ def is_public(table: pd.DataFrame, store: Store, layouts: Collection[str]) -> pd
     return sets.isin(held)
 
 
-def _has_public_sound(ids: pd.Series, paths: pd.Series, store: Store) -> bool:
+def _has_public_sound(ids: pd.Series, paths: pd.Series, store: RecordingStore) -> bool:
     index = _index()
     ids = ids[ids.isin(index["ids"])]
     for row, name in ids.sample(min(len(ids), _MOST_READ), random_state=0).items():

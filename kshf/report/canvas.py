@@ -54,7 +54,7 @@ def as_pixels(figure: Figure) -> Array:
     return np.array(drawn.buffer_rgba())[..., :3]
 
 
-class Gallery:
+class SvgFigureWriter:
     """Saves figures as SVG in a folder, each headed by caveats such as "synthetic data"."""
 
     def __init__(self, folder: Path, caveats: Sequence[str] = ()) -> None:

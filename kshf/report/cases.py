@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from kshf.analysis.review import Case
-from kshf.report.canvas import Gallery, style
+from kshf.analysis.review import ExampleRecording
+from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.explanations import explanation_figure
 from kshf.report.pages import data_uri
 from kshf.report.playback import encode_sound
 from kshf.report.strips import as_webp, waveform
 
 
-def draw_case(case: Case, name: str, gallery: Gallery, sounds: bool) -> dict[str, Any]:
+def draw_case(
+    case: ExampleRecording, name: str, gallery: SvgFigureWriter, sounds: bool
+) -> dict[str, Any]:
     if case.explanation is None or case.sound is None:
         return case.row | dict.fromkeys(("figure", "sound", "seconds"))
     signal, rate, prepared = case.sound

@@ -3,14 +3,14 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from kshf.analysis.comparison import Block, data_set
+from kshf.analysis.comparison import PairableRuns, data_set
 from kshf.report.canvas import canvas
 from kshf.report.score_figures import frame_roc, mean_curve, roc_curves
 from kshf.report.score_text import LEVEL_NAMES
 from kshf.representation import in_plain_words
 
 
-def comparison_figures(block: Block) -> dict[str, Figure]:
+def comparison_figures(block: PairableRuns) -> dict[str, Figure]:
     sets: dict[str, dict[str, str]] = {}
     for name, run in sorted(block.runs.items()):
         data = data_set(run)
@@ -20,7 +20,7 @@ def comparison_figures(block: Block) -> dict[str, Figure]:
     return figures | {"accuracy": _accuracy(block, sets, models)}
 
 
-def _roc(block: Block, data: str, members: dict[str, str], models: list[str]) -> Figure:
+def _roc(block: PairableRuns, data: str, members: dict[str, str], models: list[str]) -> Figure:
     crowded = len(members) > 6
     figure, axes = canvas(width=7.4 if crowded else 4.2, height=max(3.6, 0.17 * len(members)))
     for model, name in members.items():
@@ -37,7 +37,7 @@ def _roc(block: Block, data: str, members: dict[str, str], models: list[str]) ->
     return figure
 
 
-def _accuracy(block: Block, sets: dict[str, dict[str, str]], models: list[str]) -> Figure:
+def _accuracy(block: PairableRuns, sets: dict[str, dict[str, str]], models: list[str]) -> Figure:
     figure, axes = canvas(width=7, height=max(3.6, 1 + 0.14 * len(block.runs) + 0.06 * len(models)))
     step = 0.8 / len(sets)
     for k, (data, members) in enumerate(sets.items()):

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from kshf.analysis.comparison import (
-    Block,
+    PairableRuns,
     data_set,
     pairable_blocks,
     paired_tests,
@@ -18,9 +18,9 @@ from kshf.analysis.comparison import (
 from kshf.cohort import write_table
 from kshf.evaluation.caveats import caveats
 from kshf.io.atomic import write_text
-from kshf.io.outputs import COMPARE, Outputs
+from kshf.io.outputs import COMPARE, CommandOutputFiles
 from kshf.messages.console import out, show_table
-from kshf.report.canvas import Gallery, style
+from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
 from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES, interval, marked, p_value
@@ -39,7 +39,7 @@ _LATEX = {
 
 
 def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
-    Outputs(COMPARE, folder).check()
+    CommandOutputFiles(COMPARE, folder).check()
     blocks = pairable_blocks(runs)
     tests = [paired_tests(block) for block in blocks]
     sections = [_section(*pair, folder) for pair in zip(blocks, tests, strict=True)]
@@ -77,7 +77,7 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
     out.print(*notes, f"Report  {folder / 'report.html'}", sep="\n")
 
 
-def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
+def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
     tables: dict[str, list[list[str]]] = {}
     shared = [c for c in block.caveats if all(c in caveats(r.metrics) for r in block.runs.values())]
     for name, run in sorted(block.runs.items(), key=lambda item: (data_set(item[1]), item[0])):
@@ -93,7 +93,7 @@ def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
         heading = f"Block {block.number}: {in_plain_words(data)} on {block.title}"
         caption = marked(f"{heading}, {LEVEL_NAMES[run.level]}", shared)
         tables.setdefault(caption, []).append(row)
-    gallery = Gallery(folder / "figures", block.caveats)
+    gallery = SvgFigureWriter(folder / "figures", block.caveats)
     with style():
         figures = {
             name: gallery.add("_".join([f"block{block.number}", *re.findall(r"\w+", name)]), figure)
@@ -110,7 +110,7 @@ def _section(block: Block, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
     return {"block": block, "tables": tables, "figures": figures, "tests": cells_of_tests}
 
 
-def _row(block: Block, name: str) -> dict[str, Any]:
+def _row(block: PairableRuns, name: str) -> dict[str, Any]:
     run = block.runs[name]
     row = {"block": block.number, "name": name, "level": run.level}
     row |= {key: run.metrics[key] for key in ("model", "data", "protocol")}

@@ -8,7 +8,7 @@ import numpy as np
 from kshf.dsp.resampling import resample
 from kshf.dsp.types import Signal
 from kshf.io.atomic import write_text
-from kshf.io.outputs import SOUNDS, Outputs
+from kshf.io.outputs import SOUNDS, CommandOutputFiles
 
 RATE = 2000
 """The playback sample rate in Hz. Each sample is one byte of mu-law."""
@@ -36,7 +36,7 @@ def place_sounds(sounds: list[str | None], folder: Path) -> list[str | None]:
 
     The rest are written as JavaScript files, since a page opened from disk can read no others.
     """
-    Outputs(SOUNDS, folder).remove_earlier()
+    CommandOutputFiles(SOUNDS, folder).remove_earlier()
     placed: list[str | None] = []
     room = _EMBEDDED_BYTES
     for number, sound in enumerate(sounds):

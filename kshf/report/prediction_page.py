@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from kshf.analysis.prediction import Prediction
-from kshf.analysis.validation import Validation
+from kshf.analysis.prediction import CohortPredictions
+from kshf.analysis.validation import ExternalValidation
 from kshf.cohort import write_table
 from kshf.inference.flags import MEANINGS
-from kshf.io.outputs import PREDICT, Outputs, explanation_files
+from kshf.io.outputs import PREDICT, CommandOutputFiles, explanation_files
 from kshf.messages.console import err, out, show_table, warn
 from kshf.messages.wording import counted, some_of
 from kshf.report.score_text import marked
@@ -16,12 +16,16 @@ _ROWS_PRINTED = 20
 
 
 def publish_prediction(
-    prediction: Prediction, validation: Validation | None, path: Path | None, *, explain: bool
+    prediction: CohortPredictions,
+    validation: ExternalValidation | None,
+    path: Path | None,
+    *,
+    explain: bool,
 ) -> None:
     model, raw, recordings = prediction.model, prediction.raw, prediction.recordings
     if path is not None:  # Write first, so that an error in printing cannot lose the predictions.
         # Remove the files of an earlier prediction, which could be mistaken for new results.
-        Outputs(PREDICT, path.parent, path.name).remove_earlier()
+        CommandOutputFiles(PREDICT, path.parent, path.name).remove_earlier()
         explanation_files(path).remove_earlier()
         write_table(recordings, path)
     if str(model.members.device) != "cpu":
@@ -70,12 +74,12 @@ def publish_prediction(
         out.print(f"Evidence    {folder}")
 
 
-def _draw_explanations(prediction: Prediction, folder: Path) -> None:
+def _draw_explanations(prediction: CohortPredictions, folder: Path) -> None:
     # Import late, because loading matplotlib takes longer than a prediction.
-    from kshf.report.canvas import Gallery, style
+    from kshf.report.canvas import SvgFigureWriter, style
     from kshf.report.explanations import explanation_figure
 
-    gallery = Gallery(folder, prediction.model.caveats)
+    gallery = SvgFigureWriter(folder, prediction.model.caveats)
     with style():
         for number, recording, explanation in prediction.explanations():
             name = re.sub(r"[^\w-]", "_", Path(recording).stem)[:60]

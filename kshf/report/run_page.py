@@ -1,11 +1,11 @@
 """Writing a run's ``report.html``, its figures and its TensorBoard summary."""
 
 from kshf.analysis.comparison import cohort_name
-from kshf.analysis.review import Review
+from kshf.analysis.review import RunReportContent
 from kshf.evaluation.caveats import caveats
 from kshf.report.baseline_figures import baseline_figures, search_trace
 from kshf.report.board import write_board
-from kshf.report.canvas import Gallery, as_pixels, style
+from kshf.report.canvas import SvgFigureWriter, as_pixels, style
 from kshf.report.cases import draw_case
 from kshf.report.forest import forest_plot
 from kshf.report.methods_text import methods_paragraph
@@ -15,9 +15,9 @@ from kshf.report.verdict import verdict
 from kshf.training.run import Run
 
 
-def write_report(run: Run, review: Review, *, sounds: bool) -> None:
+def write_report(run: Run, review: RunReportContent, *, sounds: bool) -> None:
     metrics, classes = run.metrics, run.metrics["classes"]
-    gallery = Gallery(run.folder / "figures", caveats(metrics))
+    gallery = SvgFigureWriter(run.folder / "figures", caveats(metrics))
     with style():
         by_site = run.level == "within_site"
         figures = score_figures(run.scored if by_site else run.subjects, classes, by_site=by_site)

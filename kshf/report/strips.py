@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from kshf.dsp.preparation import Prepared
+from kshf.dsp.preparation import PreparedRecording
 from kshf.dsp.types import Array, Signal
 from kshf.images import cwt_image, mfcc_image
 from kshf.images.paper import shown_part
@@ -19,7 +19,7 @@ _GAP = 4
 
 
 @dataclass(frozen=True)
-class StripPainter:
+class RecordingPreviewPainter:
     """Draws a recording's preview for ``kshf check``. ``recordings`` is the size of the cohort."""
 
     cwt: Mapping[str, Any]
@@ -27,7 +27,7 @@ class StripPainter:
     recordings: int
     sounds: bool = True
 
-    def __call__(self, signal: Signal, rate: int, prepared: Prepared) -> dict[str, Any]:
+    def __call__(self, signal: Signal, rate: int, prepared: PreparedRecording) -> dict[str, Any]:
         """Return the waveform, CWT and MFCC images in one picture, ``strip``, and the ``sound``."""
         height = 192 if self.recordings <= _LARGE_COHORT else 96
         tiles = [waveform(signal, rate, prepared, 4 * height, height)]
@@ -52,7 +52,13 @@ def as_webp(image: Array) -> bytes:
 
 
 def waveform(
-    signal: Signal, rate: int, prepared: Prepared, width: int, height: int, *, beats: bool = True
+    signal: Signal,
+    rate: int,
+    prepared: PreparedRecording,
+    width: int,
+    height: int,
+    *,
+    beats: bool = True,
 ) -> Array:
     """Draw the waveform, scaled to the analysed part so that cuff pump noise cannot dwarf it."""
     per_second = width * rate / len(signal)

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from kshf.analysis.validation import Validation
+from kshf.analysis.validation import ExternalValidation
 from kshf.evaluation.caveats import caveats
 from kshf.io.atomic import write_json
 from kshf.messages.console import out
-from kshf.report.canvas import Gallery, style
+from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.forest import forest_plot
 from kshf.report.pages import write_page
 from kshf.report.score_figures import score_figures
@@ -14,13 +14,13 @@ from kshf.report.score_text import marked
 from kshf.report.summary import show_scores
 
 
-def publish_validation(validation: Validation, path: Path | None) -> None:
+def publish_validation(validation: ExternalValidation, path: Path | None) -> None:
     metrics = validation.metrics
     marks = caveats(metrics) + (["includes training recordings"] if metrics["in_training"] else [])
     show_scores(marked("External validation", marks), metrics)
     if path is None:
         return
-    gallery = Gallery(path.with_suffix(".figures"), marks)
+    gallery = SvgFigureWriter(path.with_suffix(".figures"), marks)
     with style():
         drawn = score_figures(validation.subjects, metrics["classes"])
         figures = {name: gallery.add(name, figure) for name, figure in drawn.items()}

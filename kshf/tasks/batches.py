@@ -12,7 +12,7 @@ class Batch(NamedTuple):
     targets: Any
 
 
-class RowBatch(NamedTuple):
+class FeatureRowBatch(NamedTuple):
     """All feature rows of a fold as one batch. ``groups`` numbers each row's subject."""
 
     inputs: Array

@@ -10,7 +10,7 @@ import pandas as pd
 from kshf.cohort import Cohort, load_cohort
 from kshf.cohort.screening import screen
 from kshf.cohort.types import SCORED
-from kshf.config.schema import Job
+from kshf.config.schema import CommandConfig
 from kshf.config.sections import CohortConfig
 from kshf.data.array_cache import Cache
 from kshf.data.eviction import in_use
@@ -32,11 +32,11 @@ def open_cohort(settings: CohortConfig, cache: Cache, *, labelled: bool = True) 
     return load_cohort(path if isinstance(path, list) else str(path), labelled=labelled, **options)
 
 
-def using_cache(config: Job) -> AbstractContextManager[Cache]:
+def using_cache(config: CommandConfig) -> AbstractContextManager[Cache]:
     return in_use(Cache(config.cache_dir), config.cache_gb)
 
 
-def screen_cohort(cohort: Cohort, config: Job) -> Cohort:
+def screen_cohort(cohort: Cohort, config: CommandConfig) -> Cohort:
     """Read every recording once to find faults, and print the cohort's notes and warnings."""
     settings = config.cohort
     with progress("Reading", len(cohort.table)) as advance:

@@ -28,7 +28,7 @@ from kshf.training.caveat_facts import caveat_facts
 from kshf.training.cohorts import report_faults, screen_cohort
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.folds import is_done, run_fold
-from kshf.training.forecast import TimeEstimate
+from kshf.training.forecast import TrainingTimeEstimator
 from kshf.training.plan import Fold, chosen_folds, plan_folds
 from kshf.training.results import assemble, summary_renderer
 from kshf.training.run import Run
@@ -71,7 +71,7 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
     left = [fold for fold in chosen if not is_done(run, fold)]
     for fold in chosen:
         is_timed = bool(left) and fold is left[0] and method.is_slow
-        run_fold(config, trainer, run, fold, [TimeEstimate(len(left))] if is_timed else [])
+        run_fold(config, trainer, run, fold, [TrainingTimeEstimator(len(left))] if is_timed else [])
     with run.lock():
         if not run.finished and all(is_done(run, fold) for fold in folds):
             assemble(config, trainer, run, protocol, folds, marks, started)

@@ -30,7 +30,7 @@ from kshf.runtime.memory import ThrottledGarbageCollector
 from kshf.runtime.threads import thread_count
 from kshf.tasks.batches import Answers
 from kshf.training.failures import user_error
-from kshf.training.history import History
+from kshf.training.history import EpochScoreLogger
 from kshf.training.hooks import CallbacksAndLoggers, check_monitor
 from kshf.training.plan import Fold, inner_splits
 from kshf.training.trainers import CHECKPOINT, fit_trainer, predict_trainer
@@ -88,7 +88,7 @@ class FoldTrainer:
         settings = dict(self.method.trainer_settings)
         if not split.test.any():
             settings["limit_val_batches"] = 0
-        history = History(scratch / "history.json", name, announce=announce)
+        history = EpochScoreLogger(scratch / "history.json", name, announce=announce)
         checkpoint = scratch / CHECKPOINT if (scratch / CHECKPOINT).is_file() else None
         if checkpoint:
             err.print(f"{name}: resuming from its last epoch")

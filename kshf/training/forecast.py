@@ -11,7 +11,7 @@ from kshf.messages.wording import counted, duration
 _MEASURE_FOR_S = 3.0
 
 
-class TimeEstimate(Callback):
+class TrainingTimeEstimator(Callback):
     """Times the first training steps, and prints the estimated time for ``folds`` folds."""
 
     def __init__(self, folds: int) -> None:

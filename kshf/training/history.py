@@ -14,7 +14,7 @@ from kshf.io.atomic import write_json
 from kshf.messages.console import err
 
 
-class History(Callback):
+class EpochScoreLogger(Callback):
     """Logs each epoch's scores, also to a file that outlives a crash or a multi-GPU worker."""
 
     def __init__(self, path: Path, name: str, *, announce: bool = False) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from kshf.config.schema import TrainConfig
-from kshf.config.search_space import Range
+from kshf.config.search_space import SearchRange
 from kshf.evaluation.splits import Protocol
 from kshf.messages.wording import listed
 from kshf.methods import sentences
@@ -30,7 +30,7 @@ def methods_sentences(
     if space := config.search.dimensions():
         ranges = [
             f"{key} from {values.low:g} to {values.high:g}"
-            if isinstance(values, Range)
+            if isinstance(values, SearchRange)
             else f"{key} among {values}"
             for key, values in space.items()
         ]

@@ -14,7 +14,7 @@ from kshf.cohort import read_table, write_table
 from kshf.cohort.types import SCORED
 from kshf.config.schema import TrainConfig
 from kshf.data.datamodule import CohortDataModule
-from kshf.data.rendering import Renderer, render_table
+from kshf.data.rendering import SampleRenderer, render_table
 from kshf.evaluation.decision import apply_threshold
 from kshf.evaluation.metrics import at_prevalence, has_sites, headline_scores, over_splits
 from kshf.evaluation.splits import Protocol
@@ -148,9 +148,11 @@ def assemble(
     write_json(run.folder / "metrics.json", metrics)
 
 
-def summary_renderer(sound: str) -> Renderer:
+def summary_renderer(sound: str) -> SampleRenderer:
     """Return the renderer of the features by which recordings unlike the training set are found."""
-    return Renderer({"name": "quality summaries", "kind": "features", "function": _SUMMARY}, sound)
+    return SampleRenderer(
+        {"name": "quality summaries", "kind": "features", "function": _SUMMARY}, sound
+    )
 
 
 def _familiar(trainer: FoldTrainer, records: Mapping[str, Any]) -> Ranges:

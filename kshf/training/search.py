@@ -14,7 +14,7 @@ import torch
 
 from kshf.config.checking import varied
 from kshf.config.schema import TrainConfig
-from kshf.config.search_space import Range, SearchConfig
+from kshf.config.search_space import SearchConfig, SearchRange
 from kshf.errors import KshfError
 from kshf.evaluation.splits import Split
 from kshf.io.atomic import write_json
@@ -26,7 +26,7 @@ from kshf.training.isolation import unless_killed
 from kshf.training.plan import Fold
 from kshf.training.run import clear_scratch
 
-Space = Mapping[str, Range | list[Any]]
+Space = Mapping[str, SearchRange | list[Any]]
 Vary = Callable[[Mapping[str, Any]], FoldTrainer]
 """A function from a search trial's hyperparameters to the trainer that uses them."""
 Trial = dict[str, Any]
@@ -36,7 +36,7 @@ Trial = dict[str, Any]
 def check_space(config: TrainConfig) -> None:
     """Raise if ``search.space`` holds an invalid value, or a setting that the model ignores."""
     for key, values in config.search.dimensions().items():
-        for value in (values.low, values.high) if isinstance(values, Range) else values:
+        for value in (values.low, values.high) if isinstance(values, SearchRange) else values:
             try:
                 is_read = varied(config, {key: value}).reads(key)
             except KshfError as error:

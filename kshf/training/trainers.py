@@ -21,14 +21,14 @@ from kshf.io.atomic import atomic_path
 from kshf.messages.console import err
 from kshf.runtime.accelerators import main_device
 from kshf.runtime.instantiate import build
-from kshf.training.history import History
+from kshf.training.history import EpochScoreLogger
 
 CHECKPOINT = "last.ckpt"
 
 _QUIET = {"enable_model_summary": False, "enable_progress_bar": False, "num_sanity_val_steps": 0}
 
 
-class _AtomicCheckpoints(TorchCheckpointIO):
+class _AtomicCheckpointWriter(TorchCheckpointIO):
     """Writes checkpoints atomically, because Lightning's own way can leave half a file."""
 
     def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
@@ -39,7 +39,7 @@ class _AtomicCheckpoints(TorchCheckpointIO):
                 raise error.__context__ or error from None
 
 
-class _ResumePoint(ModelCheckpoint):
+class _ResumeCheckpoint(ModelCheckpoint):
     """Saves the checkpoint for resuming. A subclass, so a user's ModelCheckpoint does not clash."""
 
 
@@ -65,7 +65,7 @@ class _RestoreSigtermHandler(Callback):
 
 def fit_trainer(
     settings: Mapping[str, Any],
-    history: History,
+    history: EpochScoreLogger,
     *,
     callbacks: Sequence[Callback] = (),
     loggers: Sequence[Logger] = (),
@@ -76,7 +76,7 @@ def fit_trainer(
     if settings.setdefault("enable_checkpointing", True):
         stem = Path(CHECKPOINT).stem
         callbacks.append(
-            _ResumePoint(
+            _ResumeCheckpoint(
                 history.path.parent,
                 stem,
                 save_on_train_epoch_end=True,
@@ -120,7 +120,7 @@ def _trainer(settings: Mapping[str, Any], **fixed: Any) -> Trainer:
     # Pass LightningEnvironment, or Lightning would take a Slurm job's tasks for its own workers.
     given = settings.get("plugins") or []
     plugins = [
-        _AtomicCheckpoints(),
+        _AtomicCheckpointWriter(),
         LightningEnvironment(),
         *(given if isinstance(given, list) else [given]),
     ]

@@ -16,7 +16,7 @@ from kshf.config.checking import checked
 from kshf.config.schema import TrainConfig
 from kshf.config.sections import OWNED_TRAINER_ARGUMENTS, TRAINER_ARGUMENTS
 from kshf.config.sources import choices
-from kshf.data.rendering import Renderer
+from kshf.data.rendering import SampleRenderer
 from kshf.models.backbones import pretrained_config
 
 ROOT = Path(__file__).parents[2]
@@ -136,7 +136,7 @@ def test_every_shipped_config_builds(override):
 @pytest.mark.slow
 def test_every_shipped_representation_renders(name):
     data = OmegaConf.to_container(compose("train", [f"data={name}"]), resolve=True)["data"]
-    samples = Renderer(data, "korotkoff").render(
+    samples = SampleRenderer(data, "korotkoff").render(
         korotkoff_recording(Arm(), seed=0).signal[20_000:44_000], 4000
     )
     assert data["name"] == name

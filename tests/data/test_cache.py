@@ -10,7 +10,7 @@ from kshf import representation
 from kshf.cli.launch import compose
 from kshf.cohort import load_cohort, screen
 from kshf.data.array_cache import Cache, is_entry
-from kshf.data.rendering import Renderer, render_table
+from kshf.data.rendering import SampleRenderer, render_table
 from kshf.errors import KshfError
 
 DAMAGE = {
@@ -22,7 +22,7 @@ DAMAGE = {
 
 
 def renderer(*overrides):
-    return Renderer(
+    return SampleRenderer(
         OmegaConf.to_container(compose("train", overrides).data, resolve=True), "korotkoff"
     )
 
@@ -70,7 +70,7 @@ def test_a_row_may_have_thousands_of_features(prefix, columns, tmp_path):
 def test_entries_follow_content_and_not_names(tmp_path, manifest, monkeypatch):
     cache = Cache(tmp_path / "cache")
     first = render_table(screen(load_cohort(manifest)), renderer(), cache)
-    monkeypatch.setattr(Renderer, "render", lambda *_: pytest.fail("it was rendered again"))
+    monkeypatch.setattr(SampleRenderer, "render", lambda *_: pytest.fail("it was rendered again"))
     moved = shutil.copytree(manifest.parent, tmp_path / "moved")
     assert list(render_table(screen(load_cohort(moved)), renderer(), cache).key) == list(first.key)
     assert first.key.is_unique

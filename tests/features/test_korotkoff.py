@@ -70,7 +70,7 @@ def test_the_recorders_gain_changes_nothing():
 @pytest.mark.parametrize("count", [1, 2])
 def test_one_or_two_beats_give_finite_features(count, monkeypatch):
     beats = 2 * RATE + 3200 * np.arange(count)[:, None] + [0, 400, 800]
-    prepared = korotkoff.preparation.Prepared(recording(), RATE, 0, 14, lambda: beats)
+    prepared = korotkoff.preparation.PreparedRecording(recording(), RATE, 0, 14, lambda: beats)
     monkeypatch.setattr(korotkoff.preparation, "prepare", lambda *_, **__: prepared)
     table = ks_features(recording(), RATE, sound="korotkoff")
     assert np.isfinite(table.to_numpy()).all()

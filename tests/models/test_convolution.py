@@ -8,7 +8,7 @@ import torch
 
 import kshf
 from kshf.errors import KshfError
-from kshf.models.kernels.chain import Chain, Convolution
+from kshf.models.kernels.chain import Convolution, ConvolutionChain
 
 
 def in_torch(layer, maps):
@@ -37,7 +37,9 @@ def test_any_geometry_gives_what_torch_gives(is_depthwise):
         padding = pair(0, 4), pair(0, 4)
         layer = Convolution(kernel, bias, pair(1, 4), pair(1, 3), padding, limits=(-5, 6))
         maps = random.normal(size=(2, *pair(7, 30), channels[0])).astype("f4")
-        np.testing.assert_allclose(Chain([layer], [0])(maps)[0], in_torch(layer, maps), atol=1e-4)
+        np.testing.assert_allclose(
+            ConvolutionChain([layer], [0])(maps)[0], in_torch(layer, maps), atol=1e-4
+        )
 
 
 def test_a_dense_and_a_depthwise_layer_of_any_geometry_give_what_torch_gives():
@@ -57,7 +59,9 @@ def test_a_dense_and_a_depthwise_layer_of_any_geometry_give_what_torch_gives():
             expected = in_torch(depthwise, in_torch(dense, maps))
         except RuntimeError:  # The maps are smaller than a kernel.
             continue
-        np.testing.assert_allclose(Chain([dense, depthwise], [1])(maps)[0], expected, atol=1e-4)
+        np.testing.assert_allclose(
+            ConvolutionChain([dense, depthwise], [1])(maps)[0], expected, atol=1e-4
+        )
         checked += 1
     assert checked > 150
 
@@ -76,7 +80,7 @@ def test_any_order_of_layers_and_shortcuts_gives_what_torch_gives():
             layers[-1].shortcut = shortcut
             maps.append(in_torch(layers[-1], maps[-1]) + (maps[-shortcut] if shortcut else 0))
         wanted = random.permutation(6)[:2].tolist()
-        chain = copy.deepcopy(Chain(layers, wanted))
+        chain = copy.deepcopy(ConvolutionChain(layers, wanted))
         for k, found in zip(wanted, chain(maps[0]), strict=True):
             np.testing.assert_allclose(found, maps[k + 1], atol=1e-3)
 
@@ -90,7 +94,7 @@ def test_shortcuts_and_skipped_zeros_give_what_torch_gives():
     ]
     maps = random.normal(size=(3, 9, 11, 70)).astype("f4")
     middle = maps + in_torch(layers[1], in_torch(layers[0], maps))
-    last, found = Chain(layers, [2, 1])(maps)
+    last, found = ConvolutionChain(layers, [2, 1])(maps)
     np.testing.assert_allclose(found, middle, atol=1e-3)
     np.testing.assert_allclose(last, middle + in_torch(layers[2], middle), atol=1e-3)
 
@@ -101,7 +105,7 @@ def test_shortcuts_and_skipped_zeros_give_what_torch_gives():
 def test_maps_that_would_be_read_past_their_end_are_refused(shape, shortcut):
     layer = Convolution(np.ones((3, 3, 4, 4)), np.ones(4), shortcut=shortcut)
     with pytest.raises(ValueError, match="not fit"):
-        Chain([layer], [0])(np.ones((1, *shape)))
+        ConvolutionChain([layer], [0])(np.ones((1, *shape)))
 
 
 @pytest.mark.parametrize("dilation", [-4, 0, 1.5])

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from kshf.models.backbones import BackboneNetwork
-from kshf.models.layer_summaries import LayerSummaries
+from kshf.models.layer_summaries import LayerSummariser
 from kshf.models.network import as_input
 from kshf.runtime.threads import map_threads
 
@@ -35,7 +35,7 @@ def test_the_row_holds_the_plain_networks_statistics(backbone, layers, is_chain)
         [torch.nn.functional.adaptive_avg_pool1d(m, 2).mean(dim=0).flatten() for m in both]
     )
 
-    describe = LayerSummaries(network, layers, 2)
+    describe = LayerSummariser(network, layers, 2)
     for row in map_threads(describe, [images] * 4, "", 2):
         np.testing.assert_allclose(row["network"], expected, rtol=1e-3, atol=1e-5)
     assert (describe.chain(images[:1]) is not None) == is_chain

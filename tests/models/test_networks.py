@@ -16,7 +16,7 @@ from kshf.models.custom import CustomNetwork
 from kshf.models.estimators import KernelBlend
 from kshf.models.gradcam import grad_cam
 from kshf.models.head import LinearHead
-from kshf.models.layer_summaries import LayerSummaries
+from kshf.models.layer_summaries import LayerSummariser
 from kshf.models.network import as_input
 
 
@@ -110,7 +110,7 @@ def test_grad_cam_sees_into_a_compiled_block_and_gives_no_map_without_a_gradient
 
 def test_a_recordings_row_is_the_mean_over_its_windows():
     images = np.random.default_rng(0).integers(0, 256, (11, 64, 64, 3), dtype=np.uint8)
-    describe = LayerSummaries(BackboneNetwork("test_resnet", 2), ["layer1", "layer2"], 2)
+    describe = LayerSummariser(BackboneNetwork("test_resnet", 2), ["layer1", "layer2"], 2)
     singly = np.mean([describe(images[k : k + 1])["network"] for k in range(11)], axis=0)
     assert describe(images)["network"] == pytest.approx(singly, abs=1e-5)
 

@@ -9,7 +9,7 @@ import torch
 import kshf
 from kshf.errors import KshfError
 from kshf.runtime.accelerators import on_hardware
-from kshf.training.history import History
+from kshf.training.history import EpochScoreLogger
 from kshf.training.trainers import fit_trainer
 
 pytestmark = pytest.mark.slow
@@ -87,7 +87,7 @@ def test_under_ddp_every_recording_is_predicted_once(
 
 def two_ranks(strategy, folder):
     settings = on_hardware({"accelerator": "cpu", "devices": 2, "strategy": strategy})
-    return fit_trainer(settings, History(folder / "history.json", "fold_0"))
+    return fit_trainer(settings, EpochScoreLogger(folder / "history.json", "fold_0"))
 
 
 DDP = {"_target_": "lightning.pytorch.strategies.DDPStrategy", "find_unused_parameters": True}

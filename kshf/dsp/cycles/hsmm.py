@@ -15,7 +15,7 @@ from kshf.runtime.compiling import compiled
 _LANES = 16
 
 
-class Durations(NamedTuple):
+class DurationDistributions(NamedTuple):
     """Up to 16 candidate distributions of how long each state lasts, to be decoded together.
 
     ``log_probs`` is ``(2, states, steps, 16)``: the log probability of lasting exactly, and of
@@ -26,7 +26,7 @@ class Durations(NamedTuple):
     used: int
 
 
-def pack_durations(pmfs: Sequence[Array]) -> list[Durations]:
+def pack_durations(pmfs: Sequence[Array]) -> list[DurationDistributions]:
     """Group distributions of state duration for parallel decoding; list similar ones together.
 
     ``pmf[state, d]`` is the probability of staying ``d + 1`` steps. The recording's ends cut the
@@ -40,11 +40,13 @@ def pack_durations(pmfs: Sequence[Array]) -> list[Durations]:
             whole[:, : pmf.shape[1], lane] = pmf
         with np.errstate(divide="ignore"):
             log_probs = np.log([whole, np.cumsum(whole[:, ::-1], axis=1)[:, ::-1]])
-        packs.append(Durations(log_probs, len(group)))
+        packs.append(DurationDistributions(log_probs, len(group)))
     return packs
 
 
-def decode_rings(log_emission: Array, packs: Sequence[Durations]) -> tuple[Array, Array]:
+def decode_rings(
+    log_emission: Array, packs: Sequence[DurationDistributions]
+) -> tuple[Array, Array]:
     """Return the likeliest state sequence and its log-likelihood, for each duration distribution.
 
     ``log_emission`` is ``(steps, states)``.

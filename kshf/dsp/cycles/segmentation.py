@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import log_softmax
 
-from kshf.dsp.cycles.hsmm import Durations, decode_rings, pack_durations
+from kshf.dsp.cycles.hsmm import DurationDistributions, decode_rings, pack_durations
 from kshf.dsp.cycles.state_envelopes import STEP_RATE, state_envelopes
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, SegmentationError
@@ -27,7 +27,7 @@ _TAIL_DEGREES = 6  # of Student's t; heavy tails keep an ectopic beat from swapp
 
 
 @dataclass(frozen=True, eq=False)
-class Segmenter:
+class SegmenterCoefficients:
     """The fitted coefficients that split a heart sound into S1, systole, S2 and diastole.
 
     The last axis of each array is those four states. Durations are in log seconds.
@@ -47,7 +47,7 @@ class Segmenter:
 def segment_states(
     signal: Signal,
     sample_rate: float,
-    segmenter: Segmenter,
+    segmenter: SegmenterCoefficients,
     *,
     min_bpm: float = 35.0,
     max_bpm: float = 200.0,
@@ -82,7 +82,9 @@ def segment_states(
 
 
 @lru_cache(maxsize=4)
-def _candidates(segmenter: Segmenter, fastest: float, slowest: float) -> list[Durations]:
+def _candidates(
+    segmenter: SegmenterCoefficients, fastest: float, slowest: float
+) -> list[DurationDistributions]:
     """Return state-duration distributions for each heart rate and systolic duration to try.
 
     ``fastest`` and ``slowest`` are cycle lengths in log seconds.

@@ -12,7 +12,7 @@ from kshf.io.audio.content import FAINT_SHARE, TrackStatistics, possible_sounds
 from kshf.io.audio.limits import check_extent
 from kshf.io.audio.names import kinds_of, words_of
 from kshf.io.audio.rates import resolve_rate
-from kshf.io.audio.tracks import Track
+from kshf.io.audio.tracks import ChannelTrack
 from kshf.messages.wording import some_of
 
 Channel = str | int | None
@@ -28,7 +28,9 @@ class DecodedAudio(NamedTuple):
     choice: str = ""
 
 
-def choose_sound(tracks: list[Track], channel: Channel, sample_rate: float | None) -> DecodedAudio:
+def choose_sound(
+    tracks: list[ChannelTrack], channel: Channel, sample_rate: float | None
+) -> DecodedAudio:
     """Return the requested channel, or else select one by its name or its samples.
 
     Several channels are kept only if they record the same sound.
@@ -61,12 +63,12 @@ def choose_sound(tracks: list[Track], channel: Channel, sample_rate: float | Non
 
 
 class _ChannelSelector:
-    def __init__(self, tracks: list[Track], sample_rate: float | None) -> None:
+    def __init__(self, tracks: list[ChannelTrack], sample_rate: float | None) -> None:
         self.tracks = tracks
         self.stats = {track: TrackStatistics(track, sample_rate) for track in tracks}
         self.kinds = kinds_of(tracks, self._may_be_sound)
 
-    def choose(self, channel: Channel) -> tuple[list[Track], str]:
+    def choose(self, channel: Channel) -> tuple[list[ChannelTrack], str]:
         """Return the tracks that hold the sound, and the reason for the choice."""
         tracks = self.tracks
         if channel is not None:
@@ -84,7 +86,7 @@ class _ChannelSelector:
             raise RecordingError(f"its channel {self.title(sounds[0])} holds no samples", "empty")
         return self._guess([track for track in tracks if len(track.samples)])
 
-    def matching(self, channel: str | int) -> list[Track]:
+    def matching(self, channel: str | int) -> list[ChannelTrack]:
         """Return the tracks matching ``cohort.channel`` by name, number, block or partial name."""
         if not (wanted := str(channel).strip().casefold()):
             return []
@@ -101,11 +103,11 @@ class _ChannelSelector:
             t for t in self.tracks if wanted in _label(t).casefold() and self.kinds[t] != "other"
         ]
 
-    def title(self, track: Track) -> str:
+    def title(self, track: ChannelTrack) -> str:
         number = self.tracks.index(track) + 1
         return f"{number} ({_label(track)})" if _label(track) else str(number)
 
-    def _guess(self, tracks: list[Track]) -> tuple[list[Track], str]:
+    def _guess(self, tracks: list[ChannelTrack]) -> tuple[list[ChannelTrack], str]:
         possible = [track for track in tracks if self.kinds[track] != "other"]
         if not possible:
             cause = "by their names, none of its channels is a sound. To use one anyway"
@@ -132,7 +134,7 @@ class _ChannelSelector:
         self._check_against_content(kept[0], [track for track in tracks if track not in kept])
         return kept, reason
 
-    def _check_against_content(self, chosen: Track, others: list[Track]) -> None:
+    def _check_against_content(self, chosen: ChannelTrack, others: list[ChannelTrack]) -> None:
         """Raise if the chosen channel does not look like a sound, and another might be one."""
         if not others or not (stats := self.stats[chosen]).is_unlike_sound:
             return
@@ -148,26 +150,26 @@ class _ChannelSelector:
         cause = f"channel {self.title(chosen)} is the likeliest sound, but does not look like one"
         raise self._unclear_channel(cause, [*likely, chosen])
 
-    def _may_be_sound(self, track: Track) -> bool:
+    def _may_be_sound(self, track: ChannelTrack) -> bool:
         return _is_finite(track.samples) and self.stats[track].share_above(35) > 0.2
 
-    def _is_one_sound(self, tracks: list[Track]) -> bool:
+    def _is_one_sound(self, tracks: list[ChannelTrack]) -> bool:
         first, *others = (self.stats[track] for track in tracks)
         return all(map(first.is_same_sound, others))
 
-    def _unclear_channel(self, cause: str, likely: list[Track]) -> RecordingError:
+    def _unclear_channel(self, cause: str, likely: list[ChannelTrack]) -> RecordingError:
         if not likely:
             usable = [track for track in self.tracks if len(track.samples)]
             for kinds in (("sound",), ("signal", "unknown"), ("other",)):
                 likely = likely or [track for track in usable if self.kinds[track] in kinds]
         return RecordingError(f"{cause}; {self._advice(likely)}", "unclear_channel")
 
-    def _advice(self, likely: list[Track]) -> str:
+    def _advice(self, likely: list[ChannelTrack]) -> str:
         titles = some_of(map(self.title, self.tracks), most=_MOST_LISTED)
         settings = [f"cohort.channel={self._setting(track)}" for track in likely[:4]]
         return f"set cohort.channel to one of: {titles}, as in {' or '.join(settings)}"
 
-    def _setting(self, track: Track) -> str:
+    def _setting(self, track: ChannelTrack) -> str:
         """Return the ``cohort.channel`` value to suggest: a name if possible, as order may vary."""
         is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", track.name)
         is_keyword = track.name.lower() in ("true", "false", "null", "inf", "nan")
@@ -176,11 +178,11 @@ class _ChannelSelector:
         return str(self.tracks.index(track) + 1)
 
 
-def _label(track: Track) -> str:
+def _label(track: ChannelTrack) -> str:
     return f"{track.name} block {track.block}".strip() if track.block else track.name
 
 
-def _names(track: Track) -> set[str]:
+def _names(track: ChannelTrack) -> set[str]:
     names = {track.name, track.name.rpartition("/")[2], track.alias} - {""}
     names |= {f"{name} block {track.block or 1}" for name in names}
     return {name.strip().casefold() for name in names}
@@ -190,7 +192,7 @@ def _is_finite(samples: Array, *, largest: float = 1e30) -> bool:
     return len(samples) > 0 and -largest < float(samples.min()) <= float(samples.max()) < largest
 
 
-def _check_finite(tracks: list[Track]) -> None:
+def _check_finite(tracks: list[ChannelTrack]) -> None:
     for track in tracks:
         if not _is_finite(track.samples):
             cause = "some samples are NaN, infinite or too large"

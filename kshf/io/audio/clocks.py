@@ -10,7 +10,7 @@ from kshf.errors import RecordingError
 from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_CLOCK_RATE
 from kshf.io.audio.names import kind_of, words_of
 from kshf.io.audio.rates import agree
-from kshf.io.audio.tracks import Track, seconds_per
+from kshf.io.audio.tracks import ChannelTrack, seconds_per
 from kshf.messages.wording import counted, some_of
 
 _TIME = re.compile(r"(elapsed|tick)?\W?time.*|t|t[\W_].*|sec(ond)?s?|m(illi)?s(ec(ond)?s?)?|时间.*")
@@ -23,7 +23,7 @@ _VISIBLE_TIME = re.compile(
 _VISIBLE_COUNTER = re.compile(r"\b(n ?seq|seq(uence)?|packet|frame|counter|index|sample)\b")
 
 
-def apply_clocks(tracks: list[Track], sample_rate: float | None) -> list[Track]:
+def apply_clocks(tracks: list[ChannelTrack], sample_rate: float | None) -> list[ChannelTrack]:
     """Return the channels, each with the rate its time column implies and an error for any gap."""
     hidden = [track for track in tracks if len(tracks) > 1 and _is_hidden_clock(track)]
     clocks = {t: t for t in tracks if t in hidden or _is_visible_time(t)}
@@ -37,7 +37,7 @@ def apply_clocks(tracks: list[Track], sample_rate: float | None) -> list[Track]:
     return channels
 
 
-def is_time(track: Track) -> bool:
+def is_time(track: ChannelTrack) -> bool:
     """Return whether the track has the name of a time column and its values increase."""
     return _is_visible_time(track) or bool(_TIME.fullmatch(_name(track)) and _rises(track))
 
@@ -88,15 +88,15 @@ def _is_rounding(times: Array, rows: Array) -> Array:
     return is_rounding & is_even
 
 
-def _name(track: Track) -> str:
+def _name(track: ChannelTrack) -> str:
     return re.split(r"/(?!\W*[mnuµμ]?s(ec)?\b)", track.name)[-1].strip().casefold()
 
 
-def _values(track: Track) -> Array:
+def _values(track: ChannelTrack) -> Array:
     return track.samples[~np.isnan(track.samples)] if track.is_column else track.samples
 
 
-def _rises(track: Track) -> bool:
+def _rises(track: ChannelTrack) -> bool:
     """Return whether the values mostly increase, as in a time column that is sometimes reset."""
     values = _values(track)
     if len(values) < 3 or not np.isfinite(values).all():
@@ -104,7 +104,7 @@ def _rises(track: Track) -> bool:
     return bool((values[1:] > values[:-1]).sum() > 5 * (values[1:] < values[:-1]).sum())
 
 
-def _is_hidden_clock(track: Track) -> bool:
+def _is_hidden_clock(track: ChannelTrack) -> bool:
     """Return whether a column holds only times or sample numbers, and so is not a channel."""
     name = _name(track)
     if _TIME.fullmatch(name):
@@ -121,11 +121,11 @@ def _is_hidden_clock(track: Track) -> bool:
     return bool(np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.8 and np.mean(steps < 0) < 0.001)
 
 
-def _is_visible_time(track: Track) -> bool:
+def _is_visible_time(track: ChannelTrack) -> bool:
     return bool(_VISIBLE_TIME.search(words_of(track.name.rpartition("/")[2]))) and _rises(track)
 
 
-def _unwrap_counter(track: Track) -> Track | None:
+def _unwrap_counter(track: ChannelTrack) -> ChannelTrack | None:
     """Return a packet counter with its wrap-arounds undone, or None for any other track."""
     if not _VISIBLE_COUNTER.search(words_of(track.name)) or not _rises(track):
         return None
@@ -135,7 +135,9 @@ def _unwrap_counter(track: Track) -> Track | None:
     return replace(track, samples=np.r_[0, np.cumsum(steps)], name="counter", unit="")
 
 
-def _clocks_for(track: Track, clocks: dict[Track, Track], tracks: list[Track]) -> list[Track]:
+def _clocks_for(
+    track: ChannelTrack, clocks: dict[ChannelTrack, ChannelTrack], tracks: list[ChannelTrack]
+) -> list[ChannelTrack]:
     """Return a channel's time and counter columns. In ``t1, a, t2, b``, ``b`` gets only ``t2``."""
     size = (track.block, len(track.samples))
     beside = [column for column in clocks if (column.block, len(column.samples)) == size]
@@ -157,7 +159,7 @@ def _clocks_for(track: Track, clocks: dict[Track, Track], tracks: list[Track]) -
     return [clocks[column] for column in (*(own or fitting), *counters)]
 
 
-def _forward_fill(clock: Track) -> Track | None:
+def _forward_fill(clock: ChannelTrack) -> ChannelTrack | None:
     """Fill a time column's blanks with the previous time; None if it spans under 90% of rows."""
     rows = np.flatnonzero(~np.isnan(clock.samples))
     if rows[-1] - rows[0] < 0.9 * len(clock.samples):
@@ -166,11 +168,13 @@ def _forward_fill(clock: Track) -> Track | None:
     return replace(clock, samples=clock.samples[rows[np.maximum(latest, 0)]])
 
 
-def _without_blanks(track: Track) -> Track:
+def _without_blanks(track: ChannelTrack) -> ChannelTrack:
     return replace(track, samples=_values(track))
 
 
-def _trim_and_time(track: Track, clocks: list[Track], sample_rate: float | None) -> Track:
+def _trim_and_time(
+    track: ChannelTrack, clocks: list[ChannelTrack], sample_rate: float | None
+) -> ChannelTrack:
     """Drop a column's blank cells, and derive its sample rate from the times of the other rows."""
     if not track.is_column or not np.isnan(track.samples).any():
         return _with_clocks(track, clocks, sample_rate)
@@ -198,7 +202,9 @@ def _trim_and_time(track: Track, clocks: list[Track], sample_rate: float | None)
     return replace(timed, rates=rates, remark="read from its first value to its last")
 
 
-def _with_clocks(track: Track, clocks: list[Track], sample_rate: float | None) -> Track:
+def _with_clocks(
+    track: ChannelTrack, clocks: list[ChannelTrack], sample_rate: float | None
+) -> ChannelTrack:
     stated_rates = [*track.rates.values(), *([sample_rate] if sample_rate else [])]
     rates: dict[str, float] = {}
     fault = track.fault
@@ -214,7 +220,7 @@ def _with_clocks(track: Track, clocks: list[Track], sample_rate: float | None) -
     return replace(track, rates={**track.rates, **rates}, fault=fault)
 
 
-def _gap_fault(clock: Track, gaps: Array) -> RecordingError:
+def _gap_fault(clock: ChannelTrack, gaps: Array) -> RecordingError:
     times = clock.samples
     what = "count of samples" if _COUNTER.fullmatch(_name(clock)) else "time"
     jumps = some_of((f"from {times[k]:.12g} to {times[k + 1]:.12g}" for k in gaps[:3]), most=3)
@@ -224,7 +230,7 @@ def _gap_fault(clock: Track, gaps: Array) -> RecordingError:
     )
 
 
-def _rate(clock: Track, stated_rates: list[float]) -> float | None:
+def _rate(clock: ChannelTrack, stated_rates: list[float]) -> float | None:
     """Return the sample rate in Hz that a time column implies, or None.
 
     If the column names no unit, prefer the one (s, ms, µs or ns) that matches ``stated_rates``.

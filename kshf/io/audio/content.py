@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from kshf.dsp.types import Array
-from kshf.io.audio.tracks import Track
+from kshf.io.audio.tracks import ChannelTrack
 
 FAINT_SHARE = 0.05  # A channel is faint below this share of the loudest one's SD.
 _MAX_SAMPLES = 1 << 22
 
 
 class TrackStatistics:
-    def __init__(self, track: Track, sample_rate: float | None) -> None:
+    def __init__(self, track: ChannelTrack, sample_rate: float | None) -> None:
         self.track = track
         rate = next(iter(track.rates.values()), sample_rate or 4000)
         self.rate = float(np.clip(np.nan_to_num(rate), 1, 1e7))

@@ -25,7 +25,7 @@ _UNKNOWN_FRAMES = 2**62
 _SHORTFALLS = {"aiff": aiff_shortfall, "ogg": ogg_shortfall, "mp4": mp4_shortfall}
 
 
-class AudioData(NamedTuple):
+class AllAudioChannels(NamedTuple):
     """Float32 ``(channels, samples)``, their rate in Hz, and a note if the file is truncated."""
 
     samples: Array
@@ -33,7 +33,7 @@ class AudioData(NamedTuple):
     shortfall: str = ""
 
 
-def decode_audio(path: Path) -> AudioData:
+def decode_audio(path: Path) -> AllAudioChannels:
     size = path.stat().st_size
     with path.open("rb") as file:
         head = _first_bytes(file)
@@ -91,7 +91,7 @@ def _container(head: bytes) -> str | None:
     return {b"fLaC": "flac", b"OggS": "ogg", b"\x1aE\xdf\xa3": "matroska"}.get(head[:4])
 
 
-def _with_libsndfile(source: Path | io.BytesIO) -> AudioData:
+def _with_libsndfile(source: Path | io.BytesIO) -> AllAudioChannels:
     # Pass the path as bytes, so that a name that is not valid UTF-8 (such as GBK) opens too.
     name = os.fsencode(source) if isinstance(source, Path) and os.name == "posix" else source
     try:
@@ -105,11 +105,11 @@ def _with_libsndfile(source: Path | io.BytesIO) -> AudioData:
                 samples = sound.read(sound.frames, dtype="float32", always_2d=True)
                 shortfall = f"it holds {len(samples):,} of {sound.frames:,} samples"
                 is_whole = len(samples) == sound.frames
-                return AudioData(samples.T, sound.samplerate, "" if is_whole else shortfall)
+                return AllAudioChannels(samples.T, sound.samplerate, "" if is_whole else shortfall)
     if isinstance(name, io.BytesIO):
         name.seek(0)
     with soundfile.SoundFile(name) as sound:
-        return AudioData(
+        return AllAudioChannels(
             _read_until_error(sound), sound.samplerate, "its audio breaks off or is damaged"
         )
 
@@ -150,7 +150,7 @@ def _frames(media: Any, stream: Any, *, is_truncated: bool) -> Iterator[Any]:
 
 def _with_ffmpeg(
     file: BinaryIO, container: str, exact_length: bool, *, is_truncated: bool, slack_s: float = 0.25
-) -> AudioData:
+) -> AllAudioChannels:
     """Decode with FFmpeg, and note if the audio is over ``slack_s`` shorter than its header says.
 
     The slack allows for the codec's delay and padding, which the header's length may include.
@@ -182,5 +182,7 @@ def _with_ffmpeg(
     if samples is None:
         raise RecordingError("it holds no samples", "empty")
     if frames / rate < stated_s - slack_s:
-        return AudioData(samples, rate, f"it holds {frames / rate:.1f} of {stated_s:.1f} seconds")
-    return AudioData(samples, rate)
+        return AllAudioChannels(
+            samples, rate, f"it holds {frames / rate:.1f} of {stated_s:.1f} seconds"
+        )
+    return AllAudioChannels(samples, rate)

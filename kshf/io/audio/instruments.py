@@ -7,10 +7,10 @@ import numpy as np
 
 from kshf.errors import RecordingError
 from kshf.io.audio.limits import check_bytes, check_duration
-from kshf.io.audio.tracks import Track, header_rate, library_errors
+from kshf.io.audio.tracks import ChannelTrack, header_rate, library_errors
 
 
-def read_edf(path: Path) -> list[Track]:
+def read_edf(path: Path) -> list[ChannelTrack]:
     import edfio
 
     check_bytes(4 * path.stat().st_size)
@@ -24,7 +24,7 @@ def read_edf(path: Path) -> list[Track]:
         if head[192:197].endswith(b"+D") and not edf.is_continuous:
             raise RecordingError("it has gaps in time; export one unbroken stretch")
         return [
-            Track(
+            ChannelTrack(
                 np.array(signal.data),
                 header_rate(signal.sampling_frequency),
                 signal.label,
@@ -35,7 +35,7 @@ def read_edf(path: Path) -> list[Track]:
         ]
 
 
-def read_acq(path: Path) -> list[Track]:
+def read_acq(path: Path) -> list[ChannelTrack]:
     """Read a BIOPAC AcqKnowledge file. Each restart of the recording begins a numbered block."""
     try:
         import bioread
@@ -54,7 +54,7 @@ def read_acq(path: Path) -> list[Track]:
         rows = max(channel.point_count * channel.frequency_divider for channel in acq.channels)
         starts = sorted(start for start in appends if 0 < start < rows - 1)
         return [
-            Track(
+            ChannelTrack(
                 np.asarray(samples, float),
                 header_rate(channel.samples_per_second),
                 channel.name,

@@ -19,21 +19,21 @@ import numpy as np
 
 from kshf.io.audio.limits import check_bytes, check_duration
 from kshf.io.audio.rates import rate_from_interval
-from kshf.io.audio.tracks import Track, header_rate, library_errors, seconds_per, tracks_of
+from kshf.io.audio.tracks import ChannelTrack, header_rate, library_errors, seconds_per, tracks_of
 
 LVM_START = "LabVIEW Measurement"
 _LEAD_IN_BYTES = 28
 _JITTER_S = 0.1  # Tolerance for start times that come from the computer's clock.
 
 
-class _Segment(NamedTuple):
+class _ChannelSegment(NamedTuple):
     """A piece of a LabVIEW channel: the index and time of its first sample, and its rate in Hz."""
 
     first: int
     start_s: float
     rate: float | None
 
-    def continues(self, earlier: "_Segment") -> bool:
+    def continues(self, earlier: "_ChannelSegment") -> bool:
         """Return whether this segment follows ``earlier`` at the same rate and without a pause.
 
         If the start times are missing or equal, no pause is assumed.
@@ -47,7 +47,7 @@ class _Segment(NamedTuple):
         return abs(elapsed_s - expected_s) < _JITTER_S + 1e-4 * expected_s
 
 
-def read_tdms(path: Path) -> list[Track]:
+def read_tdms(path: Path) -> list[ChannelTrack]:
     """Read all channels, named ``group/channel`` if the file has several groups."""
     import nptdms
     from nptdms.log import log_manager
@@ -79,7 +79,9 @@ def read_tdms(path: Path) -> list[Track]:
                 tracks.append(replace(track, block=block if len(runs) > 1 else 0))
     if is_cut:
         shortfall = "its last segment is incomplete"
-        return [replace(track, shortfall=shortfall) for track in tracks or [Track(np.empty(0))]]
+        return [
+            replace(track, shortfall=shortfall) for track in tracks or [ChannelTrack(np.empty(0))]
+        ]
     return tracks
 
 
@@ -100,7 +102,7 @@ def _timing_segments(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
 
 def _tdms_runs(
     channel: Any, timings: list[tuple[int, int, bytes]], metadata_up_to: Callable[[int], Any]
-) -> list[_Segment]:
+) -> list[_ChannelSegment]:
     """Return the first segment of each stretch that a TDMS channel recorded without a pause.
 
     nptdms keeps only the last start time and rate, so earlier ones are read by parsing part of the
@@ -112,11 +114,11 @@ def _tdms_runs(
         tdms, group = metadata_up_to(end), channel.group_name
         return tdms[group][channel.name] if group in tdms and channel.name in tdms[group] else ()
 
-    def segment(number: int) -> _Segment:
+    def segment(number: int) -> _ChannelSegment:
         start, end = spans[number]
         return _tdms_segment(len(earlier(start)), earlier(end).properties)
 
-    def breaks(low: int, high: int) -> list[_Segment]:
+    def breaks(low: int, high: int) -> list[_ChannelSegment]:
         if segment(high).continues(segment(low)):
             return []
         middle = (low + high) // 2
@@ -130,17 +132,17 @@ def _tdms_runs(
     return filled if len(filled) > 1 else [_tdms_segment(0, channel.properties)]
 
 
-def _tdms_segment(first: int, properties: Mapping[str, Any]) -> _Segment:
+def _tdms_segment(first: int, properties: Mapping[str, Any]) -> _ChannelSegment:
     unit_s = seconds_per(properties.get("wf_xunit_string", "")) or 1
     step = properties.get("wf_increment", 0) * unit_s
     rate = 1 / step if step not in (0, 1) else None  # LabVIEW writes 1 if the rate is unknown.
     if not isinstance(start := properties.get("wf_start_time"), np.datetime64):
-        return _Segment(first, math.nan, rate)
+        return _ChannelSegment(first, math.nan, rate)
     start_s = (start - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    return _Segment(first, float(start_s) + properties.get("wf_start_offset", 0), rate)
+    return _ChannelSegment(first, float(start_s) + properties.get("wf_start_offset", 0), rate)
 
 
-def read_lvm(text: str) -> list[list[Track]] | None:
+def read_lvm(text: str) -> list[list[ChannelTrack]] | None:
     """Return the columns of each unbroken stretch of an LVM file; None without segment headers."""
     import lvm_read
 
@@ -171,7 +173,7 @@ def _normalise_lvm(text: str, separator: str, columns: int) -> str:
     return text
 
 
-def _lvm_columns(run: list[Any]) -> list[Track]:
+def _lvm_columns(run: list[Any]) -> list[ChannelTrack]:
     names = run[0]["Channel names"]
     width = min(len(names) - (names[-1] == "Comment"), *(s["data"].shape[1] for s in run))
     table = np.concatenate([segment["data"][:, :width] for segment in run])
@@ -182,12 +184,12 @@ def _lvm_columns(run: list[Any]) -> list[Track]:
         cell = column - 1 if has_own_times or names[0] == "X_Value" else column
         steps, units = run[0].get("Delta_X", []), run[0].get("Y_Unit_Label", [])
         if name == "X_Value":
-            columns.append(Track(table[:, column], name=name, is_column=True))
+            columns.append(ChannelTrack(table[:, column], name=name, is_column=True))
             continue
         step = steps[cell] if cell < len(steps) else math.nan
         rates = header_rate(rate_from_interval(step) if 0 < step < 1 else None)
         unit = units[cell] if cell < len(units) else ""
-        columns.append(Track(table[:, column], rates, name, unit, is_column=True))
+        columns.append(ChannelTrack(table[:, column], rates, name, unit, is_column=True))
     return columns
 
 
@@ -200,7 +202,10 @@ def _lvm_continues(segment: Any, last: Any) -> bool:
         return False
     rate = rate_from_interval(step)
     by_x0, by_clock = (
-        [_Segment(first, start_s(each), rate) for first, each in ((0, last), (rows, segment))]
+        [
+            _ChannelSegment(first, start_s(each), rate)
+            for first, each in ((0, last), (rows, segment))
+        ]
         for start_s in (lambda each: each.get("X0", [0])[0], _time_of_day_s)
     )
     timings = [(one, two) for one, two in (by_x0, by_clock) if abs(two.start_s - one.start_s) > 0]

@@ -15,7 +15,14 @@ from kshf.io.audio.limits import MAX_DURATION_S, check_bytes, check_duration
 from kshf.io.audio.matfile import TextLines, open_variables
 from kshf.io.audio.names import kind_of, words_of
 from kshf.io.audio.rates import agree, rate_from_interval
-from kshf.io.audio.tracks import MAX_CHANNELS, Rates, Track, header_rate, seconds_per, tracks_of
+from kshf.io.audio.tracks import (
+    MAX_CHANNELS,
+    ChannelTrack,
+    Rates,
+    header_rate,
+    seconds_per,
+    tracks_of,
+)
 
 _RATE = re.compile(
     r"\b(sampl(e|ing) ?(rate|freq(uency)?)|samples per sec(ond)?|f ?s|f ?sample|sfreq|sr|s?rate)\b"
@@ -32,7 +39,7 @@ _MIN_NESTED_RATE = 100  # In Hz; a lower `rate` field in a nested struct is not 
 
 
 @dataclass(frozen=True)
-class _Variable:
+class _MatArray:
     """A MAT file's numeric array, its path (``rec``, ``pcg``) and its structs, innermost first."""
 
     array: Any
@@ -46,7 +53,7 @@ class _Variable:
         return max(self.array.shape, default=1)
 
 
-def read_mat(path: Path, sample_rate: float | None) -> list[Track]:
+def read_mat(path: Path, sample_rate: float | None) -> list[ChannelTrack]:
     """Return a Track for each channel of each MAT array that is long enough to be a signal."""
     with open_variables(path) as variables:
         every = list(_arrays(variables, (), ()))
@@ -76,7 +83,7 @@ def _arrays(
     path: tuple[str, ...],
     structs: tuple[Mapping[str, Any], ...],
     place: tuple[int, int] | None = None,
-) -> Iterator[_Variable]:
+) -> Iterator[_MatArray]:
     if isinstance(value, dict):
         for name, field in value.items():
             yield from _arrays(field, (*path, name), (value, *structs))
@@ -84,10 +91,12 @@ def _arrays(
         for k, item in enumerate(value if len(value) <= MAX_CHANNELS else ()):
             yield from _arrays(item, (*path[:-1], f"{path[-1]}{k + 1}"), structs, (k, len(value)))
     elif hasattr(value, "shape"):
-        yield _Variable(value, path, structs, place)
+        yield _MatArray(value, path, structs, place)
 
 
-def _channels(variable: _Variable, long: list[_Variable], sample_rate: float | None) -> list[Track]:
+def _channels(
+    variable: _MatArray, long: list[_MatArray], sample_rate: float | None
+) -> list[ChannelTrack]:
     count = math.prod(variable.array.shape) // variable.length
     stem, _, block = variable.path[-1].partition("_block")
     struct, suffix = variable.structs[0], f"_block{block}" if block else ""
@@ -134,7 +143,7 @@ def _texts(
 
 
 def _rates(
-    variable: _Variable, long: list[_Variable], names: list[str], k: int, sample_rate: float | None
+    variable: _MatArray, long: list[_MatArray], names: list[str], k: int, sample_rate: float | None
 ) -> Rates:
     """Return the sample rates of channel ``k``: from ``pcg_fs`` or the like, or the nearest ``fs``.
 
@@ -194,7 +203,7 @@ def _intervals(struct: Mapping[str, Any], *, is_needed: bool) -> dict[str, float
 
 
 def _rate_of_slower_signal(
-    variable: _Variable, long: list[_Variable], struct: Mapping[str, Any], rates: Rates
+    variable: _MatArray, long: list[_MatArray], struct: Mapping[str, Any], rates: Rates
 ) -> dict[str, float]:
     """Return the rate that the array's length implies if the stated rate is a shorter ECG's."""
     source, rate = next(iter(rates.items()))
@@ -208,7 +217,7 @@ def _rate_of_slower_signal(
     return {}
 
 
-def _labchart(struct: Mapping[str, Any]) -> list[Track]:
+def _labchart(struct: Mapping[str, Any]) -> list[ChannelTrack]:
     """Read LabChart's export, which concatenates all channels and blocks in ``data``."""
     check_bytes(8 * math.prod(struct["data"].shape))
     starts, ends, rates = (_matrix(struct[name]) for name in ("datastart", "dataend", "samplerate"))

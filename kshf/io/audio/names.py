@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Literal
 
-from kshf.io.audio.tracks import Track
+from kshf.io.audio.tracks import ChannelTrack
 
 Kind = Literal["sound", "signal", "unknown", "other"]
 """What a channel's name implies. ``signal``: generic, as ``data``; ``other``: no body sound."""
@@ -34,7 +34,9 @@ _ECG_LEAD = re.compile(r"i|v[1-6]")
 _ANY_SIGNAL = re.compile(r"x|y|data|signal|sig|val")
 
 
-def kinds_of(tracks: Sequence[Track], is_sound: Callable[[Track], bool]) -> dict[Track, Kind]:
+def kinds_of(
+    tracks: Sequence[ChannelTrack], is_sound: Callable[[ChannelTrack], bool]
+) -> dict[ChannelTrack, Kind]:
     """Classify each channel by its name and unit as a sound, generic signal, unknown or other.
 
     ``V1`` may be any voltage. It counts as an ECG lead only if other leads are present, or if it is

@@ -4,7 +4,7 @@ import math
 
 from kshf.errors import RecordingError
 from kshf.io.audio.limits import MAX_SAMPLE_RATE, MIN_CLOCK_RATE, MIN_SAMPLE_RATE
-from kshf.io.audio.tracks import Track
+from kshf.io.audio.tracks import ChannelTrack
 from kshf.messages.wording import listed
 
 # Common sample rates in Hz whose interval (1 / rate) gets rounded in exported files.
@@ -26,7 +26,7 @@ def rate_from_interval(seconds: float) -> float:
     return 1 / seconds
 
 
-def resolve_rate(track: Track, sample_rate: float | None) -> tuple[float, str]:
+def resolve_rate(track: ChannelTrack, sample_rate: float | None) -> tuple[float, str]:
     """Return the track's rate in Hz and a note for the user, which may be empty.
 
     ``sample_rate`` applies if the file gives no rate, and selects one if it gives several.
@@ -51,7 +51,7 @@ def resolve_rate(track: Track, sample_rate: float | None) -> tuple[float, str]:
     return rate, remark
 
 
-def _disagreement(track: Track) -> RecordingError:
+def _disagreement(track: ChannelTrack) -> RecordingError:
     claims = listed([f"{source} gives {rate:.6g} Hz" for source, rate in track.rates.items()])
     usable = (
         r for r in reversed([*track.rates.values()]) if MIN_CLOCK_RATE <= r <= MAX_SAMPLE_RATE

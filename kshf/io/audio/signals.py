@@ -15,11 +15,11 @@ from kshf.io.audio.labview import read_tdms
 from kshf.io.audio.matlab import read_mat
 from kshf.io.audio.suffixes import AUDIO_SUFFIXES
 from kshf.io.audio.text_signal import looks_like_signal, read_text
-from kshf.io.audio.tracks import MAX_CHANNELS, Track, header_rate, tracks_of
+from kshf.io.audio.tracks import MAX_CHANNELS, ChannelTrack, header_rate, tracks_of
 from kshf.io.audio.wfdb_records import header_of, read_wfdb
 
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".lvm", ".asc")
-_READERS: dict[str, Callable[[Path], list[Track]]] = {
+_READERS: dict[str, Callable[[Path], list[ChannelTrack]]] = {
     ".tdms": read_tdms,
     **dict.fromkeys((".edf", ".bdf"), read_edf),
     **dict.fromkeys(TEXT_SUFFIXES, read_text),
@@ -31,7 +31,7 @@ ACQ is left out, because an ACQ file usually has an exported copy beside it.
 """
 
 
-def read_tracks(path: Path, sample_rate: float | None) -> list[Track]:
+def read_tracks(path: Path, sample_rate: float | None) -> list[ChannelTrack]:
     """Return all channels of a file. ``sample_rate`` serves only to refuse overlong files early."""
     suffix = path.suffix.lower()
     if header := header_of(path):
@@ -52,10 +52,10 @@ def read_tracks(path: Path, sample_rate: float | None) -> list[Track]:
         )
         raise RecordingError(cause, "missing")
     channels, rate, shortfall = decode_audio(path)
-    return [Track(samples, header_rate(rate), shortfall=shortfall) for samples in channels]
+    return [ChannelTrack(samples, header_rate(rate), shortfall=shortfall) for samples in channels]
 
 
-def _read_npy(path: Path, sample_rate: float | None) -> list[Track]:
+def _read_npy(path: Path, sample_rate: float | None) -> list[ChannelTrack]:
     shortfall = ""
     try:
         # Memory-map to check the shape before reading the data. This also rejects pickles.

@@ -36,7 +36,7 @@ _LONGEST_LINE = 500
 
 
 @dataclass(frozen=True)
-class Heading:
+class TextFileHeading:
     """What the lines above a text table state: sample rates, and each column's name and unit."""
 
     names: Sequence[str]
@@ -47,14 +47,14 @@ class Heading:
     """Rates stated for other signals, such as an ECG. They do not apply to the sound."""
 
 
-def read_heading(lines: Sequence[str], separator: str | None, columns: int) -> Heading:
+def read_heading(lines: Sequence[str], separator: str | None, columns: int) -> TextFileHeading:
     rates: dict[bool, dict[str, float]] = {False: {}, True: {}}
     for line in lines:
         for rate, is_of_other in _stated_rates(line[:_LONGEST_LINE]):
             if rate not in (known := rates[is_of_other]).values():
                 known[f"rate {len(known) + 1} in its heading" if known else "its heading"] = rate
     names, units = _titles(lines, separator, columns)
-    heading = Heading(names, units, [""] * columns, rates[False], rates[True])
+    heading = TextFileHeading(names, units, [""] * columns, rates[False], rates[True])
     return _biopac(lines, heading) or _opensignals(lines, heading) or heading
 
 
@@ -192,7 +192,7 @@ def _title_cells(line: str, separator: str | None, columns: int) -> list[str] | 
     return None
 
 
-def _biopac(lines: Sequence[str], heading: Heading) -> Heading | None:
+def _biopac(lines: Sequence[str], heading: TextFileHeading) -> TextFileHeading | None:
     """Parse BIOPAC's heading: a name line and a unit line per channel, then ``CH1 CH2 ...``."""
     if not (channels := biopac_channels(lines)):
         return None
@@ -206,7 +206,7 @@ def _biopac(lines: Sequence[str], heading: Heading) -> Heading | None:
     return replace(heading, names=time + about[::2], units=time_unit + about[1::2], aliases=aliases)
 
 
-def _opensignals(lines: Sequence[str], heading: Heading) -> Heading | None:
+def _opensignals(lines: Sequence[str], heading: TextFileHeading) -> TextFileHeading | None:
     """Parse OpenSignals' heading: a JSON line with each device's columns, sensors and rate."""
     for line in lines:
         with suppress(ValueError, TypeError, KeyError, AttributeError, RecursionError):
@@ -217,5 +217,5 @@ def _opensignals(lines: Sequence[str], heading: Heading) -> Heading | None:
                 names += [f"{c} {sensors.get(c, '')}".strip() for c in device["column"]]
                 rates[f"its heading for {address}"] = float(device["sampling rate"])
             if len(names) == len(heading.names):
-                return Heading(names, [""] * len(names), aliases, rates, {})
+                return TextFileHeading(names, [""] * len(names), aliases, rates, {})
     return None

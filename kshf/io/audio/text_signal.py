@@ -18,9 +18,9 @@ from kshf.io.audio.labview import LVM_START, read_lvm
 from kshf.io.audio.limits import check_bytes
 from kshf.io.audio.names import kind_of
 from kshf.io.audio.text_cells import is_number
-from kshf.io.audio.text_heading import Heading, biopac_channels, read_heading
+from kshf.io.audio.text_heading import TextFileHeading, biopac_channels, read_heading
 from kshf.io.audio.text_table import find_table, read_table
-from kshf.io.audio.tracks import Track
+from kshf.io.audio.tracks import ChannelTrack
 from kshf.io.text import decode_text, unicode_encoding
 
 _PEEK_SIZE = 1 << 17
@@ -32,7 +32,7 @@ _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _DECIMAL_COMMA = re.compile(r"-0,\d|-?\d+,0(\d|\d{3,})$|-?0,0\d")
 
 
-def read_text(path: Path) -> list[Track]:
+def read_text(path: Path) -> list[ChannelTrack]:
     check_bytes(4 * path.stat().st_size)
     text = _decode(path.read_bytes())
     blocks = read_lvm(text) if text.startswith(LVM_START) else None
@@ -121,7 +121,7 @@ def _split_blocks(text: str) -> Iterator[str]:
         yield text[start:end]
 
 
-def _join_blocks(blocks: list[list[Track]]) -> list[list[Track]]:
+def _join_blocks(blocks: list[list[ChannelTrack]]) -> list[list[ChannelTrack]]:
     """Join consecutive blocks of recording that have the same columns and no pause between."""
     joined = blocks[:1]
     for block in blocks[1:]:
@@ -140,7 +140,7 @@ def _join_blocks(blocks: list[list[Track]]) -> list[list[Track]]:
     return joined
 
 
-def _read_block(text: str) -> list[Track]:
+def _read_block(text: str) -> list[ChannelTrack]:
     lines = _first_lines(text[:_PEEK_SIZE], is_whole=len(text) <= _PEEK_SIZE)
     if table := find_table(lines):
         heading = table.heading
@@ -156,7 +156,7 @@ def _read_block(text: str) -> list[Track]:
     ]
 
 
-def _without_counts(tracks: list[Track], *, is_biopac: bool) -> list[Track]:
+def _without_counts(tracks: list[ChannelTrack], *, is_biopac: bool) -> list[ChannelTrack]:
     """Drop the first row if it holds each column's number of samples, as in BIOPAC's exports.
 
     If it is not such a row, a column whose first value is far above the rest gets an error.
@@ -191,7 +191,7 @@ def _starts_with_outlier(samples: Array) -> bool:
     return bool(samples[0] - others.max() > 10 * np.ptp(others) > 0)
 
 
-def _read_column(text: str, first_lines: list[str]) -> tuple[Heading, list[Track]]:
+def _read_column(text: str, first_lines: list[str]) -> tuple[TextFileHeading, list[ChannelTrack]]:
     """Read one column or one row of numbers. Raise on any other text below the heading."""
     values = array("d")
     lines = _below_heading(io.StringIO(text))
@@ -215,7 +215,7 @@ def _read_column(text: str, first_lines: list[str]) -> tuple[Heading, list[Track
                 f"line {number} is {line[:40]!r}, not one number; {advice}"
             ) from None
     about = heading.names[0], heading.units[0], heading.aliases[0]
-    return heading, [Track(np.asarray(values), heading.rates, *about)]
+    return heading, [ChannelTrack(np.asarray(values), heading.rates, *about)]
 
 
 def _below_heading(lines: Iterable[str]) -> Iterator[tuple[int, str]]:

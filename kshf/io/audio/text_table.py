@@ -11,8 +11,8 @@ import numpy as np
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
 from kshf.io.audio.text_cells import TIME_OF_DAY, is_number, is_timestamp, split_cells
-from kshf.io.audio.text_heading import Heading, biopac_channels, read_heading, states_rate
-from kshf.io.audio.tracks import MAX_CHANNELS, Track
+from kshf.io.audio.text_heading import TextFileHeading, biopac_channels, read_heading, states_rate
+from kshf.io.audio.tracks import MAX_CHANNELS, ChannelTrack
 
 _SEPARATORS = ("\t", ";", ",", "|", None)
 _LONGEST_HEADING, _ROWS_SAMPLED, _ROWS_COMPARED, _LONGEST_ROW = 200, 200, 20, 5000
@@ -24,7 +24,7 @@ class TableLayout(NamedTuple):
     start: int
     separator: str | None
     decimal: str
-    heading: Heading
+    heading: TextFileHeading
     has_words: bool
 
 
@@ -66,7 +66,7 @@ def find_table(lines: Sequence[str]) -> TableLayout | None:
     return TableLayout(start, separator, "," if has_comma else ".", heading, has_words)
 
 
-def read_table(body: str, table: TableLayout) -> list[Track]:
+def read_table(body: str, table: TableLayout) -> list[ChannelTrack]:
     """Return the numeric and time columns below the heading. Columns of words are skipped."""
     import pandas as pd
 
@@ -94,11 +94,11 @@ def read_table(body: str, table: TableLayout) -> list[Track]:
         name, unit, alias = (each[k] if k < columns else "" for each in about)
         if (first := cells.first_valid_index()) is None:
             if name and k and name != "Comment":  # Else another column could pass for this one.
-                tracks.append(Track(np.empty(0), name=name))
+                tracks.append(ChannelTrack(np.empty(0), name=name))
         elif is_timestamp(str(cells[first]).strip(" '")):
-            tracks.append(Track(_seconds(cells), name="time", unit="s", is_column=True))
+            tracks.append(ChannelTrack(_seconds(cells), name="time", unit="s", is_column=True))
         elif (values := _numbers(cells, table.decimal)) is not None:
-            tracks.append(Track(values, heading.rates, name, unit, alias, is_column=True))
+            tracks.append(ChannelTrack(values, heading.rates, name, unit, alias, is_column=True))
     if table.separator is None and any(np.isnan(t.samples[:-1]).any() for t in tracks):
         _check_aligned(body)
     return tracks

@@ -29,7 +29,7 @@ _SECONDS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class ChannelTrack:
     """One channel, or one block of it if the recording was stopped and started again."""
 
     samples: Array
@@ -61,7 +61,7 @@ def tracks_of(
     units: Sequence[str] = (),
     *,
     assumed_rate: float | None = None,
-) -> list[Track]:
+) -> list[ChannelTrack]:
     """Split ``(channels, samples)`` or its transpose into Tracks; float64 keeps faint signals.
 
     An array on disk is read only if its size and duration are within the limits. Without ``rates``,
@@ -83,7 +83,7 @@ def tracks_of(
     if channels.dtype.kind == "i" and channels.dtype.itemsize == 2:
         samples /= 2**15  # The scale that the same samples have in a WAV file.
     names, units = (each if len(each) == count else [""] * count for each in (names, units))
-    return [Track(row, rates, names[k], units[k]) for k, row in enumerate(samples)]
+    return [ChannelTrack(row, rates, names[k], units[k]) for k, row in enumerate(samples)]
 
 
 def seconds_per(text: str) -> float | None:

@@ -12,7 +12,7 @@ from kshf.dsp.types import Array
 from kshf.errors import RecordingError
 from kshf.io.audio.containers import truncation_error
 from kshf.io.audio.limits import check_bytes, check_duration
-from kshf.io.audio.tracks import Track, header_rate, library_errors
+from kshf.io.audio.tracks import ChannelTrack, header_rate, library_errors
 
 _LONGEST_HEADER = 10**6
 # Bits and stored bytes per sample, for each uncompressed WFDB format code.
@@ -48,7 +48,7 @@ def segment_files(header: Path) -> list[Path]:
     return parts if any(part.suffix.lower() == ".hea" for part in parts) else []
 
 
-def read_wfdb(header_path: Path) -> list[Track]:
+def read_wfdb(header_path: Path) -> list[ChannelTrack]:
     import wfdb
 
     with library_errors("WFDB"), _record_name(header_path) as name:
@@ -72,7 +72,7 @@ def read_wfdb(header_path: Path) -> list[Track]:
         return [_track(record, number, shortfall) for number in range(record.n_sig)]
 
 
-def _track(record: Any, number: int, shortfall: str) -> Track:
+def _track(record: Any, number: int, shortfall: str) -> ChannelTrack:
     samples, rate = record.e_p_signal[number], record.fs * record.samps_per_frame[number]
     fault, remark = None, ""
     if (is_invalid := np.isnan(samples)).any():
@@ -86,7 +86,7 @@ def _track(record: Any, number: int, shortfall: str) -> Track:
             fault = RecordingError(cause, "non_finite")
     name, unit = (words[number] if words else "" for words in (record.sig_name, record.units))
     rates = header_rate(rate)
-    return Track(
+    return ChannelTrack(
         samples, rates, name or "", unit or "", shortfall=shortfall, remark=remark, fault=fault
     )
 

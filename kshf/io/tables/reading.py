@@ -39,7 +39,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\
 
 
 @dataclass(frozen=True)
-class Sheet:
+class ParsedTable:
     path: Path
     header: list[str]
     rows: list[Row]
@@ -49,7 +49,9 @@ class Sheet:
     """The rows up to and including the header, in case the header is really data."""
 
 
-def read_sheet(path: Path, header_score: HeaderScore, *, encoding: str | None = None) -> Sheet:
+def read_sheet(
+    path: Path, header_score: HeaderScore, *, encoding: str | None = None
+) -> ParsedTable:
     """Read a table, skipping empty rows and any above the header. Errors do not name the file."""
     rows, code_page = read_rows(path, header_score, encoding=encoding)
     if not rows:
@@ -60,7 +62,7 @@ def read_sheet(path: Path, header_score: HeaderScore, *, encoding: str | None = 
     body = [row for row in rows[start + 1 :] if row[1] != rows[start][1]]
     if len(body) > MAX_ROWS:
         raise KshfError(TOO_MANY_ROWS)
-    return Sheet(path, header, body, code_page, tuple(rows[: start + 1]))
+    return ParsedTable(path, header, body, code_page, tuple(rows[: start + 1]))
 
 
 def read_rows(

@@ -42,9 +42,9 @@ def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> Trai
         from kshf.models.kernels.tcn_inference import KernelTCN
 
         return KernelTCN(path, shape["dilations"])
-    from kshf.models.temporal import TorchTCN
+    from kshf.models.temporal import TorchTCNRunner
 
-    return TorchTCN(path, shape)
+    return TorchTCNRunner(path, shape)
 
 
 def trace_backbone(
@@ -65,9 +65,9 @@ def training_kernels(*, own_kernels: bool) -> AbstractContextManager[Any]:
     """Return a context manager in which depthwise convolutions get a faster backward pass."""
     if not _is_on(own_kernels):
         return nullcontext()
-    from kshf.models.kernels.depthwise import DepthwiseMode
+    from kshf.models.kernels.depthwise import FastDepthwiseContext
 
-    return DepthwiseMode()
+    return FastDepthwiseContext()
 
 
 def _is_on(own_kernels: bool) -> bool:

@@ -74,7 +74,7 @@ class Convolution:
         return rows, columns, self.kernel.shape[-1]
 
 
-class Chain:
+class ConvolutionChain:
     """Runs convolutions in order and returns the outputs of the layers ``wanted``. Thread-safe."""
 
     def __init__(self, layers: Sequence[Convolution], wanted: Sequence[int]) -> None:
@@ -87,7 +87,7 @@ class Chain:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Pickle only the layers, because the packed weights' layout depends on the processor."""
-        return Chain, (self.layers, self.wanted)
+        return ConvolutionChain, (self.layers, self.wanted)
 
     def __call__(self, images: Array) -> list[Array]:
         """Return the wanted feature maps, ``(batch, rows, columns, channels)`` like ``images``."""

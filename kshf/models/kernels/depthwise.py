@@ -26,7 +26,7 @@ _LANES = 32
 """How many channels one SIMD vector holds. Layers with fewer channels stay in torch."""
 
 
-class DepthwiseMode(TorchFunctionMode):
+class FastDepthwiseContext(TorchFunctionMode):
     """A context manager that gives depthwise convolutions kshf's backward pass where faster."""
 
     def __torch_function__(
@@ -34,7 +34,9 @@ class DepthwiseMode(TorchFunctionMode):
     ) -> Any:
         if is_module_convolution(function, args) and _is_faster(*args):
             images, weight, _, stride, padding, *_ = args
-            return _Depthwise.apply(images.to(_precision(images)), weight, stride, padding)
+            return _DepthwiseConvolution.apply(
+                images.to(_precision(images)), weight, stride, padding
+            )
         return function(*args, **(kwargs or {}))
 
 
@@ -55,7 +57,7 @@ def _is_faster(
     return is_wide and _precision(images) == torch.float32
 
 
-class _Depthwise(torch.autograd.Function):
+class _DepthwiseConvolution(torch.autograd.Function):
     """A depthwise convolution with torch's forward pass and kshf's backward pass."""
 
     @staticmethod

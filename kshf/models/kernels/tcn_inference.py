@@ -1,4 +1,4 @@
-"""A trained :class:`kshf.models.temporal.Temporal` without torch, for prediction.
+"""A trained :class:`kshf.models.temporal.TCNLayers` without torch, for prediction.
 
 Importing torch would take longer than predicting hundreds of recordings.
 """
@@ -12,7 +12,7 @@ import safetensors.numpy
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
-from kshf.models.kernels.chain import Chain, Convolution
+from kshf.models.kernels.chain import Convolution, ConvolutionChain
 
 _BANDS = 32
 _NORM_EPSILON = 1e-5
@@ -34,7 +34,7 @@ class KernelTCN:
                 for k, d in enumerate(dilations)
             ]
             layers = [*front, _layer(state, "merge"), *blocks]
-            self._chain = Chain(layers, wanted=[len(front) - 1, len(layers) - 1])
+            self._chain = ConvolutionChain(layers, wanted=[len(front) - 1, len(layers) - 1])
             self.attention = state["attention.weight"].ravel()
             self.last = state["last.1.weight"].T, state["last.1.bias"]
             self.classes = len(self.last[1])

@@ -10,34 +10,36 @@ from torch.nn import functional
 from torch.overrides import TorchFunctionMode
 
 from kshf.dsp.types import Array
-from kshf.models.kernels.chain import Chain, Convolution
+from kshf.models.kernels.chain import Convolution, ConvolutionChain
 from kshf.models.network import as_array
 
 
-class _Unsupported(Exception):
+class _UnsupportedOperation(Exception):
     """The network uses an operation that kshf's compiled convolutions cannot run."""
 
 
-def traced(run: Callable[[Tensor, Callable[[Tensor], None]], None], image: Tensor) -> Chain | None:
+def traced(
+    run: Callable[[Tensor, Callable[[Tensor], None]], None], image: Tensor
+) -> ConvolutionChain | None:
     """Record the layers that ``run(image, take)`` calls, so that they can run without torch.
 
     ``run`` applies the network, and calls ``take`` with each feature map that is wanted.
     Return ``None`` if the network uses more than convolutions, batch norms, ReLUs and plain
     shortcuts (EfficientNet-Lite and MobileNetV2 do not), or if the outputs differ for ``image``.
     """
-    recorder = _Recorder(image)
+    recorder = _LayerRecorder(image)
     try:
         with recorder:
             run(image, recorder.take)
-        chain = Chain(recorder.layers, recorder.wanted)
+        chain = ConvolutionChain(recorder.layers, recorder.wanted)
         pairs = zip(chain(as_array(image)), recorder.outputs, strict=True)
-    except (_Unsupported, ValueError, TypeError, IndexError):
+    except (_UnsupportedOperation, ValueError, TypeError, IndexError):
         return None
     agrees = all(np.abs(a - b).max() <= 1e-4 * np.abs(b).max() for a, b in pairs)
     return chain if agrees else None
 
 
-class _Recorder(TorchFunctionMode):
+class _LayerRecorder(TorchFunctionMode):
     def __init__(self, image: Tensor) -> None:
         super().__init__()
         self.layers: list[Convolution] = []
@@ -60,7 +62,7 @@ class _Recorder(TorchFunctionMode):
         if self._is_taking or not isinstance(result, Tensor):
             return result
         if args[0] is not self._latest:
-            raise _Unsupported
+            raise _UnsupportedOperation
         if function is functional.pad and not (kwargs or {}).get("value"):
             self._padding += np.reshape(args[1], (2, 2))[::-1]
         else:
@@ -82,7 +84,7 @@ class _Recorder(TorchFunctionMode):
         elif is_open and function in (Tensor.add, Tensor.add_) and not kwargs:
             last.shortcut = 1 + [each is args[0] for each in self._inputs[::-1]].index(True)
         else:
-            raise _Unsupported
+            raise _UnsupportedOperation
         return None
 
     def _convolve(
@@ -90,7 +92,7 @@ class _Recorder(TorchFunctionMode):
     ) -> None:
         kernel = weight.detach().numpy().transpose(2, 3, 1, 0)
         if groups > 1 and weight.shape[:2] != (groups, 1):
-            raise _Unsupported
+            raise _UnsupportedOperation
         sides: Any = (self._padding + np.reshape(padding, (-1, 1))).tolist()
         bias = np.zeros(len(weight)) if bias is None else bias.detach().numpy()
         kernel = kernel if groups == 1 else kernel[:, :, 0]
