@@ -14,6 +14,7 @@ defaults:
   - experiment: null
   - launcher: null
 
+task: classification # or ordinal for stages in the order of cohort.classes, or regression for a number
 name: null # a label for the run's folder, TensorBoard and tables
 fold: null # train only this fold; the run is assembled once all folds are there
 refit: false # also train on all subjects, and predict with that model
@@ -37,7 +38,7 @@ validation: # subjects set aside inside each training fold, for early stopping a
 search: # hyperparameter search with Optuna, inside each training fold
   space: {} # such as model.learning_rate: {low: 1.0e-4, high: 1.0e-2, log: true}, or a list
   trials: 20 # settings that are tried in each fold
-  metric: auc # per validation subject; or accuracy, balanced_accuracy, brier
+  metric: null # per validation subject; unset means auc for classes, kappa for stages, mae for a number
   repeats: 1 # validation splits that each trial is scored on
 
 callbacks: {} # Lightning callbacks, each with a _target_, added to kshf's own

@@ -41,13 +41,13 @@ class CohortPredictions:
         raw = raw.set_axis(findable.index).reindex(table.index)
         raw = raw.fillna(
             {
-                "predicted": "",
                 "flags": "",
                 "choice": "",
                 "status": table.status,
                 "problem": table.problem,
             }
         )
+        raw = self.model.task.typed(raw)
         trained_on = set(self.model.card["trained_on"])
         usable = zip(table.path, raw.status == "ok", strict=True)
         seen = [ok and self._store.sha256(file) in trained_on for file, ok in usable]
@@ -65,8 +65,8 @@ class CohortPredictions:
 
     @cached_property
     def recordings(self) -> pd.DataFrame:
-        columns = ["recording", *self.model.task.columns]
-        return self.decide(self.raw, "recording")[[*columns, "status", "flags"]]
+        columns = ["recording", *self.model.task.columns, "status", "flags"]
+        return self.decide(self.raw[columns], "recording")
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
@@ -74,7 +74,7 @@ class CohortPredictions:
         model, usable = self.model, self.raw[self.raw.status == "ok"]
         table = self.subjects_of(usable[["subject", *model.task.columns]])
         table = table.set_index("subject")
-        table = table.reindex(self.raw.subject.unique()).fillna({"predicted": ""})
+        table = model.task.typed(table.reindex(self.raw.subject.unique()))
         counts = usable.subject.value_counts().reindex(table.index, fill_value=0)
         status = counts.map(lambda count: "ok" if count else "no_usable_recording")
         flags = self.raw.groupby("subject")["flags"].agg(_all_flags)

@@ -35,7 +35,10 @@ class SearchConfig(ConfigSection):
 
     space: dict[str, Any] = Field(default_factory=dict)
     trials: Count = 20
-    metric: Literal["auc", "accuracy", "balanced_accuracy", "brier"] = "auc"
+    metric: (
+        Literal["auc", "accuracy", "balanced_accuracy", "brier", "kappa", "mae", "rmse", "r2"]
+        | None
+    ) = None
     repeats: Count = 1
 
     def dimensions(self) -> dict[str, SearchRange | list[Any]]:

@@ -15,6 +15,7 @@ from kshf.dsp.types import Array
 from kshf.evaluation.splits import Split
 from kshf.images.augmentation import ORIGINAL
 from kshf.tasks import Classification, Task
+from kshf.tasks.batches import TargetScale
 
 
 class CohortDataModule(LightningDataModule):
@@ -38,6 +39,7 @@ class CohortDataModule(LightningDataModule):
         self.cohort, self.cache, self.threads = cohort, cache, threads
         self.task = task or Classification(cohort.classes)
         self.renderer = SampleRenderer(data, cohort.sound)
+        self.target_scale: TargetScale | None = None
         self.companions: list[SampleRenderer] = []
         self.recordings = self.samples = pd.DataFrame()
         self.train_samples = self.validation_samples = self.test_samples = self.samples
@@ -84,8 +86,12 @@ class CohortDataModule(LightningDataModule):
     ) -> Self:
         """Return a copy of this DataModule that serves the samples which the masks select."""
         fold = copy.copy(self)
+        samples = self.samples
+        fold.target_scale = None if train is None else self.task.target_scale(samples[train])
+        if fold.target_scale:
+            samples = samples.assign(target=fold.target_scale.standardise(samples.target))
         fold.train_samples, fold.validation_samples, fold.test_samples = (
-            self.samples.iloc[:0] if mask is None else self.samples[mask]
+            samples.iloc[:0] if mask is None else samples[mask]
             for mask in (train, validation, test)
         )
         return fold

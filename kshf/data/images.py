@@ -23,7 +23,8 @@ class CachedImageDataset(Dataset[Any]):
     def __init__(self, samples: pd.DataFrame, cache: Cache, settings: Mapping[str, float]) -> None:
         self.cache, self.settings = cache, dict(settings)
         self.items = list(zip(samples.key, samples.position, samples["transform"], strict=True))
-        self.targets = torch.tensor(samples.target.to_numpy(dtype=np.int64))
+        is_class = samples.target.dtype.kind != "f"
+        self.targets = torch.tensor(samples.target.to_numpy(np.int64 if is_class else np.float32))
 
     def __len__(self) -> int:
         return len(self.items)

@@ -17,6 +17,7 @@ from kshf.evaluation.pooling import probability_columns
 from kshf.evaluation.ranking import roc_area
 
 HEADLINE = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
+LOWER_IS_BETTER = ("brier", "mae", "rmse")
 LEVELS = ("subject", "within_site", "recording", "sample")
 
 
@@ -78,6 +79,17 @@ def score(
     if answered.any() and not answered.all():
         result["answered"] = score(table[answered], classes, within=within, crossed=crossed)
     return result
+
+
+def cut_auc(
+    diseased: Array, scores: Array, groups: Array, strata: Array | None, *, crossed: bool
+) -> Estimate:
+    """Return the AUC with which ``scores`` tell the ``diseased`` rows from the others."""
+    area = roc_area(scores, diseased, strata)
+    plain = intervals.area(area, diseased, groups)
+    if not crossed:
+        return plain
+    return intervals.area(area, diseased, groups, intervals.cross_validation_inflation(plain))
 
 
 def class_evidence(table: pd.DataFrame, classes: Sequence[str]) -> tuple[Array, Array]:

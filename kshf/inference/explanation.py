@@ -36,7 +36,8 @@ def check_explainable(model: SavedModel) -> None:
 
 def explain(model: SavedModel, samples: Array, predicted: str) -> Explanation:
     """Return the sample that most supports the predicted class, with its saliency map."""
-    best, heat = model.members.evidence(samples, model.classes.index(predicted))
+    target = model.classes.index(predicted) if model.classes else 0
+    best, heat = model.members.evidence(samples, target)
     return without_saliency(model.card, model.method, samples, predicted, best)._replace(heat=heat)
 
 
@@ -44,7 +45,9 @@ def without_saliency(
     card: Mapping[str, Any], method: type[Method], samples: Array, predicted: str, best: int = 0
 ) -> Explanation:
     """Return an explanation without a saliency map, which needs no loaded model."""
-    explanation = Explanation(samples[best], None, predicted)
+    explanation = Explanation(
+        samples[best], None, predicted if card["classes"] else "a higher value"
+    )
     if method.reads_contrast:
         explanation = explanation._replace(
             contrast_db=10 * contrast(samples["image"][best, None])[0]

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import pandas as pd
+from scipy.special import softmax
 
 from kshf.cohort.screening import clipped_share
 from kshf.dsp.preparation import PreparedRecording, prepare
@@ -90,7 +91,7 @@ def _has_expected_sound(windows: Array, sound: Sound, listener: TrainedTCN) -> b
     Heart sounds also count as Korotkoff sounds, because that is a cohort's default kind of sound.
     """
     for image in windows["image"]:
-        _, heart, korotkoff = listener.probabilities(contrast(image[None]))[0]
+        _, heart, korotkoff = softmax(listener.logits(contrast(image[None]))[0])
         if (heart if sound == "heart" else heart + korotkoff) >= _MIN_PROBABILITY[sound]:
             return True
     return False

@@ -16,18 +16,18 @@ from torch import Tensor, nn
 from kshf.errors import KshfError
 from kshf.images import cwt_image
 from kshf.inference.saved import SavedModel
-from kshf.models.network import Network, as_input
-from kshf.tasks import Task
+from kshf.models.network import as_input
 
 _INPUT = "float32 RGB in [0, 1], shape (batch, 3, height, width); normalisation is inside the graph"
 _OUTPUT = "probabilities (batch, classes), before pooling over a recording and calibration"
+_NUMBER = "predicted (batch, 1), before pooling over a recording and calibration"
 _FEWEST_QUANTISED = 10_000
 
 
 class _FoldEnsemble(nn.Module):
-    def __init__(self, parts: list[tuple[Network, list[nn.Module]]], task: Task) -> None:
+    def __init__(self, model: SavedModel) -> None:
         super().__init__()
-        self.task = task
+        self.task, self.scales, parts = model.task, model.target_scales, model.members.networks()
         self.networks: Any = nn.ModuleList(network for network, _ in parts)
         self.heads: Any = nn.ModuleList(nn.ModuleList(heads) for _, heads in parts)
 
@@ -35,7 +35,9 @@ class _FoldEnsemble(nn.Module):
         votes = []
         for network, heads in zip(self.networks, self.heads, strict=True):
             embeddings = network.features(images)
-            votes += [self.task.activate(head(embeddings)) for head in heads]
+            votes += [self.task.activate_in_torch(head(embeddings)) for head in heads]
+        for k, scale in enumerate(self.scales):
+            votes[k] = scale.restore(votes[k])
         return torch.stack(votes).mean(dim=0)
 
 
@@ -44,7 +46,7 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
 
     Weights beyond ONNX's limit of 2 GB go into a second file, named as the first plus ``.data``.
     """
-    ensemble = _FoldEnsemble(model.members.networks(), model.task).eval()
+    ensemble = _FoldEnsemble(model).eval()
     height, width = model.card.get("image_size") or [model.card["data"].get("size", 224)] * 2
     noise = np.random.default_rng(0).normal(size=8000).cumsum()
     image = cwt_image(noise, 4000, size=max(height, width))[:height, :width]
@@ -56,7 +58,7 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
             ensemble,
             (images,),
             input_names=["images"],
-            output_names=["probabilities"],
+            output_names=["probabilities" if model.classes else "predicted"],
             dynamic_shapes=({0: "batch"},),
             verbose=False,
         )
@@ -83,13 +85,13 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
 def _metadata(model: SavedModel) -> dict[str, str]:
     card = model.card
     calibration = {
-        level: {"slope": fitted.slope, "offsets": fitted.offsets}
+        level: {k: v for k, v in vars(fitted).items() if k not in ("positive_scores", "unanswered")}
         for level, fitted in model.calibrator.calibrations.items()
     }
     entries = {name: card[name] for name in ("format_version", "classes", "positive", "pooling")}
     entries |= {"preprocessing": {"sound": card["sound"], **card["data"]}, "caveats": model.caveats}
     entries |= {"calibration": calibration, "threshold": model.threshold}
-    entries |= {"input": _INPUT, "output": _OUTPUT}
+    entries |= {"input": _INPUT, "output": _OUTPUT if model.classes else _NUMBER}
     return {name: json.dumps(value, ensure_ascii=False) for name, value in entries.items()}
 
 

@@ -22,7 +22,7 @@ from kshf.representation import find_representation
 from kshf.runtime.plugins import import_plugin, plugin_of
 from kshf.runtime.threads import map_threads
 from kshf.tasks import load_task
-from kshf.tasks.batches import Answers
+from kshf.tasks.batches import Answers, TargetScale
 
 PathLike = str | os.PathLike[str]
 
@@ -72,6 +72,8 @@ class SavedModel:
             ):
                 raise KshfError(f"{run} was trained on a version of its data that this kshf lacks")
             specs = {n: card.get("members", {}).get(n, card["model"]) for n in names}
+            scales = card.get("target_scales")
+            self.target_scales = [TargetScale(*scales[name]) for name in names] if scales else []
             self.method = saved_method(card["model"], plugins)
             self.members = self.method.load(
                 SavedModelFolder(self.folder, specs, self.task, plugins, device, self.own_kernels)
@@ -192,7 +194,7 @@ class SavedModel:
         table = pd.DataFrame(rows).join(pd.concat(answers)) if answers else pd.DataFrame(rows)
         columns = ["recording", *self.task.columns]
         table = table.reindex(columns=[*columns, "status", "flags", "problem", "choice"])
-        return table.assign(predicted=table.predicted.astype(object).fillna("").astype(str))
+        return self.task.typed(table)
 
     def samples(self, path: PathLike, store: RecordingStore | None = None) -> Array:
         """Return a file's images or feature rows, made exactly as in training."""
@@ -212,6 +214,8 @@ class SavedModel:
         """Pool each fold model's predictions by recording, then average over the fold models."""
         numbers = np.repeat(list(inputs), [len(each) for each in inputs.values()])
         answers = self.members.answer(np.concatenate(list(inputs.values())))
+        for k, scale in enumerate(self.target_scales):
+            answers[k] = Answers(scale.restore(answers[k].outputs), answers[k].answered)
         table = self.task.table(Answers(*map(np.concatenate, zip(*answers, strict=True))))
         table["number"] = np.tile(numbers, len(answers))
         table["member"] = np.repeat(range(len(answers)), len(numbers))

@@ -111,7 +111,7 @@ class Blend(MultiViewMethod):
         return not {"cycle", "cepstrum"}.isdisjoint(details["best_params"]["views"].split())
 
     def describe(self, cohort: "Cohort", *, leaky: bool) -> list[str]:
-        text = [f"The classifier was {self.model.title}; it was fitted on training data only."]
+        text = [f"The model was {self.model.title}; it was fitted on training data only."]
         text.append(f"The views were {listed(self.views)}.")
         if optional := [name for name in self.views if name in self.model.optional_views]:
             text.append(f"Each training fold decided by inner folds on {listed(optional)}.")

@@ -54,6 +54,6 @@ def _network_view_gradient(blend: MultiViewPredictor, samples: Array, target: in
     for estimator in estimators:
         steps = _STEP * np.eye(len(row))[in_network] * estimator.scaler_.scale_
         margins = estimator.decision_margins(np.vstack([row, row + steps]))
-        leads = margins[:, target] - margins.mean(axis=1)
+        leads = margins[:, target] - (margins.mean(axis=1) if margins.shape[1] > 1 else 0)
         slopes += (leads[1:] - leads[0]) / steps.sum(axis=1)
     return slopes

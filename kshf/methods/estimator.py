@@ -11,6 +11,7 @@ from kshf.io.atomic import atomic_path
 from kshf.messages.console import warn
 from kshf.methods.method import Method, MethodSettings
 from kshf.methods.predictor import Predictor, SavedModelFolder
+from kshf.methods.regressors import regressor_settings, require_regressor
 from kshf.models.estimators.storage import load_estimator, save_estimator
 from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.plugins import plugin_of, targets
@@ -35,7 +36,7 @@ class Estimator(Method):
     def module(self, data: Any, seed: int) -> "SklearnModule":
         from kshf.models.baseline import SklearnModule
 
-        return SklearnModule(self.task.outputs, self._estimator())
+        return SklearnModule(self.task.outputs, self._estimator(), task=self.task.spec())
 
     def save(self, module: Any, stem: Path, trained_on: TrainingSubjects) -> None:
         with atomic_path(stem.with_suffix(".skops")) as temporary:
@@ -62,12 +63,16 @@ class Estimator(Method):
 
     def describe(self, cohort: "Cohort", *, leaky: bool) -> list[str]:
         title = self.model.title
-        return [f"The classifier was {title}; all scaling and tuning used training data only."]
+        return [f"The model was {title}; all scaling and tuning used training data only."]
 
     def _estimator(self) -> Any:
         from kshf.runtime.instantiate import build
 
-        return build("model.estimator", self.model.estimator)
+        if self.task.classes:
+            return build("model.estimator", self.model.estimator)
+        regressor = build("model.estimator", regressor_settings(self.model.estimator))
+        require_regressor(regressor, self.model.name)
+        return regressor
 
 
 class EstimatorPredictor(Predictor):

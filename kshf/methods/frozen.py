@@ -52,6 +52,7 @@ class FrozenBackbone(Method):
             iterations=self.model.head.iterations,
             class_weight=class_weights(self.model.class_weight, data),
             label_smoothing=self.model.label_smoothing,
+            task=self.task.spec(),
         )
 
     def save(self, module: Any, stem: Path, trained_on: TrainingSubjects) -> None:
@@ -76,9 +77,9 @@ class FrozenBackbone(Method):
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
         return [
             *sentences.copies(self.settings.augment, cohort, leaky=leaky),
-            f"{self.model.title} was frozen at {sentences.start(self.weights)}, and a logistic "
+            f"{self.model.title} was frozen at {sentences.start(self.weights)}, and a linear "
             f"head (L2 penalty {self.model.head.penalty:g}) was fitted on its standardised "
             "embeddings.",
             *sentences.backbone_input(self.model),
-            *sentences.loss(self.model),
+            *sentences.loss(self.model, self.task),
         ]

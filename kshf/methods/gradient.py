@@ -111,6 +111,7 @@ class GradientMethod(Method):
             plugins=self.settings.plugins,
             own_kernels=self.settings.own_kernels,
             refit_batch_norm=self.model.refit_batch_norm,
+            task=self.task.spec(),
             **options,
         )
 
@@ -145,7 +146,7 @@ class GradientMethod(Method):
             f"{trainer.max_epochs} epochs{sentences.arguments(limits)} by "
             f"{sentences.target(self._optimizer())}, with the schedule "
             f"{sentences.target(self.scheduler() or {})} and a batch size of {model.batch_size}.",
-            *sentences.loss(model),
+            *sentences.loss(model, self.task),
             *([sentences.BATCH_NORM] if model.refit_batch_norm else []),
         ]
 

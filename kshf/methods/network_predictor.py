@@ -39,7 +39,7 @@ class NetworkPredictor(Predictor):
         for network, heads in self.parts:
             embeddings = torch.from_numpy(network.embed(inputs["image"])).to(network.device)
             for head in heads:
-                outputs = self.files.task.activate(head(embeddings).cpu().double()).numpy()
+                outputs = self.files.task.activate(head(embeddings).cpu().double().numpy())
                 answers.append(Answers(outputs, np.ones(len(inputs), bool)))
         return answers
 

@@ -6,12 +6,17 @@ from typing import TYPE_CHECKING, Any
 from kshf.cohort import Cohort
 from kshf.messages.wording import listed
 from kshf.persistence.provenance import StartingWeights
+from kshf.tasks import Task
 
 if TYPE_CHECKING:
     from kshf.config.models import BackboneConfig, NetworkConfig
     from kshf.config.sections import AugmentConfig
 
 BATCH_NORM = "The batch norms' statistics were then recomputed on unaugmented training images."
+_LOSSES = {
+    "regression": "The loss was the squared error of the standardised value.",
+    "ordinal": "The loss was the mean cross-entropy over the cuts between stages.",
+}
 _CHANNELS = {
     "contrast": "each band's level over its quiet moments",
     "level": "the level",
@@ -60,9 +65,11 @@ def copies(augment: "AugmentConfig", cohort: Cohort, *, leaky: bool) -> list[str
     return [f"Each {'' if leaky else 'training '}image was joined by {joined}.", *each_batch]
 
 
-def loss(model: "NetworkConfig") -> list[str]:
+def loss(model: "NetworkConfig", task: Task) -> list[str]:
     """Return sentences on class weights and label smoothing, if the loss uses them."""
-    sentences = []
+    sentences = [_LOSSES[task.name]] if task.name in _LOSSES else []
+    if not task.classes:
+        return sentences
     if isinstance(model.class_weight, dict):
         sentences.append(f"The loss weighted the classes{arguments(model.class_weight)}.")
     elif model.class_weight:

@@ -63,7 +63,7 @@ class Stack(MultiViewMethod):
 
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
         return [
-            f"The classifier was {self.model.title}, with {sentences.start(self.weights)}; "
+            f"The model was {self.model.title}, with {sentences.start(self.weights)}; "
             "it was fitted on training data only."
         ]
 

@@ -40,7 +40,9 @@ class TCNPredictor(Predictor):
     def inputs(self, samples: Array) -> Array:
         """Return each network's probabilities; unlike ``answer``, this step runs in parallel."""
         windows = contrast(samples["image"])
-        return np.stack([tcn.probabilities(windows) for tcn in self.tcns], axis=1)
+        return np.stack(
+            [self.files.task.activate(tcn.logits(windows)) for tcn in self.tcns], axis=1
+        )
 
     def answer(self, inputs: Array) -> list[Answers]:
         return [Answers(each, np.ones(len(each), bool)) for each in inputs.swapaxes(0, 1)]

@@ -1,7 +1,7 @@
 """Any sklearn estimator as a LightningModule."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from sklearn.utils.validation import has_fit_parameter
 
 from kshf.errors import KshfError
 from kshf.models.task_module import TaskModule
-from kshf.tasks import Classification
+from kshf.tasks import load_task
 from kshf.tasks.batches import Answers, FeatureRowBatch
 
 
@@ -26,6 +26,7 @@ class SklearnModule(TaskModule):
     classes : how many there are.
     estimator : a classifier that is not yet fitted.
     plugins : the modules of your own that a stored estimator may come from.
+    task : ``task``, ``classes`` and the like as in ``model.json``; by default classification.
 
     Examples
     --------
@@ -34,9 +35,15 @@ class SklearnModule(TaskModule):
     GaussianNB()
     """
 
-    def __init__(self, classes: int, estimator: Any = None, plugins: Sequence[str] = ()) -> None:
-        super().__init__(Classification(classes))
-        self.save_hyperparameters("classes", logger=False)
+    def __init__(
+        self,
+        classes: int,
+        estimator: Any = None,
+        plugins: Sequence[str] = (),
+        task: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(load_task(task or {"classes": classes}))
+        self.save_hyperparameters("classes", "task", logger=False)
         self.automatic_optimization = False
         self.estimator, self.classes, self.plugins = estimator, classes, plugins
 

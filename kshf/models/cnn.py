@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.optim.swa_utils import update_bn
 
 from kshf.models.creation import create_network
@@ -17,7 +17,7 @@ from kshf.models.optimization import create_optimizer, create_scheduler
 from kshf.models.sound_augmentation import SoundAugmentation
 from kshf.models.task_module import LogitModule
 from kshf.runtime.instantiate import build
-from kshf.tasks import Classification
+from kshf.tasks import load_task
 from kshf.tasks.batches import Batch
 
 Settings = Mapping[str, Any]
@@ -45,6 +45,7 @@ class FineTuned(LogitModule):
     own_kernels : whether a backbone's depthwise layers may train on kshf's kernel on a CPU.
     refit_batch_norm : before validation and after training, recompute the batch norms' statistics
         on the latest training batches without ``sound`` and ``augment``, as test images will be.
+    task : ``task``, ``classes`` and the like as in ``model.json``; by default classification.
 
     Examples
     --------
@@ -70,8 +71,9 @@ class FineTuned(LogitModule):
         plugins: Sequence[str] = (),
         own_kernels: bool = True,
         refit_batch_norm: bool = False,
+        task: Settings | None = None,
     ) -> None:
-        super().__init__(Classification(classes), class_weight, label_smoothing)
+        super().__init__(load_task(task or {"classes": classes}), class_weight, label_smoothing)
         self.save_hyperparameters(ignore="plugins", logger=False)
         self.network = create_network(network, classes, plugins)
         for layer in self.network.layers(fixed_layers):
@@ -100,8 +102,7 @@ class FineTuned(LogitModule):
         images = as_input(pixels)
         if self.change_sound is not None:
             with torch.autocast(self.device.type, enabled=False):
-                one_hot = nn.functional.one_hot(targets, self.hparams["classes"]).float()
-                images, targets = self.change_sound(images, one_hot)
+                images, targets = self.change_sound(images, self.task.soft_targets(targets))
         if self.augment is not None:
             images = self.augment(images)
         if self.device.type != "cpu":

@@ -25,7 +25,9 @@ def grad_cam(
         if maps is None or not maps.requires_grad:
             return None
         logits = torch.stack([head(embedding) for head in heads]).mean(dim=0)
-        (gradient,) = torch.autograd.grad(logits[target] - logits.mean(), maps, allow_unused=True)
+        # A regression has one output, and its evidence is what raises that output.
+        lead = logits[target] - (logits.mean() if len(logits) > 1 else 0)
+        (gradient,) = torch.autograd.grad(lead, maps, allow_unused=True)
     if gradient is None:
         return None
     if network.is_shift_invariant:

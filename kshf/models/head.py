@@ -1,6 +1,6 @@
 """Training only the last linear layer (the head), on the embeddings of a frozen backbone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import torch
@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from kshf.dsp.types import Array
 from kshf.models.task_module import LogitModule
-from kshf.tasks import Classification
+from kshf.tasks import load_task
 from kshf.tasks.batches import FeatureRowBatch
 
 
@@ -20,7 +20,7 @@ class LinearHead(LogitModule):
     width, classes : the length of an embedding, and the number of classes.
     penalty : the weight of half the squared weights against the mean loss.
     iterations : steps of the optimiser in an epoch.
-    class_weight, label_smoothing : as for :class:`FineTuned`.
+    class_weight, label_smoothing, task : as for :class:`FineTuned`.
 
     Examples
     --------
@@ -40,8 +40,9 @@ class LinearHead(LogitModule):
         iterations: int,
         class_weight: Sequence[float] | None = None,
         label_smoothing: float = 0,
+        task: Mapping[str, Any] | None = None,
     ) -> None:
-        super().__init__(Classification(classes), class_weight, label_smoothing)
+        super().__init__(load_task(task or {"classes": classes}), class_weight, label_smoothing)
         self.save_hyperparameters(logger=False)
         self.automatic_optimization = False
         self.penalty, self.iterations = penalty, iterations

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from kshf.dsp.types import Array
 from kshf.tasks import Task
-from kshf.tasks.batches import Answers
+from kshf.tasks.batches import Answers, TargetScale
 
 
 class TaskModule(LightningModule):
@@ -21,6 +21,9 @@ class TaskModule(LightningModule):
 
     reports_to_loggers = True
     """Cross-validation turns this off, because it logs each epoch's scores itself."""
+
+    target_scale: TargetScale | None = None
+    """In a regression, what converts the standardised outputs back to the labels' unit."""
 
     def __init__(self, task: Task, class_weight: Sequence[float] | None = None) -> None:
         super().__init__()
@@ -83,5 +86,5 @@ class LogitModule(TaskModule):
 
     def predict_step(self, batch: Any, index: int) -> Answers:
         inputs, *_ = batch
-        outputs = self.task.activate(self(inputs).cpu().double()).numpy()
+        outputs = self.task.activate(self(inputs).cpu().double().numpy())
         return Answers(outputs, np.ones(len(outputs), bool))

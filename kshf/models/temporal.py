@@ -107,7 +107,7 @@ class TorchTCNRunner:
             with torch.device("meta"):  # Nothing is initialised, so no random numbers are drawn.
                 self.network = TCNLayers(self.classes, **shape).eval()
             self.network.load_state_dict(state, assign=True)
-            self.probabilities(torch.zeros(1, BANDS, 8).numpy())
+            self.logits(torch.zeros(1, BANDS, 8).numpy())
         except (KeyError, RuntimeError) as error:
             raise KshfError(f"{path} does not fit the network tcn") from error
 
@@ -117,6 +117,6 @@ class TorchTCNRunner:
         return [as_array(first), as_array(last)]
 
     @torch.inference_mode()
-    def probabilities(self, contrasts: Array) -> Array:
+    def logits(self, contrasts: Array) -> Array:
         last = self.network.contrast_maps(torch.from_numpy(contrasts)[:, None])[-1]
-        return self.network.logits(last).double().softmax(dim=1).numpy()
+        return self.network.logits(last).double().numpy()

@@ -28,3 +28,16 @@ class Answers(NamedTuple):
 
     outputs: Array
     answered: Array
+
+
+class TargetScale(NamedTuple):
+    """The mean and SD of a fold's training labels. A regression learns them standardised."""
+
+    mean: float
+    sd: float
+
+    def standardise(self, values: Any) -> Any:
+        return (values - self.mean) / self.sd
+
+    def restore(self, values: Any) -> Any:
+        return values * self.sd + self.mean

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from kshf.evaluation.calibration import Calibration
-from kshf.messages.wording import listed
 
 if TYPE_CHECKING:
     from kshf.tasks.classification import Classification
@@ -39,12 +38,7 @@ class ClassCalibrator:
         """
         classes, threshold = self.task.classes, self.threshold(level, sensitivity)
         if threshold is None:
-            weights = self.task.weights
-            text = "The answer is the class with the highest probability"
-            if weights:
-                factors = listed([f"{w:g} for {c}" for c, w in zip(classes, weights, strict=True)])
-                text += f", after multiplying by {factors}"
-            return {"text": f"{text}.", "threshold": None}
+            return {"text": self.task.choice_text(), "threshold": None}
         if self._is_calibrated(calibrate):
             threshold = float(
                 self.calibrations[level](np.array([[1 - threshold, threshold]]))[0, 1]

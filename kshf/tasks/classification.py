@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from kshf.dsp.types import Array
 from kshf.evaluation import metrics
@@ -13,6 +14,7 @@ from kshf.evaluation.calibration import Calibration
 from kshf.evaluation.decision import apply_threshold
 from kshf.evaluation.pooling import pool, prediction_table, probability_columns
 from kshf.evaluation.ranking import auc
+from kshf.messages.wording import listed
 from kshf.tasks.batches import Answers
 from kshf.tasks.class_calibrator import ClassCalibrator
 from kshf.tasks.task import Task
@@ -27,6 +29,11 @@ class Classification(Task):
     A number in place of ``classes`` gives that many unnamed classes. ``weights`` multiply the
     probabilities before the predicted class is chosen.
     """
+
+    name = "classification"
+    headline: tuple[str, ...] = metrics.HEADLINE
+    search_metrics: tuple[str, ...] = ("auc", "accuracy", "balanced_accuracy", "brier")
+    monitors = ("val_loss", "val_accuracy", "val_auc")
 
     def __init__(
         self, classes: Sequence[str] | int, weights: Sequence[float] | None = None
@@ -50,6 +57,19 @@ class Classification(Task):
         """Return for each row the index of the class with the highest weighted probability."""
         return np.argmax(probabilities * np.asarray(self.weights or 1), axis=1)
 
+    def choice_text(self) -> str:
+        """Return a sentence that tells the user what :meth:`choose` does."""
+        text = "The answer is the class with the highest probability"
+        if not self.weights:
+            return f"{text}."
+        pairs = zip(self.classes, self.weights, strict=True)
+        return f"{text}, after multiplying by {listed([f'{w:g} for {c}' for c, w in pairs])}."
+
+    def soft_targets(self, targets: "Tensor") -> "Tensor":
+        from torch.nn.functional import one_hot
+
+        return one_hot(targets, self.outputs).float()
+
     def targets(self, labels: pd.Series) -> Array:
         return pd.Index(self.classes).get_indexer(labels)
 
@@ -72,7 +92,10 @@ class Classification(Task):
         classes = targets if targets.ndim == 1 else targets.argmax(dim=1)  # Mixup has soft labels.
         return {"accuracy": (logits.argmax(dim=1) == classes).float().mean()}
 
-    def activate(self, logits: "Tensor") -> "Tensor":
+    def activate(self, logits: Array) -> Array:
+        return softmax(logits, axis=1)
+
+    def activate_in_torch(self, logits: "Tensor") -> "Tensor":
         return logits.softmax(dim=1)
 
     def estimate(self, estimator: Any, rows: Array) -> Answers:
@@ -102,7 +125,7 @@ class Classification(Task):
         }
         present = np.unique(targets)
         if len(present) > 1:
-            finite = np.nan_to_num(probabilities)  # NaN means divergence, which History reports.
+            finite = np.nan_to_num(probabilities)  # Divergence is reported through the loss.
             scores["auc"] = float(np.mean([auc(finite[:, k], targets == k) for k in present]))
         return scores
 
@@ -111,6 +134,16 @@ class Classification(Task):
 
     def table(self, answers: Answers) -> pd.DataFrame:
         return prediction_table(*answers, self.classes, self.choose)
+
+    def typed(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(predicted=table.predicted.astype(object).fillna("").astype(str))
+
+    def as_number(self, table: pd.DataFrame) -> Array:
+        expected = table[self.probability_columns].to_numpy(dtype=float) @ np.arange(self.outputs)
+        return np.where(self.is_answered(table), expected, np.nan)
+
+    def label_as_number(self, table: pd.DataFrame) -> Array:
+        return self.targets(table.label).astype(float)
 
     def is_answered(self, table: pd.DataFrame) -> pd.Series:
         return table.predicted.isin(self.classes)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from kshf.dsp.types import Array
-from kshf.tasks.batches import Answers
+from kshf.tasks.batches import Answers, TargetScale
 
 if TYPE_CHECKING:
     from torch import Tensor
 
-MONITORS = {"val_loss": "min", "val_accuracy": "max", "val_auc": "max"}
+MONITORS = {"val_loss": "min", "val_accuracy": "max", "val_auc": "max", "val_r2": "max"}
 """The scores that callbacks and schedulers may monitor, and which direction is better."""
 
 
@@ -22,6 +22,18 @@ class Task(ABC):
     A prediction table has a row for each sample, recording or subject, with the task's ``columns``.
     """
 
+    name: str
+    """The value of the setting ``task``."""
+    classes: list[str]
+    """The classes or stages, which a regression does not have."""
+    label: str | None = None
+    """The cohort's column that is predicted, if it has to be named."""
+    headline: tuple[str, ...]
+    """The scores that the terminal and TensorBoard show."""
+    search_metrics: tuple[str, ...]
+    """The scores that a search can optimise. The first is its default, and the last breaks ties."""
+    monitors: tuple[str, ...]
+    """The scores of each epoch that callbacks and schedulers can monitor."""
     outputs: int
     """How many numbers a model gives for each sample."""
     columns: list[str]
@@ -39,6 +51,14 @@ class Task(ABC):
     @abstractmethod
     def targets(self, labels: pd.Series) -> Array:
         """Convert a cohort's labels, which are text, to the numbers that a model trains on."""
+
+    def target_scale(self, samples: pd.DataFrame) -> TargetScale | None:
+        """Return how to standardise the ``target`` of these training samples, if they need it."""
+        return None
+
+    @abstractmethod
+    def soft_targets(self, targets: "Tensor") -> "Tensor":
+        """Convert targets to floats ``(batch, outputs)``, which mixup can average."""
 
     @abstractmethod
     def strata(self, table: pd.DataFrame) -> pd.Series:
@@ -59,8 +79,12 @@ class Task(ABC):
         """Return the scores that are logged beside the training loss."""
 
     @abstractmethod
-    def activate(self, logits: "Tensor") -> "Tensor":
+    def activate(self, logits: Array) -> Array:
         """Convert a network's logits to the task's outputs, such as probabilities by softmax."""
+
+    @abstractmethod
+    def activate_in_torch(self, logits: "Tensor") -> "Tensor":
+        """Do what :meth:`activate` does, inside a graph that is exported."""
 
     @abstractmethod
     def estimate(self, estimator: Any, rows: Array) -> Answers:
@@ -79,6 +103,18 @@ class Task(ABC):
     @abstractmethod
     def table(self, answers: Answers) -> pd.DataFrame:
         """Convert a model's outputs to a table with ``predicted`` and the task's other columns."""
+
+    @abstractmethod
+    def typed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Restore the type of ``predicted`` after reading a CSV file or adding empty rows."""
+
+    @abstractmethod
+    def as_number(self, table: pd.DataFrame) -> Array:
+        """Return one number for each prediction: its value, or the expected index of its class."""
+
+    @abstractmethod
+    def label_as_number(self, table: pd.DataFrame) -> Array:
+        """Return each row's ``label`` on the scale of :meth:`as_number`."""
 
     @abstractmethod
     def is_answered(self, table: pd.DataFrame) -> pd.Series:

@@ -31,7 +31,7 @@ from kshf.runtime.threads import thread_count
 from kshf.tasks.batches import Answers
 from kshf.training.failures import user_error
 from kshf.training.history import EpochScoreLogger
-from kshf.training.hooks import CallbacksAndLoggers, check_monitor
+from kshf.training.hooks import CallbacksAndLoggers
 from kshf.training.plan import Fold, inner_splits
 from kshf.training.trainers import CHECKPOINT, fit_trainer, predict_trainer
 
@@ -53,13 +53,18 @@ class FoldTrainer:
     @cached_property
     def monitors_validation(self) -> bool:
         """Whether a callback or the scheduler acts on validation scores, as early stopping does."""
-        monitor = (self.method.scheduler() or {}).get("monitor")
-        check_monitor("scheduler", monitor)
-        callbacks = self.hooks.callbacks("")
-        monitors = bool(monitor) or any(getattr(each, "monitor", None) for each in callbacks)
-        if monitors and self.method.trainer_settings.get("limit_val_batches") == 0:
+        monitors = {"scheduler": (self.method.scheduler() or {}).get("monitor")}
+        for key, callback in self.hooks.callbacks("").items():
+            monitors[key] = getattr(callback, "monitor", None)
+        for key, monitor in monitors.items():
+            if monitor is not None and monitor not in self.method.task.monitors:
+                raise KshfError(
+                    f"{key} cannot monitor '{monitor}'. Only scores of the validation subjects may "
+                    f"steer training: {', '.join(self.method.task.monitors)}"
+                )
+        if any(monitors.values()) and self.method.trainer_settings.get("limit_val_batches") == 0:
             raise KshfError("trainer.limit_val_batches=0 leaves nothing to monitor")
-        return monitors
+        return any(monitors.values())
 
     def inner_splits(self, fold: Fold, repeats: int = 1) -> list[Split]:
         share, seed = self.validation_share, self.seed(fold.name)
@@ -94,8 +99,8 @@ class FoldTrainer:
             err.print(f"{name}: resuming from its last epoch")
         with self._running_lightning():
             module = self.method.module(data, seed)
-            module.reports_to_loggers = False
-            callbacks = [*self.hooks.callbacks(name), *callbacks]
+            module.reports_to_loggers, module.target_scale = False, data.target_scale
+            callbacks = [*self.hooks.callbacks(name).values(), *callbacks]
             trainer = fit_trainer(settings, history, callbacks=callbacks, loggers=loggers)
             trainer.fit(module, datamodule=data, ckpt_path=checkpoint, weights_only=True)
         return module, history.epochs()
@@ -114,12 +119,19 @@ class FoldTrainer:
             with self._running_lightning():
                 trainer = predict_trainer(self.method.trainer_settings)
                 batches += trainer.predict(module, datamodule=data) or []
-        return Answers(*map(np.concatenate, zip(*batches, strict=True)))
+        outputs, answered = map(np.concatenate, zip(*batches, strict=True))
+        scale = module.target_scale
+        return Answers(scale.restore(outputs) if scale else outputs, answered)
+
+    def prediction_table(self, module: TaskModule, answers: Answers) -> pd.DataFrame:
+        """Tabulate a module's answers. A regression's get the ``training_mean`` to compare with."""
+        table, scale = self.method.task.table(answers), module.target_scale
+        return table.assign(training_mean=scale.mean) if scale else table
 
     def subject_predictions(self, module: TaskModule, samples: Array) -> pd.DataFrame:
         """Predict the samples that a mask selects, and pool them to one row per subject."""
         data, task = self.data, self.method.task
-        table = task.table(self.predict(module, samples))
+        table = self.prediction_table(module, self.predict(module, samples))
         keys = ["recording", "subject", "label", "group"]
         table[keys] = data.recordings.loc[data.samples.row[samples], keys].to_numpy()
         return task.subjects(task.recordings(table, self.pooling.recording), self.pooling.subject)

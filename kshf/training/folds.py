@@ -13,11 +13,11 @@ from lightning.pytorch import Callback
 from kshf.cohort import write_table
 from kshf.config.schema import TrainConfig
 from kshf.config.sections import DecisionConfig
-from kshf.data.datamodule import CohortDataModule
 from kshf.evaluation.splits import Split
 from kshf.images.augmentation import ORIGINAL
 from kshf.io.atomic import write_json
 from kshf.messages.console import err
+from kshf.models.task_module import TaskModule
 from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.devices import device_name
 from kshf.tasks.batches import Answers
@@ -98,7 +98,7 @@ def _train_and_test(
     if threshold_folds(decision, method, fold):
         threshold = fold_threshold(decision, trainer, fold, module, scratch / "decision")
     answers = trainer.predict(module, fold.samples.test)
-    write_table(_sample_predictions(data, fold, answers), run.fold_path(name, ".csv"))
+    write_table(_sample_predictions(trainer, module, fold, answers), run.fold_path(name, ".csv"))
     if curves and fold.samples.test.any():
         targets = data.samples.target[fold.samples.test].to_numpy()
         held_out = method.task.sample_scores(answers, targets)
@@ -109,6 +109,7 @@ def _train_and_test(
         "device": device_name(torch.device(method.device)),
         "precision": method.precision,
         "threshold": threshold,
+        "target_scale": module.target_scale,
         "curves": curves,
         "details": method.details(module, data),
         "model": method.spec(),
@@ -116,11 +117,14 @@ def _train_and_test(
     }
 
 
-def _sample_predictions(data: CohortDataModule, fold: Fold, answers: Answers) -> pd.DataFrame:
+def _sample_predictions(
+    trainer: FoldTrainer, module: TaskModule, fold: Fold, answers: Answers
+) -> pd.DataFrame:
     """Tabulate the test predictions, with "unknown" for recordings that could not be segmented."""
+    data = trainer.data
     missing, tested = len(fold.unsegmented), data.samples[fold.samples.test]
     joined = map(np.concatenate, zip(answers, data.task.no_answers(missing), strict=True))
-    table = data.task.table(Answers(*joined))
+    table = trainer.prediction_table(module, Answers(*joined))
     recordings = data.recordings.recording[[*tested.row, *fold.unsegmented]]
     table.insert(0, "recording", recordings.to_numpy())
     table.insert(1, "position", [*tested.position, *[0] * missing])

@@ -57,18 +57,17 @@ class CallbacksAndLoggers:
             if extra and not find_spec(extra):
                 raise KshfError(f"{key} needs {extra}; install kshf's '{extra}' extra")
 
-    def callbacks(self, fold: str) -> list[Callback]:
+    def callbacks(self, fold: str) -> dict[str, Callback]:
         """Build the callbacks. A missing ``mode`` (min or max) is derived from ``monitor``."""
-        built = []
+        built = {}
         for key, settings in self._each("callbacks", self.callback_settings, fold):
             mode = MONITORS.get(settings.get("monitor", ""))
             callback = build(key, settings, offered={"mode": mode} if mode else None)
             if not isinstance(callback, Callback):
                 raise KshfError(f"{key} is no Callback of lightning.pytorch")
-            check_monitor(key, getattr(callback, "monitor", None))
             if isinstance(callback, ModelCheckpoint) and callback.dirpath is None:
                 callback.dirpath = str(self.run.folder / "checkpoints" / fold)
-            built.append(callback)
+            built[key] = callback
         return built
 
     @contextmanager
@@ -111,15 +110,6 @@ class CallbacksAndLoggers:
         for name, settings in targets.items():
             if settings is not None:
                 yield f"{group}.{name}", _fill_placeholders(settings, placeholders)
-
-
-def check_monitor(key: str, monitor: object) -> None:
-    """Raise unless ``monitor`` is a validation score, so test data cannot affect training."""
-    if monitor is not None and monitor not in MONITORS:
-        raise KshfError(
-            f"{key} cannot monitor '{monitor}'. Only scores of the validation subjects may steer "
-            f"training: {', '.join(MONITORS)}"
-        )
 
 
 def _fill_placeholders(value: Any, placeholders: Mapping[str, str]) -> Any:

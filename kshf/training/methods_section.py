@@ -10,6 +10,7 @@ from kshf.methods import sentences
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.operating_point import threshold_folds
 from kshf.training.plan import REFIT, VALIDATION_SHARE, Fold
+from kshf.training.search import search_metric
 
 
 def methods_sentences(
@@ -28,6 +29,7 @@ def methods_sentences(
     elif trainer.method.is_slow:
         text.append("The last epoch was tested.")
     if space := config.search.dimensions():
+        metric = search_metric(config.search, trainer.method.task)
         ranges = [
             f"{key} from {values.low:g} to {values.high:g}"
             if isinstance(values, SearchRange)
@@ -36,7 +38,7 @@ def methods_sentences(
         ]
         text.append(
             f"In place of the values above, each fold chose {listed(ranges)} by the validation "
-            f"subjects' {config.search.metric}, in up to {config.search.trials} trials (Optuna's "
+            f"subjects' {metric}, in up to {config.search.trials} trials (Optuna's "
             "TPE, or every combination), and was then trained again."
         )
     if goal := config.decision.goal:

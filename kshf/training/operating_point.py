@@ -58,15 +58,20 @@ def saved_decision(
     classes: Sequence[str],
     levels: Mapping[str, pd.DataFrame],
     fold_thresholds: Mapping[str, float],
+    *,
+    refit: bool,
 ) -> dict[str, Any] | None:
     """Return the target sensitivity or specificity and its thresholds, for ``model.json``.
 
     The saved model's thresholds, for subjects and for recordings, are fitted on the run's
     out-of-fold predictions, as with ``--sensitivity``. The folds' thresholds come from models
     trained on fewer subjects, and affect only the run's scores.
+    A single split is the exception: its fold's model is the saved one, and keeps its threshold.
     """
     if not (goal := decision.goal):
         return None
+    if len(fold_thresholds) == 1 and not refit:
+        return goal | {"threshold": max(fold_thresholds.values()), "thresholds": fold_thresholds}
     threshold, is_reached = fit_threshold(levels["subject"], classes, **goal)
     if not is_reached:
         warn(

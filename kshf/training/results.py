@@ -78,7 +78,9 @@ def assemble(
         "positive": cohort.positive,
         "sound": cohort.sound,
         "protocol": protocol.name,
-        "decision": saved_decision(config.decision, classes, levels, thresholds),
+        "decision": saved_decision(
+            config.decision, classes, levels, thresholds, refit=config.refit
+        ),
         **marks,
         "weights_source": method.weights.source,
     }

@@ -16,10 +16,12 @@ from kshf.config.checking import varied
 from kshf.config.schema import TrainConfig
 from kshf.config.search_space import SearchConfig, SearchRange
 from kshf.errors import KshfError
+from kshf.evaluation.metrics import LOWER_IS_BETTER
 from kshf.evaluation.splits import Split
 from kshf.io.atomic import write_json
 from kshf.io.versioned import read_json
 from kshf.messages.console import err
+from kshf.tasks import Task
 from kshf.training.failures import KILLED, trial_problem
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.isolation import unless_killed
@@ -27,10 +29,12 @@ from kshf.training.plan import Fold
 from kshf.training.run import clear_scratch
 
 Space = Mapping[str, SearchRange | list[Any]]
+Metrics = tuple[str, str]
+"""The name of the score that is optimised, and of the one that breaks ties."""
 Vary = Callable[[Mapping[str, Any]], FoldTrainer]
 """A function from a search trial's hyperparameters to the trainer that uses them."""
 Trial = dict[str, Any]
-"""A search trial's ``settings`` and ``seconds``, with ``score`` and ``brier`` or a ``problem``."""
+"""A search trial's ``settings`` and ``seconds``, with its scores or a ``problem``."""
 
 
 def check_space(config: TrainConfig) -> None:
@@ -55,20 +59,18 @@ def search(
     path = scratch / "trials.json"
     space, splits = settings.dimensions(), trainer.inner_splits(fold, settings.repeats)
     grid = _grid(space, settings.trials)
+    task = trainer.method.task
+    metrics = search_metric(settings, task), task.search_metrics[-1]
     trials: list[Trial] = read_json(path) if path.is_file() else []
     for number in range(len(trials), len(grid) or settings.trials):
         seed = trainer.seed(f"{fold.name} {number}")
-        values = (
-            grid[number]
-            if grid
-            else _suggest(space, trials, settings.metric, settings.trials, seed)
-        )
+        values = grid[number] if grid else _suggest(space, trials, metrics, settings.trials, seed)
         earlier = next((trial for trial in trials if trial["settings"] == values), None)
         name = f"{fold.name}_trial_{number + 1}"
         if earlier:
             trial = earlier | {"seconds": 0.0}
         else:
-            attempt = partial(_try, vary, values, settings.metric, splits, fold, scratch / name)
+            attempt = partial(_try, vary, values, metrics, splits, fold, scratch / name)
             killed = {"settings": values, "problem": KILLED, "seconds": 0.0}
             record = scratch / name / "attempts.json"
             trial = unless_killed(attempt, record, trainer.method.settings.plugins) or killed
@@ -76,19 +78,30 @@ def search(
                 _free_memory()
         write_json(path, trials := [*trials, trial])
         clear_scratch(scratch / name)
-        outcome = trial.get("problem") or f"validation {settings.metric} {trial['score']:.3f}"
+        outcome = trial.get("problem") or f"validation {metrics[0]} {trial['score']:.3f}"
         err.print(f"{fold.name} trial {number + 1}/{len(grid) or settings.trials}: {outcome}")
     finished = [trial for trial in trials if "problem" not in trial]
     if not finished:
         path.unlink()  # Forget the failed trials, so that repeating the command tries them again.
         raise KshfError(f"every trial of {fold.name} failed. The first: {trials[0]['problem']}")
-    best = max(finished, key=lambda trial: _merit(trial, settings.metric))
-    return {"metric": settings.metric, "trials": trials, "best": best["settings"]}
+    best = max(finished, key=lambda trial: _merit(trial, metrics))
+    return {"metric": metrics[0], "trials": trials, "best": best["settings"]}
 
 
-def _merit(trial: Trial, metric: str) -> float:
-    """Return a trial's score to maximise. The Brier score breaks ties, common in small cohorts."""
-    return (0 if metric == "brier" else trial["score"]) - trial["brier"] * 1e-6
+def search_metric(settings: SearchConfig, task: Task) -> str:
+    """Return the score that the search optimises, or raise if the task does not have it."""
+    if settings.metric not in (None, *task.search_metrics):
+        raise KshfError(
+            f"task={task.name} has no search.metric={settings.metric}. "
+            f"Choose from: {', '.join(task.search_metrics)}"
+        )
+    return settings.metric or task.search_metrics[0]
+
+
+def _merit(trial: Trial, metrics: Metrics) -> float:
+    """Return a number to maximise. The second metric, an error, breaks ties in small cohorts."""
+    sign = -1 if metrics[0] in LOWER_IS_BETTER else 1
+    return sign * trial["score"] - trial[metrics[1]] * 1e-6
 
 
 def _grid(space: Space, most: int) -> list[dict[str, Any]]:
@@ -100,7 +113,7 @@ def _grid(space: Space, most: int) -> list[dict[str, Any]]:
 
 
 def _suggest(
-    space: Space, trials: list[Trial], metric: str, total: int, seed: int
+    space: Space, trials: list[Trial], metrics: Metrics, total: int, seed: int
 ) -> dict[str, Any]:
     """Return the next hyperparameters to try, from Optuna's Bayesian (TPE) sampler.
 
@@ -122,9 +135,10 @@ def _suggest(
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sampler = optuna.samplers.TPESampler(n_startup_trials=min(10, max(3, total // 3)), seed=seed)
     study = optuna.create_study(direction="maximize", sampler=sampler)
+    failed = min([0, *(_merit(t, metrics) for t in trials if "problem" not in t)]) - 1.0
     for trial in trials:
         tried = {k: lists[k].index(v) if k in lists else v for k, v in trial["settings"].items()}
-        merit = -1.0 if "problem" in trial else _merit(trial, metric)
+        merit = failed if "problem" in trial else _merit(trial, metrics)
         study.add_trial(
             optuna.trial.create_trial(params=tried, distributions=distributions, value=merit)
         )
@@ -134,7 +148,7 @@ def _suggest(
 def _try(
     vary: Vary,
     values: Mapping[str, Any],
-    metric: str,
+    metrics: Metrics,
     splits: list[Split],
     fold: Fold,
     scratch: Path,
@@ -148,18 +162,20 @@ def _try(
             )
             scores.append(trainer.method.task.score(subjects))
             trainer.release()
-        table = [[each[name]["value"] for name in (metric, "brier")] for each in scores]
+        table = [[each[name]["value"] for name in metrics] for each in scores]
         if any(None in row for row in table):
-            raise KshfError("a class has no validation subject; try search.metric=brier")
+            raise KshfError(
+                f"too few validation subjects for {metrics[0]}; try search.metric={metrics[1]}"
+            )
     except Exception as error:
         if (problem := trial_problem(error)) is None:
             raise
         return {"settings": values, "problem": problem, "seconds": time.perf_counter() - started}
-    mean, brier = np.mean(table, axis=0).tolist()
+    mean, error_score = np.mean(table, axis=0).tolist()
     return {
         "settings": values,
         "score": mean,
-        "brier": brier,
+        metrics[1]: error_score,
         "seconds": time.perf_counter() - started,
     }
 

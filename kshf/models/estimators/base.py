@@ -32,6 +32,15 @@ def training_rows(estimator: BaseEstimator, X: ArrayLike, y: ArrayLike) -> tuple
     return rows, codes
 
 
+def regression_rows(
+    estimator: BaseEstimator, X: ArrayLike, y: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """Validate a regressor's data; return rows, values, and strata for its inner folds."""
+    rows, values = validate_data(estimator, X, y, dtype=np.float64, y_numeric=True)
+    edges = np.quantile(values, [0.25, 0.5, 0.75] if len(values) >= 20 else [])
+    return rows, values.astype(float), np.unique(np.digitize(values, edges), return_inverse=True)[1]
+
+
 def query_rows(estimator: BaseEstimator, X: ArrayLike) -> Array:
     """Check that the estimator is fitted, and return ``X`` as validated float64 rows."""
     check_is_fitted(estimator)

@@ -5,36 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
-from sklearn.svm import SVC
+from sklearn.svm import SVC, SVR
 
 from kshf.errors import KshfError
 from kshf.models.estimators.base import require_count
-from kshf.models.estimators.tuning import Settings, TunedClassifier
+from kshf.models.estimators.tuning import Settings, TunedClassifier, TunedEstimator, TunedRegressor
 
 
-class BayesianSVM(TunedClassifier):
-    """An RBF support-vector machine whose ``C`` and ``gamma`` come from Bayesian optimisation.
-
-    Parameters
-    ----------
-    n_trials : the first is the usual C = 1 and gamma = 1 / features, so that a short search is no
-        worse than none.
-    n_startup_trials : up to here the trials are random; then a Gaussian process suggests them.
-    c_range, gamma_range : the ends of the search, which is on a log scale.
-    balanced : give every class the same total weight.
-    n_folds : inner folds, which keep together the subjects that ``fit`` gets as ``groups``.
-    scoring : ``accuracy``, ``balanced_accuracy`` or ``neg_log_loss``.
-    scaling : ``standard`` or ``rank``.
-    max_tuning_rows : tuning sees about this many rows at most. The final fit sees all.
-    random_state : the seed.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import make_blobs
-    >>> X, y = make_blobs(60, 4, centers=2, random_state=1)
-    >>> BayesianSVM(n_trials=3).fit(X, y).score(X, y)
-    1.0
-    """
+class _BayesianTuning(TunedEstimator):
+    """The search for ``C`` and ``gamma`` that the classifier and the regressor share."""
 
     def __init__(
         self,
@@ -67,9 +46,6 @@ class BayesianSVM(TunedClassifier):
                 raise KshfError(f"{name} must be [low, high] with 0 < low <= high, not {span!r}")
         return {"C": self.c_range, "gamma": self.gamma_range}
 
-    def _build(self, settings: Settings) -> SVC:
-        return SVC(**settings, class_weight="balanced" if self.balanced else None)
-
     def _untuned(self) -> Settings:
         usual = {"C": 1.0, "gamma": 1 / self.n_features_in_}
         return {
@@ -93,6 +69,41 @@ class BayesianSVM(TunedClassifier):
             for _ in range(self.n_trials):
                 trial = study.ask(space)
                 study.tell(trial, evaluate(dict(trial.params)))
+
+
+class BayesianSVM(TunedClassifier, _BayesianTuning):
+    """An RBF support-vector machine whose ``C`` and ``gamma`` come from Bayesian optimisation.
+
+    Parameters
+    ----------
+    n_trials : the first is the usual C = 1 and gamma = 1 / features, so that a short search is no
+        worse than none.
+    n_startup_trials : up to here the trials are random; then a Gaussian process suggests them.
+    c_range, gamma_range : the ends of the search, which is on a log scale.
+    balanced : give every class the same total weight.
+    n_folds : inner folds, which keep together the subjects that ``fit`` gets as ``groups``.
+    scoring : ``accuracy``, ``balanced_accuracy`` or ``neg_log_loss``.
+    scaling : ``standard`` or ``rank``.
+    max_tuning_rows : tuning sees about this many rows at most. The final fit sees all.
+    random_state : the seed.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_blobs
+    >>> X, y = make_blobs(60, 4, centers=2, random_state=1)
+    >>> BayesianSVM(n_trials=3).fit(X, y).score(X, y)
+    1.0
+    """
+
+    def _build(self, settings: Settings) -> SVC:
+        return SVC(**settings, class_weight="balanced" if self.balanced else None)
+
+
+class BayesianSVR(TunedRegressor, _BayesianTuning):
+    """:class:`BayesianSVM` for a standardised number. It minimises the squared error."""
+
+    def _build(self, settings: Settings) -> SVR:
+        return SVR(**settings)
 
 
 @contextmanager

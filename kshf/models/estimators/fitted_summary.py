@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from kshf.models.estimators.belief_network import DeepBeliefNetwork
 from kshf.models.estimators.gmm_chi2 import ChiSquaredGMM
-from kshf.models.estimators.tuning import TunedClassifier
+from kshf.models.estimators.tuning import TunedEstimator
 
 
 def describe(fitted: BaseEstimator, feature_names: Sequence[str]) -> dict[str, Any]:
@@ -28,7 +28,7 @@ def describe(fitted: BaseEstimator, feature_names: Sequence[str]) -> dict[str, A
         for _, step in fitted.steps:
             summary |= describe(step, summary.get("selected_features", feature_names))
         return summary
-    if isinstance(fitted, TunedClassifier):
+    if isinstance(fitted, TunedEstimator):
         search = {"trials": fitted.trials_, "best_params": fitted.best_params_}
         return search | describe(fitted.model_, feature_names)
     if isinstance(fitted, SelectorMixin):

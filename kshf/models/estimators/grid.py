@@ -7,31 +7,11 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 
 from kshf.errors import KshfError
-from kshf.models.estimators.tuning import Settings, TunedClassifier
+from kshf.models.estimators.tuning import Settings, TunedClassifier, TunedEstimator, TunedRegressor
 
 
-class GridSearch(TunedClassifier):
-    """Scales the features, tries every combination of settings, and fits the best.
-
-    Parameters
-    ----------
-    estimator : a classifier.
-    grid : each setting with a value or a list of values. The first value wins ties, and is used
-        when no subject can be held out.
-    n_folds : inner folds, which keep together the subjects that ``fit`` gets as ``groups``.
-    scoring : ``accuracy``, ``balanced_accuracy`` or ``neg_log_loss``.
-    scaling : ``standard`` or ``rank``.
-    max_tuning_rows : tuning sees about this many rows at most. The final fit sees all.
-    random_state : the seed.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import make_blobs
-    >>> X, y = make_blobs(60, 4, centers=2, random_state=1)
-    >>> from sklearn.svm import SVC
-    >>> GridSearch(SVC(), {"C": [1, 10]}).fit(X, y).score(X, y)
-    1.0
-    """
+class _GridTuning(TunedEstimator):
+    """The grid search that the classifier and the regressor share."""
 
     def __init__(
         self,
@@ -74,3 +54,31 @@ class GridSearch(TunedClassifier):
     def _explore(self, evaluate: Callable[[Settings], float]) -> None:
         for settings in self._candidates():
             evaluate(settings)
+
+
+class GridSearch(TunedClassifier, _GridTuning):
+    """Scales the features, tries every combination of settings, and fits the best.
+
+    Parameters
+    ----------
+    estimator : a classifier.
+    grid : each setting with a value or a list of values. The first value wins ties, and is used
+        when no subject can be held out.
+    n_folds : inner folds, which keep together the subjects that ``fit`` gets as ``groups``.
+    scoring : ``accuracy``, ``balanced_accuracy`` or ``neg_log_loss``.
+    scaling : ``standard`` or ``rank``.
+    max_tuning_rows : tuning sees about this many rows at most. The final fit sees all.
+    random_state : the seed.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_blobs
+    >>> X, y = make_blobs(60, 4, centers=2, random_state=1)
+    >>> from sklearn.svm import SVC
+    >>> GridSearch(SVC(), {"C": [1, 10]}).fit(X, y).score(X, y)
+    1.0
+    """
+
+
+class GridSearchRegressor(TunedRegressor, _GridTuning):
+    """:class:`GridSearch` for a number. It minimises the squared error, whatever ``scoring`` is."""

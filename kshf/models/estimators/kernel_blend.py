@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.special import softmax
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import check_random_state, gen_batches
 
@@ -15,6 +16,7 @@ from kshf.errors import KshfError
 from kshf.models.estimators.base import (
     Classifier,
     query_rows,
+    regression_rows,
     require_count,
     require_positive,
     training_rows,
@@ -26,31 +28,8 @@ _CALIBRATION_ROWS = 2000
 _BLOCK = 500
 
 
-class KernelBlend(Classifier):
-    """Kernel ridge regression, one against all, on the weighted mean of a kernel for each view.
-
-    A view is a group of adjacent columns. Its distance is the mean over its standardised columns,
-    so thousands of embedding columns do not outweigh a few dozen classical ones.
-
-    Parameters
-    ----------
-    views : ``(columns, weight)`` for each run of columns. By default all are one view.
-    gamma : the Gaussian kernels' inverse width.
-    alpha : the ridge penalty. Of several, the first is kept unless a later one gains ``min_gain``.
-    n_folds : inner folds, which fit the scale of the probabilities.
-    optional, min_gain : the last ``optional`` views are left out unless they lower the inner folds'
-        squared error by the share ``min_gain``.
-    max_support : keep at most this many rows, in half precision, while all enter the loss. Memory
-        and the saved file then stop growing with the cohort.
-    random_state : the seed.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import make_blobs
-    >>> X, y = make_blobs(60, 4, centers=2, random_state=1)
-    >>> KernelBlend(views=[(3, 2.0), (1, 1.0)]).fit(X, y).score(X, y)
-    1.0
-    """
+class _KernelRidge(BaseEstimator):
+    """The settings and the fit that :class:`KernelBlend` and its regressor share."""
 
     optional, min_gain, max_support = 0, 0.05, None  # defaults for saved models that lack them
 
@@ -75,9 +54,8 @@ class KernelBlend(Classifier):
         self.max_support = max_support
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Fit the regression; ``groups`` names each row's subject, which no inner fold splits."""
-        rows, codes = training_rows(self, X, y)
+    def _fit(self, rows: Array, targets: Array, codes: Array, groups: ArrayLike | None) -> Self:
+        """Fit to ``targets``, ``(rows, outputs)``. ``codes`` stratify the inner folds."""
         alphas = np.ravel(self.alpha).tolist()
         for alpha in alphas or [None]:
             require_positive(gamma=self.gamma, alpha=alpha)
@@ -95,7 +73,6 @@ class KernelBlend(Classifier):
                 codes, subjects, self.max_support, check_random_state(self.random_state)
             )
         self.rows_ = self.scaler_.transform(rows[kept]).astype("f2" if self.max_support else "f8")
-        targets = np.eye(len(self.classes_))[codes]
 
         folds = inner_folds(
             codes[kept],
@@ -122,15 +99,11 @@ class KernelBlend(Classifier):
         return self
 
     def decision_margins(self, X: ArrayLike) -> Array:
-        """Return each class's logit, shape ``(rows, classes)``."""
+        """Return each class's logit ``(rows, classes)``, or the predicted value ``(rows, 1)``."""
         rows = query_rows(self, X)
         rows = self.scaler_.transform(rows)
         views = getattr(self, "views_", self.views) or [(rows.shape[1], 1.0)]
         return self.scale_ * (self._kernel(rows, views) @ self.dual_coef_ + self.intercept_)
-
-    def predict_proba(self, X: ArrayLike) -> Array:
-        """Return class probabilities, shape ``(rows, classes)``."""
-        return softmax(self.decision_margins(X), axis=1)
 
     def _kernel(self, rows: Array, views: Sequence[tuple[int, float]]) -> Array:
         kernel, start = np.zeros((len(rows), len(self.rows_))), 0
@@ -154,6 +127,53 @@ class KernelBlend(Classifier):
         return linalg.cho_solve(linalg.cho_factor(gram, overwrite_a=True), right), shares
 
 
+class KernelBlend(Classifier, _KernelRidge):
+    """Kernel ridge regression, one against all, on the weighted mean of a kernel for each view.
+
+    A view is a group of adjacent columns. Its distance is the mean over its standardised columns,
+    so thousands of embedding columns do not outweigh a few dozen classical ones.
+
+    Parameters
+    ----------
+    views : ``(columns, weight)`` for each run of columns. By default all are one view.
+    gamma : the Gaussian kernels' inverse width.
+    alpha : the ridge penalty. Of several, the first is kept unless a later one gains ``min_gain``.
+    n_folds : inner folds, which fit the scale of the probabilities.
+    optional, min_gain : the last ``optional`` views are left out unless they lower the inner folds'
+        squared error by the share ``min_gain``.
+    max_support : keep at most this many rows, in half precision, while all enter the loss. Memory
+        and the saved file then stop growing with the cohort.
+    random_state : the seed.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_blobs
+    >>> X, y = make_blobs(60, 4, centers=2, random_state=1)
+    >>> KernelBlend(views=[(3, 2.0), (1, 1.0)]).fit(X, y).score(X, y)
+    1.0
+    """
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Fit the regression; ``groups`` names each row's subject, which no inner fold splits."""
+        rows, codes = training_rows(self, X, y)
+        return self._fit(rows, np.eye(len(self.classes_))[codes], codes, groups)
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Return class probabilities, shape ``(rows, classes)``."""
+        return softmax(self.decision_margins(X), axis=1)
+
+
+class KernelBlendRegressor(RegressorMixin, _KernelRidge):
+    """:class:`KernelBlend` for a number."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        rows, values, strata = regression_rows(self, X, y)
+        return self._fit(rows, values[:, None], strata, groups)
+
+    def predict(self, X: ArrayLike) -> Array:
+        return self.decision_margins(X)[:, 0]
+
+
 def _squared_distances(rows: Array, others: Array) -> Array:
     """Like sklearn's ``euclidean_distances``, but without its costly copies and checks."""
     rows, others = np.asarray(rows, float), np.asarray(others, float)
@@ -173,7 +193,8 @@ def _validate(
         predictions.append(kernel[np.ix_(test, train)] @ dual + intercept)
     margins = np.vstack(predictions)
     held = targets[np.concatenate([test for _, test in folds])]
-    return float(np.mean((margins - held) ** 2)), softmax_scale(margins, held.argmax(axis=1))
+    scale = softmax_scale(margins, held.argmax(axis=1)) if targets.shape[1] > 1 else 1.0
+    return float(np.mean((margins - held) ** 2)), scale
 
 
 def _solve(kernel: Array, targets: Array, alpha: float) -> tuple[Array, Array]:

@@ -6,13 +6,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import Lasso, LogisticRegression
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from kshf.dsp.types import Array
-from kshf.models.estimators.base import require_count, require_positive, training_rows
+from kshf.models.estimators.base import (
+    regression_rows,
+    require_count,
+    require_positive,
+    training_rows,
+)
 from kshf.models.estimators.inner_folds import Fold, inner_folds
 
 
@@ -54,12 +59,9 @@ class LassoSelector(SelectorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Choose the penalty and the features; ``groups`` names the subject of each row."""
-        rows, codes = training_rows(self, X, y)
+        rows, targets, codes = self._training_data(X, y)
         require_count(1, n_strengths=self.n_strengths)
         require_positive(min_ratio=self.min_ratio)
-        targets = np.eye(len(self.classes_))[codes]
-        if len(self.classes_) == 2:
-            targets = targets[:, 1:]
         scaled = StandardScaler().fit_transform(rows)
         # All weights are zero for any penalty above the largest gradient at zero.
         ceiling = np.abs(scaled.T @ (targets - targets.mean(axis=0))).max() / len(rows)
@@ -77,13 +79,24 @@ class LassoSelector(SelectorMixin, BaseEstimator):
         self.support_: Array = weighted if weighted.any() else ~weighted
         return self
 
+    def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array, Array]:
+        """Return the rows, a column of targets for each LASSO fit, and the inner folds' strata."""
+        rows, codes = training_rows(self, X, y)
+        targets = np.eye(len(self.classes_))[codes]
+        if len(self.classes_) == 2:
+            targets = targets[:, 1:]
+        return rows, targets, codes
+
+    def _loss(self, outputs: Array, targets: Array) -> Array:
+        return np.logaddexp(0, outputs) - targets * outputs
+
     def _held_out_losses(self, X: Array, targets: Array, fold: Fold, strengths: Array) -> Array:
         train, test = fold
         scaler = StandardScaler().fit(X[train])
         seen, held = scaler.transform(X[train]), scaler.transform(X[test])
         fits = [self._solve(seen, targets[train], strength) for strength in strengths]
         logits = np.array([held @ weights + intercepts for weights, intercepts in fits])
-        return (np.logaddexp(0, logits) - targets[test] * logits).sum(axis=(1, 2))
+        return self._loss(logits, targets[test]).sum(axis=(1, 2))
 
     def _solve(self, X: Array, targets: Array, strength: float) -> tuple[Array, Array]:
         """Fit a LASSO logistic regression per column of ``targets``; return weights, intercepts."""
@@ -109,3 +122,18 @@ class LassoSelector(SelectorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
         return tags
+
+
+class LassoRegressionSelector(LassoSelector):
+    """Keeps the features that a LASSO regression of a number gives a weight."""
+
+    def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array, Array]:
+        rows, values, strata = regression_rows(self, X, y)
+        return rows, values[:, None], strata
+
+    def _loss(self, outputs: Array, targets: Array) -> Array:
+        return (outputs - targets) ** 2
+
+    def _solve(self, X: Array, targets: Array, strength: float) -> tuple[Array, Array]:
+        model = Lasso(strength, tol=1e-3, max_iter=5000).fit(X, targets[:, 0])
+        return model.coef_[:, None], np.array([model.intercept_])

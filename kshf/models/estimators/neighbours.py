@@ -3,7 +3,8 @@
 from typing import Self
 
 from numpy.typing import ArrayLike
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -11,6 +12,7 @@ from kshf.dsp.types import Array
 from kshf.models.estimators.base import (
     Classifier,
     query_rows,
+    regression_rows,
     require_choice,
     require_count,
     training_rows,
@@ -19,7 +21,23 @@ from kshf.models.estimators.base import (
 _METRICS = ("euclidean", "cosine", "manhattan")
 
 
-class NearestNeighbours(Classifier):
+class _Neighbours(BaseEstimator):
+    """The settings and the fit that the classifier and the regressor share."""
+
+    def __init__(self, *, k: int = 10, metric: str = "euclidean") -> None:
+        self.k = k
+        self.metric = metric
+
+    def _fit(self, kind: type, rows: Array, targets: Array) -> Self:
+        require_count(1, k=self.k)
+        require_choice(_METRICS, metric=self.metric)
+        # Use brute force, because a search tree cannot be saved safely.
+        vote = kind(min(self.k, len(rows)), metric=self.metric, algorithm="brute")
+        self.model_ = make_pipeline(StandardScaler(), vote).fit(rows, targets)
+        return self
+
+
+class NearestNeighbours(Classifier, _Neighbours):
     """An equal vote of the nearest training rows, on standardised features.
 
     Parameters
@@ -35,21 +53,24 @@ class NearestNeighbours(Classifier):
     1.0
     """
 
-    def __init__(self, *, k: int = 10, metric: str = "euclidean") -> None:
-        self.k = k
-        self.metric = metric
-
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Standardise and store the training rows."""
         rows, codes = training_rows(self, X, y)
-        require_count(1, k=self.k)
-        require_choice(_METRICS, metric=self.metric)
-        # Use brute force, because a search tree cannot be saved safely.
-        vote = KNeighborsClassifier(min(self.k, len(rows)), metric=self.metric, algorithm="brute")
-        self.model_ = make_pipeline(StandardScaler(), vote).fit(rows, codes)
-        return self
+        return self._fit(KNeighborsClassifier, rows, codes)
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return each class's share of the ``k`` nearest rows, shape ``(rows, classes)``."""
         rows = query_rows(self, X)
         return self.model_.predict_proba(rows)
+
+
+class NearestNeighboursRegressor(RegressorMixin, _Neighbours):
+    """The mean value of the nearest training rows, on standardised features."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        rows, values, _ = regression_rows(self, X, y)
+        return self._fit(KNeighborsRegressor, rows, values)
+
+    def predict(self, X: ArrayLike) -> Array:
+        rows = query_rows(self, X)
+        return self.model_.predict(rows)

@@ -1,4 +1,4 @@
-"""Choosing a classifier's settings on inner folds that are grouped by subject."""
+"""Choosing an estimator's settings on inner folds that are grouped by subject."""
 
 from collections.abc import Callable
 from typing import Any, Self
@@ -6,13 +6,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import log_loss, recall_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import QuantileTransformer, StandardScaler
 
 from kshf.dsp.types import Array
-from kshf.models.estimators.base import Classifier, query_rows, require_choice, training_rows
+from kshf.models.estimators.base import (
+    Classifier,
+    query_rows,
+    regression_rows,
+    require_choice,
+    training_rows,
+)
 from kshf.models.estimators.inner_folds import inner_folds
 from kshf.models.estimators.softmax_scaling import class_scores, softmax_scale
 
@@ -29,7 +35,7 @@ _SCORES: dict[str, Callable[[Array, Array], float]] = {
 _SCALINGS = ("standard", "rank")
 
 
-class TunedClassifier(Classifier):
+class TunedEstimator(BaseEstimator):
     """A base class that picks hyperparameters on held-out subjects, then refits on all rows.
 
     Features are standardised inside each fold. With ``scaling="rank"`` their ranks are, which
@@ -40,7 +46,7 @@ class TunedClassifier(Classifier):
     """
 
     def _build(self, settings: Settings) -> BaseEstimator:
-        """Return an unfitted classifier with these hyperparameters."""
+        """Return an unfitted estimator with these hyperparameters."""
         raise NotImplementedError
 
     def _untuned(self) -> Settings:
@@ -51,13 +57,14 @@ class TunedClassifier(Classifier):
         """Call ``evaluate`` on each set of hyperparameters to try; a higher result is better."""
         raise NotImplementedError
 
-    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Tune and fit; ``groups`` names the subject of each row."""
-        rows, codes = training_rows(self, X, y)
-        require_choice(_SCORES, scoring=self.scoring)
+    def _score(self, model: BaseEstimator, splits: list[_Split]) -> tuple[float, float]:
+        """Fit and test ``model`` on each split; return its score and its softmax scale."""
+        raise NotImplementedError
+
+    def _fit(self, rows: Array, targets: Array, strata: Array, groups: ArrayLike | None) -> Self:
         require_choice(_SCALINGS, scaling=self.scaling)
         folds = inner_folds(
-            codes,
+            strata,
             groups,
             n_folds=self.n_folds,
             max_rows=self.max_tuning_rows,
@@ -66,18 +73,10 @@ class TunedClassifier(Classifier):
         self.best_params_, self.scale_ = self._untuned(), 1.0
         self.trials_: list[Settings] = []
         if folds:
-            self._tune([self._scaled_split(rows, codes, *fold) for fold in folds])
+            self._tune([self._scaled_split(rows, targets, *fold) for fold in folds])
         self.model_ = make_pipeline(*self._scalers(len(rows)), self._build(self.best_params_))
-        self.model_.fit(rows, codes)
+        self.model_.fit(rows, targets)
         return self
-
-    def predict_proba(self, X: ArrayLike) -> Array:
-        """Class probabilities, shape ``(rows, classes)``."""
-        rows = query_rows(self, X)
-        scores = class_scores(self.model_, rows)
-        if hasattr(self.model_, "predict_proba"):
-            return scores
-        return softmax(self.scale_ * scores, axis=1)
 
     def _scalers(self, n_rows: int) -> list[BaseEstimator]:
         if self.scaling == "standard":
@@ -89,19 +88,54 @@ class TunedClassifier(Classifier):
         return scaler.fit_transform(X[train]), y[train], scaler.transform(X[test]), y[test]
 
     def _tune(self, splits: list[_Split]) -> None:
-        truth = np.concatenate([y_test for *_, y_test in splits])
         results: list[tuple[float, Settings, float]] = []
 
         def evaluate(settings: Settings) -> float:
-            model, scale = self._build(settings), 1.0
-            scores = np.vstack([class_scores(model.fit(X, y), held) for X, y, held, _ in splits])
-            if not hasattr(model, "predict_proba"):
-                scale = softmax_scale(scores, truth)
-                scores = softmax(scale * scores, axis=1)
-            score = float(_SCORES[self.scoring](truth, scores))
+            score, scale = self._score(self._build(settings), splits)
             results.append((score, settings, scale))
             return score
 
         self._explore(evaluate)
         self.trials_ = [{**settings, "score": score} for score, settings, _ in results]
         _, self.best_params_, self.scale_ = max(results, key=lambda result: result[0])
+
+
+class TunedClassifier(Classifier, TunedEstimator):
+    """A classifier that is tuned by the score named in its ``scoring``."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Tune and fit; ``groups`` names the subject of each row."""
+        rows, codes = training_rows(self, X, y)
+        require_choice(_SCORES, scoring=self.scoring)
+        return self._fit(rows, codes, codes, groups)
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Class probabilities, shape ``(rows, classes)``."""
+        rows = query_rows(self, X)
+        scores = class_scores(self.model_, rows)
+        if hasattr(self.model_, "predict_proba"):
+            return scores
+        return softmax(self.scale_ * scores, axis=1)
+
+    def _score(self, model: BaseEstimator, splits: list[_Split]) -> tuple[float, float]:
+        truth, scale = np.concatenate([y_test for *_, y_test in splits]), 1.0
+        scores = np.vstack([class_scores(model.fit(X, y), held) for X, y, held, _ in splits])
+        if not hasattr(model, "predict_proba"):
+            scale = softmax_scale(scores, truth)
+            scores = softmax(scale * scores, axis=1)
+        return float(_SCORES[self.scoring](truth, scores)), scale
+
+
+class TunedRegressor(RegressorMixin, TunedEstimator):
+    """A regressor that is tuned for the least squared error."""
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        return self._fit(*regression_rows(self, X, y), groups)
+
+    def predict(self, X: ArrayLike) -> Array:
+        rows = query_rows(self, X)
+        return self.model_.predict(rows)
+
+    def _score(self, model: BaseEstimator, splits: list[_Split]) -> tuple[float, float]:
+        errors = [model.fit(X, y).predict(held) - truth for X, y, held, truth in splits]
+        return -float(np.mean(np.concatenate(errors) ** 2)), 1.0

@@ -32,8 +32,8 @@ class TrainedTCN(Protocol):
     def maps(self, contrasts: Array) -> list[Array]:
         """Return the 2-D layers' and the last feature maps, ``(batch, bands, frames, width)``."""
 
-    def probabilities(self, contrasts: Array) -> Array:
-        """Return class probabilities, shape ``(batch, classes)``."""
+    def logits(self, contrasts: Array) -> Array:
+        """Return the last layer's output, as float64 ``(batch, classes)``."""
 
 
 def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> TrainedTCN:

@@ -38,17 +38,17 @@ class KernelTCN:
             self.attention = state["attention.weight"].ravel()
             self.last = state["last.1.weight"].T, state["last.1.bias"]
             self.classes = len(self.last[1])
-            self.probabilities(np.zeros((1, _BANDS, 8), np.float32))
+            self.logits(np.zeros((1, _BANDS, 8), np.float32))
         except (safetensors.SafetensorError, KeyError, ValueError) as error:
             raise KshfError(f"{path} does not fit the network tcn") from error
 
     def maps(self, contrasts: Array) -> list[Array]:
         return self._chain(contrasts[..., None])
 
-    def probabilities(self, contrasts: Array) -> Array:
+    def logits(self, contrasts: Array) -> Array:
         frames = self.maps(contrasts)[-1][:, 0]
         pooled = (_softmax(frames @ self.attention)[:, None] @ frames)[:, 0]
-        return _softmax((pooled @ self.last[0] + self.last[1]).astype(float))
+        return (pooled @ self.last[0] + self.last[1]).astype(float)
 
 
 def _layer(state: Mapping[str, Array], name: str, **geometry: Any) -> Convolution:

@@ -1,0 +1,31 @@
+"""95% intervals for scores that are functions of means, by leaving out one subject at a time."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import stdtrit
+
+from kshf.dsp.types import Array
+from kshf.evaluation.intervals import UNDEFINED, Estimate
+
+
+def jackknife(
+    parts: Array, groups: Array, statistic: Callable[[Array], Array], inflation: float = 1
+) -> Estimate:
+    """Apply ``statistic`` to the column means of ``parts``, and give it a t interval.
+
+    ``parts`` has shape ``(rows, columns)``, and ``groups`` numbers each row's subject from 0.
+    ``statistic`` takes the means along its first axis. ``inflation`` multiplies the variance.
+    """
+    sizes = np.bincount(groups)
+    sums = np.array([np.bincount(groups, column) for column in parts.T])
+    if (count := len(sizes)) < 2:
+        return UNDEFINED
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = float(statistic(parts.mean(axis=0)))
+        others = statistic((sums.sum(axis=1, keepdims=True) - sums) / (len(parts) - sizes))
+        error = np.sqrt(inflation * (count - 1) * np.var(others))
+    if not np.isfinite(value) or not np.isfinite(error):
+        return UNDEFINED
+    margin = float(stdtrit(count - 1, 0.975) * error)
+    return Estimate(value, value - margin, value + margin)

@@ -1,0 +1,92 @@
+"""Scores of predicted numbers, such as ejection fractions, with 95% intervals."""
+
+import operator
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kshf.dsp.types import Array
+from kshf.evaluation import intervals
+from kshf.evaluation.intervals import Estimate
+from kshf.evaluation.jackknife import jackknife
+from kshf.evaluation.metrics import cut_auc, subject_numbers
+
+_COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
+_TINY = 1e-300  # Keeps the logarithm of an error of exactly zero finite.
+
+
+def cut_limit(cut: str) -> float:
+    """Return the number in a clinical cut such as ``<=40``."""
+    return float(cut.lstrip("<=>"))
+
+
+def beyond_cut(values: Array, cut: str) -> Array:
+    """Return which values lie on the diseased side of a cut such as ``<=40``."""
+    return _COMPARISONS[re.sub(r"[^<=>]", "", cut)](values, cut_limit(cut))
+
+
+def cut_evidence(table: pd.DataFrame, cut: str) -> tuple[Array, Array]:
+    """Return which rows are diseased, and scores that rank them. An unanswered row ranks worst."""
+    diseased = beyond_cut(table.label.to_numpy(dtype=float), cut)
+    scores = table.predicted.to_numpy(dtype=float) * (-1 if cut.startswith("<") else 1)
+    worst = np.abs(np.nan_to_num(scores)).max() + 1
+    return diseased, np.where(np.isnan(scores), np.where(diseased, -worst, worst), scores)
+
+
+def errors(table: pd.DataFrame) -> Array:
+    """Return predicted minus true values. An unanswered row is given the training mean."""
+    return table.predicted.fillna(table.training_mean).to_numpy(float) - table.label.to_numpy(float)
+
+
+def number_scores(
+    table: pd.DataFrame, cut: str | None, *, within: str | None = None, crossed: bool = False
+) -> dict[str, Any]:
+    """Score a table with the columns ``label``, ``predicted`` and ``training_mean``.
+
+    With ``within``, R2 and the AUC credit only differences between rows that agree in that column.
+    """
+    groups, true, error = subject_numbers(table), table.label.astype(float), errors(table)
+    centre = true.groupby(table[within]).transform("mean") if within else true.mean()
+    spread = (true - centre).to_numpy()
+    answered, everyone = table.predicted.notna().to_numpy(), np.ones(len(table), bool)
+    moments = np.column_stack([error, error**2])
+    scores = {
+        **_error_scores(error, spread, groups, crossed),
+        "bias": jackknife(moments, groups, lambda m: m[0]),
+        "lower_limit": jackknife(moments, groups, lambda m: m[0] - 1.96 * _deviation(m, len(true))),
+        "upper_limit": jackknife(moments, groups, lambda m: m[0] + 1.96 * _deviation(m, len(true))),
+        "unknown": intervals.share(~answered, everyone, groups),
+        "coverage": intervals.share(answered, everyone, groups),
+    }
+    if cut:
+        strata = pd.factorize(table[within])[0] if within else None
+        scores["auc"] = cut_auc(*cut_evidence(table, cut), groups, strata, crossed=crossed)
+    if "predicted_low" in table:
+        inside = true.between(table.predicted_low, table.predicted_high).to_numpy()
+        scores["interval_coverage"] = intervals.share(inside, answered, groups)
+    naive = _error_scores(table.training_mean.to_numpy() - true.to_numpy(), spread, groups, False)
+    return {
+        "count": len(table),
+        **{name: estimate.as_dict() for name, estimate in scores.items()},
+        "always_mean": {name: estimate.as_dict() for name, estimate in naive.items()},
+    }
+
+
+def _error_scores(error: Array, spread: Array, groups: Array, crossed: bool) -> dict[str, Estimate]:
+    """Return MAE, RMSE and R2, with intervals that are symmetric on a log scale."""
+    parts = np.column_stack([np.abs(error) + _TINY, error**2 + _TINY, spread**2])
+    unexplained = min(parts[:, 1].sum() / max(parts[:, 2].sum(), _TINY), 1)
+    # As for the AUC, cross-validation doubles the variance where there is nothing to learn.
+    inflation = 1 + unexplained**2 if crossed else 1
+    value, low, high = np.exp(jackknife(parts, groups, lambda m: np.log(m[1] / m[2]), inflation))
+    return {
+        "mae": Estimate(*np.exp(jackknife(parts, groups, lambda m: np.log(m[0])))),
+        "rmse": Estimate(*np.exp(jackknife(parts, groups, lambda m: np.log(m[1]) / 2))),
+        "r2": Estimate(1 - value, 1 - high, 1 - low),
+    }
+
+
+def _deviation(moments: Array, count: int) -> Array:
+    return np.sqrt(np.maximum(moments[1] - moments[0] ** 2, 0) * count / (count - 1))

@@ -1,0 +1,59 @@
+"""Scores of ordered stages, which count a near miss as less wrong than a far one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from kshf.dsp.types import Array
+from kshf.evaluation.intervals import Estimate
+from kshf.evaluation.jackknife import jackknife
+from kshf.evaluation.metrics import cut_auc, subject_numbers
+from kshf.evaluation.pooling import probability_columns
+
+
+def stage_numbers(table: pd.DataFrame, stages: Sequence[str]) -> tuple[Array, Array]:
+    """Return the true and the answered stages, from 0. No answer counts as the farthest stage."""
+    true, answered = (pd.Index(stages).get_indexer(table[name]) for name in ("label", "predicted"))
+    farthest = np.where(2 * true < len(stages) - 1, len(stages) - 1, 0)
+    return true, np.where(answered < 0, farthest, answered)
+
+
+def stage_cuts(table: pd.DataFrame, stages: Sequence[str]) -> dict[str, tuple[Array, Array]]:
+    """For each stage after the first, return who has it or a later one, and the probability."""
+    true, answered = stage_numbers(table, stages)[0], table.predicted.isin(stages).to_numpy()
+    probabilities = table[probability_columns(stages)].to_numpy(dtype=float)
+    cuts = {}
+    for k, stage in enumerate(stages[1:], 1):
+        worst = np.where(true >= k, -1.0, 2.0)
+        cuts[stage] = true >= k, np.where(answered, probabilities[:, k:].sum(axis=1), worst)
+    return cuts
+
+
+def stage_scores(
+    table: pd.DataFrame, stages: Sequence[str], *, within: str | None = None, crossed: bool = False
+) -> dict[str, Any]:
+    """Return Cohen's kappa with quadratic weights, and the AUC at each cut between two stages."""
+    groups, (true, said) = subject_numbers(table), stage_numbers(table, stages)
+    strata = pd.factorize(table[within])[0] if within else None
+    parts = np.column_stack([true, said, true**2 + said**2, true * said]).astype(float)
+    kappa = jackknife(parts, groups, _kappa)
+    # Cross-validation doubles the variance of a useless model. The second term keeps a width where
+    # all answers are right, or all the same.
+    inflation = 1 + (1 - np.clip(kappa.value, 0, 1)) ** 2 if crossed else 1
+    margin = max((kappa.high - kappa.value) * inflation**0.5, 3 / (groups.max() + 1))
+    kappa = Estimate(kappa.value, max(kappa.value - margin, -1), min(kappa.value + margin, 1))
+    return {
+        "kappa": kappa.as_dict(),
+        "auc_from": {
+            stage: cut_auc(*cut, groups, strata, crossed=crossed).as_dict()
+            for stage, cut in stage_cuts(table, stages).items()
+        },
+    }
+
+
+def _kappa(means: Array) -> Array:
+    """One minus the mean squared disagreement, over that of answers given at random."""
+    true, said, squares, products = means
+    return 1 - (squares - 2 * products) / (squares - 2 * true * said)

@@ -1,0 +1,106 @@
+"""Calibrating a saved regression model's predictions, and giving each a prediction interval."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from kshf.dsp.types import Array
+from kshf.errors import KshfError
+
+COVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class NumberCalibration:
+    """The line from predicted to true values, and the half-width of a 90% prediction interval.
+
+    ``margin`` is for calibrated predictions and ``raw_margin`` for the others. Both are ``None`` if
+    there were too few subjects. ``mean`` is that of the true values.
+    """
+
+    slope: float
+    intercept: float
+    margin: float | None
+    raw_margin: float | None
+    mean: float
+
+    @classmethod
+    def fit(cls, table: pd.DataFrame) -> Self:
+        """Fit on predictions for subjects that the model was not trained on."""
+        answered = table[table.predicted.notna()]
+        said, true = answered.predicted.to_numpy(float), answered.label.to_numpy(float)
+        mean = float(table.label.astype(float).mean())
+        if len(said) < 3 or not np.ptp(said):
+            return cls(1.0, 0.0, None, None, mean)
+        slope = max(float(np.cov(said, true)[0, 1] / said.var(ddof=1)), 0.0)
+        intercept = float(true.mean() - slope * said.mean())
+        # Dividing by 1 - leverage gives each row's error under a line fitted without it.
+        leverage = 1 / len(said) + (said - said.mean()) ** 2 / (len(said) * said.var())
+        held_out = (true - slope * said - intercept) / np.maximum(1 - leverage, 0.01)
+        return cls(slope, intercept, _margin(held_out), _margin(true - said), mean)
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the predictions carried no information on the true values."""
+        return self.slope == 0
+
+
+def _margin(errors: Array) -> float | None:
+    """Return the conformal quantile: the size that a new error stays within, nine times in ten."""
+    rank = math.ceil(COVERAGE * (len(errors) + 1) - 1e-9)
+    return float(np.sort(np.abs(errors))[rank - 1]) if rank <= len(errors) else None
+
+
+class NumberCalibrator:
+    """Calibrates ``predicted``, and adds the interval ``predicted_low`` to ``predicted_high``."""
+
+    def __init__(self, card: Mapping[str, Any], member: str | None) -> None:
+        self.member = member
+        self.calibrations = {k: NumberCalibration(**v) for k, v in card["calibration"].items()}
+
+    def threshold(self, level: str = "subject", sensitivity: float | None = None) -> None:
+        """Refuse a target sensitivity, since a number has no threshold."""
+        if sensitivity is not None:
+            raise KshfError("a target sensitivity needs two classes; this model predicts a number")
+
+    def rule(
+        self, level: str, *, calibrate: bool | None = None, sensitivity: float | None = None
+    ) -> dict[str, Any]:
+        """Return a sentence, ``text``, that says what the intervals mean."""
+        if self.calibrations[level].margin is None:
+            text = f"The model was tested on too few {level}s to give prediction intervals."
+        else:
+            text = (
+                f"The true value should lie between predicted_low and predicted_high for "
+                f"{COVERAGE:.0%} of new subjects who are like those in training."
+            )
+        return {"text": text, "threshold": None}
+
+    def __call__(
+        self,
+        raw: pd.DataFrame,
+        level: str,
+        *,
+        calibrate: bool | None = None,
+        sensitivity: float | None = None,
+    ) -> pd.DataFrame:
+        """Calibrate the ``raw`` predictions of a ``level``, ``recording`` or ``subject``.
+
+        A subject with a single recording is treated as a recording, so that both tables agree.
+        """
+        self.threshold(level, sensitivity)
+        is_single = raw.recordings == 1 if "recordings" in raw else np.zeros(len(raw), bool)
+        fits = pd.DataFrame({k: vars(v) for k, v in self.calibrations.items()}, dtype=float).T
+        fits = fits.loc[np.where(is_single, "recording", level)].set_axis(raw.index)
+        values, margin = raw.predicted.astype(float), fits.raw_margin
+        if self.member is None if calibrate is None else calibrate:
+            values, margin = fits.slope * values + fits.intercept, fits.margin
+        table, place = raw.assign(predicted=values), list(raw).index("predicted")
+        table.insert(place + 1, "predicted_low", values - margin)
+        table.insert(place + 2, "predicted_high", values + margin)
+        # Scoring compares the model with always answering the training mean.
+        return table.assign(training_mean=fits["mean"]) if "label" in table else table

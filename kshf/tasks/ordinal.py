@@ -1,0 +1,67 @@
+"""Predicting an ordered stage, such as the ACC/AHA stages A to D."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from kshf.dsp.types import Array
+from kshf.evaluation.stage_scores import stage_scores
+from kshf.tasks.classification import Classification
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+class Ordinal(Classification):
+    """Classification whose ``classes`` are in rising order, which loss, answer and scores use.
+
+    ``label`` names the cohort's column of stages.
+    """
+
+    name = "ordinal"
+    headline = ("kappa", "accuracy", "balanced_accuracy", "auc")
+    search_metrics = ("kappa", "auc", "accuracy", "balanced_accuracy", "brier")
+
+    def __init__(self, classes: Sequence[str], label: str | None = None) -> None:
+        super().__init__(classes)
+        self.label = label
+
+    def spec(self) -> dict[str, Any]:
+        return {"task": self.name, "classes": self.classes, "label": self.label}
+
+    @property
+    def format_version(self) -> int:
+        return 2
+
+    def choose(self, probabilities: Array) -> Array:
+        """Return the stage nearest to the expected one, which minimises the squared distance."""
+        return np.rint(probabilities @ np.arange(self.outputs)).astype(int)
+
+    def choice_text(self) -> str:
+        return "The answer is the stage nearest to the mean of the stages' probabilities."
+
+    def loss(
+        self,
+        logits: "Tensor",
+        targets: "Tensor",
+        class_weight: Sequence[float] | None,
+        label_smoothing: float,
+    ) -> "Tensor":
+        """Return the mean log loss of the questions "is the stage k or later?" over all k."""
+        shares = self.soft_targets(targets) if targets.ndim == 1 else targets
+        weights = shares @ logits.new_tensor(class_weight or [1.0] * self.outputs)
+        shares = shares * (1 - label_smoothing) + label_smoothing / self.outputs
+        logs = logits.log_softmax(dim=1)
+        log_earlier = logs.logcumsumexp(dim=1)[:, :-1]
+        log_later = logs.flip(1).logcumsumexp(dim=1).flip(1)[:, 1:]
+        earlier = shares.cumsum(dim=1)[:, :-1]
+        losses = -(earlier * log_earlier + (1 - earlier) * log_later).mean(dim=1)
+        return (weights * losses).sum() / weights.sum()
+
+    def score(
+        self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False
+    ) -> dict[str, Any]:
+        scores = super().score(table, within=within, crossed=crossed)
+        return scores | stage_scores(table, self.classes, within=within, crossed=crossed)
