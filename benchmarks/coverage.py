@@ -3,6 +3,9 @@
 Run as ``python -m benchmarks.coverage [TRIALS]``. Subjects come from three sites with 25%, 50% and
 75% patients. Each fold fits a linear discriminant with its own training prevalence, whose true
 scores follow from a formula. The table gives how often the 95% intervals held those.
+
+The tables of ``coverage_pairs``, ``coverage_sites`` and ``coverage_clusters`` follow, with their
+own numbers of trials. Each of those modules also runs alone.
 """
 
 import sys
@@ -12,30 +15,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtr
 
+from benchmarks import coverage_clusters, coverage_pairs, coverage_sites
+from benchmarks.simulation import CLASSES, FEATURES, PROTOCOLS, cohort
 from kshf.evaluation.metrics import score
 from kshf.evaluation.pooling import prediction_table
-from kshf.evaluation.splits import Fixed, Holdout, LeaveSiteOut, Protocol, SubjectCV
+from kshf.evaluation.splits import Protocol
 
-CLASSES = ["healthy", "hf"]
-PROTOCOLS = {
-    "subject_cv": lambda seed: SubjectCV(seed=seed),
-    "holdout": lambda seed: Holdout(seed=seed),
-    "repeated_holdout": lambda seed: Holdout(test_share=0.3, repeats=10, seed=seed),
-    "leave_site_out": lambda seed: LeaveSiteOut(),
-    "fixed": lambda seed: Fixed(),
-}
 SEPARATIONS = {"noise": 0.0, "fair": 1.3, "near-perfect": 4.0}  # of the classes, in SDs
 SCORES = ("auc", "accuracy", "sensitivity", "specificity")
-_FEATURES = 3
-
-
-def cohort(subjects: int) -> pd.DataFrame:
-    site, rank = np.arange(subjects) % 3, np.arange(subjects) // 3
-    share = (site + 1) / 4
-    sick = np.floor((rank + 1) * share + 0.25) > np.floor(rank * share + 0.25)
-    table = pd.DataFrame({"label": np.take(CLASSES, sick), "site": site.astype(str)})
-    tested = table.groupby("label").cumcount() % 3 == 0
-    return table.assign(group=table.index, split=np.where(tested, "test", "train"))
 
 
 def trial(
@@ -43,7 +30,7 @@ def trial(
 ) -> dict[str, float]:
     """The AUC that a run would headline, and whether each interval holds the truth."""
     sick = (table.label == "hf").to_numpy()
-    rows = rng.normal(size=(len(table), _FEATURES))
+    rows = rng.normal(size=(len(table), FEATURES))
     rows[sick, 0] += separation
     splits, tested, beliefs, truths = protocol.split(table), [], [], []
     for train, test in splits:
@@ -89,6 +76,8 @@ def main() -> None:
     table = pd.DataFrame(simulate(int(sys.argv[1]) if len(sys.argv) > 1 else 400))
     print(table.round(3).to_string(index=False))
     print(f"\nLowest coverage: {table[list(SCORES)].min().min():.3f}")
+    for module in (coverage_pairs, coverage_sites, coverage_clusters):
+        module.main()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,10 @@
 """95% intervals whose sample size is in subjects, and which do not collapse at scores of 0 or 1.
 
 ``groups`` numbers each row's subject. ``inflation`` multiplies the variance.
+
+Where subjects differ in their number of rows, an interval spans two: one counts every row, and one
+gives every subject the same weight. The first alone would be too narrow whenever the few large
+subjects happened to be easy, and assuming the worst of them would be far too wide.
 """
 
 from collections.abc import Sequence
@@ -10,9 +14,9 @@ import numpy as np
 from scipy.special import betaincinv
 
 from kshf.dsp.types import Array
-from kshf.evaluation.ranking import AucWithInfluence
+from kshf.evaluation.ranking import roc_area
 
-_Z = 1.959964
+Z = 1.959964
 _PRIOR_ERRORS = 2  # With few errors, assume that a subject's rows are fully correlated.
 
 
@@ -39,39 +43,82 @@ def share(parts: Array, counted: Array, groups: Array, inflation: float = 1) -> 
     parts, groups = parts[counted].astype(float), groups[counted]
     if not len(parts):
         return UNDEFINED
-    value, subjects = parts.mean(), _subjects(np.bincount(groups))
-    variance = (np.bincount(groups, parts - value) ** 2).sum() / len(parts) ** 2
-    errors, worst = subjects * min(value, 1 - value), value * (1 - value) / subjects
-    variance_ratio = min(variance / worst * subjects / max(subjects - 1, 1), 1) if worst > 0 else 1
-    size = (
-        subjects * (errors + _PRIOR_ERRORS) / (errors * variance_ratio + _PRIOR_ERRORS) / inflation
-    )
-    hits = value * size
-    low = betaincinv(hits, size - hits + 1, 0.025) if value > 0 else 0.0
-    high = betaincinv(hits + 1, size - hits, 0.975) if value < 1 else 1.0
-    return Estimate(value, low, high)
+    _, groups, rows = np.unique(groups, return_inverse=True, return_counts=True)
+    means = np.bincount(groups, parts) / rows
+    by_row, by_subject = (_share(means, each, inflation) for each in (rows, np.ones(len(rows))))
+    return _spanning(by_row, by_subject)
 
 
-def area(auc: AucWithInfluence, positive: Array, groups: Array, inflation: float = 1) -> Estimate:
+def _share(means: Array, weights: Array, inflation: float) -> Estimate:
+    value, subjects = float(np.average(means, weights=weights)), len(means)
+    independent, pull = value * (1 - value) / subjects, weights / weights.sum()
+    variance_ratio = 1.0
+    if independent > 0 and subjects > 1:
+        # A subject pulls the mean towards itself, which shrinks its residual. Undo that.
+        variance_ratio = ((pull * (means - value)) ** 2 / (1 - pull)).sum() / independent
+    errors = subjects * min(value, 1 - value)
+    size = subjects * (errors + _PRIOR_ERRORS) / (errors * variance_ratio + _PRIOR_ERRORS)
+    size = max(size, _subjects(weights)) / inflation  # Kish's size holds at full correlation.
+    return Estimate(value, *clopper_pearson(value * size, size))
+
+
+def clopper_pearson(hits: float, size: float, tail: float = 0.025) -> tuple[float, float]:
+    """Return the exact interval of a share. The counts need not be whole numbers."""
+    low = betaincinv(hits, size - hits + 1, tail) if hits > 0 else 0.0
+    high = betaincinv(hits + 1, size - hits, 1 - tail) if hits < size else 1.0
+    return low, high
+
+
+def area(
+    scores: Array, positive: Array, groups: Array, strata: Array | None = None, inflation: float = 1
+) -> Estimate:
     """Return Newcombe's score interval for an AUC, widened if DeLong's variance is larger.
 
-    A continuity correction of half a pair matters when there are few subjects.
+    Newcombe's variance counts each subject once, and DeLong's shows what large clusters add. A
+    continuity correction of half a pair matters when there are few subjects. With ``strata``, only
+    the rows of one stratum are compared.
     """
+    by_row = _area(scores, positive, groups, strata, np.ones(len(scores)), inflation)
+    units = 2 * groups + positive
+    rows = np.bincount(units)[units]
+    if not len(rows) or rows.min() == rows.max():
+        return by_row
+    by_subject = _area(scores, positive, groups, strata, 1 / rows, inflation)
+    return _spanning(by_row, by_subject)
+
+
+def _area(
+    scores: Array,
+    positive: Array,
+    groups: Array,
+    strata: Array | None,
+    counted: Array,
+    inflation: float,
+) -> Estimate:
+    """Return the interval of the AUC in which each row is ``counted`` this many times."""
+    auc = roc_area(scores, positive, strata, counted)
     if not np.isfinite(auc.value):
         return UNDEFINED
-    m, n = (_subjects(np.bincount(groups[side], auc.pairs[side])) for side in (positive, ~positive))
+    sizes, influence = [], auc.influence.copy()
+    for side in (positive, ~positive):
+        subject, weights = groups[side], auc.pairs[side] / auc.pairs[side].sum()
+        totals = np.bincount(subject, weights)
+        sizes.append(_subjects(totals / np.maximum(np.bincount(subject, counted[side]), 1)))
+        if totals.max() < 1 - 1e-9:  # As for a share, undo each cluster's pull on the score.
+            influence[side] *= np.sqrt((1 - weights) / (1 - totals[subject]))
+    m, n = sizes
 
     def variance(at: Array | float) -> Array:
         shape = (1 - at) / (2 - at) + at / (1 + at)
         return np.asarray(at * (1 - at) * (1 + ((m + n) / 2 - 1) * shape) / (m * n))
 
-    modelled, delong = variance(auc.value), (np.bincount(groups, auc.influence) ** 2).sum()
+    modelled, delong = variance(auc.value), (np.bincount(groups, influence) ** 2).sum()
     excess = max(delong / modelled, 1) if modelled > 0 else 1
     ends = np.array([0.0, 1.0])
     inside = np.full(2, auc.value)
     for _ in range(30):
         middle = (inside + ends) / 2
-        reach = _Z * np.sqrt(excess * inflation * variance(middle)) + 1 / (2 * m * n)
+        reach = Z * np.sqrt(excess * inflation * variance(middle)) + 1 / (2 * m * n)
         fits = np.abs(middle - auc.value) <= reach
         inside, ends = np.where(fits, middle, inside), np.where(fits, ends, middle)
     return Estimate(auc.value, *ends)
@@ -94,6 +141,12 @@ def cross_validation_inflation(auc: Estimate) -> float:
     """
     weakest = np.clip(0.5, auc.low, auc.high) if np.isfinite(auc.value) else 0.5
     return float(1 + (4 * weakest * (1 - weakest)) ** 2)
+
+
+def _spanning(by_row: Estimate, by_subject: Estimate) -> Estimate:
+    return Estimate(
+        by_row.value, min(by_row.low, by_subject.low), max(by_row.high, by_subject.high)
+    )
 
 
 def _subjects(weights: Array) -> float:

@@ -14,7 +14,6 @@ from kshf.dsp.types import Array
 from kshf.evaluation import intervals
 from kshf.evaluation.intervals import Estimate
 from kshf.evaluation.pooling import probability_columns
-from kshf.evaluation.ranking import roc_area
 
 HEADLINE = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 LOWER_IS_BETTER = ("brier", "mae", "rmse")
@@ -35,11 +34,12 @@ def score(
     answered, everyone = predicted.any(axis=1), np.ones(len(table), bool)
     claimed = np.where(answered[:, None], predicted, ~true)
     strata = pd.factorize(table[within])[0] if within else None
-    areas = [roc_area(evidence[:, k], true[:, k], strata) for k in range(len(classes))]
     scored = scored_columns(len(classes))
 
     def mean_auc(inflation: float) -> Estimate:
-        each = [intervals.area(areas[k], true[:, k], groups, inflation) for k in scored]
+        each = [
+            intervals.area(evidence[:, k], true[:, k], groups, strata, inflation) for k in scored
+        ]
         return intervals.mean(each, independent=False)
 
     inflation = intervals.cross_validation_inflation(mean_auc(1)) if crossed else 1
@@ -54,7 +54,7 @@ def score(
                 "ppv": share(member, claim),
                 "npv": share(~member, ~claim),
                 "f1": Estimate(*(2 * end / (1 + end) for end in overlap)),
-                "auc": intervals.area(areas[k], member, groups, inflation),
+                "auc": intervals.area(evidence[:, k], member, groups, strata, inflation),
                 # As in the Gaussian mixture paper, these two count "unknown" as "not this class".
                 "one_vs_rest_accuracy": share(member == predicted[:, k], everyone),
                 "one_vs_rest_specificity": share(~predicted[:, k], ~member),
@@ -85,11 +85,9 @@ def cut_auc(
     diseased: Array, scores: Array, groups: Array, strata: Array | None, *, crossed: bool
 ) -> Estimate:
     """Return the AUC with which ``scores`` tell the ``diseased`` rows from the others."""
-    area = roc_area(scores, diseased, strata)
-    plain = intervals.area(area, diseased, groups)
-    if not crossed:
-        return plain
-    return intervals.area(area, diseased, groups, intervals.cross_validation_inflation(plain))
+    plain = intervals.area(scores, diseased, groups, strata)
+    inflation = intervals.cross_validation_inflation(plain)
+    return intervals.area(scores, diseased, groups, strata, inflation) if crossed else plain
 
 
 def class_evidence(table: pd.DataFrame, classes: Sequence[str]) -> tuple[Array, Array]:

@@ -1,20 +1,53 @@
-"""Paired tests of two models on the same subjects."""
+"""Paired tests of two models on the same subjects, each with an interval that agrees with it.
+
+Rows that share a number in ``groups`` are one subject. ``crossed`` says that the subjects also
+trained each other's models, as in cross-validation, which widens the interval and raises p.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy.special import betainc, ndtr, ndtri, stdtr, stdtrit
 
 from kshf.dsp.types import Array
+from kshf.evaluation.intervals import Z, clopper_pearson
 from kshf.evaluation.metrics import scored_columns
 from kshf.evaluation.ranking import roc_area
 
+FEWEST_FOR_DELONG = 10
+
+# In cross-validation, subject A's effect on B's prediction is mirrored by B's effect on A's, which
+# can double the variance, and weak models add long tails. Unlike a single score, a difference needs
+# the allowance between good models too. McNemar's exact test is cautious already and needs less.
+# The factors are our own, and benchmarks/coverage_pairs.py checks them.
+_INFLATION = 2.3
+_MCNEMAR_INFLATION = 1.7
+
 
 class Difference(NamedTuple):
-    """The first model's score minus the second's, and its two-sided p-value."""
+    """The first model's score minus the second's, its 95% interval and its two-sided p-value.
+
+    The interval excludes 0 exactly when p is below 0.05.
+    """
 
     difference: float
+    low: float
+    high: float
     p: float
+
+
+def mean_difference(
+    leads: Array, groups: Array | None = None, *, crossed: bool = False
+) -> Difference:
+    """Test the mean of ``leads``, each row's score or loss under one model minus the other's.
+
+    This is the paired t-test, with subjects as clusters. It needs two subjects or more.
+    """
+    difference = float(leads.mean())
+    residuals = _by_subject(leads - difference, groups)
+    freedom = len(residuals) - 1
+    variance = (residuals**2).sum() / len(leads) ** 2 * len(residuals) / freedom
+    return t_test(difference, (variance * (_INFLATION if crossed else 1)) ** 0.5, freedom)
 
 
 def delong(
@@ -23,12 +56,15 @@ def delong(
     second: Array,
     groups: Array | None = None,
     strata: Array | None = None,
+    *,
+    crossed: bool = False,
 ) -> Difference:
     """DeLong's test of two correlated AUCs, which are taken within ``strata`` if there are any.
 
     ``true`` holds class numbers and the next two probabilities, ``(rows, classes)``. With more than
-    two classes it tests the mean one-against-rest AUC. Rows that share a number in ``groups`` are
-    one subject, whose parts of the error are summed first, as Obuchowski does.
+    two classes it tests the mean one-against-rest AUC. A subject's parts of the error are summed
+    first, as Obuchowski does. Student's t replaces the normal distribution under cross-validation
+    and for small classes.
     """
     scored = scored_columns(first.shape[1])
     influence, difference = np.zeros(len(true)), 0.0
@@ -36,25 +72,79 @@ def delong(
         one, other = (roc_area(each[:, k], true == k, strata) for each in (first, second))
         difference += (one.value - other.value) / len(scored)
         influence += (one.influence - other.influence) / len(scored)
-    variance = ((influence if groups is None else np.bincount(groups, influence)) ** 2).sum()
-    if variance < 1e-30:
-        return Difference(difference, float(not abs(difference) > 1e-12))
-    return Difference(difference, float(2 * stats.norm.sf(abs(difference) / variance**0.5)))
+    subjects = np.arange(len(true)) if groups is None else groups
+    rarest = min(int(np.count_nonzero(np.bincount(subjects[true == k]))) for k in np.unique(true))
+    error = float(np.linalg.norm(_by_subject(influence, groups)))
+    if error < 1e-15:  # As when both models are perfect. Use what one subject could change.
+        error = 1 / rarest
+    freedom = max(2 * rarest - 2, 1) if crossed or rarest < FEWEST_FOR_DELONG else np.inf
+    test = t_test(difference, error * (_INFLATION**0.5 if crossed else 1), freedom)
+    return test._replace(low=max(test.low, -1), high=min(test.high, 1))
 
 
-def mcnemar(first_correct: Array, second_correct: Array, groups: Array | None = None) -> Difference:
+def mcnemar(
+    first_correct: Array,
+    second_correct: Array,
+    groups: Array | None = None,
+    *,
+    crossed: bool = False,
+    added_variance: float = 0,
+) -> Difference:
     """Run McNemar's exact test of two accuracies, given which rows each model got right.
 
-    With ``groups`` it is a sign-flip test by subject: under the null hypothesis, each subject's net
-    difference in correct rows is equally likely to favour either model.
+    Where subjects have several rows, the counts are divided by the design effect. The difference
+    is the share of rows on which the models disagree, times the first model's net share of those.
+    Its interval combines Clopper-Pearson intervals of the two factors. ``added_variance`` is that
+    of any further source of error in the difference.
     """
     leads = first_correct.astype(int) - second_correct
-    sums = leads if groups is None else np.bincount(groups, leads).astype(int)
-    chances = np.ones(1)  # The null distribution of the first model's total lead.
-    for size in np.abs(sums[sums != 0]):
-        chances = (np.pad(chances, (0, size)) + np.pad(chances, (size, 0))) / 2
-    fewer = min(sums[sums > 0].sum(), -sums[sums < 0].sum())
-    return Difference(float(leads.mean()), float(min(1, 2 * chances[: fewer + 1].sum())))
+    sums = _by_subject(leads, groups)
+    design = (sums**2).sum() / np.abs(sums).sum() if sums.any() else len(leads) / len(sums)
+    wins, losses = sums[sums > 0].sum() / design, -sums[sums < 0].sum() / design
+    size, inflation = len(leads) / design, _MCNEMAR_INFLATION if crossed else 1
+    if sums.any():
+        inflation += added_variance * len(leads) ** 2 / (sums**2).sum()
+    widening = inflation**0.5
+    exact = min(1, 2 * betainc(max(wins, losses), min(wins, losses) + 1, 0.5)) if sums.any() else 1
+
+    tail, difference = ndtr(-Z * widening), float(leads.mean())
+    disputed = (wins + losses) / size
+    fewest, most = clopper_pearson(wins + losses, size, tail)
+    net_low, net_high = (2 * end - 1 for end in clopper_pearson(wins, wins + losses, tail))
+    down, up = (
+        np.hypot(disputed * net - difference, net * (bound - disputed))
+        for net, bound in (
+            (net_low, fewest if net_low > 0 else most),
+            (net_high, fewest if net_high < 0 else most),
+        )
+    )
+    p = float(2 * ndtr(ndtri(exact / 2) / widening))
+    return Difference(difference, max(difference - down, -1), min(difference + up, 1), p)
+
+
+def class_mix_variance(leads: Array, true: Array, sites: Array) -> float:
+    """Return the variance that leaving out sites adds to a difference of accuracies.
+
+    Where a site's class mix differs from that of training, a model gains accuracy just by leaning
+    towards the site's commoner class, and its lean varies by chance with the training set. Each
+    site's part of the difference that is due to its mix therefore counts as one error.
+    """
+    counts = np.zeros((sites.max() + 1, true.max() + 1))
+    np.add.at(counts, (sites, true), 1)
+    here, elsewhere = (
+        each / each.sum(axis=1, keepdims=True) for each in (counts, counts.sum(axis=0) - counts)
+    )
+    due_to_mix = leads * (1 - elsewhere[sites, true] / here[sites, true])
+    return float((np.bincount(sites, due_to_mix) ** 2).sum() / len(leads) ** 2)
+
+
+def t_test(difference: float, error: float, freedom: float = np.inf) -> Difference:
+    """Test a difference with this standard error. The default is the normal distribution."""
+    if not error:
+        return Difference(difference, difference, difference, float(difference == 0))
+    margin = float(stdtrit(freedom, 0.975) * error)
+    p = float(2 * stdtr(freedom, -abs(difference) / error))
+    return Difference(difference, difference - margin, difference + margin, p)
 
 
 def holm(p_values: Array) -> Array:
@@ -63,3 +153,7 @@ def holm(p_values: Array) -> Array:
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1)
+
+
+def _by_subject(values: Array, groups: Array | None) -> Array:
+    return values if groups is None else np.bincount(groups, values)[np.bincount(groups) > 0]

@@ -1,13 +1,15 @@
 """What ``kshf compare`` prints and writes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from kshf.analysis.comparison import (
+    NEW_SITE_TESTS,
+    TESTS,
     PairableRuns,
     data_set,
     pairable_blocks,
@@ -23,13 +25,22 @@ from kshf.messages.console import out, show_table
 from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
-from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES, interval, marked, p_value
+from kshf.report.score_text import (
+    LEVEL_NAMES,
+    METRIC_NAMES,
+    difference,
+    interval,
+    marked,
+    new_site_notes,
+    p_value,
+)
 from kshf.representation import in_plain_words
 from kshf.training.run import Run
 
 _SCORES = ("accuracy", "sensitivity", "specificity", "auc", "coverage")
 _HEADER = ("Model", *(METRIC_NAMES[name] for name in _SCORES), "Training (s)")
 _TEST_HEADER = ("First", "Second", "AUC diff.", "DeLong p", "Accuracy diff.", "McNemar p")
+_NEW_SITE_HEADER = ("First", "Second", "AUC diff.", "p", "Accuracy diff.", "p")
 _TESTS_PRINTED = 10
 _LATEX = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -51,7 +62,9 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
         t.assign(block=b.number, caveats="; ".join(b.caveats))
         for b, t in zip(blocks, tests, strict=True)
     )
-    write_table(pd.concat(tagged), folder / "paired_tests.csv")
+    paired, last = pd.concat(tagged), ["block", "caveats"]
+    # A later command recognises the file as its own by these last columns.
+    write_table(paired[[*paired.columns.drop(last), *last]], folder / "paired_tests.csv")
     tables = {caption: rows for section in sections for caption, rows in section["tables"].items()}
     write_text(folder / "comparison.tex", "\n".join(_latex(*table) for table in tables.items()))
     every_caveat = dict.fromkeys(caveat for block in blocks for caveat in block.caveats)
@@ -62,18 +75,17 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
         caveats=every_caveat,
         notes=notes,
         header=_HEADER,
-        test_header=_TEST_HEADER,
     )
 
     for section in sections:
         for caption, rows in section["tables"].items():
             show_table(caption, _HEADER, rows)
-        if pairs := section["tests"]:
+        for heading, (header, pairs) in section["tests"].items():
             shown = f"the {min(len(pairs), _TESTS_PRINTED)} clearest of {len(pairs)}"
-            title = f"Block {section['block'].number}: paired tests with Holm's correction, {shown}"
-            show_table(
-                marked(title, section["block"].caveats), _TEST_HEADER, pairs[:_TESTS_PRINTED]
-            )
+            title = f"Block {section['block'].number}: {heading}, {shown}"
+            show_table(marked(title, section["block"].caveats), header, pairs[:_TESTS_PRINTED])
+        for note in section["notes"]:
+            out.print(note)
     out.print(*notes, f"Report  {folder / 'report.html'}", sep="\n")
 
 
@@ -83,31 +95,64 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
     for name, run in sorted(block.runs.items(), key=lambda item: (data_set(item[1]), item[0])):
         metrics, data = run.metrics, data_set(run)
         own = [caveat for caveat in caveats(metrics) if caveat not in shared]
-        cells = [interval(run.scores[score]) for score in _SCORES[:-1]]
-        cells.append(f"{run.scores['coverage']['value']:.0%}")
-        row = [
-            marked(name.replace(f" on {data}", "", 1), own),
-            *cells,
-            f"{metrics['train_seconds']:.0f}",
-        ]
         heading = f"Block {block.number}: {in_plain_words(data)} on {block.title}"
-        caption = marked(f"{heading}, {LEVEL_NAMES[run.level]}", shared)
-        tables.setdefault(caption, []).append(row)
+        levels = {LEVEL_NAMES[run.level]: run.scores, "mean over new sites": run.new_sites}
+        for level, scores in levels.items():
+            if scores:
+                row = [
+                    marked(name.replace(f" on {data}", "", 1), own),
+                    *(interval(scores[score]) for score in _SCORES[:-1]),
+                    f"{run.scores['coverage']['value']:.0%}",
+                    f"{metrics['train_seconds']:.0f}",
+                ]
+                tables.setdefault(marked(f"{heading}, {level}", shared), []).append(row)
     gallery = SvgFigureWriter(folder / "figures", block.caveats)
     with style():
         figures = {
             name: gallery.add("_".join([f"block{block.number}", *re.findall(r"\w+", name)]), figure)
             for name, figure in comparison_figures(block).items()
         }
-    cells_of_tests = [
-        (
-            *map(in_plain_words, (t.first, t.second)),
-            *(f"{t.auc_difference:+.3f}", p_value(t.delong_p_holm)),
-            *(f"{t.accuracy_difference:+.3f}", p_value(t.mcnemar_p_holm)),
-        )
-        for t in tests.sort_values("delong_p").itertuples()
-    ]
-    return {"block": block, "tables": tables, "figures": figures, "tests": cells_of_tests}
+    new_sites = block.first.new_sites
+    notes = new_site_notes(new_sites) if new_sites else []
+    test_tables = {}
+    if len(tests):
+        notes.append(_how_tested(block, len(tests)))
+        heading = "paired tests at these sites" if new_sites else "paired tests"
+        test_tables[heading] = (_TEST_HEADER, _test_rows(tests, TESTS))
+        if new_sites:
+            rows = _test_rows(tests, NEW_SITE_TESTS)
+            test_tables["paired tests of the mean over new sites"] = (_NEW_SITE_HEADER, rows)
+    return {
+        "block": block,
+        "tables": tables,
+        "figures": figures,
+        "tests": test_tables,
+        "notes": notes,
+    }
+
+
+def _test_rows(tests: pd.DataFrame, columns: Mapping[str, str]) -> list[list[str]]:
+    rows = []
+    for test in tests.sort_values(list(columns.values())).to_dict("records"):
+        cells = [in_plain_words(test["first"]), in_plain_words(test["second"])]
+        for name, p in columns.items():
+            has_holm = len(tests) > 1 and pd.notna(test[p])
+            corrected = f" (Holm {p_value(test[f'{p}_holm'])})" if has_holm else ""
+            cells.append(difference(test[name], test[f"{name}_low"], test[f"{name}_high"]))
+            cells.append(p_value(test[p]) + corrected)
+        rows.append(cells)
+    return rows
+
+
+def _how_tested(block: PairableRuns, pairs: int) -> str:
+    sentences = ["Differences are first minus second, with 95% intervals."]
+    if block.first.metrics["folds"] > 1:
+        sentences.append("Intervals and p-values allow for the folds sharing their subjects.")
+    else:
+        sentences.append("One split compares these fitted models; retrained ones may differ.")
+    if pairs > 1:
+        sentences.append(f"Holm's p corrects for testing {pairs} pairs, and the intervals do not.")
+    return " ".join(sentences)
 
 
 def _row(block: PairableRuns, name: str) -> dict[str, Any]:
@@ -115,18 +160,20 @@ def _row(block: PairableRuns, name: str) -> dict[str, Any]:
     row = {"block": block.number, "name": name, "level": run.level}
     row |= {key: run.metrics[key] for key in ("model", "data", "protocol")}
     for score in _SCORES:
-        estimate = run.scores[score]
-        row |= {
-            score: estimate["value"],
-            f"{score}_low": estimate["low"],
-            f"{score}_high": estimate["high"],
-        }
+        row |= _with_ends(score, run.scores[score])
+    if run.new_sites:
+        for score in _SCORES[:-1]:
+            row |= _with_ends(f"new_sites_{score}", run.new_sites[score])
     return row | {
         "train_seconds": run.metrics["train_seconds"],
         "seed": run.config["seed"],
         "caveats": "; ".join(caveats(run.metrics)),
         "run": run.folder.name,
     }
+
+
+def _with_ends(name: str, score: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: score["value"], f"{name}_low": score["low"], f"{name}_high": score["high"]}
 
 
 def _latex(caption: str, rows: Sequence[Sequence[str]]) -> str:

@@ -51,7 +51,7 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters |= {"interval": score_text.interval, "p_value": score_text.p_value}
 _TEMPLATES.filters |= {"duration": duration, "levels": score_text.shown_levels}
 _TEMPLATES.filters |= {"without_folders": without_folders, "verbatim": _verbatim}
-_TEMPLATES.filters["in_plain_words"] = in_plain_words
+_TEMPLATES.filters |= {"in_plain_words": in_plain_words, "level_notes": score_text.level_notes}
 _TEMPLATES.globals |= {
     "metric_names": score_text.METRIC_NAMES,
     "level_names": score_text.LEVEL_NAMES,

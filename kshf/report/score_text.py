@@ -1,7 +1,11 @@
 """Formatting scores and caveats as text."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from kshf.evaluation.metrics import HEADLINE
+from kshf.messages.wording import counted, listed
 
 METRIC_NAMES = {
     "accuracy": "Accuracy",
@@ -24,6 +28,12 @@ LEVEL_NAMES = {
     "recording": "per recording",
     "sample": "per sample",
 }
+TWO_QUESTIONS = (
+    "The intervals within sites hold for new subjects at these same sites. Those of the mean over "
+    "new sites also allow for the variation between sites, each of which counts once; any single "
+    "new site may lie outside them."
+)
+FEW_SITES = 4
 
 
 def shown_levels(metrics: Mapping[str, Any]) -> list[str]:
@@ -39,9 +49,50 @@ def interval(score: Mapping[str, float | None]) -> str:
     return f"{score['value']:.3f} ({score['low']:.3f}\N{EN DASH}{score['high']:.3f})"
 
 
+def difference(value: float, low: float, high: float) -> str:
+    """``+0.031 (-0.020 to +0.082)``, or ``n/a`` for a difference that is undefined."""
+    return "n/a" if math.isnan(value) else f"{value:+.3f} ({low:+.3f} to {high:+.3f})"
+
+
+def level_notes(metrics: Mapping[str, Any]) -> list[str]:
+    """Explain counts that differ between levels, and which question each interval answers."""
+    notes = []
+    if "within_site" in metrics:
+        pooled, within = (metrics[level]["count"] for level in ("subject", "within_site"))
+        if pooled != within:
+            notes.append(
+                f"Within sites the count is {within}, not {pooled}, because a subject who was "
+                "recorded at several sites is scored at each. The intervals allow for that."
+            )
+    if "new_sites" in metrics:
+        notes += new_site_notes(metrics["new_sites"])
+    return notes
+
+
+def new_site_notes(scores: Mapping[str, Any]) -> list[str]:
+    """Say what the mean over new sites answers, and how many sites it rests on."""
+    notes, total = [TWO_QUESTIONS], scores["count"]
+    in_prose = {name: METRIC_NAMES[name].lower() for name in HEADLINE} | {"auc": "AUC"}
+    fewer = [
+        f"{counted(scores[name]['sites'], 'site')} for {words}"
+        for name, words in in_prose.items()
+        if scores[name]["sites"] < total
+    ]
+    if fewer:
+        notes.append(
+            f"Not all {total} sites have every class, which leaves {listed(fewer)}. "
+            "A mean needs two."
+        )
+    if total < FEW_SITES:
+        notes.append(f"Only {total} sites can say little about new ones.")
+    return notes
+
+
 def marked(text: str, caveats: Sequence[str]) -> str:
     return f"{text} [{'; '.join(caveats)}]" if caveats else text
 
 
 def p_value(p: float) -> str:
+    if math.isnan(p):
+        return "n/a"
     return "<0.001" if p < 0.001 else f"{p:.3f}"

@@ -4,7 +4,14 @@ from kshf.evaluation.caveats import caveats
 from kshf.evaluation.metrics import HEADLINE
 from kshf.messages.console import out, show_table
 from kshf.messages.wording import duration, shell_quote
-from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES, interval, marked, shown_levels
+from kshf.report.score_text import (
+    LEVEL_NAMES,
+    METRIC_NAMES,
+    interval,
+    level_notes,
+    marked,
+    shown_levels,
+)
 from kshf.training.run import Run
 
 
@@ -31,11 +38,17 @@ def show_scores(title: str, metrics: dict) -> None:
     levels = shown_levels(metrics)
     names = [*HEADLINE, *(["coverage"] if metrics[levels[-1]]["unknown"]["value"] else [])]
     names = [name if name in metrics["subject"] else "unknown" for name in names]
-    show_table(
-        title,
-        ["95% intervals", *(f"{LEVEL_NAMES[at]} ({metrics[at]['count']})" for at in levels)],
-        ([METRIC_NAMES[n], *(interval(metrics[level][n]) for level in levels)] for n in names),
+    columns = {f"{LEVEL_NAMES[at]} ({metrics[at]['count']})": metrics[at] for at in levels}
+    if new := metrics.get("new_sites"):
+        headline, *others = columns.items()
+        columns = dict([headline, (f"mean over new sites (from {new['count']})", new), *others])
+    rows = (
+        [METRIC_NAMES[n], *(interval(at[n]) if n in at else "" for at in columns.values())]
+        for n in names
     )
+    show_table(title, ["95% intervals", *columns], rows)
+    for note in level_notes(metrics):
+        out.print(note)
     if decision := metrics.get("decision"):
         out.print(
             f"Threshold    set in training for a {decision['score']} of {decision['target']:g}"

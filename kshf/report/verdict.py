@@ -5,6 +5,7 @@ from typing import Any
 
 from kshf.evaluation.caveats import caveats
 from kshf.messages.wording import counted, listed
+from kshf.report.score_text import FEW_SITES
 from kshf.training.run import Run
 
 _FEW = 20
@@ -19,7 +20,7 @@ def verdict(run: Run) -> list[str]:
     ]
     return [
         _how_good(scores, metrics["classes"], unit, within=run.level == "within_site"),
-        _how_sure(scores, run.subjects.subject.nunique()),
+        _how_sure(scores, run.subjects.subject.nunique(), run.new_sites),
         f"Bear in mind that {', and that '.join(limitations)}.",
     ]
 
@@ -37,14 +38,22 @@ def _how_good(scores: Mapping[str, Any], classes: list[str], unit: str, *, withi
     return f"The model named the right one of {len(classes)} classes for {share}{area}."
 
 
-def _how_sure(scores: Mapping[str, Any], subjects: int) -> str:
+def _how_sure(scores: Mapping[str, Any], subjects: int, new_sites: Mapping[str, Any] | None) -> str:
     name = "accuracy" if scores["auc"]["value"] is None else "auc"
-    low, high = scores[name]["low"], scores[name]["high"]
-    chance = ", which does not rule out guessing" if name == "auc" and low <= 0.5 else ""
-    return (
-        f"With {counted(subjects, 'subject')} tested, the true {name.replace('auc', 'AUC')} is "
-        f"likely to lie between {low:.2f} and {high:.2f}{chance}."
-    )
+
+    def between(score: Mapping[str, float]) -> str:
+        guessing = name == "auc" and score["low"] <= 0.5
+        chance = ", which does not rule out guessing" if guessing else ""
+        return f"between {score['low']:.2f} and {score['high']:.2f}{chance}"
+
+    opening = f"With {counted(subjects, 'subject')} tested, the true {name.replace('auc', 'AUC')}"
+    if new_sites is None:
+        return f"{opening} is likely to lie {between(scores[name])}."
+    if new_sites[name]["value"] is None:
+        elsewhere = "too few sites have every class to estimate its mean over new sites"
+    else:
+        elsewhere = f"its mean over new sites is likely to lie {between(new_sites[name])}"
+    return f"{opening} at these sites is likely to lie {between(scores[name])}; {elsewhere}."
 
 
 def _limitations(run: Run) -> Iterator[str]:
@@ -56,6 +65,8 @@ def _limitations(run: Run) -> Iterator[str]:
         note.startswith(("There are no subject IDs", "CinC 2016 has")) for note in metrics["notes"]
     ):
         yield "without subject IDs one person may have been both trained and tested on"
+    if run.new_sites and (sites := run.new_sites["count"]) < FEW_SITES:
+        yield f"{sites} sites say little about how it does at another"
     if (unknown := run.scores["unknown"]["value"]) > 0.02:
         yield f"{_percent(unknown)} got no answer and count as wrong"
     pooled, within = (

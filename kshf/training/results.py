@@ -17,6 +17,7 @@ from kshf.data.datamodule import CohortDataModule
 from kshf.data.rendering import SampleRenderer, render_table
 from kshf.evaluation.decision import apply_threshold
 from kshf.evaluation.metrics import at_prevalence, has_sites, headline_scores, over_splits
+from kshf.evaluation.new_sites import new_site_scores
 from kshf.evaluation.splits import Protocol
 from kshf.features.profiles import typical_cycle, view_sizes
 from kshf.images.augmentation import ORIGINAL
@@ -138,6 +139,8 @@ def assemble(
         "methods": methods_sentences(config, trainer, protocol, folds),
         "versions": _versions(),
     }
+    if metrics["headline"] == "within_site":
+        metrics["new_sites"] = new_site_scores(levels["within_site"], classes)
     if "fold" in levels["subject"]:
         metrics["over_splits"] = over_splits(levels["subject"], classes)
     if len(classes) == 2:

@@ -15,6 +15,7 @@ from kshf.cohort import read_table
 from kshf.cohort.result_tables import TEXT_COLUMNS
 from kshf.config.values import leaves
 from kshf.evaluation.decision import apply_threshold
+from kshf.evaluation.new_sites import new_site_scores
 from kshf.io.atomic import is_draft
 from kshf.io.versioned import read_json, read_versioned
 from kshf.persistence.card import read_card
@@ -144,6 +145,13 @@ class Run:
         """The main scores, recomputed so that runs of different kshf versions are comparable."""
         tables, crossed = {self.level: self.scored}, self.metrics["folds"] > 1
         return self.task.score_levels(tables, crossed=crossed)[self.level]
+
+    @cached_property
+    def new_sites(self) -> dict[str, Any] | None:
+        """The mean scores over new sites, recomputed, if each site was left out in turn."""
+        if self.level != "within_site":
+            return None
+        return new_site_scores(self.scored, self.metrics["classes"])
 
     def _fold_samples(self, name: str) -> pd.DataFrame:
         table = read_table(self.fold_path(name, ".csv"))

@@ -1,8 +1,9 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import binomtest
+from scipy.stats import binomtest, norm
 
 
 def test_compare_pairs_what_it_can_and_says_why_not(
@@ -32,9 +33,12 @@ def test_compare_pairs_what_it_can_and_says_why_not(
     first, second = (
         run.subjects.predicted == run.subjects.label for run in (cnn_run, baseline_run)
     )
-    assert tests.mcnemar_p[0] == pytest.approx(
-        binomtest((first & ~second).sum(), (first != second).sum()).pvalue
-    )
+    exact = binomtest((first & ~second).sum(), (first != second).sum()).pvalue
+    assert tests.mcnemar_p[0] == pytest.approx(2 * norm.sf(norm.isf(exact / 2) / 1.7**0.5))
+    for name, p in (("auc", tests.delong_p), ("accuracy", tests.mcnemar_p)):
+        low, high = (tests[f"{name}_difference_{end}"] for end in ("low", "high"))
+        assert list((low > 0) | (high < 0)) == list(p < 0.05)
+        assert f"({low[0]:+.3f} to {high[0]:+.3f})" in printed
     assert tests.delong_p_holm.min() == pytest.approx(min(1, 6 * tests.delong_p.min()))
 
     latex = Path("c/comparison.tex").read_text()
@@ -60,3 +64,37 @@ def test_internal_data_names_are_only_in_the_csv_files(kshf_command, trained, ma
 def test_compare_needs_runs(kshf_command):
     with pytest.raises(SystemExit, match="no finished run"):
         kshf_command("compare", ".")
+
+
+@pytest.mark.slow
+def test_sites_left_out_answer_both_questions(kshf_command, trained, manifest, read_page):
+    """One subject is seen at two sites, and site c has a single class."""
+    table = pd.read_csv(manifest)
+    table["path"] = [manifest.parent / path for path in table.path]
+    rank = table.groupby("label").subject.transform(lambda names: pd.factorize(names)[0])
+    table["site"] = np.where((rank == 0) & (table.label == "hf"), "c", np.where(rank % 2, "a", "b"))
+    table.loc[(rank == 1).idxmax(), "site"] = "b"
+    table.to_csv("sites.csv", index=False)
+    job = [f"cohort.path={Path('sites.csv').resolve()}", "protocol=leave_site_out"]
+    run, other = trained("model=gaussian_nb", *job, "report=true"), trained("model=fine_knn", *job)
+
+    scores = run.metrics["new_sites"]
+    assert (scores["count"], scores["auc"]["sites"], scores["sensitivity"]["sites"]) == (3, 2, 3)
+    page = read_page(run.report_path).text
+    assert "the count is 13, not 12, because a subject who was recorded at several sites" in page
+    assert "at these sites is likely" in page
+    assert "its mean over new sites is likely" in page
+    assert "2 sites for AUC" in page
+
+    by_subject = trained("model=gaussian_nb", job[0])
+    assert "new_sites" not in by_subject.metrics
+    for _ in range(2):  # The second call must recognise the files of the first.
+        printed = kshf_command("compare", by_subject.folder, run.folder, other.folder, "--out", "c")
+    for text in (printed, read_page(Path("c/report.html")).text):
+        assert "tests at these sites" in text
+        assert "tests of the mean over new sites" in text
+    table = pd.read_csv("c/comparison.csv")
+    assert table.new_sites_auc_low[1] == pytest.approx(scores["auc"]["low"])
+    (test,) = pd.read_csv("c/paired_tests.csv").itertuples()
+    expected = table.new_sites_accuracy[1] - table.new_sites_accuracy[2]
+    assert test.new_sites_accuracy_difference == pytest.approx(expected)

@@ -31,8 +31,11 @@ def test_delong_is_the_published_formula_over_all_pairs():
     difference = roc_auc_score(true, first) - roc_auc_score(true, second)
     z = difference / np.sqrt([1, -1] @ covariance @ [1, -1])
     found = delong(true, both(first), both(second))
-    assert found == pytest.approx((difference, 2 * stats.norm.sf(abs(z))))
-    assert delong(true, both(first), both(first)) == (0, 1)
+    ends = stats.norm.interval(0.95, difference, difference / z)
+    assert found == pytest.approx((difference, *ends, 2 * stats.norm.sf(abs(z))))
+    same = delong(true, both(first), both(first))
+    assert (same.difference, same.p) == (0, 1)
+    assert same.low < 0 < same.high
 
 
 @pytest.mark.parametrize("classes", [2, 4])
@@ -47,7 +50,8 @@ def test_delong_rejects_equal_models_one_time_in_twenty(classes):
 def test_mcnemar_and_holm_by_hand():
     first = np.array([1] * 8 + [0] * 2 + [1] * 10, bool)
     second = np.array([0] * 8 + [1] * 2 + [1] * 10, bool)
-    assert mcnemar(first, second) == pytest.approx((0.3, 2 * (1 + 10 + 45) / 1024))
+    test = mcnemar(first, second)
+    assert (test.difference, test.p) == pytest.approx((0.3, 2 * (1 + 10 + 45) / 1024))
     assert holm(np.array([0.01, 0.04, 0.03, 0.005])) == pytest.approx([0.03, 0.06, 0.06, 0.02])
 
 

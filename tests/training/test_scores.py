@@ -33,6 +33,7 @@ def test_leave_site_out_is_headlined_within_sites(kshf_command, mixed, cache_dir
     ]
     printed = kshf_command(*job)
     assert printed.index("within sites") < printed.index("per subject (")
+    assert "mean over new sites (from" in printed
     assert " in all" in printed
     metrics = json.loads(next(Path("runs").glob("*/metrics.json")).read_text())
     assert metrics["total_seconds"] > metrics["train_seconds"]
