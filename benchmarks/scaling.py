@@ -25,7 +25,7 @@ from kshf.training.cohorts import open_cohort, screen_cohort
 
 config = checked(compose("train", sys.argv[1:]), TrainConfig)
 cache = Cache(config.cache_dir)
-cohort = screen_cohort(open_cohort(config.cohort, cache), config)
+cohort = screen_cohort(open_cohort(config, cache), config)
 render_table(cohort, SampleRenderer(config.data.as_dict(), cohort.sound), cache)
 """
 FROZEN = ["-m", "kshf.train", "model=efficientnet_lite0", "model.frozen=true"]

@@ -96,9 +96,7 @@ def ours(model: str, precision: str) -> dict[str, Any]:
         overrides += [f"trainer.precision={precision}", "cohort.synthetic.subjects=130"]
         config = checked(compose("train", overrides), TrainConfig)
         method = create_method(config, Classification(["healthy", "hf"]))
-        data = method.datamodule(
-            screen_cohort(open_cohort(config.cohort, method.settings.cache), config)
-        )
+        data = method.datamodule(screen_cohort(open_cohort(config, method.settings.cache), config))
         data.prepare_data()
         data = data.for_samples(data.split(data.recordings.index, data.recordings.index[:0]).train)
         limits = {"max_steps": WARM_UP + STEPS, "limit_val_batches": 0}

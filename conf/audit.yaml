@@ -6,6 +6,7 @@ defaults:
   - protocol: subject_cv
   - data: ust_mfcc
   - model: efficientnet_lite0 # always frozen
+  - benchmark: null
 
 out: audit # the output folder
 permutations: 200 # label permutations for the p-values

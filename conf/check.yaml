@@ -5,6 +5,7 @@ defaults:
   - data: ust_cwt # only its data.prepare is used
   - cwt@cwt
   - mfcc@mfcc
+  - benchmark: null
 
 out: check # the output folder
 pictures: true # false writes the tables only

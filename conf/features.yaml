@@ -3,6 +3,7 @@ defaults:
   - cohort@cohort
   - runner
   - data: ks_features
+  - benchmark: null
 
 out: features.csv
 pair: null # a column that holds two conditions of each subject

@@ -11,6 +11,7 @@ defaults:
   - logger: null
   - data: ust_mfcc
   - model: xception
+  - benchmark: null
   - experiment: null
   - launcher: null
 
@@ -27,7 +28,7 @@ pooling: # mean, or max to let one abnormal part decide between two classes
 decision: # how the answer is chosen; a threshold is fitted inside each training fold
   sensitivity: null # such as 0.9; with neither target, the more probable class is predicted
   specificity: null # a target to set instead of sensitivity
-  weights: null # answer the class with the largest weighted probability, as in {Present: 5, Absent: 1}
+  weights: ${oc.select:benchmark.weights,null} # answer the class with the largest weighted probability, as in {Present: 5, Absent: 1}
   folds: null # inner folds that fit the threshold; unset means 5, or 1 (the validation subjects) for a trained network
   prevalence: 0.1 # the prevalence at which the report states PPV and NPV
 

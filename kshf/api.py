@@ -105,7 +105,7 @@ def fold_modules(
     from kshf.training.cohorts import open_cohort
 
     lease = take_lease(cache := Cache(config.cache_dir))
-    opened = given or open_cohort(config.cohort, cache)
+    opened = given or open_cohort(config, cache)
 
     from kshf.training.caveat_facts import caveat_facts
     from kshf.training.crossval import prepare_folds, set_up_run
@@ -130,20 +130,30 @@ def run_config(
     from kshf.training.cohorts import open_cohort, using_cache
 
     with using_cache(config) as cache:
-        cohort = cohort or open_cohort(config.cohort, cache)
+        cohort = cohort or open_cohort(config, cache)
 
+        from kshf.analysis.second_hospital import validate_on_second_hospital
         from kshf.report.summary import show_run
         from kshf.training import crossval
 
         freeze_imports()
         run = crossval.cross_validate(config, cohort, tuned_on_test=tuned_on_test)
+        external = validate_on_second_hospital(config, cohort, run)
         if config.report and run.finished:
-            _report(run, cohort, cache, sounds=config.sounds)
+            _report(
+                run, cohort, cache, external.metrics if external else None, sounds=config.sounds
+            )
     show_run(run, pages=config.report, seconds=time.perf_counter() - started)
+    if external:
+        from kshf.report.validation_page import publish_validation
+
+        publish_validation(external, run.second_hospital_path)
     return run
 
 
-def _report(run: "Run", cohort: "Cohort", cache: "Cache", *, sounds: bool) -> None:
+def _report(
+    run: "Run", cohort: "Cohort", cache: "Cache", external: dict | None, *, sounds: bool
+) -> None:
     from kshf.analysis.review import review_run
     from kshf.report.playback import holds_sound
     from kshf.report.run_page import write_report
@@ -151,7 +161,7 @@ def _report(run: "Run", cohort: "Cohort", cache: "Cache", *, sounds: bool) -> No
     with run.lock():
         if not run.report_path.is_file() or holds_sound(run.report_path) != sounds:
             review = review_run(run, cohort.store, cache, run.card["plugins"])
-            write_report(run, review, sounds=sounds)
+            write_report(run, review, sounds=sounds, second_hospital=external)
 
 
 def _configured(

@@ -21,10 +21,11 @@ def audit(config: Any) -> dict[str, Any]:
     """Test a cohort for confounding and leakage, and return the contents of ``audit.json``."""
     config = checked(config, AuditConfig)
     folder = output_folder(config.out, AUDIT)
+    from kshf.cohort.hfref import without_second_hospital
     from kshf.training.cohorts import open_cohort, using_cache
 
     with using_cache(config) as cache:
-        cohort = open_cohort(config.cohort, cache)
+        cohort = without_second_hospital(open_cohort(config, cache))
 
         from kshf.analysis.confounding import run_audit
         from kshf.report.audit_page import publish_audit
@@ -35,7 +36,13 @@ def audit(config: Any) -> dict[str, Any]:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    launch(lambda config: audit(config)["auc"], "audit", argv, usage=__doc__, groups=("data",))
+    launch(
+        lambda config: audit(config)["auc"],
+        "audit",
+        argv,
+        usage=__doc__,
+        groups=("data", "benchmark"),
+    )
 
 
 if __name__ == "__main__":

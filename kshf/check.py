@@ -30,7 +30,7 @@ def check(config: Any) -> None:
 def _check(config: CheckConfig, cache: Any) -> None:
     from kshf.training.cohorts import open_cohort, screen_cohort
 
-    cohort = open_cohort(config.cohort, cache, labelled=False)
+    cohort = open_cohort(config, cache, labelled=False)
     folder = output_folder(config.out, CHECK, cohort_inputs(config.cohort))
     if folder.resolve() == cohort.root.resolve() and cohort.layout != "file":
         raise KshfError(f"out={folder} is the cohort's own folder, whose tables could be lost")
@@ -50,12 +50,12 @@ def _check(config: CheckConfig, cache: Any) -> None:
         config.threads,
         own_kernels=config.own_kernels,
     )
-    advice = train_command(cohort, table, config.cohort, config.protocol.folds)
+    advice = train_command(cohort, table, config.cohort, config.protocol.folds, config.benchmark)
     publish_inspection(cohort, table, folder, advice)
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    launch(check, "check", argv, usage=__doc__)
+    launch(check, "check", argv, usage=__doc__, groups=("benchmark",))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ usage: kshf train [RUN/config.yaml] [-m] [SETTING=VALUE ...]
   kshf train model=efficientnet_lite0 model.frozen=true cohort.path=clinic/labels.xlsx
   kshf train -m model=resnet50,bo_svm seed=0,1,2 cohort.path=clinic/labels.xlsx
 
-Without cohort.path the cohort is synthetic. Repeat a command to resume an interrupted run.
+benchmark= downloads a public cohort. Without it or cohort.path, the cohort is synthetic.
+Repeat a command to resume an interrupted run.
 --cfg job prints every setting, and --config-dir DIR adds a folder of your own YAML files.
 """
 

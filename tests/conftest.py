@@ -10,6 +10,7 @@ from kshf.cli.launch import compose
 from kshf.cohort.simulator import write_cohort
 from kshf.runtime.memory import defer_garbage_collection, freeze_imports
 from kshf.train import train
+from kshf.training import releases
 
 pytest_plugins = ["tests.pages"]
 
@@ -39,6 +40,20 @@ def pytest_sessionstart():
 
 def pytest_collection_finish():
     freeze_imports()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def downloads_only_from_loopback():
+    """Fail a test that would download a benchmark from its publisher."""
+    fetch = releases._fetch
+
+    def guarded(benchmark, folder):
+        assert benchmark.url.startswith("http://127.0.0.1:"), "set benchmark.url to a test server"
+        fetch(benchmark, folder)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(releases, "_fetch", guarded)
+        yield
 
 
 @pytest.fixture(scope="session")

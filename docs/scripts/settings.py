@@ -16,6 +16,7 @@ SHARED = {  # A file, the key below which it lands, and who reads it.
     "runner": ("", "All commands"),
     "cohort": ("cohort", "The cohort"),
     "simulator": ("cohort.synthetic", "The synthetic cohort"),
+    "release": ("benchmark", "All public benchmarks"),
     "train": ("", "kshf train"),
     "check": ("", "kshf check"),
     "audit": ("", "kshf audit"),
@@ -27,6 +28,7 @@ SHARED = {  # A file, the key below which it lands, and who reads it.
     "cnn": ("model", "All pretrained backbones"),
 }
 GROUPS = ("model", "data", "protocol", "augment", "optimizer", "scheduler", "callbacks", "logger")
+GROUPS += ("benchmark",)
 LABELS = ("defaults", "hydra", "name", "kind", "method", "description", "function", "simulates")
 OPENING = """# Settings reference
 

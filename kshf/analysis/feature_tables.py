@@ -26,7 +26,7 @@ def write_feature_tables(
     Returns the table, the names of its features and the cohort's classes.
     """
     cache = Cache(config.cache_dir)
-    cohort = open_cohort(config.cohort, cache, labelled=False)
+    cohort = open_cohort(config, cache, labelled=False)
     pair, pairable = config.pair, ("label", "site", *cohort.covariates)
     if pair is not None:
         pair = next((name for name in pairable if name.lower() == str(pair).lower()), None)

@@ -7,6 +7,7 @@ import pandas as pd
 from kshf.cohort import Cohort, load_cohort
 from kshf.cohort.subjects import join
 from kshf.cohort.types import COLUMNS, OK, SCORED
+from kshf.config.benchmark import BenchmarkConfig, is_downloaded
 from kshf.config.catalogue import shipped
 from kshf.config.sections import CohortConfig
 from kshf.config.values import leaves
@@ -18,7 +19,11 @@ _USABLE = (*SCORED, "no_beats")  # The suggested experiment=best can use beatles
 
 
 def train_command(
-    cohort: Cohort, table: pd.DataFrame, settings: CohortConfig, folds: int | None = None
+    cohort: Cohort,
+    table: pd.DataFrame,
+    settings: CohortConfig,
+    folds: int | None = None,
+    benchmark: BenchmarkConfig | None = None,
 ) -> list[str]:
     """Return lines to print: notes on choices left to the user, then the training command."""
     if cohort.pattern_choices:
@@ -56,10 +61,21 @@ def train_command(
         lines.append(f"If {cohort.classes[0]} is the diseased class, change cohort.positive below.")
     if not usable.all():
         values["skip_faulty"] = True
-    words = [setting(f"cohort.{key}", value) for key, value in values.items()]
-    if folds or counts.min() < _FOLDS:
+    if is_downloaded(settings):
+        del values["path"]
+    words = _benchmark_words(benchmark) if benchmark else []
+    words += [setting(f"cohort.{key}", value) for key, value in values.items()]
+    has_own_folds = benchmark is not None and benchmark.fold_column is not None
+    if folds and has_own_folds:
+        words.append("protocol.column=null")
+    if folds or (counts.min() < _FOLDS and not has_own_folds):
         words.append(f"protocol.folds={folds or max(2, counts.min())}")
     return [*lines, "To train on this cohort:", " ".join(["kshf train experiment=best", *words])]
+
+
+def _benchmark_words(benchmark: BenchmarkConfig) -> list[str]:
+    folder = [setting("benchmark.folder", benchmark.folder)] if benchmark.folder else []
+    return [f"benchmark={benchmark.name}", *folder]
 
 
 def _under_advice(

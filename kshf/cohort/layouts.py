@@ -8,6 +8,7 @@ from kshf.cohort.file_columns import names_files, offer_file_columns
 from kshf.cohort.files import entry_for, files_under, is_recording, recordings_among
 from kshf.cohort.folder_levels import read_folders
 from kshf.cohort.folder_tables import FolderTables, find_sheets
+from kshf.cohort.hfref import hfref_parts, list_hfref
 from kshf.cohort.label_conflicts import warn_of_path_conflicts
 from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.manifest import label_hint, list_manifest
@@ -82,7 +83,7 @@ def _check(
                 "label columns, one subfolder per class, cohort.pattern or cohort.sheet."
             )
             raise KshfError(" ".join([cause, *listing.notes, *listing.warnings]))
-    settable = {"label", "site"} if listing.layout == "circor" else set()
+    settable = {"circor": {"label", "site"}, "hfref": {"label"}}.get(listing.layout, set())
     if has_sheets:
         settable |= {"label", "subject", "site"}
     for role, name in settings.named.items():
@@ -172,6 +173,8 @@ def _list_folder(
     named = settings.named
     if references := cinc_references(root):
         return list_cinc(root, references)
+    if parts := hfref_parts(root):
+        return list_hfref(root, parts, settings)
     beside = root.with_name("training_data.csv") if root.name == "training_data" else None
     if beside and beside.is_file() and is_circor(table := settings.read(beside)):
         return list_circor(table, root, label=named["label"], site=named["site"])

@@ -12,6 +12,7 @@ from typing import Any, cast, get_args
 import pandas as pd
 
 from kshf.cohort import labels
+from kshf.cohort.hfref import apply_cut
 from kshf.cohort.layouts import list_recordings
 from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.pooled_labels import keep_range, pool_labels
@@ -84,6 +85,8 @@ def load_cohort(
         raise KshfError(f"{error.filename or path} cannot be read ({error.strerror})") from error
     if not listing.entries:
         raise KshfError(f"{path} lists no recordings")
+    if listing.layout == "hfref":
+        positive, negative = apply_cut(listing, positive), apply_cut(listing, negative)
     cohort = build_cohort(
         listing,
         classes=classes,

@@ -92,6 +92,22 @@ def _apply_appendix(listing: RecordingListing) -> None:
         listing.warnings.append(f"{path.name} has no subject for {some_of(lacking)}.")
 
 
+def cinc_noisy(root: Path) -> set[str] | None:
+    """Return the recordings that CinC's organisers marked as noisy, or None without those marks."""
+    near = (root, *root.parents[:2])
+    updated = (p for top in near for p in top.glob("annotations/updated/*/REFERENCE_withSQI.csv"))
+    own = (reference.with_name("REFERENCE-SQI.csv") for reference in cinc_references(root))
+    paths = list(updated) or [path for path in own if path.is_file()]
+    noisy: set[str] = set()
+    for path in paths:  # The columns are the name, the label, and 0 for noisy or 1 for clean.
+        try:
+            rows, _ = read_rows(path, role_counter({}))
+        except KshfError as error:
+            raise KshfError(f"{path}: {error}") from error
+        noisy |= {cells[0] for _, cells in rows if cells[2:3] == ["0"]}
+    return noisy if paths else None
+
+
 def is_circor(sheet: ParsedTable) -> bool:
     keys = set(map(column_key, sheet.header))
     return {"patientid", "murmur"} <= keys and not keys.isdisjoint(_CIRCOR_LOCATIONS)

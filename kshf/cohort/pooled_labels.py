@@ -3,7 +3,7 @@
 import operator
 import re
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
 
 from kshf.cohort import labels
 from kshf.cohort.implausible_values import implausible_values, missing_codes
@@ -25,7 +25,7 @@ _UNKNOWN = re.compile(
 def keep_range(listing: RecordingListing, bounds: object) -> None:
     """Drop the recordings whose label is a number outside ``cohort.label_range``."""
     texts = bounds if isinstance(bounds, list | tuple) else str(bounds).strip("[]").split(",")
-    numbers = [number for text in texts if (number := _number(str(text).strip())) is not None]
+    numbers = [number for text in texts if (number := parse_number(str(text).strip())) is not None]
     if not (len(numbers) == len(texts) == 2 and numbers[0] <= numbers[1]):
         raise KshfError(f"cohort.label_range={bounds} must be two rising numbers, as in [5,95]")
     values = _numeric_labels(listing, f"cohort.label_range={bounds}")
@@ -109,7 +109,7 @@ def _check_missing_codes(listing: RecordingListing, classes: list[str], negative
 
     Raise instead if ``cohort.negative`` would count a numeric code such as 999 as diseased.
     """
-    numbers = {name: number for name in classes if (number := _number(name)) is not None}
+    numbers = {name: number for name in classes if (number := parse_number(name)) is not None}
     codes = missing_codes(numbers.values()) if len(numbers) == len(classes) else set()
     suspect = [name for name in classes if numbers.get(name) in codes]
     if negative is not None:
@@ -132,9 +132,8 @@ def _check_missing_codes(listing: RecordingListing, classes: list[str], negative
 def _by_threshold(
     listing: RecordingListing, side: str, rule: str, *, is_vetted: bool
 ) -> str | None:
-    sign, number = _THRESHOLD.findall(rule)[0]
-    sign = sign.replace("≤", "<=").replace("≥", ">=")
-    (compare, opposite), limit = _SIGNS[sign], float(number.replace(",", "."))
+    sign, limit = cast(tuple[str, float], parse_threshold(rule))
+    compare, opposite = _SIGNS[sign]
     inside, outside = f"{sign}{limit:g}", f"{opposite}{limit:g}"
     values = _numeric_labels(listing, f"cohort.{side}={rule}")
     for entry in listing.entries:
@@ -187,7 +186,7 @@ def _implausible_message(
 
 def _numeric_labels(listing: RecordingListing, reason: str) -> dict[str, float]:
     written = sorted(set(listing.labels) - {""})
-    values = {label: value for label in written if (value := _number(label)) is not None}
+    values = {label: value for label in written if (value := parse_number(label)) is not None}
     if not values:
         raise KshfError(
             f"{reason} needs numbers, and the labels are {some_of(written) or 'empty'}. "
@@ -196,7 +195,14 @@ def _numeric_labels(listing: RecordingListing, reason: str) -> dict[str, float]:
     return values
 
 
-def _number(text: str) -> float | None:
+def parse_threshold(rule: object) -> tuple[str, float] | None:
+    """Return the sign and the limit of a rule such as ``<=40``, or None for anything else."""
+    if (match := _THRESHOLD.fullmatch(str(rule))) is None:
+        return None
+    return match[1].replace("≤", "<=").replace("≥", ">="), float(match[2].replace(",", "."))
+
+
+def parse_number(text: str) -> float | None:
     match = re.fullmatch(_NUMBER, labels.label_key(text))
     return float(match[1].replace(",", ".")) if match else None
 

@@ -18,6 +18,7 @@ Layout = Literal[
     "sheet",
     "cinc2016",
     "circor",
+    "hfref",
     "folder",
     "file",
     "arrays",

@@ -49,12 +49,12 @@ def data_of_kind(kind: str) -> list[str]:
 
 
 def shipped_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the defaults of ``train`` for the model, data, protocol and augment in ``values``.
+    """Return the defaults of ``train`` for the model, data and other groups in ``values``.
 
     Each of these sections is looked up in ``conf`` by its ``name``, and left out if not found.
     """
     options, left_out = {"optimizer": "sgd"}, ["scheduler"]
-    for group in ("model", "data", "protocol", "augment"):
+    for group in ("model", "data", "protocol", "augment", "benchmark"):
         section = values.get(group)
         name = section.get("name") if isinstance(section, Mapping) else None
         if name in choices(group):

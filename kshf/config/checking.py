@@ -100,6 +100,8 @@ def _validate(node: DictConfig, schema: type[J]) -> J:
     if problem := next(problems(values, schema, linked), None):
         raise KshfError(problem[1])
     typed = schema.model_validate(values | {LINKS: links})
+    if typed.benchmark:
+        typed.benchmark.check_cohort(typed.cohort)
     typed.check_together()
     return typed
 

@@ -28,7 +28,7 @@ _MAY_BE_LISTS = ("cohort.sheet", "cohort.negative")
 # For these settings [...] is a list only with a comma or quotes: [x] may name a folder or column.
 _LISTS_BY_COMMA = ("cohort.path", "cohort.file")
 _SEARCH_PATH = "hydra.searchpath"
-_OPTIONAL_GROUPS = ("experiment", "launcher", "scheduler", "callbacks", "logger")
+_OPTIONAL_GROUPS = ("experiment", "benchmark", "launcher", "scheduler", "callbacks", "logger")
 # Users may add keys to these sections without Hydra's + prefix. The class that receives the keys,
 # or the hyperparameter search, checks them.
 _OPEN_SECTIONS = (

@@ -11,7 +11,10 @@ from kshf.errors import KshfError
 
 REPEATED = "repeated"
 
-GROUPS = ("model", "data", "protocol", "augment", "optimizer", "scheduler", "callbacks", "logger")
+GROUPS = (
+    *("model", "data", "protocol", "benchmark", "augment"),
+    *("optimizer", "scheduler", "callbacks", "logger"),
+)
 """The Hydra groups for which a choice such as ``model=tcn`` fills the section of the same name."""
 
 

@@ -2,8 +2,14 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from kshf.config.benchmark import (
+    DOWNLOAD_SETTINGS,
+    BenchmarkConfig,
+    is_downloaded,
+    with_benchmark_defaults,
+)
 from kshf.config.catalogue import data_of_kind
 from kshf.config.links import linked_keys
 from kshf.config.models import AnyModel
@@ -44,6 +50,7 @@ class CommandConfig(ConfigSection):
     """The settings shared by all Hydra commands: cohort, representation, folders and threads."""
 
     cohort: CohortConfig
+    benchmark: BenchmarkConfig | None = None
     data: DataConfig
     seed: WholeFromZero
     runs_dir: Text
@@ -55,9 +62,16 @@ class CommandConfig(ConfigSection):
     interpolations: dict[str, str] = Field(default_factory=dict, exclude=True)
     """The ``${...}`` references as they were before resolving: ``{"protocol.seed": "${seed}"}``."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_benchmark(cls, values: Any) -> Any:
+        return with_benchmark_defaults(values) if isinstance(values, dict) else values
+
     def reads(self, key: str) -> bool:
         """Return whether the setting with this dotted key has an effect, given the others."""
         section, name, *_ = (*key.split("."), "")
+        if section == "benchmark" and name in DOWNLOAD_SETTINGS:
+            return is_downloaded(self.cohort)
         return section != "cohort" or self.cohort.reads(name)
 
     def check_together(self) -> None:

@@ -211,6 +211,7 @@ class ProtocolConfig(ConfigSection):
     name: Text
     seed: WholeFromZero = 0
     folds: WholeFromTwo = _OMITTED
+    column: OptionalText = None
     repeats: Count = _OMITTED
     test_share: Share = _OMITTED
 

@@ -14,7 +14,8 @@ from sklearn.model_selection import StratifiedKFold
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
-from kshf.messages.wording import some_of
+from kshf.messages.console import warn
+from kshf.messages.wording import counted, natural_order, some_of
 
 
 class Split(NamedTuple):
@@ -48,17 +49,46 @@ class Protocol:
 
 @dataclass(frozen=True, kw_only=True)
 class SubjectCV(Protocol):
-    """Stratified k-fold cross-validation that keeps each subject's recordings in one fold."""
+    """Stratified k-fold cross-validation that keeps each subject's recordings in one fold.
+
+    With ``column``, the folds are the ones that this column of the cohort gives.
+    """
 
     folds: int = 5
+    column: str | None = None
 
     def split(self, table: pd.DataFrame) -> list[Split]:
+        if self.column is not None:
+            return self._given_folds(table)
         strata = _strata(table, self.folds, f"{self.folds} folds (see protocol.folds)")
         folds = StratifiedKFold(self.folds, shuffle=True, random_state=self.seed)
         return [_hold_out(table, strata.index[test]) for _, test in folds.split(strata, strata)]
 
     def describe(self, folds: int) -> str:
+        if self.column is not None:
+            return f"cross-validation in the {folds} folds that the cohort itself gives"
         return f"stratified {folds}-fold cross-validation grouped by subject"
+
+    def _given_folds(self, table: pd.DataFrame) -> list[Split]:
+        """Test each fold as it is given, without training on any other row of its subjects."""
+        if self.column not in table:
+            raise KshfError(f"protocol.column={self.column} is not a column of the cohort")
+        given = table[self.column].astype(str).str.strip()
+        names = sorted(set(given), key=natural_order)
+        if "" in names:
+            raise KshfError(f"protocol.column={self.column} is empty in some rows")
+        if len(names) != self.folds:
+            raise KshfError(
+                f"protocol.folds is {self.folds}, but the column {self.column} gives "
+                f"{counted(len(names), 'fold')}. protocol.column=null draws new folds"
+            )
+        if shared := sorted(set(table.group[given.groupby(table.group).transform("nunique") > 1])):
+            warn(
+                f"The column {self.column} puts these subjects, or copies of their recordings, in "
+                f"several folds. None is trained on where it is tested: {some_of(shared)}."
+            )
+        tests = ((given == name).to_numpy() for name in names)
+        return [Split(_hold_out(table, pd.Index(table.group[t])).train, t) for t in tests]
 
 
 @dataclass(frozen=True, kw_only=True)

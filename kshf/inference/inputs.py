@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from kshf.cohort import Cohort, load_cohort
+from kshf.cohort.hfref import labels_at_cut
 from kshf.cohort.labels import match_class
 from kshf.errors import KshfError
 from kshf.io.tables.reading import ARCHIVE_SUFFIXES, SHEET_SUFFIXES
@@ -45,7 +46,8 @@ class RecordingsToPredict:
             except KshfError:
                 return classes[int(side)] if len(classes) == 2 and side >= 0 else ""
 
-        pairs = list(zip(self.table.label, self.table.side, strict=True))
+        labels = labels_at_cut(self.table, classes) if "hfref" in self.layouts else self.table.label
+        pairs = list(zip(labels, self.table.side, strict=True))
         matched = {pair: match(*pair) for pair in set(pairs)}
         return pd.Series([matched[pair] for pair in pairs], self.table.index, dtype=str)
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from rich import box
 from rich.console import Console
 from rich.panel import Panel
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import DownloadColumn, MofNCompleteColumn, Progress, TransferSpeedColumn
 from rich.table import Table
 from rich.text import Text
 
@@ -41,3 +41,12 @@ def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
     with Progress(*columns, console=err, disable=total == 0) as bar:
         task = bar.add_task(description, total=total)
         yield lambda: bar.advance(task)
+
+
+@contextmanager
+def byte_progress(description: str) -> Iterator[Callable[[int, int | None], None]]:
+    """Show a download's bar, and yield a function that sets its bytes so far and its size."""
+    columns = (*Progress.get_default_columns(), DownloadColumn(), TransferSpeedColumn())
+    with Progress(*columns, console=err) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, size: bar.update(task, completed=done, total=size)

@@ -10,12 +10,15 @@ from kshf.report.cases import draw_case
 from kshf.report.forest import forest_plot
 from kshf.report.methods_text import methods_paragraph
 from kshf.report.pages import write_page
+from kshf.report.published_scores import standing
 from kshf.report.score_figures import learning_curves, score_figures
 from kshf.report.verdict import verdict
 from kshf.training.run import Run
 
 
-def write_report(run: Run, review: RunReportContent, *, sounds: bool) -> None:
+def write_report(
+    run: Run, review: RunReportContent, *, sounds: bool, second_hospital: dict | None = None
+) -> None:
     metrics, classes = run.metrics, run.metrics["classes"]
     gallery = SvgFigureWriter(run.folder / "figures", caveats(metrics))
     with style():
@@ -51,5 +54,7 @@ def write_report(run: Run, review: RunReportContent, *, sounds: bool) -> None:
         cohort_name=cohort_name(run.config),
         sounds=sounds,
         cases=cases,
+        standing=standing(metrics),
+        second_hospital=second_hospital,
         methods=methods_paragraph(run),
     )

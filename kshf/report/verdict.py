@@ -68,7 +68,7 @@ def _limitations(run: Run) -> Iterator[str]:
         yield f"the class {sizes.idxmin()} has only {counted(sizes.min(), 'test subject')}"
     if left_out := len(metrics["left_out"]):
         yield f"the scores leave out {counted(left_out, 'unusable recording')}"
-    if run.level != "within_site":
+    if run.level != "within_site" and not run.second_hospital_path.is_file():
         yield "nothing here shows how it does at a clinic or on a device that it was not trained on"
 
 

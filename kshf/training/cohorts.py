@@ -10,6 +10,7 @@ import pandas as pd
 from kshf.cohort import Cohort, load_cohort
 from kshf.cohort.screening import screen
 from kshf.cohort.types import SCORED
+from kshf.config.benchmark import BenchmarkConfig, is_downloaded
 from kshf.config.schema import CommandConfig
 from kshf.config.sections import CohortConfig
 from kshf.data.array_cache import Cache
@@ -23,13 +24,34 @@ from kshf.runtime.threads import thread_count
 _SHORTEST_DEFLATION_S = 8
 
 
-def open_cohort(settings: CohortConfig, cache: Cache, *, labelled: bool = True) -> Cohort:
-    """List the cohort's recordings without checking them. Without a path, simulate a cohort."""
+def open_cohort(config: CommandConfig, cache: Cache, *, labelled: bool = True) -> Cohort:
+    """List the cohort's recordings without checking them. With no path or benchmark, simulate."""
+    settings = config.cohort
+    if config.benchmark:
+        return _open_benchmark(config.benchmark, settings, labelled=labelled)
     path, options = settings.path, settings.loading_options()
     if path is None:
         path = simulated_manifest(settings.synthetic.as_dict(), cache)
         options["sound"] = "korotkoff" if settings.synthetic.kind == "korotkoff" else "heart"
     return load_cohort(path if isinstance(path, list) else str(path), labelled=labelled, **options)
+
+
+def _open_benchmark(
+    benchmark: BenchmarkConfig, settings: CohortConfig, *, labelled: bool
+) -> Cohort:
+    path, options = settings.path, settings.loading_options()
+    if is_downloaded(settings):
+        from kshf.training.releases import fetch_release  # Other runs need no HTTP client.
+
+        path = fetch_release(benchmark)
+    if (layout := load_cohort(path, labelled=False, **options).layout) != benchmark.layout:
+        raise KshfError(
+            f"benchmark={benchmark.name} needs a copy in the publisher's layout, but {path} has "
+            f"the {layout} layout. Leave cohort.path out to download one"
+        )
+    if settings.classes is None and benchmark.keeps_classes(options):
+        options["classes"] = benchmark.classes
+    return load_cohort(path, labelled=labelled, **options)
 
 
 def using_cache(config: CommandConfig) -> AbstractContextManager[Cache]:

@@ -8,6 +8,8 @@ import torch
 import yaml
 
 from kshf.cohort import Cohort
+from kshf.cohort.hfref import without_second_hospital
+from kshf.config.benchmark import DOWNLOAD_SETTINGS
 from kshf.config.checking import stored
 from kshf.config.schema import TrainConfig
 from kshf.config.values import leaves
@@ -45,6 +47,7 @@ _UNHASHED_SETTINGS = (
     "report",
     "cohort.path",
     "cohort.sheet",
+    *(f"benchmark.{name}" for name in DOWNLOAD_SETTINGS),
 )
 
 
@@ -83,7 +86,7 @@ def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
     method = create_method(config, create_task(config.decision, cohort))
-    data = method.datamodule(screen_cohort(cohort, config))
+    data = method.datamodule(screen_cohort(without_second_hospital(cohort), config))
     run = Run(Path(config.runs_dir).expanduser() / _run_name(config, method, data))
     return create_trainer(config, method, data, run), run
 

@@ -27,6 +27,7 @@ from kshf.persistence.card import CARD
 from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.plugins import plugin_of
 from kshf.tasks import Task
+from kshf.training.benchmark_scores import benchmark_metrics
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.methods_section import methods_sentences
 from kshf.training.operating_point import saved_decision
@@ -129,6 +130,7 @@ def assemble(
         },
         "headline": protocol.headline if protocol.headline in levels else "subject",
         **task.score_levels(levels, crossed=len(names) > 1),
+        **benchmark_metrics(config, cohort, task, levels["recording"], crossed=len(names) > 1),
         "left_out": left_out[["recording", "status", "problem"]].to_dict("records"),
         "unsegmented": list(scored.recording[scored.status == "unsegmented"]),
         "notes": list(cohort.notes),

@@ -54,6 +54,11 @@ class Run:
         """The path of the run's HTML report."""
         return self.folder / "report.html"
 
+    @property
+    def second_hospital_path(self) -> Path:
+        """The predictions for a cohort's second hospital. Their validation lies beside them."""
+        return self.folder / "second_hospital.csv"
+
     def lock(self) -> FileLock:
         """Return the lock that is held while the run's results or report are written."""
         return FileLock(self.folder / ".lock")

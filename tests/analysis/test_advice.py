@@ -150,7 +150,7 @@ def test_following_the_advice_gives_the_right_table(name, tmp_path, monkeypatch,
 
     def assert_trains(words):
         config = checked(compose("train", words), TrainConfig)
-        table = screen(open_cohort(config.cohort, Cache(cache_dir)), workers=1).table
+        table = screen(open_cohort(config, Cache(cache_dir)), workers=1).table
         assert config.cohort.skip_faulty == (table.status != "ok").any()
         table = table[table.status == "ok"]
         assert_right(table, {name: case.right[name] for name in table.recording})
