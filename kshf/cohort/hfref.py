@@ -17,6 +17,7 @@ from kshf.cohort.columns import column_key
 from kshf.cohort.files import entry_for, files_under, is_clutter
 from kshf.cohort.labels import is_blank
 from kshf.cohort.listing_settings import ListingSettings
+from kshf.cohort.manifest import is_summary
 from kshf.cohort.pooled_labels import parse_number, parse_threshold
 from kshf.cohort.subjects import subject_key
 from kshf.cohort.types import Cohort, Entry, Listing
@@ -33,6 +34,7 @@ _CUT = 0.4
 _PART = re.compile(r"fold_(\d+)|test_set")
 _POSITION = "APEX|LLSB|LUSB|RUSB"
 _FILE = re.compile(rf"(.+)_({_POSITION})_(PCG|ECG)\.wav", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.\s]\d{3})+")  # An ID as a spreadsheet may format it.
 _ROW = re.compile(rf"(.+?)(?:_({_POSITION}))?", re.IGNORECASE)
 
 
@@ -165,14 +167,16 @@ def _read_lvefs(path: Path, encoding: str | None) -> tuple[dict[_Key, set[str]],
     subjects: dict[_Key, str] = {}
     try:
         rows, _ = read_rows(path, _is_data_row, encoding=encoding)
-        first = next((k for k, (_, cells) in enumerate(rows) if _has_id(cells)), None)
+        first = next((k for k, (_, cells) in enumerate(rows) if _starts_data(cells)), None)
         if first is None:
             raise KshfError("no row holds an ID and an LVEF")
         for number, cells in rows[first:]:  # A title or a header may have been added above.
+            if is_summary(cells, is_first=False):
+                continue
             name, *values = filter(None, cells)
-            match = _ROW.fullmatch(name)
-            if match is None or len(values) > 1:
-                raise KshfError(f"row {number} must hold an ID and an LVEF, not {some_of(cells)}")
+            match = _ROW.fullmatch(re.sub(r"\D", "", name) if _THOUSANDS.fullmatch(name) else name)
+            if match is None or len(values) > 1 or not (values or cells[0]):
+                raise KshfError(f"row {number} must hold an ID and an LVEF, not {cells}")
             key = (subject_key(match[1]), (match[2] or "").upper())
             subjects[key] = match[1]
             lvefs[key] |= {_fraction(value, number) for value in values if not is_blank(value)}
@@ -181,15 +185,16 @@ def _read_lvefs(path: Path, encoding: str | None) -> tuple[dict[_Key, set[str]],
     return lvefs, subjects
 
 
-def _has_id(cells: list[str]) -> bool:
-    """Return whether a row starts with one word that has a digit, unlike a title or a header."""
-    return bool(re.fullmatch(r"\S*\d\S*", next(filter(None, cells), "")))
+def _starts_data(cells: list[str]) -> bool:
+    """Return whether a row has a number or an ID with a position, unlike a title or a header."""
+    has_number = any(parse_number(cell) is not None for cell in cells)
+    return has_number or bool(re.search(rf"_({_POSITION})$", cells[0], re.IGNORECASE))
 
 
 def _is_data_row(cells: list[str]) -> int:
     """Score a row so that the delimiter which gives an ID and one number is chosen."""
     filled = list(filter(None, cells))
-    has_one_id = len(filled) == 2 and not re.search(r"[,;\t|]", filled[0])
+    has_one_id = len(filled) == 2 and not re.search(r"[;\t|]", filled[0])
     return int(has_one_id and parse_number(filled[1]) is not None)
 
 

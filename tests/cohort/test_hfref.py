@@ -74,12 +74,18 @@ def test_an_id_of_both_hospitals_is_two_people_with_a_warning(tmp_path):
     "text",
     [
         "\ufeff901;0,35\r\n902;0,45\r\n903;0,63\r\n",
-        "Export of 2024\n\nid,lvef\n901,35%\n902,.45\n,\n903,0.630,\n",
+        "Export of 2024\n\nid,lvef\n901,35%\n902,.45\n,\n903,0.630,\nMean,0.48\n",
     ],
 )
 def test_a_label_file_that_was_saved_again_gives_the_same_values(root, text):
     (root / SECOND / "test_set_label.csv").write_text(text, "utf-8")
     assert list(load_cohort(root / SECOND).table.lvef[::2]) == ["0.35", "0.45", "0.63"]
+
+
+def test_a_thousands_mark_is_no_part_of_an_id(tmp_path):
+    root = write_hfref(tmp_path, external={"9001": 0.3})
+    (root / SECOND / "test_set_label.csv").write_text("9.001;0,35\n")
+    assert list(load_cohort(root).table.lvef[-2:]) == ["0.35", "0.35"]
 
 
 def test_rows_and_files_that_disagree_are_faults(root):

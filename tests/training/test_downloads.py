@@ -112,6 +112,7 @@ def ranges(server):
     return [wanted for path, wanted in server.requests if path == MAIN]
 
 
+@pytest.mark.slow
 def test_parallel_jobs_download_once_and_show_the_licence(server, hfref, tmp_path, capsys):
     with ThreadPoolExecutor(3) as pool:
         (folder,) = set(pool.map(fetch_release, [hfref.benchmark] * 3))
