@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from kshf.analysis.prediction import Prediction
-from kshf.analysis.validation import Validation, validate
+from kshf.analysis.prediction import CohortPredictions
+from kshf.analysis.validation import ExternalValidation, validate
 from kshf.cohort import Cohort, write_table
 from kshf.cohort.hfref import SECOND_HOSPITAL, has_second_hospital
 from kshf.config.schema import TrainConfig
@@ -14,7 +14,9 @@ from kshf.messages.wording import counted, some_of
 from kshf.training.run import Run
 
 
-def validate_on_second_hospital(config: TrainConfig, cohort: Cohort, run: Run) -> Validation | None:
+def validate_on_second_hospital(
+    config: TrainConfig, cohort: Cohort, run: Run
+) -> ExternalValidation | None:
     """Write the saved model's predictions as ``kshf predict`` would, and score them.
 
     Return ``None`` if the cohort has no second hospital, or the run is not finished.
@@ -28,7 +30,7 @@ def validate_on_second_hospital(config: TrainConfig, cohort: Cohort, run: Run) -
         plugins=config.plugins,
         device="cpu" if config.trainer.accelerator == "cpu" else "auto",
     )
-    prediction = Prediction(model, replace(inputs, table=table))
+    prediction = CohortPredictions(model, replace(inputs, table=table))
     write_table(prediction.recordings, path := run.second_hospital_path)
     write_table(prediction.subjects, path.with_suffix(".subjects.csv"))
     validation = validate(prediction, config.decision.prevalence)

@@ -20,7 +20,7 @@ from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.manifest import is_summary
 from kshf.cohort.pooled_labels import parse_number, parse_threshold
 from kshf.cohort.subjects import subject_key
-from kshf.cohort.types import Cohort, Entry, Listing
+from kshf.cohort.types import Cohort, RecordingEntry, RecordingListing
 from kshf.errors import KshfError
 from kshf.io.tables.reading import read_rows
 from kshf.messages.wording import counted, some_of
@@ -52,12 +52,14 @@ def hfref_parts(root: Path) -> list[Path]:
     return parts if any(_label_file(part).is_file() for part in parts) else []
 
 
-def list_hfref(root: Path, parts: Sequence[Path], settings: ListingSettings) -> Listing:
+def list_hfref(root: Path, parts: Sequence[Path], settings: ListingSettings) -> RecordingListing:
     """List the sounds. The label is an LVEF of 0.40 or less, or with ``cohort.label`` the LVEF."""
     label = settings.named["label"]
     if label is not None and column_key(label) != "lvef" and not settings.sheets:
         raise KshfError(f"cohort.label={label} is not a label of this data set, which has: lvef")
-    listing = Listing("hfref", root, [], ("lvef", "position", "part"), "heart", outcomes=("lvef",))
+    listing = RecordingListing(
+        "hfref", root, [], ("lvef", "position", "part"), "heart", outcomes=("lvef",)
+    )
     for folder in parts:
         _list_part(listing, folder, settings.encoding)
     for entry in listing.entries:
@@ -75,7 +77,7 @@ def list_hfref(root: Path, parts: Sequence[Path], settings: ListingSettings) -> 
     return listing
 
 
-def apply_cut(listing: Listing, rule: Any) -> Any:
+def apply_cut(listing: RecordingListing, rule: Any) -> Any:
     """If ``rule`` is a threshold, make the LVEF the label, and return the rule as a fraction."""
     if (threshold := parse_threshold(rule)) is None:
         return rule
@@ -121,7 +123,7 @@ def _as_fraction(sign: str, limit: float) -> str:
     return f"{sign}{limit / 100 if limit > 1 else limit:g}"
 
 
-def _label_by_lvef(listing: Listing) -> None:
+def _label_by_lvef(listing: RecordingListing) -> None:
     listing.label_column = "lvef"
     listing.add_column("label", [entry.extras["lvef"] for entry in listing.entries])
 
@@ -130,12 +132,12 @@ def _label_file(folder: Path) -> Path:
     return folder.with_name(f"{folder.name}_label.csv")
 
 
-def _list_part(listing: Listing, folder: Path, encoding: str | None) -> None:
+def _list_part(listing: RecordingListing, folder: Path, encoding: str | None) -> None:
     sheet = _label_file(folder)
     rows, unused = _read_lvefs(sheet, encoding)
     part = folder.name.removeprefix("fold_") if folder.name != "test_set" else SECOND_HOSPITAL
 
-    def add(entry: Entry, subject: str, position: str) -> None:
+    def add(entry: RecordingEntry, subject: str, position: str) -> None:
         keys = [(subject_key(subject), position), (subject_key(subject), "")]
         values = sorted(set().union(*(rows.get(key, ()) for key in keys)))
         for key in keys:
@@ -207,7 +209,7 @@ def _fraction(text: str, row: int) -> str:
     return f"{value:.10g}"
 
 
-def _separate_hospitals(listing: Listing) -> None:
+def _separate_hospitals(listing: RecordingListing) -> None:
     """Rename the second hospital's subjects whose IDs the first hospital uses too."""
     external = [entry for entry in listing.entries if entry.extras["part"] == SECOND_HOSPITAL]
     internal = {e.subject for e in listing.entries if e.extras["part"] != SECOND_HOSPITAL}

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from kshf.config.sections import IN_MEMORY, CohortConfig
-from kshf.config.values import MustBe, Names, OptionalText, Section, Text
+from kshf.config.values import ConfigSection, Names, OptionalText, Text, TypeDescription
 from kshf.errors import KshfError
 
 DOWNLOADED = " (downloaded)"
@@ -16,11 +16,11 @@ DOWNLOAD_SETTINGS = ("folder", "url", "file_path", "record_path", "files", "chec
 
 _Checksums = Annotated[
     list[Annotated[str, Field(pattern=r"^(md5|sha256):[0-9a-fA-F]+$")] | None],
-    MustBe("a list of md5:HEX, sha256:HEX or null"),
+    TypeDescription("a list of md5:HEX, sha256:HEX or null"),
 ]
 
 
-class BenchmarkConfig(Section):
+class BenchmarkConfig(ConfigSection):
     """A public cohort: where it is published, and the settings of its official task."""
 
     name: Text

@@ -11,7 +11,7 @@ import requests
 
 from kshf.errors import KshfError
 
-Report = Callable[[int, int | None], object]
+ProgressCallback = Callable[[int, int | None], object]
 """Is called with the bytes that have arrived, and with the file's size if the server states it."""
 
 PAUSES_S = (1.0, 2.0, 4.0, 8.0)
@@ -34,7 +34,7 @@ def download(
     url: str,
     path: Path,
     checksum: str | None,
-    report: Report = lambda done, size: None,
+    report: ProgressCallback = lambda done, size: None,
 ) -> None:
     """Fetch ``url`` unless ``path`` holds it already. ``path`` appears only once it is verified.
 
@@ -55,7 +55,9 @@ def download(
     raise KshfError(f"{url} was fetched twice, and does not have the checksum {checksum}")
 
 
-def _fetch_with_retries(session: requests.Session, url: str, part: Path, report: Report) -> None:
+def _fetch_with_retries(
+    session: requests.Session, url: str, part: Path, report: ProgressCallback
+) -> None:
     pauses, furthest = iter(PAUSES_S), part.stat().st_size
     while True:
         try:
@@ -73,7 +75,7 @@ def _fetch_with_retries(session: requests.Session, url: str, part: Path, report:
             time.sleep(pause)
 
 
-def _fetch_rest(session: requests.Session, url: str, part: Path, report: Report) -> None:
+def _fetch_rest(session: requests.Session, url: str, part: Path, report: ProgressCallback) -> None:
     """Append the bytes that ``part`` lacks, or rewrite it if the server sends the whole file."""
     done = part.stat().st_size
     # A range counts the bytes as they are sent, so they must not be compressed on the way.

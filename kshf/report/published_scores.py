@@ -44,7 +44,7 @@ _PUBLISHED = {
 }
 
 
-class Standing(NamedTuple):
+class BenchmarkTable(NamedTuple):
     """A table whose first row is the run's, and the notes below it. It may have no rows."""
 
     title: str
@@ -53,13 +53,13 @@ class Standing(NamedTuple):
     notes: list[str]
 
 
-def standing(metrics: Mapping[str, Any]) -> Standing | None:
+def benchmark_table(metrics: Mapping[str, Any]) -> BenchmarkTable | None:
     """Return the table for a run's metrics, or ``None`` if the run is of no benchmark."""
     if (facts := metrics.get("benchmark")) is None:
         return None
     title, key = f"Benchmark {facts['name']}", facts["score"]
     if key is None:
-        return Standing(title, (), [], facts["notes"])
+        return BenchmarkTable(title, (), [], facts["notes"])
     name, published, caution = _PUBLISHED[key]
     own = metrics["official"].get(key) or metrics["subject"][key]
     text = interval(own)
@@ -68,11 +68,11 @@ def standing(metrics: Mapping[str, Any]) -> Standing | None:
     extent = "A subset of the public set" if facts["subset"] else "The public set"
     tested_on = f"{extent}: {facts['tested_on']}, {metrics['protocol']}"
     rows = [(marked("This run", caveats(metrics)), text, tested_on), *published]
-    return Standing(title, ("Result", name, "Tested on"), rows, [*facts["notes"], caution])
+    return BenchmarkTable(title, ("Result", name, "Tested on"), rows, [*facts["notes"], caution])
 
 
-def show_standing(metrics: Mapping[str, Any]) -> None:
-    if table := standing(metrics):
+def show_benchmark_table(metrics: Mapping[str, Any]) -> None:
+    if table := benchmark_table(metrics):
         if table.rows:
             show_table(table.title, table.header, table.rows)
         out.print(*table.notes, sep="\n", end="\n\n")

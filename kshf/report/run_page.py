@@ -10,7 +10,7 @@ from kshf.report.cases import draw_case
 from kshf.report.forest import forest_plot
 from kshf.report.methods_text import methods_paragraph
 from kshf.report.pages import write_page
-from kshf.report.published_scores import standing
+from kshf.report.published_scores import benchmark_table
 from kshf.report.score_figures import learning_curves, score_figures
 from kshf.report.verdict import verdict
 from kshf.training.run import Run
@@ -54,7 +54,7 @@ def write_report(
         cohort_name=cohort_name(run.config),
         sounds=sounds,
         cases=cases,
-        standing=standing(metrics),
+        benchmark_table=benchmark_table(metrics),
         second_hospital=second_hospital,
         methods=methods_paragraph(run),
     )

@@ -4,7 +4,7 @@ from kshf.evaluation.caveats import caveats
 from kshf.evaluation.metrics import HEADLINE
 from kshf.messages.console import out, show_table
 from kshf.messages.wording import duration, shell_quote
-from kshf.report.published_scores import show_standing
+from kshf.report.published_scores import show_benchmark_table
 from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES, interval, marked, shown_levels
 from kshf.training.run import Run
 
@@ -17,7 +17,7 @@ def show_run(run: Run, *, pages: bool, seconds: float) -> None:
     metrics = run.metrics
     title = f"{run.title}, {metrics['protocol']}"
     show_scores(marked(title, caveats(metrics)), metrics)
-    show_standing(metrics)
+    show_benchmark_table(metrics)
     if metrics["left_out"]:
         out.print(f"Left out     {len(metrics['left_out'])} recordings, listed in metrics.json")
     if "device" in metrics:

@@ -53,11 +53,13 @@ def test_unsure_is_right_only_on_a_noisy_recording():
     counts = {("a", "a"): 2, ("a", "unknown"): 2, ("n", "n"): 3, ("n", "a"): 1, ("n", "unknown"): 1}
     is_noisy = np.array([0, 0, 1, 0, 0, 0, 0, 1, 1], bool)
     # Sensitivity (2 + 1) / 4. Specificity (3 + 1) / 5: a wrong answer stays wrong, even if noisy.
-    assert modified_accuracy(table(counts), ["n", "a"], is_noisy, crossed=False).value == pytest.approx(
-        (0.75 + 0.8) / 2
-    )
+    assert modified_accuracy(
+        table(counts), ["n", "a"], is_noisy, crossed=False
+    ).value == pytest.approx((0.75 + 0.8) / 2)
     clean = np.zeros(9, bool)
-    assert modified_accuracy(table(counts), ["n", "a"], clean, crossed=False).value == pytest.approx(0.55)
+    assert modified_accuracy(
+        table(counts), ["n", "a"], clean, crossed=False
+    ).value == pytest.approx(0.55)
 
 
 def test_given_folds_are_tested_as_given_and_never_leak(capsys):
