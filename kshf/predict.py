@@ -103,7 +103,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         keep_freed_memory()
         calibrate = False if arguments.uncalibrated else None
         prediction = CohortPredictions(model, inputs, calibrate, arguments.sensitivity)
-        is_labelled = (inputs.table.label != "").any()
+        is_labelled = (inputs.table.label != "").any() or model.task.label in inputs.covariates
         validation = validate(prediction, arguments.prevalence) if is_labelled else None
         publish_prediction(prediction, validation, path, explain=arguments.explain)
         if (prediction.raw.status != "ok").all():

@@ -40,11 +40,11 @@ def _job(config: TrainConfig) -> float | None:
     )
     if is_optimised:
         warn(
-            "This sweeper optimises the AUC of the test folds, so the best score that it finds is "
+            "This sweeper optimises a score of the test folds, so the best one that it finds is "
             "optimistic, and its runs are marked. To tune without this bias, use search.space."
         )
     run = run_config(config, tuned_on_test=is_optimised)
-    return run.scores["auc"]["value"] if run.finished else None
+    return run.scores[run.task.main_score]["value"] if run.finished else None
 
 
 def main(argv: Sequence[str] | None = None) -> None:

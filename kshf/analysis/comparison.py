@@ -1,43 +1,19 @@
-"""Finished runs side by side: their scores, which of them can be paired, and the paired tests."""
+"""Finished runs side by side: their names, and which of them can be paired."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from kshf.cohort.types import SCORED
-from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.evaluation.caveats import caveats
-from kshf.evaluation.metrics import class_evidence, subject_numbers
-from kshf.evaluation.new_sites import new_site_difference
-from kshf.evaluation.paired import (
-    FEWEST_FOR_DELONG,
-    Difference,
-    class_mix_variance,
-    delong,
-    holm,
-    mcnemar,
-)
+from kshf.evaluation.paired import FEWEST_FOR_DELONG
 from kshf.messages.console import warn
 from kshf.training.run import Run
 
-TEST_COLUMNS = (
-    *("first", "second", "auc_difference", "delong_p", "delong_p_holm"),
-    *("accuracy_difference", "mcnemar_p", "mcnemar_p_holm"),
-    *("auc_difference_low", "auc_difference_high"),
-    *("accuracy_difference_low", "accuracy_difference_high"),
-)
-# For each test, the columns of its difference and of its p-value.
-TESTS = {"auc_difference": "delong_p", "accuracy_difference": "mcnemar_p"}
-NEW_SITE_TESTS = {
-    "new_sites_auc_difference": "new_sites_auc_p",
-    "new_sites_accuracy_difference": "new_sites_accuracy_p",
-}
 _NOT_A_DIFFERENCE = ("threads", "cohort.", "protocol.", "seed")
 
 
@@ -83,7 +59,7 @@ def small_class_warnings(blocks: Sequence[PairableRuns]) -> list[str]:
     sizes = {
         b.number: b.first.subjects.groupby("label").subject.nunique().min()
         for b in blocks
-        if len(b.runs) > 1
+        if len(b.runs) > 1 and b.first.task.classes
     }
     return [
         f"Block {number} has a class of only {size} subjects, too few to trust DeLong's test."
@@ -129,62 +105,13 @@ def why_unpaired(blocks: Sequence[PairableRuns]) -> list[str]:
     return sentences
 
 
-def paired_tests(block: PairableRuns) -> pd.DataFrame:
-    """DeLong's and McNemar's tests of each pair's tabulated scores, with Holm's correction.
-
-    Under ``leave_site_out`` the columns ``new_sites_*`` test the mean differences over new sites.
-    """
-    first, classes = block.first.scored, block.first.metrics["classes"]
-    by_site = block.first.level == "within_site"
-    tests = TESTS | NEW_SITE_TESTS if by_site else TESTS
-    testable = first.groupby("label").subject.nunique().reindex(classes).fillna(0).min() > 1
-    rows = []
-    for a, b in combinations(block.runs, 2) if testable else ():
-        row: dict[str, Any] = {"first": a, "second": b}
-        differences = _differences(block.runs[a], block.runs[b])
-        for (name, p), difference in zip(tests.items(), differences, strict=True):
-            row |= dict(zip((name, f"{name}_low", f"{name}_high", p), difference, strict=True))
-        rows.append(row)
-    columns = [c for n, p in tests.items() for c in (n, f"{n}_low", f"{n}_high", p, f"{p}_holm")]
-    table = pd.DataFrame(rows, columns=list(dict.fromkeys([*TEST_COLUMNS, *columns])))
-    for p in tests.values():
-        table[f"{p}_holm"] = holm(table[p].to_numpy(dtype=float))
-    return table
-
-
-def _differences(one: Run, other: Run) -> list[Difference]:
-    """Test two runs, in the order of ``TESTS`` and then of ``NEW_SITE_TESTS``."""
-    table, classes, crossed = one.scored, one.metrics["classes"], one.metrics["folds"] > 1
-    true, groups = pd.Index(classes).get_indexer(table.label), subject_numbers(table)
-    first, second = (class_evidence(run.scored, classes)[1] for run in (one, other))
-    hits, rivals = ((run.scored.predicted == run.scored.label).to_numpy() for run in (one, other))
-
-    def areas(at: Array, strata: Array | None = None) -> Difference:
-        return delong(true[at], first[at], second[at], groups[at], strata, crossed=crossed)
-
-    def shares(at: Array, added: float = 0) -> Difference:
-        return mcnemar(hits[at], rivals[at], groups[at], crossed=crossed, added_variance=added)
-
-    everyone = np.ones(len(table), bool)
-    if one.level != "within_site":
-        return [areas(everyone), shares(everyone)]
-    sites = pd.factorize(table.site)[0]
-    members = [sites == site for site in np.unique(sites)]
-    complete = [at for at in members if len(np.unique(true[at])) == len(classes)]
-    return [
-        areas(everyone, sites),
-        shares(everyone, class_mix_variance(hits.astype(int) - rivals, true, sites)),
-        new_site_difference([areas(at) for at in complete]),
-        new_site_difference([shares(at) for at in members]),
-    ]
-
-
 def _design(run: Run) -> dict[str, Any]:
     used = run.recordings[run.recordings.status.isin(SCORED)]
     content = run.predictions.recording.map(used.set_index("recording").sha256)
     members = frozenset(zip(used.sha256, used.subject, used.label, strict=True))
     return {
         "cohort": (tuple(run.metrics["classes"]), members),
+        "task": (run.task.name, run.metrics.get("cut")),
         "protocol": run.metrics["protocol"],
         "folds": frozenset(zip(content, run.predictions.fold, strict=True)),
         "what is scored": tuple(

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from kshf.cohort import Cohort, load_cohort
+from kshf.cohort.numeric_labels import has_numeric_classes
 from kshf.cohort.subjects import join
 from kshf.cohort.types import COLUMNS, OK, SCORED
 from kshf.config.benchmark import BenchmarkConfig, is_downloaded
@@ -47,8 +48,11 @@ def train_command(
     classes = [
         c for c in cohort.classes if (cohort.layout, c) != ("circor", "Unknown") or given["classes"]
     ]
+    is_number = has_numeric_classes(cohort) and len(classes) > table.subject.nunique() / 5
+    if is_number:  # A regression needs no subjects of each value.
+        table, classes = table.assign(label="number"), ["number"]
     counts = table[usable].groupby("label").group.nunique().reindex(classes, fill_value=0)
-    if len(classes) < 2:
+    if len(classes) < 2 and not is_number:
         return [f"To train, two or more classes are needed; this cohort has only {classes[0]}."]
     lines = []
     if scarce := [name for name in classes if counts[name] < (folds or 2)]:
@@ -65,6 +69,8 @@ def train_command(
         del values["path"]
     words = _benchmark_words(benchmark) if benchmark else []
     words += [setting(f"cohort.{key}", value) for key, value in values.items()]
+    if is_number:
+        words.append("task=regression")
     has_own_folds = benchmark is not None and benchmark.fold_column is not None
     if folds and has_own_folds:
         words.append("protocol.column=null")

@@ -16,7 +16,6 @@ from kshf.data.rendering import SampleRenderer
 from kshf.dsp.preparation import PreparedRecording, prepare
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import RecordingError
-from kshf.evaluation.pooling import probability_columns
 from kshf.features.recording_summary import LEVELS
 from kshf.images.contrast import contrast
 from kshf.images.levels import level_windows
@@ -56,10 +55,11 @@ class RunReportContent:
 def review_run(
     run: Run, store: RecordingStore, cache: Cache, plugins: Sequence[str] = ()
 ) -> RunReportContent:
-    classes = run.metrics["classes"]
     used = run.recordings[run.recordings.status.isin(SCORED)].set_index("recording")
     columns = used[["site", *run.metrics["covariates"]]]
     subjects_of = partial(run.task.subjects, pooling=run.card["pooling"]["subject"])
+    if not run.task.classes:
+        used = used.assign(label="all")
     counts = used.groupby("label").agg(
         subjects=("subject", "nunique"),
         recordings=("subject", "size"),
@@ -74,7 +74,7 @@ def review_run(
         return renderer.render(*store.read(row.path)) if cached is None else cached
 
     return RunReportContent(
-        classes=counts.reindex(classes),
+        classes=counts.reindex(run.task.classes or counts.index),
         subgroups=subgroup_scores(
             run.predictions, columns, run.task, subjects_of, crossed=run.metrics["folds"] > 1
         ),
@@ -88,10 +88,8 @@ def _cases(
     run: Run, paths: pd.Series, store: RecordingStore, samples_of: SamplesOf, plugins: Sequence[str]
 ) -> Iterator[ExampleRecording]:
     """Yield the most confident wrong predictions, then each class's most confident right one."""
-    table, classes = run.predictions, run.metrics["classes"]
-    truth = pd.Index(classes).get_indexer(table.label)
-    belief = table[probability_columns(classes)].to_numpy()[np.arange(len(table)), truth]
-    table = table.assign(belief=belief, wrong=table.label != table.predicted)
+    table, task = run.predictions, run.task
+    table = table.assign(answered=task.is_answered(table), **task.judge(table))
     table = table.sort_values("belief", kind="stable").drop_duplicates("recording")
     successes = table[~table.wrong].drop_duplicates("label", keep="last")
     method = saved_method(run.card["model"], plugins)
@@ -102,7 +100,7 @@ def _cases(
         try:
             signal, rate = store.read(paths[row.recording])
             sound = signal, rate, prepare(signal, rate, sound=run.metrics["sound"], denoise=False)
-            if run.card["data"]["kind"] != "images" or row.predicted not in classes:
+            if run.card["data"]["kind"] != "images" or not row.answered:
                 explanation = _middle_window(signal, rate, run.metrics["sound"])
             elif not method.has_saliency:
                 explanation = without_saliency(

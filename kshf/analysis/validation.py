@@ -28,11 +28,10 @@ def validate(prediction: CohortPredictions, prevalence: float = 0.1) -> External
     """Score the recordings whose label is a class of the model; return ``None`` if none is."""
     model, inputs = prediction.model, prediction.inputs
     classes, card, task = model.classes, model.card, model.task
-    raw = prediction.raw.assign(label=inputs.labels_for(classes), site=inputs.table.site)
+    raw = prediction.raw.assign(label=inputs.labels_for(task), site=inputs.table.site)
     if foreign := sorted(set(inputs.table.label[raw.label == ""]) - {""}):
-        err.print(
-            f"Note: not scored, as the model knows only {some_of(classes)}: {some_of(foreign)}."
-        )
+        known = some_of(classes) or "numbers"
+        err.print(f"Note: not scored, as the model knows only {known}: {some_of(foreign)}.")
     stray = (raw.label == "") & raw.status.isin(SCORED)
     raw.loc[stray, "problem"] = raw.recording + ": it has none of the model's labels"
     raw.loc[stray, "status"] = "no_label"

@@ -31,6 +31,7 @@ SECOND_HOSPITAL = "second hospital"
 REDUCED, NOT_REDUCED = "reduced", "not reduced"
 
 _CUT = 0.4
+DEFAULT_CUT = f"<={_CUT}"
 _PART = re.compile(r"fold_(\d+)|test_set")
 _POSITION = "APEX|LLSB|LUSB|RUSB"
 _FILE = re.compile(rf"(.+)_({_POSITION})_(PCG|ECG)\.wav", re.IGNORECASE)
@@ -83,7 +84,7 @@ def apply_cut(listing: RecordingListing, rule: Any) -> Any:
         return rule
     if set(listing.labels) <= {"", REDUCED, NOT_REDUCED}:
         _label_by_lvef(listing)
-    return _as_fraction(*threshold) if listing.label_column == "lvef" else rule
+    return as_fraction(*threshold) if listing.label_column == "lvef" else rule
 
 
 def labels_at_cut(table: pd.DataFrame, classes: Sequence[str]) -> pd.Series:
@@ -92,7 +93,7 @@ def labels_at_cut(table: pd.DataFrame, classes: Sequence[str]) -> pd.Series:
     labels, is_default = table.label.copy(), table.label.isin([REDUCED, NOT_REDUCED])
     for name, threshold in zip(classes, thresholds, strict=True):
         if threshold is not None:
-            sign, limit = parse_threshold(_as_fraction(*threshold)) or threshold
+            sign, limit = parse_threshold(as_fraction(*threshold)) or threshold
             lvef = pd.to_numeric(table.lvef, errors="coerce")
             compare = {"<=": lvef.le, "<": lvef.lt, ">=": lvef.ge, ">": lvef.gt}[sign]
             labels[is_default & compare(limit)] = name
@@ -119,7 +120,7 @@ def without_second_hospital(cohort: Cohort) -> Cohort:
     return replace(cohort, table=table, notes=(*cohort.notes, note))
 
 
-def _as_fraction(sign: str, limit: float) -> str:
+def as_fraction(sign: str, limit: float) -> str:
     return f"{sign}{limit / 100 if limit > 1 else limit:g}"
 
 

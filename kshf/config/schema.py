@@ -1,6 +1,6 @@
 """The top-level config classes of the train, audit, check and features commands."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
@@ -42,6 +42,15 @@ from kshf.config.values import (
 from kshf.errors import KshfError
 
 READ_THROUGH_LINKS = ("model.learning_rate", "model.momentum", "model.weight_decay", "model.epochs")
+
+_ONLY_FOR_CLASSES = (
+    *("model.class_weight", "model.label_smoothing", "decision.prevalence"),
+    *("model.scoring", "model.estimator.scoring", "model.estimator.balanced"),
+)
+_READ_BY_THE_TASK = (
+    *(("regression", f"cohort.{name}") for name in ("positive", "label")),
+    *(("ordinal", f"cohort.{name}") for name in ("classes", "label")),
+)
 
 Targets = dict[str, OptionalTarget]
 
@@ -110,6 +119,7 @@ _RunName = Annotated[
 
 
 class TrainConfig(RecipeConfig):
+    task: Literal["classification", "ordinal", "regression"] = "classification"
     protocol: ProtocolConfig
     pooling: PoolingConfig
     fold: Annotated[WholeFromZero | None, TypeDescription("a whole number from 0, or null")]
@@ -123,10 +133,15 @@ class TrainConfig(RecipeConfig):
     decision: DecisionConfig = Field(default_factory=DecisionConfig)
 
     def reads(self, key: str) -> bool:
+        if self.task == "regression" and is_under(key, *_ONLY_FOR_CLASSES):
+            return False
+        if (self.task, key) in _READ_BY_THE_TASK:
+            return True
         return bool(self.decision.goal) if key == "decision.folds" else super().reads(key)
 
     def check_together(self) -> None:
         super().check_together()
+        self._check_task()
         if self.decision.sensitivity and self.decision.specificity:
             raise KshfError(
                 "one threshold cannot meet two targets: "
@@ -137,6 +152,18 @@ class TrainConfig(RecipeConfig):
                 f"decision.{self.decision.goal['score']} and decision.weights both choose the "
                 "answer: set one of them to null"
             )
+
+    def _check_task(self) -> None:
+        unfit = {"decision.weights": self.decision.weights, "cohort.negative": self.cohort.negative}
+        unfit |= {
+            f"decision.{n}": getattr(self.decision, n) for n in ("sensitivity", "specificity")
+        }
+        unfit |= {f"pooling.{n}=max": v == "max" or None for n, v in self.pooling.as_dict().items()}
+        other = "classes" if self.task == "regression" else "positive"
+        unfit[f"cohort.{other}"] = getattr(self.cohort, other)
+        given = [key for key, value in unfit.items() if value is not None]
+        if self.task != "classification" and given:
+            raise KshfError(f"task={self.task} cannot use {', '.join(given)}")
 
 
 class AuditConfig(RecipeConfig):

@@ -3,7 +3,7 @@
 A row without a prediction ("unknown") counts as the worst error: see :func:`class_evidence`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,8 @@ from kshf.evaluation.pooling import probability_columns
 
 HEADLINE = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 LOWER_IS_BETTER = ("brier", "mae", "rmse")
+Scorer = Callable[..., dict[str, Any]]
+"""A task's ``score``: from a prediction table to its scores."""
 LEVELS = ("subject", "within_site", "recording", "sample")
 
 
@@ -117,16 +119,16 @@ def has_sites(table: pd.DataFrame) -> bool:
     return bool(table.site.nunique() > 1)
 
 
-def headline_scores(metrics: Mapping[str, Any]) -> dict[str, float]:
+def headline_scores(metrics: Mapping[str, Any], names: Sequence[str]) -> dict[str, float]:
     """Return a run's main scores under names such as ``subject/auc``, omitting undefined ones."""
     levels = [level for level in LEVELS if level in metrics]
-    scores = {f"{at}/{name}": metrics[at][name]["value"] for at in levels for name in HEADLINE}
+    scores = {f"{at}/{name}": metrics[at][name]["value"] for at in levels for name in names}
     return {name: value for name, value in scores.items() if value is not None}
 
 
-def over_splits(table: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
+def over_splits(table: pd.DataFrame, scorer: Scorer, names: Sequence[str]) -> dict[str, Any]:
     """Return the mean and SD across folds of the main scores, and of each class's scores."""
-    splits = [score(rows, classes) for _, rows in table.groupby("fold")]
+    splits = [scorer(rows) for _, rows in table.groupby("fold")]
 
     def spread(scores: list[dict[str, float | None]]) -> dict[str, float | None]:
         values = [each["value"] for each in scores if each["value"] is not None]
@@ -135,10 +137,10 @@ def over_splits(table: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
         return {"mean": float(np.mean(values)), "sd": float(np.std(values, ddof=1))}
 
     per_class = {
-        label: {name: spread([s["per_class"][label][name] for s in splits]) for name in names}
-        for label, names in splits[0]["per_class"].items()
+        label: {name: spread([s["per_class"][label][name] for s in splits]) for name in own}
+        for label, own in splits[0].get("per_class", {}).items()
     }
-    overall = {name: spread([split[name] for split in splits]) for name in HEADLINE}
+    overall = {name: spread([split[name] for split in splits]) for name in names}
     return {"count": len(splits), **overall, "per_class": per_class}
 
 

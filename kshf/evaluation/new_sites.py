@@ -15,26 +15,31 @@ from scipy.special import stdtrit
 
 from kshf.evaluation import intervals
 from kshf.evaluation.intervals import Estimate
-from kshf.evaluation.metrics import HEADLINE, score
+from kshf.evaluation.metrics import Scorer
 from kshf.evaluation.paired import Difference, t_test
 
+_BOUNDS = {"kappa": (-1, 1), "mae": (0, np.inf), "rmse": (0, np.inf), "r2": (-np.inf, 1)}
 
-def new_site_scores(table: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
+
+def new_site_scores(table: pd.DataFrame, scorer: Scorer, names: Sequence[str]) -> dict[str, Any]:
     """Each headline score as ``{value, low, high, sites}``, and the ``count`` of all sites.
 
     ``sites`` counts those at which the score is defined: a site with one class has no AUC. With
     fewer than two of them the mean is undefined.
     """
-    by_site = [score(rows, classes, crossed=True) for _, rows in table.groupby("site")]
+    by_site = [scorer(rows, crossed=True) for _, rows in table.groupby("site")]
     scores: dict[str, Any] = {"count": len(by_site)}
-    for name in HEADLINE:
+    for name in names:
         defined = [Estimate(**site[name]) for site in by_site if site[name]["value"] is not None]
-        scores[name] = {**mean_score(defined).as_dict(), "sites": len(defined)}
+        scores[name] = {
+            **mean_score(defined, _BOUNDS.get(name, (0, 1))).as_dict(),
+            "sites": len(defined),
+        }
     return scores
 
 
-def mean_score(by_site: Sequence[Estimate]) -> Estimate:
-    """Average a score in 0-1 over sites."""
+def mean_score(by_site: Sequence[Estimate], bounds: tuple[float, float] = (0, 1)) -> Estimate:
+    """Average over sites a score that cannot leave ``bounds``."""
     if len(by_site) < 2:
         return intervals.UNDEFINED
     value, low, high = intervals.mean(by_site, independent=True)
@@ -43,7 +48,7 @@ def mean_score(by_site: Sequence[Estimate]) -> Estimate:
         stdtrit(len(by_site) - 1, 0.975) * np.hypot(between, margin / intervals.Z)
         for margin in (value - low, high - value)
     )
-    return Estimate(value, max(value - down, 0), min(value + up, 1))
+    return Estimate(value, max(value - down, bounds[0]), min(value + up, bounds[1]))
 
 
 def new_site_difference(by_site: Sequence[Difference], limit: float = 1) -> Difference:

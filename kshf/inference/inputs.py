@@ -10,8 +10,10 @@ import pandas as pd
 from kshf.cohort import Cohort, load_cohort
 from kshf.cohort.hfref import labels_at_cut
 from kshf.cohort.labels import match_class
+from kshf.cohort.numeric_labels import number_texts
 from kshf.errors import KshfError
 from kshf.io.tables.reading import ARCHIVE_SUFFIXES, SHEET_SUFFIXES
+from kshf.tasks import Task
 
 _TABLES = (*SHEET_SUFFIXES, *ARCHIVE_SUFFIXES)
 
@@ -33,12 +35,20 @@ class RecordingsToPredict:
     notes: tuple[str, ...]
     accept_truncated: bool | None = None
     layouts: tuple[str, ...] = ()
+    label_column: str | None = None
+    """The column that the user named as the label, if any."""
 
-    def labels_for(self, classes: Sequence[str]) -> pd.Series:
+    def labels_for(self, task: Task) -> pd.Series:
         """Map each recording's label to one of a model's classes, or to "" if none matches.
 
         Binary labels also match as positive and negative: a sheet's 1 and 0 become hf and healthy.
+        Numbers and stages are read from the column that the model was trained on, if it is there.
         """
+        classes, labels = task.classes, self.table.label
+        if task.label in self.covariates and self.label_column in (None, task.label):
+            labels = self.table[task.label]
+        if not classes:
+            return number_texts(labels)
 
         def match(label: str, side: float) -> str:
             try:
@@ -46,7 +56,7 @@ class RecordingsToPredict:
             except KshfError:
                 return classes[int(side)] if len(classes) == 2 and side >= 0 else ""
 
-        labels = labels_at_cut(self.table, classes) if "hfref" in self.layouts else self.table.label
+        labels = labels_at_cut(self.table, classes) if "hfref" in self.layouts else labels
         pairs = list(zip(labels, self.table.side, strict=True))
         matched = {pair: match(*pair) for pair in set(pairs)}
         return pd.Series([matched[pair] for pair in pairs], self.table.index, dtype=str)
@@ -83,6 +93,7 @@ def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Recordings
         channel=options["channel"],
         accept_truncated=options.get("accept_truncated"),
         notes=tuple(dict.fromkeys(note for cohort in cohorts for note in _notes(cohort))),
+        label_column=options.get("label"),
         layouts=tuple(cohort.layout for cohort in cohorts),
     )
 

@@ -17,7 +17,9 @@ _PEEK_BYTES = 1 << 16
 _PAGE = rb"\A<!doctype html>.*<footer>kshf \S+ is research software"
 # kshf's SVGs have no date or creator in their metadata, unlike those of other programs.
 _FIGURE = rb"\A<\?xml.{,700}<cc:Work>\s*<dc:format>image/svg\+xml</dc:format>\s*</cc:Work>"
-_SCORE_FIGURES = "roc confusion calibration precision_recall decision_curve subgroups"
+_SCORE_FIGURES = (
+    "roc confusion calibration precision_recall decision_curve subgroups agreement bland_altman"
+)
 
 # Each command's output files, as {glob pattern: regex that the content of kshf's own file matches}.
 # {name} is the output file that the user named, and {stem} is that name without its suffix.

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from kshf.evaluation.metrics import LOWER_IS_BETTER
 from kshf.report.canvas import canvas
 from kshf.report.score_text import METRIC_NAMES
 
@@ -35,7 +36,7 @@ def baseline_figures(details: Details, classes: Sequence[str]) -> dict[str, Figu
 def search_trace(searches: Details) -> Figure:
     metric = searches[0]["metric"]
     label = f"{METRIC_NAMES[metric]} of the validation subjects"
-    return _trace([each["trials"] for each in searches], label, is_loss=metric == "brier")
+    return _trace([each["trials"] for each in searches], label, is_loss=metric in LOWER_IS_BETTER)
 
 
 def _trace(folds: Sequence[Details], label: str, *, is_loss: bool = False) -> Figure:

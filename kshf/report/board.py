@@ -9,7 +9,7 @@ from torch.utils.tensorboard.summary import hparams
 
 from kshf.dsp.types import Array
 from kshf.evaluation.caveats import caveats
-from kshf.evaluation.metrics import HEADLINE, headline_scores
+from kshf.evaluation.metrics import headline_scores
 from kshf.report.score_text import METRIC_NAMES
 from kshf.training.run import Run, fold_name
 
@@ -20,12 +20,14 @@ def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Arr
     """Write the run's scores, settings and figures to TensorBoard, replacing earlier ones."""
     for earlier in run.board_folder.glob(f"events.out.tfevents.*{_SUFFIX}"):
         earlier.unlink()
-    scores = headline_scores(run.metrics) | {"train_seconds": run.metrics["train_seconds"]}
+    scores = headline_scores(run.metrics, run.task.headline) | {
+        "train_seconds": run.metrics["train_seconds"]
+    }
     level = "within_site" if run.level == "within_site" else "subject"
     # TensorBoard's HParams tab shows five scores, alphabetically; capitals put these first.
     scores |= {
         f"{METRIC_NAMES[n]} per subject": scores[f"{level}/{n}"]
-        for n in HEADLINE
+        for n in run.task.headline
         if f"{level}/{n}" in scores
     }
     writer: Any

@@ -1,4 +1,4 @@
-"""Figures that compare runs: ROC curves, and accuracy by model and representation."""
+"""Figures that compare runs: ROC curves, and a score by model and representation."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from kshf.analysis.comparison import PairableRuns, data_set
 from kshf.report.canvas import canvas
 from kshf.report.score_figures import frame_roc, mean_curve, roc_curves
-from kshf.report.score_text import LEVEL_NAMES
+from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES
 from kshf.representation import in_plain_words
 
 
@@ -16,8 +16,11 @@ def comparison_figures(block: PairableRuns) -> dict[str, Figure]:
         data = data_set(run)
         sets.setdefault(data, {})[name.replace(f" on {data}", "", 1)] = name
     models = list(dict.fromkeys(model for members in sets.values() for model in members))
+    if not block.first.task.classes:
+        return {"error": _bars(block, sets, models, "mae")}
     figures = {f"roc_{data}": _roc(block, data, members, models) for data, members in sets.items()}
-    return figures | {"accuracy": _accuracy(block, sets, models)}
+    score = "kappa" if "kappa" in block.first.scores else "accuracy"
+    return figures | {score: _bars(block, sets, models, score)}
 
 
 def _roc(block: PairableRuns, data: str, members: dict[str, str], models: list[str]) -> Figure:
@@ -37,20 +40,24 @@ def _roc(block: PairableRuns, data: str, members: dict[str, str], models: list[s
     return figure
 
 
-def _accuracy(block: PairableRuns, sets: dict[str, dict[str, str]], models: list[str]) -> Figure:
+def _bars(
+    block: PairableRuns, sets: dict[str, dict[str, str]], models: list[str], score: str
+) -> Figure:
     figure, axes = canvas(width=7, height=max(3.6, 1 + 0.14 * len(block.runs) + 0.06 * len(models)))
     step = 0.8 / len(sets)
     for k, (data, members) in enumerate(sets.items()):
-        scores = [block.runs[name].scores["accuracy"] for name in members.values()]
-        value, low, high = (np.array([s[key] for s in scores]) for key in ("value", "low", "high"))
+        scores = [block.runs[name].scores[score] for name in members.values()]
+        value, low, high = (
+            np.array([s[key] for s in scores], float) for key in ("value", "low", "high")
+        )
         rows = np.array([models.index(model) for model in members]) - 0.4 + (k + 0.5) * step
         whiskers = {"xerr": [value - low, high - value], "error_kw": {"lw": 0.8}}
         axes.barh(rows, value, step, color=f"C{k}", label=in_plain_words(data), **whiskers)
     axes.set_yticks(range(len(models)), models)
     axes.set(
-        xlim=(0, 1),
+        xlim=(0, 1) if score == "accuracy" else None,
         ylim=(len(models) - 0.5, -0.5),
-        xlabel=f"Accuracy {LEVEL_NAMES[block.first.level]}, with 95% interval",
+        xlabel=f"{METRIC_NAMES[score]} {LEVEL_NAMES[block.first.level]}, with 95% interval",
     )
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -8,15 +8,13 @@ from typing import Any
 import pandas as pd
 
 from kshf.analysis.comparison import (
-    NEW_SITE_TESTS,
-    TESTS,
     PairableRuns,
     data_set,
     pairable_blocks,
-    paired_tests,
     small_class_warnings,
     why_unpaired,
 )
+from kshf.analysis.paired_tests import TESTS_OF_TASK, paired_tests
 from kshf.cohort import write_table
 from kshf.evaluation.caveats import caveats
 from kshf.io.atomic import write_text
@@ -37,14 +35,12 @@ from kshf.report.score_text import (
 from kshf.representation import in_plain_words
 from kshf.training.run import Run
 
-_SCORES = ("accuracy", "sensitivity", "specificity", "auc", "coverage")
-_HEADER = ("Model", *(METRIC_NAMES[name] for name in _SCORES), "Training (s)")
-_TEST_HEADER = ("First", "Second", "AUC diff.", "DeLong p", "Accuracy diff.", "McNemar p")
-_NEW_SITE_HEADER = ("First", "Second", "AUC diff.", "p", "Accuracy diff.", "p")
+_P_TITLES = {"delong_p": "DeLong p", "mcnemar_p": "McNemar p"}
 _TESTS_PRINTED = 10
 _LATEX = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "\N{EN DASH}": "--"},
+    "\N{SUPERSCRIPT TWO}": "$^2$",
     **{character: f"\\{character}" for character in "&%$#_{}"},
 }
 
@@ -65,8 +61,12 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
     paired, last = pd.concat(tagged), ["block", "caveats"]
     # A later command recognises the file as its own by these last columns.
     write_table(paired[[*paired.columns.drop(last), *last]], folder / "paired_tests.csv")
-    tables = {caption: rows for section in sections for caption, rows in section["tables"].items()}
-    write_text(folder / "comparison.tex", "\n".join(_latex(*table) for table in tables.items()))
+    latex = (
+        _latex(caption, s["header"], rows)
+        for s in sections
+        for caption, rows in s["tables"].items()
+    )
+    write_text(folder / "comparison.tex", "\n".join(latex))
     every_caveat = dict.fromkeys(caveat for block in blocks for caveat in block.caveats)
     write_page(
         "comparison",
@@ -74,12 +74,11 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
         sections=sections,
         caveats=every_caveat,
         notes=notes,
-        header=_HEADER,
     )
 
     for section in sections:
         for caption, rows in section["tables"].items():
-            show_table(caption, _HEADER, rows)
+            show_table(caption, section["header"], rows)
         for heading, (header, pairs) in section["tests"].items():
             shown = f"the {min(len(pairs), _TESTS_PRINTED)} clearest of {len(pairs)}"
             title = f"Block {section['block'].number}: {heading}, {shown}"
@@ -101,7 +100,7 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
             if scores:
                 row = [
                     marked(name.replace(f" on {data}", "", 1), own),
-                    *(interval(scores[score]) for score in _SCORES[:-1]),
+                    *(interval(scores[score]) for score in _score_names(run)),
                     f"{run.scores['coverage']['value']:.0%}",
                     f"{metrics['train_seconds']:.0f}",
                 ]
@@ -118,12 +117,19 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
     if len(tests):
         notes.append(_how_tested(block, len(tests)))
         heading = "paired tests at these sites" if new_sites else "paired tests"
-        test_tables[heading] = (_TEST_HEADER, _test_rows(tests, TESTS))
+        test_tables[heading] = _test_table(block, tests, new_sites=False)
         if new_sites:
-            rows = _test_rows(tests, NEW_SITE_TESTS)
-            test_tables["paired tests of the mean over new sites"] = (_NEW_SITE_HEADER, rows)
+            test_tables["paired tests of the mean over new sites"] = _test_table(
+                block, tests, new_sites=True
+            )
     return {
         "block": block,
+        "header": [
+            "Model",
+            *(METRIC_NAMES[n] for n in _score_names(block.first)),
+            "Coverage",
+            "Training (s)",
+        ],
         "tables": tables,
         "figures": figures,
         "tests": test_tables,
@@ -131,8 +137,19 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
     }
 
 
-def _test_rows(tests: pd.DataFrame, columns: Mapping[str, str]) -> list[list[str]]:
-    rows = []
+def _score_names(run: Run) -> list[str]:
+    return [name for name in run.task.headline if name != "balanced_accuracy"]
+
+
+def _test_table(
+    block: PairableRuns, tests: pd.DataFrame, *, new_sites: bool
+) -> tuple[list[str], list[list[str]]]:
+    """Return the header and the rows of a block's paired tests, the clearest first."""
+    header, columns, rows = ["First", "Second"], {}, []
+    for kind in TESTS_OF_TASK[block.first.task.name]:
+        name, p = kind.columns(new_sites=new_sites)
+        columns[name] = p
+        header += [f"{METRIC_NAMES[kind.score]} diff.", _P_TITLES.get(p, "p")]
     for test in tests.sort_values(list(columns.values())).to_dict("records"):
         cells = [in_plain_words(test["first"]), in_plain_words(test["second"])]
         for name, p in columns.items():
@@ -141,7 +158,7 @@ def _test_rows(tests: pd.DataFrame, columns: Mapping[str, str]) -> list[list[str
             cells.append(difference(test[name], test[f"{name}_low"], test[f"{name}_high"]))
             cells.append(p_value(test[p]) + corrected)
         rows.append(cells)
-    return rows
+    return header, rows
 
 
 def _how_tested(block: PairableRuns, pairs: int) -> str:
@@ -159,10 +176,10 @@ def _row(block: PairableRuns, name: str) -> dict[str, Any]:
     run = block.runs[name]
     row = {"block": block.number, "name": name, "level": run.level}
     row |= {key: run.metrics[key] for key in ("model", "data", "protocol")}
-    for score in _SCORES:
+    for score in (*_score_names(run), "coverage"):
         row |= _with_ends(score, run.scores[score])
     if run.new_sites:
-        for score in _SCORES[:-1]:
+        for score in _score_names(run):
             row |= _with_ends(f"new_sites_{score}", run.new_sites[score])
     return row | {
         "train_seconds": run.metrics["train_seconds"],
@@ -176,10 +193,10 @@ def _with_ends(name: str, score: Mapping[str, Any]) -> dict[str, Any]:
     return {name: score["value"], f"{name}_low": score["low"], f"{name}_high": score["high"]}
 
 
-def _latex(caption: str, rows: Sequence[Sequence[str]]) -> str:
+def _latex(caption: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     escapes = str.maketrans(_LATEX)
     head, *body = (
-        " & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in (_HEADER, *rows)
+        " & ".join(cell.translate(escapes) for cell in row) + r" \\" for row in (header, *rows)
     )
     lines = [
         *(
@@ -187,7 +204,14 @@ def _latex(caption: str, rows: Sequence[Sequence[str]]) -> str:
             r"\centering\footnotesize",
             rf"\caption{{{caption.translate(escapes)}}}",
         ),
-        *(r"\begin{tabular}{lcccccr}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"),
+        *(
+            rf"\begin{{tabular}}{{l{'c' * (len(header) - 2)}r}}",
+            r"\toprule",
+            head,
+            r"\midrule",
+            *body,
+            r"\bottomrule",
+        ),
         *(r"\end{tabular}", r"\end{table}", ""),
     ]
     return "\n".join(lines)

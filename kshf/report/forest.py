@@ -17,8 +17,7 @@ def forest_plot(
     for column, levels in subgroups.items():
         rows.append((column[:30], None))
         rows += [(f"{level[:30]} ({scores['count']})", scores) for level, scores in levels.items()]
-    is_binary = len(overall["per_class"]) == 2
-    names = ("auc", "sensitivity", "specificity") if is_binary else ("auc", "accuracy")
+    names = _shown_scores(overall)
     figure = Figure((1.8 + 2.3 * len(names), 0.8 + 0.2 * len(rows)), layout="constrained")
     panels = figure.subplots(1, len(names), sharey=True)
     for axes, name in zip(panels, names, strict=True):
@@ -28,7 +27,9 @@ def forest_plot(
                 axes.plot(estimate["value"], k, "s", color="C0", markersize=4)
         if overall[name]["value"] is not None:
             axes.axvline(overall[name]["value"], color="grey", ls=":", lw=1)
-        axes.set(xlim=(-0.03, 1.03), title=METRIC_NAMES[name])
+        axes.set_title(METRIC_NAMES[name])
+        if name not in ("mae", "bias", "kappa"):
+            axes.set_xlim(-0.03, 1.03)
         axes.tick_params("y", length=0)
         axes.spines["left"].set_visible(False)
     panels[0].set_yticks(range(len(rows)), [title for title, _ in rows])
@@ -36,3 +37,12 @@ def forest_plot(
     for label, (_, scores) in zip(panels[0].get_yticklabels(), rows, strict=True):
         label.set_fontweight("normal" if scores else "bold")
     return figure
+
+
+def _shown_scores(overall: Mapping[str, Any]) -> tuple[str, ...]:
+    if "mae" in overall:  # R2 is left out, since it depends on each subgroup's own spread.
+        return "mae", "bias"
+    if "kappa" in overall:
+        return "kappa", "accuracy"
+    is_binary = len(overall["per_class"]) == 2
+    return ("auc", "sensitivity", "specificity") if is_binary else ("auc", "accuracy")

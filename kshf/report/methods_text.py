@@ -3,6 +3,7 @@
 from typing import Any
 
 from kshf.messages.wording import listed
+from kshf.tasks import Task
 from kshf.training.run import Run
 
 
@@ -12,7 +13,7 @@ def methods_paragraph(run: Run) -> str:
         _cohort(run),
         _data(card["data"], card["sound"]),
         run.metrics.get("methods", ()),
-        _scoring(card["pooling"], len(card["classes"])),
+        _scoring(card["pooling"], run.task),
     )
     return " ".join(sentence for part in parts for sentence in part)
 
@@ -27,8 +28,8 @@ def _cohort(run: Run) -> list[str]:
         sound = f"simulated {sound}"
     sentences = [
         f"We analysed {len(used)} {sound} recordings of "
-        f"{used.subject.nunique()} subjects in {len(metrics['classes'])} classes "
-        f"({', '.join(metrics['classes'])}) with kshf {metrics['versions']['kshf']}."
+        f"{used.subject.nunique()} subjects {_outcome(run.task)} with kshf "
+        f"{metrics['versions']['kshf']}."
     ]
     if left_out:
         sentences.append(f"Unusable recordings ({left_out}) were left out.")
@@ -37,6 +38,13 @@ def _cohort(run: Run) -> list[str]:
     if metrics["shuffled_labels"]:
         sentences.append("As a negative control, labels were permuted between subjects.")
     return sentences
+
+
+def _outcome(task: Task) -> str:
+    if not task.classes:
+        return f"for their {task.label or 'numeric label'}"
+    kind = "ordered stages" if task.name == "ordinal" else "classes"
+    return f"in {len(task.classes)} {kind} ({', '.join(task.classes)})"
 
 
 def _data(data: dict[str, Any], sound: str) -> list[str]:
@@ -52,10 +60,23 @@ def _data(data: dict[str, Any], sound: str) -> list[str]:
     return sentences
 
 
-def _scoring(pooling: dict[str, str], classes: int) -> list[str]:
-    first, second = (pooling[at] if classes == 2 else "mean" for at in ("recording", "subject"))
-    return [
+def _scoring(pooling: dict[str, str], task: Task) -> list[str]:
+    if not task.classes:
+        return [
+            "Predictions were averaged over each recording, and then over each subject.",
+            "95% intervals of the errors come from the jackknife over subjects.",
+        ]
+    first, second = (
+        pooling[at] if task.outputs == 2 else "mean" for at in ("recording", "subject")
+    )
+    sentences = [
         f"Probabilities were pooled by their {first} to recordings, then {second} to subjects.",
         "95% intervals are Clopper-Pearson intervals for proportions and Newcombe's score "
         "intervals for the AUC, on the effective number of subjects.",
     ]
+    if task.name == "ordinal":
+        sentences.append(
+            "The answer was the stage nearest to the expected one. Kappa has quadratic weights, "
+            "and a jackknife interval."
+        )
+    return sentences

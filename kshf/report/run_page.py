@@ -11,7 +11,8 @@ from kshf.report.forest import forest_plot
 from kshf.report.methods_text import methods_paragraph
 from kshf.report.pages import write_page
 from kshf.report.published_scores import benchmark_table
-from kshf.report.score_figures import learning_curves, score_figures
+from kshf.report.score_figures import learning_curves
+from kshf.report.task_figures import task_figures
 from kshf.report.verdict import verdict
 from kshf.training.run import Run
 
@@ -23,7 +24,7 @@ def write_report(
     gallery = SvgFigureWriter(run.folder / "figures", caveats(metrics))
     with style():
         by_site = run.level == "within_site"
-        figures = score_figures(run.scored if by_site else run.subjects, classes, by_site=by_site)
+        figures = task_figures(run.task, run.scored if by_site else run.subjects, by_site=by_site)
         training = baseline_figures([fold["details"] for fold in run.folds], classes)
         if "search" in run.folds[0]:
             searches = [fold["search"] for fold in run.folds]

@@ -73,7 +73,8 @@ def frame_roc(axes: Any, title: str) -> None:
 
 def learning_curves(folds: Sequence[dict[str, Any]]) -> Figure:
     figure, panels = canvas(2, height=3.2)
-    for axes, metric in zip(panels, ("loss", "accuracy"), strict=True):
+    second = "r2" if any("train_r2" in epoch for epoch in folds[0]["curves"]) else "accuracy"
+    for axes, metric in zip(panels, ("loss", second), strict=True):
         for k, fold in enumerate(folds):
             curves = pd.DataFrame(fold["curves"], index=range(1, len(fold["curves"]) + 1))
             for stage, line in (("train", "-"), ("val", "--")):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from kshf.evaluation.metrics import HEADLINE
 from kshf.messages.wording import counted, listed
 
 METRIC_NAMES = {
@@ -13,6 +12,15 @@ METRIC_NAMES = {
     "sensitivity": "Sensitivity",
     "specificity": "Specificity",
     "auc": "AUC",
+    "kappa": "Weighted kappa",
+    "stage_error": "Stage error",
+    "mae": "Mean absolute error",
+    "rmse": "RMSE",
+    "r2": "R\N{SUPERSCRIPT TWO}",
+    "bias": "Bias",
+    "lower_limit": "Lower limit of agreement",
+    "upper_limit": "Upper limit of agreement",
+    "interval_coverage": "Within the 90% prediction interval",
     "brier": "Brier score",
     "unknown": "Unanswered",
     "coverage": "Coverage",
@@ -46,7 +54,10 @@ def interval(score: Mapping[str, float | None]) -> str:
     """Format a score and its interval as ``0.912 (0.850-0.960)``, or ``n/a`` if undefined."""
     if score["value"] is None:
         return "n/a"
-    return f"{score['value']:.3f} ({score['low']:.3f}\N{EN DASH}{score['high']:.3f})"
+    value, low, high = (score[end] or 0 for end in ("value", "low", "high"))
+    decimals = 3 if abs(value) < 2 else 2 if abs(value) < 20 else 1
+    dash = " to " if low < 0 else "\N{EN DASH}"
+    return f"{value:.{decimals}f} ({low:.{decimals}f}{dash}{high:.{decimals}f})"
 
 
 def difference(value: float, low: float, high: float) -> str:
@@ -72,7 +83,7 @@ def level_notes(metrics: Mapping[str, Any]) -> list[str]:
 def new_site_notes(scores: Mapping[str, Any]) -> list[str]:
     """Say what the mean over new sites answers, and how many sites it rests on."""
     notes, total = [TWO_QUESTIONS], scores["count"]
-    in_prose = {name: METRIC_NAMES[name].lower() for name in HEADLINE} | {"auc": "AUC"}
+    in_prose = {name: in_sentence(name) for name in scores if name != "count"}
     fewer = [
         f"{counted(scores[name]['sites'], 'site')} for {words}"
         for name, words in in_prose.items()
@@ -86,6 +97,12 @@ def new_site_notes(scores: Mapping[str, Any]) -> list[str]:
     if total < FEW_SITES:
         notes.append(f"Only {total} sites can say little about new ones.")
     return notes
+
+
+def in_sentence(score: str) -> str:
+    """Return a score's name as it stands inside a sentence: ``accuracy``, but ``AUC``."""
+    name = METRIC_NAMES[score]
+    return name if name.isupper() else name.lower()
 
 
 def marked(text: str, caveats: Sequence[str]) -> str:

@@ -1,7 +1,6 @@
 """Printing a run's table of scores in the terminal."""
 
 from kshf.evaluation.caveats import caveats
-from kshf.evaluation.metrics import HEADLINE
 from kshf.messages.console import out, show_table
 from kshf.messages.wording import duration, shell_quote
 from kshf.report.published_scores import show_benchmark_table
@@ -13,6 +12,7 @@ from kshf.report.score_text import (
     marked,
     shown_levels,
 )
+from kshf.tasks import load_task
 from kshf.training.run import Run
 
 
@@ -38,17 +38,26 @@ def show_run(run: Run, *, pages: bool, seconds: float) -> None:
 
 def show_scores(title: str, metrics: dict) -> None:
     levels = shown_levels(metrics)
-    names = [*HEADLINE, *(["coverage"] if metrics[levels[-1]]["unknown"]["value"] else [])]
+    names = [
+        *load_task(metrics).headline,
+        *(["coverage"] if metrics[levels[-1]]["unknown"]["value"] else []),
+    ]
     names = [name if name in metrics["subject"] else "unknown" for name in names]
     columns = {f"{LEVEL_NAMES[at]} ({metrics[at]['count']})": metrics[at] for at in levels}
     if new := metrics.get("new_sites"):
         headline, *others = columns.items()
         columns = dict([headline, (f"mean over new sites (from {new['count']})", new), *others])
+    if naive := metrics[levels[0]].get("always_mean"):
+        columns["always the mean"] = naive
     rows = (
         [METRIC_NAMES[n], *(interval(at[n]) if n in at else "" for at in columns.values())]
         for n in names
     )
     show_table(title, ["95% intervals", *columns], rows)
+    for stage, area in metrics[levels[0]].get("auc_from", {}).items():
+        out.print(f"AUC for {stage} or later: {interval(area)}")
+    if inside := metrics["subject"].get("interval_coverage"):
+        out.print(f"{METRIC_NAMES['interval_coverage']}: {interval(inside)}")
     for note in level_notes(metrics):
         out.print(note)
     if decision := metrics.get("decision"):

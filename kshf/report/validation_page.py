@@ -9,9 +9,10 @@ from kshf.messages.console import out
 from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.forest import forest_plot
 from kshf.report.pages import write_page
-from kshf.report.score_figures import score_figures
 from kshf.report.score_text import marked
 from kshf.report.summary import show_scores
+from kshf.report.task_figures import task_figures
+from kshf.tasks import load_task
 
 
 def publish_validation(validation: ExternalValidation, path: Path | None) -> None:
@@ -22,7 +23,7 @@ def publish_validation(validation: ExternalValidation, path: Path | None) -> Non
         return
     gallery = SvgFigureWriter(path.with_suffix(".figures"), marks)
     with style():
-        drawn = score_figures(validation.subjects, metrics["classes"])
+        drawn = task_figures(load_task(metrics), validation.subjects)
         figures = {name: gallery.add(name, figure) for name, figure in drawn.items()}
         forest = forest_plot(validation.subgroups, metrics["subject"])
         shown = forest and gallery.add("subgroups", forest)

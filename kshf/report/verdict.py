@@ -5,10 +5,13 @@ from typing import Any
 
 from kshf.evaluation.caveats import caveats
 from kshf.messages.wording import counted, listed
-from kshf.report.score_text import FEW_SITES
+from kshf.report.score_text import FEW_SITES, in_sentence
 from kshf.training.run import Run
 
+Scores = Mapping[str, Any]
+
 _FEW = 20
+_CHANCE = {"auc": 0.5, "kappa": 0, "r2": 0}
 _SITE_GAP = 0.03
 
 
@@ -19,13 +22,14 @@ def verdict(run: Run) -> list[str]:
         "these scores hold only for people and devices like these"
     ]
     return [
-        _how_good(scores, metrics["classes"], unit, within=run.level == "within_site"),
-        _how_sure(scores, run.subjects.subject.nunique(), run.new_sites),
+        _HOW_GOOD[run.task.name](scores, metrics, unit, within=run.level == "within_site"),
+        _how_sure(scores, run.task.main_score, run.subjects.subject.nunique(), run.new_sites),
         f"Bear in mind that {', and that '.join(limitations)}.",
     ]
 
 
-def _how_good(scores: Mapping[str, Any], classes: list[str], unit: str, *, within: bool) -> str:
+def _classes(scores: Scores, metrics: Scores, unit: str, *, within: bool) -> str:
+    classes = metrics["classes"]
     auc, caught, cleared = (scores[name]["value"] for name in ("auc", "sensitivity", "specificity"))
     area = "" if auc is None else f", with an AUC of {auc:.2f}{' within sites' if within else ''}"
     if len(classes) == 2 and None not in (caught, cleared):
@@ -38,15 +42,42 @@ def _how_good(scores: Mapping[str, Any], classes: list[str], unit: str, *, withi
     return f"The model named the right one of {len(classes)} classes for {share}{area}."
 
 
-def _how_sure(scores: Mapping[str, Any], subjects: int, new_sites: Mapping[str, Any] | None) -> str:
-    name = "accuracy" if scores["auc"]["value"] is None else "auc"
+def _stages(scores: Scores, metrics: Scores, unit: str, *, within: bool) -> str:
+    right, kappa = _percent(scores["accuracy"]["value"]), scores["kappa"]["value"] or 0
+    return (
+        f"The model named the right one of {len(metrics['classes'])} stages for {right} of the "
+        f"test {unit}, with a weighted kappa of {kappa:.2f}, where 1 is perfect and 0 is chance."
+    )
+
+
+def _numbers(scores: Scores, metrics: Scores, unit: str, *, within: bool) -> str:
+    error, naive = (each["mae"]["value"] or 0 for each in (scores, scores["always_mean"]))
+    text = (
+        f"The model's estimate of {metrics['label'] or 'the label'} was off by {error:.3g} on "
+        f"average in the test {unit}, against {naive:.3g} for always answering the mean"
+    )
+    if (r2 := scores["r2"]["value"]) is not None:
+        text += f", with an {in_sentence('r2')} of {r2:.2f}{' within sites' if within else ''}"
+    if (auc := scores.get("auc", {}).get("value")) is not None:
+        text += f" and an AUC of {auc:.2f} for values {metrics['cut']}"
+    return f"{text}."
+
+
+_HOW_GOOD = {"classification": _classes, "ordinal": _stages, "regression": _numbers}
+
+
+def _how_sure(scores: Scores, name: str, subjects: int, new_sites: Mapping[str, Any] | None) -> str:
+    if scores[name]["value"] is None:
+        name = "accuracy" if "accuracy" in scores else "mae"
+    if scores[name]["value"] is None:
+        return "Too few subjects were tested to say how certain that is."
 
     def between(score: Mapping[str, float]) -> str:
-        guessing = name == "auc" and score["low"] <= 0.5
+        guessing = name in _CHANCE and score["low"] <= _CHANCE[name]
         chance = ", which does not rule out guessing" if guessing else ""
         return f"between {score['low']:.2f} and {score['high']:.2f}{chance}"
 
-    opening = f"With {counted(subjects, 'subject')} tested, the true {name.replace('auc', 'AUC')}"
+    opening = f"With {counted(subjects, 'subject')} tested, the true {in_sentence(name)}"
     if new_sites is None:
         return f"{opening} is likely to lie {between(scores[name])}."
     if new_sites[name]["value"] is None:
@@ -75,7 +106,7 @@ def _limitations(run: Run) -> Iterator[str]:
     if run.level == "subject" and pooled and within and pooled - within > _SITE_GAP:
         yield f"the AUC falls to {within:.2f} within sites, so the model partly recognises the site"
     sizes = run.subjects.groupby("label").subject.nunique()
-    if sizes.min() < _FEW:
+    if run.task.classes and sizes.min() < _FEW:
         yield f"the class {sizes.idxmin()} has only {counted(sizes.min(), 'test subject')}"
     if left_out := len(metrics["left_out"]):
         yield f"the scores leave out {counted(left_out, 'unusable recording')}"

@@ -31,6 +31,7 @@ class Classification(Task):
     """
 
     name = "classification"
+    main_score = "auc"
     headline: tuple[str, ...] = metrics.HEADLINE
     search_metrics: tuple[str, ...] = ("auc", "accuracy", "balanced_accuracy", "brier")
     monitors = ("val_loss", "val_accuracy", "val_auc")
@@ -160,6 +161,12 @@ class Classification(Task):
         self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False
     ) -> dict[str, Any]:
         return metrics.score(table, self.classes, within=within, crossed=crossed)
+
+    def judge(self, table: pd.DataFrame) -> dict[str, Array]:
+        """``belief`` is the probability of the true class."""
+        probabilities = table[self.probability_columns].to_numpy()
+        belief = probabilities[np.arange(len(table)), self.targets(table.label)]
+        return {"belief": belief, "wrong": (table.label != table.predicted).to_numpy()}
 
     def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:
         return dataclasses.asdict(Calibration.fit(table, self.classes))

@@ -21,6 +21,7 @@ class Ordinal(Classification):
     """
 
     name = "ordinal"
+    main_score = "kappa"
     headline = ("kappa", "accuracy", "balanced_accuracy", "auc")
     search_metrics = ("kappa", "auc", "accuracy", "balanced_accuracy", "brier")
 

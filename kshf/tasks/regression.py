@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.types import Array
-from kshf.evaluation.number_scores import number_scores
+from kshf.evaluation.number_scores import errors, number_scores
 from kshf.tasks.batches import Answers, TargetScale
 from kshf.tasks.number_calibrator import NumberCalibration, NumberCalibrator
 from kshf.tasks.task import Task
@@ -26,6 +26,7 @@ class Regression(Task):
     """
 
     name = "regression"
+    main_score = "r2"
     outputs = 1
     search_metrics = ("mae", "r2", "rmse")
     monitors = ("val_loss", "val_r2")
@@ -111,6 +112,11 @@ class Regression(Task):
         self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False
     ) -> dict[str, Any]:
         return number_scores(table, self.cut, within=within, crossed=crossed)
+
+    def judge(self, table: pd.DataFrame) -> dict[str, Array]:
+        """The worse half of the errors count as ``wrong``."""
+        sizes = np.abs(errors(table))
+        return {"belief": -sizes, "wrong": (sizes > np.median(sizes)) | ~self.is_answered(table)}
 
     def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:
         return dataclasses.asdict(NumberCalibration.fit(table))

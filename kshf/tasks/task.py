@@ -30,6 +30,8 @@ class Task(ABC):
     """The cohort's column that is predicted, if it has to be named."""
     headline: tuple[str, ...]
     """The scores that the terminal and TensorBoard show."""
+    main_score: str
+    """The score, higher for a better model, that stands for a run in verdicts and sweeps."""
     search_metrics: tuple[str, ...]
     """The scores that a search can optimise. The first is its default, and the last breaks ties."""
     monitors: tuple[str, ...]
@@ -133,6 +135,10 @@ class Task(ABC):
         With ``within``, only rows that agree in that column are ranked against each other.
         ``crossed`` says that the rows come from cross-validation, which widens the intervals.
         """
+
+    @abstractmethod
+    def judge(self, table: pd.DataFrame) -> dict[str, Array]:
+        """Return for each row whether it is ``wrong``, and a ``belief`` that is lower the worse."""
 
     @abstractmethod
     def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:

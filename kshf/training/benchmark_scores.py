@@ -20,7 +20,7 @@ _RELEASES = {
     "cinc2016": ("recording", "recording", 3240),
     "hfref": ("subject", "subject", 500),
 }
-_OTHER_CLASSES = "These classes are not the benchmark's, so no published score compares with them."
+_OTHER_CLASSES = "These labels are not the benchmark's, so no published score compares with them."
 
 
 def benchmark_metrics(

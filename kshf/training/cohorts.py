@@ -27,6 +27,8 @@ _SHORTEST_DEFLATION_S = 8
 def open_cohort(config: CommandConfig, cache: Cache, *, labelled: bool = True) -> Cohort:
     """List the cohort's recordings without checking them. With no path or benchmark, simulate."""
     settings = config.cohort
+    if getattr(config, "task", None) == "regression":  # The task applies the cut later itself.
+        settings = settings.model_copy(update={"positive": None})
     if config.benchmark:
         return _open_benchmark(config.benchmark, settings, labelled=labelled)
     path, options = settings.path, settings.loading_options()

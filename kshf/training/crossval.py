@@ -34,8 +34,9 @@ from kshf.training.forecast import TrainingTimeEstimator
 from kshf.training.plan import Fold, chosen_folds, plan_folds
 from kshf.training.results import assemble, summary_renderer
 from kshf.training.run import Run
-from kshf.training.search import check_space
-from kshf.training.wiring import create_task, create_trainer
+from kshf.training.search import check_space, search_metric
+from kshf.training.task_choice import advise_on_numbers, create_task
+from kshf.training.wiring import create_trainer
 
 _UNHASHED_SETTINGS = (
     "runs_dir",
@@ -85,7 +86,9 @@ def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
     """Check the recordings for faults, and create the trainer and the run, without its folder."""
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
-    method = create_method(config, create_task(config.decision, cohort))
+    task, cohort = create_task(config.task, cohort, config.cohort, config.decision)
+    search_metric(config.search, task)
+    method = create_method(config, task)
     data = method.datamodule(screen_cohort(without_second_hospital(cohort), config))
     run = Run(Path(config.runs_dir).expanduser() / _run_name(config, method, data))
     return create_trainer(config, method, data, run), run
@@ -100,6 +103,7 @@ def prepare_folds(config: TrainConfig, trainer: FoldTrainer) -> tuple[Protocol, 
     protocol = build("protocol", config.protocol.as_dict())
     needs_validation = trainer.monitors_validation or config.search.space or config.validation.share
     needs_validation = needs_validation or config.decision.goal
+    advise_on_numbers(data.cohort, protocol)
     data.prepare_data()
     try:
         folds, problems = plan_folds(data, protocol, refit=config.refit), []

@@ -35,6 +35,7 @@ from kshf.training.operating_point import saved_decision
 from kshf.training.plan import REFIT, Fold
 from kshf.training.run import Run
 
+_FOLD_COLUMNS = ("threshold", "training_mean")  # What a fold fitted, repeated in each of its rows.
 _SUMMARY = "kshf.features.recording_summary.recording_summary"
 _LIBRARIES = ("torch", "timm", "lightning", "numpy", "scipy", "scikit-learn")
 
@@ -56,7 +57,9 @@ def assemble(
     cohort, classes = data.cohort, list(data.cohort.classes)
     names = [fold.name for fold in folds if fold.name != REFIT]
     records = {fold.name: read_json(run.fold_path(fold.name, ".json")) for fold in folds}
-    parts = [read_table(run.fold_path(n, ".csv")).assign(fold=k) for k, n in enumerate(names)]
+    parts = [
+        task.typed(read_table(run.fold_path(n, ".csv"))).assign(fold=k) for k, n in enumerate(names)
+    ]
     scored = data.recordings[data.recordings.status.isin(SCORED)]
     samples = pd.concat(part for part in parts if len(part))
     samples = samples.merge(scored[["recording", "subject", "label", "group", "site"]])
@@ -69,7 +72,7 @@ def assemble(
     write_table(
         cohort.table.assign(**data.recordings[["status", "problem"]]), run.folder / "recordings.csv"
     )
-    columns = ["recording", "subject", "fold", "label", *task.columns, "threshold"]
+    columns = ["recording", "subject", "fold", "label", *task.columns, *_FOLD_COLUMNS]
     write_table(levels["recording"].filter(columns), run.folder / "predictions.csv")
     write_table(
         levels["subject"].drop(columns="threshold", errors="ignore"), run.folder / "subjects.csv"
@@ -111,6 +114,8 @@ def assemble(
         ),
         "familiar": _familiar(trainer, records),
     }
+    if scales := {n: r["target_scale"] for n, r in records.items() if r.get("target_scale")}:
+        card["target_scales"] = scales
     if config.data.kind == "images":
         card["image_size"] = data.cache.view(data.samples.key.iloc[0])["image"].shape[1:3]
         card["typical_cycles"] = _typical_cycles(data)
@@ -142,16 +147,18 @@ def assemble(
         "versions": _versions(),
     }
     if metrics["headline"] == "within_site":
-        metrics["new_sites"] = new_site_scores(levels["within_site"], classes)
+        metrics["new_sites"] = new_site_scores(levels["within_site"], task.score, task.headline)
     if "fold" in levels["subject"]:
-        metrics["over_splits"] = over_splits(levels["subject"], classes)
+        metrics["over_splits"] = over_splits(levels["subject"], task.score, task.headline)
+    if margin := card["calibration"]["subject"].get("margin"):
+        metrics["prediction_margin"] = margin
     if len(classes) == 2:
         metrics["at_prevalence"] = at_prevalence(metrics["subject"], config.decision.prevalence)
     for draft in run.model_folder.glob(f".*{PARTIAL}"):
         draft.unlink()
     with trainer.hooks.loggers("summary") as loggers:
         for logger in loggers:
-            logger.log_metrics(headline_scores(metrics), 0)
+            logger.log_metrics(headline_scores(metrics, task.headline), 0)
     write_json(run.folder / "metrics.json", metrics)
 
 
@@ -175,7 +182,11 @@ def _familiar(trainer: FoldTrainer, records: Mapping[str, Any]) -> Ranges:
 
 def _typical_cycles(data: CohortDataModule) -> dict[str, Any]:
     firsts = data.samples.drop_duplicates("row")
-    if data.cohort.sound != "heart" or not view_sizes(data.cache.view(firsts.key.iloc[0])):
+    if (
+        data.cohort.sound != "heart"
+        or not data.task.classes
+        or not view_sizes(data.cache.view(firsts.key.iloc[0]))
+    ):
         return {}
     return {
         str(label): np.mean([typical_cycle(data.cache.view(k)) for k in keys], 0, float)

@@ -117,7 +117,7 @@ class Run:
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """Out-of-fold predictions per recording, with its ``site`` and ``group`` of subjects."""
-        table = read_table(self.folder / "predictions.csv")
+        table = self.task.typed(read_table(self.folder / "predictions.csv"))
         groups = self.recordings.drop_duplicates("subject").set_index("subject").group
         sites = self.recordings.drop_duplicates("recording").set_index("recording").site
         return table.assign(group=table.subject.map(groups), site=table.recording.map(sites))
@@ -125,7 +125,7 @@ class Run:
     @cached_property
     def subjects(self) -> pd.DataFrame:
         """Out-of-fold predictions per subject and label."""
-        return read_table(self.folder / "subjects.csv")
+        return self.task.typed(read_table(self.folder / "subjects.csv"))
 
     @property
     def level(self) -> str:
@@ -156,10 +156,10 @@ class Run:
         """The mean scores over new sites, recomputed, if each site was left out in turn."""
         if self.level != "within_site":
             return None
-        return new_site_scores(self.scored, self.metrics["classes"])
+        return new_site_scores(self.scored, self.task.score, self.task.headline)
 
     def _fold_samples(self, name: str) -> pd.DataFrame:
-        table = read_table(self.fold_path(name, ".csv"))
+        table = self.task.typed(read_table(self.fold_path(name, ".csv")))
         if decision := self.metrics.get("decision"):
             return apply_threshold(table, self.metrics["classes"], decision["thresholds"][name])
         return table

@@ -1,36 +1,17 @@
-"""Creating the task and the trainer of a run from the sections of its config."""
+"""Creating the trainer of a run from the sections of its config."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from kshf.cohort import Cohort
 from kshf.config.checking import varied
 from kshf.config.schema import TrainConfig
-from kshf.config.sections import DecisionConfig
 from kshf.config.values import leaves
 from kshf.data.datamodule import CohortDataModule
-from kshf.errors import KshfError
-from kshf.messages.wording import setting
-from kshf.methods.class_weights import weights_by_class
 from kshf.methods.method import Method
 from kshf.methods.registry import create_method
-from kshf.tasks import Classification, Task
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.hooks import CallbacksAndLoggers
 from kshf.training.run import Run
-
-
-def create_task(decision: DecisionConfig, cohort: Cohort) -> Task:
-    """Create the task: classification into the cohort's classes, with any ``decision.weights``."""
-    classes = cohort.classes
-    if decision.goal and len(classes) != 2:
-        raise KshfError(
-            f"decision.{decision.goal['score']} needs two classes. "
-            f"{setting('cohort.negative', classes[0])} pools all others as the diseased one"
-        )
-    if not decision.weights:
-        return Classification(classes)
-    return Classification(classes, weights_by_class(decision.weights, classes, "decision.weights"))
 
 
 def create_trainer(

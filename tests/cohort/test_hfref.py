@@ -4,6 +4,7 @@ from kshf.cohort import load_cohort
 from kshf.cohort.hfref import without_second_hospital
 from kshf.errors import KshfError
 from kshf.inference.inputs import list_inputs
+from kshf.tasks import Classification
 from tests.public_layouts import SECOND, write_hfref
 
 
@@ -55,7 +56,11 @@ def test_the_lvef_can_be_the_label_and_no_other_column(root):
 @pytest.mark.parametrize("classes", [[">0.5", "<=0.5"], [">50", "<=50"]])
 def test_a_model_with_another_cut_is_scored_at_its_own(root, classes):
     inputs = list_inputs([root / SECOND], {"sample_rate": None, "channel": None})
-    assert list(inputs.labels_for(classes)[::2]) == [classes[1], classes[1], classes[0]]
+    assert list(inputs.labels_for(Classification(classes))[::2]) == [
+        classes[1],
+        classes[1],
+        classes[0],
+    ]
 
 
 def test_the_second_hospital_cannot_be_trained_on(root):

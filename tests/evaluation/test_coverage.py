@@ -15,6 +15,7 @@ from kshf.evaluation.new_sites import mean_score, new_site_difference, new_site_
 from kshf.evaluation.paired import class_mix_variance, mcnemar, mean_difference, t_test
 from kshf.evaluation.pooling import prediction_table
 from kshf.evaluation.ranking import roc_area
+from kshf.tasks import Classification
 
 
 def disagreeing(wins, losses, size):
@@ -88,13 +89,19 @@ def test_two_sites_that_agree_say_little_and_one_says_nothing():
     classes, beliefs = ["a", "b"], np.tile([0.1, 0.6, 0.4, 0.9], 20)
     table = prediction_table(np.column_stack([1 - beliefs, beliefs]), True, classes)
     table = table.assign(label=list("aabb") * 20, subject=table.index, site=table.index // 40)
-    assert new_site_scores(table, classes)["auc"] == {
+    assert new_site_scores(
+        table, Classification(classes).score, ["auc", "sensitivity", "specificity", "accuracy"]
+    )["auc"] == {
         "value": 0.75,
         "low": 0,
         "high": 1,
         "sites": 2,
     }
-    scores = new_site_scores(table[(table.site == 0) | (table.label == "b")], classes)
+    scores = new_site_scores(
+        table[(table.site == 0) | (table.label == "b")],
+        Classification(classes).score,
+        ["auc", "sensitivity", "specificity", "accuracy"],
+    )
     assert scores["auc"] == {"value": None, "low": None, "high": None, "sites": 1}
     assert (scores["sensitivity"]["value"], scores["sensitivity"]["sites"]) == (0.5, 2)
 

@@ -7,7 +7,7 @@ from sklearn import metrics as peer
 
 from benchmarks import coverage
 from kshf.evaluation.decision import apply_threshold, fit_threshold
-from kshf.evaluation.metrics import at_prevalence, confusion, over_splits, score
+from kshf.evaluation.metrics import HEADLINE, at_prevalence, confusion, over_splits, score
 from kshf.evaluation.paired import delong, mcnemar
 from kshf.evaluation.pooling import pool, prediction_table, unknown_label
 from kshf.report.score_figures import net_benefit, roc_curves
@@ -197,7 +197,9 @@ def test_predictive_values_and_net_benefit_by_hand():
 
 def test_the_mean_and_sd_over_splits():
     table = table_of([0, 1] * 2, [0.1, 0.9, 0.1, 0.1]).assign(fold=[0, 0, 1, 1])
-    found = over_splits(table, BINARY)["per_class"]["hf"]["sensitivity"]
+    found = over_splits(table, Classification(BINARY).score, HEADLINE)["per_class"]["hf"][
+        "sensitivity"
+    ]
     assert found == pytest.approx({"mean": 0.5, "sd": 0.5**0.5})
 
 

@@ -1,0 +1,73 @@
+"""Creating the task that ``task=`` names, and reading the cohort's labels for it."""
+
+from dataclasses import replace
+
+from kshf.cohort import Cohort
+from kshf.cohort.labels import match_class
+from kshf.cohort.numeric_labels import has_numeric_classes, with_numeric_labels
+from kshf.cohort.pooled_labels import parse_number
+from kshf.config.sections import CohortConfig, DecisionConfig
+from kshf.errors import KshfError
+from kshf.evaluation.splits import Protocol
+from kshf.messages.wording import setting, some_of
+from kshf.methods.class_weights import weights_by_class
+from kshf.tasks import Classification, Ordinal, Regression, Task
+
+
+def create_task(
+    name: str, cohort: Cohort, settings: CohortConfig, decision: DecisionConfig
+) -> tuple[Task, Cohort]:
+    """Return the task, and the cohort with its labels in the form that the task needs."""
+    column = None if settings.label is None else str(settings.label)
+    if name == Regression.name:
+        is_vetted = settings.label_range is not None
+        cohort = with_numeric_labels(cohort, settings.positive, column, is_vetted=is_vetted)
+        label = column or ("lvef" if cohort.layout == "hfref" else None)
+        return Regression(label, cohort.positive), cohort
+    if name == Ordinal.name:
+        cohort = replace(cohort, classes=_stages(cohort, settings.classes))
+        return Ordinal(cohort.classes, column), cohort
+    classes = cohort.classes
+    if decision.goal and len(classes) != 2:
+        raise KshfError(
+            f"decision.{decision.goal['score']} needs two classes. "
+            f"{setting('cohort.negative', classes[0])} pools all others as the diseased one"
+        )
+    weights = decision.weights and weights_by_class(decision.weights, classes, "decision.weights")
+    return Classification(classes, weights or None), cohort
+
+
+def advise_on_numbers(cohort: Cohort, protocol: Protocol) -> None:
+    """Raise with advice if numbers were taken for classes, and are too rare to be split."""
+    if not has_numeric_classes(cohort):
+        return
+    try:
+        protocol.split(cohort.table[cohort.table.status == "ok"])
+    except KshfError as error:
+        if len(cohort.classes) <= cohort.table.subject.nunique() / 5:
+            return  # These are a few numbered classes, and the usual message fits them.
+        values = sorted(parse_number(name) or 0 for name in cohort.classes)
+        cut = setting("cohort.positive", f"<={values[len(values) // 2]:g}")
+        raise KshfError(
+            f"the labels are {len(values)} different numbers from {values[0]:g} to {values[-1]:g}, "
+            f"which are too many to be classes. To predict the number, set task=regression. To "
+            f"predict two classes, give a threshold, such as {cut}"
+        ) from error
+
+
+def _stages(cohort: Cohort, wanted: object) -> tuple[str, ...]:
+    if len(cohort.classes) < 3:
+        raise KshfError(
+            f"task=ordinal needs three stages or more, and there are only {some_of(cohort.classes)}"
+        )
+    if isinstance(wanted, list):
+        stages = tuple(match_class(name, cohort.classes, "cohort.classes") for name in wanted)
+        if sorted(stages) != sorted(cohort.classes):
+            raise KshfError(f"cohort.classes must list each of {some_of(cohort.classes)} once")
+        return stages
+    if has_numeric_classes(cohort):
+        return tuple(sorted(cohort.classes, key=lambda name: parse_number(name) or 0))
+    raise KshfError(
+        "task=ordinal needs the stages in rising order. If this is their order, set "
+        f"{setting('cohort.classes', list(cohort.classes))}"
+    )
