@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: cinc2016
-description: PhysioNet/CinC Challenge 2016, by Liu et al.
+description: PhysioNet/CinC Challenge 2016 (Liu et al.)
 licence: Open Data Commons Attribution (ODC-By)
 url: https://physionet.org/files/challenge-2016/1.0.0
 files: [training.zip, annotations.zip]

@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: circor2022
-description: CirCor DigiScope 1.0.3, by Oliveira et al.
+description: CirCor DigiScope 1.0.3 (Oliveira et al.)
 licence: Open Data Commons Attribution (ODC-By)
 url: https://physionet.org/files/circor-heart-sound/1.0.3
 files: [SHA256SUMS.txt] # this lists the recordings, with their checksums

@@ -4,7 +4,7 @@ defaults:
 
 name: hfref
 description: Multi-Channel ECG and PCG Dataset for HFrEF Detection, doi 10.5281/zenodo.16934966
-licence: CC BY 4.0, by other users' reports; see the record
+licence: CC BY 4.0 (second-hand; see the record on Zenodo)
 url: https://zenodo.org
 file_path: records/16934966/files/{name}?download=1
 record_path: api/records/16934966

@@ -1,6 +1,7 @@
 """The audit: testing whether confounders or leakage could explain a score on a cohort."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.evaluation.probe import encode, permutation_p, probe_all, probe_auc, unit_means
 from kshf.evaluation.ranking import auc
-from kshf.evaluation.splits import PaperCV, shuffled_labels
+from kshf.evaluation.splits import PaperCV, SubjectCV, shuffled_labels
 from kshf.images.augmentation import ORIGINAL
 from kshf.messages.console import progress
 from kshf.messages.wording import listed
@@ -44,13 +45,16 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
     originals = data.samples[data.samples["transform"] == ORIGINAL]
     recordings = data.cohort.table.loc[originals.row.unique()]
     unit = recordings.groupby(["subject", "label"]).ngroup()
-    units = recordings.groupby(["subject", "label"], as_index=False)[["group", "site"]].first()
+    kept = recordings.filter(list({"group", "site", config.protocol.column} - {"subject", "label"}))
+    units = kept.groupby([recordings.subject, recordings.label]).first().reset_index()
     names = _confounder_columns(cohort, config.ignore)
     confounds = _confounds(recordings, unit.to_numpy(), names)
     sound = unit_means(data.matrix[originals.index], unit[originals.row].to_numpy())
     inputs = {_SOUND: sound.astype(np.float32), **confounds}
 
     observed = probe_all(inputs, units.label.to_numpy(), protocol.split(units))
+    if isinstance(protocol, SubjectCV):
+        protocol = replace(protocol, column=None)
     random, draws = np.random.default_rng(config.seed), []
     with progress("Permuting labels", config.permutations) as advance:
         for _ in range(config.permutations):

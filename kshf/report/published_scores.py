@@ -66,7 +66,7 @@ def benchmark_table(metrics: Mapping[str, Any]) -> BenchmarkTable | None:
     if key == "cost" and own["value"] is not None:
         text = "{value:,.0f} ({low:,.0f}\N{EN DASH}{high:,.0f})".format(**own)
     extent = "A subset of the public set" if facts["subset"] else "The public set"
-    tested_on = f"{extent}: {facts['tested_on']}, {metrics['protocol']}"
+    tested_on = f"{extent}: {facts['tested_on']}, {facts['split']}"
     rows = [(marked("This run", caveats(metrics)), text, tested_on), *published]
     return BenchmarkTable(title, ("Result", name, "Tested on"), rows, [*facts["notes"], caution])
 

@@ -61,12 +61,14 @@ def benchmark_metrics(
             f"This run tested a subset: {units.nunique():,} of the release's {counted(size, unit)}."
         )
     split, official_column = config.protocol, config.benchmark.fold_column
-    if official_column and (split.name, split.column) != ("subject_cv", official_column):
+    is_official = official_column and (split.name, split.column) == ("subject_cv", official_column)
+    if official_column and not is_official:
         notes.append("These are not the official folds.")
     facts = {
         "name": config.benchmark.name,
         "score": compared,
         "tested_on": counted(units.nunique(), unit),
+        "split": "the official folds" if is_official else split.name,
         "subset": is_subset,
         "notes": notes,
     }

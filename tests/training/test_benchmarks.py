@@ -110,7 +110,10 @@ def test_the_advised_hfref_run_keeps_the_folds_and_validates_on_the_second_hospi
     validation = json.loads((run.folder / "second_hospital.validation.json").read_text())
     assert (validation["subject"]["count"], validation["in_training"]) == (3, [])
     page = run.report_path.read_text("utf-8")
-    assert all(text in page for text in ("Second hospital", "tested a subset", "Sound and ECG"))
+    assert all(
+        text in page
+        for text in ("Second hospital", "tested a subset", "the official folds", "Sound and ECG")
+    )
 
     kshf_command("predict", run.folder, root / SECOND, "--out", "again.csv")
     own, again = (pd.read_csv(path) for path in (run.second_hospital_path, "again.csv"))
@@ -125,3 +128,12 @@ def test_the_users_cut_and_protocol_win_and_the_run_says_so(trained, tmp_path):
     assert run.metrics["benchmark"]["score"] is None
     assert "These are not the official folds." in run.metrics["benchmark"]["notes"]
     assert set(run.recordings.part) == set("01234")
+
+
+@pytest.mark.slow
+def test_the_audit_leaves_out_the_lvef_and_the_second_hospital(kshf_command, cache_dir, tmp_path):
+    cohort = ["benchmark=hfref", f"cohort.path={write_hfref(tmp_path / 'hfref')}"]
+    kshf_command("audit", *cohort, "data=ks_features", "permutations=19", f"cache_dir={cache_dir}")
+    audit = json.loads((tmp_path / "audit/audit.json").read_text())
+    assert audit["subjects"] == 10
+    assert "lvef" not in audit["confounds"]
