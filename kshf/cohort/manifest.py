@@ -24,6 +24,9 @@ CHECK_COLUMNS = (
 )
 """Columns that ``kshf check`` writes; they are not read back as covariates."""
 
+# The simulator's columns that describe the disease. Its `label` is read as `manifest_label` if
+# cohort.label names another column.
+_SIMULATED_OUTCOMES = ("lvef", "stage", "manifest_label")
 _TOTAL = re.compile(
     r"((grand|sub) ?)?totals?\b.*|sum(me)?|mean|average|median|sd|std|count"
     r"|n ?=.*|合计|总计|平均值?|gesamt"
@@ -96,6 +99,8 @@ def list_manifest(
                 listing.sound = "heart" if cells[from_check["sound"]] == "heart" else "korotkoff"
             listing.entries.append(entry)
         listing.synthetic |= any(label_key(cells[i]) in ("true", "1", "yes") for i in synthetic)
+    if listing.synthetic:
+        listing.outcomes = tuple(name for name in _SIMULATED_OUTCOMES if name in covariates)
     note_guesses(listing, sheet, {"file": files[0], **roles} if len(files) == 1 else roles, named)
     if len(files) > 1 and named.get("file") is None:
         names = some_of((header[index] for index in files), most=12)

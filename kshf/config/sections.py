@@ -76,6 +76,10 @@ class SimulatorConfig(ConfigSection):
     stepwise: Flag
     valsalva: Flag
     microphones: Flag = False
+    age_gap: Number = 0.0
+    pressure_gap: Number = 0.0
+    beyond_covariates: Number = 1.0
+    visits: Count = 1
 
 
 class CohortConfig(ConfigSection):

@@ -27,7 +27,8 @@ def test_a_clean_cohort_passes(audit, read_page):
     assert result["verdict"] == "passed"
     assert result["permuted_auc"] == pytest.approx(0.5, abs=0.06)
     assert result["paper_protocol_auc"] > result["auc"]
-    assert {"duration_s", "loudness_db", "site", "age", "sex"} < set(result["confounds"])
+    assert {"duration_s", "loudness_db", "site", "age", "sex", "sbp"} < set(result["confounds"])
+    assert not {"lvef", "stage"} & set(result["confounds"])
     assert "Verdict: passed" in read_page(Path("audit/report.html")).text
 
 
@@ -57,7 +58,7 @@ def test_one_class_recorded_longer_is_caught(audit, tmp_path):
 def test_older_patients_are_caught_unless_the_column_is_ignored(audit, tmp_path):
     table = pd.read_csv(manifest := write_cohort(tmp_path / "cohort", subjects=40))
     table.assign(age=table.age + 35 * (table.label == "hf")).to_csv(manifest, index=False)
-    assert "by age" in audit("data=ks_features", f"cohort.path={manifest}")["explanation"]
+    assert " age (AUC 0.9" in audit("data=ks_features", f"cohort.path={manifest}")["explanation"]
     assert (
         audit("data=ks_features", f"cohort.path={manifest}", "ignore=[age]")["verdict"] == "passed"
     )

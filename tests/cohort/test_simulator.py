@@ -45,12 +45,16 @@ def mean_of(made, state, measure):
 def test_the_classes_overlap_and_differ_in_sound_alone(tmp_path):
     manifest, signals = load(tmp_path, subjects=120)
     ill = manifest.label == "hf"
-    assert list(manifest) == ["path", "label", "subject", "site", "age", "sex", "synthetic"]
+    assert list(manifest) == [
+        *("path", "label", "subject", "site", "age", "sex"),
+        *("sbp", "dbp", "lvef", "stage", "synthetic"),
+    ]
     assert manifest.synthetic.all()
     assert ill.mean() == pytest.approx(249 / 365, abs=0.01)
     assert all(14 <= len(signal) / RATE <= 25 for signal in signals)
     assert 0.85 < roc_auc_score(ill, [share(signal, 250, 400) for signal in signals]) < 0.99
-    nuisances = [manifest.age, manifest.sex == "F", manifest.site == "site1"]
+    assert np.corrcoef(manifest.lvef, [share(signal, 100, 200) for signal in signals])[0, 1] > 0.7
+    nuisances = [manifest.sbp, manifest.age, manifest.sex == "F", manifest.site == "site1"]
     nuisances += [[measure(signal) for signal in signals] for measure in (len, np.std, np.ptp)]
     for values in nuisances:
         assert roc_auc_score(ill, values) == pytest.approx(0.5, abs=0.1)
@@ -135,6 +139,10 @@ def test_a_folder_in_use_is_left_alone(tmp_path):
         {"seed": -1},
         {"pump": "foot"},
         {"gap_share": 2},
+        {"visits": 0},
+        {"age_gap": -1},
+        {"beyond_covariates": 2},
+        {"beyond_covariates": 0, "kind": "murmurs"},
         {"valsalva": True, "kind": "staging"},
     ],
 )

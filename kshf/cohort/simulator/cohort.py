@@ -1,29 +1,25 @@
 """Writing a simulated cohort as WAV files and tables."""
 
 import csv
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import partial
 from itertools import count, islice, product
 from pathlib import Path
 
 import numpy as np
 import soundfile
-from numpy.random import Generator
 
 from kshf.cohort.simulator.components import Simulated
-from kshf.cohort.simulator.heart_sounds import MURMURS, STAGES, draw_heart, heart_recording
-from kshf.cohort.simulator.korotkoff_sounds import check_pump, draw_arm, korotkoff_recording
+from kshf.cohort.simulator.heart_sounds import MURMURS, STAGES
+from kshf.cohort.simulator.korotkoff_sounds import check_pump
 from kshf.cohort.simulator.microphones import Microphone
+from kshf.cohort.simulator.people import Population
 from kshf.errors import KshfError
 
-VERSION = 3
+VERSION = 4
 """The simulator's version, in the cache key. Raise it if the same settings give other files."""
 
 KINDS = ("korotkoff", "murmurs", "staging")
-
-Recorders = dict[str, Callable[..., Simulated]]
-"""Functions that simulate one subject's recording: "before" and "after" Valsalva, or just ""."""
 
 
 def write_cohort(
@@ -43,10 +39,15 @@ def write_cohort(
     stepwise: bool = False,
     valsalva: bool = False,
     microphones: bool = False,
+    age_gap: float = 0.0,
+    pressure_gap: float = 0.0,
+    beyond_covariates: float = 1.0,
+    visits: int = 1,
 ) -> Path:
     """Write a synthetic cohort: WAV files, ``manifest.csv``, and the true times in ``beats.csv``.
 
-    A subject's recordings do not depend on the size of the cohort.
+    The manifest gives each subject's ``age``, ``sex``, pressures (``sbp``, ``dbp``), ejection
+    fraction (``lvef``) and ``stage``. A subject is the same in a cohort of any size.
 
     Parameters
     ----------
@@ -61,6 +62,11 @@ def write_cohort(
     pump, stepwise : as for :func:`korotkoff_recording`.
     valsalva : record each Korotkoff subject before and after the manoeuvre.
     microphones : give each site its own frequency response and noise floor.
+    age_gap, pressure_gap : by how many years patients are older than the healthy, and by how many
+        mmHg their systolic pressure is higher.
+    beyond_covariates : at 1 the sound follows the disease. At 0 it follows only age and pressures,
+        and so says nothing more about the label, ``lvef`` or ``stage``.
+    visits : per person. If there are several, the column ``visit`` numbers them.
 
     Returns
     -------
@@ -84,36 +90,50 @@ def write_cohort(
     )
     _check_range(float, 0, 2, overlap=overlap)
     _check_range(float, -20, 100, snr_db=snr_db)
-
-    def plan(rng: Generator, label: str, rank: int) -> Recorders:
-        if kind != "korotkoff":
-            heart = draw_heart(rng, label, overlap=overlap)
-            return {"": partial(heart_recording, heart, duration_s=20 if kind == "staging" else 8)}
-        shares = {"irregular_share": irregular_share, "gap_share": gap_share}
-        arm = draw_arm(rng, float(label == "hf"), overlap=overlap, **shares)
-        duration_s = 14 + 11 * _evenly_spread(rng, rank, 2**0.5)
-        record = partial(korotkoff_recording, duration_s=duration_s, pump=pump, stepwise=stepwise)
-        if not valsalva:
-            return {"": partial(record, arm)}
-        strained = replace(arm, weakness=arm.weakness + 1)
-        return {"before": partial(record, arm), "after": partial(record, strained)}
+    _check_range(int, 1, 100, visits=visits)
+    _check_range(float, 0, 40, age_gap=age_gap, pressure_gap=pressure_gap)
+    _check_range(float, 0, 1, beyond_covariates=beyond_covariates)
+    if kind == "murmurs" and beyond_covariates != 1:
+        raise KshfError(
+            "beyond_covariates needs kind=korotkoff or staging, because a murmur is always audible"
+        )
+    population = Population(
+        kind=kind,
+        sites=sites,
+        visits=visits,
+        overlap=overlap,
+        irregular_share=irregular_share,
+        gap_share=gap_share,
+        age_gap=age_gap,
+        pressure_gap=pressure_gap,
+        beyond_covariates=beyond_covariates,
+        pump=pump,
+        stepwise=stepwise,
+        valsalva=valsalva,
+    )
 
     def cohort() -> Iterator[tuple[dict[str, object], Simulated]]:
         for index, (label, rank) in enumerate(islice(_labels(kind, healthy_share), subjects)):
             rng, subject = np.random.default_rng([seed, index]), f"s{index + 1:04d}"
-            recorders = plan(rng, label, rank)
-            person = {"label": label, "subject": subject, **_demographics(rng, rank, sites)}
-            level = 0.014 * 2 ** _evenly_spread(rng, rank, 3**0.5)
-            for number, condition in product(range(1, recordings + 1), recorders):
-                name = "_".join(filter(None, [subject, condition, str(number)]))
-                row = {"path": f"{name}.wav", **person, "synthetic": "true"}
-                if condition:
-                    row["condition"] = condition
-                recording = recorders[condition](seed=rng, snr_db=snr_db, level=level)
-                if microphones:
-                    hiss = np.random.default_rng([seed, index, number, len(condition)])
-                    recording = Microphone.of_site(rank % sites, seed).record(recording, hiss)
-                yield row, recording
+            drawn = population.draw_visits(
+                label, rank, rng, clinic_rng=np.random.default_rng([seed, index, 0, 1])
+            )
+            for visit, (columns, recorders) in enumerate(drawn, 1):
+                person = {"label": columns["label"], "subject": subject, **columns}
+                stem = subject
+                if visits > 1:
+                    person["visit"], stem = visit, f"{subject}_visit{visit}"
+                for number, condition in product(range(1, recordings + 1), recorders):
+                    name = "_".join(filter(None, [stem, condition, str(number)]))
+                    row = {"path": f"{name}.wav", **person, "synthetic": "true"}
+                    if condition:
+                        row["condition"] = condition
+                    recording = recorders[condition](seed=rng, snr_db=snr_db)
+                    if microphones:
+                        take = (visit - 1) * recordings + number
+                        hiss = np.random.default_rng([seed, index, take, len(condition)])
+                        recording = Microphone.of_site(rank % sites, seed).record(recording, hiss)
+                    yield row, recording
 
     try:
         return _write(Path(folder), cohort())
@@ -153,21 +173,6 @@ def _labels(kind: str, healthy_share: float) -> Iterator[tuple[str, int]]:
             yield ("healthy", before) if after > before else ("hf", index - before)
         else:
             yield classes[index % len(classes)], index // len(classes)
-
-
-def _evenly_spread(rng: Generator, rank: int, irrational: float) -> float:
-    """Return a number from 0 to 1, evenly spread over a class's subjects (``rank`` 0, 1, ...).
-
-    In a small cohort, independent draws would often correlate age or loudness with the class.
-    """
-    return 0.9 * ((0.5 + rank * irrational) % 1) + 0.1 * rng.random()
-
-
-def _demographics(rng: Generator, rank: int, sites: int) -> dict[str, object]:
-    """Return site, age and sex, balanced within each class."""
-    turn, site = divmod(rank, sites)
-    age = round(28 + 60 * _evenly_spread(rng, rank, (1 + 5**0.5) / 2))
-    return {"site": f"site{site + 1}", "age": age, "sex": "FM"[(turn + site) % 2]}
 
 
 def _check_choices(kind: str, pump: bool | str, valsalva: bool) -> None:

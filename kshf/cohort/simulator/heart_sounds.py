@@ -60,12 +60,17 @@ def draw_heart(rng: Generator, label: str, *, overlap: float) -> Heart:
     """Draw a random subject of a murmur class or stage. ``overlap`` is the SD of the stage."""
     stage = rng.normal(STAGES.index(label) if label in STAGES else 0, overlap)
     return Heart(
-        bpm=float(np.clip(rng.normal(68 + 3 * stage, 5), 50, 110)),
+        bpm=draw_heart_rate(rng, stage),
         murmur="N" if label in STAGES else label,
         murmur_level=0.16 * rng.lognormal(0, 0.25),
         stage=float(np.clip(stage, -1, 5)),
         pitch=rng.lognormal(0, 0.05),
     )
+
+
+def draw_heart_rate(rng: Generator, stage: float) -> float:
+    """Draw a rate in beats a minute, which rises with the stage."""
+    return float(np.clip(rng.normal(68 + 3 * stage, 5), 50, 110))
 
 
 def heart_recording(

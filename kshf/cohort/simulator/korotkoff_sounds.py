@@ -57,6 +57,12 @@ class Arm:
     gap: bool = False
 
 
+def draw_pressures(rng: Generator) -> tuple[float, float]:
+    """Draw a systolic and a diastolic pressure in mmHg."""
+    diastolic = float(np.clip(rng.normal(75, 10), 55, 100))
+    return diastolic + float(np.clip(rng.normal(44, 8), 32, 62)), diastolic
+
+
 def draw_arm(
     rng: Generator, weakness: float, *, overlap: float, irregular_share: float, gap_share: float
 ) -> Arm:
@@ -64,9 +70,9 @@ def draw_arm(
 
     Nothing else, such as blood pressure or pulse, depends on the class.
     """
-    diastolic = float(np.clip(rng.normal(75, 10), 55, 100))
+    systolic, diastolic = draw_pressures(rng)
     return Arm(
-        systolic_mmhg=diastolic + float(np.clip(rng.normal(44, 8), 32, 62)),
+        systolic_mmhg=systolic,
         diastolic_mmhg=diastolic,
         bpm=float(np.clip(rng.normal(75, 10), 52, 110)),
         weakness=rng.normal(weakness, overlap),
