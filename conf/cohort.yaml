@@ -12,6 +12,8 @@ sound: null # korotkoff or heart; korotkoff unless the layout says otherwise
 file: null # the file column, or several, as in 'recording_*'
 subject: null # the subject column
 site: null # the site column
+visit: null # the column that tells a subject's visits apart; each visit is then scored
+visit_order: null # the visits from first to last, if their names do not show it
 start: null # the column of each clip's start time
 end: null # the column of each clip's end time
 pattern: null # columns from each file's path, such as '{label}_{position}/{subject}.wav'

@@ -65,6 +65,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         action=argparse.BooleanOptionalAction,
         help="read what a file holds although its header promises more; by default as in training",
     )
+    add("--visit", help="the column that tells a subject's visits apart; by default as in training")
     for name, meaning in _COHORT_OPTIONS.items():
         add(f"--{name.replace('_', '-')}", help=meaning)
     arguments = parser.parse_intermixed_args(argv)
@@ -90,6 +91,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             device=arguments.device,
             own_kernels=arguments.own_kernels,
         )
+        inputs = inputs.with_visits(arguments.visit, model.card.get("visit"))
         if arguments.explain:
             from kshf.inference.explanation import check_explainable
 

@@ -115,7 +115,9 @@ def _design(run: Run) -> dict[str, Any]:
         "protocol": run.metrics["protocol"],
         "folds": frozenset(zip(content, run.predictions.fold, strict=True)),
         "what is scored": tuple(
-            run.scored.filter(["subject", "site", "position", "transform"]).itertuples()
+            run.scored.filter(
+                ["subject", "visit_order", "site", "position", "transform"]
+            ).itertuples()
         ),
     }
 

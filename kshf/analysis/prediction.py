@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort.stores import RecordingStore
+from kshf.cohort.types import VISIT_ORDER
+from kshf.cohort.visits import name_visits, visit_and_position
 from kshf.inference.explanation import Explanation, explain
 from kshf.inference.inputs import RecordingsToPredict
 from kshf.inference.saved import SavedModel
@@ -58,7 +60,7 @@ class CohortPredictions:
             in_training = in_training | (named & public)
         return raw.assign(
             recording=table.recording,
-            subject=table.subject,
+            **table.filter(["subject", VISIT_ORDER]),
             in_training=in_training,
             namesake=named & ~in_training,
         )
@@ -66,27 +68,31 @@ class CohortPredictions:
     @cached_property
     def recordings(self) -> pd.DataFrame:
         columns = ["recording", *self.model.task.columns, "status", "flags"]
-        return self.decide(self.raw[columns], "recording")
+        table = self.decide(self.raw[columns], "recording")
+        for name, values in visit_and_position(self.inputs.table, self.inputs.visits).items():
+            table.insert(list(table).index("status"), name, values)
+        return table
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
-        """The prediction for each subject, with the number of their usable ``recordings``."""
-        model, usable = self.model, self.raw[self.raw.status == "ok"]
-        table = self.subjects_of(usable[["subject", *model.task.columns]])
-        table = table.set_index("subject")
-        table = model.task.typed(table.reindex(self.raw.subject.unique()))
-        counts = usable.subject.value_counts().reindex(table.index, fill_value=0)
+        """The prediction for each subject or visit, with its number of usable ``recordings``."""
+        task, raw = self.model.task, self.raw.assign(usable=self.raw.status == "ok")
+        unit = list(raw.filter(["subject", VISIT_ORDER]))
+        if self.inputs.visits:
+            raw = raw.sort_values(unit, kind="stable")
+        by_unit = raw.groupby(unit, sort=False)
+        counts, flags = by_unit.usable.sum(), by_unit["flags"].agg(_all_flags)
+        table = self.subjects_of(raw.loc[raw.usable, [*unit, *task.columns]])
+        table = task.typed(table.set_index(unit).reindex(counts.index))
         status = counts.map(lambda count: "ok" if count else "no_usable_recording")
-        flags = self.raw.groupby("subject")["flags"].agg(_all_flags)
-        return table.assign(status=status, recordings=counts, flags=flags).reset_index(
-            names="subject"
-        )
+        table = table.assign(status=status, recordings=counts, flags=flags).reset_index()
+        return name_visits(table, self.inputs.visits).drop(columns=unit[1:])
 
     def subjects_of(self, raw: pd.DataFrame, *, by_site: bool = False) -> pd.DataFrame:
         """Pool raw predictions of recordings to subjects, then calibrate and threshold them."""
         task, pooling = self.model.task, self.model.card["pooling"]["subject"]
         pooled = task.subjects(raw, pooling, by_site=by_site)
-        keys = [key for key in ("subject", "label", "site") if key in pooled]
+        keys = [key for key in ("subject", VISIT_ORDER, "label", "site") if key in pooled]
         counts = raw[task.is_answered(raw)].groupby(keys).size().rename("recordings")
         # With pyarrow installed, pandas cannot join two empty tables on text.
         pooled = pooled.join(counts, on=keys) if len(pooled) else pooled.assign(recordings=0)

@@ -62,6 +62,8 @@ def validate(prediction: CohortPredictions, prevalence: float = 0.1) -> External
         "in_training": list(scored.recording[scored.in_training]),
         "left_out": raw.drop(scored.index)[["recording", "status", "problem"]].to_dict("records"),
     }
+    if inputs.visits:
+        metrics["visits"] = list(inputs.visits)
     if len(classes) == 2:
         metrics["at_prevalence"] = at_prevalence(metrics["subject"], prevalence)
     columns = inputs.table.set_index("recording")[["site", *inputs.covariates]]

@@ -30,7 +30,9 @@ SCORED = ("ok", "unsegmented")
 
 COLUMNS = ("recording", "path", "subject", "label", "site", "status", "problem")
 SCREENED_COLUMNS = ("sha256", "duration_s", "sample_rate", "loudness_db", "clipped_share", "group")
-RESERVED = (*COLUMNS, *SCREENED_COLUMNS, "fold", "predicted", "synthetic", "threshold")
+VISIT_ORDER = "visit_order"
+"""The column, present only with ``cohort.visit``, of each visit's place in time, from 1."""
+RESERVED = (*COLUMNS, *SCREENED_COLUMNS, "fold", "predicted", "synthetic", "threshold", VISIT_ORDER)
 """Column names of the cohort and prediction tables, which a covariate must not take."""
 
 
@@ -67,6 +69,8 @@ class Cohort:
     accept_truncated: bool = False
     pattern_choices: tuple[str, ...] = ()
     """Values of ``cohort.pattern`` that fit the paths equally well; the user must choose."""
+    visits: tuple[str, ...] = ()
+    """With ``cohort.visit``, the visits' names in the order of time."""
 
     @property
     def store(self) -> RecordingStore:

@@ -1,6 +1,6 @@
 """The top-level config classes of the train, audit, check and features commands."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
@@ -70,6 +70,7 @@ class CommandConfig(ConfigSection):
     plugins: Names = Field(default_factory=list)
     interpolations: dict[str, str] = Field(default_factory=dict, exclude=True)
     """The ``${...}`` references as they were before resolving: ``{"protocol.seed": "${seed}"}``."""
+    uses_visits: ClassVar[bool] = True
 
     @model_validator(mode="before")
     @classmethod
@@ -81,6 +82,8 @@ class CommandConfig(ConfigSection):
         section, name, *_ = (*key.split("."), "")
         if section == "benchmark" and name in DOWNLOAD_SETTINGS:
             return is_downloaded(self.cohort)
+        if section == "cohort" and name in ("visit", "visit_order") and not self.uses_visits:
+            return False
         return section != "cohort" or self.cohort.reads(name)
 
     def check_together(self) -> None:
@@ -167,6 +170,8 @@ class TrainConfig(RecipeConfig):
 
 
 class AuditConfig(RecipeConfig):
+    uses_visits = False
+
     protocol: ProtocolConfig
     out: Text
     # With fewer than 19 permutations, no p-value can reach 0.05.
@@ -188,6 +193,8 @@ class CheckConfig(CommandConfig):
 
 
 class FeaturesConfig(CommandConfig):
+    uses_visits = False
+
     out: Text
     pair: Any
     before: Any

@@ -114,6 +114,8 @@ class CohortConfig(ConfigSection):
     ] = None
     accept_truncated: Flag = False
     find_copies: Flag = True
+    visit: Any = None
+    visit_order: Annotated[list[Any] | None, TypeDescription("a list of visits, or null")] = None
 
     def reads(self, name: str) -> bool:
         """Return whether this setting has an effect, given where the cohort comes from."""
@@ -121,13 +123,17 @@ class CohortConfig(ConfigSection):
             return False
         if name == "sound" and self.path is None:  # For simulated data, synthetic.kind decides.
             return self.sound == ("korotkoff" if self.synthetic.kind == "korotkoff" else "heart")
+        if name == "visit_order":
+            return self.visit is not None
         return name != "synthetic" or self.path is None
 
     def loading_options(self) -> dict[str, Any]:
         """Return the settings that are arguments of :func:`kshf.cohort.load_cohort`."""
         source = ("synthetic", "path")
         screening = ("min_duration_s", "shuffle_labels", "skip_faulty", "find_copies")
-        names = [name for name in CohortConfig.model_fields if name not in source + screening]
+        additions = ("visit", "visit_order")
+        others = source + screening + additions
+        names = [name for name in CohortConfig.model_fields if name not in others]
         return {name: getattr(self, name) for name in names}
 
 

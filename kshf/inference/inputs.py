@@ -1,7 +1,7 @@
 """The files, folders and manifests that a saved model is applied to, as one table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,11 @@ from kshf.cohort import Cohort, load_cohort
 from kshf.cohort.hfref import labels_at_cut
 from kshf.cohort.labels import match_class
 from kshf.cohort.numeric_labels import number_texts
+from kshf.cohort.visit_order import in_time_order
+from kshf.cohort.visits import matching_column, number_visits, visit_names
 from kshf.errors import KshfError
 from kshf.io.tables.reading import ARCHIVE_SUFFIXES, SHEET_SUFFIXES
+from kshf.messages.wording import natural_order, some_of
 from kshf.tasks import Task
 
 _TABLES = (*SHEET_SUFFIXES, *ARCHIVE_SUFFIXES)
@@ -37,6 +40,28 @@ class RecordingsToPredict:
     layouts: tuple[str, ...] = ()
     label_column: str | None = None
     """The column that the user named as the label, if any."""
+    visits: tuple[str, ...] = ()
+
+    def with_visits(self, column: str | None, in_training: str | None) -> "RecordingsToPredict":
+        """Keep apart the visits in ``column``, or by default in the column used in training."""
+        if (wanted := column or in_training) is None:
+            return self
+        name = matching_column(wanted, self.covariates)
+        if name is None and column:
+            choices = some_of(self.covariates, most=30) or "none"
+            raise KshfError(f"--visit {column} is not among the other columns: {choices}")
+        if name is None:
+            note = (
+                f"The model was scored by visit, but there is no column {wanted}, so each "
+                "subject's recordings count as one visit. --visit names another column."
+            )
+            is_pooled = self.table.subject.duplicated().any()
+            return replace(self, notes=(*self.notes, note)) if is_pooled else self
+        visits = visit_names(self.table, name)
+        names = sorted(set(visits) - {""}, key=natural_order)
+        ordered = in_time_order(names) or names  # Here the order only sorts the rows.
+        table = number_visits(self.table, visits, ordered)
+        return replace(self, table=table, visits=tuple(ordered))
 
     def labels_for(self, task: Task) -> pd.Series:
         """Map each recording's label to one of a model's classes, or to "" if none matches.

@@ -25,7 +25,7 @@ _SCORE_FIGURES = (
 # {name} is the output file that the user named, and {stem} is that name without its suffix.
 PREDICT = {
     "{name}": rb"\Arecording,predicted,[^\n]*status,flags\r?\n",
-    "{stem}.subjects.csv": rb"\Asubject,predicted,[^\n]*status,recordings,flags\r?\n",
+    "{stem}.subjects.csv": rb"\Asubject,(visit,)?predicted,[^\n]*status,recordings,flags\r?\n",
     "{stem}.validation.html": _PAGE,
     "{stem}.validation.json": rb'\A\{\s+"format_version": .*"target_sensitivity": ',
     **{f"{{stem}}.figures/{name}.svg": _FIGURE for name in _SCORE_FIGURES.split()},

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from kshf.analysis.comparison import PairableRuns, data_set
 from kshf.report.canvas import canvas
 from kshf.report.score_figures import frame_roc, mean_curve, roc_curves
-from kshf.report.score_text import LEVEL_NAMES, METRIC_NAMES
+from kshf.report.score_text import METRIC_NAMES, level_name
 from kshf.representation import in_plain_words
 
 
@@ -57,7 +57,8 @@ def _bars(
     axes.set(
         xlim=(0, 1) if score == "accuracy" else None,
         ylim=(len(models) - 0.5, -0.5),
-        xlabel=f"{METRIC_NAMES[score]} {LEVEL_NAMES[block.first.level]}, with 95% interval",
+        xlabel=f"{METRIC_NAMES[score]} {level_name(block.first.level, block.first.metrics)}, with "
+        "95% interval",
     )
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

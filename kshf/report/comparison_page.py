@@ -24,10 +24,10 @@ from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
 from kshf.report.score_text import (
-    LEVEL_NAMES,
     METRIC_NAMES,
     difference,
     interval,
+    level_name,
     marked,
     new_site_notes,
     p_value,
@@ -95,7 +95,7 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
         metrics, data = run.metrics, data_set(run)
         own = [caveat for caveat in caveats(metrics) if caveat not in shared]
         heading = f"Block {block.number}: {in_plain_words(data)} on {block.title}"
-        levels = {LEVEL_NAMES[run.level]: run.scores, "mean over new sites": run.new_sites}
+        levels = {level_name(run.level, metrics): run.scores, "mean over new sites": run.new_sites}
         for level, scores in levels.items():
             if scores:
                 row = [

@@ -31,6 +31,9 @@ def _cohort(run: Run) -> list[str]:
         f"{used.subject.nunique()} subjects {_outcome(run.task)} with kshf "
         f"{metrics['versions']['kshf']}."
     ]
+    if "visits" in metrics:
+        count = len(used.drop_duplicates(["subject", "visit_order"]))
+        sentences.append(f"Each of their {count} visits was pooled and scored on its own.")
     if left_out:
         sentences.append(f"Unusable recordings ({left_out}) were left out.")
     if uncut := len(metrics["unsegmented"]):

@@ -54,7 +54,7 @@ _TEMPLATES.filters |= {"without_folders": without_folders, "verbatim": _verbatim
 _TEMPLATES.filters |= {"in_plain_words": in_plain_words, "level_notes": score_text.level_notes}
 _TEMPLATES.globals |= {
     "metric_names": score_text.METRIC_NAMES,
-    "level_names": score_text.LEVEL_NAMES,
+    "level_name": score_text.level_name,
     "caveat_meanings": MEANINGS,
     "version": kshf.__version__,
 }

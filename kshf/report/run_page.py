@@ -14,6 +14,7 @@ from kshf.report.published_scores import benchmark_table
 from kshf.report.score_figures import learning_curves
 from kshf.report.task_figures import task_figures
 from kshf.report.verdict import verdict
+from kshf.report.visit_figures import change_figure
 from kshf.training.run import Run
 
 
@@ -33,6 +34,8 @@ def write_report(
             training["learning_curves"] = learning_curves(run.folds)
         forest = forest_plot(review.subgroups, metrics["subject"])
         subgroups = forest and gallery.add("subgroups", forest)
+        change = change_figure(run)
+        change_uri = change and gallery.add("change", change)
         scores, fits = (
             {n: gallery.add(n, f) for n, f in each.items()} for each in (figures, training)
         )
@@ -51,6 +54,7 @@ def write_report(
         training=fits,
         folds=run.folds,
         forest=subgroups,
+        change_figure=change_uri,
         verdict=verdict(run),
         cohort_name=cohort_name(run.config),
         sounds=sounds,

@@ -44,6 +44,12 @@ TWO_QUESTIONS = (
 FEW_SITES = 4
 
 
+def level_name(level: str, metrics: Mapping[str, Any]) -> str:
+    """Name a level, such as "per subject", which is "per visit" where visits are scored."""
+    name = LEVEL_NAMES[level]
+    return name.replace("subject", "visit") if "visits" in metrics else name
+
+
 def shown_levels(metrics: Mapping[str, Any]) -> list[str]:
     """Return the scored levels, such as ``subject`` and ``recording``, with the main one first."""
     levels = [level for level in LEVEL_NAMES if level in metrics]

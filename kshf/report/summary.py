@@ -5,9 +5,9 @@ from kshf.messages.console import out, show_table
 from kshf.messages.wording import duration, shell_quote
 from kshf.report.published_scores import show_benchmark_table
 from kshf.report.score_text import (
-    LEVEL_NAMES,
     METRIC_NAMES,
     interval,
+    level_name,
     level_notes,
     marked,
     shown_levels,
@@ -43,7 +43,7 @@ def show_scores(title: str, metrics: dict) -> None:
         *(["coverage"] if metrics[levels[-1]]["unknown"]["value"] else []),
     ]
     names = [name if name in metrics["subject"] else "unknown" for name in names]
-    columns = {f"{LEVEL_NAMES[at]} ({metrics[at]['count']})": metrics[at] for at in levels}
+    columns = {f"{level_name(at, metrics)} ({metrics[at]['count']})": metrics[at] for at in levels}
     if new := metrics.get("new_sites"):
         headline, *others = columns.items()
         columns = dict([headline, (f"mean over new sites (from {new['count']})", new), *others])

@@ -17,7 +17,7 @@ _SITE_GAP = 0.03
 
 def verdict(run: Run) -> list[str]:
     metrics, scores = run.metrics, run.scores
-    unit = "samples" if run.level == "sample" else "subjects"
+    unit = "samples" if run.level == "sample" else "visits" if "visits" in metrics else "subjects"
     limitations = list(_limitations(run))[:3] or [
         "these scores hold only for people and devices like these"
     ]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from kshf.cohort.types import VISIT_ORDER
 from kshf.dsp.types import Array
 from kshf.tasks.batches import Answers, TargetScale
 
@@ -153,7 +154,7 @@ class Task(ABC):
 
     def recordings(self, samples: pd.DataFrame, pooling: str) -> pd.DataFrame:
         """Pool the predictions of samples to one row for each recording and fold."""
-        keys = ["recording", "subject", "fold", "label", "group", "site"]
+        keys = ["recording", "subject", "fold", "label", "group", "site", VISIT_ORDER]
         return self.pool(samples, [key for key in keys if key in samples], pooling)
 
     def subjects(
@@ -161,9 +162,10 @@ class Task(ABC):
     ) -> pd.DataFrame:
         """Pool the predictions of recordings to one row for each subject and label.
 
+        Visits stay apart if the table numbers them, as it does with ``cohort.visit``.
         Folds stay apart if a recording was tested in several, as in a repeated hold-out.
         """
-        keys = ["subject", "label", "group"]
+        keys = ["subject", VISIT_ORDER, "label", "group"]
         if "fold" in recordings and recordings.recording.duplicated().any():
             keys.append("fold")
         if by_site:

@@ -10,6 +10,7 @@ import pandas as pd
 from kshf.cohort import Cohort, load_cohort
 from kshf.cohort.screening import screen
 from kshf.cohort.types import SCORED
+from kshf.cohort.visits import with_visits
 from kshf.config.benchmark import BenchmarkConfig, is_downloaded
 from kshf.config.schema import CommandConfig
 from kshf.config.sections import CohortConfig
@@ -63,6 +64,8 @@ def using_cache(config: CommandConfig) -> AbstractContextManager[Cache]:
 def screen_cohort(cohort: Cohort, config: CommandConfig) -> Cohort:
     """Read every recording once to find faults, and print the cohort's notes and warnings."""
     settings = config.cohort
+    if settings.visit is not None and config.uses_visits:
+        cohort = with_visits(cohort, settings.visit, settings.visit_order)
     with progress("Reading", len(cohort.table)) as advance:
         cohort = screen(
             cohort,

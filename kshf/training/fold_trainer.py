@@ -18,6 +18,7 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 from threadpoolctl import threadpool_limits
 from torch.multiprocessing import ProcessRaisedException
 
+from kshf.cohort.types import VISIT_ORDER
 from kshf.config.sections import PoolingConfig
 from kshf.data.datamodule import CohortDataModule
 from kshf.dsp.types import Array
@@ -132,8 +133,8 @@ class FoldTrainer:
         """Predict the samples that a mask selects, and pool them to one row per subject."""
         data, task = self.data, self.method.task
         table = self.prediction_table(module, self.predict(module, samples))
-        keys = ["recording", "subject", "label", "group"]
-        table[keys] = data.recordings.loc[data.samples.row[samples], keys].to_numpy()
+        owners = data.recordings.filter(["recording", "subject", VISIT_ORDER, "label", "group"])
+        table = table.join(owners.loc[data.samples.row[samples]].set_axis(table.index))
         return task.subjects(task.recordings(table, self.pooling.recording), self.pooling.subject)
 
     def release(self) -> None:

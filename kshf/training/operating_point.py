@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from kshf.cohort.types import VISIT_ORDER
 from kshf.config.sections import DecisionConfig
 from kshf.evaluation.decision import fit_threshold
 from kshf.messages.console import warn
@@ -38,10 +39,15 @@ def fold_threshold(
             tables.append(trainer.fit_and_validate(split, scratch / str(k), fold.name, seed))
             trainer.release()
     # Subjects with no segmentable recording count as errors, so include them in proportion.
+    unit = list(data.recordings.filter(["subject", VISIT_ORDER]))
+    segmented = data.recordings.loc[data.samples.row.unique()].set_index(unit).index
     uncut = data.recordings.loc[fold.unsegmented_in_training]
-    uncut = uncut[~uncut.subject.isin(data.recordings.subject[data.samples.row])]
-    uncut = uncut.drop_duplicates(["subject", "label"])[["label"]].assign(predicted="")
-    tested = sum(map(len, tables)) / data.samples.group[fold.samples.train].nunique()
+    uncut = uncut[~uncut.set_index(unit).index.isin(segmented)]
+    uncut = uncut.drop_duplicates([*unit, "label"])[["label"]].assign(predicted="")
+    trained_on = data.recordings.loc[data.samples.row[fold.samples.train].unique()]
+    tested = sum(map(len, tables)) / len(
+        trained_on.filter(["group", VISIT_ORDER]).drop_duplicates()
+    )
     if len(uncut):
         uncut = uncut.groupby("label").sample(frac=min(tested, 1), random_state=0)
     threshold, is_reached = fit_threshold(pd.concat([*tables, uncut]), data.cohort.classes, **goal)

@@ -11,7 +11,8 @@ import pandas as pd
 
 import kshf
 from kshf.cohort import read_table, write_table
-from kshf.cohort.types import SCORED
+from kshf.cohort.types import SCORED, VISIT_ORDER
+from kshf.cohort.visits import name_visits, visit_and_position
 from kshf.config.schema import TrainConfig
 from kshf.data.datamodule import CohortDataModule
 from kshf.data.rendering import SampleRenderer, render_table
@@ -34,6 +35,7 @@ from kshf.training.methods_section import methods_sentences
 from kshf.training.operating_point import saved_decision
 from kshf.training.plan import REFIT, Fold
 from kshf.training.run import Run
+from kshf.training.visits import write_changes
 
 _FOLD_COLUMNS = ("threshold", "training_mean")  # What a fold fitted, repeated in each of its rows.
 _SUMMARY = "kshf.features.recording_summary.recording_summary"
@@ -62,7 +64,9 @@ def assemble(
     ]
     scored = data.recordings[data.recordings.status.isin(SCORED)]
     samples = pd.concat(part for part in parts if len(part))
-    samples = samples.merge(scored[["recording", "subject", "label", "group", "site"]])
+    samples = samples.merge(
+        scored.filter(["recording", "subject", "label", "group", "site", VISIT_ORDER])
+    )
     thresholds = {name: records[name].get("threshold") for name in names}
     if config.decision.goal:
         samples["threshold"] = np.array([thresholds[name] for name in names])[samples.fold]
@@ -73,10 +77,13 @@ def assemble(
         cohort.table.assign(**data.recordings[["status", "problem"]]), run.folder / "recordings.csv"
     )
     columns = ["recording", "subject", "fold", "label", *task.columns, *_FOLD_COLUMNS]
-    write_table(levels["recording"].filter(columns), run.folder / "predictions.csv")
-    write_table(
-        levels["subject"].drop(columns="threshold", errors="ignore"), run.folder / "subjects.csv"
-    )
+    kept = visit_and_position(cohort.table, cohort.visits).set_axis(cohort.table.recording)
+    predictions = levels["recording"].filter([*columns, VISIT_ORDER]).join(kept, on="recording")
+    write_table(predictions, run.folder / "predictions.csv")
+    subjects = name_visits(levels["subject"], cohort.visits)
+    write_table(subjects.drop(columns="threshold", errors="ignore"), run.folder / "subjects.csv")
+    # A release that reads only format 1 would pool a subject's visits.
+    format_version = max(task.format_version, 2 if cohort.visits else 1)
 
     facts = {
         **task.spec(),
@@ -86,11 +93,12 @@ def assemble(
         "decision": saved_decision(
             config.decision, classes, levels, thresholds, refit=config.refit
         ),
+        **({"visit": str(config.cohort.visit)} if cohort.visits else {}),
         **marks,
         "weights_source": method.weights.source,
     }
     card = {
-        "format_version": task.format_version,
+        "format_version": format_version,
         **facts,
         "model": method.spec(),
         "members": {n: r["model"] for n, r in records.items() if r["model"] != method.spec()},
@@ -124,7 +132,7 @@ def assemble(
     train_seconds = sum(records[name]["seconds"] for name in names)
     left_out = data.recordings[~data.recordings.status.isin(SCORED)]
     metrics = {
-        "format_version": task.format_version,
+        "format_version": format_version,
         "name": config.name,
         "model": config.model.name,
         "data": config.data.name,
@@ -148,6 +156,9 @@ def assemble(
     }
     if metrics["headline"] == "within_site":
         metrics["new_sites"] = new_site_scores(levels["within_site"], task.score, task.headline)
+    if cohort.visits:
+        metrics["visits"] = list(cohort.visits)
+        metrics["change"] = write_changes(subjects, task, cohort.visits, run.folder)
     if "fold" in levels["subject"]:
         metrics["over_splits"] = over_splits(levels["subject"], task.score, task.headline)
     if margin := card["calibration"]["subject"].get("margin"):

@@ -117,14 +117,16 @@ class Run:
     @cached_property
     def predictions(self) -> pd.DataFrame:
         """Out-of-fold predictions per recording, with its ``site`` and ``group`` of subjects."""
-        table = self.task.typed(read_table(self.folder / "predictions.csv"))
+        table = self.task.typed(
+            read_table(self.folder / "predictions.csv", (*TEXT_COLUMNS, "position"))
+        )
         groups = self.recordings.drop_duplicates("subject").set_index("subject").group
         sites = self.recordings.drop_duplicates("recording").set_index("recording").site
         return table.assign(group=table.subject.map(groups), site=table.recording.map(sites))
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
-        """Out-of-fold predictions per subject and label."""
+        """Out-of-fold predictions per subject and label, and with ``cohort.visit`` per visit."""
         return self.task.typed(read_table(self.folder / "subjects.csv"))
 
     @property
