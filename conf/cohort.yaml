@@ -19,6 +19,7 @@ end: null # the column of each clip's end time
 pattern: null # columns from each file's path, such as '{label}_{position}/{subject}.wav'
 sheet: null # a table with a row for each subject, or a list of them
 subject_pattern: null # a regular expression that finds the subject in a file's name
+beats: null # a beats.csv from kshf check that you have corrected; its beats replace the found ones
 sample_rate: null # the rate in Hz of files that do not state one
 channel: null # the sound's channel, by its name or its number from 1
 accept_truncated: false # read what a file holds although its header states a greater length

@@ -65,12 +65,13 @@ def main(argv: Sequence[str] | None = None) -> None:
         action=argparse.BooleanOptionalAction,
         help="read what a file holds although its header promises more; by default as in training",
     )
+    add("--beats", type=Path, metavar="FILE", help="a corrected beats.csv from kshf check")
     add("--visit", help="the column that tells a subject's visits apart; by default as in training")
     for name, meaning in _COHORT_OPTIONS.items():
         add(f"--{name.replace('_', '-')}", help=meaning)
     arguments = parser.parse_intermixed_args(argv)
     with command():
-        read = [*expanded(arguments.inputs), *([arguments.sheet] if arguments.sheet else [])]
+        read = [*expanded(arguments.inputs), *filter(None, [arguments.sheet, arguments.beats])]
         path = arguments.out and output_file(arguments.out, ".csv", PREDICT, read)
         if arguments.explain:
             explanation_files(path).check()
@@ -105,6 +106,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         keep_freed_memory()
         calibrate = False if arguments.uncalibrated else None
         prediction = CohortPredictions(model, inputs, calibrate, arguments.sensitivity)
+        if arguments.beats:
+            prediction = prediction.with_beats(arguments.beats.expanduser())
         is_labelled = (inputs.table.label != "").any() or model.task.label in inputs.covariates
         validation = validate(prediction, arguments.prevalence) if is_labelled else None
         publish_prediction(prediction, validation, path, explain=arguments.explain)

@@ -26,6 +26,7 @@ class Shading(NamedTuple):
 
 
 ShadingOf = Callable[[Mapping[str, Any]], Shading]
+UsesBeats = Callable[[str, Mapping[str, Any]], bool]
 
 
 class Representation(NamedTuple):
@@ -37,6 +38,7 @@ class Representation(NamedTuple):
     source: str = ""
     """For a plug-in's function, a hash of its source file, so an edit invalidates the cache."""
     shading: ShadingOf | None = None
+    uses_beats: UsesBeats | None = None
 
 
 _PACKAGES = ("kshf.images.", "kshf.features.")
@@ -49,11 +51,17 @@ def in_plain_words(text: str) -> str:
     return re.sub(r"\w+", lambda word: _PLAIN_WORDS.get(word[0], word[0]), text)
 
 
+def if_korotkoff(sound: str, settings: Mapping[str, Any]) -> bool:
+    """The ``uses_beats`` of a representation that cuts heart sounds into cycles instead."""
+    return sound == "korotkoff"
+
+
 def representation(
     *,
     version: int,
     feature_sets: Mapping[str, Sequence[str]] | None = None,
     shading: ShadingOf | None = None,
+    uses_beats: UsesBeats | None = None,
 ) -> Callable[[F], F]:
     """Register a function from a recording to its samples, for use as ``data.function``.
 
@@ -64,6 +72,8 @@ def representation(
         is then computed and cached, and the others are cut from it.
     shading : how a window's colours stand for decibels, as a function of its settings. Windows
         that state it can take ``augment=sound``.
+    uses_beats : a function of the sound and the settings that says whether located beats are used.
+        If so, edited ones (``cohort.beats``) arrive in the setting ``prepare`` as ``beat_times_s``.
 
     Examples
     --------
@@ -78,7 +88,9 @@ def representation(
     def register(function: F) -> F:
         name = f"{function.__module__}.{function.__name__}"
         source = "" if name.startswith(_PACKAGES) else source_digest(function.__module__)
-        _REGISTRY[name] = Representation(function, version, feature_sets or {}, source, shading)
+        _REGISTRY[name] = Representation(
+            function, version, feature_sets or {}, source, shading, uses_beats
+        )
         return function
 
     return register

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort import Cohort
+from kshf.cohort.edited_beats import edited_beats
 from kshf.dsp.preparation import PreparedRecording, prepare
 from kshf.dsp.types import Signal
 from kshf.errors import NoBeatsError
@@ -37,7 +38,8 @@ def inspect_cohort(
         if not row.sha256 or row.status == "too_short":
             return cells
         (channels, rate, _), signal = cohort.store.read_all(row.path)
-        prepared = prepare(signal, rate, sound=cohort.sound, **preparation)
+        beats = edited_beats(row) if row.status == "ok" else None
+        prepared = prepare(signal, rate, sound=cohort.sound, beat_times_s=beats, **preparation)
         quality = QualityChecker(cohort.sound, own_kernels=own_kernels)(
             channels, signal, rate, prepared
         )

@@ -1,19 +1,23 @@
 """A saved model's predictions for the recordings given to ``kshf predict``."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from kshf.cohort.edited_beats import edited_beats, with_edited_beats
 from kshf.cohort.stores import RecordingStore
 from kshf.cohort.types import VISIT_ORDER
 from kshf.cohort.visits import name_visits, visit_and_position
+from kshf.errors import RecordingError
 from kshf.inference.explanation import Explanation, explain
 from kshf.inference.inputs import RecordingsToPredict
 from kshf.inference.saved import SavedModel
+from kshf.messages.console import warn
 from kshf.persistence.public_sets import is_public, named_among
 
 
@@ -25,10 +29,33 @@ class CohortPredictions:
     inputs: RecordingsToPredict
     calibrate: bool | None = None
     sensitivity: float | None = None
+    beats: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """Edited beat times in seconds, by path."""
 
     def __post_init__(self) -> None:
         if self.sensitivity is not None:  # Raise now if the target sensitivity is unreachable.
             self.model.calibrator.threshold("recording", self.sensitivity)
+
+    def with_beats(self, path: Path) -> "CohortPredictions":
+        """Use the beats of an edited ``beats.csv``, or warn if the model uses no beats."""
+
+        def duration_of(row: Any) -> float | None:
+            try:
+                signal, rate = self._store.read(row.path)
+            except RecordingError:  # The fault is reported with the predictions.
+                return None
+            return len(signal) / rate
+
+        table, note = with_edited_beats(self.inputs.table, path, duration_of)
+        if not self.model.renderer.uses_beats:
+            warn(self.model.renderer.why_beats_are_unused("--beats"))
+            return self
+        times = {row.path: edited_beats(row) for row in table.itertuples()}
+        return replace(
+            self,
+            inputs=replace(self.inputs, notes=(*self.inputs.notes, note)),
+            beats={file: own for file, own in times.items() if own is not None},
+        )
 
     @cached_property
     def raw(self) -> pd.DataFrame:
@@ -39,7 +66,7 @@ class CohortPredictions:
         """
         table = self.inputs.table
         findable = table[~table.status.isin(["ambiguous", "bad_row"])]
-        raw = self.model.raw_predictions(list(findable.path), self._store)
+        raw = self.model.raw_predictions(list(findable.path), self._store, self.beats)
         raw = raw.set_axis(findable.index).reindex(table.index)
         raw = raw.fillna(
             {
@@ -119,7 +146,8 @@ class CohortPredictions:
         """Yield the row number (from 1), name and saliency map of each predicted recording."""
         answered = self.recordings[self.model.task.is_answered(self.recordings)]
         for row in answered.itertuples():
-            samples = self.model.samples(self.inputs.table.path[row.Index], self._store)
+            file = self.inputs.table.path[row.Index]
+            samples = self.model.samples(file, self._store, self.beats.get(file))
             yield row.Index + 1, row.recording, explain(self.model, samples, row.predicted)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.analysis.subgroups import subgroup_scores
+from kshf.cohort.edited_beats import edited_beats
 from kshf.cohort.stores import RecordingStore
 from kshf.cohort.types import SCORED
 from kshf.data.array_cache import Cache
@@ -69,23 +70,28 @@ def review_run(
 
     def samples_of(recording: str) -> Array:
         row = used.loc[[recording]].iloc[0]
-        key = renderer.key(row.sha256, row.sample_rate, run.card.get("channel"))
+        own = renderer.with_beats(edited_beats(row))
+        key = own.key(row.sha256, row.sample_rate, run.card.get("channel"))
         cached = cache.get(key)
-        return renderer.render(*store.read(row.path)) if cached is None else cached
+        return own.render(*store.read(row.path)) if cached is None else cached
 
     return RunReportContent(
         classes=counts.reindex(run.task.classes or counts.index),
         subgroups=subgroup_scores(
             run.predictions, columns, run.task, subjects_of, crossed=run.metrics["folds"] > 1
         ),
-        cases=list(_cases(run, used.path, store, samples_of, plugins)),
+        cases=list(_cases(run, used, store, samples_of, plugins)),
         examples=_examples(run, used, samples_of),
         has_learning_curves=saved_method(run.card["model"], plugins).has_learning_curves,
     )
 
 
 def _cases(
-    run: Run, paths: pd.Series, store: RecordingStore, samples_of: SamplesOf, plugins: Sequence[str]
+    run: Run,
+    used: pd.DataFrame,
+    store: RecordingStore,
+    samples_of: SamplesOf,
+    plugins: Sequence[str],
 ) -> Iterator[ExampleRecording]:
     """Yield the most confident wrong predictions, then each class's most confident right one."""
     table, task = run.predictions, run.task
@@ -98,8 +104,12 @@ def _cases(
         [table[table.wrong].head(_MISTAKES), successes.tail(_MISTAKES)]
     ).itertuples():
         try:
-            signal, rate = store.read(paths[row.recording])
-            sound = signal, rate, prepare(signal, rate, sound=run.metrics["sound"], denoise=False)
+            listed = used.loc[[row.recording]].iloc[0]
+            (signal, rate), beats = store.read(listed.path), edited_beats(listed)
+            prepared = prepare(
+                signal, rate, sound=run.metrics["sound"], denoise=False, beat_times_s=beats
+            )
+            sound = signal, rate, prepared
             if run.card["data"]["kind"] != "images" or not row.answered:
                 explanation = _middle_window(signal, rate, run.metrics["sound"])
             elif not method.has_saliency:

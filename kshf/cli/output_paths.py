@@ -46,7 +46,7 @@ def output_file(
 
 
 def cohort_inputs(settings: "CohortConfig") -> list[Path]:
-    """Return the input paths in ``cohort.path`` and ``cohort.sheet``, with ``*`` expanded."""
-    values = (settings.path, settings.sheet)
+    """Return the input paths in ``cohort.path``, ``sheet`` and ``beats``, with ``*`` expanded."""
+    values = (settings.path, settings.sheet, settings.beats)
     given = [item for value in values for item in (value if isinstance(value, list) else [value])]
     return expanded([Path(str(item)).expanduser() for item in given if item is not None])

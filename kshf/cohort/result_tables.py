@@ -10,7 +10,7 @@ from kshf.io.tables.safe_csv import write_table as write_table
 
 TEXT_COLUMNS = (
     *("recording", "path", "subject", "group", "site", "label", "predicted"),
-    *("status", "problem", "sha256", "visit"),
+    *("status", "problem", "sha256", "visit", "edited_beats"),
 )
 
 

@@ -32,7 +32,12 @@ COLUMNS = ("recording", "path", "subject", "label", "site", "status", "problem")
 SCREENED_COLUMNS = ("sha256", "duration_s", "sample_rate", "loudness_db", "clipped_share", "group")
 VISIT_ORDER = "visit_order"
 """The column, present only with ``cohort.visit``, of each visit's place in time, from 1."""
-RESERVED = (*COLUMNS, *SCREENED_COLUMNS, "fold", "predicted", "synthetic", "threshold", VISIT_ORDER)
+EDITED_BEATS = "edited_beats"
+"""The column, present only with ``cohort.beats``, of times as a JSON list; empty if unedited."""
+RESERVED = (
+    *(*COLUMNS, *SCREENED_COLUMNS, VISIT_ORDER, EDITED_BEATS),
+    *("fold", "predicted", "synthetic", "threshold"),
+)
 """Column names of the cohort and prediction tables, which a covariate must not take."""
 
 

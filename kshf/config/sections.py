@@ -114,6 +114,7 @@ class CohortConfig(ConfigSection):
     ] = None
     accept_truncated: Flag = False
     find_copies: Flag = True
+    beats: OptionalText = None
     visit: Any = None
     visit_order: Annotated[list[Any] | None, TypeDescription("a list of visits, or null")] = None
 
@@ -131,7 +132,7 @@ class CohortConfig(ConfigSection):
         """Return the settings that are arguments of :func:`kshf.cohort.load_cohort`."""
         source = ("synthetic", "path")
         screening = ("min_duration_s", "shuffle_labels", "skip_faulty", "find_copies")
-        additions = ("visit", "visit_order")
+        additions = ("visit", "visit_order", "beats")
         others = source + screening + additions
         names = [name for name in CohortConfig.model_fields if name not in others]
         return {name: getattr(self, name) for name in names}

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort import Cohort
+from kshf.cohort.edited_beats import edited_beats
 from kshf.data.array_cache import Cache, fingerprint
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError, SegmentationError
@@ -46,6 +47,24 @@ class SampleRenderer:
                 raise KshfError(f"data.feature_set must be one of: {', '.join(sets)}")
             settings["feature_set"] = max(sets, key=lambda name: len(sets[name]))
         return settings
+
+    @property
+    def uses_beats(self) -> bool:
+        """Whether the samples depend on where the beats are located."""
+        uses_beats = self.representation.uses_beats
+        return uses_beats is not None and uses_beats(self.sound, self.settings)
+
+    def with_beats(self, times_s: Sequence[float] | None) -> "SampleRenderer":
+        """Return the renderer of a recording whose beats may be edited; its keys follow them."""
+        if times_s is None or not self.uses_beats:
+            return self
+        prepare = {**(self.data.get("prepare") or {}), "beat_times_s": list(times_s)}
+        return replace(self, data={**self.data, "prepare": prepare})
+
+    def why_beats_are_unused(self, setting: str) -> str:
+        """Return the warning for edited beats that these samples do not depend on."""
+        name = in_plain_words(self.data["name"])
+        return f"{setting} has no effect: a model on {name} uses no beats of {self.sound} sounds."
 
     def key(self, sha256: str, sample_rate: float, channel: Channel = None) -> str:
         """Return the cache key for the samples of a file with this hash, rate and channel."""
@@ -121,11 +140,11 @@ def render_table(
 
     def render_uncached(row: Any, key: str) -> Array:
         sound = cohort.read(row.path)
-        for other in companions:
+        for other in (each.with_beats(edited_beats(row)) for each in companions):
             with suppress(RecordingError):  # Raised again if ``other``'s samples are requested.
                 own = other.key(row.sha256, row.sample_rate, cohort.channel)
                 cache.remember(own, partial(other.render, *sound))
-        samples = renderer.render(*sound)
+        samples = renderer.with_beats(edited_beats(row)).render(*sound)
         if follow_up:
             follow_up(key, samples)
         return samples
@@ -133,7 +152,9 @@ def render_table(
     def render(row: Any) -> tuple[str, int, str, str]:
         if row.status != "ok":
             return "", 0, row.status, row.problem
-        key = renderer.key(row.sha256, row.sample_rate, cohort.channel)
+        key = renderer.with_beats(edited_beats(row)).key(
+            row.sha256, row.sample_rate, cohort.channel
+        )
         try:
             samples = cache.remember(key, lambda: render_uncached(row, key))
         except RecordingError as error:

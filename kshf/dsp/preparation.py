@@ -1,6 +1,6 @@
 """The first step of every method: resampling, trimming, denoising and locating beats."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, get_args
@@ -19,6 +19,7 @@ from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import KshfError, NoBeatsError, RecordingError
 
 LOCATORS = ("pulse", "paper")
+_BEAT_MARGIN_S = 0.5  # The sound kept around a given beat that trimming would have cut off.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,7 @@ def prepare(
     wiener: Settings = None,
     pulse: Settings = None,
     beats: Settings = None,
+    beat_times_s: Sequence[float] | None = None,
 ) -> PreparedRecording:
     """Resample a recording; trim Korotkoff sounds to the deflation and denoise them.
 
@@ -80,6 +82,8 @@ def prepare(
     fallback_periodicity : the papers' locator is also used for an untrimmed recording of 5 s or
         more with no pulse train but this much periodicity, which suggests a heart murmur.
     deflation, wiener, pulse, beats : each step's settings, as in ``conf/prepare.yaml``.
+    beat_times_s : the beats' times in the original recording, if they are known. None are then
+        searched for, and trimming keeps them all.
 
     Returns
     -------
@@ -104,20 +108,42 @@ def prepare(
     # Remove the mean first, or the resampler would ring at both ends.
     raw = resample((signal - np.mean(signal, dtype=float)).astype(np.float32), sample_rate, rate)
     start_s, end_s = 0.0, len(signal) / sample_rate
-    if sound == "heart":
-        return PreparedRecording(raw, rate, start_s, end_s, partial(locate, raw, rate))
+    given = None if beat_times_s is None else _sorted_times(beat_times_s, end_s)
+    is_cuff = sound == "korotkoff"
 
-    if trim and (cut := find_cut(band_powers(raw, rate), find_pulse)):
-        start_s, end_s = float(cut[0]), min(float(cut[1]), end_s)
+    if is_cuff and trim and (cut := find_cut(band_powers(raw, rate), find_pulse)):
+        start_s, end_s = _kept_stretch(float(cut[0]), float(cut[1]), end_s, given)
         raw = raw[round(start_s * rate) : round(end_s * rate)]
         raw = raw - raw.mean()
-    clean = remove_noise(raw, rate) if denoise else raw
+    clean = remove_noise(raw, rate) if is_cuff and denoise else raw
 
     find = partial(locate, clean, rate)
-    if locator == "pulse":
+    if given is not None:
+        anchors = np.round((given - start_s) * rate).astype(np.int64).clip(0, len(clean) - 1)
+        find = partial(find, anchors)
+    elif is_cuff and locator == "pulse":
         fallback = fallback_periodicity if start_s == 0 and end_s >= 5 else np.inf
         find = partial(_locate_by_pulse, raw, rate, find_pulse, find, fallback)
     return PreparedRecording(clean, rate, start_s, end_s, find)
+
+
+def _sorted_times(times_s: Sequence[float], duration_s: float) -> Array:
+    times = np.unique(np.asarray(times_s, dtype=float))
+    if not ((times >= 0) & (times <= duration_s + 0.001)).all():
+        raise KshfError(f"beat_times_s must lie from 0 to the recording's {duration_s:.3f} s")
+    return times
+
+
+def _kept_stretch(
+    start_s: float, end_s: float, duration_s: float, beat_times_s: Array | None
+) -> tuple[float, float]:
+    """Return the start and end of the deflation, widened to hold any given beats outside it."""
+    if beat_times_s is not None and len(beat_times_s):
+        if beat_times_s[0] < start_s:
+            start_s = max(float(beat_times_s[0]) - _BEAT_MARGIN_S, 0.0)
+        if beat_times_s[-1] > end_s:
+            end_s = float(beat_times_s[-1]) + _BEAT_MARGIN_S
+    return start_s, min(end_s, duration_s)
 
 
 def _locate_by_pulse(

@@ -14,7 +14,7 @@ from kshf.dsp.transforms.packets import packet_energies
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import KshfError, NoBeatsError
 from kshf.features.cycles import heart_cycles
-from kshf.representation import representation
+from kshf.representation import if_korotkoff, representation
 
 FEATURE_SETS = ("A", "B", "C")
 
@@ -28,7 +28,7 @@ ENERGY_FEATURES = (
 _PACKET_RATE = 800  # Hz; three levels of wavelet packets then give bands 50 Hz wide
 
 
-@representation(version=1)
+@representation(version=1, uses_beats=if_korotkoff)
 def ks_features(
     signal: Signal,
     sample_rate: int,

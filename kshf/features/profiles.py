@@ -14,7 +14,7 @@ from kshf.errors import SegmentationError
 from kshf.features.cycles import heart_cycles
 from kshf.images.levels import level_picture, level_shading
 from kshf.images.windows import draw_windows, logmel_picture, logmel_shading
-from kshf.representation import representation
+from kshf.representation import if_korotkoff, representation
 
 _RATE = 2000
 _FRAME, _SHIFT = 64, 20  # 32 ms every 10 ms
@@ -23,7 +23,7 @@ _MODULATION_EDGES_HZ = np.array([0, 0.6, 1.5, 3, 5, 8, 13, 25])
 _BEAT_EDGES = np.array([-0.06, 0.06, 0.34, 0.44, 0.94])
 
 
-@representation(version=1, shading=logmel_shading)
+@representation(version=1, shading=logmel_shading, uses_beats=if_korotkoff)
 def logmel_profiles(
     signal: Signal,
     sample_rate: int,
@@ -38,7 +38,7 @@ def logmel_profiles(
     return _with_views(pictures, recording_views(prepared, sound))
 
 
-@representation(version=1, shading=level_shading)
+@representation(version=1, shading=level_shading, uses_beats=if_korotkoff)
 def level_profiles(
     signal: Signal,
     sample_rate: int,

@@ -12,7 +12,11 @@ from kshf.images.pictures import picture
 from kshf.representation import representation
 
 
-@representation(version=1)
+def _if_segmented(sound: str, settings: Mapping[str, Any]) -> bool:
+    return bool(settings.get("segmented"))
+
+
+@representation(version=1, uses_beats=_if_segmented)
 def whole_cwt(
     signal: Signal,
     sample_rate: int,
@@ -30,7 +34,7 @@ def whole_cwt(
     return cwt_picture(*shown_part(prepared, segmented), **settings)
 
 
-@representation(version=1)
+@representation(version=1, uses_beats=_if_segmented)
 def whole_mfcc(
     signal: Signal,
     sample_rate: int,

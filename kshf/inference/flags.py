@@ -1,6 +1,6 @@
 """Quality flags, which warn that a prediction may be unreliable but never change it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -51,6 +51,16 @@ class QualityChecker:
     sound: Sound
     familiar: Ranges | None = None
     own_kernels: bool = True
+
+    def with_beats(
+        self, channels: Array, signal: Signal, rate: int, times_s: Sequence[float] | None
+    ) -> QualityFlags:
+        """Check a recording by the beats at ``times_s``, or if ``None`` by those that are found."""
+        prepared = None
+        if times_s is not None:
+            settings = LEVELS["prepare"] | {"beat_times_s": times_s}
+            prepared = prepare(signal, rate, sound=self.sound, **settings)
+        return self(channels, signal, rate, prepared)
 
     def __call__(
         self, channels: Array, signal: Signal, rate: int, prepared: PreparedRecording | None = None

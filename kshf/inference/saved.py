@@ -166,11 +166,16 @@ class SavedModel:
         channel = channel or self.card.get("channel")
         return FileStore(sample_rate or self.card["sample_rate"], channel, accept_truncated)
 
-    def raw_predictions(self, paths: Sequence[PathLike], store: RecordingStore) -> pd.DataFrame:
+    def raw_predictions(
+        self,
+        paths: Sequence[PathLike],
+        store: RecordingStore,
+        beats: Mapping[str, Sequence[float]] | None = None,
+    ) -> pd.DataFrame:
         """Return a row of uncalibrated predictions for each file.
 
         The column ``problem`` says why a file was unusable, and ``choice`` which of its channels
-        was used.
+        was used. ``beats`` holds edited beat times in seconds, by path.
         """
         checker = QualityChecker(self.card["sound"], self.card.get("familiar"), self.own_kernels)
 
@@ -178,8 +183,9 @@ class SavedModel:
             row = {"recording": str(path), "status": "ok", "flags": "", "problem": "", "choice": ""}
             try:
                 (channels, rate, row["choice"]), signal = self._read(path, store)
-                row["flags"] = " ".join(checker(channels, signal, rate).flags)
-                return row, self.members.inputs(self._rendered(signal, rate))
+                times_s = (beats or {}).get(str(path))
+                row["flags"] = " ".join(checker.with_beats(channels, signal, rate, times_s).flags)
+                return row, self.members.inputs(self._rendered(signal, rate, times_s))
             except RecordingError as error:
                 return row | {"status": error.status, "problem": str(error)}, None
 
@@ -196,10 +202,15 @@ class SavedModel:
         table = table.reindex(columns=[*columns, "status", "flags", "problem", "choice"])
         return self.task.typed(table)
 
-    def samples(self, path: PathLike, store: RecordingStore | None = None) -> Array:
+    def samples(
+        self,
+        path: PathLike,
+        store: RecordingStore | None = None,
+        beat_times_s: Sequence[float] | None = None,
+    ) -> Array:
         """Return a file's images or feature rows, made exactly as in training."""
         audio, signal = self._read(path, store or self.files())
-        return self._rendered(signal, audio.rate)
+        return self._rendered(signal, audio.rate, beat_times_s)
 
     def _read(self, path: PathLike, store: RecordingStore) -> tuple[DecodedAudio, Signal]:
         audio, signal = store.read_all(str(path))
@@ -207,8 +218,8 @@ class SavedModel:
             raise RecordingError(f"{path} lasts only {seconds:.2f} s", "too_short")
         return audio, signal
 
-    def _rendered(self, signal: Signal, rate: int) -> Array:
-        return self.renderer.select(self.renderer.render(signal, rate))
+    def _rendered(self, signal: Signal, rate: int, beat_times_s: Sequence[float] | None) -> Array:
+        return self.renderer.select(self.renderer.with_beats(beat_times_s).render(signal, rate))
 
     def _pooled(self, inputs: Mapping[int, Array]) -> pd.DataFrame:
         """Pool each fold model's predictions by recording, then average over the fold models."""

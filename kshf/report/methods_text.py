@@ -34,6 +34,9 @@ def _cohort(run: Run) -> list[str]:
     if "visits" in metrics:
         count = len(used.drop_duplicates(["subject", "visit_order"]))
         sentences.append(f"Each of their {count} visits was pooled and scored on its own.")
+    if "edited_beats" in used:
+        count = (used.edited_beats != "").sum()
+        sentences.append(f"The beat times of {count} recordings were taken from an edited table.")
     if left_out:
         sentences.append(f"Unusable recordings ({left_out}) were left out.")
     if uncut := len(metrics["unsegmented"]):

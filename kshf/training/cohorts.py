@@ -3,19 +3,22 @@
 import dataclasses
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from kshf.cohort import Cohort, load_cohort
+from kshf.cohort.edited_beats import with_edited_beats
 from kshf.cohort.screening import screen
 from kshf.cohort.types import SCORED
 from kshf.cohort.visits import with_visits
 from kshf.config.benchmark import BenchmarkConfig, is_downloaded
-from kshf.config.schema import CommandConfig
+from kshf.config.schema import CheckConfig, CommandConfig
 from kshf.config.sections import CohortConfig
 from kshf.data.array_cache import Cache
 from kshf.data.eviction import in_use
+from kshf.data.rendering import SampleRenderer
 from kshf.data.simulated import simulated_manifest
 from kshf.errors import KshfError
 from kshf.evaluation.splits import shuffled_labels
@@ -81,12 +84,28 @@ def screen_cohort(cohort: Cohort, config: CommandConfig) -> Cohort:
         cohort = dataclasses.replace(
             cohort, notes=notes, advice={**cohort.advice, "sound": "heart"}
         )
+    if settings.beats is not None:
+        cohort = _with_beats(cohort, Path(settings.beats).expanduser(), config)
     for note in cohort.notes:
         warn(note) if note in cohort.warnings else err.print(f"Note: {note}")
     if settings.shuffle_labels:
         labels = shuffled_labels(cohort.table, np.random.default_rng(config.seed))
         cohort = dataclasses.replace(cohort, table=cohort.table.assign(label=labels))
     return cohort
+
+
+def _with_beats(cohort: Cohort, path: Path, config: CommandConfig) -> Cohort:
+    """Add the edited beats to a screened cohort, or a warning if nothing would use them."""
+    table, note = with_edited_beats(
+        cohort.table, path, lambda row: row.duration_s if row.status == "ok" else None
+    )
+    renderer = SampleRenderer(config.data.as_dict(), cohort.sound)
+    if isinstance(config, CheckConfig) or renderer.uses_beats:
+        return dataclasses.replace(cohort, table=table, notes=(*cohort.notes, note))
+    note = renderer.why_beats_are_unused("cohort.beats")
+    return dataclasses.replace(
+        cohort, notes=(*cohort.notes, note), warnings=(*cohort.warnings, note)
+    )
 
 
 def report_faults(recordings: pd.DataFrame, *, skip: bool, others: Sequence[str] = ()) -> None:

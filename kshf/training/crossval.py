@@ -48,6 +48,7 @@ _UNHASHED_SETTINGS = (
     "report",
     "cohort.path",
     "cohort.sheet",
+    "cohort.beats",
     *(f"benchmark.{name}" for name in DOWNLOAD_SETTINGS),
 )
 
