@@ -12,6 +12,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn.utils.validation import has_fit_parameter
 
 from kshf.models import estimators
+from kshf.models.estimators import bo_svm, grid, kernel_blend, lasso, ls_svm, neighbours
 from kshf.models.estimators.fitted_summary import describe
 from kshf.models.estimators.storage import load_estimator, save_estimator
 
@@ -25,6 +26,14 @@ SMALL = [
     estimators.LassoSelector(n_strengths=2, n_folds=2),
     estimators.LeastSquaresSVM(),
     estimators.NearestNeighbours(),
+]
+REGRESSORS = [
+    bo_svm.BayesianSVR(n_trials=2, n_folds=2),
+    grid.GridSearchRegressor(ls_svm.LeastSquaresSVR(), {"sigma": [2, 1]}, n_folds=2),
+    kernel_blend.KernelBlendRegressor(),
+    lasso.LassoRegressionSelector(n_strengths=2, n_folds=2),
+    ls_svm.LeastSquaresSVR(),
+    neighbours.NearestNeighboursRegressor(k=3),
 ]
 CONFIGS = {
     path.stem: OmegaConf.load(path)
@@ -56,7 +65,7 @@ def cohort(subjects_per_class, rows_each, seed=0):
     return X * np.logspace(-4, 3, 8), y, groups
 
 
-@parametrize_with_checks(SMALL)
+@parametrize_with_checks([*SMALL, *REGRESSORS])
 @pytest.mark.slow
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)
