@@ -10,6 +10,7 @@ from kshf.evaluation import intervals
 from kshf.evaluation.intervals import UNDEFINED, Estimate
 
 _FEWEST_FOR_CORRELATION = 4
+_SMALLEST_MOVE = 0.01  # A prediction counts as moved from this share of the label's change.
 
 
 def first_to_last(visits: pd.DataFrame) -> pd.DataFrame:
@@ -33,7 +34,7 @@ def change_scores(changes: pd.DataFrame) -> dict[str, Any]:
     ``same_direction`` is the share of those whose label changed whose prediction moved with it.
     """
     label, prediction = changes.label_change.to_numpy(), changes.prediction_change.to_numpy()
-    has_changed, agrees = label != 0, label * prediction > 0
+    has_changed, agrees = label != 0, label * prediction > _SMALLEST_MOVE * label**2
     same_direction = UNDEFINED
     if has_changed.any():
         same_direction = intervals.share(agrees, has_changed, np.arange(len(changes)))

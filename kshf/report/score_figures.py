@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from sklearn.metrics import average_precision_score, precision_recall_curve, roc_curve
 
+from kshf.cohort.types import VISIT_ORDER
 from kshf.dsp.types import Array
 from kshf.evaluation.metrics import class_evidence, confusion, scored_columns
 from kshf.report.canvas import canvas
@@ -25,7 +26,7 @@ def score_figures(
     figure, axes = canvas()
     for name, (x, y) in roc_curves(table, classes, by_site=by_site).items():
         axes.plot(x, y, label=f"{name} (AUC {np.trapezoid(y, x):.3f})")
-    frame_roc(axes, "ROC within sites" if by_site else "ROC per subject")
+    frame_roc(axes, "ROC within sites" if by_site else f"ROC per {_unit(table)}")
     figures = {
         "roc": figure,
         "confusion": _confusion(table, classes),
@@ -35,6 +36,10 @@ def score_figures(
     if len(classes) == 2 and scored_classes(table, classes):
         figures["decision_curve"] = _decision_curve(table, classes)
     return figures
+
+
+def _unit(table: pd.DataFrame) -> str:
+    return "visit" if VISIT_ORDER in table else "subject"
 
 
 def scored_classes(table: pd.DataFrame, classes: Sequence[str]) -> list[str]:
@@ -99,7 +104,7 @@ def _confusion(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
     slant = {"rotation": 30, "ha": "right"} if crowded else {}
     axes.set_xticks(np.arange(counts.shape[1]) + 0.5, counts.columns, **slant)
     axes.set_yticks(np.arange(counts.shape[0]) + 0.5, counts.index)
-    axes.set(xlabel="Predicted", ylabel="True", title="Confusion per subject")
+    axes.set(xlabel="Predicted", ylabel="True", title=f"Confusion per {_unit(table)}")
     axes.invert_yaxis()
     return figure
 
@@ -118,7 +123,7 @@ def _calibration(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
             x, y, lw=1, label=f"{name} (Brier {((predicted - true) ** 2).mean():.3f})"
         )
         axes.scatter(x, y, 8 + 120 * share[x.index], color=line.get_color())
-    title = "Calibration (dot area: subjects)"
+    title = f"Calibration (dot area: {_unit(table)}s)"
     _frame_unit_square(axes, "Predicted probability", "Observed share", title, "best")
     return figure
 

@@ -95,6 +95,17 @@ def test_the_scores_of_a_change():
     assert (scores["count"], scores["changed"]) == (4, 3)
     assert scores["same_direction"]["value"] == pytest.approx(2 / 3)
     assert scores["correlation"]["value"] == pytest.approx(55 / (125 * 62) ** 0.5)
+    barely = pd.DataFrame({"label_change": [-1.0], "prediction_change": [-1e-9]})
+    assert change_scores(barely)["same_direction"]["value"] == 0
     margin = 3.182 * (77 / 3) ** 0.5 / 2
     expected = {"value": -0.5, "low": -0.5 - margin, "high": -0.5 + margin}
     assert scores["difference"] == pytest.approx(expected, abs=0.01)
+
+
+def test_search_and_compare_go_by_visit(trained, sheet, by_visit, kshf_command):
+    job = ["model=gaussian_nb", f"cohort.path={sheet}"]
+    space = "search.space.model.var_smoothing=[1e-9,0.1]"
+    searched = trained(*job, "cohort.visit=visit", space)
+    printed = kshf_command("compare", by_visit.folder, searched.folder, trained(*job).folder)
+    assert "per visit" in printed and "cannot be paired" in " ".join(printed.split())
+    assert len(pd.read_csv(next(Path().glob("*/paired_tests.csv")))) == 1
