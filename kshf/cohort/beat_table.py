@@ -43,17 +43,25 @@ def read_beat_table(path: Path) -> dict[str, list[ListedBeat]]:
         own = beats.setdefault(name, [])
         if not cell:
             continue
-        if math.isnan(seconds := parse_time(cell, sheet.header[time_at], math.nan)):
+        if math.isnan(seconds := _seconds(cell, sheet.header[time_at])):
             raise KshfError(f"row {row} has the time {cell}, which is no number of seconds from 0")
         own.append(ListedBeat(row, seconds))
-    if not beats:
-        raise KshfError("it has a header but no rows")
+    if not any(beats.values()):
+        raise KshfError("it has no rows with a time")
     return {name: sorted(own, key=lambda beat: beat.time_s) for name, own in beats.items()}
 
 
 def plain_name(name: str) -> str:
     """Spell a path with forward slashes and composed accents, as any system may have saved it."""
     return unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./")
+
+
+def _seconds(cell: str, column: str) -> float:
+    """Parse a time, also with wide digits or an exponent. Return NaN if it is none."""
+    text = unicodedata.normalize("NFKC", cell)
+    if re.fullmatch(r"\d+([.,]\d*)?[eE][-+]?\d{1,3}", text):
+        text = f"{float(text.replace(',', '.')):.9f}"
+    return parse_time(text, column, math.nan)
 
 
 def _matching(header: Sequence[str], name: str) -> list[int]:

@@ -22,7 +22,7 @@ def read(tmp_path):
     (tmp_path / "unticked.wav").touch()
 
     def run(text):
-        (path := tmp_path / "beats.csv").write_text(text)
+        (path := tmp_path / "beats.csv").write_text(text, "utf-8")
         edited, note = with_edited_beats(table, path, lambda row: 10.0)
         return list(map(edited_beats, edited.itertuples())), note
 
@@ -34,6 +34,7 @@ def read(tmp_path):
     [
         "recording,time_s\nhf/a.wav,2.5\nhf/b.wav,\nhf/a.wav,1\n",
         "My beats\nTime (s);Recording;why\n1;hf\\a.wav;\n2,5;hf\\a.wav;added\n;hf/b.wav;\n",
+        "recording,time_s\na.wav,2.5E+00\na.wav,\uff11\nhf/b.wav,\n",
         "recording,time_ms\na.wav,1000\na.wav,2500\na.wav,\nhf/b.wav\n",
     ],
 )
@@ -59,6 +60,8 @@ def test_a_file_that_was_left_out_of_the_cohort_is_noted(read):
         ("a.wav,1,5", "row 2 has more cells"),
         (",1", "row 2 names no recording"),
         ("", "no rows"),
+        ("a.wav,\nhf/b.wav,", "no rows with a time"),
+        ("a.wav,1\nTotal,1", "no recording Total"),
     ],
 )
 def test_a_mistake_is_named(read, rows, cause):
