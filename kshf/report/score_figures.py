@@ -26,7 +26,7 @@ def score_figures(
     figure, axes = canvas()
     for name, (x, y) in roc_curves(table, classes, by_site=by_site).items():
         axes.plot(x, y, label=f"{name} (AUC {np.trapezoid(y, x):.3f})")
-    frame_roc(axes, "ROC within sites" if by_site else f"ROC per {_unit(table)}")
+    frame_roc(axes, "ROC within sites" if by_site else f"ROC per {row_unit(table)}")
     figures = {
         "roc": figure,
         "confusion": _confusion(table, classes),
@@ -38,7 +38,8 @@ def score_figures(
     return figures
 
 
-def _unit(table: pd.DataFrame) -> str:
+def row_unit(table: pd.DataFrame) -> str:
+    """Return what a row of a pooled prediction table stands for."""
     return "visit" if VISIT_ORDER in table else "subject"
 
 
@@ -104,7 +105,7 @@ def _confusion(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
     slant = {"rotation": 30, "ha": "right"} if crowded else {}
     axes.set_xticks(np.arange(counts.shape[1]) + 0.5, counts.columns, **slant)
     axes.set_yticks(np.arange(counts.shape[0]) + 0.5, counts.index)
-    axes.set(xlabel="Predicted", ylabel="True", title=f"Confusion per {_unit(table)}")
+    axes.set(xlabel="Predicted", ylabel="True", title=f"Confusion per {row_unit(table)}")
     axes.invert_yaxis()
     return figure
 
@@ -123,7 +124,7 @@ def _calibration(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
             x, y, lw=1, label=f"{name} (Brier {((predicted - true) ** 2).mean():.3f})"
         )
         axes.scatter(x, y, 8 + 120 * share[x.index], color=line.get_color())
-    title = f"Calibration (dot area: {_unit(table)}s)"
+    title = f"Calibration (dot area: {row_unit(table)}s)"
     _frame_unit_square(axes, "Predicted probability", "Observed share", title, "best")
     return figure
 

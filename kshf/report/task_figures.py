@@ -12,7 +12,7 @@ from kshf.dsp.types import Array
 from kshf.evaluation.number_scores import cut_evidence, cut_limit
 from kshf.evaluation.stage_scores import stage_cuts
 from kshf.report.canvas import canvas
-from kshf.report.score_figures import frame_roc, score_figures
+from kshf.report.score_figures import frame_roc, row_unit, score_figures
 from kshf.tasks import Ordinal, Regression, Task
 
 _DOTS: dict[str, Any] = {"s": 12, "alpha": 0.6, "linewidths": 0}
@@ -26,7 +26,7 @@ def task_figures(task: Task, table: pd.DataFrame, *, by_site: bool = False) -> d
     if isinstance(task, Ordinal):
         cuts = {f"{stage} or later": cut for stage, cut in stage_cuts(table, task.classes).items()}
         return {name: figures[name] for name in ("confusion", "calibration")} | {
-            "roc": _cut_roc(cuts)
+            "roc": _cut_roc(cuts, row_unit(table))
         }
     return figures
 
@@ -37,15 +37,17 @@ def _number_figures(task: Regression, table: pd.DataFrame) -> dict[str, Figure]:
     if len(answered) < 2:
         return {}
     figures = {
-        "agreement": _agreement(true, said, name, task.cut),
+        "agreement": _agreement(true, said, name, task.cut, row_unit(table)),
         "bland_altman": _bland_altman(true, said, name),
     }
     if task.cut:
-        figures["roc"] = _cut_roc({f"{name} {task.cut}": cut_evidence(table, task.cut)})
+        figures["roc"] = _cut_roc(
+            {f"{name} {task.cut}": cut_evidence(table, task.cut)}, row_unit(table)
+        )
     return figures
 
 
-def _agreement(true: Array, said: Array, name: str, cut: str | None) -> Figure:
+def _agreement(true: Array, said: Array, name: str, cut: str | None, unit: str) -> Figure:
     figure, axes = canvas()
     ends = min(true.min(), said.min()), max(true.max(), said.max())
     axes.plot(ends, ends, ":", color="grey", lw=0.8)
@@ -53,7 +55,7 @@ def _agreement(true: Array, said: Array, name: str, cut: str | None) -> Figure:
     if cut:
         axes.axhline(cut_limit(cut), color="C1", lw=0.8, label=f"The cut, {cut}")
         axes.legend(loc="lower right")
-    axes.set(xlabel=f"Predicted {name}", ylabel=f"True {name}", title="Agreement per subject")
+    axes.set(xlabel=f"Predicted {name}", ylabel=f"True {name}", title=f"Agreement per {unit}")
     return figure
 
 
@@ -72,11 +74,11 @@ def _bland_altman(true: Array, said: Array, name: str) -> Figure:
     return figure
 
 
-def _cut_roc(cuts: Mapping[str, tuple[Array, Array]]) -> Figure:
+def _cut_roc(cuts: Mapping[str, tuple[Array, Array]], unit: str) -> Figure:
     figure, axes = canvas()
     for name, (diseased, scores) in cuts.items():
         if 0 < diseased.sum() < len(diseased):
             x, y, _ = roc_curve(diseased, scores)
             axes.plot(x, y, label=f"{name} (AUC {np.trapezoid(y, x):.3f})")
-    frame_roc(axes, "ROC per subject")
+    frame_roc(axes, f"ROC per {unit}")
     return figure

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from kshf.cohort.types import VISIT_ORDER
 from kshf.dsp.types import Array
 from kshf.tasks.batches import Answers, TargetScale
 
@@ -154,7 +153,7 @@ class Task(ABC):
 
     def recordings(self, samples: pd.DataFrame, pooling: str) -> pd.DataFrame:
         """Pool the predictions of samples to one row for each recording and fold."""
-        keys = ["recording", "subject", "fold", "label", "group", "site", VISIT_ORDER]
+        keys = ["recording", "subject", "fold", "label", "group", "site", "visit_order"]
         return self.pool(samples, [key for key in keys if key in samples], pooling)
 
     def subjects(
@@ -165,7 +164,7 @@ class Task(ABC):
         Visits stay apart if the table numbers them, as it does with ``cohort.visit``.
         Folds stay apart if a recording was tested in several, as in a repeated hold-out.
         """
-        keys = ["subject", VISIT_ORDER, "label", "group"]
+        keys = ["subject", "visit_order", "label", "group"]
         if "fold" in recordings and recordings.recording.duplicated().any():
             keys.append("fold")
         if by_site:

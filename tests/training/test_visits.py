@@ -109,3 +109,13 @@ def test_search_and_compare_go_by_visit(trained, sheet, by_visit, kshf_command):
     printed = kshf_command("compare", by_visit.folder, searched.folder, trained(*job).folder)
     assert "per visit" in printed and "cannot be paired" in " ".join(printed.split())
     assert len(pd.read_csv(next(Path().glob("*/paired_tests.csv")))) == 1
+
+
+def test_a_number_is_followed_from_visit_to_visit(trained, sheet, read_page):
+    job = ["task=regression", "cohort.label=lvef", "cohort.visit=visit", "report=true"]
+    run = trained("model=medium_knn", f"cohort.path={sheet}", *job)
+    lvef = pd.read_csv(sheet).pivot(index="subject", columns="visit", values="lvef")
+    changes = pd.read_csv(run.folder / "changes.csv")
+    assert list(changes.label_change) == list(lvef.discharge - lvef.admission)
+    assert run.metrics["change"]["correlation"]["value"] > 0.3
+    assert "Change between visits" in read_page(run.report_path).text
