@@ -42,6 +42,13 @@ def test_the_readme_runs(kshf_command):
 
 
 @pytest.mark.slow
+def test_the_page_on_numbers_and_stages_runs(kshf_command):
+    printed = " ".join(follow("docs/numbers-and-stages.md", kshf_command))
+    assert "Mean absolute error" in printed
+    assert "Weighted kappa" in printed
+
+
+@pytest.mark.slow
 def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
     printed = follow("docs/tutorial.md", kshf_command)
     manifest, *outputs = blocks("docs/tutorial.md", "text")

@@ -13,6 +13,8 @@ from kshf.messages.wording import some_of
 
 # Unused settings in these sections are errors. Others only warn, so that old commands still run.
 _REFUSED = ("optimizer", "scheduler", "callbacks", "augment.batch", "augment.sound", "search")
+# The configs of stored runs hold these values although the user did not choose them.
+_EARLIER_DEFAULTS = [("search.metric", "auc")]
 
 
 def report_unused(config: CommandConfig, *, in_sweep: bool) -> None:
@@ -43,9 +45,8 @@ def _unused_keys(config: CommandConfig) -> list[str]:
 
     def was_set(key: str, value: Any) -> bool:
         is_users_default = key not in default_values and is_under(key, "model")
-        return not (
-            key in config.interpolations or is_users_default or default_values.get(key) == value
-        )
+        is_default = default_values.get(key) == value or (key, value) in _EARLIER_DEFAULTS
+        return not (key in config.interpolations or is_users_default or is_default)
 
     changed = (key for key, value in leaves(values) if was_set(key, value))
     return [key for key in changed if key in unlinked & extra_keys or not config.reads(key)]

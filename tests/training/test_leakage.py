@@ -52,6 +52,29 @@ def test_a_test_folds_labels_change_nothing_about_its_model(
     assert true.card["decision"] == flipped.card["decision"]
 
 
+@pytest.mark.parametrize("model", ["network", "estimator"])
+@pytest.mark.parametrize("task", ["regression", "ordinal"])
+def test_a_test_folds_numbers_and_stages_change_nothing_about_its_model(
+    task, model, trained, tiny_cnn, manifest, tmp_path
+):
+    job = [*tiny_cnn, "data.size=32", "callbacks=early_stopping"]
+    job = job if model == "network" else ["experiment=best"]
+    runs = []
+    for shift in (0, 1):
+        table = pd.read_csv(sheet := with_split(manifest, tmp_path / str(shift)))
+        number = pd.factorize(table.subject)[0] // 3 + shift * (table.Split == "test")
+        if task == "ordinal":
+            number = table.groupby("Split").subject.transform(lambda s: pd.factorize(s)[0])
+            number = (number + shift * (table.Split == "test")) % 3
+        table.assign(value=number).to_csv(sheet, index=False)
+        settings = [f"task={task}", "cohort.label=value", "protocol=fixed", f"cohort.path={sheet}"]
+        runs.append(trained(*job, *settings))
+    true, changed = runs
+    assert (true.predictions.label != changed.predictions.label).all()
+    assert true.predictions.drop(columns="label").equals(changed.predictions.drop(columns="label"))
+    assert true.card.get("target_scales") == changed.card.get("target_scales")
+
+
 def test_a_fixed_split_is_followed_and_a_leaky_one_refused(trained, manifest, tmp_path):
     sheet = with_split(manifest, tmp_path / "cohort", parts=("test", "val", "train", "train"))
     job, table = ["model=gaussian_nb", "protocol=fixed", f"cohort.path={sheet}"], pd.read_csv(sheet)
