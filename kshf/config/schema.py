@@ -12,7 +12,7 @@ from kshf.config.benchmark import (
 )
 from kshf.config.catalogue import data_of_kind
 from kshf.config.links import linked_keys
-from kshf.config.models import AnyModel
+from kshf.config.models import AnyModel, NetworkConfig
 from kshf.config.search_space import SearchConfig
 from kshf.config.sections import (
     AugmentConfig,
@@ -137,6 +137,12 @@ class TrainConfig(RecipeConfig):
 
     def reads(self, key: str) -> bool:
         if self.task == "regression" and is_under(key, *_ONLY_FOR_CLASSES):
+            return False
+        if (
+            self.task == "ordinal"
+            and is_under(key, "model.class_weight")
+            and isinstance(self.model, NetworkConfig)
+        ):
             return False
         if (self.task, key) in _READ_BY_THE_TASK:
             return True

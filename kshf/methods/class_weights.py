@@ -16,7 +16,7 @@ def weights_by_class(named: Mapping[Any, float], classes: Sequence[str], key: st
 
 def class_weights(setting: str | dict[Any, float] | None, data: Any) -> list[float] | None:
     """Return each class's weight in the loss. ``balanced`` is inverse to its training samples."""
-    if setting is None or not data.task.classes:
+    if setting is None or not data.task.takes_class_weights:
         return None
     classes = data.cohort.classes
     if isinstance(setting, dict):

@@ -70,9 +70,10 @@ def loss(model: "NetworkConfig", task: Task) -> list[str]:
     sentences = [_LOSSES[task.name]] if task.name in _LOSSES else []
     if not task.classes:
         return sentences
-    if isinstance(model.class_weight, dict):
-        sentences.append(f"The loss weighted the classes{arguments(model.class_weight)}.")
-    elif model.class_weight:
+    weights = model.class_weight if task.takes_class_weights else None
+    if isinstance(weights, dict):
+        sentences.append(f"The loss weighted the classes{arguments(weights)}.")
+    elif weights:
         sentences.append("The loss weighted each class by the inverse of its share in training.")
     if model.label_smoothing:
         sentences.append(f"Labels were smoothed by {model.label_smoothing:g}.")

@@ -32,6 +32,7 @@ class Classification(Task):
 
     name = "classification"
     main_score = "auc"
+    takes_class_weights = True
     headline: tuple[str, ...] = metrics.HEADLINE
     search_metrics: tuple[str, ...] = ("auc", "accuracy", "balanced_accuracy", "brier")
     monitors = ("val_loss", "val_accuracy", "val_auc")

@@ -22,6 +22,7 @@ class Ordinal(Classification):
 
     name = "ordinal"
     main_score = "kappa"
+    takes_class_weights = False
     headline = ("kappa", "accuracy", "balanced_accuracy", "auc")
     search_metrics = ("kappa", "auc", "accuracy", "balanced_accuracy", "brier")
 
@@ -52,14 +53,12 @@ class Ordinal(Classification):
     ) -> "Tensor":
         """Return the mean log loss of the questions "is the stage k or later?" over all k."""
         shares = self.soft_targets(targets) if targets.ndim == 1 else targets
-        weights = shares @ logits.new_tensor(class_weight or [1.0] * self.outputs)
         shares = shares * (1 - label_smoothing) + label_smoothing / self.outputs
         logs = logits.log_softmax(dim=1)
         log_earlier = logs.logcumsumexp(dim=1)[:, :-1]
         log_later = logs.flip(1).logcumsumexp(dim=1).flip(1)[:, 1:]
         earlier = shares.cumsum(dim=1)[:, :-1]
-        losses = -(earlier * log_earlier + (1 - earlier) * log_later).mean(dim=1)
-        return (weights * losses).sum() / weights.sum()
+        return -(earlier * log_earlier + (1 - earlier) * log_later).mean()
 
     def score(
         self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False

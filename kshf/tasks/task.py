@@ -26,6 +26,8 @@ class Task(ABC):
     """The value of the setting ``task``."""
     classes: list[str]
     """The classes or stages, which a regression does not have."""
+    takes_class_weights = False
+    """Whether ``model.class_weight`` applies. It would shift an expected stage or number."""
     label: str | None = None
     """The cohort's column that is predicted, if it has to be named."""
     headline: tuple[str, ...]
