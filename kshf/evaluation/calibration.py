@@ -31,7 +31,8 @@ class Calibration:
     unanswered: int = 0
 
     @classmethod
-    def fit(cls, table: pd.DataFrame, classes: Sequence[str]) -> Self:
+    def fit(cls, table: pd.DataFrame, classes: Sequence[str], slope: float | None = None) -> Self:
+        """Fit on subjects that the model was not trained on. A given ``slope`` is kept."""
         from scipy.optimize import minimize  # Imported late, to keep prediction quick to start.
 
         answered = table.predicted.isin(classes)
@@ -49,7 +50,7 @@ class Calibration:
         def loss(x: Array) -> float:
             return -(targets * log_softmax(x[0] * logs + x[1:], axis=1)).sum(axis=1).mean()
 
-        bounds = [_SLOPES, *[(None, None)] * len(classes)]
+        bounds = [_SLOPES if slope is None else (slope, slope), *[(None, None)] * len(classes)]
         x = minimize(loss, np.append(1.0, np.zeros(len(classes))), bounds=bounds).x
         positive_scores = sorted(probabilities[true[:, -1], -1].tolist())
         return cls(float(x[0]), x[1:].tolist(), positive_scores, unanswered)

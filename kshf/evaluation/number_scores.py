@@ -63,7 +63,7 @@ def number_scores(
     if cut:
         strata = pd.factorize(table[within])[0] if within else None
         scores["auc"] = cut_auc(*cut_evidence(table, cut), groups, strata, crossed=crossed)
-    if "predicted_low" in table:
+    if "predicted_low" in table and table.predicted_low.notna().any():
         inside = true.between(table.predicted_low, table.predicted_high).to_numpy()
         scores["interval_coverage"] = intervals.share(inside, answered, groups)
     naive = _error_scores(table.training_mean.to_numpy() - true.to_numpy(), spread, groups, False)

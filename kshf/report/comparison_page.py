@@ -20,6 +20,7 @@ from kshf.evaluation.caveats import caveats
 from kshf.io.atomic import write_text
 from kshf.io.outputs import COMPARE, CommandOutputFiles
 from kshf.messages.console import out, show_table
+from kshf.report.calibration_text import calibration_rows
 from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
@@ -131,6 +132,7 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
             "Training (s)",
         ],
         "tables": tables,
+        "calibration": calibration_rows([run.scores for run in block.runs.values()]),
         "figures": figures,
         "tests": test_tables,
         "notes": notes,

@@ -13,7 +13,7 @@ import kshf
 from kshf.evaluation.caveats import MEANINGS
 from kshf.io.atomic import atomic_path
 from kshf.messages.wording import duration
-from kshf.report import score_text
+from kshf.report import calibration_text, score_text
 from kshf.representation import in_plain_words
 
 _ABSOLUTE = re.compile(r"(?<![^\s(\[='\"])(?:[A-Za-z]:)?[/\\](?=\S)(?:[^/\\:;()<>\n]*[/\\])+")
@@ -52,6 +52,7 @@ _TEMPLATES.filters |= {"interval": score_text.interval, "p_value": score_text.p_
 _TEMPLATES.filters |= {"duration": duration, "levels": score_text.shown_levels}
 _TEMPLATES.filters |= {"without_folders": without_folders, "verbatim": _verbatim}
 _TEMPLATES.filters |= {"in_plain_words": in_plain_words, "level_notes": score_text.level_notes}
+_TEMPLATES.filters |= {"calibration_rows": calibration_text.calibration_rows_by_level}
 _TEMPLATES.globals |= {
     "metric_names": score_text.METRIC_NAMES,
     "level_name": score_text.level_name,

@@ -22,6 +22,8 @@ METRIC_NAMES = {
     "upper_limit": "Upper limit of agreement",
     "interval_coverage": "Within the 90% prediction interval",
     "brier": "Brier score",
+    "calibration_intercept": "Calibration intercept",
+    "calibration_slope": "Calibration slope",
     "unknown": "Unanswered",
     "coverage": "Coverage",
     "ppv": "PPV",
@@ -108,7 +110,7 @@ def new_site_notes(scores: Mapping[str, Any]) -> list[str]:
 def in_sentence(score: str) -> str:
     """Return a score's name as it stands inside a sentence: ``accuracy``, but ``AUC``."""
     name = METRIC_NAMES[score]
-    return name if name.isupper() else name.lower()
+    return name if name.isupper() or score == "brier" else name.lower()
 
 
 def marked(text: str, caveats: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ from scipy.special import softmax
 from kshf.dsp.types import Array
 from kshf.evaluation import metrics
 from kshf.evaluation.calibration import Calibration
+from kshf.evaluation.calibration_line import probability_line
 from kshf.evaluation.decision import apply_threshold
 from kshf.evaluation.pooling import pool, prediction_table, probability_columns
 from kshf.evaluation.ranking import auc
@@ -32,6 +33,7 @@ class Classification(Task):
 
     name = "classification"
     main_score = "auc"
+    error_score = "brier"
     headline: tuple[str, ...] = metrics.HEADLINE
     search_metrics: tuple[str, ...] = ("auc", "accuracy", "balanced_accuracy", "brier")
     monitors = ("val_loss", "val_accuracy", "val_auc")
@@ -168,8 +170,21 @@ class Classification(Task):
         belief = probabilities[np.arange(len(table)), self.targets(table.label)]
         return {"belief": belief, "wrong": (table.label != table.predicted).to_numpy()}
 
-    def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:
-        return dataclasses.asdict(Calibration.fit(table, self.classes))
+    def outcomes(self, table: pd.DataFrame) -> dict[str, tuple[Array, Array]]:
+        """For each yes-or-no outcome, return which rows have it, and its predicted probability."""
+        true, evidence = metrics.class_evidence(table, self.classes)
+        scored = metrics.scored_columns(self.outputs)
+        return {self.classes[k]: (true[:, k], evidence[:, k]) for k in scored}
+
+    def calibration_scores(self, table: pd.DataFrame) -> dict[str, Any]:
+        """With more than two classes, ``calibration_of`` holds the scores of each outcome."""
+        answered = table[self.is_answered(table)]
+        groups, outcomes = metrics.subject_numbers(answered), self.outcomes(answered)
+        lines = {name: probability_line(*outcome, groups) for name, outcome in outcomes.items()}
+        return {"calibration_of": lines} if len(lines) > 1 else lines.popitem()[1]
+
+    def fit_calibration(self, table: pd.DataFrame, slope: float | None = None) -> dict[str, Any]:
+        return dataclasses.asdict(Calibration.fit(table, self.classes, slope))
 
     def calibrator(self, card: Mapping[str, Any], member: str | None) -> ClassCalibrator:
         return ClassCalibrator(self, card, member)

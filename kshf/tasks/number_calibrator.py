@@ -29,17 +29,19 @@ class NumberCalibration:
     mean: float
 
     @classmethod
-    def fit(cls, table: pd.DataFrame) -> Self:
-        """Fit on predictions for subjects that the model was not trained on."""
+    def fit(cls, table: pd.DataFrame, slope: float | None = None) -> Self:
+        """Fit on subjects that the model was not trained on. A given ``slope`` is kept."""
         answered = table[table.predicted.notna()]
         said, true = answered.predicted.to_numpy(float), answered.label.to_numpy(float)
         mean = float(table.label.astype(float).mean())
         if len(said) < 3 or not np.ptp(said):
             return cls(1.0, 0.0, None, None, mean)
-        slope = max(float(np.cov(said, true)[0, 1] / said.var(ddof=1)), 0.0)
+        leverage = np.full(len(said), 1 / len(said))
+        if slope is None:
+            slope = max(float(np.cov(said, true)[0, 1] / said.var(ddof=1)), 0.0)
+            leverage += (said - said.mean()) ** 2 / (len(said) * said.var())
         intercept = float(true.mean() - slope * said.mean())
         # Dividing by 1 - leverage gives each row's error under a line fitted without it.
-        leverage = 1 / len(said) + (said - said.mean()) ** 2 / (len(said) * said.var())
         held_out = (true - slope * said - intercept) / np.maximum(1 - leverage, 0.01)
         return cls(slope, intercept, _margin(held_out), _margin(true - said), mean)
 
@@ -60,6 +62,7 @@ class NumberCalibrator:
 
     def __init__(self, card: Mapping[str, Any], member: str | None) -> None:
         self.member = member
+        self.fitted_in = "recalibration" if "recalibration" in card else "training"
         self.calibrations = {k: NumberCalibration(**v) for k, v in card["calibration"].items()}
 
     def threshold(self, level: str = "subject", sensitivity: float | None = None) -> None:
@@ -76,7 +79,7 @@ class NumberCalibrator:
         else:
             text = (
                 f"The true value should lie between predicted_low and predicted_high for "
-                f"{COVERAGE:.0%} of new subjects who are like those in training."
+                f"{COVERAGE:.0%} of new subjects who are like those in {self.fitted_in}."
             )
         return {"text": text, "threshold": None}
 

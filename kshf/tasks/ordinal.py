@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.types import Array
-from kshf.evaluation.stage_scores import stage_scores
+from kshf.evaluation.stage_scores import stage_cuts, stage_scores
 from kshf.tasks.classification import Classification
 
 if TYPE_CHECKING:
@@ -66,3 +66,6 @@ class Ordinal(Classification):
     ) -> dict[str, Any]:
         scores = super().score(table, within=within, crossed=crossed)
         return scores | stage_scores(table, self.classes, within=within, crossed=crossed)
+
+    def outcomes(self, table: pd.DataFrame) -> dict[str, tuple[Array, Array]]:
+        return {f"{stage} or later": cut for stage, cut in stage_cuts(table, self.classes).items()}

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.types import Array
+from kshf.evaluation.calibration_line import number_line
+from kshf.evaluation.metrics import subject_numbers
 from kshf.evaluation.number_scores import errors, number_scores
 from kshf.tasks.batches import Answers, TargetScale
 from kshf.tasks.number_calibrator import NumberCalibration, NumberCalibrator
@@ -27,6 +29,7 @@ class Regression(Task):
 
     name = "regression"
     main_score = "r2"
+    error_score = "rmse"
     outputs = 1
     search_metrics = ("mae", "r2", "rmse")
     monitors = ("val_loss", "val_r2")
@@ -118,8 +121,12 @@ class Regression(Task):
         sizes = np.abs(errors(table))
         return {"belief": -sizes, "wrong": (sizes > np.median(sizes)) | ~self.is_answered(table)}
 
-    def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:
-        return dataclasses.asdict(NumberCalibration.fit(table))
+    def calibration_scores(self, table: pd.DataFrame) -> dict[str, Any]:
+        rows = table[self.is_answered(table)]
+        return number_line(self.label_as_number(rows), self.as_number(rows), subject_numbers(rows))
+
+    def fit_calibration(self, table: pd.DataFrame, slope: float | None = None) -> dict[str, Any]:
+        return dataclasses.asdict(NumberCalibration.fit(table, slope))
 
     def calibrator(self, card: Mapping[str, Any], member: str | None) -> NumberCalibrator:
         return NumberCalibrator(card, member)

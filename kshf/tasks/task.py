@@ -33,6 +33,8 @@ class Task(ABC):
     """The scores that the terminal and TensorBoard show."""
     main_score: str
     """The score, higher for a better model, that stands for a run in verdicts and sweeps."""
+    error_score: str
+    """The score, lower for a better model, that a better calibration improves."""
     search_metrics: tuple[str, ...]
     """The scores that a search can optimise. The first is its default, and the last breaks ties."""
     monitors: tuple[str, ...]
@@ -142,8 +144,18 @@ class Task(ABC):
         """Return for each row whether it is ``wrong``, and a ``belief`` that is lower the worse."""
 
     @abstractmethod
-    def fit_calibration(self, table: pd.DataFrame) -> dict[str, Any]:
-        """Fit a calibration on out-of-fold predictions, and return it for ``model.json``."""
+    def calibration_scores(self, table: pd.DataFrame) -> dict[str, Any]:
+        """Return the calibration slope and intercept of the rows that hold a prediction.
+
+        They are not part of :meth:`score`, which searches and subgroups call many times.
+        """
+
+    @abstractmethod
+    def fit_calibration(self, table: pd.DataFrame, slope: float | None = None) -> dict[str, Any]:
+        """Fit a calibration on out-of-fold predictions, and return it for ``model.json``.
+
+        A given ``slope`` is kept, and only the intercept is fitted.
+        """
 
     @abstractmethod
     def calibrator(self, card: Mapping[str, Any], member: str | None) -> Callable[..., Any]:
@@ -181,5 +193,6 @@ class Task(ABC):
             level: self.score(
                 table, within="site" if level == "within_site" else None, crossed=crossed
             )
+            | self.calibration_scores(table)
             for level, table in tables.items()
         }

@@ -1,0 +1,61 @@
+"""The calibration slope and intercept as rows of a table, and as a verdict."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from kshf.evaluation.calibration_line import IDEALS, lines_by_outcome, miscalibrations
+from kshf.messages.wording import listed
+from kshf.report.score_text import METRIC_NAMES, interval, shown_levels
+from kshf.tasks.number_calibrator import COVERAGE
+
+Scores = Mapping[str, Any]
+
+
+def calibration_rows(columns: Sequence[Scores]) -> list[list[str]]:
+    """Return a row for each intercept and slope: its name, then its value in each column."""
+    lines = [lines_by_outcome(scores) for scores in columns]
+    return [
+        [
+            f"{METRIC_NAMES[name]}{outcome and f', {outcome}'}",
+            *(interval(each[outcome][name]) if outcome in each else "" for each in lines),
+        ]
+        for outcome in lines[0]
+        for name in IDEALS
+    ]
+
+
+def calibration_rows_by_level(metrics: Scores) -> list[list[str]]:
+    """Return those rows for a run or validation, with a column for each level."""
+    return calibration_rows([metrics[level] for level in shown_levels(metrics)])
+
+
+def calibration_verdict(metrics: Scores) -> tuple[str, str | None]:
+    """Judge an external validation's calibration. Return the text, and any command to follow it."""
+    scores = metrics["subject"]
+    if not (faults := list(_faults(scores))):
+        lines = lines_by_outcome(scores).values()
+        if all(line["calibration_intercept"]["value"] is None for line in lines):
+            return "This cohort is too small or too uniform to judge the calibration.", None
+        return "There is no clear sign that the calibration is off.", None
+    text = f"The calibration is off: {listed(faults)}."
+    if not metrics["calibrated"]:
+        return f"{text} The model's calibration was not applied (--uncalibrated or --fold).", None
+    if obstacle := metrics["recalibration_obstacle"]:
+        return f"{text} kshf recalibrate cannot correct it yet, because {obstacle}.", None
+    if command := metrics["recalibrate_command"]:
+        return f"{text} This command makes a copy of the model for this site:", command
+    return f"{text} Given this site's recordings alone, kshf recalibrate corrects that.", None
+
+
+def _faults(scores: Scores) -> Iterator[str]:
+    for outcome, name, value in miscalibrations(scores):
+        if name == "calibration_intercept":
+            fault = f"are too {'low' if value > 0 else 'high'} on average (intercept {value:.2f})"
+        elif value > 0:
+            fault = f"are too {'cautious' if value > 1 else 'extreme'} (slope {value:.2f})"
+        else:
+            fault = f"do not rise with the outcome (slope {value:.2f})"
+        yield f"the predictions{outcome and f' for {outcome}'} {fault}"
+    inside = scores.get("interval_coverage", {})
+    if inside.get("value") is not None and inside["high"] < COVERAGE:
+        yield f"the {COVERAGE:.0%} prediction intervals cover only {inside['value']:.0%}"
