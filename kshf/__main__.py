@@ -13,6 +13,7 @@ VERBS = {
     "audit": ("kshf.audit", "test whether a score could come from leakage or confounding"),
     "features": ("kshf.tabulate", "write a feature set as a table"),
     "predict": ("kshf.predict", "apply a run's model to new recordings"),
+    "recalibrate": ("kshf.recalibrate", "copy a model, calibrated for another site"),
     "export": ("kshf.export", "write a network as ONNX"),
     "simulate": ("kshf.simulate", "write a synthetic cohort"),
     "cache": ("kshf.cache", "show or clear the cache"),
@@ -26,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         importlib.import_module(VERBS[verb][0]).main(arguments)
     elif verb in ("-h", "--help"):
         print(f"usage: kshf VERB [ARGUMENTS]\n\n{kshf.__doc__}\nIt is not a medical device.\n")
-        print(*(f"  {name:<10}{summary}" for name, (_, summary) in VERBS.items()), sep="\n")
+        print(*(f"  {name:<13}{summary}" for name, (_, summary) in VERBS.items()), sep="\n")
         print("\nkshf VERB --help says more.")
     elif verb == "--version":
         print(kshf.__version__)

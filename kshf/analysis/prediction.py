@@ -10,14 +10,16 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort.edited_beats import edited_beats, with_edited_beats
+from kshf.cohort.published import published_id
 from kshf.cohort.stores import RecordingStore
-from kshf.cohort.types import VISIT_ORDER
+from kshf.cohort.types import SCORED, VISIT_ORDER
 from kshf.cohort.visits import name_visits, visit_and_position
 from kshf.errors import RecordingError
 from kshf.inference.explanation import Explanation, explain
 from kshf.inference.inputs import RecordingsToPredict
 from kshf.inference.saved import SavedModel
-from kshf.messages.console import warn
+from kshf.messages.console import err, warn
+from kshf.messages.wording import some_of
 from kshf.persistence.public_sets import is_public, named_among
 
 
@@ -92,6 +94,38 @@ class CohortPredictions:
             namesake=named & ~in_training,
         )
 
+    @property
+    def is_labelled(self) -> bool:
+        inputs = self.inputs
+        return (inputs.table.label != "").any() or self.model.task.label in inputs.covariates
+
+    @cached_property
+    def labelled(self) -> pd.DataFrame:
+        """``raw`` with each ``site``, and each ``label`` as the model names it.
+
+        A usable recording without such a label gets the status ``no_label``.
+        """
+        task, inputs = self.model.task, self.inputs
+        raw = self.raw.assign(label=inputs.labels_for(task), site=inputs.table.site)
+        if foreign := sorted(set(inputs.table.label[raw.label == ""]) - {""}):
+            known = some_of(task.classes) or "numbers"
+            err.print(f"Note: not scored, as the model knows only {known}: {some_of(foreign)}.")
+        stray = (raw.label == "") & raw.status.isin(SCORED)
+        raw.loc[stray, "problem"] = raw.recording + ": it has none of the model's labels"
+        raw.loc[stray, "status"] = "no_label"
+        # As in training, a heart sound that cannot be segmented counts against the model.
+        uncut = raw.status == "unsegmented"
+        raw.loc[uncut, task.columns] = task.table(task.no_answers(uncut.sum())).set_axis(
+            raw.index[uncut]
+        )
+        return raw
+
+    def identities(self, rows: pd.Index) -> tuple[set[str], set[str]]:
+        """Return the file hashes and public subject IDs by which these rows are recognised."""
+        table, store = self.inputs.table.loc[rows], self._store
+        public = table.recording[is_public(table, store, self.inputs.layouts)]
+        return set(map(store.sha256, table.path)), set(map(published_id, public))
+
     @cached_property
     def recordings(self) -> pd.DataFrame:
         columns = ["recording", *self.model.task.columns, "status", "flags"]
@@ -117,13 +151,16 @@ class CohortPredictions:
 
     def subjects_of(self, raw: pd.DataFrame, *, by_site: bool = False) -> pd.DataFrame:
         """Pool raw predictions of recordings to subjects, then calibrate and threshold them."""
+        return self.decide(self.pooled(raw, by_site=by_site), "subject").drop(columns="recordings")
+
+    def pooled(self, raw: pd.DataFrame, *, by_site: bool = False) -> pd.DataFrame:
+        """Pool raw predictions to subjects, each with its number of answered ``recordings``."""
         task, pooling = self.model.task, self.model.card["pooling"]["subject"]
         pooled = task.subjects(raw, pooling, by_site=by_site)
         keys = [key for key in ("subject", VISIT_ORDER, "label", "site") if key in pooled]
         counts = raw[task.is_answered(raw)].groupby(keys).size().rename("recordings")
         # With pyarrow installed, pandas cannot join two empty tables on text.
-        pooled = pooled.join(counts, on=keys) if len(pooled) else pooled.assign(recordings=0)
-        return self.decide(pooled, "subject").drop(columns="recordings")
+        return pooled.join(counts, on=keys) if len(pooled) else pooled.assign(recordings=0)
 
     @property
     def _store(self) -> RecordingStore:

@@ -6,11 +6,10 @@ from typing import Any
 import pandas as pd
 
 from kshf.analysis.prediction import CohortPredictions
+from kshf.analysis.recalibration import recalibration_obstacle
 from kshf.analysis.subgroups import subgroup_scores
 from kshf.cohort.types import SCORED
 from kshf.evaluation.metrics import at_prevalence, has_sites
-from kshf.messages.console import err
-from kshf.messages.wording import some_of
 
 FORMAT_VERSION = 1
 
@@ -22,24 +21,22 @@ class ExternalValidation:
     metrics: dict[str, Any]
     subjects: pd.DataFrame
     subgroups: dict[str, dict[str, Any]]
+    recordings: pd.DataFrame
+    """The scored recordings, with their labels and the manifest's other columns."""
+    card: dict[str, Any]
+    """The model's ``model.json``."""
 
 
-def validate(prediction: CohortPredictions, prevalence: float = 0.1) -> ExternalValidation | None:
-    """Score the recordings whose label is a class of the model; return ``None`` if none is."""
+def validate(
+    prediction: CohortPredictions, prevalence: float = 0.1, recalibrate_command: str | None = None
+) -> ExternalValidation | None:
+    """Score the recordings whose label is a class of the model; return ``None`` if none is.
+
+    The verdict advises ``recalibrate_command`` if the calibration is off.
+    """
     model, inputs = prediction.model, prediction.inputs
     classes, card, task = model.classes, model.card, model.task
-    raw = prediction.raw.assign(label=inputs.labels_for(task), site=inputs.table.site)
-    if foreign := sorted(set(inputs.table.label[raw.label == ""]) - {""}):
-        known = some_of(classes) or "numbers"
-        err.print(f"Note: not scored, as the model knows only {known}: {some_of(foreign)}.")
-    stray = (raw.label == "") & raw.status.isin(SCORED)
-    raw.loc[stray, "problem"] = raw.recording + ": it has none of the model's labels"
-    raw.loc[stray, "status"] = "no_label"
-    # As in training, a heart sound that cannot be segmented counts against the model.
-    uncut = raw.status == "unsegmented"
-    raw.loc[uncut, task.columns] = task.table(task.no_answers(uncut.sum())).set_axis(
-        raw.index[uncut]
-    )
+    raw = prediction.labelled
     if (scored := raw[raw.status.isin(SCORED)]).empty:
         return None
 
@@ -48,6 +45,8 @@ def validate(prediction: CohortPredictions, prevalence: float = 0.1) -> External
         levels["within_site"] = prediction.subjects_of(scored, by_site=True)
     levels["recording"] = prediction.decide(scored, "recording")
     facts = {"weights": card["weights"], "shuffled_labels": card["shuffled_labels"], "leaky": False}
+    sensitivity, recalibration = prediction.sensitivity, model.recalibration
+    goal = {"score": "sensitivity", "target": sensitivity} if sensitivity else None
     metrics = {
         "format_version": FORMAT_VERSION,
         "model": card["model"]["name"],
@@ -58,6 +57,12 @@ def validate(prediction: CohortPredictions, prevalence: float = 0.1) -> External
         "target_sensitivity": prediction.sensitivity,
         "rules": {level: prediction.rule(level) for level in ("subject", "recording")},
         "decision": None if prediction.sensitivity else card.get("decision"),
+        "calibrated": model.fold is None if prediction.calibrate is None else prediction.calibrate,
+        "fold": model.fold,
+        "recalibration": recalibration
+        and {name: recalibration[name] for name in ("subjects", "recordings", "fitted")},
+        "recalibration_obstacle": recalibration_obstacle(prediction, goal),
+        "recalibrate_command": recalibrate_command,
         **task.score_levels(levels, crossed=False),
         "in_training": list(scored.recording[scored.in_training]),
         "left_out": raw.drop(scored.index)[["recording", "status", "problem"]].to_dict("records"),
@@ -68,4 +73,5 @@ def validate(prediction: CohortPredictions, prevalence: float = 0.1) -> External
         metrics["at_prevalence"] = at_prevalence(metrics["subject"], prevalence)
     columns = inputs.table.set_index("recording")[["site", *inputs.covariates]]
     subgroups = subgroup_scores(scored, columns, task, prediction.subjects_of)
-    return ExternalValidation(metrics, levels["subject"], subgroups)
+    recordings = inputs.table.loc[scored.index].assign(label=scored.label, status=scored.status)
+    return ExternalValidation(metrics, levels["subject"], subgroups, recordings, card)

@@ -15,9 +15,10 @@ from kshf.errors import KshfError, RecordingError
 from kshf.evaluation.caveats import caveats
 from kshf.inference.flags import QualityChecker
 from kshf.io.audio.channel_choice import Channel, DecodedAudio
+from kshf.messages.console import err
 from kshf.methods.predictor import SavedModelFolder
 from kshf.methods.registry import saved_method
-from kshf.persistence.card import CARD, model_folder, read_card
+from kshf.persistence.card import CARD, model_folder, read_card, recalibration_sentence
 from kshf.representation import find_representation
 from kshf.runtime.plugins import import_plugin, plugin_of
 from kshf.runtime.threads import map_threads
@@ -37,6 +38,9 @@ class SavedModel:
     ``plugins`` names the modules of your own that the model may import. ``device`` is where its
     networks run; ``auto`` takes a GPU if there is one, except for the small ``tcn``.
     ``own_kernels=False`` runs every layer in torch; by default the model does as it was trained.
+
+    For a copy made by ``kshf recalibrate``, ``recalibration`` holds the numbers of ``subjects`` and
+    ``recordings``, and the scores ``before`` and ``after``. Otherwise it is ``None``.
     """
 
     def __init__(
@@ -58,7 +62,11 @@ class SavedModel:
             )
         for name in plugins:
             import_plugin(name)
-        self.fold = fold
+        self.fold, self.recalibration = fold, card.get("recalibration")
+        if self.recalibration and fold is not None:
+            raise KshfError(
+                f"{run} was recalibrated as a whole; for a single fold's model, use the original"
+            )
         self.own_kernels = card.get("own_kernels", True) if own_kernels is None else own_kernels
         try:
             self.classes: list[str] = card["classes"]
@@ -78,6 +86,8 @@ class SavedModel:
             self.members = self.method.load(
                 SavedModelFolder(self.folder, specs, self.task, plugins, device, self.own_kernels)
             )
+            if self.recalibration:
+                err.print(f"Note: {recalibration_sentence(self.recalibration)}")
         except (KeyError, TypeError, AttributeError) as error:
             raise KshfError(f"{self.folder / CARD} is damaged ({error!r})") from error
 

@@ -37,6 +37,8 @@ FEATURES = {
     "{stem}.plots.svg": _FIGURE,
 }
 EXPORT = {"{name}": rb"\A\x08.*\x0eformat_version\x12.*\x0dpreprocessing\x12"}
+# The weights beside this file are recognised by the checksums in it.
+RECALIBRATE = {"model.json": rb'\A\{\s+"format_version": \d+,\s+"copied_files": '}
 SOUNDS = {"report.sounds/[0-9]*.js": rb"\Adocument\.currentScript\.dataset\.sound = "}
 CHECK = {
     "report.html": _PAGE,

@@ -1,6 +1,7 @@
 """Finding a saved model's folder, and reading ``model.json``, which describes it."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,20 @@ def model_folder(run: str | os.PathLike[str]) -> Path:
 
 def read_card(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / CARD, FORMAT_VERSION)
+
+
+def seen_as(card: Mapping[str, Any]) -> str:
+    """Return the verb for how a model has used the recordings in its ``trained_on``."""
+    return "trained or recalibrated" if card.get("recalibration") else "trained"
+
+
+def recalibration_sentence(record: Mapping[str, Any]) -> str:
+    """Say what the entry ``recalibration`` of a ``model.json`` records."""
+    return (
+        f"The model was recalibrated on {record['subjects']:,} subjects "
+        f"({record['recordings']:,} recordings) of another cohort, by fitting the "
+        f"{record['fitted']}."
+    )
 
 
 def member_path(folder: Path, name: str, suffix: str) -> Path:

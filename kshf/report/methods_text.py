@@ -2,8 +2,12 @@
 
 from typing import Any
 
+import kshf
+from kshf.analysis.validation import ExternalValidation
+from kshf.evaluation.calibration_line import lines_by_outcome
 from kshf.messages.wording import listed
-from kshf.tasks import Task
+from kshf.persistence.card import recalibration_sentence, seen_as
+from kshf.tasks import Task, load_task
 from kshf.training.run import Run
 
 
@@ -14,6 +18,7 @@ def methods_paragraph(run: Run) -> str:
         _data(card["data"], card["sound"]),
         run.metrics.get("methods", ()),
         _scoring(card["pooling"], run.task),
+        _calibration(run.metrics, run.task),
     )
     return " ".join(sentence for part in parts for sentence in part)
 
@@ -86,3 +91,66 @@ def _scoring(pooling: dict[str, str], task: Task) -> list[str]:
             "and a jackknife interval."
         )
     return sentences
+
+
+def _calibration(metrics: dict[str, Any], task: Task) -> list[str]:
+    if not lines_by_outcome(metrics["subject"]):  # Runs of older releases have none.
+        return []
+    regression = (
+        "logistic regression of the outcome on the predicted log odds"
+        if task.classes
+        else "linear regression of true on predicted values"
+    )
+    return [
+        f"The calibration slope, and the intercept at a slope of 1, come from a {regression}, "
+        "with subjects as clusters."
+    ]
+
+
+def external_methods_paragraph(validation: ExternalValidation) -> str:
+    metrics, card, task = validation.metrics, validation.card, load_task(validation.metrics)
+    parts = (
+        _external_cohort(validation, task),
+        _data(card["data"], card["sound"]),
+        _saved_model(metrics, card),
+        _scoring(card["pooling"], task),
+        _calibration(metrics, task),
+    )
+    return " ".join(sentence for part in parts for sentence in part)
+
+
+def _external_cohort(validation: ExternalValidation, task: Task) -> list[str]:
+    metrics, used = validation.metrics, validation.recordings
+    sound = "heart-sound" if validation.card["sound"] == "heart" else "Korotkoff-sound"
+    sentences = [
+        f"We validated a saved model ({metrics['model']}) on {len(used)} {sound} recordings of "
+        f"{used.subject.nunique()} subjects {_outcome(task)} with kshf {kshf.__version__}."
+    ]
+    if metrics["synthetic"]:
+        sentences.append("These recordings, or those that the model was fitted on, were simulated.")
+    if seen := len(metrics["in_training"]):
+        sentences.append(f"The model had been {seen_as(metrics)} on {seen} of these recordings.")
+    if "visits" in metrics:
+        count = len(used.drop_duplicates(["subject", "visit_order"]))
+        sentences.append(f"Each of the {count} visits was pooled and scored on its own.")
+    if left_out := len(metrics["left_out"]):
+        sentences.append(f"Unusable or unlabelled recordings ({left_out}) were left out.")
+    if uncut := (used.status == "unsegmented").sum():
+        sentences.append(f"Recordings that could not be segmented ({uncut}) counted as errors.")
+    return sentences
+
+
+def _saved_model(metrics: dict[str, Any], card: dict[str, Any]) -> list[str]:
+    if metrics["fold"] is not None:
+        model = f"the model of fold {metrics['fold']}"
+    elif card["refit"] or len(card["folds"]) == 1:
+        model = "a single model"
+    else:
+        model = f"the mean of {len(card['folds'])} cross-validation models"
+    if not metrics["calibrated"]:
+        sentences = [f"Predictions came from {model}, and were not calibrated."]
+    elif record := metrics["recalibration"]:
+        sentences = [f"Predictions came from {model}.", recalibration_sentence(record)]
+    else:
+        sentences = [f"Predictions came from {model}, calibrated in the development cohort."]
+    return [*sentences, metrics["rules"]["subject"]["text"]]

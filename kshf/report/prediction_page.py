@@ -41,18 +41,12 @@ def publish_prediction(
     if prediction.inputs.has_subjects and raw.subject.duplicated().any():
         levels.append("subject")
     out.print(*dict.fromkeys(prediction.rule(level)["text"] for level in levels), sep="\n")
-    for note in prediction.inputs.notes:
-        err.print(f"Note: {note}")
-    for choice, count in raw.choice[raw.choice != ""].value_counts().items():
-        err.print(f"Note: in {counted(count, 'recording')} the sound is {choice}.")
-    for problem in raw.problem[raw.status != "ok"]:
-        err.print(f"No prediction: {problem}")
-    for flag, count in raw["flags"].str.split().explode().value_counts().items():
-        err.print(f"Flag {flag}, on {counted(count, 'recording')}: {MEANINGS[str(flag)]}.")
+    show_input_notes(prediction)
     if model.calibrator.calibrations["recording"].is_flat:
         warn("This model told the classes apart no better than chance when it was validated.")
     if len(seen := raw.recording[raw.in_training]):
-        warn(f"{len(seen)} of these recordings were in training: {some_of(seen)}")
+        where = "training or recalibration" if model.recalibration else "training"
+        warn(f"{len(seen)} of these recordings were in {where}: {some_of(seen)}")
     if len(namesakes := raw.recording[raw.namesake]):
         err.print(
             "Note: these have the IDs of public recordings that the model was trained on. Their "
@@ -72,6 +66,19 @@ def publish_prediction(
         folder = explanation_files(path).folder
         _draw_explanations(prediction, folder)
         out.print(f"Evidence    {folder}")
+
+
+def show_input_notes(prediction: CohortPredictions) -> None:
+    """Print how the recordings were read, and which are unusable or flagged."""
+    raw = prediction.raw
+    for note in prediction.inputs.notes:
+        err.print(f"Note: {note}")
+    for choice, count in raw.choice[raw.choice != ""].value_counts().items():
+        err.print(f"Note: in {counted(count, 'recording')} the sound is {choice}.")
+    for problem in raw.problem[raw.status != "ok"]:
+        err.print(f"No prediction: {problem}")
+    for flag, count in raw["flags"].str.split().explode().value_counts().items():
+        err.print(f"Flag {flag}, on {counted(count, 'recording')}: {MEANINGS[str(flag)]}.")
 
 
 def _draw_explanations(prediction: CohortPredictions, folder: Path) -> None:

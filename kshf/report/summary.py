@@ -61,6 +61,5 @@ def show_scores(title: str, metrics: dict) -> None:
     for note in level_notes(metrics):
         out.print(note)
     if decision := metrics.get("decision"):
-        out.print(
-            f"Threshold    set in training for a {decision['score']} of {decision['target']:g}"
-        )
+        when = "recalibration" if metrics.get("recalibration") else "training"
+        out.print(f"Threshold    set in {when} for a {decision['score']} of {decision['target']:g}")

@@ -6,19 +6,28 @@ from kshf.analysis.validation import ExternalValidation
 from kshf.evaluation.caveats import caveats
 from kshf.io.atomic import write_json
 from kshf.messages.console import out
+from kshf.persistence.card import seen_as
+from kshf.report.calibration_text import calibration_rows, calibration_verdict
 from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.forest import forest_plot
+from kshf.report.methods_text import external_methods_paragraph
 from kshf.report.pages import write_page
 from kshf.report.score_text import marked
 from kshf.report.summary import show_scores
 from kshf.report.task_figures import task_figures
+from kshf.report.verdict import external_verdict
 from kshf.tasks import load_task
 
 
 def publish_validation(validation: ExternalValidation, path: Path | None) -> None:
     metrics = validation.metrics
-    marks = caveats(metrics) + (["includes training recordings"] if metrics["in_training"] else [])
+    seen = "training or recalibration" if metrics["recalibration"] else "training"
+    marks = caveats(metrics) + ([f"includes {seen} recordings"] if metrics["in_training"] else [])
     show_scores(marked("External validation", marks), metrics)
+    for name, value in calibration_rows([metrics["subject"]]):
+        out.print(f"{name}: {value}")
+    calibration, command = calibration_verdict(metrics)
+    out.print(f"{calibration}\n  {command}" if command else calibration)
     if path is None:
         return
     gallery = SvgFigureWriter(path.with_suffix(".figures"), marks)
@@ -30,6 +39,15 @@ def publish_validation(validation: ExternalValidation, path: Path | None) -> Non
     write_json(path.with_suffix(".validation.json"), metrics)
     page = path.with_suffix(".validation.html")
     write_page(
-        "validation", page, metrics=metrics, figures=figures, forest=shown, caveats=caveats(metrics)
+        "validation",
+        page,
+        metrics=metrics,
+        figures=figures,
+        forest=shown,
+        caveats=caveats(metrics),
+        verdict=[*external_verdict(validation), calibration],
+        command=command,
+        seen_as=seen_as(metrics),
+        methods=external_methods_paragraph(validation),
     )
     out.print(f"Validation  {page}")

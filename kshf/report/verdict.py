@@ -1,11 +1,16 @@
-"""The three sentences that open a run's report: its scores, their uncertainty and its limits."""
+"""The three sentences that open a report: its scores, their uncertainty and its limits."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import pandas as pd
+
+from kshf.analysis.validation import ExternalValidation
 from kshf.evaluation.caveats import caveats
 from kshf.messages.wording import counted, listed
+from kshf.persistence.card import seen_as
 from kshf.report.score_text import FEW_SITES, in_sentence
+from kshf.tasks import Task, load_task
 from kshf.training.run import Run
 
 Scores = Mapping[str, Any]
@@ -18,13 +23,10 @@ _SITE_GAP = 0.03
 def verdict(run: Run) -> list[str]:
     metrics, scores = run.metrics, run.scores
     unit = "samples" if run.level == "sample" else "visits" if "visits" in metrics else "subjects"
-    limitations = list(_limitations(run))[:3] or [
-        "these scores hold only for people and devices like these"
-    ]
     return [
         _HOW_GOOD[run.task.name](scores, metrics, unit, within=run.level == "within_site"),
         _how_sure(scores, run.task.main_score, run.subjects.subject.nunique(), run.new_sites),
-        f"Bear in mind that {', and that '.join(limitations)}.",
+        _bear_in_mind(_limitations(run)),
     ]
 
 
@@ -98,20 +100,53 @@ def _limitations(run: Run) -> Iterator[str]:
         yield "without subject IDs one person may have been both trained and tested on"
     if run.new_sites and (sites := run.new_sites["count"]) < FEW_SITES:
         yield f"{sites} sites say little about how it does at another"
-    if (unknown := run.scores["unknown"]["value"]) > 0.02:
+    yield from _cohort_limitations(metrics, run.task, run.level, run.scores, run.subjects)
+    if run.level != "within_site" and not run.second_hospital_path.is_file():
+        yield "nothing here shows how it does at a clinic or on a device that it was not trained on"
+
+
+def external_verdict(validation: ExternalValidation) -> list[str]:
+    metrics, scores = validation.metrics, validation.metrics["subject"]
+    task, unit = load_task(metrics), "visits" if "visits" in metrics else "subjects"
+    return [
+        _HOW_GOOD[task.name](scores, metrics, unit, within=False),
+        _how_sure(scores, task.main_score, validation.subjects.subject.nunique(), None),
+        _bear_in_mind(_external_limitations(validation, task)),
+    ]
+
+
+def _external_limitations(validation: ExternalValidation, task: Task) -> Iterator[str]:
+    metrics, subjects = validation.metrics, validation.subjects
+    if seen := len(metrics["in_training"]):
+        yield f"the model was {seen_as(metrics)} on {seen} of these recordings"
+    if marks := caveats(metrics):
+        yield f"this validation is marked for {listed(marks)}"
+    if absent := [name for name in task.classes if name not in set(subjects.label)]:
+        yield f"no subject is {' or '.join(absent)}"
+    yield from _cohort_limitations(metrics, task, "subject", metrics["subject"], subjects)
+
+
+def _bear_in_mind(limitations: Iterator[str]) -> str:
+    first = list(limitations)[:3] or ["these scores hold only for people and devices like these"]
+    return f"Bear in mind that {', and that '.join(first)}."
+
+
+def _cohort_limitations(
+    metrics: Scores, task: Task, level: str, scores: Scores, subjects: pd.DataFrame
+) -> Iterator[str]:
+    """Yield the limitations that a run and an external validation can both have."""
+    if (unknown := scores["unknown"]["value"]) > 0.02:
         yield f"{_percent(unknown)} got no answer and count as wrong"
     pooled, within = (
         metrics.get(at, {}).get("auc", {}).get("value") for at in ("subject", "within_site")
     )
-    if run.level == "subject" and pooled and within and pooled - within > _SITE_GAP:
+    if level == "subject" and pooled and within and pooled - within > _SITE_GAP:
         yield f"the AUC falls to {within:.2f} within sites, so the model partly recognises the site"
-    sizes = run.subjects.groupby("label").subject.nunique()
-    if run.task.classes and sizes.min() < _FEW:
+    sizes = subjects.groupby("label").subject.nunique()
+    if task.classes and sizes.min() < _FEW:
         yield f"the class {sizes.idxmin()} has only {counted(sizes.min(), 'test subject')}"
     if left_out := len(metrics["left_out"]):
         yield f"the scores leave out {counted(left_out, 'unusable recording')}"
-    if run.level != "within_site" and not run.second_hospital_path.is_file():
-        yield "nothing here shows how it does at a clinic or on a device that it was not trained on"
 
 
 def _percent(share: float) -> str:
