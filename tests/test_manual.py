@@ -52,6 +52,13 @@ def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
     assert len(list(Path("predictions.explained").iterdir())) == 2
 
 
+@pytest.mark.slow
+def test_a_model_is_taken_to_another_clinic(kshf_command):
+    printed = " ".join(follow("docs/another-clinic.md", kshf_command))
+    assert "Note: The model was recalibrated on 30 subjects" in printed
+    assert list(pd.read_csv("predictions.csv").status) == ["ok"] * 4
+
+
 @pytest.mark.parametrize(("module", "name", "thing"), DOCUMENTED, ids=[d[1] for d in DOCUMENTED])
 @pytest.mark.slow
 def test_each_public_name_has_parameters_and_an_example_that_runs(

@@ -1,5 +1,6 @@
 """External validation: a saved model's scores on new, labelled recordings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ import pandas as pd
 from kshf.analysis.prediction import CohortPredictions
 from kshf.analysis.recalibration import recalibration_obstacle
 from kshf.analysis.subgroups import subgroup_scores
+from kshf.analysis.table_one import TableOne, table_one
 from kshf.cohort.types import SCORED
 from kshf.evaluation.metrics import at_prevalence, has_sites
+from kshf.tasks import Task
 
 FORMAT_VERSION = 1
 
@@ -23,6 +26,7 @@ class ExternalValidation:
     subgroups: dict[str, dict[str, Any]]
     recordings: pd.DataFrame
     """The scored recordings, with their labels and the manifest's other columns."""
+    cohort_table: TableOne
     card: dict[str, Any]
     """The model's ``model.json``."""
 
@@ -74,4 +78,18 @@ def validate(
     columns = inputs.table.set_index("recording")[["site", *inputs.covariates]]
     subgroups = subgroup_scores(scored, columns, task, prediction.subjects_of)
     recordings = inputs.table.loc[scored.index].assign(label=scored.label, status=scored.status)
-    return ExternalValidation(metrics, levels["subject"], subgroups, recordings, card)
+    cohort_table = _cohort_table(recordings, inputs.covariates, task)
+    return ExternalValidation(metrics, levels["subject"], subgroups, recordings, cohort_table, card)
+
+
+def _cohort_table(recordings: pd.DataFrame, covariates: Sequence[str], task: Task) -> TableOne:
+    """Describe the subjects by class. A numeric label is the first row of the table instead."""
+    columns = [name for name in covariates if name != task.label]
+    if has_sites(recordings):
+        columns.append("site")
+    if task.classes:
+        classes = recordings.label.astype(pd.CategoricalDtype(task.classes))
+        return table_one(recordings, columns, classes)
+    label = task.label or "label"
+    values = recordings.assign(**{label: recordings.label})
+    return table_one(values, [label, *columns], measurements=[label])

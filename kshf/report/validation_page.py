@@ -47,6 +47,7 @@ def publish_validation(validation: ExternalValidation, path: Path | None) -> Non
         caveats=caveats(metrics),
         verdict=[*external_verdict(validation), calibration],
         command=command,
+        cohort_table=validation.cohort_table,
         seen_as=seen_as(metrics),
         methods=external_methods_paragraph(validation),
     )
