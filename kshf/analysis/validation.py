@@ -32,11 +32,11 @@ class ExternalValidation:
 
 
 def validate(
-    prediction: CohortPredictions, prevalence: float = 0.1, recalibrate_command: str | None = None
+    prediction: CohortPredictions, prevalence: float = 0.1, recalibrate_command: Sequence[str] = ()
 ) -> ExternalValidation | None:
     """Score the recordings whose label is a class of the model; return ``None`` if none is.
 
-    The verdict advises ``recalibrate_command`` if the calibration is off.
+    The verdict advises ``recalibrate_command``, given as its words, if the calibration is off.
     """
     model, inputs = prediction.model, prediction.inputs
     classes, card, task = model.classes, model.card, model.task
@@ -66,7 +66,7 @@ def validate(
         "recalibration": recalibration
         and {name: recalibration[name] for name in ("subjects", "recordings", "fitted")},
         "recalibration_obstacle": recalibration_obstacle(prediction, goal),
-        "recalibrate_command": recalibrate_command,
+        "recalibrate_command": list(recalibrate_command),
         **task.score_levels(levels, crossed=False),
         "in_training": list(scored.recording[scored.in_training]),
         "left_out": raw.drop(scored.index)[["recording", "status", "problem"]].to_dict("records"),

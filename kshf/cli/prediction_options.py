@@ -9,7 +9,6 @@ import kshf
 from kshf.cli.options import add_plugin_option, expanded, one_run
 from kshf.cli.output_paths import is_run
 from kshf.errors import KshfError
-from kshf.messages.wording import shell_quote
 from kshf.runtime.memory import freeze_imports, keep_freed_memory
 
 if TYPE_CHECKING:
@@ -90,8 +89,8 @@ def open_predictions(
     return prediction.with_beats(arguments.beats.expanduser()) if arguments.beats else prediction
 
 
-def recalibrate_command(arguments: argparse.Namespace) -> str:
-    """Return the command that recalibrates the model on the cohort that ``predict`` was given."""
+def recalibrate_command(arguments: argparse.Namespace) -> list[str]:
+    """Return the words of the command that recalibrates on the cohort given to ``predict``."""
     words = [_short(path) for path in (arguments.run, *arguments.inputs)]
     words += [f"--plugin={name}" for name in arguments.plugin]
     for name in (*_LISTING_OPTIONS, "beats", "visit", "own_kernels", "sensitivity"):
@@ -103,7 +102,7 @@ def recalibrate_command(arguments: argparse.Namespace) -> str:
             words += [f"{_flag(name)}={text}"] if text.startswith("-") else [_flag(name), text]
     folders = (f"recalibrated{number if number > 1 else ''}" for number in count(1))
     unused = next(folder for folder in folders if not Path(folder).exists())
-    return " ".join(["kshf recalibrate", *map(shell_quote, words), "--out", unused])
+    return ["kshf", "recalibrate", *words, "--out", unused]
 
 
 def _flag(name: str) -> str:

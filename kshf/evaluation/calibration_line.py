@@ -24,12 +24,15 @@ def probability_line(happened: Array, probabilities: Array, groups: Array) -> di
     """Regress a yes-or-no outcome on the log odds of its probability.
 
     ``groups`` numbers each row's subject. Both scores are undefined unless both outcomes occur. The
-    slope is also undefined if the probabilities are constant or separate the outcomes completely.
+    slope is also undefined if the probabilities are constant or separate the outcomes completely,
+    and the intercept if they lie so close to 0 and 1 that any shift fits them equally well.
     """
     intercept = slope = UNDEFINED
     if 0 < happened.sum() < len(happened):
         odds, ones = logit(np.clip(probabilities, _CLIP, 1 - _CLIP)), np.ones((len(happened), 1))
         intercept = _logistic(happened, ones, odds, groups)
+        if intercept.high - intercept.value > 2 * logit(1 - _CLIP):
+            intercept = UNDEFINED  # The interval exceeds the whole range of the log odds.
         yes, no = odds[happened], odds[~happened]
         if min(yes.max() - no.min(), no.max() - yes.min()) > _ROUNDING:
             slope = _logistic(happened, np.column_stack([ones, odds - odds.mean()]), 0, groups)

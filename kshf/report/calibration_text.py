@@ -29,22 +29,22 @@ def calibration_rows_by_level(metrics: Scores) -> list[list[str]]:
     return calibration_rows([metrics[level] for level in shown_levels(metrics)])
 
 
-def calibration_verdict(metrics: Scores) -> tuple[str, str | None]:
-    """Judge an external validation's calibration. Return the text, and any command to follow it."""
+def calibration_verdict(metrics: Scores) -> tuple[str, list[str]]:
+    """Judge an external validation's calibration. Return the text, and any command's words."""
     scores = metrics["subject"]
     if not (faults := list(_faults(scores))):
         lines = lines_by_outcome(scores).values()
         if all(line["calibration_intercept"]["value"] is None for line in lines):
-            return "This cohort is too small or too uniform to judge the calibration.", None
-        return "There is no clear sign that the calibration is off.", None
+            return "The calibration cannot be judged from these subjects and predictions.", []
+        return "There is no clear sign that the calibration is off.", []
     text = f"The calibration is off: {listed(faults)}."
     if not metrics["calibrated"]:
-        return f"{text} The model's calibration was not applied (--uncalibrated or --fold).", None
+        return f"{text} The model's calibration was not applied (--uncalibrated or --fold).", []
     if obstacle := metrics["recalibration_obstacle"]:
-        return f"{text} kshf recalibrate cannot correct it yet, because {obstacle}.", None
+        return f"{text} kshf recalibrate cannot correct it yet, because {obstacle}.", []
     if command := metrics["recalibrate_command"]:
         return f"{text} This command makes a copy of the model for this site:", command
-    return f"{text} Given this site's recordings alone, kshf recalibrate corrects that.", None
+    return f"{text} Given this site's recordings alone, kshf recalibrate corrects that.", []
 
 
 def _faults(scores: Scores) -> Iterator[str]:

@@ -47,7 +47,7 @@ def show_recalibration(
             "The slope was kept, because one fitted on so few subjects could make the model worse. "
             f"Fitting it takes {SUBJECTS_FOR_SLOPE} subjects{each}."
         )
-    calibrator = task.calibrator(card, None)
+    calibrator: Any = task.calibrator(card, None)
     levels = ["recording", *["subject"] * (record["recordings"] > after["count"])]
     out.print(*dict.fromkeys(calibrator.rule(level)["text"] for level in levels), sep="\n")
     if calibrator.calibrations["subject"].is_flat:

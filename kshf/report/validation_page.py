@@ -6,12 +6,13 @@ from kshf.analysis.validation import ExternalValidation
 from kshf.evaluation.caveats import caveats
 from kshf.io.atomic import write_json
 from kshf.messages.console import out
+from kshf.messages.wording import shell_quote
 from kshf.persistence.card import seen_as
 from kshf.report.calibration_text import calibration_rows, calibration_verdict
 from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.forest import forest_plot
 from kshf.report.methods_text import external_methods_paragraph
-from kshf.report.pages import write_page
+from kshf.report.pages import without_folders, write_page
 from kshf.report.score_text import marked
 from kshf.report.summary import show_scores
 from kshf.report.task_figures import task_figures
@@ -26,7 +27,8 @@ def publish_validation(validation: ExternalValidation, path: Path | None) -> Non
     show_scores(marked("External validation", marks), metrics)
     for name, value in calibration_rows([metrics["subject"]]):
         out.print(f"{name}: {value}")
-    calibration, command = calibration_verdict(metrics)
+    calibration, words = calibration_verdict(metrics)
+    command = " ".join(map(shell_quote, words))
     out.print(f"{calibration}\n  {command}" if command else calibration)
     if path is None:
         return
@@ -46,7 +48,8 @@ def publish_validation(validation: ExternalValidation, path: Path | None) -> Non
         forest=shown,
         caveats=caveats(metrics),
         verdict=[*external_verdict(validation), calibration],
-        command=command,
+        command=" ".join(shell_quote(without_folders(word)) for word in words),
+        whole_command=command,
         cohort_table=validation.cohort_table,
         seen_as=seen_as(metrics),
         methods=external_methods_paragraph(validation),

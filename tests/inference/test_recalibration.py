@@ -97,7 +97,7 @@ def test_the_verdicts_command_corrects_a_number(lvef_run, clinic, kshf_command, 
     before, after = model.recalibration["before"], model.recalibration["after"]
     assert after["rmse"]["value"] < 0.8 * before["rmse"]["value"]
     table = pd.read_csv(clinic)
-    said = model.predict([clinic.parent / name for name in table.iloc[:, 0]])
+    said = model.predict([clinic.parent / name for name in table.path])
     errors = said.predicted - table.lvef
     assert errors.mean() == pytest.approx(0, abs=1e-6)
     assert table.lvef.between(said.predicted_low, said.predicted_high).mean() >= 0.9
@@ -148,6 +148,14 @@ def test_unfit_cohorts_and_targets_are_refused(run, lvef_run, home, clinic, kshf
     option, target = str(refusal.value).split()[-2:]
     printed = kshf_command("recalibrate", run.folder, clinic, option, target, "--out", "copy")
     assert f"for a specificity of {target}" in printed
+
+
+def test_the_page_names_no_folder_outside_the_working_one(lvef_run, clinic, kshf_command):
+    printed = kshf_command("predict", lvef_run.folder, clinic, "--out", "p.csv")
+    assert str(lvef_run.folder) in printed
+    page = Path("p.validation.html").read_text("utf-8")
+    assert f"kshf recalibrate {lvef_run.folder.name} manifest.csv --out" in page
+    assert str(clinic.parent) not in page
 
 
 def test_the_verdict_gives_no_command_that_would_be_refused(lvef_run, clinic, kshf_command):

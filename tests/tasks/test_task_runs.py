@@ -62,6 +62,9 @@ def test_the_ejection_fraction_is_learnt_and_reported(lvef_run, read_page):
     text = read_page(lvef_run.report_path).text
     assert "for always answering the mean" in text
     assert f"{scores['r2']['value']:.3f}" in text
+    slope = np.polyfit(lvef_run.subjects.predicted, lvef_run.subjects.label, 1)[0]
+    assert scores["calibration_slope"]["value"] == pytest.approx(slope)
+    assert f"Calibration slope{slope:.3f}" in text
     assert (lvef_run.folder / "figures/bland_altman.svg").is_file()
 
 
