@@ -79,7 +79,7 @@ def table_one(
 
     if sum(sizes[:compared]) > table.subject.nunique():
         count = (table.groupby(groups, observed=True).subject.unique().explode()).value_counts()
-        notes.append(f"{counted((count > 1).sum(), 'subject')} count in more than one group.")
+        notes.append(f"Counted in more than one group: {counted((count > 1).sum(), 'subject')}.")
     if table.subject.duplicated().any():
         notes.append("Each subject counts once, with the mean of their values of a number.")
     notes.append("Percentages are of the subjects who have a value.")

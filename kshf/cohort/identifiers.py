@@ -12,7 +12,7 @@ _IDENTIFYING_HEADING = re.compile(
     r"|\b(no|nr|number)$|姓名|编号|住院号|门诊号|病历号|身份证|电话|地址|出生|日期|医生|备注"
 )
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
-_SERIAL = r"0\d+|\d{6,}"
+_SERIAL = r"0\d+|\d{5,}(?<!000)"  # A count such as 250000 platelets is rounded, and an ID is not.
 _FEWEST_FOR_A_SEQUENCE = 8
 
 
@@ -31,6 +31,6 @@ def may_identify(heading: str, values: pd.Series) -> bool:
     # Whole numbers that no two subjects share are IDs if they are long, or nearly consecutive.
     numbers = values.astype(float)
     is_sequence = numbers.max() - numbers.min() < 1.25 * len(numbers)
-    return values.str.fullmatch(_SERIAL).mean() > 0.5 or (
+    return values.str.fullmatch(_SERIAL).mean() > 0.8 or (
         is_sequence and len(numbers) >= _FEWEST_FOR_A_SEQUENCE
     )

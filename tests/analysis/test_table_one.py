@@ -48,7 +48,7 @@ def test_each_kind_of_column_gets_its_summary_and_subjects_count_once(people):
         ("Patient", [f"Person {k}" for k in range(40)]),
         ("Surname", ["Li", "Wang"] * 20),
         ("PatientID", range(100, 4100, 100)),
-        ("chart", range(7_000_000, 7_004_000, 100)),
+        ("chart", range(70_001, 74_001, 100)),
         ("row", range(1, 41)),
         ("seen", ["2024-01-31", "2024-02-01"] * 20),
         ("kin", ["Ann Lee", "Bo Chen"] + [""] * 38),
