@@ -22,6 +22,9 @@ refit: false # also train on all subjects, and predict with that model
 report: true # write report.html and TensorBoard's summary
 sounds: true # let the report play its example recordings, which embeds their sound
 
+protocol: # the protocol's own file adds its settings
+  train_share: 1.0 # train on this share of each fold's training subjects; compare draws a sweep of it as a learning curve
+
 pooling: # mean, or max to let one abnormal part decide between two classes
   recording: mean # pools a recording's windows, cycles or frames
   subject: mean # pools a subject's recordings

@@ -42,6 +42,12 @@ def test_the_readme_runs(kshf_command):
 
 
 @pytest.mark.slow
+def test_the_sweep_of_shares_gives_a_learning_curve(kshf_command):
+    follow("docs/reporting.md", kshf_command)
+    assert list(pd.read_csv("curve/learning_curve.csv").train_share) == [0.25, 0.5, 1]
+
+
+@pytest.mark.slow
 def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
     printed = follow("docs/tutorial.md", kshf_command)
     manifest, *outputs = blocks("docs/tutorial.md", "text")

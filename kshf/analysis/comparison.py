@@ -88,13 +88,13 @@ def pairable_blocks(runs: Sequence[Run]) -> list[PairableRuns]:
     """Group the runs that share their cohort, protocol and folds."""
     groups: dict[Any, list[Run]] = {}
     for run in runs:
-        groups.setdefault(tuple(_design(run).values()), []).append(run)
-    return [PairableRuns(k, _named(members)) for k, members in enumerate(groups.values(), 1)]
+        groups.setdefault(tuple(study_design(run).values()), []).append(run)
+    return [PairableRuns(k, named_runs(members)) for k, members in enumerate(groups.values(), 1)]
 
 
 def why_unpaired(blocks: Sequence[PairableRuns]) -> list[str]:
     """Say how each block after the first differs from the most similar earlier one."""
-    designs, sentences = [_design(block.first) for block in blocks], []
+    designs, sentences = [study_design(block.first) for block in blocks], []
     for k in range(1, len(blocks)):
         gaps = [[name for name in designs[k] if designs[k][name] != d[name]] for d in designs[:k]]
         closest = min(range(k), key=lambda j: ("cohort" in gaps[j], len(gaps[j])))
@@ -105,7 +105,8 @@ def why_unpaired(blocks: Sequence[PairableRuns]) -> list[str]:
     return sentences
 
 
-def _design(run: Run) -> dict[str, Any]:
+def study_design(run: Run) -> dict[str, Any]:
+    """Return what two runs must share to be paired, under the words that name a difference."""
     used = run.recordings[run.recordings.status.isin(SCORED)]
     content = run.predictions.recording.map(used.set_index("recording").sha256)
     members = frozenset(zip(used.sha256, used.subject, used.label, strict=True))
@@ -122,12 +123,14 @@ def _design(run: Run) -> dict[str, Any]:
     }
 
 
-def _named(runs: Sequence[Run]) -> dict[str, Run]:
+def named_runs(runs: Sequence[Run], *, with_share: bool = True) -> dict[str, Run]:
     """Name each run ``model on data``, adding the settings that differ where names collide."""
     alike: dict[str, list[Run]] = {}
+    with_share = with_share and any(run.train_share < 1 for run in runs)
     for run in runs:
         label = run.metrics.get("name") or run.metrics["model"]
-        alike.setdefault(f"{label} on {data_set(run)}", []).append(run)
+        share = f", train_share={run.train_share:g}" if with_share else ""
+        alike.setdefault(f"{label} on {data_set(run)}{share}", []).append(run)
     named = {}
     for stem, members in alike.items():
         settings = pd.DataFrame(

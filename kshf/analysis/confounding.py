@@ -36,7 +36,7 @@ _SIGNAL_P, _CONFOUND_P, _CONFOUND_AUC = 0.05, 0.01, 0.6
 
 def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
     """Cross-validate a linear model on the sound and each confounder; repeat on permuted labels."""
-    protocol = build("protocol", config.protocol.as_dict())
+    protocol = build("protocol", config.protocol.splitter())
     if protocol.leaky:
         raise KshfError(
             "audit always adds the paper's leaky protocol; choose another, such as subject_cv"

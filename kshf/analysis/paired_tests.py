@@ -39,6 +39,11 @@ class PairedTest(NamedTuple):
     limit: float = 1
     """The largest size that the difference can have."""
 
+    @property
+    def is_loss(self) -> bool:
+        """Whether a lower score is the better one."""
+        return self.score in ("mae", "stage_error")
+
     def columns(self, *, new_sites: bool = False) -> tuple[str, str]:
         """Return the columns of the difference and of its p-value in ``paired_tests.csv``."""
         if new_sites:

@@ -20,7 +20,7 @@ from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.manifest import is_summary
 from kshf.cohort.pooled_labels import parse_number, parse_threshold
 from kshf.cohort.subjects import subject_key
-from kshf.cohort.types import Cohort, RecordingEntry, RecordingListing
+from kshf.cohort.types import Cohort, Exclusion, RecordingEntry, RecordingListing
 from kshf.errors import KshfError
 from kshf.io.tables.reading import read_rows
 from kshf.messages.wording import counted, some_of
@@ -72,8 +72,8 @@ def list_hfref(root: Path, parts: Sequence[Path], settings: ListingSettings) -> 
     if len({part.name for part in parts}) < len(parts):
         copies = some_of(sorted({str(part.parent.relative_to(root)) for part in parts}))
         raise KshfError(f"{root} holds the data set more than once, in {copies}; remove a copy")
-    if listing.left_out:
-        count = counted(len(listing.left_out), "ECG file")
+    if listing.exclusions:
+        count = counted(len(listing.exclusions), "ECG file")
         listing.notes.append(f"Passed over, because kshf reads only the sounds: {count}.")
     return listing
 
@@ -117,7 +117,9 @@ def without_second_hospital(cohort: Cohort) -> Cohort:
     count = counted(cohort.table.subject[is_external].nunique(), "subject")
     note = f"The second hospital ({count}) is kept out of the folds, and is never trained on."
     table = cohort.table[~is_external].reset_index(drop=True)
-    return replace(cohort, table=table, notes=(*cohort.notes, note))
+    external = cohort.table.loc[is_external, ["path", "subject", "status"]].to_numpy()
+    exclusions = (*cohort.exclusions, *(Exclusion("second_hospital", *row) for row in external))
+    return replace(cohort, table=table, notes=(*cohort.notes, note), exclusions=exclusions)
 
 
 def as_fraction(sign: str, limit: float) -> str:
@@ -152,7 +154,7 @@ def _list_part(listing: RecordingListing, folder: Path, encoding: str | None) ->
     for path in files_under(folder):
         if name := _FILE.fullmatch(path.name):
             if name[3].upper() == "ECG":
-                listing.left_out.append(entry_for(path, listing.root))
+                listing.exclusions.append(Exclusion("other_signal", str(path)))
             else:
                 add(entry_for(path, listing.root), name[1], name[2].upper())
     for (_, position), subject in list(unused.items()):

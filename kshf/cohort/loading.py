@@ -149,6 +149,8 @@ def build_cohort(
         pattern_choices=listing.pattern_choices,
         outcomes=listing.outcomes,
         warnings=tuple(listing.warnings),
+        exclusions=tuple(listing.exclusions),
+        has_subject_ids=listing.has_subject_ids,
     )
 
 
@@ -243,11 +245,10 @@ def _keep_classes(listing: RecordingListing, wanted: Iterable[str | float] | Non
     )
     if not kept:
         raise KshfError(f"cohort.classes is empty; choose from: {some_of(present, most=20)}")
-    listing.entries = [
-        entry
-        for entry in listing.entries
-        if entry.label in ("", *kept) or entry.status == "label_conflict"
-    ]
+    listing.exclude(
+        "other_class",
+        lambda entry: entry.label not in ("", *kept) and entry.status != "label_conflict",
+    )
     if dropped := [
         f"{name} ({counted(counts[name], 'recording')})" for name in present if name not in kept
     ]:

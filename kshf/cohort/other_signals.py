@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from kshf.cohort.types import Cohort, RecordingListing
+from kshf.cohort.types import Cohort, Exclusion, RecordingListing
 from kshf.messages.wording import counted, some_of
 
 _SOUND = re.compile(
@@ -30,13 +30,16 @@ def leave_out_by_name(listing: RecordingListing, pattern: str | None) -> None:
         sounds[_folder(path)] |= {_first_number(path), ""}
     # Drop all files named alike (every *_ecg.wav), even an ECG whose own sound file is missing.
     schemes = {_scheme(path) for path in others if _first_number(path) in sounds[_folder(path)]}
-    entries, listing.entries, kept_others = listing.entries, [], []
+    entries, listing.entries, dropped, kept_others = listing.entries, [], [], []
     for entry, path in zip(entries, paths, strict=True):
-        is_dropped = path in others and _scheme(path) in schemes
-        (listing.left_out if is_dropped else listing.entries).append(entry)
-        if path in others and not is_dropped:
+        if path in others and _scheme(path) in schemes:
+            listing.exclusions.append(Exclusion("other_signal", entry.path))
+            dropped.append(entry.recording)
+            continue
+        listing.entries.append(entry)
+        if path in others:
             kept_others.append(entry.recording)
-    if dropped := [entry.recording for entry in listing.left_out]:
+    if dropped:
         listing.notes.append(
             "Left out, because the name says ECG or another signal and there are sounds too: "
             f"{counted(len(dropped), 'file')} ({some_of(dropped)}). A manifest can list them."
@@ -60,7 +63,8 @@ def leave_out_by_content(cohort: Cohort) -> Cohort:
         f"{counted(is_other.sum(), 'record')} ({some_of(table.recording[is_other])})."
     )
     kept = table[~is_other].reset_index(drop=True)
-    return replace(cohort, table=kept, notes=(*cohort.notes, note))
+    exclusions = (*cohort.exclusions, *(Exclusion("other_signal", p) for p in table.path[is_other]))
+    return replace(cohort, table=kept, notes=(*cohort.notes, note), exclusions=exclusions)
 
 
 def names_other_signal(name: str) -> bool:

@@ -36,7 +36,7 @@ def keep_range(listing: RecordingListing, bounds: object) -> None:
         count = counted(sum(label in outside for label in listing.labels), "recording")
         rows = _rows_with(listing, outside)
         listing.notes.append(f"Left out, as outside cohort.label_range: {count} of {rows}.")
-        listing.entries = [entry for entry in listing.entries if entry.label not in outside]
+        listing.exclude("outside_label_range", lambda entry: entry.label in outside)
 
 
 def pool_labels(listing: RecordingListing, positive: Any, negative: Any, *, is_vetted: bool) -> Any:

@@ -58,6 +58,7 @@ def assign_subjects(listing: RecordingListing, *, pattern: str | None, labelled:
         if known and labelled:
             cause = "the pattern does not match its name" if pattern else "it has none"
             entry.fail("no_subject", f"other recordings have a subject ID, but {cause}")
+    listing.has_subject_ids = bool(known)
     if not known and listing.layout not in ("file", "cinc2016"):
         settings = (
             "cohort.subject or cohort.pattern" if listing.layout == "manifest" else "cohort.pattern"

@@ -1,9 +1,9 @@
 """A cohort, and the listing of recordings that it is built from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import pandas as pd
 
@@ -41,6 +41,18 @@ RESERVED = (
 """Column names of the cohort and prediction tables, which a covariate must not take."""
 
 
+class Exclusion(NamedTuple):
+    """A file or recording that was found, but has no row in the cohort's table.
+
+    ``subject`` is ``None`` for a file that never counted as a recording, such as an ECG.
+    """
+
+    reason: str
+    path: str
+    subject: str | None = None
+    status: str = OK
+
+
 @dataclass(frozen=True, eq=False)
 class Cohort:
     """A table with one row per recording, and the classes and settings that all share."""
@@ -76,6 +88,10 @@ class Cohort:
     """Values of ``cohort.pattern`` that fit the paths equally well; the user must choose."""
     visits: tuple[str, ...] = ()
     """With ``cohort.visit``, the visits' names in the order of time."""
+    exclusions: tuple[Exclusion, ...] = ()
+    """What was left out of ``table``, in the order in which it was left out."""
+    has_subject_ids: bool = True
+    """False if each recording counts as a subject, because nothing says whose it is."""
 
     @property
     def store(self) -> RecordingStore:
@@ -124,8 +140,9 @@ class RecordingListing:
     pattern_choices: tuple[str, ...] = ()
     pattern_fields: tuple[str, ...] = ()
     """The columns that ``cohort.pattern`` has filled."""
-    left_out: list[RecordingEntry] = field(default_factory=list)
-    """Files dropped as ECG or another signal, and already reported."""
+    exclusions: list[Exclusion] = field(default_factory=list)
+    """Files and recordings that are left out, and already reported."""
+    has_subject_ids: bool = True
     label_column: str = ""
     label_hint: str = ""
     """A message on which columns ``cohort.label`` could name, shown if no labels are found."""
@@ -143,6 +160,14 @@ class RecordingListing:
     @property
     def subjects(self) -> list[str]:
         return [entry.subject for entry in self.entries]
+
+    def exclude(self, reason: str, is_excluded: Callable[[RecordingEntry], bool]) -> None:
+        """Remove some entries, and record why."""
+        self.exclusions += [
+            Exclusion(reason, entry.path, entry.subject, entry.status)
+            for entry in filter(is_excluded, self.entries)
+        ]
+        self.entries = [entry for entry in self.entries if not is_excluded(entry)]
 
     def add_column(self, name: str, values: Iterable[str]) -> None:
         is_role = name in ("label", "subject", "site")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from kshf.cohort.clips import split_clip
 from kshf.cohort.files import entry_for, files_under, is_clutter, is_recording, recordings_among
-from kshf.cohort.types import RecordingListing
+from kshf.cohort.types import Exclusion, RecordingEntry, RecordingListing
 from kshf.io.audio.wfdb_records import segment_files
 from kshf.io.tables.reading import ARCHIVE_SUFFIXES, SHEET_SUFFIXES
 from kshf.messages.wording import some_of
@@ -16,6 +16,12 @@ _NO_SIGNAL = (
     *(".png", ".jpg", ".jpeg", ".gif", ".svg", ".bmp", ".tif", ".tiff", ".db", ".ini", ".log"),
     *(".py", ".ipynb", ".m", ".r", ".sh", ".atr", ".tdms_index", ".sha256", ".lock", ".bib"),
 )
+_NOTES = {
+    "not_listed": "recording{s} in the folder {are} not listed, and left out",
+    "same_name": "file{s} beside a recording of the same name {are} skipped",
+    "archive": "archive{s} {are} not read; unpack {it} first",
+    "unknown_format": "file{s} of a kind that kshf cannot read {are} left out",
+}
 
 
 def note_unlisted(
@@ -25,7 +31,7 @@ def note_unlisted(
 
     Search every folder if ``whole_folder``, or else only those that hold a listed recording.
     """
-    entries = [*listing.entries, *listing.left_out]
+    entries: list[RecordingEntry | Exclusion] = [*listing.entries, *listing.exclusions]
     listed = {Path(split_clip(e.path)[0]) for e in entries if e.status != "missing"}
     if whole_folder:
         files = files_under(listing.root, strict=False)
@@ -52,19 +58,15 @@ def note_unlisted(
         and (path.suffix.lower() not in _NO_SIGNAL if path.suffix else not path.name.isupper())
     ]
     kinds = {
-        "recording{s} in the folder {are} not listed, and left out": readable,
-        "file{s} beside a recording of the same name {are} skipped": [
-            p for p in same_stem if is_recording(p)
-        ],
-        "archive{s} {are} not read; unpack {it} first": [
-            p for p in unreadable if p.suffix.lower() in ARCHIVE_SUFFIXES
-        ],
-        "file{s} of a kind that kshf cannot read {are} left out": [
-            p for p in unreadable if p.suffix.lower() not in ARCHIVE_SUFFIXES
-        ],
+        "not_listed": readable,
+        "same_name": [p for p in same_stem if is_recording(p)],
+        "archive": [p for p in unreadable if p.suffix.lower() in ARCHIVE_SUFFIXES],
+        "unknown_format": [p for p in unreadable if p.suffix.lower() not in ARCHIVE_SUFFIXES],
     }
-    for sentence, paths in kinds.items():
+    for reason, paths in kinds.items():
         if paths:
+            listing.exclusions += [Exclusion(reason, str(path)) for path in paths]
+            sentence = _NOTES[reason]
             s, are, it = ("", "is", "it") if len(paths) == 1 else ("s", "are", "them")
             names = some_of(entry_for(path, listing.root).recording for path in paths)
             listing.notes.append(f"{len(paths):,} {sentence.format(s=s, are=are, it=it)}: {names}.")

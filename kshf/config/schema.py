@@ -179,6 +179,8 @@ class AuditConfig(RecipeConfig):
     ignore: Any
 
     def check_together(self) -> None:
+        if self.protocol.train_share < 1:
+            raise KshfError("audit uses all training subjects; leave protocol.train_share out")
         if self.data.kind == "images":  # An audit of features does not use the model setting.
             super().check_together()
 

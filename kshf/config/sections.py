@@ -225,6 +225,13 @@ class ProtocolConfig(ConfigSection):
     column: OptionalText = None
     repeats: Count = _OMITTED
     test_share: Share = _OMITTED
+    train_share: Annotated[
+        float, Field(gt=0, le=1), TypeDescription("a share above 0 and up to 1")
+    ] = 1.0
+
+    def splitter(self) -> dict[str, Any]:
+        """Return the class and its arguments. kshf itself applies ``train_share`` to its folds."""
+        return {key: value for key, value in self.as_dict().items() if key != "train_share"}
 
 
 class SuggestedProtocolConfig(ConfigSection):

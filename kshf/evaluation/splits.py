@@ -220,13 +220,18 @@ def shuffled_labels(table: pd.DataFrame, random: np.random.Generator) -> Array:
     return labels[units]
 
 
-def _strata(table: pd.DataFrame, needed: int, purpose: str) -> pd.Series:
+def group_strata(table: pd.DataFrame) -> pd.Series:
     """Return one label per subject group, to stratify by. A group with several gets its rarest."""
     pairs = table[["group", "label"]].drop_duplicates()
     pairs = pairs.assign(size=pairs.label.map(pairs.label.value_counts()))
     rarest = pairs.sort_values(["size", "label"]).drop_duplicates("group")
-    strata = rarest.set_index("group").label.sort_index()
-    counts = pairs.label.value_counts()
+    return rarest.set_index("group").label.sort_index()
+
+
+def _strata(table: pd.DataFrame, needed: int, purpose: str) -> pd.Series:
+    """Return the groups' strata, or raise if a class has fewer than ``needed`` groups."""
+    strata = group_strata(table)
+    counts = table[["group", "label"]].drop_duplicates().label.value_counts()
     if (counts < needed).any() or (strata.value_counts() < needed).all():
         sizes = ", ".join(f"{label} has {count}" for label, count in sorted(counts.items()))
         raise KshfError(f"too few subjects for {purpose}: each class needs {needed}, and {sizes}")

@@ -49,11 +49,16 @@ AUDIT = {
     "audit.json": rb'\A\{\s+"format_version": .*"permuted_aucs": ',
     "figures/permutations.svg": _FIGURE,
 }
+LEARNING_CURVES = {
+    "learning_curve.csv": rb"\Acurve,name,train_share,training_subjects,",
+    "figures/learning_curve_[0-9]*.svg": _FIGURE,
+}
 COMPARE = {
     "report.html": _PAGE,
     "comparison.csv": rb"\Ablock,name,level,model,data,protocol,",
     "paired_tests.csv": rb"\Afirst,second,[^\n]*,block,caveats\r?\n",
     "comparison.tex": rb"\A\\begin\{table\}\s+\\centering\\footnotesize\s+\\caption\{Block \d",
+    **LEARNING_CURVES,
     "figures/block[0-9]*_*.svg": _FIGURE,
 }
 

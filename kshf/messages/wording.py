@@ -33,6 +33,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def span(numbers: Sequence[int]) -> str:
+    """Format the range of some counts: ``16 to 17``, or ``16`` if all are equal."""
+    return " to ".join(f"{number:,}" for number in sorted({min(numbers), max(numbers)}))
+
+
 def did_you_mean(word: str, options: Iterable[str]) -> str:
     close = get_close_matches(word, list(options), n=1, cutoff=0.7)
     return f" Did you mean {close[0]}?" if close else ""

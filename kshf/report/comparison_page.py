@@ -22,6 +22,7 @@ from kshf.io.outputs import COMPARE, CommandOutputFiles
 from kshf.messages.console import out, show_table
 from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.comparison_figures import comparison_figures
+from kshf.report.learning_curve import write_learning_curves
 from kshf.report.pages import write_page
 from kshf.report.score_text import (
     METRIC_NAMES,
@@ -51,6 +52,7 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
     tests = [paired_tests(block) for block in blocks]
     sections = [_section(*pair, folder) for pair in zip(blocks, tests, strict=True)]
     notes = [*why_unpaired(blocks), *small_class_warnings(blocks)]
+    curves = write_learning_curves(runs, folder)
 
     scores = [_row(block, name) for block in blocks for name in block.runs]
     write_table(pd.DataFrame(scores), folder / "comparison.csv")
@@ -72,6 +74,7 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
         "comparison",
         folder / "report.html",
         sections=sections,
+        curves=curves,
         caveats=every_caveat,
         notes=notes,
     )
@@ -85,6 +88,8 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
             show_table(marked(title, section["block"].caveats), header, pairs[:_TESTS_PRINTED])
         for note in section["notes"]:
             out.print(note)
+    for curve in curves:
+        out.print(curve["title"], *curve["sentences"], sep="\n")
     out.print(*notes, f"Report  {folder / 'report.html'}", sep="\n")
 
 
@@ -186,6 +191,7 @@ def _row(block: PairableRuns, name: str) -> dict[str, Any]:
         "seed": run.config["seed"],
         "caveats": "; ".join(caveats(run.metrics)),
         "run": run.folder.name,
+        "train_share": run.train_share,
     }
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from kshf.messages.wording import listed
+from kshf.report.flow import flow_sentences, tested_unsegmented
 from kshf.tasks import Task
 from kshf.training.run import Run
 
@@ -37,9 +38,11 @@ def _cohort(run: Run) -> list[str]:
     if "edited_beats" in used:
         count = (used.edited_beats != "").sum()
         sentences.append(f"The beat times of {count} recordings were taken from an edited table.")
-    if left_out:
+    if "flow" in metrics:
+        sentences += flow_sentences(metrics["flow"])
+    elif left_out:
         sentences.append(f"Unusable recordings ({left_out}) were left out.")
-    if uncut := len(metrics["unsegmented"]):
+    if uncut := tested_unsegmented(run):
         sentences.append(f"Recordings that could not be segmented ({uncut}) counted as errors.")
     if metrics["shuffled_labels"]:
         sentences.append("As a negative control, labels were permuted between subjects.")

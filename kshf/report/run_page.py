@@ -10,6 +10,7 @@ from kshf.report.cases import draw_case
 from kshf.report.forest import forest_plot
 from kshf.report.methods_text import methods_paragraph
 from kshf.report.pages import write_page
+from kshf.report.paper_parts import write_paper_parts
 from kshf.report.published_scores import benchmark_table
 from kshf.report.score_figures import learning_curves
 from kshf.report.task_figures import task_figures
@@ -62,4 +63,5 @@ def write_report(
         benchmark_table=benchmark_table(metrics),
         second_hospital=second_hospital,
         methods=methods_paragraph(run),
+        paper=write_paper_parts(run, gallery, subgroups=list(review.subgroups)),
     )

@@ -92,10 +92,10 @@ def _limitations(run: Run) -> Iterator[str]:
     metrics = run.metrics
     if marks := caveats(metrics):
         yield f"this run is marked for {listed(marks)}"
-    if any(
-        note.startswith(("There are no subject IDs", "CinC 2016 has")) for note in metrics["notes"]
-    ):
+    if not _has_subject_ids(metrics):
         yield "without subject IDs one person may have been both trained and tested on"
+    if run.train_share < 1:
+        yield f"it was trained on only {100 * run.train_share:g}% of the training subjects"
     if run.new_sites and (sites := run.new_sites["count"]) < FEW_SITES:
         yield f"{sites} sites say little about how it does at another"
     if (unknown := run.scores["unknown"]["value"]) > 0.02:
@@ -112,6 +112,14 @@ def _limitations(run: Run) -> Iterator[str]:
         yield f"the scores leave out {counted(left_out, 'unusable recording')}"
     if run.level != "within_site" and not run.second_hospital_path.is_file():
         yield "nothing here shows how it does at a clinic or on a device that it was not trained on"
+
+
+def _has_subject_ids(metrics: Scores) -> bool:
+    if "has_subject_ids" in metrics:
+        return metrics["has_subject_ids"]
+    # Runs of older releases state it only in a note.
+    openings = ("There are no subject IDs", "CinC 2016 has")
+    return not any(note.startswith(openings) for note in metrics["notes"])
 
 
 def _percent(share: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.types import Array
-from kshf.evaluation.number_scores import errors, number_scores
+from kshf.evaluation.number_scores import beyond_cut, errors, number_scores
 from kshf.tasks.batches import Answers, TargetScale
 from kshf.tasks.number_calibrator import NumberCalibration, NumberCalibrator
 from kshf.tasks.task import Task
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 _MOST_STRATA, _SUBJECTS_PER_STRATUM = 5, 10
+_OPPOSITE = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}
 
 
 class Regression(Task):
@@ -52,6 +53,15 @@ class Regression(Task):
         count = np.clip(len(means) // _SUBJECTS_PER_STRATUM, 1, _MOST_STRATA)
         ranges = (means.rank(method="first").astype(int) - 1) * count // max(len(means), 1)
         return "range " + (table.group.map(ranges) + 1).astype(str)
+
+    def outcome_groups(self, table: pd.DataFrame) -> pd.Series | None:
+        """Divide the rows at the clinical cut, with the diseased side last."""
+        if self.cut is None:
+            return None
+        sign, limit = self.cut.rstrip("0123456789.e+-"), self.cut.lstrip("<=>")
+        names = [f"{self.label or 'label'} {each}{limit}" for each in (_OPPOSITE[sign], sign)]
+        is_diseased = beyond_cut(self.label_as_number(table), self.cut)
+        return pd.Series(pd.Categorical.from_codes(is_diseased.astype(int), names), table.index)
 
     def soft_targets(self, targets: "Tensor") -> "Tensor":
         return targets.float().reshape(-1, 1)

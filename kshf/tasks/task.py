@@ -67,6 +67,10 @@ class Task(ABC):
     def strata(self, table: pd.DataFrame) -> pd.Series:
         """Return the value, such as each row's class, by which the folds are stratified."""
 
+    def outcome_groups(self, table: pd.DataFrame) -> pd.Series | None:
+        """Return each row's group in a paper's tables, as a categorical, if there are groups."""
+        return table.label.astype(pd.CategoricalDtype(self.classes))
+
     @abstractmethod
     def loss(
         self,

@@ -64,6 +64,8 @@ def benchmark_metrics(
     is_official = official_column and (split.name, split.column) == ("subject_cv", official_column)
     if official_column and not is_official:
         notes.append("These are not the official folds.")
+    if split.train_share < 1:
+        notes.append(f"This run trained on {100 * split.train_share:g}% of the training subjects.")
     facts = {
         "name": config.benchmark.name,
         "score": compared,

@@ -101,13 +101,14 @@ def prepare_folds(config: TrainConfig, trainer: FoldTrainer) -> tuple[Protocol, 
     Faulty recordings and impossible splits are raised in one error, before any training.
     """
     data = trainer.data
-    protocol = build("protocol", config.protocol.as_dict())
+    protocol = build("protocol", config.protocol.splitter())
     needs_validation = trainer.monitors_validation or config.search.space or config.validation.share
     needs_validation = needs_validation or config.decision.goal
     advise_on_numbers(data.cohort, protocol)
     data.prepare_data()
     try:
-        folds, problems = plan_folds(data, protocol, refit=config.refit), []
+        share, problems = config.protocol.train_share, []
+        folds = plan_folds(data, protocol, refit=config.refit, train_share=share, seed=config.seed)
         for fold in folds if needs_validation else ():
             trainer.inner_splits(fold, config.search.repeats)
     except KshfError as error:

@@ -23,7 +23,7 @@ from kshf.runtime.devices import device_name
 from kshf.tasks.batches import Answers
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.operating_point import fold_threshold, threshold_folds
-from kshf.training.plan import Fold
+from kshf.training.plan import Fold, training_subjects
 from kshf.training.run import Run, clear_scratch
 from kshf.training.search import search
 from kshf.training.wiring import varied_trainer
@@ -105,6 +105,7 @@ def _train_and_test(
         curves[-1] |= {f"held_out_{n}": v for n, v in held_out.items() if np.isfinite(v)}
     return {
         "samples": int(split.train.sum()),
+        "training_subjects": training_subjects(data, fold),
         "validation_subjects": sorted(set(data.recordings.subject[data.samples.row[split.test]])),
         "device": device_name(torch.device(method.device)),
         "precision": method.precision,

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from kshf.config.schema import TrainConfig
 from kshf.config.search_space import SearchRange
 from kshf.evaluation.splits import Protocol
-from kshf.messages.wording import listed
+from kshf.messages.wording import listed, span
 from kshf.methods import sentences
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.operating_point import threshold_folds
-from kshf.training.plan import REFIT, VALIDATION_SHARE, Fold
+from kshf.training.plan import REFIT, VALIDATION_SHARE, Fold, training_subjects
 from kshf.training.search import search_metric
 
 
@@ -17,6 +17,12 @@ def methods_sentences(
     config: TrainConfig, trainer: FoldTrainer, protocol: Protocol, folds: Sequence[Fold]
 ) -> list[str]:
     text = trainer.method.describe(trainer.data.cohort, leaky=protocol.leaky)
+    if (share := config.protocol.train_share) < 1:
+        sizes = [len(training_subjects(trainer.data, f)) for f in folds if f.name != REFIT]
+        text.append(
+            f"Each training fold was cut down to a random, stratified {100 * share:g}% of its "
+            f"subjects, which left {span(sizes)}; the test subjects were unchanged."
+        )
     if folds[0].validation is not None:
         text.append("The cohort's own validation subjects were not trained on.")
     elif trainer.monitors_validation or config.search.space or config.validation.share:

@@ -1,5 +1,6 @@
 """Which samples each fold trains, validates and tests on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from kshf.data.datamodule import CohortDataModule
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 from kshf.evaluation.splits import Holdout, Protocol, Split, SubjectCV
+from kshf.evaluation.train_share import draw_train_share
 from kshf.images.augmentation import ORIGINAL
 from kshf.training.run import fold_name
 
@@ -33,22 +35,45 @@ class Fold:
     validation: Array | None = None
 
 
-def plan_folds(data: CohortDataModule, protocol: Protocol, *, refit: bool = False) -> list[Fold]:
+def plan_folds(
+    data: CohortDataModule,
+    protocol: Protocol,
+    *,
+    refit: bool = False,
+    train_share: float = 1,
+    seed: int = 0,
+) -> list[Fold]:
     """Return the protocol's folds, and with ``refit`` a last one that trains on all subjects.
 
     Subjects whose features could not be computed are split too, so all models get the same folds.
+    Every fold keeps ``train_share`` of its training subjects, who are drawn with ``seed``.
     """
     readable = data.with_strata(data.cohort.table[data.cohort.table.status == "ok"])
     rendered = data.recordings.loc[readable.index]
     uncut = rendered.index[rendered.status.isin(SCORED) & (rendered.samples == 0)]
+
+    def reduced(training_rows: list[pd.Index]) -> list[pd.Index]:
+        if train_share == 1:
+            return training_rows
+        # Strata are made of the training rows alone, so that no test label affects the draw.
+        tables = [data.with_strata(data.cohort.table.loc[rows]) for rows in training_rows]
+        return draw_train_share(tables, train_share, seed, are_classes=bool(data.task.classes))
+
     if protocol.leaky:
+        if train_share < 1:
+            raise KshfError(
+                f"protocol={protocol.name} splits samples, so it has no training subjects for "
+                "protocol.train_share to draw from. Use protocol=subject_cv"
+            )
         splits = protocol.split(data.with_strata(data.samples))
         parts = [(split, uncut[k :: len(splits)], uncut[:0]) for k, split in enumerate(splits)]
     else:
-        rows = [(readable.index[s.train], readable.index[s.test]) for s in protocol.split(readable)]
+        splits = protocol.split(readable)
+        trains = reduced([readable.index[split.train] for split in splits])
+        tests = [readable.index[split.test] for split in splits]
         parts = [
             (data.split(train, test), uncut.intersection(test), uncut.intersection(train))
-            for train, test in rows
+            for train, test in zip(trains, tests, strict=True)
         ]
     kept, nobody = protocol.validation(readable), readable.index[:0]
     validation = None if kept is None else data.split(nobody, readable.index[kept]).test
@@ -58,8 +83,24 @@ def plan_folds(data: CohortDataModule, protocol: Protocol, *, refit: bool = Fals
             names = ", ".join(sorted(absent))
             raise KshfError(f"too few subjects: {fold.name} has no usable {names} to train on")
     if refit:
-        folds.append(Fold(REFIT, data.split(readable.index, nobody), uncut[:0], uncut))
+        (train,) = reduced([readable.index])
+        folds.append(Fold(REFIT, data.split(train, nobody), uncut[:0], uncut.intersection(train)))
     return folds
+
+
+def training_subjects(data: CohortDataModule, fold: Fold) -> list[str]:
+    """Return a fold's training subjects, including any that it sets aside for validation."""
+    return sorted(set(data.recordings.subject[data.samples.row[fold.samples.train].unique()]))
+
+
+def used_rows(data: CohortDataModule, folds: Sequence[Fold]) -> pd.Index:
+    """Return the recordings that any of these folds trains, validates or tests on."""
+    rows: set[int] = set()
+    for fold in folds:
+        validation = () if fold.validation is None else (fold.validation,)
+        rows.update(data.samples.row[np.any([*fold.samples, *validation], axis=0)])
+        rows.update(fold.unsegmented, fold.unsegmented_in_training)
+    return pd.Index(sorted(rows))
 
 
 def inner_splits(

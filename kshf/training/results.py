@@ -30,10 +30,11 @@ from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.plugins import plugin_of
 from kshf.tasks import Task
 from kshf.training.benchmark_scores import benchmark_metrics
+from kshf.training.flow import participant_flow
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.methods_section import methods_sentences
 from kshf.training.operating_point import saved_decision
-from kshf.training.plan import REFIT, Fold
+from kshf.training.plan import REFIT, Fold, training_subjects, used_rows
 from kshf.training.run import Run
 from kshf.training.visits import write_changes
 
@@ -63,6 +64,7 @@ def assemble(
         task.typed(read_table(run.fold_path(n, ".csv"))).assign(fold=k) for k, n in enumerate(names)
     ]
     scored = data.recordings[data.recordings.status.isin(SCORED)]
+    used = scored.loc[used_rows(data, folds)] if config.protocol.train_share < 1 else scored
     samples = pd.concat(part for part in parts if len(part))
     samples = samples.merge(
         scored.filter(["recording", "subject", "label", "group", "site", VISIT_ORDER])
@@ -116,9 +118,9 @@ def assemble(
         "calibration": {
             level: task.fit_calibration(levels[level]) for level in ("recording", "subject")
         },
-        "trained_on": sorted({*scored.sha256, *method.weights.trained_on.files}),
+        "trained_on": sorted({*used.sha256, *method.weights.trained_on.files}),
         "trained_on_ids": sorted(
-            (method.weights.trained_on | TrainingSubjects.of(scored, cohort)).published
+            (method.weights.trained_on | TrainingSubjects.of(used, cohort)).published
         ),
         "familiar": _familiar(trainer, records),
     }
@@ -149,6 +151,10 @@ def assemble(
         **benchmark_metrics(config, cohort, task, levels["recording"], crossed=len(names) > 1),
         "left_out": left_out[["recording", "status", "problem"]].to_dict("records"),
         "unsegmented": list(scored.recording[scored.status == "unsegmented"]),
+        "flow": participant_flow(cohort, data.recordings, used.recording, predictions.recording),
+        "has_subject_ids": cohort.has_subject_ids,
+        "train_share": config.protocol.train_share,
+        "training_sizes": [len(training_subjects(data, fold)) for fold in folds[: len(names)]],
         "notes": list(cohort.notes),
         "covariates": list(cohort.covariates),
         "methods": methods_sentences(config, trainer, protocol, folds),

@@ -135,6 +135,11 @@ class Run:
         by_protocol = {"leave_site_out": "within_site", "paper": "sample"}
         return self.metrics.get("headline") or by_protocol.get(self.metrics["protocol"], "subject")
 
+    @property
+    def train_share(self) -> float:
+        """The share of each fold's training subjects that it trained on."""
+        return self.metrics.get("train_share", 1.0)
+
     @cached_property
     def scored(self) -> pd.DataFrame:
         """The out-of-fold predictions behind the main scores, in the same order for all runs."""
