@@ -96,7 +96,7 @@ def test_what_cannot_be_drawn_is_refused_with_advice_that_works(trained, study):
 )
 def test_a_bad_share_is_refused(kshf_command, command, share, message):
     with pytest.raises(SystemExit, match=message):
-        kshf_command(command, f"protocol.train_share={share}")
+        kshf_command(command, f"++protocol.train_share={share}")
 
 
 def test_compare_draws_the_curve_over_seeds(sweep, kshf_command, tmp_path, read_page):
