@@ -94,10 +94,10 @@ def _limitations(run: Run) -> Iterator[str]:
     metrics = run.metrics
     if marks := caveats(metrics):
         yield f"this run is marked for {listed(marks)}"
-    if any(
-        note.startswith(("There are no subject IDs", "CinC 2016 has")) for note in metrics["notes"]
-    ):
+    if not _has_subject_ids(metrics):
         yield "without subject IDs one person may have been both trained and tested on"
+    if run.train_share < 1:
+        yield f"it was trained on only {100 * run.train_share:g}% of the training subjects"
     if run.new_sites and (sites := run.new_sites["count"]) < FEW_SITES:
         yield f"{sites} sites say little about how it does at another"
     yield from _cohort_limitations(metrics, run.task, run.level, run.scores, run.subjects)
@@ -147,6 +147,14 @@ def _cohort_limitations(
         yield f"the class {sizes.idxmin()} has only {counted(sizes.min(), 'test subject')}"
     if left_out := len(metrics["left_out"]):
         yield f"the scores leave out {counted(left_out, 'unusable recording')}"
+
+
+def _has_subject_ids(metrics: Scores) -> bool:
+    if "has_subject_ids" in metrics:
+        return metrics["has_subject_ids"]
+    # Runs of older releases state it only in a note.
+    openings = ("There are no subject IDs", "CinC 2016 has")
+    return not any(note.startswith(openings) for note in metrics["notes"])
 
 
 def _percent(share: float) -> str:
