@@ -7,6 +7,7 @@ defaults:
   - data: ust_mfcc
   - model: efficientnet_lite0 # always frozen
   - benchmark: null
+  - experiment: null
 
 out: audit # the output folder
 permutations: 200 # label permutations for the p-values

@@ -16,6 +16,7 @@ defaults:
   - launcher: null
 
 task: classification # or ordinal for stages in the order of cohort.classes, or regression for a number
+covariates: [] # columns that the model may use beside the sound, such as [age, sex]; the report says what the sound adds to them
 name: null # a label for the run's folder, TensorBoard and tables
 fold: null # train only this fold; the run is assembled once all folds are there
 refit: false # also train on all subjects, and predict with that model
@@ -30,7 +31,7 @@ decision: # how the answer is chosen; a threshold is fitted inside each training
   sensitivity: null # such as 0.9; with neither target, the more probable class is predicted
   specificity: null # a target to set instead of sensitivity
   weights: ${oc.select:benchmark.weights,null} # answer the class with the largest weighted probability, as in {Present: 5, Absent: 1}
-  folds: null # inner folds that fit the threshold; unset means 5, or 1 (the validation subjects) for a trained network
+  folds: null # inner folds that fit the threshold and weigh the sound against covariates; unset means 5, or for a trained network 1 (the validation subjects), and 3 with covariates
   prevalence: 0.1 # the prevalence at which the report states PPV and NPV
 
 validation: # subjects set aside inside each training fold, for early stopping and tuning

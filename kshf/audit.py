@@ -1,6 +1,6 @@
 """Test whether a score on a cohort could come from leakage or confounding.
 
-usage: kshf audit cohort.path=FOLDER_OR_MANIFEST [data=...] [out=DIR] [SETTING=VALUE ...]
+usage: kshf audit cohort.path=FOLDER_OR_MANIFEST [experiment=best] [out=DIR] [SETTING=VALUE ...]
 
 A linear probe on frozen embeddings or features is scored by subject, on permuted labels and under
 the paper's leaky protocol, and again on duration, sample rate, loudness, site and the manifest's

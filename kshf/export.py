@@ -10,6 +10,7 @@ from kshf.cli.options import add_plugin_option, one_run
 from kshf.cli.output_paths import output_file
 from kshf.errors import KshfError
 from kshf.io.outputs import EXPORT
+from kshf.messages.wording import listed
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -26,6 +27,11 @@ def main(argv: Sequence[str] | None = None) -> None:
         model = kshf.load(
             one_run(arguments.run), fold=arguments.fold, plugins=arguments.plugin, device="cpu"
         )
+        if model.covariates:
+            raise KshfError(
+                f"this model also needs {listed(model.covariates)}, and the graph would hold the "
+                "sound's network alone. To export that, train without covariates"
+            )
         try:
             from kshf.inference.onnx_export import export_onnx
         except ModuleNotFoundError as error:

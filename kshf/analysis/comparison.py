@@ -127,7 +127,7 @@ def _named(runs: Sequence[Run]) -> dict[str, Run]:
     alike: dict[str, list[Run]] = {}
     for run in runs:
         label = run.metrics.get("name") or run.metrics["model"]
-        alike.setdefault(f"{label} on {data_set(run)}", []).append(run)
+        alike.setdefault(f"{label} on {data_set(run)}{run.with_covariates}", []).append(run)
     named = {}
     for stem, members in alike.items():
         settings = pd.DataFrame(

@@ -20,7 +20,7 @@ from kshf.evaluation.ranking import auc
 from kshf.evaluation.splits import PaperCV, SubjectCV, shuffled_labels
 from kshf.images.augmentation import ORIGINAL
 from kshf.messages.console import progress
-from kshf.messages.wording import listed
+from kshf.messages.wording import listed, setting
 from kshf.methods.registry import create_method
 from kshf.runtime.instantiate import build
 from kshf.tasks import Classification
@@ -90,7 +90,7 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
         "within_sites": _gaps_within_sites(recordings, names),
         "permuted_aucs": null[_SOUND].tolist(),
     }
-    return result | _verdict(result)
+    return result | _verdict(result, cohort)
 
 
 def _rendered(config: AuditConfig, cohort: Cohort) -> tuple[Any, str | None]:
@@ -148,13 +148,14 @@ def _confounds(recordings: pd.DataFrame, units: Array, names: list[str]) -> dict
     return means | ({TOGETHER: np.hstack(list(means.values()))} if len(means) > 1 else {})
 
 
-def _verdict(result: Mapping[str, Any]) -> dict[str, str]:
+def _verdict(result: Mapping[str, Any], cohort: Cohort) -> dict[str, str]:
     smallest = 1 / (1 + len(result["permuted_aucs"]))
-    confounders = [
-        f"{name} (AUC {probe['auc']:.2f})"
+    areas = {
+        name: probe["auc"]
         for name, probe in result["confounds"].items()
         if probe["p"] <= max(_CONFOUND_P, smallest) and probe["auc"] >= _CONFOUND_AUC
-    ]
+    }
+    confounders = [f"{name} (AUC {area:.2f})" for name, area in areas.items()]
     confounders += [
         f"{gap['column']} at site {gap['site']} (AUC {gap['auc']:.2f}; median "
         + listed([f"{value:g} in {label}" for label, value in gap["medians"].items()])
@@ -166,7 +167,8 @@ def _verdict(result: Mapping[str, Any]) -> dict[str, str]:
             "verdict": "confounded",
             "explanation": "The classes can be told apart without the sound, by "
             f"{', '.join(confounders)}. That may explain some or all of the sound's AUC of "
-            f"{result['auc']:.2f}. Match the classes on it, or report scores within its levels.",
+            f"{result['auc']:.2f}. Match the classes on it, or report scores within its levels."
+            + _covariate_advice(result, list(areas), cohort),
         }
     clean = "None of the tested confounders predicts the class."
     if result["p"] > _SIGNAL_P:
@@ -174,3 +176,14 @@ def _verdict(result: Mapping[str, Any]) -> dict[str, str]:
         return {"verdict": "no signal", "explanation": f"{chance} {clean}"}
     real = f"The sound's AUC of {result['auc']:.2f} is beyond chance."
     return {"verdict": "passed", "explanation": f"{real} {clean}"}
+
+
+def _covariate_advice(result: Mapping[str, Any], confounders: list[str], cohort: Cohort) -> str:
+    """Name the setting that measures what the sound adds to those confounders that are columns."""
+    names = list(result["confounds"]) if confounders == [TOGETHER] else list(confounders)
+    for gap in result["within_sites"]:
+        names += [gap["column"], "site"]
+    columns = [name for name in dict.fromkeys(names) if name in (*cohort.covariates, "site")]
+    if not columns:
+        return ""
+    return f" To measure what the sound adds, train with {setting('covariates', columns)}"

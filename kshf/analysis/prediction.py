@@ -66,7 +66,10 @@ class CohortPredictions:
         """
         table = self.inputs.table
         findable = table[~table.status.isin(["ambiguous", "bad_row"])]
-        raw = self.model.raw_predictions(list(findable.path), self._store, self.beats)
+        given = findable[[*self.inputs.covariates]] if self.model.covariates else None
+        if given is not None and (findable.site != "").any():
+            given = given.assign(site=findable.site)
+        raw = self.model.raw_predictions(list(findable.path), self._store, self.beats, given)
         raw = raw.set_axis(findable.index).reindex(table.index)
         raw = raw.fillna(
             {

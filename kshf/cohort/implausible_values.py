@@ -23,10 +23,14 @@ def missing_codes(values: Collection[float]) -> set[float]:
     }
 
 
+def names_ejection_fraction(column: str) -> bool:
+    return bool(_EJECTION_FRACTION.search(column.casefold()))
+
+
 def implausible_values(values: Collection[float], limit: float, column: str) -> set[float]:
     """Return numeric labels that seem to be missing-value codes or not in ``limit``'s unit."""
     is_usual_limit = 0.15 <= limit <= 0.8 or 15 <= limit <= 80  # Excludes columns like ef_change.
-    if _EJECTION_FRACTION.search(column.casefold()) and is_usual_limit:
+    if names_ejection_fraction(column) and is_usual_limit:
         scale = 100 if limit < 1 else 1
         return {v for v in values if not _EF_PERCENT[0] <= v * scale <= _EF_PERCENT[1]}
     codes = missing_codes(values)

@@ -123,6 +123,7 @@ _RunName = Annotated[
 
 class TrainConfig(RecipeConfig):
     task: Literal["classification", "ordinal", "regression"] = "classification"
+    covariates: Names = Field(default_factory=list)
     protocol: ProtocolConfig
     pooling: PoolingConfig
     fold: Annotated[WholeFromZero | None, TypeDescription("a whole number from 0, or null")]
@@ -140,11 +141,15 @@ class TrainConfig(RecipeConfig):
             return False
         if (self.task, key) in _READ_BY_THE_TASK:
             return True
-        return bool(self.decision.goal) if key == "decision.folds" else super().reads(key)
+        if key == "decision.folds":
+            return bool(self.decision.goal or self.covariates)
+        return bool(self.covariates) if key == "covariates" else super().reads(key)
 
     def check_together(self) -> None:
         super().check_together()
         self._check_task()
+        if self.covariates and self.decision.folds == 1:
+            raise KshfError("covariates need inner folds: set decision.folds to 2 or more")
         if self.decision.sensitivity and self.decision.specificity:
             raise KshfError(
                 "one threshold cannot meet two targets: "

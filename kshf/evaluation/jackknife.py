@@ -29,3 +29,10 @@ def jackknife(
         return UNDEFINED
     margin = float(stdtrit(count - 1, 0.975) * error)
     return Estimate(value, value - margin, value + margin)
+
+
+def with_influence(parts: Array, statistic: Callable[[Array], Array]) -> tuple[float, Array]:
+    """Apply ``statistic`` as :func:`jackknife` does, and return each row's part in its error."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        others = statistic((parts.sum(axis=0) - parts).T / (len(parts) - 1))
+        return float(statistic(parts.mean(axis=0))), others.mean() - others

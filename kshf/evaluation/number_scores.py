@@ -10,7 +10,7 @@ import pandas as pd
 from kshf.dsp.types import Array
 from kshf.evaluation import intervals
 from kshf.evaluation.intervals import Estimate
-from kshf.evaluation.jackknife import jackknife
+from kshf.evaluation.jackknife import jackknife, with_influence
 from kshf.evaluation.metrics import cut_auc, subject_numbers
 
 _COMPARISONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
@@ -48,8 +48,7 @@ def number_scores(
     With ``within``, R2 and the AUC credit only differences between rows that agree in that column.
     """
     groups, true, error = subject_numbers(table), table.label.astype(float), errors(table)
-    centre = true.groupby(table[within]).transform("mean") if within else true.mean()
-    spread = (true - centre).to_numpy()
+    spread = _spread(table, within)
     answered, everyone = table.predicted.notna().to_numpy(), np.ones(len(table), bool)
     moments = np.column_stack([error, error**2])
     scores = {
@@ -72,6 +71,18 @@ def number_scores(
         **{name: estimate.as_dict() for name, estimate in scores.items()},
         "always_mean": {name: estimate.as_dict() for name, estimate in naive.items()},
     }
+
+
+def r2_with_influence(table: pd.DataFrame, within: str | None) -> tuple[float, Array]:
+    squares = np.column_stack([errors(table), _spread(table, within)]) ** 2
+    return with_influence(squares, lambda means: 1 - means[0] / means[1])
+
+
+def _spread(table: pd.DataFrame, within: str | None) -> Array:
+    """Return each label's distance from the mean, which is taken within the column ``within``."""
+    true = table.label.astype(float)
+    centre = true.groupby(table[within]).transform("mean") if within else true.mean()
+    return (true - centre).to_numpy()
 
 
 def _error_scores(error: Array, spread: Array, groups: Array, crossed: bool) -> dict[str, Estimate]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from kshf.dsp.types import Array
 from kshf.evaluation.intervals import Estimate
-from kshf.evaluation.jackknife import jackknife
+from kshf.evaluation.jackknife import jackknife, with_influence
 from kshf.evaluation.metrics import cut_auc, subject_numbers
 from kshf.evaluation.pooling import probability_columns
 
@@ -35,10 +35,9 @@ def stage_scores(
     table: pd.DataFrame, stages: Sequence[str], *, within: str | None = None, crossed: bool = False
 ) -> dict[str, Any]:
     """Return Cohen's kappa with quadratic weights, and the AUC at each cut between two stages."""
-    groups, (true, said) = subject_numbers(table), stage_numbers(table, stages)
+    groups = subject_numbers(table)
     strata = pd.factorize(table[within])[0] if within else None
-    parts = np.column_stack([true, said, true**2 + said**2, true * said]).astype(float)
-    kappa = jackknife(parts, groups, _kappa)
+    kappa = jackknife(_kappa_parts(table, stages), groups, _kappa)
     # Cross-validation doubles the variance of a useless model. The second term keeps a width where
     # all answers are right, or all the same.
     inflation = 1 + (1 - np.clip(kappa.value, 0, 1)) ** 2 if crossed else 1
@@ -51,6 +50,15 @@ def stage_scores(
             for stage, cut in stage_cuts(table, stages).items()
         },
     }
+
+
+def kappa_with_influence(table: pd.DataFrame, stages: Sequence[str]) -> tuple[float, Array]:
+    return with_influence(_kappa_parts(table, stages), _kappa)
+
+
+def _kappa_parts(table: pd.DataFrame, stages: Sequence[str]) -> Array:
+    true, said = stage_numbers(table, stages)
+    return np.column_stack([true, said, true**2 + said**2, true * said]).astype(float)
 
 
 def _kappa(means: Array) -> Array:

@@ -13,8 +13,11 @@ from kshf.data.rendering import SampleRenderer
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
 from kshf.evaluation.caveats import caveats
+from kshf.inference.covariates import GivenCovariates, covariates_for_model
 from kshf.inference.flags import QualityChecker
 from kshf.io.audio.channel_choice import Channel, DecodedAudio
+from kshf.methods.combination import Combination
+from kshf.methods.covariate_terms import CovariateValues
 from kshf.methods.predictor import SavedModelFolder
 from kshf.methods.registry import saved_method
 from kshf.persistence.card import CARD, model_folder, read_card
@@ -37,6 +40,7 @@ class SavedModel:
     ``plugins`` names the modules of your own that the model may import. ``device`` is where its
     networks run; ``auto`` takes a GPU if there is one, except for the small ``tcn``.
     ``own_kernels=False`` runs every layer in torch; by default the model does as it was trained.
+    ``covariates`` lists the columns, such as age, that the model needs beside the sound.
     """
 
     def __init__(
@@ -74,6 +78,10 @@ class SavedModel:
             specs = {n: card.get("members", {}).get(n, card["model"]) for n in names}
             scales = card.get("target_scales")
             self.target_scales = [TargetScale(*scales[name]) for name in names] if scales else []
+            self.covariates: list[str] = list(card.get("needed_covariates", ()))
+            self.combinations = [
+                Combination.from_spec(card["combinations"][n]) for n in names if self.covariates
+            ]
             self.method = saved_method(card["model"], plugins)
             self.members = self.method.load(
                 SavedModelFolder(self.folder, specs, self.task, plugins, device, self.own_kernels)
@@ -90,6 +98,7 @@ class SavedModel:
         sample_rate: int | None = None,
         channel: Channel = None,
         accept_truncated: bool | None = None,
+        covariates: GivenCovariates | None = None,
     ) -> pd.DataFrame:
         """Predict recordings that are files.
 
@@ -102,6 +111,8 @@ class SavedModel:
         channel : the sound's channel, by name or by number from 1. By default it is as in training.
         accept_truncated : read what a file holds although its header promises more. By default it
             is as in training.
+        covariates : for a model trained with them, a table with a row for each file, or a dict
+            such as ``{"age": [71, 64], "sex": "F"}``, in which a single value holds for all files.
 
         Returns
         -------
@@ -116,7 +127,7 @@ class SavedModel:
         """
         paths = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
         store = self.files(sample_rate, channel, accept_truncated)
-        raw = self.raw_predictions(paths, store).drop(columns=_REMARKS)
+        raw = self.raw_predictions(paths, store, None, covariates).drop(columns=_REMARKS)
         return self.calibrator(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
 
     def predict_arrays(
@@ -126,6 +137,7 @@ class SavedModel:
         *,
         calibrate: bool | None = None,
         sensitivity: float | None = None,
+        covariates: GivenCovariates | None = None,
     ) -> pd.DataFrame:
         """Predict signals in memory, like :meth:`predict`. The column ``recording`` numbers them.
 
@@ -133,7 +145,7 @@ class SavedModel:
         ----------
         signals : one array of shape ``(samples,)``, or several, whose lengths may differ.
         sample_rate : in Hz, for all signals or for each.
-        calibrate, sensitivity : as for :meth:`predict`.
+        calibrate, sensitivity, covariates : as for :meth:`predict`.
 
         Examples
         --------
@@ -146,7 +158,8 @@ class SavedModel:
             isinstance(signals, np.ndarray) and signals.ndim == 1 and signals.dtype != object
         )
         store = ArrayStore.numbered([np.asarray(signals)] if is_single else signals, sample_rate)
-        raw = self.raw_predictions(list(store.signals), store).drop(columns=_REMARKS)
+        raw = self.raw_predictions(list(store.signals), store, None, covariates)
+        raw = raw.drop(columns=_REMARKS)
         return self.calibrator(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
 
     @property
@@ -171,12 +184,15 @@ class SavedModel:
         paths: Sequence[PathLike],
         store: RecordingStore,
         beats: Mapping[str, Sequence[float]] | None = None,
+        covariates: GivenCovariates | None = None,
     ) -> pd.DataFrame:
         """Return a row of uncalibrated predictions for each file.
 
         The column ``problem`` says why a file was unusable, and ``choice`` which of its channels
         was used. ``beats`` holds edited beat times in seconds, by path.
         """
+        needed = self.card.get("needed_covariates", {})
+        values = covariates_for_model(needed, covariates, len(paths))
         checker = QualityChecker(self.card["sound"], self.card.get("familiar"), self.own_kernels)
 
         def read_and_check(path: PathLike) -> tuple[dict[str, Any], Array | None]:
@@ -195,7 +211,7 @@ class SavedModel:
             if inputs is not None:
                 waiting[number] = inputs
             if waiting and (len(waiting) == _RECORDINGS_AT_ONCE or number == len(paths) - 1):
-                answers.append(self._pooled(waiting))
+                answers.append(self._pooled(waiting, values))
                 waiting = {}
         table = pd.DataFrame(rows).join(pd.concat(answers)) if answers else pd.DataFrame(rows)
         columns = ["recording", *self.task.columns]
@@ -221,7 +237,7 @@ class SavedModel:
     def _rendered(self, signal: Signal, rate: int, beat_times_s: Sequence[float] | None) -> Array:
         return self.renderer.select(self.renderer.with_beats(beat_times_s).render(signal, rate))
 
-    def _pooled(self, inputs: Mapping[int, Array]) -> pd.DataFrame:
+    def _pooled(self, inputs: Mapping[int, Array], covariates: CovariateValues) -> pd.DataFrame:
         """Pool each fold model's predictions by recording, then average over the fold models."""
         numbers = np.repeat(list(inputs), [len(each) for each in inputs.values()])
         answers = self.members.answer(np.concatenate(list(inputs.values())))
@@ -231,6 +247,13 @@ class SavedModel:
         table["number"] = np.tile(numbers, len(answers))
         table["member"] = np.repeat(range(len(answers)), len(numbers))
         members = self.task.pool(table, ["number", "member"], self.card["pooling"]["recording"])
+        if self.combinations:
+            combined = []
+            for k, combination in enumerate(self.combinations):
+                sound = members[members.member == k]
+                values = {name: column[sound.number] for name, column in covariates.items()}
+                combined.append(combination.applied(self.task, values, sound))
+            members = pd.concat(combined, ignore_index=True)
         return self.task.pool(members, ["number"]).set_index("number")
 
     def _names(self) -> list[str]:

@@ -20,6 +20,7 @@ from kshf.evaluation.caveats import caveats
 from kshf.io.atomic import write_text
 from kshf.io.outputs import COMPARE, CommandOutputFiles
 from kshf.messages.console import out, show_table
+from kshf.report.added_value_text import added_value_tables
 from kshf.report.canvas import SvgFigureWriter, style
 from kshf.report.comparison_figures import comparison_figures
 from kshf.report.pages import write_page
@@ -79,6 +80,9 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
     for section in sections:
         for caption, rows in section["tables"].items():
             show_table(caption, section["header"], rows)
+        for heading, (header, rows) in section["added_value"].items():
+            title = f"Block {section['block'].number}: {heading}"
+            show_table(marked(title, section["block"].caveats), header, rows)
         for heading, (header, pairs) in section["tests"].items():
             shown = f"the {min(len(pairs), _TESTS_PRINTED)} clearest of {len(pairs)}"
             title = f"Block {section['block'].number}: {heading}, {shown}"
@@ -132,6 +136,9 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
         ],
         "tables": tables,
         "figures": figures,
+        "added_value": added_value_tables(
+            {in_plain_words(name): run.metrics for name, run in block.runs.items()}
+        ),
         "tests": test_tables,
         "notes": notes,
     }
@@ -167,6 +174,8 @@ def _how_tested(block: PairableRuns, pairs: int) -> str:
         sentences.append("Intervals and p-values allow for the folds sharing their subjects.")
     else:
         sentences.append("One split compares these fitted models; retrained ones may differ.")
+    if any(run.with_covariates for run in block.runs.values()):
+        sentences.append("They do not hold where one model only adds inputs to the other.")
     if pairs > 1:
         sentences.append(f"Holm's p corrects for testing {pairs} pairs, and the intervals do not.")
     return " ".join(sentences)
@@ -181,6 +190,10 @@ def _row(block: PairableRuns, name: str) -> dict[str, Any]:
     if run.new_sites:
         for score in _score_names(run):
             row |= _with_ends(f"new_sites_{score}", run.new_sites[score])
+    if added := run.metrics.get("added_value"):
+        row["covariates"] = " ".join(added["columns"])
+        row |= {f"{name}_alone": added[name]["value"] for name in ("covariates", "sound")}
+        row |= _with_ends("added_value", added["difference"]) | {"added_value_p": added["p"]}
     return row | {
         "train_seconds": run.metrics["train_seconds"],
         "seed": run.config["seed"],

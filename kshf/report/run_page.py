@@ -3,6 +3,7 @@
 from kshf.analysis.comparison import cohort_name
 from kshf.analysis.review import RunReportContent
 from kshf.evaluation.caveats import caveats
+from kshf.report.added_value_text import added_value_sentences, added_value_tables
 from kshf.report.baseline_figures import baseline_figures, search_trace
 from kshf.report.board import write_board
 from kshf.report.canvas import SvgFigureWriter, as_pixels, style
@@ -56,6 +57,8 @@ def write_report(
         forest=subgroups,
         change_figure=change_uri,
         verdict=verdict(run),
+        added_sentences=added_value_sentences(metrics),
+        added_value=added_value_tables({run.title: metrics}),
         cohort_name=cohort_name(run.config),
         sounds=sounds,
         cases=cases,

@@ -3,6 +3,7 @@
 from kshf.evaluation.caveats import caveats
 from kshf.messages.console import out, show_table
 from kshf.messages.wording import duration, shell_quote
+from kshf.report.added_value_text import added_value_sentences
 from kshf.report.published_scores import show_benchmark_table
 from kshf.report.score_text import (
     METRIC_NAMES,
@@ -23,6 +24,9 @@ def show_run(run: Run, *, pages: bool, seconds: float) -> None:
         return
     metrics = run.metrics
     title = f"{run.title}, {metrics['protocol']}"
+    if sentences := added_value_sentences(metrics):
+        out.print(f"\n{sentences[0]}", style="bold")
+        out.print(*sentences[1:], sep="\n")
     show_scores(marked(title, caveats(metrics)), metrics)
     show_benchmark_table(metrics)
     if metrics["left_out"]:

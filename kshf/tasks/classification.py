@@ -13,7 +13,7 @@ from kshf.evaluation import metrics
 from kshf.evaluation.calibration import Calibration
 from kshf.evaluation.decision import apply_threshold
 from kshf.evaluation.pooling import pool, prediction_table, probability_columns
-from kshf.evaluation.ranking import auc
+from kshf.evaluation.ranking import auc, roc_area
 from kshf.messages.wording import listed
 from kshf.tasks.batches import Answers
 from kshf.tasks.class_calibrator import ClassCalibrator
@@ -21,6 +21,8 @@ from kshf.tasks.task import Task
 
 if TYPE_CHECKING:
     from torch import Tensor
+
+_LOWEST_PROBABILITY = 1e-4  # Keeps the logits of a model that answers 0 or 1 moderate.
 
 
 class Classification(Task):
@@ -32,6 +34,7 @@ class Classification(Task):
 
     name = "classification"
     main_score = "auc"
+    regression_name = "logistic regression"
     headline: tuple[str, ...] = metrics.HEADLINE
     search_metrics: tuple[str, ...] = ("auc", "accuracy", "balanced_accuracy", "brier")
     monitors = ("val_loss", "val_accuracy", "val_auc")
@@ -96,6 +99,13 @@ class Classification(Task):
     def activate(self, logits: Array) -> Array:
         return softmax(logits, axis=1)
 
+    def logits(self, outputs: Array) -> Array:
+        logs = np.log(np.maximum(outputs, _LOWEST_PROBABILITY))
+        return logs - logs.mean(axis=1, keepdims=True)
+
+    def contrasts(self) -> Array:
+        return np.array([[-0.5, 0.5]]) if self.outputs == 2 else super().contrasts()
+
     def activate_in_torch(self, logits: "Tensor") -> "Tensor":
         return logits.softmax(dim=1)
 
@@ -146,6 +156,12 @@ class Classification(Task):
     def label_as_number(self, table: pd.DataFrame) -> Array:
         return self.targets(table.label).astype(float)
 
+    def outputs_in(self, table: pd.DataFrame) -> Array:
+        return table[self.probability_columns].to_numpy(dtype=float)
+
+    def true_outputs(self, table: pd.DataFrame) -> Array:
+        return np.eye(self.outputs)[self.targets(table.label)]
+
     def is_answered(self, table: pd.DataFrame) -> pd.Series:
         return table.predicted.isin(self.classes)
 
@@ -161,6 +177,15 @@ class Classification(Task):
         self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False
     ) -> dict[str, Any]:
         return metrics.score(table, self.classes, within=within, crossed=crossed)
+
+    def main_score_with_influence(
+        self, table: pd.DataFrame, within: str | None = None
+    ) -> tuple[float, Array]:
+        true, evidence = metrics.class_evidence(table, self.classes)
+        strata = pd.factorize(table[within])[0] if within else None
+        scored = metrics.scored_columns(self.outputs)
+        areas = [roc_area(evidence[:, k], true[:, k], strata) for k in scored]
+        return float(np.mean([a.value for a in areas])), np.mean([a.influence for a in areas], 0)
 
     def judge(self, table: pd.DataFrame) -> dict[str, Array]:
         """``belief`` is the probability of the true class."""

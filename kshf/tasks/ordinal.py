@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.types import Array
-from kshf.evaluation.stage_scores import stage_scores
+from kshf.evaluation.stage_scores import kappa_with_influence, stage_scores
 from kshf.tasks.classification import Classification
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ class Ordinal(Classification):
 
     name = "ordinal"
     main_score = "kappa"
+    regression_name = "adjacent-category logistic regression"
     headline = ("kappa", "accuracy", "balanced_accuracy", "auc")
     search_metrics = ("kappa", "auc", "accuracy", "balanced_accuracy", "brier")
 
@@ -42,6 +43,15 @@ class Ordinal(Classification):
 
     def choice_text(self) -> str:
         return "The answer is the stage nearest to the mean of the stages' probabilities."
+
+    def contrasts(self) -> Array:
+        """A covariate changes the odds of each stage against the one before by the same factor."""
+        return np.arange(self.outputs)[None] - (self.outputs - 1) / 2
+
+    def main_score_with_influence(
+        self, table: pd.DataFrame, within: str | None = None
+    ) -> tuple[float, Array]:
+        return kappa_with_influence(table, self.classes)
 
     def loss(
         self,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.types import Array
-from kshf.evaluation.number_scores import errors, number_scores
+from kshf.evaluation.number_scores import errors, number_scores, r2_with_influence
 from kshf.tasks.batches import Answers, TargetScale
 from kshf.tasks.number_calibrator import NumberCalibration, NumberCalibrator
 from kshf.tasks.task import Task
@@ -27,6 +27,7 @@ class Regression(Task):
 
     name = "regression"
     main_score = "r2"
+    regression_name = "linear regression"
     outputs = 1
     search_metrics = ("mae", "r2", "rmse")
     monitors = ("val_loss", "val_r2")
@@ -72,6 +73,9 @@ class Regression(Task):
     def activate(self, logits: Array) -> Array:
         return logits
 
+    def logits(self, outputs: Array) -> Array:
+        return outputs
+
     def activate_in_torch(self, logits: "Tensor") -> "Tensor":
         return logits
 
@@ -101,6 +105,12 @@ class Regression(Task):
     def label_as_number(self, table: pd.DataFrame) -> Array:
         return table.label.to_numpy(dtype=float)
 
+    def outputs_in(self, table: pd.DataFrame) -> Array:
+        return self.as_number(table)[:, None]
+
+    def true_outputs(self, table: pd.DataFrame) -> Array:
+        return self.label_as_number(table)[:, None]
+
     def is_answered(self, table: pd.DataFrame) -> pd.Series:
         return table.predicted.notna()
 
@@ -112,6 +122,11 @@ class Regression(Task):
         self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False
     ) -> dict[str, Any]:
         return number_scores(table, self.cut, within=within, crossed=crossed)
+
+    def main_score_with_influence(
+        self, table: pd.DataFrame, within: str | None = None
+    ) -> tuple[float, Array]:
+        return r2_with_influence(table, within)
 
     def judge(self, table: pd.DataFrame) -> dict[str, Array]:
         """The worse half of the errors count as ``wrong``."""

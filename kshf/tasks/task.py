@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from kshf.cohort.types import VISIT_ORDER
@@ -33,6 +34,8 @@ class Task(ABC):
     """The scores that the terminal and TensorBoard show."""
     main_score: str
     """The score, higher for a better model, that stands for a run in verdicts and sweeps."""
+    regression_name: str
+    """What a methods section calls the regression that combines covariates with the sound."""
     search_metrics: tuple[str, ...]
     """The scores that a search can optimise. The first is its default, and the last breaks ties."""
     monitors: tuple[str, ...]
@@ -86,6 +89,14 @@ class Task(ABC):
         """Convert a network's logits to the task's outputs, such as probabilities by softmax."""
 
     @abstractmethod
+    def logits(self, outputs: Array) -> Array:
+        """Undo :meth:`activate`."""
+
+    def contrasts(self) -> Array:
+        """Return the directions, ``(count, outputs)``, in which a covariate may move the logits."""
+        return np.eye(self.outputs)
+
+    @abstractmethod
     def activate_in_torch(self, logits: "Tensor") -> "Tensor":
         """Do what :meth:`activate` does, inside a graph that is exported."""
 
@@ -120,6 +131,14 @@ class Task(ABC):
         """Return each row's ``label`` on the scale of :meth:`as_number`."""
 
     @abstractmethod
+    def outputs_in(self, table: pd.DataFrame) -> Array:
+        """Return the outputs, ``(rows, outputs)``, from which :meth:`table` made a table."""
+
+    @abstractmethod
+    def true_outputs(self, table: pd.DataFrame) -> Array:
+        """Return the outputs that a perfect model would give for each row's ``label``."""
+
+    @abstractmethod
     def is_answered(self, table: pd.DataFrame) -> pd.Series:
         """Return whether each row of a prediction table holds a prediction."""
 
@@ -136,6 +155,12 @@ class Task(ABC):
         With ``within``, only rows that agree in that column are ranked against each other.
         ``crossed`` says that the rows come from cross-validation, which widens the intervals.
         """
+
+    @abstractmethod
+    def main_score_with_influence(
+        self, table: pd.DataFrame, within: str | None = None
+    ) -> tuple[float, Array]:
+        """Return the main score, and each row's part in its error, for a paired comparison."""
 
     @abstractmethod
     def judge(self, table: pd.DataFrame) -> dict[str, Array]:

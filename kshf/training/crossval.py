@@ -28,10 +28,12 @@ from kshf.runtime.plugins import source_digest
 from kshf.runtime.threads import thread_count
 from kshf.training.caveat_facts import caveat_facts
 from kshf.training.cohorts import report_faults, screen_cohort
+from kshf.training.covariates import check_covariates
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.folds import is_done, run_fold
 from kshf.training.forecast import TrainingTimeEstimator
-from kshf.training.plan import Fold, chosen_folds, plan_folds
+from kshf.training.operating_point import inner_fold_count
+from kshf.training.plan import Fold, chosen_folds, inner_folds, plan_folds
 from kshf.training.results import assemble, summary_renderer
 from kshf.training.run import Run
 from kshf.training.search import check_space, search_metric
@@ -74,9 +76,16 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
     settings = yaml.safe_dump(stored(config) | {"fold": None}, sort_keys=False, allow_unicode=True)
     write_text(run.folder / "config.yaml", settings)
     left = [fold for fold in chosen if not is_done(run, fold)]
+    inner = inner_fold_count(config, method, folds[0]) if config.covariates else 0
+    if inner and method.is_slow:
+        err.print(
+            f"Note: for the covariates, each fold trains {inner} more networks on parts of its "
+            "subjects. decision.folds=2 is the quickest."
+        )
     for fold in chosen:
         is_timed = bool(left) and fold is left[0] and method.is_slow
-        run_fold(config, trainer, run, fold, [TrainingTimeEstimator(len(left))] if is_timed else [])
+        timers = [TrainingTimeEstimator(len(left), inner)] if is_timed else []
+        run_fold(config, trainer, run, fold, timers)
     with run.lock():
         if not run.finished and all(is_done(run, fold) for fold in folds):
             assemble(config, trainer, run, protocol, folds, marks, started)
@@ -105,11 +114,15 @@ def prepare_folds(config: TrainConfig, trainer: FoldTrainer) -> tuple[Protocol, 
     needs_validation = trainer.monitors_validation or config.search.space or config.validation.share
     needs_validation = needs_validation or config.decision.goal
     advise_on_numbers(data.cohort, protocol)
+    if config.covariates:
+        check_covariates(config, data.cohort, protocol)
     data.prepare_data()
     try:
         folds, problems = plan_folds(data, protocol, refit=config.refit), []
         for fold in folds if needs_validation else ():
             trainer.inner_splits(fold, config.search.repeats)
+        for fold in folds if config.covariates else ():
+            inner_folds(data, fold, inner_fold_count(config, trainer.method, fold), config.seed)
     except KshfError as error:
         folds, problems = [], [str(error)]
     report_faults(data.recordings, skip=config.cohort.skip_faulty, others=problems)

@@ -108,9 +108,14 @@ class FoldTrainer:
 
     def fit_and_validate(self, split: Split, scratch: Path, name: str, seed: int) -> pd.DataFrame:
         """Train a temporary model on ``split.train``, and predict ``split.test`` by subject."""
+        recordings = self.fit_and_predict(split, scratch, name, seed)
+        return self.method.task.subjects(recordings, self.pooling.subject)
+
+    def fit_and_predict(self, split: Split, scratch: Path, name: str, seed: int) -> pd.DataFrame:
+        """Train a temporary model on ``split.train``, and predict ``split.test`` by recording."""
         validation = split.test if self.monitors_validation else np.zeros_like(split.test)
         module, _ = self.fit(Split(split.train, validation), scratch, name=name, seed=seed)
-        return self.subject_predictions(module, split.test)
+        return self.recording_predictions(module, split.test)
 
     def predict(self, module: TaskModule, samples: Array) -> Answers:
         """Predict the samples that a boolean mask selects."""
@@ -129,13 +134,13 @@ class FoldTrainer:
         table, scale = self.method.task.table(answers), module.target_scale
         return table.assign(training_mean=scale.mean) if scale else table
 
-    def subject_predictions(self, module: TaskModule, samples: Array) -> pd.DataFrame:
-        """Predict the samples that a mask selects, and pool them to one row per subject."""
+    def recording_predictions(self, module: TaskModule, samples: Array) -> pd.DataFrame:
+        """Predict the samples that a mask selects, and pool them to one row per recording."""
         data, task = self.data, self.method.task
         table = self.prediction_table(module, self.predict(module, samples))
         owners = data.recordings.filter(["recording", "subject", VISIT_ORDER, "label", "group"])
         table = table.join(owners.loc[data.samples.row[samples]].set_axis(table.index))
-        return task.subjects(task.recordings(table, self.pooling.recording), self.pooling.subject)
+        return task.recordings(table, self.pooling.recording)
 
     def release(self) -> None:
         """Free the last fit's network, which reference cycles in its Trainer keep alive."""

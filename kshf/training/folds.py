@@ -12,7 +12,6 @@ from lightning.pytorch import Callback
 
 from kshf.cohort import write_table
 from kshf.config.schema import TrainConfig
-from kshf.config.sections import DecisionConfig
 from kshf.evaluation.splits import Split
 from kshf.images.augmentation import ORIGINAL
 from kshf.io.atomic import write_json
@@ -21,9 +20,11 @@ from kshf.models.task_module import TaskModule
 from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.devices import device_name
 from kshf.tasks.batches import Answers
+from kshf.training.covariates import read_covariates
+from kshf.training.fold_combination import FoldCombiner
 from kshf.training.fold_trainer import FoldTrainer
-from kshf.training.operating_point import fold_threshold, threshold_folds
-from kshf.training.plan import Fold
+from kshf.training.operating_point import fold_threshold, inner_fold_count, inner_predictions
+from kshf.training.plan import REFIT, Fold
 from kshf.training.run import Run, clear_scratch
 from kshf.training.search import search
 from kshf.training.wiring import varied_trainer
@@ -47,7 +48,7 @@ def run_fold(
                 record["search"] = search(config.search, trainer, vary, fold, scratch)
                 trainer = vary(record["search"]["best"])
             split = _final_split(config, trainer, fold)
-            record |= _train_and_test(trainer, config.decision, run, fold, split, callbacks)
+            record |= _train_and_test(config, trainer, run, fold, split, callbacks)
             trials = record.get("search", {}).get("trials", ())
             seconds = sum(step["seconds"] for step in (*trials, *record["curves"]))
             write_json(run.fold_path(fold.name, ".json"), {"seconds": seconds, **record})
@@ -62,15 +63,15 @@ def _final_split(config: TrainConfig, trainer: FoldTrainer, fold: Fold) -> Split
     Subjects that were set aside only for hyperparameter search are trained on again.
     """
     is_requested = config.validation.share is not None and not config.search.space
-    fits_threshold = threshold_folds(config.decision, trainer.method, fold) == 1
+    fits_threshold = inner_fold_count(config, trainer.method, fold) == 1
     if is_requested or fits_threshold or trainer.monitors_validation or fold.validation is not None:
         return trainer.inner_splits(fold)[0]
     return Split(fold.samples.train, np.zeros_like(fold.samples.train))
 
 
 def _train_and_test(
+    config: TrainConfig,
     trainer: FoldTrainer,
-    decision: DecisionConfig,
     run: Run,
     fold: Fold,
     split: Split,
@@ -94,11 +95,23 @@ def _train_and_test(
     run.model_folder.mkdir(exist_ok=True)
     method.save(module, run.model_folder / name, trained_on)
 
-    threshold = None
-    if threshold_folds(decision, method, fold):
-        threshold = fold_threshold(decision, trainer, fold, module, scratch / "decision")
+    count = inner_fold_count(config, method, fold)
+    inner = inner_predictions(count, trainer, fold, module, scratch / "decision")
     answers = trainer.predict(module, fold.samples.test)
-    write_table(_sample_predictions(trainer, module, fold, answers), run.fold_path(name, ".csv"))
+    predictions, regressions = _sample_predictions(trainer, module, fold, answers), {}
+    fits_threshold = bool(config.decision.goal) and name != REFIT
+    if config.covariates:
+        covariates = read_covariates(config.covariates, data.cohort)
+        combiner = FoldCombiner(method.task, covariates, inner, config.pooling.subject)
+        alone, both = combiner.fit()
+        regressions = {"covariates_alone": alone.spec(), "combination": both.spec()}
+        sound = method.task.recordings(predictions, config.pooling.recording)
+        write_table(sound, run.fold_path(name, ".sound.csv"))
+        write_table(combiner.without_sound(alone, sound), run.fold_path(name, ".covariates.csv"))
+        predictions = combiner.combined(both, sound).assign(position=0, transform=ORIGINAL)
+        inner = combiner.inner_predictions() if fits_threshold else []
+    threshold = fold_threshold(config.decision, trainer, fold, inner) if fits_threshold else None
+    write_table(predictions, run.fold_path(name, ".csv"))
     if curves and fold.samples.test.any():
         targets = data.samples.target[fold.samples.test].to_numpy()
         held_out = method.task.sample_scores(answers, targets)
@@ -109,6 +122,7 @@ def _train_and_test(
         "device": device_name(torch.device(method.device)),
         "precision": method.precision,
         "threshold": threshold,
+        **regressions,
         "target_scale": module.target_scale,
         "curves": curves,
         "details": method.details(module, data),

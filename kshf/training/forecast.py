@@ -12,9 +12,13 @@ _MEASURE_FOR_S = 3.0
 
 
 class TrainingTimeEstimator(Callback):
-    """Times the first training steps, and prints the estimated time for ``folds`` folds."""
+    """Times the first training steps, and prints the estimated time for ``folds`` folds.
 
-    def __init__(self, folds: int) -> None:
+    Each fold trains once more for each of its ``inner_folds``, on all subjects but that one's.
+    """
+
+    def __init__(self, folds: int, inner_folds: int = 0) -> None:
+        self.passes = max(inner_folds, 1)
         self.folds, self.steps, self.started, self.is_printed = folds, -1, 0.0, False
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
@@ -30,6 +34,6 @@ class TrainingTimeEstimator(Callback):
             and trainer.is_global_zero
         ):
             batches = trainer.estimated_stepping_batches * trainer.accumulate_grad_batches
-            total = duration(seconds / self.steps * batches * self.folds)
+            total = duration(seconds / self.steps * batches * self.folds * self.passes)
             err.print(f"Estimated time: about {total} to train {counted(self.folds, 'fold')}.")
             self.is_printed = True

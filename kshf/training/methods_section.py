@@ -7,8 +7,9 @@ from kshf.config.search_space import SearchRange
 from kshf.evaluation.splits import Protocol
 from kshf.messages.wording import listed
 from kshf.methods import sentences
+from kshf.tasks import Task
 from kshf.training.fold_trainer import FoldTrainer
-from kshf.training.operating_point import threshold_folds
+from kshf.training.operating_point import inner_fold_count
 from kshf.training.plan import REFIT, VALIDATION_SHARE, Fold
 from kshf.training.search import search_metric
 
@@ -41,8 +42,10 @@ def methods_sentences(
             f"subjects' {metric}, in up to {config.search.trials} trials (Optuna's "
             "TPE, or every combination), and was then trained again."
         )
+    count = inner_fold_count(config, trainer.method, folds[0])
+    if config.covariates:
+        text += _covariate_sentences(config.covariates, trainer.method.task, count)
     if goal := config.decision.goal:
-        count = threshold_folds(config.decision, trainer.method, folds[0])
         source = "its validation subjects" if count == 1 else f"{count} inner folds of its subjects"
         text.append(
             f"Each training fold set the threshold for a {goal['score']} of {goal['target']:g} on "
@@ -57,4 +60,17 @@ def methods_sentences(
     return [
         *text,
         f"Performance was estimated by {protocol.describe(tested)} (seed {config.seed}).",
+    ]
+
+
+def _covariate_sentences(names: Sequence[str], task: Task, inner_folds: int) -> list[str]:
+    return [
+        f"In each training fold, a ridge-penalised {task.regression_name} was fitted on "
+        f"{listed(names)}, with smooth terms for numbers, once alone and once with the sound "
+        f"model's score from up to {inner_folds} inner folds of the training subjects.",
+        "Missing numbers were given the training median, and missing categories the training "
+        "shares.",
+        "Added value was claimed only if both a paired test of the two regressions' held-out "
+        "scores and the generalised covariance measure between the label and the sound's score, "
+        "given the covariates, had p below 0.05; the larger p is reported.",
     ]

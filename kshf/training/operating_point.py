@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from kshf.cohort.types import VISIT_ORDER
+from kshf.config.schema import TrainConfig
 from kshf.config.sections import DecisionConfig
 from kshf.evaluation.decision import fit_threshold
 from kshf.messages.console import warn
@@ -16,28 +17,37 @@ from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.plan import REFIT, Fold, inner_folds
 
 
-def threshold_folds(decision: DecisionConfig, method: Method, fold: Fold) -> int:
-    """Return the number of inner folds on which this fold's decision threshold is fitted.
+def inner_fold_count(config: TrainConfig, method: Method, fold: Fold) -> int:
+    """Return the number of inner folds that fit this fold's threshold and covariate combination.
 
-    1 means a single set of validation subjects, and 0 that no threshold is fitted.
+    1 means a single set of validation subjects, and 0 that there is nothing to fit.
     """
-    if not decision.goal or fold.name == REFIT:
+    if config.covariates:
+        return config.decision.folds or (3 if method.is_slow else 5)
+    if not config.decision.goal or fold.name == REFIT:
         return 0
-    return decision.folds or (1 if method.is_slow or fold.validation is not None else 5)
+    return config.decision.folds or (1 if method.is_slow or fold.validation is not None else 5)
+
+
+def inner_predictions(
+    count: int, trainer: FoldTrainer, fold: Fold, module: TaskModule, scratch: Path
+) -> list[pd.DataFrame]:
+    """Predict a fold's training recordings by ``count`` models that were not trained on them."""
+    if count == 1:
+        return [trainer.recording_predictions(module, trainer.inner_splits(fold)[0].test)]
+    tables, seed = [], trainer.seed(fold.name)
+    for k, split in enumerate(inner_folds(trainer.data, fold, count, seed) if count else ()):
+        tables.append(trainer.fit_and_predict(split, scratch / str(k), fold.name, seed))
+        trainer.release()
+    return tables
 
 
 def fold_threshold(
-    decision: DecisionConfig, trainer: FoldTrainer, fold: Fold, module: TaskModule, scratch: Path
+    decision: DecisionConfig, trainer: FoldTrainer, fold: Fold, inner: Sequence[pd.DataFrame]
 ) -> float:
-    """Fit a fold's decision threshold on its validation subjects, or by inner cross-validation."""
-    data, seed, goal = trainer.data, trainer.seed(fold.name), decision.goal
-    if (count := threshold_folds(decision, trainer.method, fold)) == 1:
-        tables = [trainer.subject_predictions(module, trainer.inner_splits(fold)[0].test)]
-    else:
-        tables = []
-        for k, split in enumerate(inner_folds(data, fold, count, seed)):
-            tables.append(trainer.fit_and_validate(split, scratch / str(k), fold.name, seed))
-            trainer.release()
+    """Fit a fold's decision threshold on the results of :func:`inner_predictions`."""
+    data, goal = trainer.data, decision.goal
+    tables = [trainer.method.task.subjects(table, trainer.pooling.subject) for table in inner]
     # Subjects with no segmentable recording count as errors, so include them in proportion.
     unit = list(data.recordings.filter(["subject", VISIT_ORDER]))
     segmented = data.recordings.loc[data.samples.row.unique()].set_index(unit).index

@@ -29,7 +29,9 @@ from kshf.persistence.card import CARD
 from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.plugins import plugin_of
 from kshf.tasks import Task
+from kshf.training.added_value import write_added_value
 from kshf.training.benchmark_scores import benchmark_metrics
+from kshf.training.covariates import read_covariates
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.methods_section import methods_sentences
 from kshf.training.operating_point import saved_decision
@@ -82,8 +84,8 @@ def assemble(
     write_table(predictions, run.folder / "predictions.csv")
     subjects = name_visits(levels["subject"], cohort.visits)
     write_table(subjects.drop(columns="threshold", errors="ignore"), run.folder / "subjects.csv")
-    # A release that reads only format 1 would pool a subject's visits.
-    format_version = max(task.format_version, 2 if cohort.visits else 1)
+    # A release that reads only format 1 would pool a subject's visits, and ignore covariates.
+    format_version = max(task.format_version, 2 if cohort.visits or config.covariates else 1)
 
     facts = {
         **task.spec(),
@@ -127,6 +129,10 @@ def assemble(
     if config.data.kind == "images":
         card["image_size"] = data.cache.view(data.samples.key.iloc[0])["image"].shape[1:3]
         card["typical_cycles"] = _typical_cycles(data)
+    if config.covariates:
+        covariates = read_covariates(config.covariates, cohort)
+        card["needed_covariates"] = covariates.spec()
+        card["combinations"] = {name: record["combination"] for name, record in records.items()}
     write_json(run.model_folder / CARD, card)
 
     train_seconds = sum(records[name]["seconds"] for name in names)
@@ -156,6 +162,16 @@ def assemble(
     }
     if metrics["headline"] == "within_site":
         metrics["new_sites"] = new_site_scores(levels["within_site"], task.score, task.headline)
+    if config.covariates:
+        metrics["added_value"] = write_added_value(
+            run,
+            task,
+            covariates,
+            levels["recording"],
+            names,
+            pooling=config.pooling.subject,
+            by_site=metrics["headline"] == "within_site",
+        )
     if cohort.visits:
         metrics["visits"] = list(cohort.visits)
         metrics["change"] = write_changes(subjects, task, cohort.visits, run.folder)

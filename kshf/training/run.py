@@ -18,6 +18,7 @@ from kshf.evaluation.decision import apply_threshold
 from kshf.evaluation.new_sites import new_site_scores
 from kshf.io.atomic import is_draft
 from kshf.io.versioned import read_json, read_versioned
+from kshf.messages.wording import listed
 from kshf.persistence.card import read_card
 from kshf.representation import in_plain_words
 from kshf.tasks import Task, load_task
@@ -91,7 +92,14 @@ class Run:
         """A title such as "resnet50 on st_cwt", preceded by the run's ``name`` if it has one."""
         name = self.metrics.get("name")
         plain = f"{self.metrics['model']} on {in_plain_words(self.metrics['data'])}"
+        plain += self.with_covariates
         return f"{name}: {plain}" if name else plain
+
+    @property
+    def with_covariates(self) -> str:
+        """Words for a title, such as " with age and sex"; empty for a model of the sound alone."""
+        added = self.metrics.get("added_value")
+        return f" with {listed(added['columns'])}" if added else ""
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
