@@ -45,6 +45,7 @@ bench: install
 scores: install
 	$(BIN)/python -m benchmarks.scores
 	$(BIN)/python -m benchmarks.devices
+	$(BIN)/python -m benchmarks.covariates
 
 docs: install
 	$(BIN)/python -m docs.scripts.reference

@@ -52,6 +52,11 @@ def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
     assert len(list(Path("predictions.explained").iterdir())) == 2
 
 
+@pytest.mark.slow
+def test_the_page_on_covariates_runs(kshf_command):
+    assert "adds to age, sex and sbp." in " ".join(follow("docs/covariates.md", kshf_command))
+
+
 @pytest.mark.parametrize(("module", "name", "thing"), DOCUMENTED, ids=[d[1] for d in DOCUMENTED])
 @pytest.mark.slow
 def test_each_public_name_has_parameters_and_an_example_that_runs(

@@ -16,7 +16,7 @@ from kshf.evaluation.paired import Difference, t_test
 
 SIGNIFICANCE = 0.05
 
-_INFLATION = 1.3  # Of both variances under cross-validation, where the folds share their subjects.
+_INFLATION = 1.5  # Of both variances under cross-validation, where the folds share their subjects.
 _SMOOTHING = 0.3  # The ridge penalty. It is low because a stiff fit would leave an echo behind.
 
 

@@ -48,7 +48,7 @@ def added_value_cells(added: Mapping[str, Any]) -> list[str]:
 def added_value_tables(
     runs: Mapping[str, Mapping[str, Any]],
 ) -> dict[str, tuple[list[str], list[list[str]]]]:
-    """Given runs' metrics by name, map a heading to the header and rows of those with covariates."""
+    """Given runs' metrics by name, map a heading to a table of the runs that have covariates."""
     added = {name: each["added_value"] for name, each in runs.items() if "added_value" in each}
     if not added:
         return {}

@@ -1,4 +1,5 @@
 import json
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,14 @@ def test_older_patients_are_caught_unless_the_column_is_ignored(audit, tmp_path)
     assert (
         audit("data=ks_features", f"cohort.path={manifest}", "ignore=[age]")["verdict"] == "passed"
     )
+
+
+def test_the_best_recipe_is_audited_and_its_advice_works(audit, kshf_command, cache_dir):
+    write_cohort("study", subjects=24, age_gap=40)
+    explanation = audit("experiment=best", "cohort.path=study")["explanation"]
+    advice = shlex.split(explanation.partition("train with ")[2])
+    job = ["experiment=best", "cohort.path=study", f"cache_dir={cache_dir}", "protocol=holdout"]
+    assert "the sound adds to age" in kshf_command("train", *job, "report=false", *advice)
 
 
 def test_a_gap_at_one_site_is_named_although_the_other_hides_it(kshf_command, cache_dir):

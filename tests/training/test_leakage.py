@@ -52,6 +52,24 @@ def test_a_test_folds_labels_change_nothing_about_its_model(
     assert true.card["decision"] == flipped.card["decision"]
 
 
+def test_a_test_folds_labels_and_covariates_change_nothing_about_its_combination(
+    trained, manifest, tmp_path
+):
+    sheets = [with_split(manifest, tmp_path / str(flip), flip) for flip in (False, True)]
+    table = pd.read_csv(sheets[1])
+    tested = table.Split == "test"
+    table.loc[tested, ["age", "sex"]] = [130, "other"]
+    table.assign(sbp=table.sbp.mask(tested)).to_csv(sheets[1], index=False)
+    job = ["model=gaussian_nb", "protocol=fixed", "covariates=[age,sex,sbp]"]
+    true, changed = (trained(*job, "decision.sensitivity=0.6", f"cohort.path={s}") for s in sheets)
+    assert list(true.predictions.p_hf) != list(changed.predictions.p_hf)
+    for name in ("combination", "covariates_alone", "threshold"):
+        assert true.folds[0][name] == changed.folds[0][name]
+    assert true.card["combinations"] == changed.card["combinations"]
+    first, second = (run.fold_path("fold_0", ".sound.csv") for run in (true, changed))
+    assert first.read_bytes() == second.read_bytes()
+
+
 def test_a_fixed_split_is_followed_and_a_leaky_one_refused(trained, manifest, tmp_path):
     sheet = with_split(manifest, tmp_path / "cohort", parts=("test", "val", "train", "train"))
     job, table = ["model=gaussian_nb", "protocol=fixed", f"cohort.path={sheet}"], pd.read_csv(sheet)
