@@ -1,7 +1,7 @@
 """Reading and checking the covariates that a saved model needs beside the sound."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from kshf.errors import KshfError
 from kshf.messages.console import warn
 from kshf.messages.wording import counted, listed, some_of
 
-GivenCovariates = pd.DataFrame | Mapping[str, Any]
+GivenCovariates: TypeAlias = pd.DataFrame | Mapping[str, Any]
 """A table with a row for each recording, or for each name one value or one for each recording."""
 
 
@@ -26,7 +26,9 @@ def covariates_for_model(
     """
     if not needed and given is not None:
         raise KshfError("this model was trained without covariates, so it cannot use any")
-    columns = {} if given is None else {str(name): cells for name, cells in given.items()}
+    columns: dict[str, Any] = (
+        {} if given is None else {str(name): cells for name, cells in given.items()}
+    )
     values = {}
     for name, known in needed.items():
         if (column := matching_column(name, list(columns))) is not None:

@@ -32,7 +32,9 @@ def added_value_sentences(metrics: Mapping[str, Any]) -> list[str]:
         f"from the sound alone and {both:.2f} from both: a change of {gain['value']:+.3f} (95% "
         f"interval {gain['low']:+.3f} to {gain['high']:+.3f}, p {p}).",
     ]
-    if gain["low"] == 0 < gain["value"]:
+    if alone < (0.5 if added["score"] == "auc" else 0) and gain["value"] > 0:
+        sentences.append("The covariates alone did worse than guessing, which inflates the change.")
+    elif gain["low"] == 0 < gain["value"]:
         sentences.append(f"The gain may only mean that the sound echoes {names}.")
     return [*sentences, "The other scores are those of both together."]
 
