@@ -72,6 +72,11 @@ def test_a_model_is_taken_to_another_clinic(kshf_command):
     assert list(pd.read_csv("predictions.csv").status) == ["ok"] * 4
 
 
+@pytest.mark.slow
+def test_the_page_on_covariates_runs(kshf_command):
+    assert "adds to age, sex and sbp." in " ".join(follow("docs/covariates.md", kshf_command))
+
+
 @pytest.mark.parametrize(("module", "name", "thing"), DOCUMENTED, ids=[d[1] for d in DOCUMENTED])
 @pytest.mark.slow
 def test_each_public_name_has_parameters_and_an_example_that_runs(

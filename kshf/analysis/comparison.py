@@ -130,7 +130,7 @@ def named_runs(runs: Sequence[Run], *, with_share: bool = True) -> dict[str, Run
     for run in runs:
         label = run.metrics.get("name") or run.metrics["model"]
         share = f", train_share={run.train_share:g}" if with_share else ""
-        alike.setdefault(f"{label} on {data_set(run)}{share}", []).append(run)
+        alike.setdefault(f"{label} on {data_set(run)}{run.with_covariates}{share}", []).append(run)
     named = {}
     for stem, members in alike.items():
         settings = pd.DataFrame(

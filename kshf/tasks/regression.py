@@ -10,7 +10,7 @@ import pandas as pd
 from kshf.dsp.types import Array
 from kshf.evaluation.calibration_line import number_line
 from kshf.evaluation.metrics import subject_numbers
-from kshf.evaluation.number_scores import beyond_cut, errors, number_scores
+from kshf.evaluation.number_scores import beyond_cut, errors, number_scores, r2_with_influence
 from kshf.tasks.batches import Answers, TargetScale
 from kshf.tasks.number_calibrator import NumberCalibration, NumberCalibrator
 from kshf.tasks.task import Task
@@ -31,6 +31,7 @@ class Regression(Task):
     name = "regression"
     main_score = "r2"
     error_score = "rmse"
+    regression_name = "linear regression"
     outputs = 1
     search_metrics = ("mae", "r2", "rmse")
     monitors = ("val_loss", "val_r2")
@@ -85,6 +86,9 @@ class Regression(Task):
     def activate(self, logits: Array) -> Array:
         return logits
 
+    def logits(self, outputs: Array) -> Array:
+        return outputs
+
     def activate_in_torch(self, logits: "Tensor") -> "Tensor":
         return logits
 
@@ -114,6 +118,12 @@ class Regression(Task):
     def label_as_number(self, table: pd.DataFrame) -> Array:
         return table.label.to_numpy(dtype=float)
 
+    def outputs_in(self, table: pd.DataFrame) -> Array:
+        return self.as_number(table)[:, None]
+
+    def true_outputs(self, table: pd.DataFrame) -> Array:
+        return self.label_as_number(table)[:, None]
+
     def is_answered(self, table: pd.DataFrame) -> pd.Series:
         return table.predicted.notna()
 
@@ -125,6 +135,11 @@ class Regression(Task):
         self, table: pd.DataFrame, *, within: str | None = None, crossed: bool = False
     ) -> dict[str, Any]:
         return number_scores(table, self.cut, within=within, crossed=crossed)
+
+    def main_score_with_influence(
+        self, table: pd.DataFrame, within: str | None = None
+    ) -> tuple[float, Array]:
+        return r2_with_influence(table, within)
 
     def judge(self, table: pd.DataFrame) -> dict[str, Array]:
         """The worse half of the errors count as ``wrong``."""
