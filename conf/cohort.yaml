@@ -2,8 +2,10 @@ defaults:
   - simulator@synthetic
   - _self_
 
-path: null # a folder, a manifest or a list of manifests; unset means the synthetic cohort
+path: null # a folder, a manifest or a list of them; unset, and without sources, means the synthetic cohort
+sources: null # several cohorts, each with its own settings, as in cohort.sources.NAME.path
 label: null # the label column
+label_map: null # new names for labels, such as '{normal:Absent,murmur:Present}'
 classes: null # the classes to keep, such as [N,MR]
 positive: null # the diseased class, or a threshold on a numeric label such as '<=40'
 negative: null # the healthy class; all others are pooled as the diseased one

@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -169,6 +169,11 @@ def _configured(
 ) -> "tuple[TrainConfig, Cohort | None]":
     if not all(isinstance(text, str) for text in overrides):
         raise KshfError('give each setting as an argument of its own, such as "model=bo_svm"')
+    if isinstance(cohort, list | tuple | Mapping):
+        raise KshfError(
+            "give several cohorts as load_cohort([A, B]) or load_cohort(sources={...}), "
+            "from kshf.cohort"
+        )
     given, path = (
         (None, os.fspath(cohort)) if isinstance(cohort, str | os.PathLike) else (cohort, IN_MEMORY)
     )

@@ -32,7 +32,8 @@ def _check(config: CheckConfig, cache: Any) -> None:
 
     cohort = open_cohort(config, cache, labelled=False)
     folder = output_folder(config.out, CHECK, cohort_inputs(config.cohort))
-    if folder.resolve() == cohort.root.resolve() and cohort.layout != "file":
+    roots = [source.root.resolve() for source, _ in cohort.by_source() if source.layout != "file"]
+    if folder.resolve() in roots:
         raise KshfError(f"out={folder} is the cohort's own folder, whose tables could be lost")
     cohort = screen_cohort(cohort, config)
 

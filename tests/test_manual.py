@@ -49,6 +49,11 @@ def test_the_page_on_numbers_and_stages_runs(kshf_command):
 
 
 @pytest.mark.slow
+def test_the_page_on_several_cohorts_runs(kshf_command):
+    assert "Cohort south" in " ".join(follow("docs/several-cohorts.md", kshf_command))
+
+
+@pytest.mark.slow
 def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
     printed = follow("docs/tutorial.md", kshf_command)
     manifest, *outputs = blocks("docs/tutorial.md", "text")

@@ -42,10 +42,13 @@ class PairableRuns:
 
 
 def cohort_name(config: Mapping[str, Any]) -> str:
-    paths = config["cohort"]["path"] or "synthetic"
-    return ", ".join(
-        Path(str(path)).name for path in (paths if isinstance(paths, list) else [paths])
-    )
+    paths, sources = config["cohort"]["path"] or [], config["cohort"].get("sources") or {}
+    files = [Path(str(path)) for path in (paths if isinstance(paths, list) else [paths])]
+    names = [path.name for path in files]
+    if len(set(names)) < len(names):  # Several cohorts may each have a manifest.csv.
+        names = [path.parent.name for path in files]
+    names += [n for n, own in sources.items() if own and (isinstance(own, str) or "path" in own)]
+    return ", ".join(names) or "synthetic"
 
 
 def data_set(run: Run) -> str:

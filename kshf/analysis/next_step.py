@@ -1,5 +1,6 @@
 """The ``kshf train`` command that ``kshf check`` suggests for a cohort."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -30,9 +31,9 @@ def train_command(
     if cohort.pattern_choices:
         options = (setting("cohort.pattern", pattern) for pattern in cohort.pattern_choices)
         return ["Check again with the pattern that reads the subjects:", *options]
-    usual, given = dict(leaves(shipped("cohort"))), dict(leaves(settings.as_dict()))
+    usual, given = dict(leaves(shipped("cohort"))), dict(_settings(settings.as_dict()))
     usual["synthetic.kind"] = "korotkoff"
-    values = {key: value for key, value in given.items() if value != usual.get(key)}
+    values = {key: value for key, value in given.items() if key not in usual or value != usual[key]}
     advice = {key: value for key, value in cohort.advice.items() if given.get(key) is None}
     values |= advice
     if "pattern" in advice and settings.path is not None:
@@ -77,6 +78,15 @@ def train_command(
     if folds or (counts.min() < _FOLDS and not has_own_folds):
         words.append(f"protocol.folds={folds or max(2, counts.min())}")
     return [*lines, "To train on this cohort:", " ".join(["kshf train experiment=best", *words])]
+
+
+def _settings(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield each dotted key and its value. A map of labels stays whole, as a label is no key."""
+    for name, value in values.items():
+        if isinstance(value, Mapping) and name != "label_map":
+            yield from _settings(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value
 
 
 def _benchmark_words(benchmark: BenchmarkConfig) -> list[str]:

@@ -71,7 +71,7 @@ def review_run(
     def samples_of(recording: str) -> Array:
         row = used.loc[[recording]].iloc[0]
         own = renderer.with_beats(edited_beats(row))
-        key = own.key(row.sha256, row.sample_rate, run.card.get("channel"))
+        key = own.key(row.sha256, row.sample_rate, store.channel_of(row.path))
         cached = cache.get(key)
         return own.render(*store.read(row.path)) if cached is None else cached
 

@@ -46,7 +46,11 @@ def output_file(
 
 
 def cohort_inputs(settings: "CohortConfig") -> list[Path]:
-    """Return the input paths in ``cohort.path``, ``sheet`` and ``beats``, with ``*`` expanded."""
-    values = (settings.path, settings.sheet, settings.beats)
+    """Return the paths in every ``path``, ``sheet`` and ``beats`` setting, with ``*`` expanded."""
+    values = [settings.path, settings.sheet, settings.beats]
+    for source in (settings.sources or {}).values():
+        values += (
+            [source.get("path"), source.get("sheet")] if isinstance(source, dict) else [source]
+        )
     given = [item for value in values for item in (value if isinstance(value, list) else [value])]
     return expanded([Path(str(item)).expanduser() for item in given if item is not None])

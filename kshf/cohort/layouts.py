@@ -149,6 +149,8 @@ def _list_manifests(
         stems = [sheet.path.stem for sheet in manifests]
         column = "split" if all(map(split_name, stems)) else "sheet"
         for part, stem in zip(parts, stems, strict=True):
+            for entry in part.entries:
+                entry.origin = stem
             if column not in part.covariates:
                 part.add_column(column, [split_name(stem) or stem] * len(part.entries))
         merged.covariates = tuple(dict.fromkeys(name for part in parts for name in part.covariates))

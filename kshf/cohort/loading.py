@@ -3,7 +3,7 @@
 import glob
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -13,9 +13,11 @@ import pandas as pd
 
 from kshf.cohort import labels
 from kshf.cohort.hfref import apply_cut
+from kshf.cohort.label_maps import apply_label_map, named_labels, read_label_map, require_agreement
 from kshf.cohort.layouts import list_recordings
 from kshf.cohort.listing_settings import ListingSettings
 from kshf.cohort.pooled_labels import keep_range, pool_labels
+from kshf.cohort.sources import find_sources
 from kshf.cohort.subjects import assign_subjects, note_label_changes
 from kshf.cohort.types import COLUMNS, OK, Cohort, RecordingEntry, RecordingListing
 from kshf.dsp.types import Sound
@@ -27,13 +29,15 @@ StrPath = str | os.PathLike[str]
 
 
 def load_cohort(
-    path: StrPath | Sequence[StrPath],
+    path: StrPath | Sequence[StrPath] | None = None,
     *,
+    sources: Mapping[str, Any] | None = None,
     label: str | None = None,
     classes: Iterable[str | float] | None = None,
     positive: str | float | None = None,
     negative: str | float | Sequence[str | float] | None = None,
     label_range: Sequence[float] | str | None = None,
+    label_map: Mapping[Any, Any] | str | None = None,
     sound: str | None = None,
     subject: str | None = None,
     site: str | None = None,
@@ -53,7 +57,8 @@ def load_cohort(
 
     Parameters
     ----------
-    path : a manifest or several, a folder, or one recording.
+    path : a manifest, a folder, a list of them, or one recording.
+    sources : several cohorts by name, each a path or a dict of its ``path`` and own settings.
     labelled : if false, neither labels nor a positive class are required.
 
     The others are the ``cohort`` settings of the same names.
@@ -70,33 +75,68 @@ def load_cohort(
     >>> cohort.classes, len(cohort.table)
     (('healthy', 'hf'), 4)
     """
-    rate, paths = _stated_rate(sample_rate), _find_paths(path)
-    columns = {"file": file, "label": label, "subject": subject, "site": site}
-    columns |= {"start": start, "end": end}
-    named = {role: _as_text(name) for role, name in columns.items()}
+    options: dict[str, Any] = {"file": file, "label": label, "subject": subject, "site": site}
+    options |= {"start": start, "end": end, "sheet": sheet, "encoding": encoding}
+    options |= {"pattern": pattern, "subject_pattern": subject_pattern, "sound": sound}
+    options |= {"classes": list(classes) if isinstance(classes, Iterator) else classes}
+    options |= {"positive": positive, "negative": negative}
+    options |= {"label_range": label_range, "label_map": label_map}
+    options |= {
+        "sample_rate": sample_rate,
+        "channel": channel,
+        "accept_truncated": accept_truncated,
+    }
+    if path is None and not sources:
+        raise KshfError("a cohort needs a path or sources")
+    if several := find_sources([] if path is None else _find_paths(path), sources):
+        from kshf.cohort.source_loading import load_sources  # Late, as it imports this module.
+
+        return load_sources(several, options, labelled=labelled, are_named=path is None)
+    return load_one(path, options, labelled=labelled)
+
+
+def load_one(
+    path: object,
+    options: Mapping[str, Any],
+    *,
+    labelled: bool,
+    for_run: Sequence[object] | None = None,
+) -> Cohort:
+    """Load one cohort. For a source, ``for_run`` holds the labels that the run's settings name."""
+    rate, paths = _stated_rate(options["sample_rate"]), _find_paths(path)
+    roles = ("file", "label", "subject", "site", "start", "end")
+    named = {role: _as_text(options[role]) for role in roles}
     folder = paths[0] if paths[0].is_dir() else paths[0].parent
-    sheets = [] if sheet is None else _find_paths(sheet, folder)
-    settings = ListingSettings(
-        named, sheets, _as_text(pattern), _as_text(subject_pattern), _as_text(encoding), labelled
+    sheets = [] if options["sheet"] is None else _find_paths(options["sheet"], folder)
+    pattern, subject_pattern, encoding = (
+        _as_text(options[name]) for name in ("pattern", "subject_pattern", "encoding")
     )
+    settings = ListingSettings(named, sheets, pattern, subject_pattern, encoding, labelled)
     try:
         listing = list_recordings(paths, settings)
     except OSError as error:
         raise KshfError(f"{error.filename or path} cannot be read ({error.strerror})") from error
     if not listing.entries:
         raise KshfError(f"{path} lists no recordings")
+    if for_run is not None and listing.default_classes:  # Keep CirCor's Unknown if it is asked for.
+        asked = named_labels([*for_run, *read_label_map(options["label_map"])], set(listing.labels))
+        listing.default_classes += tuple(asked)
+    positive, negative = options["positive"], options["negative"]
     if listing.layout == "hfref":
         positive, negative = apply_cut(listing, positive), apply_cut(listing, negative)
     cohort = build_cohort(
         listing,
-        classes=classes,
+        classes=options["classes"],
         positive=positive,
         negative=negative,
-        label_range=label_range,
-        sound=sound,
+        label_range=options["label_range"],
+        label_map=options["label_map"],
+        sound=options["sound"],
         subject_pattern=subject_pattern or (pattern if settings.pattern_has_subject else None),
         labelled=labelled,
+        is_source=for_run is not None,
     )
+    channel, accept_truncated = options["channel"], options["accept_truncated"]
     return replace(cohort, sample_rate=rate, channel=channel, accept_truncated=accept_truncated)
 
 
@@ -107,33 +147,47 @@ def build_cohort(
     positive: str | float | None = None,
     negative: object = None,
     label_range: object = None,
+    label_map: object = None,
     sound: str | None = None,
     subject_pattern: str | None = None,
     labelled: bool = True,
+    is_source: bool = False,
 ) -> Cohort:
-    """Build the cohort from the recordings found: tidy labels and subjects, choose the classes."""
+    """Build the cohort from the recordings found: tidy labels and subjects, choose the classes.
+
+    A source, which is one of several cohorts, may hold a single class. Its ``label_map`` applies
+    after its classes are chosen, and a run's ``label_map`` applies before.
+    """
     if sound is not None and sound not in get_args(Sound):
         raise KshfError(f"cohort.sound={sound} is not one of: {some_of(get_args(Sound))}")
     _unify_labels_and_sites(listing, labelled=labelled)
-    assign_subjects(listing, pattern=_as_text(subject_pattern), labelled=labelled)
+    if listing.layout != "combined":
+        assign_subjects(listing, pattern=_as_text(subject_pattern), labelled=labelled)
     _merge_repeats(listing)
+    if not is_source:
+        apply_label_map(listing, label_map)
+        if classes is None:
+            require_agreement(listing, negative, label_map)
     if label_range is not None:
         keep_range(listing, label_range)
     if classes is None and (labelled or negative is not None):
         classes = listing.default_classes
     kept = _keep_classes(listing, classes)
     before = listing.labels
-    positive = pool_labels(
-        listing, positive, negative, is_vetted=classes is not None or label_range is not None
-    )
+    is_left_to_the_run = is_source and positive is negative is None
+    is_vetted = classes is not None or label_range is not None or is_left_to_the_run
+    positive = pool_labels(listing, positive, negative, is_vetted=is_vetted)
+    if is_source:
+        positive = apply_label_map(listing, label_map).get(str(positive), positive)
     if listing.labels != before:
         kept = labels.sort_classes(set(listing.labels) - {""})
-    ordered, diseased = _order_classes(kept, positive, labelled=labelled)
+    ordered, diseased = _order_classes(kept, positive, labelled=labelled and not is_source)
     present = [entry for entry in listing.entries if entry.status != "missing"]
     if labelled and present and not any(entry.label for entry in present):
         problems = some_of((entry.problem for entry in listing.entries), most=5)
         raise KshfError(f"no recording has both a file and a label: {problems}")
-    note_label_changes(listing)
+    if not is_source:
+        note_label_changes(listing)
     return Cohort(
         table=_table(listing.entries),
         covariates=listing.covariates,

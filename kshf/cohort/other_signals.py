@@ -52,8 +52,11 @@ def leave_out_by_content(cohort: Cohort) -> Cohort:
     """Drop recordings with no sound channel, unless a manifest lists them or no others remain."""
     table = cohort.table
     is_other = table.status == "not_sound"
-    is_listed = cohort.layout not in ("folder", "class_folders", "pattern", "sheet")
-    if is_listed or is_other.all() or not is_other.any():
+    for source, rows in cohort.by_source():
+        is_listed = source.layout not in ("folder", "class_folders", "pattern", "sheet")
+        if is_listed or is_other[rows.index].all():
+            is_other[rows.index] = False
+    if not is_other.any():
         return cohort
     note = (
         "Left out, because all channels are named as ECG or other signals: "

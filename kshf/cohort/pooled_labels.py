@@ -22,6 +22,11 @@ _UNKNOWN = re.compile(
 )
 
 
+def is_unknown(label: str) -> bool:
+    """Return whether a label, such as ``Unknown`` or ``pending``, says that there is no answer."""
+    return bool(_UNKNOWN.fullmatch(labels.label_key(label)))
+
+
 def keep_range(listing: RecordingListing, bounds: object) -> None:
     """Drop the recordings whose label is a number outside ``cohort.label_range``."""
     texts = bounds if isinstance(bounds, list | tuple) else str(bounds).strip("[]").split(",")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kshf.cohort.clips import split_clip
+from kshf.cohort.sources import for_source
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError
 from kshf.io.audio.channel_choice import Channel, DecodedAudio
@@ -30,6 +31,10 @@ class RecordingStore:
 
     def sha256(self, path: str) -> str:
         raise NotImplementedError
+
+    def channel_of(self, path: str) -> Channel:
+        """Return the ``channel`` setting that a recording is read with."""
+        return None
 
     def read(self, path: str) -> tuple[Signal, int]:
         audio, signal = self.read_all(path)
@@ -52,6 +57,9 @@ class FileStore(RecordingStore):
     channel: Channel = None
     accept_truncated: bool = False
 
+    def channel_of(self, path: str) -> Channel:
+        return self.channel
+
     def channels(self, path: str) -> DecodedAudio:
         file, start_s, end_s = split_clip(path)
         audio = read_channels(
@@ -73,6 +81,27 @@ class FileStore(RecordingStore):
         if clip or len(digest) > 64:
             return hashlib.sha256(f"{digest}{clip}".encode()).hexdigest()
         return digest
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CombinedStore(RecordingStore):
+    """Reads each recording with the settings of its source, which ``owners`` names by path."""
+
+    owners: Mapping[str, str]
+    stores: Mapping[str, RecordingStore]
+
+    def channel_of(self, path: str) -> Channel:
+        return self.stores[self.owners[path]].channel_of(path)
+
+    def channels(self, path: str) -> DecodedAudio:
+        name = self.owners[path]
+        try:
+            return self.stores[name].channels(path)
+        except RecordingError as error:
+            raise RecordingError(for_source(str(error), name), error.status) from error
+
+    def sha256(self, path: str) -> str:
+        return self.stores[self.owners[path]].sha256(path)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 
-from kshf.cohort.stores import ArrayStore, FileStore, RecordingStore
+from kshf.cohort.stores import ArrayStore, CombinedStore, FileStore, RecordingStore
 from kshf.dsp.types import Signal, Sound
 from kshf.io.audio.channel_choice import Channel
 
@@ -22,6 +23,7 @@ Layout = Literal[
     "folder",
     "file",
     "arrays",
+    "combined",
 ]
 
 OK = "ok"
@@ -76,9 +78,26 @@ class Cohort:
     """Values of ``cohort.pattern`` that fit the paths equally well; the user must choose."""
     visits: tuple[str, ...] = ()
     """With ``cohort.visit``, the visits' names in the order of time."""
+    sources: Mapping[str, "Cohort"] = field(default_factory=dict)
+    """The cohorts that were combined, by the name that starts their recordings and subjects."""
 
     @property
+    def source_names(self) -> pd.Series:
+        """The source of each row, in a combined cohort."""
+        return self.table.recording.map(lambda name: name.partition("/")[0])
+
+    def by_source(self) -> list[tuple["Cohort", pd.DataFrame]]:
+        """Return each source with its rows of ``table``. A single cohort is its own source."""
+        if not self.sources:
+            return [(self, self.table)]
+        groups = self.table.groupby(self.source_names)
+        return [(self.sources[str(name)], rows) for name, rows in groups]
+
+    @cached_property
     def store(self) -> RecordingStore:
+        if self.sources:
+            owners = {path: n for n, source in self.sources.items() for path in source.table.path}
+            return CombinedStore(owners, {n: source.store for n, source in self.sources.items()})
         return self.arrays or FileStore(self.sample_rate, self.channel, self.accept_truncated)
 
     def read(self, path: str) -> tuple[Signal, int]:
@@ -98,6 +117,8 @@ class RecordingEntry:
     status: str = OK
     problem: str = ""
     extras: dict[str, str] = field(default_factory=dict)
+    origin: str = ""
+    """The source or manifest that lists the recording, if there are several."""
 
     def fail(self, status: str, cause: str) -> None:
         """Mark the recording as faulty. Keep the first fault, as later ones tend to follow."""

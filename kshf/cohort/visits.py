@@ -19,7 +19,12 @@ def with_visits(cohort: Cohort, column: object, order: Sequence[object] | None =
     if name is None:
         choices = some_of(cohort.covariates, most=30) or "none"
         raise KshfError(f"cohort.visit={column} is not among the cohort's other columns: {choices}")
-    visits = visit_names(cohort.table, name)
+    # In a source that lacks the column, all of a subject's recordings count as one unnamed visit.
+    parts = (
+        rows for source, rows in cohort.by_source() if matching_column(name, source.covariates)
+    )
+    visits = visit_names(pd.concat([cohort.table[:0], *parts]), name)
+    visits = visits.reindex(cohort.table.index, fill_value="")
     names = sorted(set(visits) - {""}, key=natural_order)
     ordered = in_time_order(names) if order is None else _in_stated_order(names, order)
     if ordered is None:

@@ -41,6 +41,11 @@ class BenchmarkConfig(ConfigSection):
     def check_cohort(self, cohort: CohortConfig) -> None:
         if cohort.path == IN_MEMORY:
             raise KshfError(f"benchmark={self.name} reads its own cohort; pass None, or its folder")
+        if cohort.sources:
+            raise KshfError(
+                f"benchmark={self.name} scores one cohort, so it cannot take cohort.sources. "
+                "Leave benchmark out, and give its folder as one of the sources"
+            )
         if len(self.files) != len(self.checksums):
             raise KshfError("benchmark.checksums needs one item for each of benchmark.files")
 
@@ -49,7 +54,8 @@ class BenchmarkConfig(ConfigSection):
         label, classes = cohort.get("label"), cohort.get("classes")
         has_same_label = label is None or str(label).casefold() == str(self.label).casefold()
         has_same_classes = classes is None or _names(classes) == _names(self.classes)
-        return has_same_label and has_same_classes and cohort.get("negative") is None
+        is_relabelled = cohort.get("negative") is not None or cohort.get("label_map")
+        return has_same_label and has_same_classes and not is_relabelled
 
 
 def is_downloaded(cohort: CohortConfig) -> bool:

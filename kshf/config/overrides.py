@@ -21,7 +21,7 @@ from kshf.config.sources import CONF, ConfigSearchPath, choices, plugin_folders,
 from kshf.config.values import is_under, leaves
 from kshf.errors import KshfError
 from kshf.messages.console import warn
-from kshf.messages.wording import TEXT_SETTINGS, did_you_mean
+from kshf.messages.wording import TEXT_SETTINGS, did_you_mean, shared_setting
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*["]"""
 _MAY_BE_LISTS = ("cohort.sheet", "cohort.negative")
@@ -40,6 +40,8 @@ _OPEN_SECTIONS = (
     "model.network",
     "augment.batch",
     "search.space",
+    "cohort.sources",
+    "cohort.label_map",
 )
 
 
@@ -144,6 +146,8 @@ def _stack_only_override(given: dict[str, list[Any]], sources: ConfigSearchPath)
 def _parse(text: str, *, sweep: bool) -> Override:
     parser, (key, _, value) = OverridesParser.create(), text.partition("=")
     name = key.lstrip("+")
+    if not (name.count(".") == 2 and value.startswith("{")):  # Not a whole source in braces.
+        name = shared_setting(name)
     literal = TEXT_SETTINGS.fullmatch(name) and not re.match(r"""null$|['"]|.*\$\{""", value)
     if literal and not value.strip():
         raise KshfError(f"{key} is empty; give it a value, or leave it out")
@@ -158,7 +162,7 @@ def _parse(text: str, *, sweep: bool) -> Override:
         items = re.findall(rf"(?:^|,)\s*(?:({_QUOTED})\s*(?=,|$)|([^,]*))", value[1:-1])
         value = f"[{','.join(in_quotes or _quoted([bare]) for in_quotes, bare in items)}]"
     else:
-        is_split = sweep and not key.endswith("cohort.pattern")
+        is_split = sweep and not name.endswith(("cohort.pattern", "cohort.label_map"))
         value = _quoted(value.split(",") if is_split else [value])
     try:
         return parser.parse_overrides([f"{key}={value}"])[0]

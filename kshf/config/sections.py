@@ -117,16 +117,26 @@ class CohortConfig(ConfigSection):
     beats: OptionalText = None
     visit: Any = None
     visit_order: Annotated[list[Any] | None, TypeDescription("a list of visits, or null")] = None
+    label_map: Any = None
+    sources: Annotated[
+        dict[Any, Any] | None, TypeDescription("a name and settings for each cohort, or null")
+    ] = None
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.path is None and not self.sources
 
     def reads(self, name: str) -> bool:
         """Return whether this setting has an effect, given where the cohort comes from."""
         if self.path == IN_MEMORY and name in self.loading_options():
             return False
-        if name == "sound" and self.path is None:  # For simulated data, synthetic.kind decides.
+        if name == "sound" and self.is_synthetic:  # For simulated data, synthetic.kind decides.
             return self.sound == ("korotkoff" if self.synthetic.kind == "korotkoff" else "heart")
+        if name in ("sources", "label_map"):  # Left unset, they stay out of a run's hash.
+            return getattr(self, name) is not None
         if name == "visit_order":
             return self.visit is not None
-        return name != "synthetic" or self.path is None
+        return name != "synthetic" or self.is_synthetic
 
     def loading_options(self) -> dict[str, Any]:
         """Return the settings that are arguments of :func:`kshf.cohort.load_cohort`."""

@@ -142,7 +142,7 @@ def render_table(
         sound = cohort.read(row.path)
         for other in (each.with_beats(edited_beats(row)) for each in companions):
             with suppress(RecordingError):  # Raised again if ``other``'s samples are requested.
-                own = other.key(row.sha256, row.sample_rate, cohort.channel)
+                own = other.key(row.sha256, row.sample_rate, cohort.store.channel_of(row.path))
                 cache.remember(own, partial(other.render, *sound))
         samples = renderer.with_beats(edited_beats(row)).render(*sound)
         if follow_up:
@@ -153,7 +153,7 @@ def render_table(
         if row.status != "ok":
             return "", 0, row.status, row.problem
         key = renderer.with_beats(edited_beats(row)).key(
-            row.sha256, row.sample_rate, cohort.channel
+            row.sha256, row.sample_rate, cohort.store.channel_of(row.path)
         )
         try:
             samples = cache.remember(key, lambda: render_uncached(row, key))

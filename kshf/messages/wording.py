@@ -3,7 +3,7 @@
 import re
 import shlex
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 
 TEXT_SETTINGS = re.compile(
@@ -13,6 +13,13 @@ TEXT_SETTINGS = re.compile(
 """Settings whose command-line values stay text, even if they look like numbers or lists."""
 
 _PLAIN_WORD = re.compile(r"(?!(null|true|false|inf|nan)$)[a-z][\w.-]*", re.ASCII | re.IGNORECASE)
+
+
+def shared_setting(key: str) -> str:
+    """Return ``cohort.label`` for ``cohort.sources.NAME.label``, and any other key as it is."""
+    if re.fullmatch(r"cohort\.sources\.[^.]+", key):  # A source may be given by its path alone.
+        return "cohort.path"
+    return re.sub(r"^cohort\.sources\.[^.]+\.", "cohort.", key)
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
@@ -51,7 +58,7 @@ def shell_quote(text: str) -> str:
 
 def setting(key: str, value: object) -> str:
     """Format ``key=value``, quoted so that the shell and Hydra pass the value on unchanged."""
-    return f"{key}={shell_quote(_override_value(key, value))}"
+    return f"{key}={shell_quote(_override_value(shared_setting(key), value))}"
 
 
 def escape_interpolations(text: str) -> str:
@@ -60,6 +67,9 @@ def escape_interpolations(text: str) -> str:
 
 
 def _override_value(key: str, value: object) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{_override_value('', k)}:{_override_value('', v)}" for k, v in value.items())
+        return f"{{{','.join(pairs)}}}"
     if isinstance(value, list | tuple):
         if len(value) == 1 and isinstance(value[0], str):  # Unquoted, [a] could be a folder name.
             return f"[{_quoted_value(value[0])}]"

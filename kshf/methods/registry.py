@@ -40,7 +40,7 @@ def create_method(recipe: "RecipeConfig", task: Task) -> Method:
         own_kernels=recipe.own_kernels,
         plugins=recipe.plugins,
         searched=list(recipe.search.dimensions()),
-        is_demo=recipe.cohort.path is None,
+        is_demo=recipe.cohort.is_synthetic,
     )
     method = _method_class(model.method_name(), recipe.plugins)
     try:

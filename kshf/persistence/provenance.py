@@ -5,7 +5,6 @@ import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Self
-from weakref import WeakKeyDictionary
 
 import pandas as pd
 
@@ -13,9 +12,8 @@ from kshf.cohort import Cohort
 from kshf.cohort.published import published_id
 from kshf.errors import KshfError
 from kshf.persistence.card import CARD, read_card
-from kshf.persistence.public_sets import is_public, named_among
-
-_PUBLIC: WeakKeyDictionary[Cohort, frozenset[str]] = WeakKeyDictionary()
+from kshf.persistence.public_sets import named_among
+from kshf.persistence.public_subjects import public_recordings
 
 
 class TrainingOverlap(NamedTuple):
@@ -40,8 +38,8 @@ class TrainingSubjects:
     @classmethod
     def of(cls, recordings: pd.DataFrame, cohort: Cohort) -> Self:
         """Collect the file hashes and subject IDs of these recordings of ``cohort``."""
-        named = recordings.subject[recordings.subject != recordings.recording]
-        public = _public_recordings(cohort).intersection(recordings.recording)
+        named = _own_ids(recordings.subject[recordings.subject != recordings.recording], cohort)
+        public = public_recordings(cohort).intersection(recordings.recording)
         published = frozenset(map(published_id, public))
         return cls(frozenset(recordings.sha256), frozenset(map(_digest, named)), published)
 
@@ -73,18 +71,20 @@ class TrainingSubjects:
         """Return the subjects of ``cohort`` who are in this training set.
 
         IDs such as 001 recur in unrelated cohorts, so an equal ID is certain only if the two
-        cohorts also share a recording.
+        cohorts also share a recording. Each source of a combined cohort is judged by itself.
         """
         recordings = cohort.table
         shared = recordings.sha256.isin(self.files)
         same_id = named_among(recordings.recording, self.published)
         if same_id.any():
-            shared |= same_id & recordings.recording.isin(_public_recordings(cohort))
-        same_id |= recordings.subject.map(_digest).isin(self.subjects)
-        if not shared.any():
-            return TrainingOverlap(set(), set(recordings.subject[same_id]))
-        certain = recordings.group.isin(recordings.group[shared | same_id])
-        return TrainingOverlap(set(recordings.subject[certain]), set())
+            shared |= same_id & recordings.recording.isin(public_recordings(cohort))
+        same_id |= _own_ids(recordings.subject, cohort).map(_digest).isin(self.subjects)
+        for _, rows in cohort.by_source():
+            if shared[rows.index].any():
+                shared[rows.index] |= same_id[rows.index]
+        certain = recordings.group.isin(recordings.group[shared])
+        subjects = recordings.subject
+        return TrainingOverlap(set(subjects[certain]), set(subjects[same_id & ~certain]))
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,9 @@ class StartingWeights:
     trained_on: TrainingSubjects = field(default_factory=TrainingSubjects)
 
 
-def _public_recordings(cohort: Cohort) -> frozenset[str]:
-    if cohort not in _PUBLIC:  # Cached, since every fold needs it and it may read recordings.
-        public = is_public(cohort.table, cohort.store, [cohort.layout])
-        _PUBLIC[cohort] = frozenset(cohort.table.recording[public])
-    return _PUBLIC[cohort]
+def _own_ids(subjects: pd.Series, cohort: Cohort) -> pd.Series:
+    """Return the subject IDs as their own cohorts give them, without a source's name."""
+    return subjects.map(lambda name: name.partition("/")[2]) if cohort.sources else subjects
 
 
 def _digest(subject: str) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from kshf.cohort.published import published_id
 from kshf.cohort.stores import RecordingStore
+from kshf.cohort.subjects import join
 from kshf.dsp.likeness import bands, landmarks
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
@@ -36,6 +37,12 @@ def named_among(recordings: pd.Series, ids: Iterable[str]) -> pd.Series:
     if known:
         known |= {i for visits in _index()["visits"].tolist() if known & {*visits} for i in visits}
     return recordings.map(published_id).isin(known)
+
+
+def public_person(recordings: pd.Series) -> pd.Series:
+    """Return the public ID in each file name, or "". A person with two IDs gets the first."""
+    first = join(_index()["visits"].tolist())
+    return recordings.map(published_id).map(lambda name: first.get(name, name))
 
 
 def is_public(table: pd.DataFrame, store: RecordingStore, layouts: Collection[str]) -> pd.Series:

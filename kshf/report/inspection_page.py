@@ -11,7 +11,7 @@ from kshf.cohort import Cohort
 from kshf.cohort.files import entry_for
 from kshf.io.tables.safe_csv import protect
 from kshf.messages.console import out, show_table
-from kshf.messages.wording import some_of
+from kshf.messages.wording import counted, some_of
 from kshf.report.editable import write_editable_tables
 from kshf.report.pages import data_uri, without_folders, write_page
 from kshf.report.playback import place_sounds
@@ -47,7 +47,7 @@ def publish_inspection(
     write_page(
         "check",
         folder / "report.html",
-        name=cohort.root.name,
+        name=", ".join(cohort.sources) or cohort.root.name,
         facts=facts,
         notes=cohort.notes,
         warnings=cohort.warnings,
@@ -59,7 +59,7 @@ def publish_inspection(
         caveats=(),
     )
 
-    show_table(str(cohort.root), ("Cohort", ""), facts.items())
+    show_table(", ".join(cohort.sources) or str(cohort.root), ("Cohort", ""), facts.items())
     problems = table[table.status != "ok"]
     for row in problems.head(_PROBLEMS_PRINTED).itertuples():
         out.print(f"[{row.status}] {row.problem}")
@@ -107,6 +107,7 @@ def _facts(cohort: Cohort, table: pd.DataFrame) -> dict[str, str]:
     sound = f"synthetic {cohort.sound}" if cohort.synthetic else cohort.sound
     return {
         "Layout": f"{cohort.layout}, {sound} sounds",
+        **{f"Cohort {name}": _source_facts(cohort, name) for name in cohort.sources},
         "Subjects": str(table.subject.nunique()),
         "Recordings": str(len(table)),
         "Classes": some_of(classes, most=8) or "no labels",
@@ -116,6 +117,15 @@ def _facts(cohort: Cohort, table: pd.DataFrame) -> dict[str, str]:
         **({"Warnings": str(len(cohort.warnings))} if cohort.warnings else {}),
         "Quality flags": _tally(table["flags"].str.split().explode().dropna()),
     }
+
+
+def _source_facts(cohort: Cohort, name: str) -> str:
+    rows = cohort.table[cohort.source_names == name]
+    classes = (
+        f"{label} {n}" for label, n in rows.groupby("label").subject.nunique().items() if label
+    )
+    subjects = counted(rows.subject.nunique(), "subject")
+    return f"{cohort.sources[name].layout}, {subjects} ({some_of(classes) or 'no labels'})"
 
 
 def _tally(values: pd.Series) -> str:

@@ -23,6 +23,7 @@ from kshf.data.simulated import simulated_manifest
 from kshf.errors import KshfError
 from kshf.evaluation.splits import shuffled_labels
 from kshf.messages.console import err, progress, warn
+from kshf.persistence.public_subjects import link_public_subjects
 from kshf.runtime.threads import thread_count
 
 _SHORTEST_DEFLATION_S = 8
@@ -36,10 +37,11 @@ def open_cohort(config: CommandConfig, cache: Cache, *, labelled: bool = True) -
     if config.benchmark:
         return _open_benchmark(config.benchmark, settings, labelled=labelled)
     path, options = settings.path, settings.loading_options()
-    if path is None:
+    if settings.is_synthetic:
         path = simulated_manifest(settings.synthetic.as_dict(), cache)
         options["sound"] = "korotkoff" if settings.synthetic.kind == "korotkoff" else "heart"
-    return load_cohort(path if isinstance(path, list) else str(path), labelled=labelled, **options)
+    path = path if isinstance(path, list | None) else str(path)
+    return load_cohort(path, labelled=labelled, **options)
 
 
 def _open_benchmark(
@@ -69,6 +71,7 @@ def screen_cohort(cohort: Cohort, config: CommandConfig) -> Cohort:
     settings = config.cohort
     if settings.visit is not None and config.uses_visits:
         cohort = with_visits(cohort, settings.visit, settings.visit_order)
+    cohort = link_public_subjects(cohort)
     with progress("Reading", len(cohort.table)) as advance:
         cohort = screen(
             cohort,

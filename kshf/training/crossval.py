@@ -19,7 +19,7 @@ from kshf.errors import KshfError
 from kshf.evaluation.splits import Protocol
 from kshf.io.atomic import write_text
 from kshf.messages.console import err
-from kshf.messages.wording import counted
+from kshf.messages.wording import counted, shared_setting
 from kshf.methods.method import Method
 from kshf.methods.registry import create_method
 from kshf.runtime.devices import device_name
@@ -121,7 +121,7 @@ def _run_name(config: TrainConfig, method: Method, data: CohortDataModule) -> st
     settings = {
         key: repr(value)
         for key, value in leaves(config.as_dict())
-        if key not in _UNHASHED_SETTINGS and config.reads(key)
+        if shared_setting(key) not in _UNHASHED_SETTINGS and config.reads(key)
     }
     settings |= {
         "cohort.classes": repr(data.cohort.classes),
