@@ -8,6 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 import hydra
+import yaml
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
@@ -76,6 +77,8 @@ class ConfigSearchPath:
                 return hydra.compose(self.name, [*self.search_path(), *overrides], with_hydra)
         except HYDRA_ERRORS as error:
             raise from_hydra_error(error) from error
+        except yaml.YAMLError as error:
+            raise KshfError(f"a file cannot be read as YAML: {error}") from error
         finally:
             GlobalHydra.instance().hydra = running
 

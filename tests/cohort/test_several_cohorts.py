@@ -107,6 +107,9 @@ def test_sources_come_from_a_yaml_file(kshf_command, cache_dir):
     words = shlex.split(printed[printed.index("kshf train") :].splitlines()[0])
     again = opened(*(word for word in words if word.startswith("cohort.")))
     assert list(again.table.label) == list(table.label)
+    Path("conf/cohorts/pooled.yaml").write_text("cohort:\n\tsound: heart")
+    with pytest.raises(SystemExit, match=r"(?s)cannot be read as YAML.*pooled.yaml"):
+        kshf_command("check", "+cohorts=pooled", *places)
 
 
 def test_a_map_takes_yamls_booleans_and_the_classes_left_out_by_default():
