@@ -32,7 +32,7 @@ def combine_cohorts(sources: Mapping[str, Cohort], keep_sites: Collection[str]) 
     for name, cohort in sources.items():
         columns = _shared_columns(cohort, spellings)
         for row in cohort.table.to_dict("records"):
-            entry = RecordingEntry(*(row[column] for column in COLUMNS), origin=name)
+            entry = RecordingEntry(**{column: row[column] for column in COLUMNS}, origin=name)
             entry.recording, entry.subject = f"{name}/{entry.recording}", f"{name}/{entry.subject}"
             entry.problem = entry.problem and f"{name}/{for_source(entry.problem, name)}"
             entry.extras = {shared: row[own] for own, shared in columns.items()}
