@@ -55,6 +55,11 @@ def test_the_sweep_of_shares_gives_a_learning_curve(kshf_command):
 
 
 @pytest.mark.slow
+def test_the_page_on_several_cohorts_runs(kshf_command):
+    assert "Cohort south" in " ".join(follow("docs/several-cohorts.md", kshf_command))
+
+
+@pytest.mark.slow
 def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
     printed = follow("docs/tutorial.md", kshf_command)
     manifest, *outputs = blocks("docs/tutorial.md", "text")
