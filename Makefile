@@ -14,9 +14,10 @@ $(INSTALLED): pyproject.toml constraints.txt
 demo: install
 	$(BIN)/python -m kshf.train experiment=demo
 
-# The tests never download. Those that need these ImageNet weights skip until they are cached.
+# The tests never download. Those that need these pretrained weights skip until they are cached.
 weights: install
 	$(BIN)/python -c "from kshf.models.weights import find_weights; find_weights('resnet18')"
+	$(BIN)/python -c "from kshf.models.encoders.sources import encoder_weights; encoder_weights('openai/whisper-tiny')"
 
 # Tests run side by side, so each keeps to one thread.
 PYTEST = HF_HUB_OFFLINE=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
@@ -41,6 +42,7 @@ bench: install
 	$(BIN)/python -m benchmarks.multiscale
 	$(BIN)/python -m benchmarks.cwt
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.encoders
 
 scores: install
 	$(BIN)/python -m benchmarks.scores

@@ -5,13 +5,7 @@ defaults:
 
 _target_: kshf.methods.FineTuning
 weights: imagenet # or none, a file, or an earlier run
-frozen: false # true trains only the head, on cached embeddings
 head_rate_factor: 10.0 # the new layer's learning rate divided by the backbone's
 fixed_layers: [] # parts of the backbone whose weights fine-tuning leaves alone
 max_stride: null # 8 keeps only the stages whose maps are at most 8 times smaller than the image
 channels: null # for data=levels, three of contrast, level and spectrum in place of red, green and blue
-
-head: # the logistic head of a frozen backbone
-  penalty: 0.01 # the L2 penalty, on standardised embeddings
-  epochs: 10 # passes over the training fold
-  iterations: 10 # L-BFGS iterations per epoch

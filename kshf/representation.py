@@ -2,8 +2,8 @@
 
 It is called as ``function(signal, sample_rate, sound=..., **settings)``, with the settings of its
 file in ``conf/data``, from several threads at once. It returns either one
-``kshf.images.picture`` per sample, concatenated, or a DataFrame with one row of named, finite
-features per sample.
+``kshf.images.picture`` or one ``kshf.images.waveform`` per sample, concatenated, or a DataFrame
+with one row of named, finite features per sample.
 """
 
 import importlib
@@ -49,6 +49,16 @@ _PLAIN_WORDS = {"level_profiles": "sound-level features", "logmel_profiles": "lo
 def in_plain_words(text: str) -> str:
     """Replace names such as ``level_profiles`` by plain words, in a text that users will read."""
     return re.sub(r"\w+", lambda word: _PLAIN_WORDS.get(word[0], word[0]), text)
+
+
+def network_inputs(samples: Any) -> Any:
+    """Return the images of a representation's samples, or their waveforms if they have none."""
+    return samples["image" if "image" in samples.dtype.names else "waveform"]
+
+
+def waveform_rate(data: Mapping[str, Any]) -> int:
+    """Return the sample rate in Hz of the waveforms that the settings ``data`` must give."""
+    return (data.get("prepare") or {}).get("rate", 4000)
 
 
 def if_korotkoff(sound: str, settings: Mapping[str, Any]) -> bool:

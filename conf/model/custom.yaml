@@ -1,5 +1,6 @@
 # A plug-in's network: model.network._target_=mylib.Net is called as Net(classes=n), with any
-# other model.network.* settings. It maps (batch, 3, height, width) in 0-1 to logits.
+# other model.network.* settings. It maps (batch, 3, height, width) in 0-1 to logits,
+# or (batch, samples) if the data are waveforms.
 defaults:
   - /training@_here_
   - _self_

@@ -96,7 +96,7 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
 def _rendered(config: AuditConfig, cohort: Cohort) -> tuple[Any, str | None]:
     """Return the DataModule of features or frozen embeddings, and the name of any weights."""
     method = None
-    if config.data.kind == "images":
+    if config.data.kind != "features":
         frozen = config.model.model_copy(update={"frozen": True})
         method = create_method(
             config.model_copy(update={"model": frozen}), Classification(cohort.classes)

@@ -44,7 +44,7 @@ def shipped_data(function: str) -> dict[str, Any] | None:
 
 
 def data_of_kind(kind: str) -> list[str]:
-    """Return the choices for ``data=NAME`` of this ``kind``: ``images`` or ``features``."""
+    """Return the choices for ``data=NAME`` of this ``kind``, such as ``images``."""
     return [name for name, data in _data_options().items() if data["kind"] == kind]
 
 
@@ -65,6 +65,15 @@ def shipped_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
             left_out.append(group)
     defaults = _composed("train", *(f"{group}={name}" for group, name in options.items()))
     return {key: value for key, value in defaults.items() if key not in left_out}
+
+
+def model_defaults(name: str) -> dict[str, Any]:
+    """Return the resolved optimiser, scheduler and augmentation that ``model=NAME`` chooses."""
+    if name not in choices("model"):
+        return {}
+    config = OmegaConf.create(_composed("train", f"model={name}"))
+    groups = [group for group in ("optimizer", "scheduler", "augment") if config.get(group)]
+    return {group: OmegaConf.to_container(config[group], resolve=True) for group in groups}
 
 
 @cache

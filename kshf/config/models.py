@@ -1,7 +1,7 @@
 """The ``model`` section: one class for each training method, chosen by ``model._target_``."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
@@ -19,23 +19,30 @@ from kshf.config.values import (
     Target,
     Text,
     TypeDescription,
+    WholeFromZero,
     is_under,
 )
 from kshf.errors import KshfError
+from kshf.representation import waveform_rate
 
 _OF_DESCENT = ("trainer", "optimizer", "scheduler")
-_NAMED_WEIGHTS = ("imagenet", "murmur", "none")
 _LEVEL_DATA = ("levels", "level_profiles")
 _OF_THE_DEVICE = ("trainer.accelerator", "trainer.devices")
+_UNREAD_IF_FROZEN = (
+    *(*_OF_DESCENT, "augment.batch", "augment.sound", "augment.waveform"),
+    *("model.batch_size", "model.epoch_size", "model.head_rate_factor", "model.fixed_layers"),
+    *("model.schedule", "model.refit_batch_norm"),
+)
 
 
 class ModelConfig(ConfigSection):
-    """Settings that all models share. ``kind`` says if it learns from images or features."""
+    """Settings that all models share. ``kind`` says what the model learns from."""
 
     target: Text = Field(alias="_target_")
     name: Text
-    kind: Literal["images", "features"]
+    kind: Literal["images", "waveforms", "features"]
     description: OptionalText = None
+    named_weights: ClassVar[tuple[str, ...]] = ("imagenet", "murmur", "none")
 
     @property
     def title(self) -> str:
@@ -54,18 +61,22 @@ class ModelConfig(ConfigSection):
         """Return the keyword arguments for constructing this model's ``Method`` class."""
         return {}
 
+    def data_kinds(self) -> tuple[str, ...]:
+        """Return each ``data.kind`` that the model can learn from."""
+        return (self.kind,)
+
     def check_data(self, data: DataConfig) -> None:
         """Raise if the model cannot learn from this ``data``, or its weights file is missing."""
-        if self.kind != data.kind:
+        if data.kind not in self.data_kinds():
             raise KshfError(
                 f"model={self.name} learns from {self.kind}, but data={data.name} gives "
                 f"{data.kind}. These fit: {', '.join(data_of_kind(self.kind))}"
             )
         weights = getattr(self, "weights", None) or "none"
-        if weights not in _NAMED_WEIGHTS and not Path(weights).expanduser().exists():
+        if weights not in self.named_weights and not Path(weights).expanduser().exists():
             raise KshfError(
                 f"model.weights: no file {weights}; give a file, a run, or "
-                + ", ".join(_NAMED_WEIGHTS)
+                + ", ".join(self.named_weights)
             )
 
     def _require_levels(self, data: DataConfig) -> None:
@@ -134,9 +145,9 @@ class BlendConfig(EstimatorConfig):
 class LinearHeadConfig(ConfigSection):
     """``model.head``: settings of the logistic regression fitted on a frozen network's output."""
 
-    penalty: Number
-    epochs: Count
-    iterations: Count
+    penalty: Number = 0.01
+    epochs: Count = 10
+    iterations: Count = 10
 
 
 _ClassWeights = Annotated[
@@ -160,6 +171,20 @@ class NetworkConfig(ModelConfig):
     class_weight: _ClassWeights = None
     label_smoothing: _UnderOne = 0.0
     refit_batch_norm: Flag = False
+    frozen: Flag = False
+    head: LinearHeadConfig = Field(default_factory=LinearHeadConfig)
+
+    def method_name(self) -> str:
+        return "kshf.methods.FrozenBackbone" if self.frozen else self.target
+
+    def reads(self, key: str) -> bool:
+        if not self.frozen:
+            return not is_under(key, "model.head")
+        return key in _OF_THE_DEVICE or not is_under(key, *_UNREAD_IF_FROZEN)
+
+    def _new_head(self) -> dict[str, Any]:
+        """Return what a network that has its own classifier needs in order to be frozen."""
+        return {"new_head": True} if self.frozen else {}
 
 
 class CustomNetworkConfig(NetworkConfig):
@@ -169,7 +194,10 @@ class CustomNetworkConfig(NetworkConfig):
 
     def architecture(self) -> dict[str, Any]:
         """Return the arguments of :func:`kshf.models.creation.create_network`."""
-        return {"network": self.network}
+        return {"network": self.network} | self._new_head()
+
+    def data_kinds(self) -> tuple[str, ...]:
+        return self.kind, "waveforms"
 
 
 class TcnArchitectureConfig(ConfigSection):
@@ -188,7 +216,7 @@ class TcnConfig(NetworkConfig):
 
     def architecture(self) -> dict[str, Any]:
         """Return the arguments of :func:`kshf.models.creation.create_network`."""
-        return {"tcn": self.tcn.as_dict()}
+        return {"tcn": self.tcn.as_dict()} | self._new_head()
 
     def check_data(self, data: DataConfig) -> None:
         super().check_data(data)
@@ -206,10 +234,8 @@ class BackboneConfig(NetworkConfig):
     """Settings of a timm or torchvision network with a new last layer, fine-tuned or frozen."""
 
     backbone: Text
-    frozen: Flag
     head_rate_factor: Number
     fixed_layers: Names
-    head: LinearHeadConfig
     max_stride: OptionalFromTwo = None
     channels: _Channels = None
 
@@ -217,9 +243,6 @@ class BackboneConfig(NetworkConfig):
         """Return the arguments of :func:`kshf.models.creation.create_network`."""
         options = {"max_stride": self.max_stride, "channels": self.channels}
         return {"backbone": self.backbone} | {k: v for k, v in options.items() if v is not None}
-
-    def method_name(self) -> str:
-        return "kshf.methods.FrozenBackbone" if self.frozen else self.target
 
     def check_data(self, data: DataConfig) -> None:
         super().check_data(data)
@@ -229,19 +252,65 @@ class BackboneConfig(NetworkConfig):
                 "Set model.channels=null to give the network those images as they are"
             )
 
-    def reads(self, key: str) -> bool:
+
+_Layers = Annotated[
+    list[WholeFromZero],
+    Field(min_length=1),
+    TypeDescription("a list of whole numbers from 0, such as [1,2]"),
+]
+_Speed = Annotated[
+    Annotated[Number, Field(ge=0.25, le=32)] | None,
+    TypeDescription("a number from 0.25 to 32, or null"),
+]
+
+
+class EncoderConfig(NetworkConfig):
+    """Settings of ``model=encoder``: a pretrained encoder of transformers, frozen or fine-tuned."""
+
+    named_weights = ("pretrained", "none")
+
+    encoder: Text
+    layers: _Layers
+    speed: _Speed = None
+    sample_rate: Count
+    tuned_layers: OptionalCount = None
+    head_rate_factor: Number
+
+    @property
+    def fixed_layers(self) -> list[str]:
+        """None by name: the network itself fixes all but its last ``tuned_layers``."""
+        return []
+
+    def architecture(self) -> dict[str, Any]:
+        """Return the arguments of :func:`kshf.models.creation.create_network`.
+
+        They include the encoder's sizes, so that a saved model needs no file of the publisher.
+        """
+        from kshf.models.encoders.sources import encoder_config
+
+        options = {"config": (config := encoder_config(self.encoder)), "layers": self.layers}
+        if config["model_type"] != "dinov2":
+            options |= {"speed": self.speed or 4.0, "sample_rate": self.sample_rate}
         if not self.frozen:
-            return not is_under(key, "model.head")
-        own = (
-            "batch_size",
-            "epoch_size",
-            "head_rate_factor",
-            "fixed_layers",
-            "schedule",
-            "refit_batch_norm",
-        )
-        unread = (*_OF_DESCENT, "augment.batch", "augment.sound", *(f"model.{n}" for n in own))
-        return key in _OF_THE_DEVICE or not is_under(key, *unread)
+            options["tuned_layers"] = self.tuned_layers or max(self.layers)
+        return {"encoder": options}
+
+    def data_kinds(self) -> tuple[str, ...]:
+        return "images", "waveforms"  # The encoder's own files decide, once they are fetched.
+
+    def check_data(self, data: DataConfig) -> None:
+        super().check_data(data)
+        depth, rate = max(self.layers), waveform_rate(data.as_dict())
+        if not depth or len(set(self.layers)) < len(self.layers):
+            raise KshfError("model.layers must name each layer once, and one of them above 0")
+        if self.tuned_layers and self.frozen:
+            raise KshfError("model.tuned_layers needs model.frozen=false")
+        if (self.tuned_layers or 0) > depth:
+            raise KshfError(f"model.tuned_layers can be at most {depth}, the last of model.layers")
+        if self.speed and data.kind == "images":
+            raise KshfError(f"model.speed needs waveforms, and data={data.name} gives images")
+        if self.sample_rate != rate:
+            raise KshfError(f"model.sample_rate must be data.prepare.rate, which is {rate}")
 
 
 # The built-in training methods: (short name for model.method, class path, class of its settings).
@@ -249,6 +318,7 @@ _METHODS: list[tuple[str, str, type[ModelConfig]]] = [
     ("backbone", "kshf.methods.FineTuning", BackboneConfig),
     ("blend", "kshf.methods.Blend", BlendConfig),
     ("custom", "kshf.methods.CustomTraining", CustomNetworkConfig),
+    ("encoder", "kshf.methods.EncoderTuning", EncoderConfig),
     ("estimator", "kshf.methods.Estimator", EstimatorConfig),
     ("stack", "kshf.methods.Stack", StackConfig),
     ("tcn", "kshf.methods.TemporalTraining", TcnConfig),

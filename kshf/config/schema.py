@@ -112,6 +112,8 @@ class RecipeConfig(CommandConfig):
 
     def check_together(self) -> None:
         self.model.check_data(self.data)
+        if self.model.reads("augment"):
+            self.augment.check_data(self.data)
 
 
 _RunName = Annotated[
@@ -179,7 +181,7 @@ class AuditConfig(RecipeConfig):
     ignore: Any
 
     def check_together(self) -> None:
-        if self.data.kind == "images":  # An audit of features does not use the model setting.
+        if self.data.kind != "features":  # An audit of features does not use the model setting.
             super().check_together()
 
 
@@ -202,7 +204,7 @@ class FeaturesConfig(CommandConfig):
     def check_together(self) -> None:
         if self.data.kind != "features":
             fitting = ", ".join(data_of_kind("features"))
-            raise KshfError(f"data={self.data.name} gives images. These fit: {fitting}")
+            raise KshfError(f"data={self.data.name} gives {self.data.kind}. These fit: {fitting}")
 
 
 SCHEMAS: dict[str, type[CommandConfig]] = {

@@ -23,6 +23,7 @@ from kshf.config.values import (
     WholeFromTwo,
     WholeFromZero,
 )
+from kshf.errors import KshfError
 
 # The arguments of Lightning's Trainer that users may set. They are listed because inspecting the
 # Trainer would import torch. A test checks the list against Lightning.
@@ -139,12 +140,12 @@ class CohortConfig(ConfigSection):
 
 
 class DataConfig(ConfigSection):
-    """``data``: the function that turns sound into images or features, and its arguments."""
+    """``data``: the function that turns sound into a model's samples, and its arguments."""
 
     allows_any_key = True
 
     name: Text
-    kind: Literal["images", "features"]
+    kind: Literal["images", "waveforms", "features"]
     function: Text
     description: OptionalText = None
     simulates: OptionalText = None
@@ -201,6 +202,17 @@ class SoundAugmentationConfig(ConfigSection):
     mixup: Fraction = 0.0
 
 
+class WaveformAugmentationConfig(ConfigSection):
+    """Arguments of :class:`kshf.models.waveform_augmentation.WaveformAugmentation`."""
+
+    speed: _FactorRange = Field(default_factory=lambda: [1.0, 1.0])
+    shift: Fraction = 0.0
+    noise_db: _OptionalRange = None
+    response_db: Number = 0.0
+    mixup: Fraction = 0.0
+    gain_db: Number = 0.0
+
+
 class AugmentConfig(ConfigSection):
     """``augment``: altered copies of each training image, and random changes to each batch."""
 
@@ -209,8 +221,32 @@ class AugmentConfig(ConfigSection):
     others: Names
     settings: ImageTransformConfig
     sound: SoundAugmentationConfig | None = None
+    waveform: WaveformAugmentationConfig | None = None
     batch: OptionalTarget = None
-    """A callable that transforms each batch of training images, whose values are in 0-1."""
+    """A callable that transforms each batch of training images, in 0-1, or of waveforms."""
+
+    def check_data(self, data: DataConfig) -> None:
+        """Raise if this augmentation is for images and ``data`` gives waveforms, or the reverse.
+
+        ``augment=paper`` is the default of every run, so it is left out with a warning instead.
+        """
+        has_copies = bool(self.patients or self.others) and self.name != "paper"
+        if data.kind == "waveforms" and (self.sound or has_copies):
+            raise KshfError(
+                f"augment={self.name} changes images, and data={data.name} gives waveforms. "
+                "Use augment=waveform, which changes the sound itself, or augment=none"
+            )
+        if self.waveform and data.kind != "waveforms":
+            raise KshfError(
+                f"augment.waveform needs waveforms, and data={data.name} gives {data.kind}. "
+                "For spectrograms use augment=sound"
+            )
+
+    def fitted_to(self, data: DataConfig) -> "AugmentConfig":
+        """Return these settings, without the copies of images if ``data`` gives waveforms."""
+        if data.kind != "waveforms":
+            return self
+        return self.model_copy(update={"patients": [], "others": []})
 
 
 class ProtocolConfig(ConfigSection):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from kshf.config.catalogue import shipped_defaults
+from kshf.config.catalogue import model_defaults, shipped_defaults
 from kshf.config.links import find_links, linked_keys
 from kshf.config.schema import READ_THROUGH_LINKS, CommandConfig
 from kshf.config.values import is_under, leaves
@@ -13,12 +13,19 @@ from kshf.messages.wording import some_of
 
 # Unused settings in these sections are errors. Others only warn, so that old commands still run.
 _REFUSED = ("optimizer", "scheduler", "callbacks", "augment.batch", "augment.sound", "search")
+_REFUSED += ("augment.waveform",)
 # The configs of stored runs hold these values although the user did not choose them.
 _EARLIER_DEFAULTS = [("search.metric", "auc")]
 
 
 def report_unused(config: CommandConfig, *, in_sweep: bool) -> None:
     """Raise or warn if settings have no effect. A sweep only warns, as other jobs may use them."""
+    augment = getattr(config, "augment", None)
+    if augment and config.reads("augment") and augment.fitted_to(config.data) != augment:
+        warn(
+            "augment=paper, the default, makes copies of images, so these waveforms are not "
+            "augmented. Choose augment=waveform or augment=none."
+        )
     keys = _unused_keys(config)
     if not keys:
         return
@@ -35,17 +42,21 @@ def report_unused(config: CommandConfig, *, in_sweep: bool) -> None:
 def _unused_keys(config: CommandConfig) -> list[str]:
     """Return the keys that differ from their defaults and have no effect."""
     values = config.as_dict()
-    has_copies = values.get("augment", {}).get("name") not in ("none", "sound")
+    has_copies = values.get("augment", {}).get("name") not in ("none", "sound", "waveform")
     defaults = shipped_defaults(values | {"augment": {"name": "paper" if has_copies else "none"}})
     default_values = dict(leaves(defaults))
     # A model key outside the schema (model.sigma) has an effect only if a ${...} refers to it.
     unlinked = linked_keys(find_links(defaults)) - linked_keys(config.interpolations)
     model = getattr(config, "model", None)
     extra_keys = {f"model.{name}" for name in (model.model_extra if model else ())}
+    # A model's file chooses an optimiser and an augmentation, which freezing leaves unused.
+    is_frozen = getattr(model, "frozen", False)
+    chosen_by_model = list(leaves(model_defaults(model.name))) if model and is_frozen else []
 
     def was_set(key: str, value: Any) -> bool:
         is_users_default = key not in default_values and is_under(key, "model")
         is_default = default_values.get(key) == value or (key, value) in _EARLIER_DEFAULTS
+        is_default = is_default or (key, value) in chosen_by_model
         return not (key in config.interpolations or is_users_default or is_default)
 
     changed = (key for key, value in leaves(values) if was_set(key, value))

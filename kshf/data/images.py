@@ -1,4 +1,4 @@
-"""The Dataset and DataModule that read images from the cache, batch by batch."""
+"""The Dataset and DataModule that read images or waveforms from the cache, batch by batch."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,13 +12,18 @@ from kshf.cohort import Cohort
 from kshf.data.array_cache import Cache
 from kshf.data.datamodule import CohortDataModule
 from kshf.dsp.types import Array
+from kshf.errors import KshfError
 from kshf.images.augmentation import ORIGINAL, augment
+from kshf.representation import network_inputs
 from kshf.runtime.threads import thread_count
 from kshf.tasks.batches import Batch
 
 
 class CachedImageDataset(Dataset[Any]):
-    """Reads and augments batches of uint8 images ``(batch, height, width, 3)``, with targets."""
+    """Reads and augments batches of uint8 images ``(batch, height, width, 3)``, with targets.
+
+    Waveforms are read in the same way, as float32 ``(batch, samples)``.
+    """
 
     def __init__(self, samples: pd.DataFrame, cache: Cache, settings: Mapping[str, float]) -> None:
         self.cache, self.settings = cache, dict(settings)
@@ -34,7 +39,13 @@ class CachedImageDataset(Dataset[Any]):
 
     def images(self, indices: Sequence[int]) -> Array:
         chosen = [self.items[i] for i in indices]
-        entries = {key: self.cache.view(key)["image"] for key in {key for key, _, _ in chosen}}
+        entries = {
+            key: network_inputs(self.cache.view(key)) for key in {key for key, _, _ in chosen}
+        }
+        if len(shapes := {entry.shape[1:] for entry in entries.values()}) > 1:
+            raise KshfError(
+                f"a representation must give samples of one shape, not {sorted(shapes)}"
+            )
         images = np.stack([entries[key][position] for key, position, _ in chosen])
         seeds = [int(key[:15], 16) + position for key, position, _ in chosen]
         return augment(images, [transform for _, _, transform in chosen], seeds, **self.settings)

@@ -1,4 +1,4 @@
-"""Turning recordings into samples (images or feature rows), and caching them."""
+"""Turning recordings into samples (images, waveforms or feature rows), and caching them."""
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -16,7 +16,7 @@ from kshf.data.array_cache import Cache, fingerprint
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError, RecordingError, SegmentationError
 from kshf.io.audio.channel_choice import Channel
-from kshf.representation import Representation, find_representation, in_plain_words
+from kshf.representation import Representation, find_representation, in_plain_words, waveform_rate
 from kshf.runtime.threads import map_threads
 
 _DESCRIPTIVE = ("name", "kind", "function", "simulates", "description")
@@ -96,20 +96,34 @@ class SampleRenderer:
         """Compute a recording's images or features, as a structured array with a row per sample."""
         function = self.representation.function
         samples = function(signal, sample_rate, sound=self.sound, **self.settings)
+        kind = self.data["kind"]
+        fields = (samples.dtype.names or ()) if isinstance(samples, np.ndarray) else ()
         is_table = isinstance(samples, pd.DataFrame)
-        is_pictures = isinstance(samples, np.ndarray) and "image" in (samples.dtype.names or ())
-        if not (is_pictures if self.data["kind"] == "images" else is_table):
+        if not (is_table if kind == "features" else kind.removesuffix("s") in fields):
             raise KshfError(
                 f"{self.data['function']} gave a {type(samples).__name__}. With data.kind=features "
-                "it must give a DataFrame, and with data.kind=images kshf.images.picture's"
+                "it must give a DataFrame, and with data.kind=images kshf.images.picture's, and "
+                "with data.kind=waveforms kshf.images.waveform's"
             )
         if not len(samples):
             raise SegmentationError("it gave no samples")
-        if is_pictures:
+        if kind == "waveforms":
+            self._check_waveforms(samples)
+        if not is_table:
             return samples
         if not np.isfinite(samples.to_numpy(dtype=float)).all():
             raise RecordingError("its features are not finite", "non_finite")
         return np.asarray(samples.astype(float).to_records(index=False))
+
+    def _check_waveforms(self, samples: Array) -> None:
+        given, expected = samples["sample_rate"][0], waveform_rate(self.data)
+        if given != expected:
+            raise KshfError(
+                f"{self.data['function']} gave waveforms at {given:g} Hz. It must resample every "
+                f"recording to data.prepare.rate, which is {expected} Hz"
+            )
+        if not np.isfinite(samples["waveform"]).all():
+            raise RecordingError("its waveforms are not finite", "non_finite")
 
     def select(self, samples: Array) -> Array:
         """Keep only the chosen feature set's columns, if the representation has feature sets."""

@@ -28,6 +28,8 @@ class Explanation(NamedTuple):
 
 
 def check_explainable(model: SavedModel) -> None:
+    if model.card["data"]["kind"] == "waveforms":
+        raise KshfError("--explain draws Grad-CAM on images, and this model reads waveforms")
     if model.card["data"]["kind"] != "images":
         raise KshfError(
             f"--explain needs a CNN, tcn or blend, and this is {model.card['model']['name']}"

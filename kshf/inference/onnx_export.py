@@ -46,6 +46,8 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
 
     Weights beyond ONNX's limit of 2 GB go into a second file, named as the first plus ``.data``.
     """
+    if model.card["data"]["kind"] == "waveforms":
+        raise KshfError("export needs a network on images, and this model reads waveforms")
     ensemble = _FoldEnsemble(model).eval()
     height, width = model.card.get("image_size") or [model.card["data"].get("size", 224)] * 2
     noise = np.random.default_rng(0).normal(size=8000).cumsum()

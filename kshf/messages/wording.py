@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 TEXT_SETTINGS = re.compile(
-    r"name|out|runs_dir|cache_dir|model\.weights|benchmark\.(folder|url)"
+    r"name|out|runs_dir|cache_dir|model\.(weights|encoder)|benchmark\.(folder|url)"
     r"|cohort\.(path|label|positive|negative|file|site|subject.*|pattern|sheet|start|end)"
 )
 """Settings whose command-line values stay text, even if they look like numbers or lists."""

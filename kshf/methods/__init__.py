@@ -15,6 +15,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "blend": ["Blend"],
         "stack": ["Stack"],
         "fine_tuning": ["FineTuning"],
+        "encoder": ["EncoderTuning"],
         "frozen": ["FrozenBackbone"],
         "gradient": ["CustomTraining"],
         "tcn": ["TemporalTraining"],

@@ -52,7 +52,7 @@ class Blend(MultiViewMethod):
         self.views = sorted(used, key=lambda name: name in model.optional_views)
 
         card = read_card(folder := model_folder(model.weights))
-        if "tcn" not in card["model"] or card["members"]:
+        if "tcn" not in card["model"] or "new_head" in card["model"] or card["members"]:
             raise KshfError(f"model.weights: {model.weights} is no run of model=tcn with one shape")
         self.shape = card["model"]["tcn"]
         names = [card["refit"]] if card["refit"] else card["folds"]

@@ -29,7 +29,7 @@ class FineTuning(GradientMethod):
         return module
 
     def uses_frequency_response(self, details: Mapping[str, Any]) -> bool:
-        return set(self.model.channels or ()) != {"contrast"}
+        return set(self.model.architecture().get("channels", ())) != {"contrast"}
 
     def opening(self) -> str:
         fixed = self.model.fixed_layers

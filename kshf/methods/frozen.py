@@ -1,5 +1,6 @@
-"""``model.frozen=true``: a linear head on the cached embeddings of a backbone."""
+"""``model.frozen=true``: a linear head on the cached embeddings of any network."""
 
+from collections.abc import Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,13 @@ from kshf.methods.network_predictor import NetworkPredictor, load_weights
 from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
 from kshf.methods.shared_backbone import SharedBackbone, backbone_file, load_backbone
 from kshf.models.checkpoints import save_state
+from kshf.models.custom import is_torch_layer
 from kshf.persistence.provenance import TrainingSubjects
+from kshf.runtime.plugins import targets
 
 
 class FrozenBackbone(Method):
-    """Computes each image's embedding once, and fits only a linear classifier in each fold."""
+    """Computes each sample's embedding once, and fits only a linear classifier in each fold."""
 
     kind = "frozen"
     has_learning_curves = True
@@ -74,10 +77,21 @@ class FrozenBackbone(Method):
     def spec(self) -> dict[str, Any]:
         return super().spec() | self.backbone.spec()
 
+    def needed_code(self) -> list[str]:
+        names = targets(self.model.architecture().get("network", {}))
+        return [name for name in names if not is_torch_layer(name)]
+
+    def uses_frequency_response(self, details: Mapping[str, Any]) -> bool:
+        return "tcn" not in self.model.architecture()
+
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
+        architecture = self.model.architecture()
+        is_named = "backbone" in architecture or "encoder" in architecture
+        title = architecture.get("network", {}).get("_target_", self.model.title)
+        subject = title if is_named else f"The network, {title},"
         return [
             *sentences.copies(self.settings.augment, cohort, leaky=leaky),
-            f"{self.model.title} was frozen at {sentences.start(self.weights)}, and a linear "
+            f"{subject} was frozen at {sentences.start(self.weights)}, and a linear "
             f"head (L2 penalty {self.model.head.penalty:g}) was fitted on its standardised "
             "embeddings.",
             *sentences.backbone_input(self.model),

@@ -1,6 +1,5 @@
 """Training a whole network by gradient descent."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ _LIMITS = ("max_steps", "max_time", "limit_train_batches")
 
 
 class GradientMethod(Method):
-    """Trains with an optimiser over epochs of image batches.
+    """Trains with an optimiser over epochs of batches of images or waveforms.
 
     Each fold starts from new random weights, into which all of ``model.weights`` that fit are
     copied. ``network`` holds those starting weights, and is never trained itself.
@@ -105,6 +104,7 @@ class GradientMethod(Method):
             scheduler=self.scheduler(),
             augment=self.settings.augment.batch,
             sound=self._sound_augmentation(),
+            waveform=waveform.as_dict() if (waveform := self.settings.augment.waveform) else None,
             class_weight=class_weights(self.model.class_weight, data),
             label_smoothing=self.model.label_smoothing,
             seed=seed,
@@ -174,11 +174,6 @@ class GradientMethod(Method):
 
 class CustomTraining(GradientMethod):
     """``model=custom``: trains the plug-in's ``nn.Module`` that ``model.network`` describes."""
-
-    def __init__(self, settings: MethodSettings) -> None:
-        super().__init__(settings)
-        if self.weights.name == "none":  # The network's own code may load pretrained weights.
-            self.weights = replace(self.weights, name="own")
 
     def opening(self) -> str:
         return f"The model, {self.model.network['_target_']}, was trained"

@@ -70,12 +70,12 @@ class Method(ABC):
         self.threads: int | None = 1
 
     def datamodule(self, cohort: "Cohort") -> "CohortDataModule":
-        """Return the cohort's DataModule, which by default serves its images or feature rows."""
+        """Return the cohort's DataModule, which by default serves its samples as they are."""
         from kshf.data.images import ImageDataModule
         from kshf.data.rows import FeatureDataModule
 
-        is_images = self.settings.data.kind == "images"
-        return self.create_datamodule(ImageDataModule if is_images else FeatureDataModule, cohort)
+        is_rows = self.settings.data.kind == "features"
+        return self.create_datamodule(FeatureDataModule if is_rows else ImageDataModule, cohort)
 
     @abstractmethod
     def module(self, data: Any, seed: int) -> "TaskModule":
@@ -98,6 +98,11 @@ class Method(ABC):
     def spec(self) -> dict[str, Any]:
         """Return what ``model.json`` records of the model, which :meth:`load` gets back."""
         return {"kind": self.kind or self.model.target, "name": self.model.name}
+
+    def format_version(self) -> int:
+        """Return the oldest format of ``model.json`` that can describe this model."""
+        is_new = self.settings.data.kind == "waveforms" or {"encoder", "new_head"} & {*self.spec()}
+        return 2 if is_new else 1
 
     def needed_code(self) -> list[str]:
         """Return the import paths of the plug-in code that is needed to load the model."""

@@ -13,6 +13,7 @@ from kshf.models.checkpoints import read_state
 from kshf.models.creation import create_network
 from kshf.models.gradcam import grad_cam
 from kshf.models.network import Network
+from kshf.representation import network_inputs
 from kshf.runtime.devices import choose_device
 from kshf.tasks.batches import Answers
 
@@ -37,7 +38,7 @@ class NetworkPredictor(Predictor):
     def answer(self, inputs: Array) -> list[Answers]:
         answers = []
         for network, heads in self.parts:
-            embeddings = torch.from_numpy(network.embed(inputs["image"])).to(network.device)
+            embeddings = torch.from_numpy(network.embed(network_inputs(inputs))).to(network.device)
             for head in heads:
                 outputs = self.files.task.activate(head(embeddings).cpu().double().numpy())
                 answers.append(Answers(outputs, np.ones(len(inputs), bool)))
@@ -45,6 +46,8 @@ class NetworkPredictor(Predictor):
 
     def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
         best, _ = super().evidence(samples, target)
+        if "image" not in (samples.dtype.names or ()):
+            return best, None
         maps = [grad_cam(net, heads, samples["image"][best], target) for net, heads in self.parts]
         usable = [heat for heat in maps if heat is not None]
         return best, np.mean(usable, axis=0) if usable else None

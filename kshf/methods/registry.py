@@ -29,7 +29,7 @@ def create_method(recipe: "RecipeConfig", task: Task) -> Method:
     settings = MethodSettings(
         model=model,
         data=recipe.data,
-        augment=recipe.augment,
+        augment=recipe.augment.fitted_to(recipe.data),
         trainer=recipe.trainer,
         optimizer=recipe.optimizer,
         scheduler=recipe.scheduler,

@@ -9,7 +9,7 @@ from kshf.persistence.provenance import StartingWeights
 from kshf.tasks import Task
 
 if TYPE_CHECKING:
-    from kshf.config.models import BackboneConfig, NetworkConfig
+    from kshf.config.models import NetworkConfig
     from kshf.config.sections import AugmentConfig
 
 BATCH_NORM = "The batch norms' statistics were then recomputed on unaugmented training images."
@@ -30,21 +30,30 @@ def start(weights: StartingWeights) -> str:
         "imagenet": f"ImageNet weights ({weights.source})",
         "murmur": "kshf's murmur model",
         "none": "random weights",
+        "pretrained": f"its published weights ({weights.source})",
         "own": "the weights that its own code gave it",
     }
     return phrases.get(weights.name or "none", "weights from a local file")
 
 
-def backbone_input(model: "BackboneConfig") -> list[str]:
-    """Return sentences on a truncated backbone and on special input channels, if either is used."""
-    sentences = []
-    if model.max_stride:
+def backbone_input(model: Any) -> list[str]:
+    """Return sentences on an encoder's layers, a truncated backbone and special input channels."""
+    sentences, architecture = [], model.architecture()
+    if encoder := architecture.get("encoder"):
+        if speed := encoder.get("speed"):
+            sentences.append(f"The sound was played to the encoder at {speed:g} times its speed.")
+        layers = [str(layer) for layer in encoder["layers"]]
         sentences.append(
-            f"Only the backbone's stages up to a stride of {model.max_stride} were kept, and the "
+            f"The embedding was the mean and SD over time of the encoder's "
+            f"{'layers' if len(layers) > 1 else 'layer'} {listed(layers)}."
+        )
+    if stride := architecture.get("max_stride"):
+        sentences.append(
+            f"Only the backbone's stages up to a stride of {stride} were kept, and the "
             "last layer read each channel's mean and its SD over time."
         )
-    if model.channels:
-        meanings = [_CHANNELS[name] for name in dict.fromkeys(model.channels)]
+    if channels := architecture.get("channels"):
+        meanings = [_CHANNELS[name] for name in dict.fromkeys(channels)]
         sentences.append(f"The input channels held {listed(meanings)}.")
     return sentences
 
@@ -54,8 +63,8 @@ def copies(augment: "AugmentConfig", cohort: Cohort, *, leaky: bool) -> list[str
     each_batch = (
         [f"Training batches were augmented by {target(augment.batch)}."] if augment.batch else []
     )
-    if augment.sound:
-        changes = arguments(augment.sound.as_dict())
+    if sound := augment.sound or augment.waveform:
+        changes = arguments(sound.as_dict())
         each_batch.insert(0, f"The sound of each training window was changed at random{changes}.")
     if not augment.patients and not augment.others:
         return each_batch

@@ -1,8 +1,10 @@
 """A pretrained backbone that is never trained, so that all folds share it and its saved file."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
 
+from kshf.config.values import is_under
 from kshf.data.array_cache import fingerprint
 from kshf.methods.method import MethodSettings
 from kshf.methods.network_predictor import empty_network, load_weights
@@ -10,16 +12,18 @@ from kshf.methods.predictor import SavedModelFolder, Spec
 from kshf.methods.starting_weights import find_starting_weights, pretrained_backbone
 from kshf.models.checkpoints import save_state
 from kshf.runtime.accelerators import main_device
+from kshf.runtime.plugins import source_digest
 
 _EMBEDDING_VERSION = 1
 _SETTINGS_OF_THE_FILE = ("backbone", "max_stride")
+_SHAPES = ("model.encoder", "model.layers", "model.network", "model.tcn")
 
 
 class SharedBackbone:
     """A frozen pretrained ``network`` that all folds share, loaded on the run's device."""
 
     def __init__(self, settings: MethodSettings) -> None:
-        self.seed, self.searched = settings.seed, settings.searched
+        self.seed, self.searched, self.plugins = settings.seed, settings.searched, settings.plugins
         self.weights = find_starting_weights(settings)
         self.network, self.model = pretrained_backbone(settings, self.weights)
         self.network.move(main_device(settings.trainer.as_dict()))
@@ -27,12 +31,17 @@ class SharedBackbone:
     def identity(self) -> str:
         """Return the cache key of the backbone's outputs: its architecture, and weights or seed."""
         weights = self.weights.sha256 or self.seed
-        return fingerprint(_EMBEDDING_VERSION, self.model.architecture(), weights, ())
+        architecture, code = self.model.architecture(), []
+        if "network" in architecture:  # A plug-in's code may change, or load weights of its own.
+            code = [*map(source_digest, self.plugins), _state_digest(self.network.backbone)]
+        return fingerprint(_EMBEDDING_VERSION, architecture, weights, code)
 
     def spec(self) -> dict[str, Any]:
         """Describe the backbone for ``model.json``. If a search varies it, each gets a file."""
         spec = self.model.architecture()
-        if any(f"model.{name}" in self.searched for name in _SETTINGS_OF_THE_FILE):
+        if "backbone" not in spec and any(is_under(key, *_SHAPES) for key in self.searched):
+            spec["backbone_file"] = f"backbone_{fingerprint(spec)[:10]}"
+        elif any(f"model.{name}" in self.searched for name in _SETTINGS_OF_THE_FILE):
             variant = "_".join(str(spec[name]) for name in _SETTINGS_OF_THE_FILE if name in spec)
             spec["backbone_file"] = f"backbone_{variant}"
         return spec
@@ -42,6 +51,13 @@ class SharedBackbone:
         path = folder / f"{backbone_file(self.spec())}.safetensors"
         if not path.is_file():
             save_state(self.network.backbone.state_dict(), path, self.weights.trained_on.note())
+
+
+def _state_digest(module: Any) -> str:
+    digest = hashlib.sha256()
+    for tensor in module.state_dict().values():
+        digest.update(tensor.cpu().double().numpy().tobytes())
+    return digest.hexdigest()
 
 
 def backbone_file(spec: Spec) -> str:

@@ -6,23 +6,26 @@ from typing import Any
 
 import torch
 
+from kshf.config.catalogue import data_of_kind
+from kshf.data.array_cache import fingerprint
 from kshf.errors import KshfError
 from kshf.io.hashing import file_sha256
 from kshf.messages.console import err, warn
 from kshf.methods.method import MethodSettings
 from kshf.methods.registry import saved_method
-from kshf.models.checkpoints import load_pretrained
 from kshf.models.creation import create_network
 from kshf.persistence.card import MURMUR, member_path, model_folder, read_card
 from kshf.persistence.provenance import StartingWeights, TrainingSubjects
 
 
 def find_starting_weights(settings: MethodSettings) -> StartingWeights:
-    """Resolve ``model.weights``: ``none``, ``imagenet``, ``murmur``, a file or an earlier run."""
+    """Resolve ``model.weights``: a name such as ``none`` or ``imagenet``, a file or a run."""
     model = settings.model
     name, source = str(model.weights or "none"), None
-    if name == "none":
-        return StartingWeights(name)
+    if name == "none":  # A custom network's own code may load pretrained weights.
+        return StartingWeights("own" if "network" in model.architecture() else name)
+    if name == "pretrained" and "encoder" in model.architecture():
+        return published_weights(model.encoder)
     if name == "imagenet":
         if "backbone" not in model.architecture():
             raise KshfError(f"model={model.name} has no ImageNet weights")
@@ -42,10 +45,25 @@ def find_starting_weights(settings: MethodSettings) -> StartingWeights:
     return StartingWeights(name, path, file_sha256(path), source, TrainingSubjects.of_weights(path))
 
 
+def published_weights(encoder: str) -> StartingWeights:
+    """Return the weights of an encoder on Hugging Face or in a folder, hashed with its config."""
+    from kshf.models.encoders.sources import encoder_config, encoder_weights
+
+    path, source = encoder_weights(encoder)
+    digest = fingerprint(file_sha256(path), encoder_config(encoder))
+    return StartingWeights("pretrained", path, digest, source, TrainingSubjects.of_weights(path))
+
+
 def seeded_network(settings: MethodSettings) -> Any:
     """Create the model's network, with random weights that follow from the run's seed."""
     torch.manual_seed(settings.seed)
-    return create_network(settings.model.architecture(), settings.task.outputs, settings.plugins)
+    network = create_network(settings.model.architecture(), settings.task.outputs, settings.plugins)
+    if network.takes not in (None, (data := settings.data).kind):
+        raise KshfError(
+            f"this encoder learns from {network.takes}, but data={data.name} gives {data.kind}. "
+            f"These fit: {', '.join(data_of_kind(str(network.takes)))}"
+        )
+    return network
 
 
 def pretrained_backbone(settings: MethodSettings, weights: StartingWeights) -> tuple[Any, Any]:
@@ -61,7 +79,7 @@ def pretrained_backbone(settings: MethodSettings, weights: StartingWeights) -> t
         )
         model = model.model_copy(update={"max_stride": None})
     if weights.path:
-        load_pretrained(network.backbone, weights.path)
+        network.load_backbone(weights.path)
     return network, model
 
 

@@ -16,6 +16,7 @@ from kshf.models.onednn import SafeConvolutions
 from kshf.models.optimization import create_optimizer, create_scheduler
 from kshf.models.sound_augmentation import SoundAugmentation
 from kshf.models.task_module import LogitModule
+from kshf.models.waveform_augmentation import WaveformAugmentation
 from kshf.runtime.instantiate import build
 from kshf.tasks import load_task
 from kshf.tasks.batches import Batch
@@ -28,6 +29,7 @@ _REFIT_BATCHES = 8
 class FineTuned(LogitModule):
     """Trains a network on batches of uint8 images ``(batch, height, width, 3)`` and class numbers.
 
+    A batch may hold float waveforms ``(batch, samples)`` instead.
     All arguments are plain values, so that ``load_from_checkpoint`` needs none but ``plugins``.
 
     Parameters
@@ -36,6 +38,7 @@ class FineTuned(LogitModule):
     classes : how many there are.
     optimizer, scheduler, augment : each a ``_target_`` with its arguments, as in ``conf``.
     sound : the arguments of a :class:`kshf.models.sound_augmentation.SoundAugmentation`.
+    waveform : those of a :class:`kshf.models.waveform_augmentation.WaveformAugmentation`.
     head_rate_factor : the new last layer's learning rate over that of the others.
     fixed_layers : parts of a backbone that are not trained.
     class_weight : one weight for each class.
@@ -63,6 +66,7 @@ class FineTuned(LogitModule):
         scheduler: Settings | None = None,
         augment: Settings | None = None,
         sound: Settings | None = None,
+        waveform: Settings | None = None,
         head_rate_factor: float = 1,
         fixed_layers: Sequence[str] = (),
         class_weight: Sequence[float] | None = None,
@@ -79,7 +83,9 @@ class FineTuned(LogitModule):
         for layer in self.network.layers(fixed_layers):
             layer.requires_grad_(False)
         self.augment: Any = None
-        self.change_sound = SoundAugmentation(**sound) if sound else None
+        self.change_sound: Any = SoundAugmentation(**sound) if sound else None
+        if waveform:
+            self.change_sound = WaveformAugmentation(**waveform)
         self._latest: deque[Tensor] = deque(maxlen=_REFIT_BATCHES if refit_batch_norm else 0)
 
     def setup(self, stage: str) -> None:

@@ -4,11 +4,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kshf.models.network import Network
+from kshf.models.new_head import NetworkWithNewHead
 from kshf.models.temporal import TemporalNetwork
 
 
 def create_network(spec: Mapping[str, Any], classes: int, plugins: Sequence[str] = ()) -> Network:
-    """Build an untrained network from ``spec``, by its key ``tcn``, ``network`` or ``backbone``."""
+    """Build an untrained network from ``spec``.
+
+    Its key ``tcn``, ``network``, ``encoder`` or ``backbone`` says which. ``new_head`` gives a tcn
+    or a custom network the separate last layer that freezing needs.
+    """
+    if spec.get("new_head"):
+        return NetworkWithNewHead(
+            create_network({**spec, "new_head": False}, classes, plugins), classes
+        )
     if "tcn" in spec:
         return TemporalNetwork(classes, **spec["tcn"])
     # Import these classes only when needed, because importing timm takes seconds.
@@ -16,6 +25,10 @@ def create_network(spec: Mapping[str, Any], classes: int, plugins: Sequence[str]
         from kshf.models.custom import CustomNetwork
 
         return CustomNetwork(spec["network"], classes, plugins)
+    if "encoder" in spec:
+        from kshf.models.encoders.network import EncoderNetwork
+
+        return EncoderNetwork(classes, **spec["encoder"])
     from kshf.models.backbones import BackboneNetwork
 
     options = {name: spec.get(name) for name in ("max_stride", "channels")}

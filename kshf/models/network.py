@@ -1,6 +1,7 @@
-"""The base class of the image classifiers that kshf trains, saves and exports."""
+"""The base class of the classifiers that kshf trains, saves and exports."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from torch import Tensor, nn
 
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
+from kshf.models.checkpoints import load_pretrained
 from kshf.runtime.devices import fast_layout
 
 _GPU_BATCH = 64
@@ -17,6 +19,7 @@ _GPU_BATCH = 64
 class Network(nn.Module):
     """Maps float RGB images in [0, 1], ``(batch, 3, height, width)``, to one logit per class.
 
+    A network on waveforms is given float ``(batch, samples)`` instead.
     ``head`` is the last layer and ``body`` the rest. A saved ensemble may have several heads.
     """
 
@@ -28,6 +31,8 @@ class Network(nn.Module):
     """Whether each channel of the last feature map detects the same pattern at every position."""
     is_plain_torch = False
     """Whether the network is known to use no TorchScript, activation checkpointing or the like."""
+    takes: str | None = None
+    """``images`` or ``waveforms``, if only the network and not its settings can tell which."""
 
     @property
     def device(self) -> torch.device:
@@ -48,6 +53,10 @@ class Network(nn.Module):
             raise KshfError(f"the network has no layer {unknown[0]}. Choose from: {shallow}")
         return [modules[name] for name in names]
 
+    def load_backbone(self, path: Path) -> None:
+        """Fill all layers but ``head`` from a file of weights."""
+        load_pretrained(self.body, path)
+
     def features(self, images: Tensor) -> Tensor:
         """Return the embedding that the last layer classifies, shape ``(batch, width)``."""
         raise NotImplementedError
@@ -61,7 +70,7 @@ class Network(nn.Module):
 
     @torch.inference_mode()
     def embed(self, images: Array) -> Array:
-        """Return full-precision embeddings of uint8 images ``(batch, height, width, 3)``."""
+        """Return full-precision embeddings of images or waveforms, as :func:`as_input` takes."""
         self.eval()
         size = self.batch_on_cpu if self.device.type == "cpu" else _GPU_BATCH
         batches = torch.from_numpy(np.array(images, order="C")).split(size)
@@ -70,7 +79,12 @@ class Network(nn.Module):
 
 
 def as_input(images: Tensor) -> Tensor:
-    """Convert uint8 images ``(batch, height, width, 3)`` to floats in 0-1, channels first."""
+    """Convert uint8 images ``(batch, height, width, 3)`` to floats in 0-1, channels first.
+
+    Waveforms, float ``(batch, samples)``, are returned as they are.
+    """
+    if images.ndim == 2:
+        return images
     return (images.permute(0, 3, 1, 2) / 255).contiguous(memory_format=fast_layout(images.device))
 
 

@@ -1,15 +1,9 @@
 """Fetching ImageNet weights: from a package, a cache, the Hugging Face hub or a URL."""
 
 import importlib.util
-import os
 import re
-import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
-import huggingface_hub
 import torch
 
 from kshf.errors import KshfError
@@ -17,11 +11,10 @@ from kshf.io.atomic import atomic_path
 from kshf.io.hashing import file_sha256
 from kshf.messages.console import warn
 from kshf.models.checkpoints import read_state
+from kshf.models.hub import downloading, from_hub
 from kshf.models.weight_sources import WeightSource, weight_sources
 
 _LITE0_SHA256 = "579344248a93e23026e6b78f1f6faf0bc1d282386f6c881cdbaacd49cabf77db"
-_HUB_FILES = ("model.safetensors", "pytorch_model.bin")
-_TIMEOUT_S = 60
 
 
 class WeightsUnavailableError(KshfError):
@@ -69,7 +62,7 @@ def _fetch(source: WeightSource) -> Path | None:
     if source.kind == "package":
         return _packaged_lite0(source.address)
     if source.kind == "hub":
-        return _from_hub(source.address, source.filename)
+        return from_hub(source.address, source.filename)
     return _from_url(source.address)
 
 
@@ -83,22 +76,6 @@ def _packaged_lite0(package: str) -> Path | None:
     return path
 
 
-def _from_hub(repository: str, filename: str | None) -> Path:
-    *preferred, last = names = (filename,) if filename else _HUB_FILES
-    for name in names:
-        if isinstance(cached := huggingface_hub.try_to_load_from_cache(repository, name), str):
-            return Path(cached)
-    download = partial(huggingface_hub.hf_hub_download, repository, etag_timeout=_TIMEOUT_S)
-    with _downloading():
-        for name in preferred:
-            try:
-                return Path(download(name))
-            except huggingface_hub.errors.EntryNotFoundError as error:
-                if isinstance(error, huggingface_hub.errors.LocalEntryNotFoundError):
-                    raise
-        return Path(download(last))
-
-
 def _from_url(url: str) -> Path:
     path = Path(torch.hub.get_dir()) / "checkpoints" / url.rpartition("/")[2]
     # torch's file names hold the start of their SHA-256.
@@ -106,7 +83,7 @@ def _from_url(url: str) -> Path:
     prefix = stated[1] if stated else None
     if path.is_file() and not _is_truncated(path, prefix):
         return path
-    with _downloading(), atomic_path(path) as draft:
+    with downloading(), atomic_path(path) as draft:
         torch.hub.download_url_to_file(url, str(draft), prefix)
         if _is_truncated(draft, prefix):
             raise ConnectionError("the download broke off")
@@ -124,19 +101,3 @@ def _is_truncated(path: Path, prefix: str | None) -> bool:
             head = file.read(9)
         return bool(prefix) or head[:1] in (b"", b"P", b"\x80") or head[8:] == b"{"
     return False
-
-
-@contextmanager
-def _downloading() -> Iterator[None]:
-    """Obey HF_HUB_OFFLINE and set a timeout, because torch's downloader does neither."""
-    if os.environ.get("HF_HUB_OFFLINE", "").lower() in {"1", "true", "yes", "on"}:
-        raise ConnectionError("not cached, and HF_HUB_OFFLINE is set")
-    before = socket.getdefaulttimeout()
-    socket.setdefaulttimeout(_TIMEOUT_S)
-    try:
-        yield
-    except Exception as error:  # Each HTTP library has errors of its own.
-        cause = str(error.__cause__ or error).strip().partition("\n")[0]
-        raise ConnectionError(f"out of reach, or the download failed ({cause})") from error
-    finally:
-        socket.setdefaulttimeout(before)

@@ -6,7 +6,7 @@ from kshf.dsp.types import Array
 
 
 class Batch(NamedTuple):
-    """A network's batch: uint8 images ``(batch, height, width, 3)``, and their targets."""
+    """A network's batch: uint8 images ``(batch, height, width, 3)`` or waveforms, and targets."""
 
     inputs: Any
     targets: Any

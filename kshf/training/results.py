@@ -83,7 +83,7 @@ def assemble(
     subjects = name_visits(levels["subject"], cohort.visits)
     write_table(subjects.drop(columns="threshold", errors="ignore"), run.folder / "subjects.csv")
     # A release that reads only format 1 would pool a subject's visits.
-    format_version = max(task.format_version, 2 if cohort.visits else 1)
+    format_version = max(task.format_version, method.format_version(), 2 if cohort.visits else 1)
 
     facts = {
         **task.spec(),

@@ -1,0 +1,215 @@
+"""Each family of encoder, cut after a given layer, with the preprocessing that it was trained on.
+
+The layers are the library's, but they are called from here, because its Whisper accepts only 30 s
+of sound, and its wav2vec 2.0 masks its input with random numbers that kshf does not seed.
+"""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import torch
+import transformers
+from torch import Tensor, nn
+from torch.nn import functional
+from transformers.models.whisper.modeling_whisper import WhisperEncoder
+
+from kshf.errors import KshfError
+from kshf.models.checkpoints import State
+
+SOUND_RATE = 16_000
+"""The sample rate in Hz at which Whisper and wav2vec 2.0 were trained."""
+
+_FRAME, _HOP = 400, 160  # Samples in a frame of Whisper's spectrogram, and between two frames.
+
+
+class TruncatedEncoder(nn.Module):
+    """The first ``depth`` transformer layers of an encoder, with all that comes before them."""
+
+    takes: ClassVar[str] = "waveforms"
+    library_class: ClassVar[Any]
+    prefixes: ClassVar[tuple[str, ...]]
+    """What a published file puts before the names of the encoder's weights, outermost first."""
+    overrides: ClassVar[dict[str, Any]] = {}
+
+    def __init__(self, config: Mapping[str, Any], depth: int) -> None:
+        super().__init__()
+        settings = {key: value for key, value in config.items() if key != "model_type"}
+        self.config = self.library_class.config_class(**settings | self.overrides)
+        if depth > (total := self.config.num_hidden_layers):
+            raise KshfError(f"model.layers: this encoder's layers are 0 to {total}, not {depth}")
+        self.config.num_hidden_layers, self.is_whole = depth, depth == total
+        self.width: int = self.config.hidden_size
+        self.model: Any = self.trim(self.library_class(self.config))
+
+    @property
+    def blocks(self) -> nn.ModuleList:
+        """The transformer layers."""
+        raise NotImplementedError
+
+    def trim(self, model: Any) -> Any:
+        """Remove the parts of the library's model that are never run."""
+        raise NotImplementedError
+
+    def tokens(self, inputs: Tensor) -> Tensor:
+        """Return the input of the first transformer layer, ``(batch, tokens, width)``."""
+        raise NotImplementedError
+
+    def finish(self, state: Tensor) -> Tensor:
+        """Apply the normalisation that the library includes in its last hidden state, if any."""
+        return state
+
+    def over_time(self, state: Tensor, inputs: Tensor) -> Tensor:
+        """Return a hidden state as a sequence in time, ``(batch, steps, width)``."""
+        return state
+
+    def forward(self, inputs: Tensor) -> list[Tensor]:
+        """Return the library's ``hidden_states``: the tokens, then each layer's output."""
+        states = [self.tokens(inputs)]
+        for block in self.blocks:
+            states.append(block(states[-1], attention_mask=None))
+        return [*states[:-1], self.finish(states[-1])]
+
+    def from_published(self, state: State) -> State:
+        """Convert a published file's tensors to this module's; raise ``KeyError`` if one lacks."""
+        for prefix in self.prefixes:
+            inside = {n.removeprefix(prefix): t for n, t in state.items() if n.startswith(prefix)}
+            state = inside or state
+        # The library renames the weights of older files. It is given tensors and no path, so that
+        # it opens no file itself. Its report of the layers that are left out is silenced.
+        logging = transformers.utils.logging
+        verbosity, shows_progress = logging.get_verbosity(), logging.is_progress_bar_enabled()
+        logging.set_verbosity_error()
+        logging.disable_progress_bar()
+        try:
+            model, report = self.library_class.from_pretrained(
+                None,
+                config=self.config,
+                state_dict=state,
+                dtype=torch.float32,
+                ignore_mismatched_sizes=True,
+                output_loading_info=True,
+            )
+        finally:
+            logging.set_verbosity(verbosity)
+            if shows_progress:
+                logging.enable_progress_bar()
+        if unfit := [*report["missing_keys"], *(name for name, *_ in report["mismatched_keys"])]:
+            raise KeyError(min(unfit))
+        return self.trim(model).state_dict(prefix="model.")
+
+
+class TruncatedWhisper(TruncatedEncoder):
+    """Whisper's encoder. Its table of positions is cut to the input, so nothing is padded."""
+
+    library_class, prefixes = WhisperEncoder, ("model.", "encoder.")
+    mel_filters: Tensor
+    window: Tensor
+
+    def __init__(self, config: Mapping[str, Any], depth: int) -> None:
+        super().__init__(config, depth)
+        filters = transformers.WhisperFeatureExtractor(self.config.num_mel_bins).mel_filters
+        self.register_buffer("mel_filters", torch.tensor(filters.T).float(), persistent=False)
+        self.register_buffer("window", torch.hann_window(_FRAME), persistent=False)
+
+    @property
+    def blocks(self) -> nn.ModuleList:
+        return self.model.layers
+
+    def trim(self, model: Any) -> Any:
+        if not self.is_whole:
+            model.layer_norm = nn.Identity()
+        return model
+
+    def log_mel(self, sound: Tensor) -> Tensor:
+        """Return what ``WhisperFeatureExtractor`` does, ``(batch, bands, frames)``, on a device."""
+        with torch.autocast(sound.device.type, enabled=False):
+            spectra = torch.stft(sound, _FRAME, _HOP, window=self.window, return_complex=True)
+            power = (spectra.real.square() + spectra.imag.square())[..., :-1].contiguous()
+            levels = (self.mel_filters @ power).clamp(min=1e-10).log10()
+        return (torch.maximum(levels, levels.amax(dim=(1, 2), keepdim=True) - 8) + 4) / 4
+
+    def tokens(self, inputs: Tensor) -> Tensor:
+        model, positions = self.model, self.model.embed_positions.weight
+        _check_length(inputs, longest=2 * _HOP * len(positions))
+        maps = functional.gelu(model.conv2(functional.gelu(model.conv1(self.log_mel(inputs)))))
+        return maps.transpose(1, 2).contiguous() + positions[: maps.shape[2]]
+
+    def finish(self, state: Tensor) -> Tensor:
+        return self.model.layer_norm(state)
+
+
+class TruncatedWav2Vec2(TruncatedEncoder):
+    """wav2vec 2.0, on sound that is standardised as its feature extractor does it."""
+
+    library_class, prefixes = transformers.Wav2Vec2Model, ("wav2vec2.",)
+    overrides: ClassVar[dict[str, Any]] = {"mask_time_prob": 0.0}
+
+    @property
+    def blocks(self) -> nn.ModuleList:
+        return self.model.encoder.layers
+
+    def trim(self, model: Any) -> Any:
+        model.freeze_feature_encoder()
+        # This layer is never trained, so its weight normalisation is computed once.
+        nn.utils.parametrize.remove_parametrizations(model.encoder.pos_conv_embed.conv, "weight")
+        if self.config.do_stable_layer_norm and not self.is_whole:
+            model.encoder.layer_norm = nn.Identity()
+        return model
+
+    def tokens(self, inputs: Tensor) -> Tensor:
+        _check_length(inputs)
+        model, sound = self.model, functional.layer_norm(inputs, inputs.shape[1:], eps=1e-7)
+        state, _ = model.feature_projection(model.feature_extractor(sound).transpose(1, 2))
+        state = state + model.encoder.pos_conv_embed(state)
+        return state if self.config.do_stable_layer_norm else model.encoder.layer_norm(state)
+
+    def finish(self, state: Tensor) -> Tensor:
+        return self.model.encoder.layer_norm(state) if self.config.do_stable_layer_norm else state
+
+
+class TruncatedDinov2(TruncatedEncoder):
+    """DINOv2, on images whose sides are stretched to the next multiple of its patch."""
+
+    takes, library_class, prefixes = "images", transformers.Dinov2Model, ("dinov2.",)
+
+    @property
+    def blocks(self) -> nn.ModuleList:
+        return self.model.encoder.layer
+
+    def trim(self, model: Any) -> Any:
+        model.layernorm = nn.Identity()
+        return model
+
+    def tokens(self, inputs: Tensor) -> Tensor:
+        size = tuple(count * self.config.patch_size for count in self._patches(inputs))
+        if size != inputs.shape[2:]:
+            inputs = functional.interpolate(inputs, size, mode="bilinear")
+        imagenet = inputs.new_tensor([[0.485, 0.456, 0.406], [0.229, 0.224, 0.225]])
+        mean, std = imagenet[..., None, None]
+        return self.model.embeddings((inputs - mean) / std)
+
+    def over_time(self, state: Tensor, inputs: Tensor) -> Tensor:
+        """Drop the class token, and average each column of patches over its frequencies."""
+        return state[:, 1:].unflatten(1, self._patches(inputs)).mean(dim=1)
+
+    def _patches(self, images: Tensor) -> list[int]:
+        return [-(-side // self.config.patch_size) for side in images.shape[2:]]
+
+
+FAMILIES: dict[str, type[TruncatedEncoder]] = {
+    "whisper": TruncatedWhisper,
+    "wav2vec2": TruncatedWav2Vec2,
+    "dinov2": TruncatedDinov2,
+}
+
+
+def _check_length(sound: Tensor, longest: int | None = None) -> None:
+    length = sound.shape[1]
+    played = f"played at model.speed, a window lasts {length / SOUND_RATE:.3g} s"
+    if length < _FRAME:
+        raise KshfError(f"{played}, which is less than one frame. Raise data.window_s")
+    if longest and length > longest:
+        raise KshfError(
+            f"{played}, but this encoder takes at most {longest / SOUND_RATE:g} s. "
+            "Lower data.window_s, or raise model.speed"
+        )
