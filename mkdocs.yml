@@ -19,7 +19,7 @@ validation:
 nav:
   - Overview: index.md
   - Start: [install.md, tutorial.md, your-data.md, file-formats.md, murmur.md]
-  - Use: [configuration.md, training.md, evaluation.md, numbers-and-stages.md, visits.md, public-benchmarks.md, prediction.md, extending.md, clusters.md, speed.md]
+  - Use: [configuration.md, training.md, encoders.md, evaluation.md, numbers-and-stages.md, visits.md, public-benchmarks.md, prediction.md, extending.md, clusters.md, speed.md]
   - Methods:
       - methods-korotkoff.md
       - methods-cnn.md

@@ -12,11 +12,11 @@ from kshf.runtime.memory import defer_garbage_collection, freeze_imports
 from kshf.train import train
 from kshf.training import releases
 
-pytest_plugins = ["tests.pages"]
+pytest_plugins = ["tests.encoders", "tests.pages"]
 
 os.environ["HF_HUB_OFFLINE"] = "1"
 
-SLOW_FIXTURES = {"trained", "real_data", "browser_console"}
+SLOW_FIXTURES = {"trained", "real_data", "browser_console", "tiny_encoder"}
 FEW_BUT_LONG = ("test_extending", "test_notebooks", "test_survival", "test_scaling_out")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)

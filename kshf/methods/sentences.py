@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from kshf.config.models import NetworkConfig
     from kshf.config.sections import AugmentConfig
 
-BATCH_NORM = "The batch norms' statistics were then recomputed on unaugmented training images."
+BATCH_NORM = "The batch norms' statistics were then recomputed on unaugmented training samples."
 _LOSSES = {
     "regression": "The loss was the squared error of the standardised value.",
     "ordinal": "The loss was the mean cross-entropy over the cuts between stages.",

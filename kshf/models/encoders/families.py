@@ -152,7 +152,7 @@ class TruncatedWav2Vec2(TruncatedEncoder):
         model.freeze_feature_encoder()
         # This layer is never trained, so its weight normalisation is computed once.
         nn.utils.parametrize.remove_parametrizations(model.encoder.pos_conv_embed.conv, "weight")
-        if self.config.do_stable_layer_norm and not self.is_whole:
+        if self.config.do_stable_layer_norm:  # The norm then comes after the last hidden state.
             model.encoder.layer_norm = nn.Identity()
         return model
 
@@ -162,9 +162,6 @@ class TruncatedWav2Vec2(TruncatedEncoder):
         state, _ = model.feature_projection(model.feature_extractor(sound).transpose(1, 2))
         state = state + model.encoder.pos_conv_embed(state)
         return state if self.config.do_stable_layer_norm else model.encoder.layer_norm(state)
-
-    def finish(self, state: Tensor) -> Tensor:
-        return self.model.encoder.layer_norm(state) if self.config.do_stable_layer_norm else state
 
 
 class TruncatedDinov2(TruncatedEncoder):
