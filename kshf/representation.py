@@ -43,7 +43,11 @@ class Representation(NamedTuple):
 
 _PACKAGES = ("kshf.images.", "kshf.features.")
 _REGISTRY: dict[str, Representation] = {}
-_PLAIN_WORDS = {"level_profiles": "sound-level features", "logmel_profiles": "log-mel features"}
+_PLAIN_WORDS = {
+    "level_waveforms": "sound levels and waveforms",
+    "level_profiles": "sound-level features",
+    "logmel_profiles": "log-mel features",
+}
 
 
 def in_plain_words(text: str) -> str:

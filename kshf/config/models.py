@@ -11,6 +11,7 @@ from kshf.config.values import (
     ConfigSection,
     Count,
     Flag,
+    Fraction,
     Names,
     Number,
     OptionalCount,
@@ -26,7 +27,7 @@ from kshf.errors import KshfError
 from kshf.representation import waveform_rate
 
 _OF_DESCENT = ("trainer", "optimizer", "scheduler")
-_LEVEL_DATA = ("levels", "level_profiles")
+_LEVEL_DATA = ("levels", "level_profiles", "level_waveforms")
 _OF_THE_DEVICE = ("trainer.accelerator", "trainer.devices")
 _UNREAD_IF_FROZEN = (
     *(*_OF_DESCENT, "augment.batch", "augment.sound", "augment.waveform"),
@@ -313,6 +314,32 @@ class EncoderConfig(NetworkConfig):
             raise KshfError(f"model.sample_rate must be data.prepare.rate, which is {rate}")
 
 
+class TcnWithEncoderConfig(TcnConfig):
+    """Settings of ``model=transfer``: those of a ``tcn``, and of a head on a frozen encoder."""
+
+    encoder: Text
+    layers: _Layers
+    speed: Annotated[Number, Field(ge=0.25, le=32), TypeDescription("a number from 0.25 to 32")]
+    encoder_share: Fraction
+
+    def frozen_encoder(self, data: DataConfig) -> EncoderConfig:
+        """Return the settings with which ``model=encoder`` would freeze the same encoder."""
+        own = {"weights": "pretrained", "frozen": True, "head_rate_factor": 1}
+        values = self.as_dict() | own | {"sample_rate": waveform_rate(data.as_dict())}
+        return EncoderConfig.model_validate(values)
+
+    def reads(self, key: str) -> bool:
+        return True
+
+    def check_data(self, data: DataConfig) -> None:
+        if data.function != shipped("data/level_waveforms")["function"]:
+            raise KshfError(f"model={self.name} reads data=level_waveforms, not data={data.name}")
+        if self.frozen:
+            raise KshfError(f"model={self.name} trains its tcn. To train none, use model=encoder")
+        super().check_data(data)
+        self.frozen_encoder(data).check_data(data.model_copy(update={"kind": "waveforms"}))
+
+
 # The built-in training methods: (short name for model.method, class path, class of its settings).
 _METHODS: list[tuple[str, str, type[ModelConfig]]] = [
     ("backbone", "kshf.methods.FineTuning", BackboneConfig),
@@ -322,6 +349,7 @@ _METHODS: list[tuple[str, str, type[ModelConfig]]] = [
     ("estimator", "kshf.methods.Estimator", EstimatorConfig),
     ("stack", "kshf.methods.Stack", StackConfig),
     ("tcn", "kshf.methods.TemporalTraining", TcnConfig),
+    ("transfer", "kshf.methods.TcnWithEncoder", TcnWithEncoderConfig),
 ]
 SCHEMA_OF_TARGET = {target: schema for _, target, schema in _METHODS}
 

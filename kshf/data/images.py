@@ -80,10 +80,14 @@ class ImageDataModule(CohortDataModule):
     def batches(self, samples: pd.DataFrame) -> CachedImageDataset:
         return CachedImageDataset(samples, self.cache, self.augment["settings"])
 
+    def dataset(self, samples: pd.DataFrame, *, training: bool) -> CachedImageDataset:
+        """Return what :meth:`loader` reads its batches from."""
+        return self.batches(samples)
+
     def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:
         if training and 0 < len(samples) < (self.epoch_size or 0):
             samples = pd.concat([samples] * round((self.epoch_size or 0) / len(samples)))
-        dataset, trainer = self.batches(samples), self.trainer
+        dataset, trainer = self.dataset(samples, training=training), self.trainer
         ranks, rank = (trainer.world_size, trainer.global_rank) if trainer else (1, 0)
         sampler: DistributedSampler[Any] | None = None
         if training:

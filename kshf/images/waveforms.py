@@ -10,6 +10,7 @@ from scipy.signal import butter, sosfiltfilt
 from kshf.dsp import preparation
 from kshf.dsp.types import Array, Signal, Sound
 from kshf.errors import KshfError
+from kshf.images.levels import level_picture, level_shading
 from kshf.images.windows import draw_windows
 from kshf.representation import representation
 
@@ -52,6 +53,32 @@ def waveform_windows(
     """
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     return draw_windows(prepared, band_passed_waveform, **settings)
+
+
+@representation(version=1, shading=level_shading)
+def level_waveform_windows(
+    signal: Signal,
+    sample_rate: int,
+    *,
+    sound: Sound,
+    prepare: Mapping[str, Any] | None = None,
+    waveform_fmin: float | None = 25.0,
+    waveform_fmax: float | None = 900.0,
+    **settings: Any,
+) -> Array:
+    """Draw the pictures of ``data=levels``, each with a field ``waveform`` of the same window.
+
+    The waveform has half precision, which halves the cache. ``settings`` go to ``level_windows``.
+    """
+
+    def draw(window: Signal, rate: int, start_s: float, **picture_settings: Any) -> Array:
+        picture = level_picture(window, rate, start_s, **picture_settings)
+        band = band_passed_waveform(window, rate, start_s, fmin=waveform_fmin, fmax=waveform_fmax)
+        fields = [*picture.dtype.descr, ("waveform", "f2", (len(window),))]
+        return np.array([(*picture[0], band["waveform"][0])], fields)
+
+    prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
+    return draw_windows(prepared, draw, **settings)
 
 
 def band_passed_waveform(

@@ -18,6 +18,7 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "encoder": ["EncoderTuning"],
         "frozen": ["FrozenBackbone"],
         "gradient": ["CustomTraining"],
+        "tcn_with_encoder": ["TcnWithEncoder"],
         "tcn": ["TemporalTraining"],
     },
 )

@@ -20,7 +20,7 @@ class FineTuning(GradientMethod):
         network.layers(self.model.fixed_layers)  # Raises for a name that the network lacks.
         return network
 
-    def module(self, data: Any, seed: int) -> Any:
+    def module(self, data: Any, seed: int, **options: Any) -> Any:
         factor, fixed = self.model.head_rate_factor, self.model.fixed_layers
         module = self.random_module(data, seed, head_rate_factor=factor, fixed_layers=fixed)
         module.network.load_state_dict(self.network.state_dict())

@@ -67,14 +67,16 @@ class GradientMethod(Method):
     def datamodule(self, cohort: Cohort) -> Any:
         from kshf.data.images import ImageDataModule
 
-        return self.create_datamodule(
-            ImageDataModule,
-            cohort,
-            augment=self.settings.augment.as_dict(),
-            batch_size=self.model.batch_size,
-            epoch_size=self.model.epoch_size,
-            seed=self.settings.seed,
-        )
+        return self.create_datamodule(ImageDataModule, cohort, **self.loader_settings())
+
+    def loader_settings(self) -> dict[str, Any]:
+        """Return the arguments of an ``ImageDataModule``."""
+        return {
+            "augment": self.settings.augment.as_dict(),
+            "batch_size": self.model.batch_size,
+            "epoch_size": self.model.epoch_size,
+            "seed": self.settings.seed,
+        }
 
     def data_identity(self) -> object:
         return self.model.batch_size, self.model.epoch_size
@@ -84,12 +86,12 @@ class GradientMethod(Method):
 
         return self.settings.scheduler or shipped(f"scheduler/{self.model.schedule}")
 
-    def module(self, data: Any, seed: int) -> Any:
-        module, state = self.random_module(data, seed), self.network.body.state_dict()
+    def module(self, data: Any, seed: int, **options: Any) -> Any:
+        module, state = self.random_module(data, seed, **options), self.network.body.state_dict()
         module.network.body.load_state_dict({n: state[n] for n in self._loaded}, strict=False)
         return module
 
-    def random_module(self, data: Any, seed: int, **options: Any) -> Any:
+    def random_module(self, data: Any, seed: int, cls: Any = None, **options: Any) -> Any:
         """Return a ``FineTuned`` module with the run's settings and random weights."""
         import torch
 
@@ -97,7 +99,7 @@ class GradientMethod(Method):
 
         keep_freed_memory()
         torch.manual_seed(seed)
-        return FineTuned(
+        return (cls or FineTuned)(
             self.model.architecture(),
             self.task.outputs,
             optimizer=self._optimizer(),
@@ -137,12 +139,16 @@ class GradientMethod(Method):
         """Return the words that begin the sentence on training in the methods section."""
         return f"The model, {self.model.title}, was trained"
 
+    def starting_phrase(self) -> str:
+        """Name the weights that the network starts from, for the methods section."""
+        return sentences.start(self.weights)
+
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
         model, trainer = self.model, self.settings.trainer
         limits = {name: value for name, value in trainer.as_dict().items() if name in _LIMITS}
         return [
             *sentences.copies(self.settings.augment, cohort, leaky=leaky),
-            f"{self.opening()} from {sentences.start(self.weights)} for up to "
+            f"{self.opening()} from {self.starting_phrase()} for up to "
             f"{trainer.max_epochs} epochs{sentences.arguments(limits)} by "
             f"{sentences.target(self._optimizer())}, with the schedule "
             f"{sentences.target(self.scheduler() or {})} and a batch size of {model.batch_size}.",

@@ -20,6 +20,7 @@ _OF_SAVED_KIND = {
     "frozen": "FrozenBackbone",
     "network": "FineTuning",
     "stack": "Stack",
+    "transfer": "TcnWithEncoder",
 }
 
 

@@ -61,11 +61,21 @@ class LinearHead(LogitModule):
 
     def training_step(self, batch: FeatureRowBatch, index: int) -> None:
         embeddings, targets = (torch.as_tensor(part, device=self.device) for part in batch[:2])
-        if self.current_epoch == 0:
+        self._step(self.optimizers(), embeddings, targets, is_first=self.current_epoch == 0)
+        self.logged_loss(self(embeddings).detach(), targets)
+
+    def fit(self, embeddings: Array, targets: Array, epochs: int) -> None:
+        """Train the head without a Trainer."""
+        optimizer = self.configure_optimizers()
+        rows, wanted = torch.tensor(embeddings), torch.tensor(targets)
+        for epoch in range(epochs):
+            self._step(optimizer, rows, wanted, is_first=epoch == 0)
+
+    def _step(self, optimizer: Any, embeddings: Tensor, targets: Tensor, *, is_first: bool) -> None:
+        if is_first:
             spread, self.centre = torch.std_mean(embeddings, dim=0)
             # Raise each SD a little, or a nearly constant feature could dominate a prediction.
             self.spread = spread + 0.05 * spread.mean() + torch.finfo(spread.dtype).tiny
-        optimizer: Any = self.optimizers()
 
         def objective() -> Tensor:
             optimizer.zero_grad()
@@ -75,7 +85,6 @@ class LinearHead(LogitModule):
             return loss
 
         optimizer.step(objective)
-        self.logged_loss(self(embeddings).detach(), targets)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.LBFGS(

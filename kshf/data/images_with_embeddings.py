@@ -1,0 +1,69 @@
+"""Serving images together with the embeddings of the same windows' waveforms."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import torch
+
+from kshf.cohort import Cohort
+from kshf.data.array_cache import fingerprint
+from kshf.data.images import CachedImageDataset, ImageDataModule
+from kshf.dsp.types import Array
+from kshf.messages.console import progress
+from kshf.tasks.batches import Batch
+
+
+class ImagesWithEmbeddings(ImageDataModule):
+    """Serves images for training, and otherwise ``(images, embeddings)`` as a batch's inputs.
+
+    ``identity`` is the cache key of ``embed``, and must change whenever its output does.
+    """
+
+    def __init__(
+        self,
+        cohort: Cohort,
+        data: Mapping[str, Any],
+        *,
+        embed: Callable[[Array], Array],
+        identity: str,
+        **settings: Any,
+    ) -> None:
+        super().__init__(cohort, data, **settings)
+        self.embed, self.identity = embed, identity
+
+    @cached_property
+    def embeddings(self) -> Array:
+        """A row for each sample. An augmented copy of an image has the row of its original."""
+        by_key, keys = {}, self.samples.key.unique()
+        with progress("Embedding", len(keys)) as advance:
+            for key in keys:
+                compute = partial(self._embed_recording, key)
+                by_key[key] = self.cache.remember(fingerprint(key, self.identity), compute)
+                advance()
+        places = zip(self.samples.key, self.samples.position, strict=True)
+        return np.stack([by_key[key][position] for key, position in places])
+
+    def for_samples(self, *masks: Any, **named: Any) -> Self:
+        _ = self.embeddings  # Compute them before self is copied, so that all folds share them.
+        return super().for_samples(*masks, **named)
+
+    def dataset(self, samples: pd.DataFrame, *, training: bool) -> CachedImageDataset:
+        if training:
+            return self.batches(samples)
+        dataset = _PairDataset(samples, self.cache, self.augment["settings"])
+        dataset.embeddings = torch.from_numpy(self.embeddings[samples.index])
+        return dataset
+
+    def _embed_recording(self, key: str) -> Array:
+        return self.embed(self.cache.view(key)["waveform"].astype(np.float32))
+
+
+class _PairDataset(CachedImageDataset):
+    embeddings: torch.Tensor
+
+    def __getitems__(self, indices: Sequence[int]) -> Batch:
+        images, targets = super().__getitems__(indices)
+        return Batch((images, self.embeddings[list(indices)]), targets)
