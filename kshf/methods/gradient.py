@@ -1,6 +1,5 @@
 """Training a whole network by gradient descent."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ _LIMITS = ("max_steps", "max_time", "limit_train_batches")
 
 
 class GradientMethod(Method):
-    """Trains with an optimiser over epochs of image batches.
+    """Trains with an optimiser over epochs of batches of images or waveforms.
 
     Each fold starts from new random weights, into which all of ``model.weights`` that fit are
     copied. ``network`` holds those starting weights, and is never trained itself.
@@ -68,14 +67,16 @@ class GradientMethod(Method):
     def datamodule(self, cohort: Cohort) -> Any:
         from kshf.data.images import ImageDataModule
 
-        return self.create_datamodule(
-            ImageDataModule,
-            cohort,
-            augment=self.settings.augment.as_dict(),
-            batch_size=self.model.batch_size,
-            epoch_size=self.model.epoch_size,
-            seed=self.settings.seed,
-        )
+        return self.create_datamodule(ImageDataModule, cohort, **self.loader_settings())
+
+    def loader_settings(self) -> dict[str, Any]:
+        """Return the arguments of an ``ImageDataModule``."""
+        return {
+            "augment": self.settings.augment.as_dict(),
+            "batch_size": self.model.batch_size,
+            "epoch_size": self.model.epoch_size,
+            "seed": self.settings.seed,
+        }
 
     def data_identity(self) -> object:
         return self.model.batch_size, self.model.epoch_size
@@ -85,12 +86,12 @@ class GradientMethod(Method):
 
         return self.settings.scheduler or shipped(f"scheduler/{self.model.schedule}")
 
-    def module(self, data: Any, seed: int) -> Any:
-        module, state = self.random_module(data, seed), self.network.body.state_dict()
+    def module(self, data: Any, seed: int, **options: Any) -> Any:
+        module, state = self.random_module(data, seed, **options), self.network.body.state_dict()
         module.network.body.load_state_dict({n: state[n] for n in self._loaded}, strict=False)
         return module
 
-    def random_module(self, data: Any, seed: int, **options: Any) -> Any:
+    def random_module(self, data: Any, seed: int, cls: Any = None, **options: Any) -> Any:
         """Return a ``FineTuned`` module with the run's settings and random weights."""
         import torch
 
@@ -98,13 +99,14 @@ class GradientMethod(Method):
 
         keep_freed_memory()
         torch.manual_seed(seed)
-        return FineTuned(
+        return (cls or FineTuned)(
             self.model.architecture(),
             self.task.outputs,
             optimizer=self._optimizer(),
             scheduler=self.scheduler(),
             augment=self.settings.augment.batch,
             sound=self._sound_augmentation(),
+            waveform=waveform.as_dict() if (waveform := self.settings.augment.waveform) else None,
             class_weight=class_weights(self.model.class_weight, data),
             label_smoothing=self.model.label_smoothing,
             seed=seed,
@@ -137,12 +139,16 @@ class GradientMethod(Method):
         """Return the words that begin the sentence on training in the methods section."""
         return f"The model, {self.model.title}, was trained"
 
+    def starting_phrase(self) -> str:
+        """Name the weights that the network starts from, for the methods section."""
+        return sentences.start(self.weights)
+
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
         model, trainer = self.model, self.settings.trainer
         limits = {name: value for name, value in trainer.as_dict().items() if name in _LIMITS}
         return [
             *sentences.copies(self.settings.augment, cohort, leaky=leaky),
-            f"{self.opening()} from {sentences.start(self.weights)} for up to "
+            f"{self.opening()} from {self.starting_phrase()} for up to "
             f"{trainer.max_epochs} epochs{sentences.arguments(limits)} by "
             f"{sentences.target(self._optimizer())}, with the schedule "
             f"{sentences.target(self.scheduler() or {})} and a batch size of {model.batch_size}.",
@@ -174,11 +180,6 @@ class GradientMethod(Method):
 
 class CustomTraining(GradientMethod):
     """``model=custom``: trains the plug-in's ``nn.Module`` that ``model.network`` describes."""
-
-    def __init__(self, settings: MethodSettings) -> None:
-        super().__init__(settings)
-        if self.weights.name == "none":  # The network's own code may load pretrained weights.
-            self.weights = replace(self.weights, name="own")
 
     def opening(self) -> str:
         return f"The model, {self.model.network['_target_']}, was trained"

@@ -87,7 +87,8 @@ def assemble(
     subjects = name_visits(levels["subject"], cohort.visits)
     write_table(subjects.drop(columns="threshold", errors="ignore"), run.folder / "subjects.csv")
     # A release that reads only format 1 would pool a subject's visits, and ignore covariates.
-    format_version = max(task.format_version, 2 if cohort.visits or config.covariates else 1)
+    is_new = cohort.visits or config.covariates
+    format_version = max(task.format_version, method.format_version(), 2 if is_new else 1)
 
     facts = {
         **task.spec(),
