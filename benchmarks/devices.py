@@ -28,7 +28,7 @@ FLAGS = ("no_heart_sound", "noise", "clipping", "few_beats", "unfamiliar")
 
 @cache
 def cohort(name: str) -> Cohort:
-    return load_cohort(data_folder() / name, sound="heart", **SETS[name])
+    return load_cohort(data_folder() / name, sound="heart", **SETS.get(name, {}))
 
 
 @cache

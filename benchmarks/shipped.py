@@ -1,7 +1,8 @@
 """Trains the two models that ship with kshf, on ODC-By recordings and simulated ones.
 
 Run as ``KSHF_DATA=FOLDER make shipped``. This script only writes the manifests and copies the
-results; the training is ``kshf train experiment=murmur`` and ``experiment=listener``.
+results; the training is ``kshf train experiment=murmur`` and ``experiment=listener``. The argument
+``calibration`` keeps the networks of ``murmur``, and only calibrates them again.
 """
 
 import shutil
@@ -15,7 +16,7 @@ import soundfile
 
 import kshf
 from benchmarks.common import data_folder
-from kshf.cohort import load_cohort, read_audio
+from kshf.cohort import load_cohort, read_audio, screen
 from kshf.cohort.simulator import (
     OTHERS,
     Heart,
@@ -27,13 +28,18 @@ from kshf.cohort.simulator.components import RATE
 from kshf.cohort.simulator.heart_sounds import MURMURS
 from kshf.cohort.simulator.korotkoff_sounds import draw_arm
 from kshf.cohort.simulator.microphones import Microphone
+from kshf.config.sections import DecisionConfig
 from kshf.dsp.resampling import resample
 from kshf.io.atomic import write_json
 from kshf.models.checkpoints import read_note, read_state, save_state
-from kshf.persistence.card import CARD, SHIPPED
+from kshf.persistence.card import CARD, SHIPPED, read_card
+from kshf.persistence.provenance import TrainingSubjects
+from kshf.training.operating_point import saved_decision
 
 COLUMNS = ["path", "label", "subject", "site"]
 WORK = Path("runs") / "shipped"
+MURMUR_VERSION = 2
+DEFAULT_SENSITIVITY = 0.9
 
 
 def children(data: Path) -> pd.DataFrame:
@@ -112,11 +118,51 @@ def _seconds(rng: np.random.Generator) -> float:
     return min(8, rng.uniform(1.5, 14))
 
 
+def held_out_recordings(data: Path) -> pd.DataFrame:
+    """Predict every position of each child by a network of ``murmur`` that never had that child."""
+    cohort = screen(load_cohort(data / "circor2022_more", classes=["Absent", "Present"]))
+    left, parts = cohort.table, []
+    for k, member in enumerate(read_card(SHIPPED / "murmur")["folds"]):
+        trained_on = TrainingSubjects.of_weights(SHIPPED / "murmur" / f"{member}.safetensors")
+        is_new = ~left.subject.isin(trained_on.among(cohort).certain)
+        answers = kshf.load("murmur", fold=k).predict(left.path[is_new])
+        parts.append(
+            left[is_new].join(answers.filter(regex="^p_|^predicted").set_axis(left.index[is_new]))
+        )
+        left = left[~is_new]
+    if len(left):
+        sys.exit(f"Every network was trained on {left.subject.iloc[0]}")
+    return pd.concat(parts)
+
+
+def calibrate_murmur(data: Path) -> None:
+    """Calibrate on whole visits, as users bring them, with the positions that lack the murmur.
+
+    A single recording is still judged by whether the murmur is heard in it.
+    """
+    model, table = kshf.load("murmur"), held_out_recordings(data)
+    task, pooling = model.task, {"recording": "mean", "subject": "power_mean"}
+    levels = {
+        "recording": table[(table.label == "Absent") | (table.murmur_here == "1")],
+        "subject": task.subjects(table.assign(subject=table.visit), pooling["subject"]),
+    }
+    decision = DecisionConfig(sensitivity=DEFAULT_SENSITIVITY)
+    rule = saved_decision(decision, task.classes, levels, {}, refit=False) or {}
+    card = model.card | {
+        "model_version": MURMUR_VERSION,
+        "pooling": pooling,
+        "calibration": {name: task.fit_calibration(rows) for name, rows in levels.items()},
+        "decision": rule | {"thresholds": dict.fromkeys(model.card["folds"], rule["threshold"])},
+    }
+    write_json(SHIPPED / "murmur" / CARD, card)
+
+
 def main() -> None:
     data = data_folder()
     manifests = {"listener": listener_manifest, "murmur": murmur_manifest}
     WORK.mkdir(parents=True, exist_ok=True)
-    for name in sys.argv[1:] or manifests:
+    chosen = sys.argv[1:] or list(manifests)
+    for name in (name for name in chosen if name != "calibration"):
         manifests[name](data)[COLUMNS].to_csv(manifest := WORK / f"{name}.csv", index=False)
         run = kshf.cross_validate(manifest, f"experiment={name}", f"runs_dir={WORK}")
         shutil.rmtree(SHIPPED / name, ignore_errors=True)
@@ -129,6 +175,8 @@ def main() -> None:
             note = read_note(weights) if name == "murmur" else None
             save_state(read_state(weights), SHIPPED / name / weights.name, note)
         write_json(SHIPPED / name / CARD, card)
+    if {"murmur", "calibration"} & set(chosen):
+        calibrate_murmur(data)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ sounds: true # let the report play its example recordings, which embeds their so
 protocol: # the protocol's own file adds its settings
   train_share: 1.0 # train on this share of each fold's training subjects; compare draws a sweep of it as a learning curve
 
-pooling: # mean, or max to let one abnormal part decide between two classes
+pooling: # mean; or for two classes max, or power_mean, in which an abnormal part counts most
   recording: mean # pools a recording's windows, cycles or frames
   subject: mean # pools a subject's recordings
 

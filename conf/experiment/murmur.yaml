@@ -7,3 +7,5 @@ name: murmur
 report: false
 cohort:
   sound: heart
+pooling:
+  subject: power_mean # a murmur is often heard at one chest position only

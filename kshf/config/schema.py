@@ -174,7 +174,9 @@ class TrainConfig(RecipeConfig):
         unfit |= {
             f"decision.{n}": getattr(self.decision, n) for n in ("sensitivity", "specificity")
         }
-        unfit |= {f"pooling.{n}=max": v == "max" or None for n, v in self.pooling.as_dict().items()}
+        unfit |= {
+            f"pooling.{n}={v}": v != "mean" or None for n, v in self.pooling.as_dict().items()
+        }
         other = "classes" if self.task == "regression" else "positive"
         unfit[f"cohort.{other}"] = getattr(self.cohort, other)
         given = [key for key, value in unfit.items() if value is not None]

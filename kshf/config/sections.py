@@ -289,8 +289,8 @@ class SuggestedProtocolConfig(ConfigSection):
 class PoolingConfig(ConfigSection):
     """How the predictions for images or feature rows are pooled per recording, then per subject."""
 
-    recording: Literal["mean", "max"]
-    subject: Literal["mean", "max"]
+    recording: Literal["mean", "max", "power_mean"]
+    subject: Literal["mean", "max", "power_mean"]
 
 
 class DecisionConfig(ConfigSection):

@@ -11,7 +11,8 @@ import pandas as pd
 from kshf.dsp.types import Array
 from kshf.errors import KshfError
 
-POOLINGS = ("mean", "max")
+POOLINGS = ("mean", "max", "power_mean")
+_POWER = 4
 
 Choose = Callable[[Array], Array]
 """A function from rows of probabilities to the index of each row's predicted class."""
@@ -49,17 +50,23 @@ def pool(
 ) -> pd.DataFrame:
     """Combine the rows that agree in the columns ``by``, such as a subject's recordings.
 
-    Rows without a prediction are ignored; if all lack one, so does the result. ``max`` lets one
-    abnormal row decide between two classes; with more it takes the mean.
+    Rows without a prediction are ignored; if all lack one, so does the result. Between two
+    classes, ``max`` lets one abnormal row decide, and ``power_mean`` (of the fourth powers) lets it
+    count most. With more classes, both take the mean.
     """
     if method not in POOLINGS:
         raise KshfError(f"unknown pooling '{method}'; choose from {', '.join(POOLINGS)}")
-    table = table.assign(answered=table.predicted.isin(classes))
-    counted = table[table.answered | ~table.groupby(by).answered.transform("any")].groupby(by)
     columns = probability_columns(classes)
+    table = table.assign(
+        answered=table.predicted.isin(classes), powered=table[columns[-1]] ** _POWER
+    )
+    counted = table[table.answered | ~table.groupby(by).answered.transform("any")].groupby(by)
     if method == "max" and len(classes) == 2:
         highest = counted[columns[1]].max().to_numpy()
         probabilities = np.column_stack([1 - highest, highest])
+    elif method == "power_mean" and len(classes) == 2:
+        mean = counted.powered.mean().to_numpy() ** (1 / _POWER)
+        probabilities = np.column_stack([1 - mean, mean])
     else:
         probabilities = counted[columns].mean().to_numpy()
     answered = counted.answered.any()

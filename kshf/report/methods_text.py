@@ -81,7 +81,8 @@ def _scoring(pooling: dict[str, str], task: Task) -> list[str]:
             "95% intervals of the errors come from the jackknife over subjects.",
         ]
     first, second = (
-        pooling[at] if task.outputs == 2 else "mean" for at in ("recording", "subject")
+        pooling[at].replace("power_", "fourth-power ") if task.outputs == 2 else "mean"
+        for at in ("recording", "subject")
     )
     sentences = [
         f"Probabilities were pooled by their {first} to recordings, then {second} to subjects.",

@@ -211,3 +211,10 @@ def test_a_subject_who_is_tested_again_adds_no_certainty_to_a_paired_test():
     assert thrice == pytest.approx(delong(true, *pair), rel=0.15)
     hits = [(p > 0.5) == true for p in (first, second)]
     assert mcnemar(*(np.tile(h, 3) for h in hits), groups) == pytest.approx(mcnemar(*hits))
+
+
+def test_the_power_mean_lets_the_most_abnormal_row_count_most():
+    risks = np.array([0.9, 0.1, 0.1, 0.1])
+    table = prediction_table(np.column_stack([1 - risks, risks]), True, BINARY).assign(subject=1)
+    (pooled,) = pool(table, ["subject"], BINARY, "power_mean").itertuples()
+    assert (pooled.predicted, pooled.p_hf) == ("hf", pytest.approx((0.6564 / 4) ** 0.25))

@@ -1,5 +1,6 @@
 """The shipped model, the flags, and the recipe that builds on both."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -66,6 +67,14 @@ def test_on_sets_that_it_never_heard(name, step, lowest, murmur, real_data):
     subjects = found.p_Present.groupby([table.subject, table.label != cohort.classes[0]]).mean()
     assert roc_auc_score(subjects.index.get_level_values(1), subjects) > lowest
     assert (found["flags"] != "").mean() <= 0.1
+
+
+def test_it_catches_the_children_that_it_promises_to(kshf_command, real_data):
+    printed = kshf_command("predict", "murmur", real_data / "circor2022", "--out", "p.csv")
+    assert "threshold for a sensitivity of 0.9" in " ".join(printed.split())
+    scores = json.loads(Path("p.validation.json").read_text())["subject"]
+    assert scores["sensitivity"]["value"] >= 0.85
+    assert scores["specificity"]["value"] >= 0.75
 
 
 def test_other_sounds_are_flagged_by_every_model(murmur, baseline_run):
