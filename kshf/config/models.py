@@ -289,7 +289,8 @@ class EncoderConfig(NetworkConfig):
         """
         from kshf.models.encoders.sources import encoder_config
 
-        options = {"config": (config := encoder_config(self.encoder)), "layers": self.layers}
+        config = encoder_config(self.encoder)
+        options: dict[str, Any] = {"config": config, "layers": self.layers}
         if config["model_type"] != "dinov2":
             options |= {"speed": self.speed or 4.0, "sample_rate": self.sample_rate}
         if not self.frozen:

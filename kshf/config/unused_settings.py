@@ -12,8 +12,10 @@ from kshf.messages.console import warn
 from kshf.messages.wording import some_of
 
 # Unused settings in these sections are errors. Others only warn, so that old commands still run.
-_REFUSED = ("optimizer", "scheduler", "callbacks", "augment.batch", "augment.sound", "search")
-_REFUSED += ("augment.waveform",)
+_REFUSED = (
+    *("optimizer", "scheduler", "callbacks", "search"),
+    *("augment.batch", "augment.sound", "augment.waveform"),
+)
 # The configs of stored runs hold these values although the user did not choose them.
 _EARLIER_DEFAULTS = [("search.metric", "auc")]
 
