@@ -13,7 +13,7 @@ from kshf.errors import KshfError
 from kshf.evaluation.decision import threshold_of
 from kshf.evaluation.pooling import probability_columns
 
-_FLOOR = 1e-9
+LOWEST_PROBABILITY = 1e-9
 _SLOPES = (0.01, 100)  # The bounds of the slope: positive, so calibration keeps the ranking.
 
 
@@ -45,7 +45,7 @@ class Calibration:
         # Platt's softened targets keep the fit finite when the classes separate.
         smoothing = 1 / (true.sum(axis=0)[true.argmax(axis=1), None] + 2)
         targets = np.where(true, 1 - smoothing, smoothing / (len(classes) - 1))
-        logs = np.log(np.maximum(probabilities, _FLOOR))
+        logs = np.log(np.maximum(probabilities, LOWEST_PROBABILITY))
 
         def loss(x: Array) -> float:
             return -(targets * log_softmax(x[0] * logs + x[1:], axis=1)).sum(axis=1).mean()
@@ -62,7 +62,7 @@ class Calibration:
 
     def __call__(self, probabilities: Array) -> Array:
         """Return the calibrated probabilities, ``(rows, classes)``."""
-        logs = np.log(np.maximum(probabilities, _FLOOR))
+        logs = np.log(np.maximum(probabilities, LOWEST_PROBABILITY))
         return softmax(self.slope * logs + self.offsets, axis=1)
 
     def threshold(self, sensitivity: float) -> float:

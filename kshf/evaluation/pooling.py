@@ -12,7 +12,7 @@ from kshf.dsp.types import Array
 from kshf.errors import KshfError
 
 POOLINGS = ("mean", "max", "power_mean")
-_POWER = 4
+POWER = 4
 
 Choose = Callable[[Array], Array]
 """A function from rows of probabilities to the index of each row's predicted class."""
@@ -58,14 +58,14 @@ def pool(
         raise KshfError(f"unknown pooling '{method}'; choose from {', '.join(POOLINGS)}")
     columns = probability_columns(classes)
     table = table.assign(
-        answered=table.predicted.isin(classes), powered=table[columns[-1]] ** _POWER
+        answered=table.predicted.isin(classes), powered=table[columns[-1]] ** POWER
     )
     counted = table[table.answered | ~table.groupby(by).answered.transform("any")].groupby(by)
     if method == "max" and len(classes) == 2:
         highest = counted[columns[1]].max().to_numpy()
         probabilities = np.column_stack([1 - highest, highest])
     elif method == "power_mean" and len(classes) == 2:
-        mean = counted.powered.mean().to_numpy() ** (1 / _POWER)
+        mean = counted.powered.mean().to_numpy() ** (1 / POWER)
         probabilities = np.column_stack([1 - mean, mean])
     else:
         probabilities = counted[columns].mean().to_numpy()

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,15 +51,17 @@ def level_picture(
     frame_rate: int = 50,
 ) -> Array:
     """Draw a grey log-mel picture: a row per filter, the highest on top, and a column per frame."""
-    if not 0 <= fmin < fmax <= sample_rate / 2:
-        raise KshfError(f"the mel band must satisfy 0 <= fmin < fmax <= {sample_rate / 2:g} Hz")
-    frame = max(4, round(frame_s * sample_rate))
-    centres = np.arange(len(signal) * frame_rate // sample_rate) * sample_rate // frame_rate
-    padded = np.pad(signal, (frame // 2, frame), "reflect")
-    # Use a Hann window: Hamming's side lobes would leak a loud beat into the quiet bands.
-    size = 1 << (2 * frame).bit_length()
-    bank = _filters(size, sample_rate, filters, fmin, fmax)
-    power = filtered_power(padded, centres, np.hanning(frame), bank, size)
+    frames = level_frames(
+        len(signal),
+        sample_rate,
+        fmin=fmin,
+        fmax=fmax,
+        filters=filters,
+        frame_s=frame_s,
+        frame_rate=frame_rate,
+    )
+    padded = np.pad(signal, frames.padding, "reflect")
+    power = filtered_power(padded, frames.starts, frames.window, frames.bank, frames.fft_size)
     decibels = decibels_under_peak(power, RANGE_DB)
     grey = np.rint(255 * (1 + decibels[::-1] / RANGE_DB)).astype(np.uint8)
     return picture(
@@ -68,6 +70,36 @@ def level_picture(
         band=(fmin, fmax),
         scale="mel",
     )
+
+
+class LevelFrames(NamedTuple):
+    """How :func:`level_picture` pads a signal, cuts it into frames and sums their spectra."""
+
+    padding: tuple[int, int]
+    starts: Array
+    window: Array
+    bank: Array
+    fft_size: int
+
+
+def level_frames(
+    length: int,
+    sample_rate: int,
+    *,
+    fmin: float,
+    fmax: float,
+    filters: int,
+    frame_s: float,
+    frame_rate: int,
+) -> LevelFrames:
+    if not 0 <= fmin < fmax <= sample_rate / 2:
+        raise KshfError(f"the mel band must satisfy 0 <= fmin < fmax <= {sample_rate / 2:g} Hz")
+    frame = max(4, round(frame_s * sample_rate))
+    starts = np.arange(length * frame_rate // sample_rate) * sample_rate // frame_rate
+    size = 1 << (2 * frame).bit_length()
+    bank = _filters(size, sample_rate, filters, fmin, fmax)
+    # Use a Hann window: Hamming's side lobes would leak a loud beat into the quiet bands.
+    return LevelFrames((frame // 2, frame), starts, np.hanning(frame), bank, size)
 
 
 @lru_cache(maxsize=4)

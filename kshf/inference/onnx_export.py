@@ -1,30 +1,37 @@
-"""A saved CNN as one ONNX graph."""
+"""A saved network as one ONNX graph, which takes images or a recording's waveform."""
 
 import json
 import logging
 import tempfile
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import onnx
 import onnxruntime
 import torch
 from onnxscript import ir
 from torch import Tensor, nn
 
+from kshf.dsp.types import Array
 from kshf.errors import KshfError
-from kshf.images import cwt_image
+from kshf.inference import waveform_graph
+from kshf.inference.reference_vectors import reference_vectors
 from kshf.inference.saved import SavedModel
-from kshf.models.network import as_input
+from kshf.io.atomic import atomic_path
 
-_INPUT = "float32 RGB in [0, 1], shape (batch, 3, height, width); normalisation is inside the graph"
-_OUTPUT = "probabilities (batch, classes), before pooling over a recording and calibration"
-_NUMBER = "predicted (batch, 1), before pooling over a recording and calibration"
+_IMAGES = (
+    "float32 RGB in [0, 1], shape (batch, 3, height, width); normalisation is inside the graph"
+)
+_WAVEFORM = "float32 at 4000 Hz and any gain, shape (1, samples)"
 _FEWEST_QUANTISED = 10_000
 
 
-class _FoldEnsemble(nn.Module):
+class _FoldModels(nn.Module):
+    """Maps images to each fold model's outputs, ``(members, images, outputs)``."""
+
     def __init__(self, model: SavedModel) -> None:
         super().__init__()
         self.task, self.scales, parts = model.task, model.target_scales, model.members.networks()
@@ -38,38 +45,70 @@ class _FoldEnsemble(nn.Module):
             votes += [self.task.activate_in_torch(head(embeddings)) for head in heads]
         for k, scale in enumerate(self.scales):
             votes[k] = scale.restore(votes[k])
-        return torch.stack(votes).mean(dim=0)
+        return torch.stack(votes)
 
 
-def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
-    """Write the model as ONNX, and return its largest difference from torch on a test image.
+class _FoldEnsemble(_FoldModels):
+    def forward(self, images: Tensor) -> Tensor:
+        return super().forward(images).mean(dim=0)
+
+
+def export_onnx(
+    model: SavedModel, path: Path, *, int8: bool = False, waveform: bool = False
+) -> float:
+    """Write the graph and its test vectors, and return its largest difference from kshf on them.
 
     Weights beyond ONNX's limit of 2 GB go into a second file, named as the first plus ``.data``.
     """
     if model.card["data"]["kind"] == "waveforms":
         raise KshfError("export needs a network on images, and this model reads waveforms")
-    ensemble = _FoldEnsemble(model).eval()
-    height, width = model.card.get("image_size") or [model.card["data"].get("size", 224)] * 2
-    noise = np.random.default_rng(0).normal(size=8000).cumsum()
-    image = cwt_image(noise, 4000, size=max(height, width))[:height, :width]
-    images = as_input(torch.from_numpy(np.stack([image, image[:, ::-1]]))).contiguous()
+    network: nn.Module = (_FoldModels if waveform else _FoldEnsemble)(model)
+    if waveform:
+        waveform_graph.check_waveform_export(model)
+    vectors = reference_vectors(model, with_images=not waveform)
+    if waveform:
+        network = waveform_graph.RecordingNetwork(model, network)
+        example = torch.ones(2, waveform_graph.window_length(model))
+    else:
+        example = torch.from_numpy(vectors["images_0"][[0, 0]])
 
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"):
         program: Any = torch.onnx.export(
-            ensemble,
-            (images,),
-            input_names=["images"],
+            network.eval(),
+            (example,),
+            input_names=["windows" if waveform else "images"],
             output_names=["probabilities" if model.classes else "predicted"],
             dynamic_shapes=({0: "batch"},),
+            opset_version=waveform_graph.OPSET,
             verbose=False,
         )
     for node in program.model.graph.all_nodes():
         node.metadata_props.clear()  # These hold stack traces with the user's local paths.
     if int8:
         _store_as_int8(program.model.graph)
-    program.model.metadata_props.update(_metadata(model))
+    if waveform:
+        program.model = _joined(waveform_graph.windowing_graph(model), program.model_proto)
+    program.model.metadata_props.update(_metadata(model, waveform=waveform))
+    _save(program, path)
+    with atomic_path(vectors_path(path)) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **vectors)  # type: ignore[arg-type]
+    return _largest_difference(path, vectors)
 
+
+def vectors_path(graph: Path) -> Path:
+    return graph.with_suffix(".test_vectors.npz")
+
+
+def _joined(windowing: onnx.ModelProto, network: onnx.ModelProto) -> ir.Model:
+    windowing.ir_version = network.ir_version
+    # Prefix the inner names, which may be the same in both graphs.
+    windowing = onnx.compose.add_prefix(windowing, "windowing/", rename_inputs=False)
+    links = [("windowing/windows", "windows")]
+    return ir.from_proto(onnx.compose.merge_models(windowing, network, links))
+
+
+def _save(program: Any, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as draft:
         program.save(Path(draft) / path.name)
@@ -78,13 +117,21 @@ def export_onnx(model: SavedModel, path: Path, *, int8: bool = False) -> float:
             raise KshfError(f"the output would overwrite {weights}; choose another output")
         for written in sorted(Path(draft).iterdir(), reverse=True):
             written.replace(path.with_name(written.name))
+
+
+def _largest_difference(path: Path, vectors: Mapping[str, Array]) -> float:
     session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
-    with torch.no_grad():
-        expected = ensemble(images).numpy()
-    return float(np.abs(session.run(None, {"images": images.numpy()})[0] - expected).max())
+    given = session.get_inputs()[0].name
+    expected = "recording" if given == "waveform" else "outputs"
+    differences = [
+        session.run(None, {given: inputs})[0] - vectors[name.replace(given, expected)]
+        for name, inputs in vectors.items()
+        if name.startswith(given)
+    ]
+    return float(np.abs(np.concatenate(differences)).max())
 
 
-def _metadata(model: SavedModel) -> dict[str, str]:
+def _metadata(model: SavedModel, *, waveform: bool) -> dict[str, str]:
     card = model.card
     calibration = {
         level: {k: v for k, v in vars(fitted).items() if k not in ("positive_scores", "unanswered")}
@@ -93,7 +140,16 @@ def _metadata(model: SavedModel) -> dict[str, str]:
     entries = {name: card[name] for name in ("format_version", "classes", "positive", "pooling")}
     entries |= {"preprocessing": {"sound": card["sound"], **card["data"]}, "caveats": model.caveats}
     entries |= {"calibration": calibration, "threshold": model.threshold}
-    entries |= {"input": _INPUT, "output": _OUTPUT if model.classes else _NUMBER}
+    output = "probabilities ({}, classes)" if model.classes else "predicted ({}, 1)"
+    entries["input"] = _WAVEFORM if waveform else _IMAGES
+    if waveform:
+        rule = model.calibrator.rule("recording")
+        entries |= {"threshold": rule["threshold"], "decision": rule["text"]}
+        entries["output"] = f"{output.format(1)} of the recording, as kshf predict gives"
+    else:
+        entries["output"] = (
+            f"{output.format('batch')}, before pooling over a recording and calibration"
+        )
     return {name: json.dumps(value, ensure_ascii=False) for name, value in entries.items()}
 
 
@@ -104,6 +160,8 @@ def _store_as_int8(graph: Any) -> None:
     include the depthwise ones, suffer most from rounding and save least.
     """
     for name, value in list(graph.initializers.items()):
+        if name.startswith("images."):  # The Fourier matrix needs its full precision.
+            continue
         weights = value.const_value.numpy()
         if weights.dtype != np.float32 or weights.ndim < 2 or weights.size < _FEWEST_QUANTISED:
             continue

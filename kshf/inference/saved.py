@@ -151,6 +151,8 @@ class SavedModel:
     ) -> pd.DataFrame:
         """Predict signals in memory, like :meth:`predict`. The column ``recording`` numbers them.
 
+        It prints nothing, so it suits a loop or a service.
+
         Parameters
         ----------
         signals : one array of shape ``(samples,)``, or several, whose lengths may differ.
@@ -168,7 +170,7 @@ class SavedModel:
             isinstance(signals, np.ndarray) and signals.ndim == 1 and signals.dtype != object
         )
         store = ArrayStore.numbered([np.asarray(signals)] if is_single else signals, sample_rate)
-        raw = self.raw_predictions(list(store.signals), store, None, covariates)
+        raw = self.raw_predictions(list(store.signals), store, None, covariates, quiet=True)
         raw = raw.drop(columns=_REMARKS)
         return self.calibrator(raw, "recording", calibrate=calibrate, sensitivity=sensitivity)
 
@@ -195,11 +197,14 @@ class SavedModel:
         store: RecordingStore,
         beats: Mapping[str, Sequence[float]] | None = None,
         covariates: GivenCovariates | None = None,
+        *,
+        quiet: bool = False,
     ) -> pd.DataFrame:
         """Return a row of uncalibrated predictions for each file.
 
         The column ``problem`` says why a file was unusable, and ``choice`` which of its channels
-        was used. ``beats`` holds edited beat times in seconds, by path.
+        was used. ``beats`` holds edited beat times in seconds, by path. ``quiet`` hides the
+        progress bar.
         """
         needed = self.card.get("needed_covariates", {})
         values = covariates_for_model(needed, covariates, len(paths))
@@ -216,7 +221,8 @@ class SavedModel:
                 return row | {"status": error.status, "problem": str(error)}, None
 
         rows, answers, waiting = [], [], {}
-        for number, (row, inputs) in enumerate(map_threads(read_and_check, paths, "Predicting")):
+        results = map_threads(read_and_check, paths, None if quiet else "Predicting")
+        for number, (row, inputs) in enumerate(results):
             rows.append(row)
             if inputs is not None:
                 waiting[number] = inputs
@@ -238,6 +244,13 @@ class SavedModel:
         audio, signal = self._read(path, store or self.files())
         return self._rendered(signal, audio.rate, beat_times_s)
 
+    def answers(self, inputs: Array) -> list[Answers]:
+        """Return each fold model's outputs for some samples, with numbers in the label's unit."""
+        answers = self.members.answer(inputs)
+        for k, scale in enumerate(self.target_scales):
+            answers[k] = Answers(scale.restore(answers[k].outputs), answers[k].answered)
+        return answers
+
     def _read(self, path: PathLike, store: RecordingStore) -> tuple[DecodedAudio, Signal]:
         audio, signal = store.read_all(str(path))
         if (seconds := len(signal) / audio.rate) < self.card["min_duration_s"]:
@@ -250,9 +263,7 @@ class SavedModel:
     def _pooled(self, inputs: Mapping[int, Array], covariates: CovariateValues) -> pd.DataFrame:
         """Pool each fold model's predictions by recording, then average over the fold models."""
         numbers = np.repeat(list(inputs), [len(each) for each in inputs.values()])
-        answers = self.members.answer(np.concatenate(list(inputs.values())))
-        for k, scale in enumerate(self.target_scales):
-            answers[k] = Answers(scale.restore(answers[k].outputs), answers[k].answered)
+        answers = self.answers(np.concatenate(list(inputs.values())))
         table = self.task.table(Answers(*map(np.concatenate, zip(*answers, strict=True))))
         table["number"] = np.tile(numbers, len(answers))
         table["member"] = np.repeat(range(len(answers)), len(numbers))

@@ -36,7 +36,10 @@ FEATURES = {
     "{stem}.pairs.csv": rb"\Afeature,before,after,variation_percent,",
     "{stem}.plots.svg": _FIGURE,
 }
-EXPORT = {"{name}": rb"\A\x08.*\x0eformat_version\x12.*\x0dpreprocessing\x12"}
+EXPORT = {
+    "{name}": rb"\A\x08.*\x0eformat_version\x12.*\x0dpreprocessing\x12",
+    "{stem}.test_vectors.npz": rb"\APK.*waveform_0\.npy.*recording_0\.npy",
+}
 # The weights beside this file are recognised by the checksums in it.
 RECALIBRATE = {"model.json": rb'\A\{\s+"format_version": \d+,\s+"copied_files": '}
 SOUNDS = {"report.sounds/[0-9]*.js": rb"\Adocument\.currentScript\.dataset\.sound = "}

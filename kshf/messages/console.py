@@ -35,10 +35,13 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[], None]]:
-    """Show a progress bar, and yield a function that advances it by one."""
+def progress(description: str | None, total: int) -> Iterator[Callable[[], None]]:
+    """Show a progress bar if it has a description, and yield a function that advances it."""
+    if description is None or total == 0:
+        yield lambda: None
+        return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=err, disable=total == 0) as bar:
+    with Progress(*columns, console=err) as bar:
         task = bar.add_task(description, total=total)
         yield lambda: bar.advance(task)
 

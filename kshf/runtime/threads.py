@@ -25,7 +25,10 @@ def thread_count(setting: int | None = None) -> int:
 
 
 def map_threads(
-    function: Callable[[T], R], items: Sequence[T], description: str, threads: int | None = None
+    function: Callable[[T], R],
+    items: Sequence[T],
+    description: str | None,
+    threads: int | None = None,
 ) -> Iterator[R]:
     """Yield ``function(item)`` for each item in order, with a progress bar.
 
