@@ -8,6 +8,7 @@ label: null # the label column
 label_map: null # new names for labels, such as '{normal:Absent,murmur:Present}'
 classes: null # the classes to keep, such as [N,MR]
 positive: null # the diseased class, or a threshold on a numeric label such as '<=40'
+condition: null # what the positive class or the label means, for the report, such as 'a murmur'; the public data sets set it
 negative: null # the healthy class; all others are pooled as the diseased one
 label_range: null # the lowest and highest real value of a numeric label, such as [5,95]; others are left out
 sound: null # korotkoff or heart; korotkoff unless the layout says otherwise

@@ -7,5 +7,6 @@ name: murmur
 report: false
 cohort:
   sound: heart
+  condition: a murmur
 pooling:
   subject: power_mean # a murmur is often heard at one chest position only

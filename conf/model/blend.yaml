@@ -6,9 +6,7 @@ defaults:
 name: blend
 _target_: kshf.methods.Blend
 kind: images
-description: >-
-  kernel ridge regression on a blend of Gaussian kernels, one for each classical view and two for
-  the layers of a frozen temporal network
+description: kernel ridge regression on a blend of Gaussian kernels, one for each group of features
 
 weights: murmur # or a run of model=tcn
 view_weights: # 0 leaves a view out

@@ -44,6 +44,13 @@ class PairedTest(NamedTuple):
         """Whether a lower score is the better one."""
         return self.score in ("mae", "stage_error")
 
+    def value(self, run: Run) -> float:
+        """Return a run's score, or NaN if it is undefined."""
+        if self.score == "stage_error":
+            return float(_stage_error(run).mean())
+        value = run.scores[self.score]["value"]
+        return np.nan if value is None else value
+
     def columns(self, *, new_sites: bool = False) -> tuple[str, str]:
         """Return the columns of the difference and of its p-value in ``paired_tests.csv``."""
         if new_sites:

@@ -22,17 +22,24 @@ def subgroup_scores(
     """Score the subjects in each subgroup, such as each sex or site.
 
     ``columns`` holds the covariates, indexed by recording. A numeric one with many values is cut
-    into tertiles. A text one with many values, such as names, is skipped.
+    into tertiles. A text one with many values, such as names, is skipped. Beside its scores, each
+    subgroup has ``right``: for each class, how many were called rightly, and out of how many.
     """
     scores = {}
     for name in columns:
         levels = _levels(predictions.recording.map(columns[name]).rename(name))
         if 2 <= levels.nunique() <= _MOST_LEVELS or (name == "site" and levels.nunique() > 1):
             scores[name] = {
-                str(level): task.score(subjects_of(rows), crossed=crossed)
+                str(level): _scores(subjects_of(rows), task, crossed)
                 for level, rows in predictions.groupby(levels, observed=True)
             }
     return scores
+
+
+def _scores(subjects: pd.DataFrame, task: Task, crossed: bool) -> dict[str, Any]:
+    answers = {name: subjects.predicted[subjects.label == name] for name in task.classes}
+    right = {name: (int((own == name).sum()), len(own)) for name, own in answers.items()}
+    return task.score(subjects, crossed=crossed) | {"right": right}
 
 
 def _levels(values: pd.Series) -> pd.Series:

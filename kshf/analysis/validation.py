@@ -56,6 +56,7 @@ def validate(
         "model": card["model"]["name"],
         "data": card["data"]["name"],
         **task.spec(),
+        "condition": card.get("condition"),
         **facts,
         "synthetic": inputs.synthetic or card["synthetic"],
         "target_sensitivity": prediction.sensitivity,

@@ -85,11 +85,23 @@ def screen(
     columns = _ScreeningResult._fields[:-2]
     table = table.assign(**pd.DataFrame([result[:-2] for result in results], table.index, columns))
     table, notes = _mark_copies(table, cohort.kin)
-    table, alike = _link_altered_copies(table, [result.marks for result in results], cohort.store)
+    marks = [result.marks for result in results]
+    table, altered, alike = _link_altered_copies(table, marks, cohort.store)
     choices = Counter(result.choice for result in results if result.choice).most_common(5)
     notes += [*alike, *(f"In {counted(n, 'recording')} the sound is {how}." for how, n in choices)]
     notes = list(dict.fromkeys((*cohort.notes, *notes)))
-    return leave_out_by_content(replace(cohort, table=table, notes=tuple(notes)))
+    sets = _sets_of_copies(table, altered)
+    return leave_out_by_content(replace(cohort, table=table, notes=tuple(notes), copies=sets))
+
+
+def _sets_of_copies(table: pd.DataFrame, altered: list[list[str]]) -> tuple[tuple[str, ...], ...]:
+    """Merge the sets of altered copies with those of byte-identical files."""
+    repeated = table[table.sha256.duplicated(keep=False) & (table.sha256 != "")]
+    identical = [list(names) for _, names in repeated.groupby("sha256").recording]
+    sets = defaultdict(list)
+    for name, first in join([*identical, *altered]).items():
+        sets[first].append(name)
+    return tuple(sorted(tuple(sorted(names)) for names in sets.values()))
 
 
 def clipped_share(channels: Array, *, min_run: int = 3) -> float:
@@ -159,11 +171,12 @@ def _landmarks(remember: Remember | None, signal: Signal, rate: int) -> Array:
 
 def _link_altered_copies(
     table: pd.DataFrame, marks: list[Array], store: RecordingStore
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[list[str]], list[str]]:
+    """Return the table with the copies' groups merged, the sets of copies, and notes on them."""
     paths, groups, names = (list(table[name]) for name in ("path", "group", "recording"))
     pairs = find_copies(marks, groups, lambda k: bands(*store.read(paths[k])))
     if not pairs:
-        return table, []
+        return table, [], []
     merged, sets = join((groups[a], groups[b]) for a, b in pairs), defaultdict(list)
     for name, first in join((names[a], names[b]) for a, b in pairs).items():
         sets[first].append(name)
@@ -181,7 +194,8 @@ def _link_altered_copies(
         )
         if copies
     ]
-    return table.assign(group=[merged.get(group, group) for group in groups]), notes
+    table = table.assign(group=[merged.get(group, group) for group in groups])
+    return table, list(sets.values()), notes
 
 
 def _mark_copies(

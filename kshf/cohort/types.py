@@ -94,6 +94,8 @@ class Cohort:
     """What was left out of ``table``, in the order in which it was left out."""
     has_subject_ids: bool = True
     """False if each recording counts as a subject, because nothing says whose it is."""
+    copies: tuple[tuple[str, ...], ...] = ()
+    """Sets of recordings that hold the same sound, as ``screen`` finds them."""
     sources: Mapping[str, "Cohort"] = field(default_factory=dict)
     """The cohorts that were combined, by the name that starts their recordings and subjects."""
 

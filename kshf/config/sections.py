@@ -116,6 +116,7 @@ class CohortConfig(ConfigSection):
     accept_truncated: Flag = False
     find_copies: Flag = True
     beats: OptionalText = None
+    condition: OptionalText = None
     visit: Any = None
     visit_order: Annotated[list[Any] | None, TypeDescription("a list of visits, or null")] = None
     label_map: Any = None
@@ -143,7 +144,7 @@ class CohortConfig(ConfigSection):
         """Return the settings that are arguments of :func:`kshf.cohort.load_cohort`."""
         source = ("synthetic", "path")
         screening = ("min_duration_s", "shuffle_labels", "skip_faulty", "find_copies")
-        additions = ("visit", "visit_order", "beats")
+        additions = ("visit", "visit_order", "beats", "condition")
         others = source + screening + additions
         names = [name for name in CohortConfig.model_fields if name not in others]
         return {name: getattr(self, name) for name in names}

@@ -17,7 +17,7 @@ class Explanation(NamedTuple):
 
     ``contrast_db`` is the image in dB above its background, which is the input of ``model=tcn``.
     ``cycles`` maps plot titles to the recording's typical heart cycle and to each class's mean
-    cycle.
+    cycle. ``windows`` holds all images of the recording, of which ``sample`` is one.
     """
 
     sample: Any
@@ -25,6 +25,7 @@ class Explanation(NamedTuple):
     predicted: str = ""
     contrast_db: Array | None = None
     cycles: Mapping[str, Array] | None = None
+    windows: Array | None = None
 
 
 def check_explainable(model: SavedModel) -> None:
@@ -48,7 +49,7 @@ def without_saliency(
 ) -> Explanation:
     """Return an explanation without a saliency map, which needs no loaded model."""
     explanation = Explanation(
-        samples[best], None, predicted if card["classes"] else "a higher value"
+        samples[best], None, predicted if card["classes"] else "a higher value", windows=samples
     )
     if method.reads_contrast:
         explanation = explanation._replace(

@@ -26,6 +26,7 @@ _SCORE_FIGURES = (
 PREDICT = {
     "{name}": rb"\Arecording,predicted,[^\n]*status,flags\r?\n",
     "{stem}.subjects.csv": rb"\Asubject,(visit,)?predicted,[^\n]*status,recordings,flags\r?\n",
+    "{stem}.subgroups.csv": rb"\Acolumn,subgroup,count,",
     "{stem}.validation.html": _PAGE,
     "{stem}.validation.json": rb'\A\{\s+"format_version": .*"target_sensitivity": ',
     **{f"{{stem}}.figures/{name}.svg": _FIGURE for name in _SCORE_FIGURES.split()},

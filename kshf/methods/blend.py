@@ -1,6 +1,7 @@
 """``model=blend``: a classifier on hand-designed features and those of trained ``tcn`` networks."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 from operator import or_
@@ -29,6 +30,15 @@ if TYPE_CHECKING:
     from kshf.data.datamodule import CohortDataModule
 
 _NETWORK_VIEWS = ("network", "shapes")
+_VIEW_WORDS = {
+    "network": "the networks' last layers",
+    "shapes": "the first network's 2-D layers",
+    "cycle_contrast": "band levels through the cycle relative to diastole",
+    "cycle_spread": "the variation of band levels between beats",
+    "modulation": "the modulation spectrum",
+    "cycle": "band levels through the cycle",
+    "cepstrum": "statistics of the cepstrum",
+}
 _VERSION = 1
 
 
@@ -112,12 +122,25 @@ class Blend(MultiViewMethod):
 
     def describe(self, cohort: "Cohort", *, leaky: bool) -> list[str]:
         text = [f"The model was {self.model.title}; it was fitted on training data only."]
-        text.append(f"The views were {listed(self.views)}.")
-        if optional := [name for name in self.views if name in self.model.optional_views]:
-            text.append(f"Each training fold decided by inner folds on {listed(optional)}.")
         if self.files:
             source = "kshf's murmur model" if self.weights.name == "murmur" else "an earlier run"
-            text.append(f"The network was {source}, trained on other subjects.")
+            text.append(f"The frozen networks were those of {source}, trained on other subjects.")
+        return text
+
+    def describe_folds(self, details: Sequence[Mapping[str, Any]]) -> list[str]:
+        uses = Counter(view for each in details for view in each["best_params"]["views"].split())
+        groups = [
+            _VIEW_WORDS[view]
+            + (f" (in {count} of {len(details)} folds)" if count < len(details) else "")
+            for view, count in uses.items()
+        ]
+        text = [f"The groups of features were {listed(groups)}."]
+        if optional := [view for view in self.views if view in self.model.optional_views]:
+            kept = "" if any(uses[view] for view in optional) else ", and none did"
+            text.append(
+                "Each fold decided on its training subjects whether to add groups that depend more "
+                f"on the stethoscope{kept}."
+            )
         return text
 
     def _drop_networks(self) -> None:

@@ -128,6 +128,10 @@ class Method(ABC):
         """Return sentences on the model and its training, for a paper's methods section."""
         return [f"The model was {self.model.title}."]
 
+    def describe_folds(self, details: Sequence[Mapping[str, Any]]) -> list[str]:
+        """Return sentences on what the folds chose, given each one's :meth:`details`."""
+        return []
+
     def create_datamodule(self, cls: type[D], cohort: "Cohort", **options: Any) -> D:
         """Create a DataModule of class ``cls`` with the run's data settings, task and cache."""
         settings = self.settings

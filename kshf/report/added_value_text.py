@@ -5,7 +5,14 @@ from typing import Any
 
 from kshf.evaluation.added_value import SIGNIFICANCE
 from kshf.messages.wording import listed
-from kshf.report.score_text import METRIC_NAMES, difference, in_sentence, interval, p_value
+from kshf.report.score_text import (
+    METRIC_NAMES,
+    difference,
+    in_sentence,
+    interval,
+    p_in_sentence,
+    p_value,
+)
 
 ADDED_VALUE_HEADER = ("Covariates alone", "Sound alone", "Both", "Added by the sound", "p")
 
@@ -25,7 +32,7 @@ def added_value_sentences(metrics: Mapping[str, Any]) -> list[str]:
         claim = f"This run does not show that the sound adds to {names}."
     alone, sound, both = (added[name]["value"] for name in ("covariates", "sound", "combined"))
     within = " within sites" if metrics["headline"] == "within_site" else ""
-    p = "< 0.001" if added["p"] < 0.001 else f"= {p_value(added['p'])}"
+    p = p_in_sentence(added["p"])
     sentences = [
         claim,
         f"The {in_sentence(added['score'])}{within} is {alone:.2f} from {names} alone, {sound:.2f} "

@@ -7,7 +7,7 @@ from typing import Any
 from kshf.evaluation.caveats import caveats
 from kshf.io.atomic import write_json
 from kshf.messages.console import out, show_table
-from kshf.report.canvas import SvgFigureWriter, canvas, style
+from kshf.report.canvas import FigureWriter, canvas, style
 from kshf.report.pages import write_page
 from kshf.report.score_text import marked, p_value
 from kshf.representation import in_plain_words
@@ -35,8 +35,8 @@ def publish_audit(result: Mapping[str, Any], folder: Path) -> None:
         )
         axes.set(xlabel="AUC", ylabel="Permutations")
         figure.legend(loc="outside lower center", ncols=3)
-        source = SvgFigureWriter(folder / "figures", caveats(result)).add("permutations", figure)
-    page = {"result": result, "rows": cells, "figure": source, "caveats": caveats(result)}
+        shown = FigureWriter(folder / "figures", caveats(result)).add("permutations", figure)
+    page = {"result": result, "rows": cells, "figure": shown, "caveats": caveats(result)}
     write_page("audit", folder / "report.html", **page)
     title = marked(f"A linear probe on {in_plain_words(result['data'])}", caveats(result))
     show_table(title, ("What it sees", "AUC", "p"), cells)

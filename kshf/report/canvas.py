@@ -1,11 +1,11 @@
-"""The shared style of all figures, and saving them as SVG."""
+"""The shared style of all figures, and saving them as SVG and PDF."""
 
 import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -29,6 +29,7 @@ _STYLE: Any = {
     "font.size": 9,
     "legend.fontsize": 8,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # Journals ask for TrueType fonts, in place of the default Type 3.
     "svg.fonttype": "none",  # Save text as text, so the browser's fonts show any script.
     "svg.hashsalt": "kshf",
     "text.parse_math": False,  # Do not read a dollar sign in a label as LaTeX.
@@ -54,14 +55,32 @@ def as_pixels(figure: Figure) -> Array:
     return np.array(drawn.buffer_rgba())[..., :3]
 
 
-class SvgFigureWriter:
+class PageFigure(NamedTuple):
+    """A figure for a page, as data URIs. The page's script draws the PNG from the SVG."""
+
+    name: str
+    svg: str
+    pdf: str | None
+    """``None`` if the PDF's font lacks some of the figure's letters."""
+
+
+class FigureWriter:
     """Saves figures as SVG in a folder, each headed by caveats such as "synthetic data"."""
 
     def __init__(self, folder: Path, caveats: Sequence[str] = ()) -> None:
         self.folder, self.caveats = folder, caveats
 
-    def add(self, name: str, figure: Figure) -> str:
-        """Save the figure, and return it as a data URI."""
+    def add(self, name: str, figure: Figure) -> PageFigure:
+        """Save the figure, and return it for a page."""
+        svg, pdf = self.save(name, figure), io.BytesIO()
+        with warnings.catch_warnings(record=True, action="always") as raised:
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        lacks_letters = any("missing from" in str(each.message) for each in raised)
+        pdf_uri = None if lacks_letters else data_uri(pdf.getvalue(), "application/pdf")
+        return PageFigure(name, data_uri(svg, "image/svg+xml"), pdf_uri)
+
+    def save(self, name: str, figure: Figure) -> bytes:
+        """Write ``NAME.svg``, and return its content."""
         if self.caveats:
             figure.suptitle("; ".join(self.caveats), color="#b00020", fontsize=8)
         # Compute the layout once and remove its engine, which would rerun on every save or draw.
@@ -72,4 +91,4 @@ class SvgFigureWriter:
         figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
         with atomic_path(self.folder / f"{name}.svg") as temporary:
             temporary.write_bytes(buffer.getvalue())
-        return data_uri(buffer.getvalue(), "svg+xml")
+        return buffer.getvalue()

@@ -5,12 +5,14 @@ from matplotlib.figure import Figure
 
 from kshf.analysis.comparison import PairableRuns, data_set
 from kshf.report.canvas import canvas
+from kshf.report.comparison_verdict import best_first
 from kshf.report.score_figures import frame_roc, mean_curve, roc_curves
 from kshf.report.score_text import METRIC_NAMES, level_name
 from kshf.representation import in_plain_words
 
 
 def comparison_figures(block: PairableRuns) -> dict[str, Figure]:
+    """Return the block's main figure, and then any other."""
     sets: dict[str, dict[str, str]] = {}
     for name, run in sorted(block.runs.items()):
         data = data_set(run)
@@ -18,25 +20,23 @@ def comparison_figures(block: PairableRuns) -> dict[str, Figure]:
     models = list(dict.fromkeys(model for members in sets.values() for model in members))
     if not block.first.task.classes:
         return {"error": _bars(block, sets, models, "mae")}
-    figures = {f"roc_{data}": _roc(block, data, members, models) for data, members in sets.items()}
     score = "kappa" if "kappa" in block.first.scores else "accuracy"
-    return figures | {score: _bars(block, sets, models, score)}
+    return {"roc": _roc(block), score: _bars(block, sets, models, score)}
 
 
-def _roc(block: PairableRuns, data: str, members: dict[str, str], models: list[str]) -> Figure:
-    crowded = len(members) > 6
-    figure, axes = canvas(width=7.4 if crowded else 4.2, height=max(3.6, 0.17 * len(members)))
-    for model, name in members.items():
-        run, index = block.runs[name], models.index(model)
+def _roc(block: PairableRuns) -> Figure:
+    figure, axes = canvas(width=5.2, height=4.2 + 0.18 * len(block.runs))
+    for k, name in enumerate(best_first(block)):
+        run = block.runs[name]
         curves = roc_curves(run.scored, run.metrics["classes"], by_site=run.level == "within_site")
-        if not curves:
-            continue
-        x, y = mean_curve(list(curves.values()))
-        label = f"{model} ({run.scores['auc']['value'] or np.nan:.3f})"
-        axes.plot(x, y, color=f"C{index}", ls=("-", "--", ":")[index // 7 % 3], lw=1.2, label=label)
-    frame_roc(axes, f"ROC and AUC on {in_plain_words(data)}")
-    if crowded:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+        if curves:
+            label = f"{in_plain_words(name)} (AUC {run.scores['auc']['value'] or np.nan:.3f})"
+            look = {"color": f"C{k}", "ls": ("-", "--", ":")[k // 7 % 3], "lw": 1.2}
+            axes.plot(*mean_curve(list(curves.values())), label=label, **look)
+    frame_roc(axes, f"ROC {level_name(block.first.level, block.first.metrics)}")
+    if axes.get_legend():  # Run names are too long for a legend inside the axes.
+        axes.get_legend().remove()
+        figure.legend(loc="outside lower center")
     return figure
 
 

@@ -1,15 +1,15 @@
 """What ``kshf compare`` prints and writes."""
 
-import re
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import pandas as pd
 
 from kshf.analysis.comparison import (
     PairableRuns,
-    data_set,
     pairable_blocks,
     small_class_warnings,
     why_unpaired,
@@ -22,8 +22,10 @@ from kshf.io.outputs import COMPARE, CommandOutputFiles
 from kshf.messages.console import out, show_table
 from kshf.report.added_value_text import added_value_tables
 from kshf.report.calibration_text import calibration_rows
-from kshf.report.canvas import SvgFigureWriter, style
+from kshf.report.canvas import FigureWriter, style
 from kshf.report.comparison_figures import comparison_figures
+from kshf.report.comparison_verdict import best_first, comparison_verdict
+from kshf.report.headline import report_title
 from kshf.report.learning_curve import write_learning_curves
 from kshf.report.pages import write_page
 from kshf.report.score_text import (
@@ -34,6 +36,7 @@ from kshf.report.score_text import (
     marked,
     new_site_notes,
     p_value,
+    with_ends,
 )
 from kshf.representation import in_plain_words
 from kshf.training.run import Run
@@ -93,34 +96,34 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
             show_table(marked(title, section["block"].caveats), header, pairs[:_TESTS_PRINTED])
         for note in section["notes"]:
             out.print(note)
+        out.print(section["verdict"], style="bold")
     for curve in curves:
         out.print(curve["title"], *curve["sentences"], sep="\n")
     out.print(*notes, f"Report  {folder / 'report.html'}", sep="\n")
 
 
 def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str, Any]:
-    tables: dict[str, list[list[str]]] = {}
+    by_level: dict[str, list[list[str]]] = {}
     shared = [c for c in block.caveats if all(c in caveats(r.metrics) for r in block.runs.values())]
-    for name, run in sorted(block.runs.items(), key=lambda item: (data_set(item[1]), item[0])):
-        metrics, data = run.metrics, data_set(run)
+    runs = {name: block.runs[name] for name in best_first(block)}
+    for name, run in runs.items():
+        metrics = run.metrics
         own = [caveat for caveat in caveats(metrics) if caveat not in shared]
-        heading = f"Block {block.number}: {in_plain_words(data)} on {block.title}"
         levels = {level_name(run.level, metrics): run.scores, "mean over new sites": run.new_sites}
         for level, scores in levels.items():
             if scores:
                 row = [
-                    marked(name.replace(f" on {data}", "", 1), own),
+                    marked(in_plain_words(name), own),
                     *(interval(scores[score]) for score in _score_names(run)),
                     f"{run.scores['coverage']['value']:.0%}",
                     f"{metrics['train_seconds']:.0f}",
                 ]
-                tables.setdefault(marked(f"{heading}, {level}", shared), []).append(row)
-    gallery = SvgFigureWriter(folder / "figures", block.caveats)
+                by_level.setdefault(level, []).append(row)
+    gallery = FigureWriter(folder / "figures", block.caveats)
     with style():
-        figures = {
-            name: gallery.add("_".join([f"block{block.number}", *re.findall(r"\w+", name)]), figure)
-            for name, figure in comparison_figures(block).items()
-        }
+        drawn = comparison_figures(block).items()
+        figures = [gallery.add(f"block{block.number}_{name}", figure) for name, figure in drawn]
+    without_covariates = block.first.metrics | {"added_value": {}}
     new_sites = block.first.new_sites
     notes = new_site_notes(new_sites) if new_sites else []
     test_tables = {}
@@ -134,14 +137,23 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
             )
     return {
         "block": block,
+        "verdict": comparison_verdict(block, tests),
+        "names": list(runs),
+        "links": [_link(run, folder) for run in runs.values()],
+        "scores": [*_score_names(block.first), "coverage"],
         "header": [
             "Model",
             *(METRIC_NAMES[n] for n in _score_names(block.first)),
             "Coverage",
             "Training (s)",
         ],
-        "tables": tables,
-        "calibration": calibration_rows([run.scores for run in block.runs.values()]),
+        "task": f"{report_title(without_covariates, metrics['sound'])}.",
+        "levels": by_level,
+        "tables": {
+            marked(f"Block {block.number}: {block.title}, {level}", shared): rows
+            for level, rows in by_level.items()
+        },
+        "calibration": calibration_rows([run.scores for run in runs.values()]),
         "figures": figures,
         "added_value": added_value_tables(
             {in_plain_words(name): run.metrics for name, run in block.runs.items()}
@@ -149,6 +161,15 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
         "tests": test_tables,
         "notes": notes,
     }
+
+
+def _link(run: Run, folder: Path) -> str:
+    """Return the address of a run's report, or else its folder, from the comparison's folder."""
+    target = (run.report_path if run.report_path.is_file() else run.folder).resolve()
+    try:
+        return quote(Path(os.path.relpath(target, folder.resolve())).as_posix())
+    except ValueError:  # On Windows, no relative path leads to another drive.
+        return target.as_uri()
 
 
 def _score_names(run: Run) -> list[str]:
@@ -193,14 +214,14 @@ def _row(block: PairableRuns, name: str) -> dict[str, Any]:
     row = {"block": block.number, "name": name, "level": run.level}
     row |= {key: run.metrics[key] for key in ("model", "data", "protocol")}
     for score in (*_score_names(run), "coverage"):
-        row |= _with_ends(score, run.scores[score])
+        row |= with_ends(score, run.scores[score])
     if run.new_sites:
         for score in _score_names(run):
-            row |= _with_ends(f"new_sites_{score}", run.new_sites[score])
+            row |= with_ends(f"new_sites_{score}", run.new_sites[score])
     if added := run.metrics.get("added_value"):
         row["covariates"] = " ".join(added["columns"])
         row |= {f"{name}_alone": added[name]["value"] for name in ("covariates", "sound")}
-        row |= _with_ends("added_value", added["difference"]) | {"added_value_p": added["p"]}
+        row |= with_ends("added_value", added["difference"]) | {"added_value_p": added["p"]}
     return row | {
         "train_seconds": run.metrics["train_seconds"],
         "seed": run.config["seed"],
@@ -208,10 +229,6 @@ def _row(block: PairableRuns, name: str) -> dict[str, Any]:
         "run": run.folder.name,
         "train_share": run.train_share,
     }
-
-
-def _with_ends(name: str, score: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: score["value"], f"{name}_low": score["low"], f"{name}_high": score["high"]}
 
 
 def _latex(caption: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

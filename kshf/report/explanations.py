@@ -7,9 +7,11 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 from scipy.ndimage import gaussian_filter
 
 from kshf.dsp.types import Array
+from kshf.images.contrast import contrast
 from kshf.inference.explanation import Explanation
 
 _WARPS = {"log": np.log, "mel": lambda hz: np.log1p(hz / 700), "coefficient": np.asarray}
@@ -25,29 +27,46 @@ _CYCLE_BAND_HZ = np.array([20, 900])
 # The figure's sizes in inches. They are fixed, since automatic layout doubles the drawing time.
 _WIDTH, _ROW, _CAVEATS = 5.8, 1.7, 0.17
 _LEFT, _RIGHT, _TITLE, _TIME_AXIS, _GAP, _BAR = 0.72, 0.74, 0.25, 0.42, 0.12, 0.07
+_WAVEFORM = 0.75
+_TIMED = "timed"  # The label of the axes that share the time axis.
 
 
-def explanation_figure(explanation: Explanation) -> Figure:
-    sample, heat, predicted, contrast_db, cycles = explanation
+def explanation_figure(
+    explanation: Explanation, waveform: tuple[Array, float] | None = None
+) -> Figure:
+    """Draw the image, its saliency map and the typical cycles, one below the other.
+
+    ``waveform`` is a picture of the whole sound, and its length in seconds. It goes on top, and
+    the images are then placed on its time axis.
+    """
+    sample, heat, predicted, contrast_db, cycles, windows = explanation
     rows = 1 + (heat is not None) + bool(cycles)
-    figure = Figure((_WIDTH, _CAVEATS + _ROW * rows))
-    (axes,), title = _add_row(figure, 0), "What the model saw" if predicted else "The recording"
+    figure = Figure((_WIDTH, _CAVEATS + _ROW * rows + (_WAVEFORM if waveform else 0)))
+    (axes,), title = (
+        _add_row(figure, rows - 1),
+        "What the model saw" if predicted else "The recording",
+    )
+    timed, colours = [axes], {}
     if contrast_db is None:
-        draw_picture(axes, sample, title)
         grey = sample["image"].mean(axis=2) / 255
     else:
         top = max(float(np.percentile(contrast_db, 99.5)), 10)
         colours = {"cmap": "magma", "vmin": 0, "vmax": top}
-        shown = draw_picture(axes, sample, title, contrast_db, **colours)
-        _add_bar(axes, shown, "dB over quiet")
         grey = np.clip(contrast_db / top, 0, 1)
+    for window in windows if waveform and windows is not None and len(windows) > 1 else ():
+        image = None if contrast_db is None else 10 * contrast(window["image"][None])[0]
+        draw_picture(axes, window, title, image, **colours)
+    shown = draw_picture(axes, sample, title, contrast_db, **colours)
+    if contrast_db is not None:
+        _add_bar(axes, shown, "dB over quiet")
     if heat is not None:
         # Smooth the saliency map, since single pixels of a fine map are mostly noise.
         heat = gaussian_filter(heat, 0 if contrast_db is None else (1, 2))
         heat = np.clip(heat / (np.percentile(heat, 99.5) or 1), 0, 1)[..., None]
         tinted = (1 - 0.85 * heat) * (1 - 0.55 * grey[..., None]) + 0.85 * heat * _EVIDENCE
         tinted = tinted.clip(0, 1)
-        (axes,) = _add_row(figure, 1)
+        (axes,) = _add_row(figure, rows - 2)
+        timed.append(axes)
         draw_picture(axes, sample, f"Evidence for {predicted} (Grad-CAM), in red", tinted)
         if contrast_db is not None:
             scale = ScalarMappable(
@@ -55,8 +74,31 @@ def explanation_figure(explanation: Explanation) -> Figure:
             )
             _add_bar(axes, scale, "Evidence")
     if cycles:
-        _draw_cycles(figure, rows - 1, cycles)
+        _draw_cycles(figure, cycles)
+    if waveform:
+        _draw_waveform(figure, rows, *waveform, timed)
     return figure
+
+
+def time_axes_box(figure: Figure) -> dict[str, float]:
+    """Return the part of a figure that the sound spans, as CSS does, in percent of its size."""
+    timed = [axes for axes in figure.axes if axes.get_label() == _TIMED]
+    box = Bbox.union([axes.get_position() for axes in timed])
+    sound_s, axis_s = timed[-1].images[0].get_extent()[1], timed[-1].get_xlim()[1]
+    shares = box.x0, 1 - box.y1, box.width * sound_s / axis_s, box.height
+    return dict(zip(("left", "top", "width", "height"), (100 * s for s in shares), strict=True))
+
+
+def _draw_waveform(
+    figure: Figure, row: int, image: Array, seconds: float, below: Sequence[Any]
+) -> None:
+    (axes,) = _add_row(figure, row, below=0.02, height=_WAVEFORM, above=0.12)
+    axes.imshow(image, extent=(0, seconds, -1, 1), aspect="auto", interpolation="none")
+    axes.set(xticks=[], yticks=[], ylabel="Sound")
+    axes.spines["bottom"].set_visible(False)
+    end_s = max(seconds, below[0].get_xlim()[1])  # A short recording is repeated to fill a window.
+    for each in (*below, axes):
+        each.set(xlim=(0, end_s), label=_TIMED)
 
 
 def draw_picture(
@@ -76,14 +118,20 @@ def draw_picture(
     return shown
 
 
-def _add_row(figure: Figure, row: int, count: int = 1, below: float = _TIME_AXIS) -> list[Any]:
-    """Add ``count`` axes side by side, leaving ``below`` inches for their labels."""
-    step, height = (_WIDTH - _LEFT - _RIGHT + _GAP) / count, figure.get_figheight()
-    bottom = height - _CAVEATS - (row + 1) * _ROW + below
-    boxes = [(_LEFT + k * step, bottom, step - _GAP, _ROW - _TITLE - below) for k in range(count)]
-    return [
-        figure.add_axes((x / _WIDTH, y / height, w / _WIDTH, h / height)) for x, y, w, h in boxes
-    ]
+def _add_row(
+    figure: Figure,
+    row: int,
+    count: int = 1,
+    *,
+    height: float = _ROW,
+    below: float = _TIME_AXIS,
+    above: float = _TITLE,
+) -> list[Any]:
+    """Add ``count`` axes side by side. Rows count from the bottom, and the sizes are in inches."""
+    step, whole = (_WIDTH - _LEFT - _RIGHT + _GAP) / count, figure.get_figheight()
+    bottom = row * _ROW + below
+    boxes = [(_LEFT + k * step, bottom, step - _GAP, height - above - below) for k in range(count)]
+    return [figure.add_axes((x / _WIDTH, y / whole, w / _WIDTH, h / whole)) for x, y, w, h in boxes]
 
 
 def _add_bar(axes: Any, colours: Any, label: str) -> None:
@@ -92,10 +140,10 @@ def _add_bar(axes: Any, colours: Any, label: str) -> None:
     figure.colorbar(colours, bar, label=label)
 
 
-def _draw_cycles(figure: Figure, place: int, cycles: Mapping[str, Array]) -> None:
+def _draw_cycles(figure: Figure, cycles: Mapping[str, Array]) -> None:
     top = max(max(float(cycle.max()) for cycle in cycles.values()), 1)
     is_crowded = len(cycles) > 3
-    row = _add_row(figure, place, len(cycles), below=0.52 if is_crowded else 0.25)
+    row = _add_row(figure, 0, len(cycles), below=0.52 if is_crowded else 0.25)
     for axes, (title, cycle) in zip(row, cycles.items(), strict=True):
         colours = {"cmap": "magma", "vmin": 0, "vmax": top}
         shown = _draw(axes, cycle[::-1], (0, 10), _CYCLE_BAND_HZ, "mel", **colours)

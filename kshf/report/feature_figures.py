@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from kshf.messages.console import out
-from kshf.report.canvas import SvgFigureWriter, style
+from kshf.report.canvas import FigureWriter, style
 
 _COLUMNS = 5
 
@@ -26,7 +26,7 @@ def publish_feature_plots(
             values = [subjects.loc[name, feature] for name in shown]
             axes.boxplot(values, tick_labels=shown, widths=0.6, flierprops={"markersize": 2})
             axes.tick_params("x", rotation=30 if sum(map(len, shown)) > 24 else 0)
-        SvgFigureWriter(path.parent, ["synthetic data"] if "synthetic" in table else []).add(
+        FigureWriter(path.parent, ["synthetic data"] if "synthetic" in table else []).save(
             path.stem, figure
         )
     out.print(f"Plots       {path}")

@@ -1,6 +1,6 @@
 """A forest plot of every subgroup's scores, with their 95% intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -9,15 +9,12 @@ from kshf.report.score_text import METRIC_NAMES
 
 
 def forest_plot(
-    subgroups: Mapping[str, Mapping[str, Any]], overall: Mapping[str, Any]
-) -> Figure | None:
-    if not subgroups:
-        return None
+    subgroups: Mapping[str, Mapping[str, Any]], overall: Mapping[str, Any], names: Sequence[str]
+) -> Figure:
     rows: list[tuple[str, Any]] = []
     for column, levels in subgroups.items():
         rows.append((column[:30], None))
         rows += [(f"{level[:30]} ({scores['count']})", scores) for level, scores in levels.items()]
-    names = _shown_scores(overall)
     figure = Figure((1.8 + 2.3 * len(names), 0.8 + 0.2 * len(rows)), layout="constrained")
     panels = figure.subplots(1, len(names), sharey=True)
     for axes, name in zip(panels, names, strict=True):
@@ -37,12 +34,3 @@ def forest_plot(
     for label, (_, scores) in zip(panels[0].get_yticklabels(), rows, strict=True):
         label.set_fontweight("normal" if scores else "bold")
     return figure
-
-
-def _shown_scores(overall: Mapping[str, Any]) -> tuple[str, ...]:
-    if "mae" in overall:  # R2 is left out, since it depends on each subgroup's own spread.
-        return "mae", "bias"
-    if "kappa" in overall:
-        return "kappa", "accuracy"
-    is_binary = len(overall["per_class"]) == 2
-    return ("auc", "sensitivity", "specificity") if is_binary else ("auc", "accuracy")

@@ -38,10 +38,15 @@ def publish_inspection(
     kept["problem"] = kept.problem.map(without_folders)
     header, *lines = map(_csv_line, [kept.columns, *kept.itertuples(index=False)])
     table = table.assign(line=lines, position=range(len(table)))
+    copies = {
+        name: (number, some_of(other for other in names if other != name))
+        for number, names in enumerate(cohort.copies, 1)
+        for name in names
+    }
     worst_first = table.sort_values("badness", ascending=False, kind="stable")
     sounds = place_sounds([s if isinstance(s, str) else None for s in worst_first.sound], folder)
     rows = (
-        row._asdict() | {"strip": row.strip and data_uri(row.strip, "webp"), "sound": sound}
+        row._asdict() | {"strip": row.strip and data_uri(row.strip, "image/webp"), "sound": sound}
         for row, sound in zip(worst_first.itertuples(), sounds, strict=True)
     )
     write_page(
@@ -52,6 +57,7 @@ def publish_inspection(
         notes=cohort.notes,
         warnings=cohort.warnings,
         rows=rows,
+        copies=copies,
         header=header,
         drawn=table.strip.notna().any(),
         sounds=any(sounds),

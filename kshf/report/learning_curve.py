@@ -13,7 +13,7 @@ from kshf.analysis.learning_curve import ENDS, LearningCurve, learning_curves
 from kshf.cohort import write_table
 from kshf.evaluation.caveats import caveats
 from kshf.io.outputs import LEARNING_CURVES, CommandOutputFiles
-from kshf.report.canvas import SvgFigureWriter, canvas, style
+from kshf.report.canvas import FigureWriter, canvas, style
 from kshf.report.score_text import METRIC_NAMES, difference, in_sentence, level_name, marked
 from kshf.representation import in_plain_words
 from kshf.training.run import Run
@@ -26,7 +26,7 @@ def write_learning_curves(runs: Sequence[Run], folder: Path) -> list[dict[str, A
     for number, curves in enumerate(learning_curves(runs), 1):
         marks = list(dict.fromkeys(c for each in curves for c in caveats(each.largest.metrics)))
         with style():
-            gallery = SvgFigureWriter(folder / "figures", marks)
+            gallery = FigureWriter(folder / "figures", marks)
             figure = gallery.add(f"learning_curve_{number}", _figure(curves))
         run = curves[0].largest
         study = f"{cohort_name(run.config)}, {run.metrics['protocol']}"

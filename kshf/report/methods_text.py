@@ -37,6 +37,7 @@ def _cohort(run: Run) -> list[str]:
         f"{used.subject.nunique()} subjects {_outcome(run.task)} with kshf "
         f"{metrics['versions']['kshf']}."
     ]
+    sentences += _condition(metrics)
     if "visits" in metrics:
         count = len(used.drop_duplicates(["subject", "visit_order"]))
         sentences.append(f"Each of their {count} visits was pooled and scored on its own.")
@@ -52,6 +53,14 @@ def _cohort(run: Run) -> list[str]:
     if metrics["shuffled_labels"]:
         sentences.append("As a negative control, labels were permuted between subjects.")
     return sentences
+
+
+def _condition(metrics: dict[str, Any]) -> list[str]:
+    if not (condition := metrics.get("condition")):
+        return []
+    if len(classes := metrics["classes"]) == 2:
+        return [f"The positive class, {classes[1]}, means {condition}."]
+    return [f"The labels describe {condition}."]
 
 
 def _outcome(task: Task) -> str:
@@ -130,6 +139,7 @@ def _external_cohort(validation: ExternalValidation, task: Task) -> list[str]:
         f"We validated a saved model ({metrics['model']}) on {len(used)} {sound} recordings of "
         f"{used.subject.nunique()} subjects {_outcome(task)} with kshf {kshf.__version__}."
     ]
+    sentences += _condition(metrics)
     if metrics["synthetic"]:
         sentences.append("These recordings, or those that the model was fitted on, were simulated.")
     if seen := len(metrics["in_training"]):

@@ -1,6 +1,7 @@
 """Self-contained HTML pages. Everything that a template prints is escaped."""
 
 import base64
+import itertools
 import os
 import re
 from pathlib import Path
@@ -13,7 +14,7 @@ import kshf
 from kshf.evaluation.caveats import MEANINGS
 from kshf.io.atomic import atomic_path
 from kshf.messages.wording import duration
-from kshf.report import calibration_text, score_text
+from kshf.report import calibration_text, meanings, score_text
 from kshf.representation import in_plain_words
 
 _ABSOLUTE = re.compile(r"(?<![^\s(\[='\"])(?:[A-Za-z]:)?[/\\](?=\S)(?:[^/\\:;()<>\n]*[/\\])+")
@@ -41,6 +42,27 @@ def _verbatim(text: str) -> Markup:
     return escape(text).replace("\r", Markup("&#13;"))
 
 
+def _with_contents(html: Markup) -> Markup:
+    """Give each second-level heading an anchor, and put a list of links to them in front."""
+    links: list[str] = []
+
+    def anchored(heading: re.Match[str]) -> str:
+        anchor = f"section-{len(links) + 1}"
+        links.append(f'<a href="#{anchor}">{heading[1]}</a>')
+        return f'<h2 id="{anchor}">{heading[1]}</h2>'
+
+    body = re.sub(r"<h2>(.*?)</h2>", anchored, html)
+    contents = f'<nav aria-label="Contents"><strong>Contents</strong> {" ".join(links)}</nav>'
+    return Markup(contents + body if len(links) > 1 else body)
+
+
+def _time_ticks(seconds: float) -> list[float]:
+    """Return the round times, at most seven, that label a waveform of this length."""
+    steps = (digit * 10.0**power for power in itertools.count(-1) for digit in (1, 2, 5))
+    step = next(each for each in steps if seconds / each < 7)
+    return [k * step for k in range(7) if k * step < 0.95 * seconds]
+
+
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
@@ -53,9 +75,14 @@ _TEMPLATES.filters |= {"duration": duration, "levels": score_text.shown_levels}
 _TEMPLATES.filters |= {"without_folders": without_folders, "verbatim": _verbatim}
 _TEMPLATES.filters |= {"in_plain_words": in_plain_words, "level_notes": score_text.level_notes}
 _TEMPLATES.filters |= {"calibration_rows": calibration_text.calibration_rows_by_level}
+_TEMPLATES.filters |= {"with_contents": _with_contents, "time_ticks": _time_ticks}
+_TEMPLATES.filters |= {"level_headings": score_text.level_headings}
+_TEMPLATES.filters |= {"score_name": score_text.METRIC_NAMES.__getitem__}
 _TEMPLATES.globals |= {
     "metric_names": score_text.METRIC_NAMES,
     "level_name": score_text.level_name,
+    "score_meanings": meanings.SCORES,
+    "figure_meanings": meanings.FIGURES,
     "caveat_meanings": MEANINGS,
     "version": kshf.__version__,
 }
@@ -68,4 +95,4 @@ def write_page(template: str, path: Path, **content: Any) -> None:
 
 
 def data_uri(content: bytes, media_type: str) -> str:
-    return f"data:image/{media_type};base64,{base64.b64encode(content).decode()}"
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"

@@ -9,7 +9,7 @@ from kshf.analysis.table_one import TableOne, table_one
 from kshf.cohort import write_table
 from kshf.cohort.types import SCORED, VISIT_ORDER
 from kshf.cohort.visits import matching_column
-from kshf.report.canvas import SvgFigureWriter, style
+from kshf.report.canvas import FigureWriter, style
 from kshf.report.flow import flow_figure, flow_table, scored_details
 from kshf.report.tripod import tripod_items
 from kshf.training.run import Run
@@ -18,7 +18,7 @@ _LENGTH = "Length of a recording in seconds"
 
 
 def write_paper_parts(
-    run: Run, gallery: SvgFigureWriter, *, subgroups: Sequence[str]
+    run: Run, gallery: FigureWriter, *, subgroups: Sequence[str]
 ) -> dict[str, Any]:
     """Write the CSV files and the flow's figure, and return what ``paper.html`` shows."""
     characteristics = run_table_one(run)

@@ -83,11 +83,11 @@ def show_input_notes(prediction: CohortPredictions) -> None:
 
 def _draw_explanations(prediction: CohortPredictions, folder: Path) -> None:
     # Import late, because loading matplotlib takes longer than a prediction.
-    from kshf.report.canvas import SvgFigureWriter, style
+    from kshf.report.canvas import FigureWriter, style
     from kshf.report.explanations import explanation_figure
 
-    gallery = SvgFigureWriter(folder, prediction.model.caveats)
+    gallery = FigureWriter(folder, prediction.model.caveats)
     with style():
         for number, recording, explanation in prediction.explanations():
             name = re.sub(r"[^\w-]", "_", Path(recording).stem)[:60]
-            gallery.add(f"{number:04}_{name}", explanation_figure(explanation))
+            gallery.save(f"{number:04}_{name}", explanation_figure(explanation))

@@ -11,12 +11,14 @@ from sklearn.metrics import average_precision_score, precision_recall_curve, roc
 
 from kshf.cohort.types import VISIT_ORDER
 from kshf.dsp.types import Array
+from kshf.evaluation.intervals import clopper_pearson
 from kshf.evaluation.metrics import class_evidence, confusion, scored_columns
 from kshf.report.canvas import canvas
 
 Curve = tuple[Array, Array]
 
 _GRID = np.linspace(0, 1, 201)
+_BAND: dict[str, Any] = {"alpha": 0.13, "linewidth": 0}
 
 
 def score_figures(
@@ -25,7 +27,7 @@ def score_figures(
     """Draw the ROC curve and other figures per subject. ``by_site`` averages each site's ROC."""
     figure, axes = canvas()
     for name, (x, y) in roc_curves(table, classes, by_site=by_site).items():
-        axes.plot(x, y, label=f"{name} (AUC {np.trapezoid(y, x):.3f})")
+        draw_roc(axes, name, (x, y), (table.label == name).to_numpy(), table.subject)
     frame_roc(axes, "ROC within sites" if by_site else f"ROC per {row_unit(table)}")
     figures = {
         "roc": figure,
@@ -71,6 +73,32 @@ def mean_curve(curves: Sequence[Curve], weights: Sequence[float] | None = None) 
     x = np.column_stack([steps - 1e-9, steps]).ravel()
     heights = [np.interp(x, *curve, left=0) for curve in curves]
     return x, np.average(heights, axis=0, weights=weights)
+
+
+def draw_roc(axes: Any, name: str, curve: Curve, diseased: Array, subjects: pd.Series) -> None:
+    """Draw a ROC curve with its band. A subject with several rows counts once in the band."""
+    x, y = curve
+    (line,) = axes.plot(x, y, label=f"{name} (AUC {np.trapezoid(y, x):.3f})")
+    band = roc_band(curve, subjects[diseased].nunique(), subjects[~diseased].nunique())
+    axes.fill_between(_GRID, *band, color=line.get_color(), **_BAND)
+
+
+def roc_band(curve: Curve, diseased: int, healthy: int) -> Curve:
+    """Return the lowest and highest plausible sensitivity at 201 evenly spaced false-alarm rates.
+
+    Each point of the curve is widened to the rectangle of its two 95% intervals. Unlike a
+    bootstrap's band, this keeps a width where a small sample happens to be separated perfectly.
+    """
+    x, y = curve
+    (left, right), (low, high) = _intervals(x, healthy), _intervals(y, diseased)
+    lowest = np.where(right[:, None] <= _GRID, low[:, None], 0).max(axis=0)
+    return lowest, np.where(left[:, None] <= _GRID, high[:, None], 0).max(axis=0)
+
+
+def _intervals(shares: Array, sizes: Any) -> Array:
+    """Return the lower and the upper ends of the shares' 95% intervals."""
+    pairs = np.broadcast(shares, sizes)
+    return np.array([clopper_pearson(share * size, size) for share, size in pairs]).reshape(-1, 2).T
 
 
 def frame_roc(axes: Any, title: str) -> None:
@@ -124,6 +152,8 @@ def _calibration(table: pd.DataFrame, classes: Sequence[str]) -> Figure:
             x, y, lw=1, label=f"{name} (Brier {((predicted - true) ** 2).mean():.3f})"
         )
         axes.scatter(x, y, 8 + 120 * share[x.index], color=line.get_color())
+        band = _intervals(y.to_numpy(), table.subject.groupby(bins).nunique().to_numpy())
+        axes.fill_between(x, *band, color=line.get_color(), **_BAND)
     title = f"Calibration (dot area: {row_unit(table)}s)"
     _frame_unit_square(axes, "Predicted probability", "Observed share", title, "best")
     return figure

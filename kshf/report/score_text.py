@@ -58,6 +58,15 @@ def shown_levels(metrics: Mapping[str, Any]) -> list[str]:
     return sorted(levels, key=lambda level: level != metrics.get("headline"))
 
 
+def level_headings(metrics: Mapping[str, Any], *, counts: bool = True) -> list[str]:
+    """Return a column heading for each scored level, such as "Per subject (98)"."""
+    return [
+        level_name(level, metrics).capitalize()
+        + (f" ({metrics[level]['count']})" if counts else "")
+        for level in shown_levels(metrics)
+    ]
+
+
 def interval(score: Mapping[str, float | None]) -> str:
     """Format a score and its interval as ``0.912 (0.850-0.960)``, or ``n/a`` if undefined."""
     if score["value"] is None:
@@ -121,3 +130,13 @@ def p_value(p: float) -> str:
     if math.isnan(p):
         return "n/a"
     return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def p_in_sentence(p: float) -> str:
+    """Format what follows the letter p in a sentence: ``= 0.031``, or ``< 0.001``."""
+    return "< 0.001" if p < 0.001 else f"= {p_value(p)}"
+
+
+def with_ends(name: str, score: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a score and the ends of its interval as the cells of a CSV file."""
+    return {name: score["value"], f"{name}_low": score["low"], f"{name}_high": score["high"]}

@@ -1,7 +1,7 @@
 """One recording's waveform, beats and images in a row, for the page of ``kshf check``."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,7 +30,8 @@ class RecordingPreviewPainter:
     def __call__(self, signal: Signal, rate: int, prepared: PreparedRecording) -> dict[str, Any]:
         """Return the waveform, CWT and MFCC images in one picture, ``strip``, and the ``sound``."""
         height = 192 if self.recordings <= _LARGE_COHORT else 96
-        tiles = [waveform(signal, rate, prepared, 4 * height, height)]
+        kept, beats = (prepared.start_s, prepared.end_s), prepared.beat_times_s
+        tiles = [waveform(signal, rate, *kept, width=4 * height, height=height, beats_s=beats)]
         for segmented in (True, False):
             for draw, settings in ((cwt_image, self.cwt), (mfcc_image, self.mfcc)):
                 tile = np.full((height, height, 3), 235, np.uint8)
@@ -39,9 +40,7 @@ class RecordingPreviewPainter:
                         *shown_part(prepared, segmented)[:2], **{**settings, "size": height}
                     )
                 tiles.append(np.pad(tile, ((0, 0), (_GAP, 0), (0, 0)), constant_values=255))
-        sound = (
-            encode_sound(signal, rate, prepared.start_s, prepared.end_s) if self.sounds else None
-        )
+        sound = encode_sound(signal, rate, *kept) if self.sounds else None
         return {"strip": as_webp(np.hstack(tiles)), "sound": sound}
 
 
@@ -54,18 +53,19 @@ def as_webp(image: Array) -> bytes:
 def waveform(
     signal: Signal,
     rate: int,
-    prepared: PreparedRecording,
+    start_s: float,
+    end_s: float,
+    *,
     width: int,
     height: int,
-    *,
-    beats: bool = True,
+    beats_s: Iterable[float] = (),
 ) -> Array:
-    """Draw the waveform, scaled to the analysed part so that cuff pump noise cannot dwarf it."""
+    """Draw the waveform, scaled to the analysed part so that a pump or a knock cannot dwarf it."""
     per_second = width * rate / len(signal)
-    left, right = prepared.start_s * per_second, prepared.end_s * per_second
+    left, right = start_s * per_second, end_s * per_second
     edges = np.linspace(0, len(signal), width, endpoint=False).astype(int)
     lows, highs = np.minimum.reduceat(signal, edges), np.maximum.reduceat(signal, edges)
-    kept = np.abs(signal[int(prepared.start_s * rate) : int(prepared.end_s * rate)]).max() or 1
+    kept = np.percentile(np.abs(signal[int(start_s * rate) : int(end_s * rate) + 1]), 99.9) or 1
     tops, bottoms = (np.clip(0.54 - 0.44 * y / kept, 0, 1) * height for y in (highs, lows))
 
     image = Image.new("RGB", (width, height), "#e4e7eb")
@@ -74,6 +74,6 @@ def waveform(
     for x, (top, bottom) in enumerate(zip(tops, bottoms, strict=True)):
         pen.line((x, top, x, bottom), "#12395b" if left <= x <= right else "#9aa3ae")
     mark = height / 32
-    for x in prepared.beat_times_s * per_second if beats else ():
+    for x in (time_s * per_second for time_s in beats_s):
         pen.polygon([(x - mark, 0), (x + mark, 0), (x, 2.5 * mark)], "#d55e00")
     return np.asarray(image)

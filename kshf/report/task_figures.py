@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_curve
@@ -12,7 +11,7 @@ from kshf.dsp.types import Array
 from kshf.evaluation.number_scores import cut_evidence, cut_limit
 from kshf.evaluation.stage_scores import stage_cuts
 from kshf.report.canvas import canvas
-from kshf.report.score_figures import frame_roc, row_unit, score_figures
+from kshf.report.score_figures import draw_roc, frame_roc, row_unit, score_figures
 from kshf.tasks import Ordinal, Regression, Task
 
 _DOTS: dict[str, Any] = {"s": 12, "alpha": 0.6, "linewidths": 0}
@@ -26,7 +25,7 @@ def task_figures(task: Task, table: pd.DataFrame, *, by_site: bool = False) -> d
     if isinstance(task, Ordinal):
         cuts = {f"{stage} or later": cut for stage, cut in stage_cuts(table, task.classes).items()}
         return {name: figures[name] for name in ("confusion", "calibration")} | {
-            "roc": _cut_roc(cuts, row_unit(table))
+            "roc": _cut_roc(cuts, table)
         }
     return figures
 
@@ -41,9 +40,7 @@ def _number_figures(task: Regression, table: pd.DataFrame) -> dict[str, Figure]:
         "bland_altman": _bland_altman(true, said, name),
     }
     if task.cut:
-        figures["roc"] = _cut_roc(
-            {f"{name} {task.cut}": cut_evidence(table, task.cut)}, row_unit(table)
-        )
+        figures["roc"] = _cut_roc({f"{name} {task.cut}": cut_evidence(table, task.cut)}, table)
     return figures
 
 
@@ -74,11 +71,10 @@ def _bland_altman(true: Array, said: Array, name: str) -> Figure:
     return figure
 
 
-def _cut_roc(cuts: Mapping[str, tuple[Array, Array]], unit: str) -> Figure:
+def _cut_roc(cuts: Mapping[str, tuple[Array, Array]], table: pd.DataFrame) -> Figure:
     figure, axes = canvas()
     for name, (diseased, scores) in cuts.items():
         if 0 < diseased.sum() < len(diseased):
-            x, y, _ = roc_curve(diseased, scores)
-            axes.plot(x, y, label=f"{name} (AUC {np.trapezoid(y, x):.3f})")
-    frame_roc(axes, f"ROC per {unit}")
+            draw_roc(axes, name, roc_curve(diseased, scores)[:2], diseased, table.subject)
+    frame_roc(axes, f"ROC per {row_unit(table)}")
     return figure

@@ -9,11 +9,12 @@ from kshf.messages.console import out
 from kshf.messages.wording import shell_quote
 from kshf.persistence.card import seen_as
 from kshf.report.calibration_text import calibration_rows, calibration_verdict
-from kshf.report.canvas import SvgFigureWriter, style
-from kshf.report.forest import forest_plot
+from kshf.report.canvas import FigureWriter, style
+from kshf.report.headline import report_title
 from kshf.report.methods_text import external_methods_paragraph
 from kshf.report.pages import without_folders, write_page
 from kshf.report.score_text import marked
+from kshf.report.subgroup_table import write_subgroups
 from kshf.report.summary import show_scores
 from kshf.report.task_figures import task_figures
 from kshf.report.verdict import external_verdict
@@ -32,12 +33,11 @@ def publish_validation(validation: ExternalValidation, path: Path | None) -> Non
     out.print(f"{calibration}\n  {command}" if command else calibration)
     if path is None:
         return
-    gallery = SvgFigureWriter(path.with_suffix(".figures"), marks)
+    gallery = FigureWriter(path.with_suffix(".figures"), marks)
     with style():
         drawn = task_figures(load_task(metrics), validation.subjects)
-        figures = {name: gallery.add(name, figure) for name, figure in drawn.items()}
-        forest = forest_plot(validation.subgroups, metrics["subject"])
-        shown = forest and gallery.add("subgroups", forest)
+        figures = [gallery.add(name, figure) for name, figure in drawn.items()]
+    subgroups_path = path.with_suffix(".subgroups.csv")
     write_json(path.with_suffix(".validation.json"), metrics)
     page = path.with_suffix(".validation.html")
     write_page(
@@ -45,7 +45,8 @@ def publish_validation(validation: ExternalValidation, path: Path | None) -> Non
         page,
         metrics=metrics,
         figures=figures,
-        forest=shown,
+        subgroups=write_subgroups(validation.subgroups, metrics, gallery, subgroups_path),
+        title=report_title(metrics, validation.card["sound"]),
         caveats=caveats(metrics),
         verdict=[*external_verdict(validation), calibration],
         command=" ".join(shell_quote(without_folders(word)) for word in words),

@@ -33,11 +33,20 @@ def verdict(run: Run) -> list[str]:
 def _classes(scores: Scores, metrics: Scores, unit: str, *, within: bool) -> str:
     classes = metrics["classes"]
     auc, caught, cleared = (scores[name]["value"] for name in ("auc", "sensitivity", "specificity"))
-    area = "" if auc is None else f", with an AUC of {auc:.2f}{' within sites' if within else ''}"
+    area = ""
+    if auc is not None:
+        place = " within sites" if within else ""
+        area = f", with an AUC of {auc:.2f}{place}, where 1 is perfect and 0.5 is guessing"
     if len(classes) == 2 and None not in (caught, cleared):
+        if condition := metrics.get("condition"):
+            return (
+                f"The model detected {condition} in {_percent(caught)} of the test {unit} with it "
+                f"(labelled {classes[1]}), and cleared {_percent(cleared)} of those without it "
+                f"({classes[0]}){area}."
+            )
         return (
-            f"The model recognised {_percent(caught)} of the {classes[1]} and "
-            f"{_percent(cleared)} of the {classes[0]} {unit} that it was tested on{area}."
+            f"The model recognised {_percent(caught)} of the test {unit} labelled {classes[1]} "
+            f"and {_percent(cleared)} of those labelled {classes[0]}{area}."
         )
     right = scores["accuracy"]["value"]
     share = f"{_percent(right)} of the test {unit}"
@@ -54,8 +63,9 @@ def _stages(scores: Scores, metrics: Scores, unit: str, *, within: bool) -> str:
 
 def _numbers(scores: Scores, metrics: Scores, unit: str, *, within: bool) -> str:
     error, naive = (each["mae"]["value"] or 0 for each in (scores, scores["always_mean"]))
+    quantity = metrics.get("condition") or metrics["label"] or "the label"
     text = (
-        f"The model's estimate of {metrics['label'] or 'the label'} was off by {error:.3g} on "
+        f"The model's estimate of {quantity} was off by {error:.3g} on "
         f"average in the test {unit}, against {naive:.3g} for always answering the mean"
     )
     if (r2 := scores["r2"]["value"]) is not None:

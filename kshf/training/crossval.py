@@ -34,7 +34,7 @@ from kshf.training.folds import is_done, run_fold
 from kshf.training.forecast import TrainingTimeEstimator
 from kshf.training.operating_point import inner_fold_count
 from kshf.training.plan import Fold, chosen_folds, inner_folds, plan_folds
-from kshf.training.results import assemble, summary_renderer
+from kshf.training.results import assemble, rename_condition, summary_renderer
 from kshf.training.run import Run
 from kshf.training.search import check_space, search_metric
 from kshf.training.task_choice import advise_on_numbers, create_task
@@ -51,6 +51,7 @@ _UNHASHED_SETTINGS = (
     "cohort.path",
     "cohort.sheet",
     "cohort.beats",
+    "cohort.condition",
     *(f"benchmark.{name}" for name in DOWNLOAD_SETTINGS),
 )
 
@@ -64,7 +65,10 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
     trainer, run = set_up_run(config, cohort)
     if run.finished:
         err.print(f"{run.folder.name} is finished already, and is skipped")
-        return run
+        if (condition := config.cohort.condition) and condition != run.metrics.get("condition"):
+            with run.lock():
+                rename_condition(run, condition)
+        return Run(run.folder)
 
     method, threads = trainer.method, counted(thread_count(config.threads), "thread")
     device = device_name(torch.device(method.device))

@@ -1,6 +1,7 @@
 """How a run was trained and tested, in sentences for a paper's methods section."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from kshf.config.schema import TrainConfig
 from kshf.config.search_space import SearchRange
@@ -15,9 +16,15 @@ from kshf.training.search import search_metric
 
 
 def methods_sentences(
-    config: TrainConfig, trainer: FoldTrainer, protocol: Protocol, folds: Sequence[Fold]
+    config: TrainConfig,
+    trainer: FoldTrainer,
+    protocol: Protocol,
+    folds: Sequence[Fold],
+    details: Sequence[Mapping[str, Any]],
 ) -> list[str]:
+    """Describe a run. ``details`` holds what each tested fold's model recorded of itself."""
     text = trainer.method.describe(trainer.data.cohort, leaky=protocol.leaky)
+    text += trainer.method.describe_folds(details)
     if (share := config.protocol.train_share) < 1:
         sizes = [len(training_subjects(trainer.data, f)) for f in folds if f.name != REFIT]
         text.append(

@@ -11,6 +11,7 @@ import pandas as pd
 
 import kshf
 from kshf.cohort import read_table, write_table
+from kshf.cohort.conditions import known_condition
 from kshf.cohort.types import SCORED, VISIT_ORDER
 from kshf.cohort.visits import name_visits, visit_and_position
 from kshf.config.schema import TrainConfig
@@ -93,6 +94,7 @@ def assemble(
     facts = {
         **task.spec(),
         "positive": cohort.positive,
+        "condition": config.cohort.condition or known_condition(cohort),
         "sound": cohort.sound,
         "protocol": protocol.name,
         "decision": saved_decision(
@@ -164,7 +166,9 @@ def assemble(
         "training_sizes": [len(training_subjects(data, fold)) for fold in folds[: len(names)]],
         "notes": list(cohort.notes),
         "covariates": list(cohort.covariates),
-        "methods": methods_sentences(config, trainer, protocol, folds),
+        "methods": methods_sentences(
+            config, trainer, protocol, folds, [records[name]["details"] for name in names]
+        ),
         "versions": _versions(),
     }
     if metrics["headline"] == "within_site":
@@ -194,6 +198,13 @@ def assemble(
         for logger in loggers:
             logger.log_metrics(headline_scores(metrics, task.headline), 0)
     write_json(run.folder / "metrics.json", metrics)
+
+
+def rename_condition(run: Run, condition: str) -> None:
+    """Rename a finished run's condition, and remove its report so that it is written anew."""
+    run.report_path.unlink(missing_ok=True)
+    write_json(run.model_folder / CARD, run.card | {"condition": condition})
+    write_json(run.folder / "metrics.json", run.metrics | {"condition": condition})
 
 
 def summary_renderer(sound: str) -> SampleRenderer:

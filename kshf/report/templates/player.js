@@ -1,8 +1,10 @@
 // Plays a page's recordings, which report/playback.py encodes, through its one audio element.
 (() => {
   const RATE = 2000, UP = 4, REACH = 80, SHIFT_HZ = 250;
+  const STEPS_S = { ArrowLeft: -1, ArrowRight: 1, PageDown: -5, PageUp: 5, Home: -Infinity, End: Infinity };
   const audio = document.querySelector("audio"), shift = document.querySelector("#shift");
   let current = null, request = 0;
+  const cursors = new Map(); // The time at which each recording's cursor stands.
 
   async function samples(player) {
     let text = player.dataset.sound;
@@ -49,52 +51,83 @@
     return new Blob(parts, { type: "audio/wav" });
   }
 
-  async function play(player, seconds, again = false) {
-    if (player !== current || again) {
-      const own = ++request;
+  async function play(player) {
+    const own = ++request;
+    if (player !== current) {
       let sound;
       try {
         sound = await samples(player);
       } catch {
-        player.querySelector("button").textContent = "The folder report.sounds is missing";
+        player.querySelector(".play").textContent = "The folder report.sounds is missing";
         return;
       }
       if (own !== request) return;
-      if (current) show(current, false);
-      URL.revokeObjectURL(audio.src);
+      unload();
       audio.src = URL.createObjectURL(wav(sound, shift.checked ? SHIFT_HZ : 0));
       current = player;
     }
-    if (seconds !== null) audio.currentTime = seconds;
+    const isAtEnd = cursors.get(player) > player.dataset.seconds - 0.05;
+    audio.currentTime = isAtEnd ? player.dataset.start : cursors.get(player);
     audio.play().catch(() => {}); // Ignore the rejection when another click interrupts playback.
   }
 
-  function show(player, playing) {
-    player.querySelector("button").textContent = playing ? "Pause" : "Play";
-    player.querySelector("output").textContent = `${audio.currentTime.toFixed(1)} s`;
-    const share = audio.currentTime / player.dataset.seconds;
-    player.querySelector(".cursor").style.cssText = `display: block; left: ${100 * share}%`;
+  function unload() {
+    audio.pause();
+    if (current) show(current, cursors.get(current));
+    URL.revokeObjectURL(audio.src);
+    current = null;
+  }
+
+  const isPlaying = (player) => player === current && !audio.paused;
+
+  function show(player, seconds) {
+    cursors.set(player, seconds);
+    player.querySelector(".play").textContent = isPlaying(player) ? "Pause" : "Play";
+    player.querySelector("output").textContent = `${seconds.toFixed(1)} s`;
+    player.querySelector(".wave")?.setAttribute("aria-valuenow", seconds.toFixed(1));
+    const cursor = player.querySelector(".cursor");
+    if (cursor) cursor.style.left = `${100 * seconds / player.dataset.seconds}%`;
+  }
+
+  function seek(player, seconds) {
+    seconds = Math.max(0, Math.min(player.dataset.seconds, seconds));
+    if (player === current) audio.currentTime = seconds;
+    show(player, seconds);
+  }
+
+  function toggle(player) {
+    if (isPlaying(player)) audio.pause();
+    else play(player);
   }
 
   function follow() {
-    if (current) show(current, !audio.paused);
+    if (current) show(current, audio.currentTime);
     if (!audio.paused) requestAnimationFrame(follow);
   }
 
-  for (const name of ["play", "pause", "seeked"]) audio.addEventListener(name, follow);
+  // Start at the kept stretch, because a cuff's pump before it is much louder than the beats.
+  for (const player of document.querySelectorAll("[data-sound]")) show(player, +player.dataset.start);
+  for (const name of ["play", "pause"]) audio.addEventListener(name, follow);
   shift.addEventListener("change", () => {
-    if (!audio.paused) play(current, audio.currentTime, true);
-    else current = null;
+    const playing = isPlaying(current) && current;
+    unload();
+    if (playing) play(playing);
   });
+  document.addEventListener("filtered", () => current?.hidden && audio.pause());
   document.addEventListener("click", ({ target, clientX }) => {
-    const player = target.closest("[data-sound]");
-    if (!player) return;
-    if (target.closest(".wave")) {
-      const box = target.closest(".wave").getBoundingClientRect();
-      play(player, player.dataset.seconds * (clientX - box.left) / box.width);
-    } else if (target.matches("button")) {
-      if (player === current && !audio.paused) audio.pause();
-      else play(player, null);
-    }
+    const player = target.closest("[data-sound]"), wave = target.closest(".wave");
+    if (wave) {
+      const box = wave.getBoundingClientRect();
+      seek(player, player.dataset.seconds * (clientX - box.left) / box.width);
+      play(player);
+    } else if (target.matches(".play")) toggle(player);
+  });
+  document.addEventListener("keydown", (event) => {
+    const { target, key } = event, player = target.closest("[data-sound]");
+    if (!target.matches(".wave") || event.altKey || event.ctrlKey || event.metaKey) return;
+    if (key in STEPS_S) seek(player, cursors.get(player) + STEPS_S[key]);
+    else if (key === " " || key === "Enter") toggle(player);
+    else return;
+    event.preventDefault();
   });
 })();

@@ -1,0 +1,27 @@
+"""What the labels of the known data sets mean, in a reader's words."""
+
+from kshf.cohort.hfref import REDUCED
+from kshf.cohort.types import Cohort
+
+# The condition, by layout and positive class.
+_KNOWN = {
+    ("circor", "Present"): "a murmur",
+    ("circor", "Abnormal"): "an abnormal cardiac examination",
+    ("cinc2016", "abnormal"): "heart disease",
+    ("hfref", REDUCED): "a reduced ejection fraction",
+}
+
+
+def known_condition(cohort: Cohort) -> str | None:
+    """Return what the positive class means, if the layout says so, and all sources agree."""
+    if cohort.sources:
+        conditions = {known_condition(source) for source in cohort.sources.values()}
+        positives = {source.positive for source in cohort.sources.values()}
+        return conditions.pop() if len(conditions) == 1 and positives == {cohort.positive} else None
+    if cohort.synthetic and cohort.positive == "hf":
+        return "simulated heart failure"
+    if cohort.layout == "circor" and set(cohort.classes) == {"Absent", "Present", "Unknown"}:
+        return _KNOWN["circor", "Present"]
+    if len(cohort.classes) != 2:
+        return None
+    return _KNOWN.get((cohort.layout, str(cohort.positive)))
