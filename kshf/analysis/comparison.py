@@ -10,10 +10,10 @@ import pandas as pd
 from kshf.cohort.types import SCORED
 from kshf.errors import KshfError
 from kshf.evaluation.caveats import caveats
-from kshf.evaluation.paired import FEWEST_FOR_DELONG
 from kshf.messages.console import warn
 from kshf.training.run import Run
 
+_FEWEST_FOR_DELONG = 10
 _NOT_A_DIFFERENCE = ("threads", "cohort.", "protocol.", "seed")
 
 
@@ -67,7 +67,7 @@ def small_class_warnings(blocks: Sequence[PairableRuns]) -> list[str]:
     return [
         f"Block {number} has a class of only {size} subjects, too few to trust DeLong's test."
         for number, size in sizes.items()
-        if size < FEWEST_FOR_DELONG
+        if size < _FEWEST_FOR_DELONG
     ]
 
 

@@ -14,7 +14,7 @@ from kshf.evaluation.intervals import Z, clopper_pearson
 from kshf.evaluation.metrics import scored_columns
 from kshf.evaluation.ranking import roc_area
 
-FEWEST_FOR_DELONG = 10
+_SMALL_CLASS = 20
 
 # In cross-validation, subject A's effect on B's prediction is mirrored by B's effect on A's, which
 # can double the variance, and weak models add long tails. Unlike a single score, a difference needs
@@ -77,7 +77,7 @@ def delong(
     error = float(np.linalg.norm(_by_subject(influence, groups)))
     if error < 1e-15:  # As when both models are perfect. Use what one subject could change.
         error = 1 / rarest
-    freedom = max(2 * rarest - 2, 1) if crossed or rarest < FEWEST_FOR_DELONG else np.inf
+    freedom = max(2 * rarest - 2, 1) if crossed or rarest < _SMALL_CLASS else np.inf
     test = t_test(difference, error * (_INFLATION**0.5 if crossed else 1), freedom)
     return test._replace(low=max(test.low, -1), high=min(test.high, 1))
 
