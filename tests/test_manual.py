@@ -42,6 +42,24 @@ def test_the_readme_runs(kshf_command):
 
 
 @pytest.mark.slow
+def test_the_study_gives_every_table_and_figure_that_it_lists(kshf_command, read_page):
+    printed = " ".join(follow("docs/study.md", kshf_command))
+    assert "does not show that the sound adds to age, sex and sbp" in printed
+    table = (ROOT / "docs/study.md").read_text("utf-8").partition("| For the paper |")[2]
+    files = re.findall(r"\| `(.+)` \|", table)
+    assert len(files) == 12
+    assert [name for name in files if not list(Path().glob(name))] == []
+    titles = {
+        read_page(page).text.split(" · kshf")[0].strip() for page in Path().glob("runs/*/*.html")
+    }
+    assert titles == {
+        "Detecting simulated heart failure from Korotkoff sounds, age, sex and sbp",
+        "Estimating the ejection fraction from Korotkoff sounds",
+        "Grading the heart-failure stage (control to D) from Korotkoff sounds",
+    }
+
+
+@pytest.mark.slow
 def test_the_page_on_numbers_and_stages_runs(kshf_command):
     printed = " ".join(follow("docs/numbers-and-stages.md", kshf_command))
     assert "Mean absolute error" in printed
@@ -68,6 +86,7 @@ def test_the_tutorial_runs_and_prints_what_it_shows(kshf_command):
     assert not set(words) - set(printed)
     assert list(pd.read_csv("predictions.csv").predicted) == ["healthy", "hf"]
     assert len(list(Path("predictions.explained").iterdir())) == 2
+    assert pd.read_csv("comparison/paired_tests.csv").auc_difference[0] > 0  # best, less knn
 
 
 @pytest.mark.slow

@@ -10,10 +10,16 @@ _KNOWN = {
     ("cinc2016", "abnormal"): "heart disease",
     ("hfref", REDUCED): "a reduced ejection fraction",
 }
+_MEASURES = {"lvef": "the ejection fraction", "stage": "the heart-failure stage"}
 
 
-def known_condition(cohort: Cohort) -> str | None:
-    """Return what the positive class means, if the layout says so, and all sources agree."""
+def known_condition(cohort: Cohort, column: str | None = None) -> str | None:
+    """Return what the positive class means, if the layout says so, and all sources agree.
+
+    For a number or a stage, ``column`` names the label, and the result is what that measures.
+    """
+    if column is not None:
+        return _MEASURES.get(column) if cohort.synthetic or cohort.layout == "hfref" else None
     if cohort.sources:
         conditions = {known_condition(source) for source in cohort.sources.values()}
         positives = {source.positive for source in cohort.sources.values()}

@@ -31,6 +31,8 @@ class Protocol:
 
     name: str = ""
     seed: int = 0
+    train_share: float = 1.0
+    """The share of each split's training subjects to train on. ``split`` returns them all."""
     leaky: ClassVar[bool] = False
     headline: ClassVar[str] = "subject"
     """The unit of the main scores: ``subject``, ``within_site`` or ``sample``."""

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import onnx
 import torch
-from onnxscript import DOUBLE, FLOAT, INT64, script
-from onnxscript import opset20 as op
+from onnxscript import DOUBLE, FLOAT, INT64, opset20, script
 from torch import Tensor, nn
 
 from kshf.dsp.preparation import prepare
@@ -25,6 +24,7 @@ from kshf.messages.wording import listed
 
 RATE = 4000
 OPSET = 20
+op: Any = opset20  # Its type hints reject the constants that a script accepts.
 
 
 def check_waveform_export(model: SavedModel) -> None:

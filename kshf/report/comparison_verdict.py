@@ -21,7 +21,7 @@ def comparison_verdict(block: PairableRuns, tests: pd.DataFrame) -> str:
     """Judge the lead of a block's best run over the next. ``tests`` are its paired tests."""
     best, *others = best_first(block)
     if not others:
-        return f"{in_plain_words(best)} shares its folds with no other run, so it is not tested."
+        return f"{_quoted(best)} shares its folds with no other run, so it is not tested."
     test = TESTS_OF_TASK[block.first.task.name][0]
     column, p_column = test.columns()
     own = tests[(tests["first"] == best) | (tests["second"] == best)]
@@ -31,7 +31,7 @@ def comparison_verdict(block: PairableRuns, tests: pd.DataFrame) -> str:
     first, second = (test.value(block.runs[name]) for name in (best, others[0]))
     within = " within sites" if block.first.level == "within_site" else ""
     score = in_sentence(test.score) + within
-    winner, runner_up = in_plain_words(best), in_plain_words(others[0])
+    winner, runner_up = _quoted(best), _quoted(others[0])
     if first == second:
         return f"{winner} and {runner_up} tie, each with the {score} {first:.3f}."
     corrected = own[f"{p_column}_holm"]
@@ -51,3 +51,7 @@ def comparison_verdict(block: PairableRuns, tests: pd.DataFrame) -> str:
     if len({run.with_covariates for run in block.runs.values()}) > 1:
         sentences.append("These tests do not hold where one model only adds inputs to another.")
     return " ".join(sentences)
+
+
+def _quoted(name: str) -> str:
+    return f'"{in_plain_words(name)}"'

@@ -74,6 +74,6 @@ def waveform(
     for x, (top, bottom) in enumerate(zip(tops, bottoms, strict=True)):
         pen.line((x, top, x, bottom), "#12395b" if left <= x <= right else "#9aa3ae")
     mark = height / 32
-    for x in (time_s * per_second for time_s in beats_s):
-        pen.polygon([(x - mark, 0), (x + mark, 0), (x, 2.5 * mark)], "#d55e00")
+    for at in (time_s * per_second for time_s in beats_s):
+        pen.polygon([(at - mark, 0), (at + mark, 0), (at, 2.5 * mark)], "#d55e00")
     return np.asarray(image)

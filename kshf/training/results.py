@@ -94,7 +94,7 @@ def assemble(
     facts = {
         **task.spec(),
         "positive": cohort.positive,
-        "condition": config.cohort.condition or known_condition(cohort),
+        "condition": config.cohort.condition or known_condition(cohort, task.label),
         "sound": cohort.sound,
         "protocol": protocol.name,
         "decision": saved_decision(

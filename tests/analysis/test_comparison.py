@@ -42,7 +42,7 @@ def test_compare_pairs_what_it_can_and_says_why_not(
     assert tests.delong_p_holm.min() == pytest.approx(min(1, 6 * tests.delong_p.min()))
 
     latex = Path("c/comparison.tex").read_text()
-    assert r"bo\_svm & " in latex
+    assert r"bo\_svm on ks\_features (C) & " in latex
     assert latex.isascii()
     assert "no pretrained weights" in read_page(Path("c/report.html")).text
     assert browser_console(Path("c/report.html")) == ["probe 0 0"]

@@ -124,7 +124,8 @@ def test_the_papers_training_settings(name, settings):
 )
 @pytest.mark.slow
 def test_every_shipped_config_builds(override):
-    config = checked(compose("train", [override]), TrainConfig).as_dict()
+    needs = ["model=encoder", "model.frozen=false"] if override == "augment=waveform" else []
+    config = checked(compose("train", [override, *needs]), TrainConfig).as_dict()
     assert callable(instantiate(config["protocol"]).split)
     if "estimator" in config["model"]:
         assert hasattr(instantiate(config["model"]["estimator"], _convert_="all"), "predict_proba")

@@ -64,7 +64,7 @@ def threads(request):
 def test_the_depthwise_kernel_gives_the_exact_gradients_up_to_rounding(geometry, size, mixed):
     block = training_kernels(own_kernels=True)
     name = compare_with_float64(depthwise(*geometry), maps(5, 40, *size), block, mixed=mixed)
-    assert name == "_DepthwiseBackward"
+    assert name == "_DepthwiseConvolutionBackward"
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,7 @@ def test_torch_keeps_the_layers_that_it_is_quick_at(geometry, dtype, own_kernels
     precision = torch.autocast("cpu", dtype, enabled=dtype is not None)
     with precision, training_kernels(own_kernels=own_kernels):
         output = depthwise(*geometry)(maps(2, 40, 8, 8))
-    assert (output.grad_fn.name() == "_DepthwiseBackward") == is_ours
+    assert (output.grad_fn.name() == "_DepthwiseConvolutionBackward") == is_ours
 
 
 def test_a_strided_1x1_convolution_of_few_channels_does_not_crash():

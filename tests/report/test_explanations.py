@@ -14,8 +14,10 @@ def test_the_longest_labels_stay_inside_the_figure_and_apart(classes):
     (sample,) = picture(image, time_s=(100, 130), band=(3, 11_000), scale="log")
     cycles = {f"Mean of {k}": 120 * values[:8, :10] for k in range(1 + classes)}
     with style():
-        figure = explanation_figure(Explanation(sample, values, "HF", 120 * values, cycles))
+        figure = explanation_figure(
+            Explanation(sample, values, "HF", 120 * values, cycles), (image, 140)
+        )
         boxes = [axes.get_tightbbox() for axes in figure.axes]
     assert all(figure.bbox.count_contains(box.corners()) == 4 for box in boxes)
-    first, second, third = (box for box in boxes if box.x0 < 50)
-    assert first.y0 > second.y1 and second.y0 > third.y1
+    first, second, third, sound = (box for box in boxes if box.x0 < 60)
+    assert sound.y0 > first.y1 and first.y0 > second.y1 and second.y0 > third.y1

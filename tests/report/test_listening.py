@@ -5,8 +5,10 @@ import csv
 import io
 import shutil
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 import soundfile
 
@@ -23,40 +25,6 @@ PLAYED = """async () => {
   await new Promise((done) => (reader.onload = done));
   return reader.result.split(",")[1];
 }"""
-KEEP_BLOBS = (
-    "{const make = URL.createObjectURL; URL.createObjectURL = (b) => make(window.lastBlob = b)}"
-)
-QUIET = [
-    "--disable-background-networking",
-    "--disable-quic",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
-
-
-@pytest.fixture
-def visit():
-    """Opens a page. The test fails on any error in the console, and on any network request."""
-    if not (program := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("Chromium is not on the PATH")
-    faults = []
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program, args=QUIET)
-
-        def open_page(path):
-            page = browser.new_page()
-            page.on("console", lambda message: faults.append(message.text))
-            page.on("pageerror", faults.append)
-            page.on(
-                "request",
-                lambda r: r.url.startswith(("file:", "data:", "blob:")) or faults.append(r.url),
-            )
-            page.add_init_script(KEEP_BLOBS)
-            page.goto(Path(path).absolute().as_uri())
-            return page
-
-        yield open_page
-        browser.close()
-    assert not faults
 
 
 def play_and_seek(page, player):
@@ -71,7 +39,7 @@ def play_and_seek(page, player):
 
 
 def test_check_plays_seeks_and_gives_the_manifest_of_what_is_ticked(
-    kshf_command, manifest, visit, tmp_path, monkeypatch
+    kshf_command, manifest, trained, visit, tmp_path, monkeypatch
 ):
     folder = shutil.copytree(manifest.parent, tmp_path / "study")
     monkeypatch.setattr("kshf.report.playback._EMBEDDED_BYTES", 200_000)
@@ -89,10 +57,84 @@ def test_check_plays_seeks_and_gives_the_manifest_of_what_is_ticked(
     whole, kept = load_cohort(folder).table, load_cohort(folder / "kept.csv").table
     expected = whole[whole.recording != rows.last.locator("strong").inner_text()]
     assert kept.to_numpy().tolist() == expected.to_numpy().tolist()
+    run = trained("model=gaussian_nb", f"cohort.path={folder / 'kept.csv'}")
+    assert list(run.predictions.recording) == list(expected.recording)
 
     kshf_command("check", f"cohort.path={folder}", "sounds=false")
     assert "data-sound" not in Path("check/report.html").read_text("utf-8")
     assert not Path("check/report.sounds").exists()
+
+
+def test_check_keeps_the_choice_over_a_reload_and_tags_copies(kshf_command, manifest, visit):
+    Path("sounds").mkdir()
+    for name, source in (("a", "s0001_1"), ("b", "s0001_1"), ("c", "s0002_1"), ("e", "s0003_1")):
+        shutil.copy(manifest.with_name(f"{source}.wav"), f"sounds/{name}.wav")
+    sound, rate = soundfile.read("sounds/c.wav")
+    soundfile.write("sounds/d.wav", 0.5 * sound[rate:], rate)
+    kshf_command("check", "cohort.path=sounds", "pictures=false")
+    page = visit("check/report.html")
+    rows = {name: page.locator(f"[data-recording='{name}.wav']") for name in "abcde"}
+    tags = {
+        name: row.locator(".tag", has_text="copy").all_inner_texts() for name, row in rows.items()
+    }
+    assert tags["a"] == ["copy (set 1) of b.wav"]
+    assert (tags["d"], tags["e"]) == (["copy (set 2) of c.wav"], [])
+
+    assert page.inner_text("#kept") == "5 of 5 recordings are kept."
+    rows["b"].get_by_role("checkbox").uncheck()
+    page.reload()
+    assert [n for n, row in rows.items() if not row.get_by_role("checkbox").is_checked()] == ["b"]
+    assert page.inner_text("#kept") == "4 of 5 recordings are kept."
+    page.get_by_role("button", name="Undo my changes").click()
+    page.reload()
+    assert page.inner_text("#kept") == "5 of 5 recordings are kept."
+
+
+def test_play_skips_the_pump_follows_the_keyboard_and_stops_when_hidden(kshf_command, visit):
+    kshf_command("simulate", "study", "--subjects", "2", "--pump")
+    kshf_command("check", "cohort.path=study")
+    start_s = pd.read_csv("check/recordings.csv").start_s[0]
+    page = visit("check/report.html")
+    first, second = (page.locator(f"[data-recording='s000{k}_1.wav']") for k in (1, 2))
+    first.get_by_role("button", name="Play").click()
+    first.get_by_role("button", name="Pause").click()
+    assert 5 < start_s <= page.evaluate(NOW) + 0.01 < start_s + 2
+
+    slider = first.get_by_role("slider")
+    for key in ("Home", "PageUp", "PageUp", "ArrowRight", "ArrowRight", "ArrowLeft"):
+        slider.press(key)
+    assert (page.evaluate(NOW), slider.get_attribute("aria-valuenow")) == (11, "11.0")
+    tick = first.locator("[data-tick='10 s']").bounding_box()["x"]
+    slider.press("ArrowLeft")
+    assert first.locator(".cursor").bounding_box()["x"] == pytest.approx(tick, abs=2)
+
+    second.get_by_role("button", name="Play").click()
+    second.get_by_role("button", name="Pause").wait_for()
+    slider.press("Space")  # The first recording resumes where its cursor stands.
+    first.get_by_role("button", name="Pause").wait_for()
+    assert 10 <= page.evaluate(NOW) < 12
+    page.get_by_label("Filter").fill("s0002")
+    assert page.evaluate("document.querySelector('audio').paused")
+
+
+def test_a_click_on_the_evidence_plays_from_the_time_on_its_axis(trained, visit):
+    cohort = ["cohort.synthetic.subjects=12", "cohort.synthetic.pump=true"]
+    run = trained("experiment=best", *cohort, "report=true")
+    page = visit(run.report_path)
+    player = page.locator("figure.recording").first
+    drawing = ElementTree.parse(run.folder / "figures/case_0.svg").getroot()
+    *_, width, height = map(float, drawing.get("viewBox").split())
+    texts = list(drawing.iterfind(".//{*}text"))
+    title = next(k for k, text in enumerate(texts) if text.text.startswith("Evidence for"))
+    label = max(k for k in range(title) if texts[k].text == "Time (s)")
+    tick = texts[label - 2]  # The last tick but one of the evidence's time axis.
+    player.locator("img").scroll_into_view_if_needed()
+    box = player.locator("img").bounding_box()
+    x, y = float(tick.get("x")) / width, (float(tick.get("y")) - 30) / height
+    page.evaluate("document.querySelector('audio').defaultPlaybackRate = 0")  # Hold it still.
+    page.mouse.click(box["x"] + x * box["width"], box["y"] + y * box["height"])
+    player.get_by_role("button", name="Pause").wait_for()
+    assert page.evaluate(NOW) == pytest.approx(float(tick.text), abs=0.15)
 
 
 def test_the_downloaded_manifest_has_the_users_cells(kshf_command, manifest, visit, tmp_path):
@@ -137,7 +179,7 @@ def test_a_report_plays_its_cases_until_that_is_turned_off(trained, manifest, vi
     job = ["model=gaussian_nb", f"cohort.path={manifest}", "report=true", f"runs_dir={tmp_path}"]
     run = trained(*job)
     page = visit(run.report_path)
-    play_and_seek(page, page.locator("figure").first)
+    play_and_seek(page, page.locator("figure.recording").first)
     assert page.inner_text(".verdict") == " ".join(verdict(run))
     assert f"AUC of {run.scores['auc']['value']:.2f}" in verdict(run)[0]
     assert "synthetic data" in verdict(run)[2]

@@ -94,11 +94,7 @@ def test_the_model_lists_only_the_recordings_that_it_used(untidy_run):
 
 def test_the_pages_tables_are_rectangular_and_equal_their_files(untidy_run, read_page):
     assert "Flow of participants" in read_page(untidy_run.report_path).text
-    section = untidy_run.report_path.read_text(encoding="utf-8").partition("For the paper")[2]
-    tables = [
-        [re.findall(r"<t[hd]\b[^>]*>(.*?)</t", row) for row in table.split("<tr>")[1:]]
-        for table in section.split("<table>")[1:]
-    ]
+    tables = read_page(untidy_run.report_path).tables[-4:-2]
     for name, rows in zip(("table_one", "flow"), tables, strict=False):
         saved = pd.read_csv(untidy_run.folder / f"{name}.csv", dtype=str, keep_default_na=False)
         assert rows == [list(saved), *saved.to_numpy().tolist()]

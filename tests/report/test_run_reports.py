@@ -118,10 +118,10 @@ def test_hostile_names_stay_text_everywhere(kshf_command, manifest, cache_dir, r
 
     pages = {path: read_page(path) for path in Path("out").rglob("*.html")}
     assert len(pages) == 5
-    for path, page in pages.items():
+    for page in pages.values():
         assert not {"b", "i"} & set(page.tags)
         assert str(tmp_path) not in page.text
-        assert page.tags.count("script") == (path.parent.name == "check" or "runs" in path.parts)
+        assert page.tags.count("script") == 1
     assert all(label in pages[Path("out/p.validation.html")].text for label in HOSTILE)
     for path in Path("out").rglob("*.csv"):
         cells = [

@@ -183,6 +183,6 @@ def test_a_sweeper_that_optimises_is_warned_and_its_runs_are_marked(
     job += ["report=false", "protocol=holdout"]
     assert "search.space" not in kshf_command(*job, "runs_dir=plain")
     printed = kshf_command(*job, f"hydra.sweeper._target_={name}")
-    assert "optimises the AUC of the test folds" in printed
+    assert "optimises a score of the test folds" in printed
     assert "tuned on test folds]" in printed
     assert json.loads(next(tmp_path.glob("runs/*/metrics.json")).read_text())["tuned_on_test"]

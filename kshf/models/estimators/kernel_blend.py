@@ -89,7 +89,7 @@ class _KernelRidge(BaseEstimator):
             blend = self._kernel(self.rows_, choice)
             for alpha in alphas:
                 error, scale = _validate(blend, targets[kept], folds, alpha)
-                if error < lowest * (1 - self.min_gain):
+                if lowest == np.inf or error < lowest * (1 - self.min_gain):
                     self.views_, self.alpha_, self.scale_ = choice, alpha, scale
                     lowest, kernel = error, blend
         if len(kept) == len(rows):
