@@ -47,7 +47,11 @@ bench: install
 scores: install
 	$(BIN)/python -m benchmarks.scores
 	$(BIN)/python -m benchmarks.devices
+	$(BIN)/python -m benchmarks.murmur_card
+	$(BIN)/python -m benchmarks.transfer
 	$(BIN)/python -m benchmarks.covariates
+	$(BIN)/python -m benchmarks.weight_and_grade
+	$(BIN)/python -m benchmarks.thresholds
 
 docs: install
 	$(BIN)/python -m docs.scripts.reference

@@ -52,7 +52,8 @@ class ExampleSubject(NamedTuple):
 def judged(run: Run, table: pd.DataFrame) -> pd.DataFrame:
     """Add the columns ``answered``, ``wrong`` and ``belief``, and sort the worst row first."""
     table = table.assign(answered=run.task.is_answered(table), **run.task.judge(table))
-    return table.sort_values(["wrong", "belief"], ascending=[False, True], kind="stable")
+    severity = "distance" if "distance" in table else "wrong"
+    return table.sort_values([severity, "belief"], ascending=[False, True], kind="stable")
 
 
 class ExampleFinder:
@@ -71,7 +72,7 @@ class ExampleFinder:
         self.model_of = lru_cache(1)(lambda k: SavedModel(run.folder, fold=k, plugins=plugins))
 
     def examples(self) -> list[ExampleSubject]:
-        """Return the most confident mistakes, then each class's most confident success."""
+        """Return the worst mistakes, then each class's most confident success."""
         subjects = judged(self.run, self.run.subjects)
         mistakes = subjects[subjects.wrong].drop_duplicates("subject").head(_SUBJECTS)
         successes = subjects[~subjects.wrong & ~subjects.subject.isin(mistakes.subject)]

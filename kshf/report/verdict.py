@@ -152,6 +152,9 @@ def _cohort_limitations(
     )
     if level == "subject" and pooled and within and pooled - within > _SITE_GAP:
         yield f"the AUC falls to {within:.2f} within sites, so the model partly recognises the site"
+    for name, own in scores.get("per_class", {}).items():
+        if own["sensitivity"]["value"] == 0:
+            yield f"it recognised nobody of the class {name}"
     sizes = subjects.groupby("label").subject.nunique()
     if task.classes and sizes.min() < _FEW:
         yield f"the class {sizes.idxmin()} has only {counted(sizes.min(), 'test subject')}"

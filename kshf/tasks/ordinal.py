@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.types import Array
-from kshf.evaluation.stage_scores import kappa_with_influence, stage_cuts, stage_scores
+from kshf.evaluation.stage_scores import (
+    kappa_with_influence,
+    stage_cuts,
+    stage_numbers,
+    stage_scores,
+)
 from kshf.tasks.classification import Classification
 
 if TYPE_CHECKING:
@@ -75,6 +80,11 @@ class Ordinal(Classification):
     ) -> dict[str, Any]:
         scores = super().score(table, within=within, crossed=crossed)
         return scores | stage_scores(table, self.classes, within=within, crossed=crossed)
+
+    def judge(self, table: pd.DataFrame) -> dict[str, Array]:
+        """Of two wrong answers, the worse is the one whose ``distance`` in stages is larger."""
+        distance = np.abs(np.subtract(*stage_numbers(table, self.classes)))
+        return super().judge(table) | {"distance": distance}
 
     def outcomes(self, table: pd.DataFrame) -> dict[str, tuple[Array, Array]]:
         return {f"{stage} or later": cut for stage, cut in stage_cuts(table, self.classes).items()}
