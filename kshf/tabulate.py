@@ -14,13 +14,13 @@ from kshf.cli.launch import launch
 from kshf.cli.output_paths import cohort_inputs, output_file
 from kshf.config.catalogue import data_of_kind
 from kshf.config.checking import checked
-from kshf.config.schema import FeaturesConfig
+from kshf.config.schema import FeaturesCommandConfig
 from kshf.io.outputs import FEATURES
 
 
 def features(config: Any) -> None:
     """Write a cohort's features as CSV, with their statistics and box plots by class."""
-    config = checked(config, FeaturesConfig)
+    config = checked(config, FeaturesCommandConfig)
     path = output_file(config.out, ".csv", FEATURES, cohort_inputs(config.cohort))
 
     from kshf.analysis.feature_tables import write_feature_tables

@@ -8,7 +8,7 @@ defaults:
   - _self_
 
 name: encoder
-_target_: kshf.methods.EncoderTuning
+_target_: kshf.methods.EncoderFineTuning
 kind: waveforms
 description: The encoder ${.encoder}
 

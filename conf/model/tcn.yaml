@@ -8,7 +8,7 @@ defaults:
   - _self_
 
 name: tcn
-_target_: kshf.methods.TemporalTraining
+_target_: kshf.methods.TCNTraining
 description: a small temporal convolutional network
 weights: none # or murmur, a file, or an earlier run
 learning_rate: 4.0e-3 # of the optimiser

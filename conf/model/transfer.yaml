@@ -5,7 +5,7 @@ defaults:
   - _self_
 
 name: transfer
-_target_: kshf.methods.TcnWithEncoder
+_target_: kshf.methods.TCNWithEncoder
 weights: murmur # of the tcn; it starts from random weights if murmur was trained on the cohort
 class_weight: null
 

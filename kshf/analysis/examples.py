@@ -25,7 +25,7 @@ _RECORDINGS = 6
 _LONGEST_SPECTROGRAM_S = 60
 
 
-class Sound(NamedTuple):
+class PlayableSound(NamedTuple):
     """A signal to play, and the stretch of it that the model used."""
 
     signal: Signal
@@ -44,9 +44,9 @@ class ExampleSubject(NamedTuple):
 
     row: dict[str, Any]
     recordings: list[dict[str, Any]]
-    sounds: dict[str, Sound]
+    sounds: dict[str, PlayableSound]
     explanation: Explanation | None = None
-    joined_beats: Sound | None = None
+    joined_beats: PlayableSound | None = None
 
 
 def judged(run: Run, table: pd.DataFrame) -> pd.DataFrame:
@@ -91,7 +91,9 @@ class ExampleFinder:
                 listed = self.listed.loc[row["recording"]]
                 signal, rate = self.store.read(listed.path)
                 prepared = self._prepared(signal, rate, edited_beats(listed))
-                sounds[row["recording"]] = Sound(signal, rate, prepared.start_s, prepared.end_s)
+                sounds[row["recording"]] = PlayableSound(
+                    signal, rate, prepared.start_s, prepared.end_s
+                )
                 if row is rows[0]:
                     explanation, joined_beats = self._explained(row, prepared)
             except RecordingError:  # The file has moved since it was trained on.
@@ -108,7 +110,7 @@ class ExampleFinder:
 
     def _explained(
         self, row: dict[str, Any], prepared: PreparedRecording
-    ) -> tuple[Explanation, Sound | None]:
+    ) -> tuple[Explanation, PlayableSound | None]:
         card = self.run.card
         if card["data"]["kind"] != "images" or not row["answered"]:
             return _spectrogram(prepared), None
@@ -120,7 +122,7 @@ class ExampleFinder:
         if not card["data"].get("segmented"):
             return explanation, None
         beats, rate = prepared.segmented(), prepared.sample_rate
-        return explanation, Sound(beats, rate, 0, len(beats) / rate)
+        return explanation, PlayableSound(beats, rate, 0, len(beats) / rate)
 
 
 def _spectrogram(prepared: PreparedRecording) -> Explanation:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort import write_table
-from kshf.config.schema import FeaturesConfig
+from kshf.config.schema import FeaturesCommandConfig
 from kshf.data.array_cache import Cache
 from kshf.data.rendering import SampleRenderer, render_table
 from kshf.errors import KshfError
@@ -19,7 +19,7 @@ _FEWEST_FOR_TESTS = 3  # Subjects per class that the Shapiro-Wilk test needs.
 
 
 def write_feature_tables(
-    config: FeaturesConfig, path: Path
+    config: FeaturesCommandConfig, path: Path
 ) -> tuple[pd.DataFrame, list[str], tuple[str, ...]]:
     """Write the features as CSV to ``path``, and beside it their class and before/after tests.
 

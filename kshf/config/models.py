@@ -201,7 +201,7 @@ class CustomNetworkConfig(NetworkConfig):
         return self.kind, "waveforms"
 
 
-class TcnArchitectureConfig(ConfigSection):
+class TCNArchitectureConfig(ConfigSection):
     """``model.tcn``: the temporal convolutional network's layer sizes, dilations and dropout."""
 
     channels: Count
@@ -210,10 +210,10 @@ class TcnArchitectureConfig(ConfigSection):
     dropout: _UnderOne
 
 
-class TcnConfig(NetworkConfig):
+class TCNConfig(NetworkConfig):
     """Settings of ``model=tcn``, kshf's small temporal convolutional network."""
 
-    tcn: TcnArchitectureConfig
+    tcn: TCNArchitectureConfig
 
     def architecture(self) -> dict[str, Any]:
         """Return the arguments of :func:`kshf.models.creation.create_network`."""
@@ -315,7 +315,7 @@ class EncoderConfig(NetworkConfig):
             raise KshfError(f"model.sample_rate must be data.prepare.rate, which is {rate}")
 
 
-class TcnWithEncoderConfig(TcnConfig):
+class TCNWithEncoderConfig(TCNConfig):
     """Settings of ``model=transfer``: those of a ``tcn``, and of a head on a frozen encoder."""
 
     encoder: Text
@@ -346,11 +346,11 @@ _METHODS: list[tuple[str, str, type[ModelConfig]]] = [
     ("backbone", "kshf.methods.FineTuning", BackboneConfig),
     ("blend", "kshf.methods.Blend", BlendConfig),
     ("custom", "kshf.methods.CustomTraining", CustomNetworkConfig),
-    ("encoder", "kshf.methods.EncoderTuning", EncoderConfig),
+    ("encoder", "kshf.methods.EncoderFineTuning", EncoderConfig),
     ("estimator", "kshf.methods.Estimator", EstimatorConfig),
     ("stack", "kshf.methods.Stack", StackConfig),
-    ("tcn", "kshf.methods.TemporalTraining", TcnConfig),
-    ("transfer", "kshf.methods.TcnWithEncoder", TcnWithEncoderConfig),
+    ("tcn", "kshf.methods.TCNTraining", TCNConfig),
+    ("transfer", "kshf.methods.TCNWithEncoder", TCNWithEncoderConfig),
 ]
 SCHEMA_OF_TARGET = {target: schema for _, target, schema in _METHODS}
 

@@ -209,7 +209,7 @@ class CheckConfig(CommandConfig):
     protocol: SuggestedProtocolConfig = Field(default_factory=SuggestedProtocolConfig)
 
 
-class FeaturesConfig(CommandConfig):
+class FeaturesCommandConfig(CommandConfig):
     uses_visits = False
 
     out: Text
@@ -226,5 +226,5 @@ SCHEMAS: dict[str, type[CommandConfig]] = {
     "train": TrainConfig,
     "audit": AuditConfig,
     "check": CheckConfig,
-    "features": FeaturesConfig,
+    "features": FeaturesCommandConfig,
 }

@@ -15,10 +15,10 @@ __getattr__, __dir__, __all__ = lazy_loader.attach(
         "blend": ["Blend"],
         "stack": ["Stack"],
         "fine_tuning": ["FineTuning"],
-        "encoder": ["EncoderTuning"],
+        "encoder": ["EncoderFineTuning"],
         "frozen": ["FrozenBackbone"],
         "gradient": ["CustomTraining"],
-        "tcn_with_encoder": ["TcnWithEncoder"],
-        "tcn": ["TemporalTraining"],
+        "tcn_with_encoder": ["TCNWithEncoder"],
+        "tcn": ["TCNTraining"],
     },
 )

@@ -20,7 +20,7 @@ from kshf.messages.console import warn
 from kshf.messages.wording import counted, listed
 from kshf.methods.method import MethodSettings
 from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
-from kshf.methods.views import MultiViewFeatureExtractor, MultiViewMethod, MultiViewPredictor
+from kshf.methods.views import FeatureGroupExtractor, FeatureGroupMethod, FeatureGroupPredictor
 from kshf.models.kernels import TrainedTCN, load_tcn
 from kshf.persistence.card import member_path, model_folder, read_card
 from kshf.persistence.provenance import StartingWeights, TrainingSubjects
@@ -42,7 +42,7 @@ _VIEW_WORDS = {
 _VERSION = 1
 
 
-class Blend(MultiViewMethod):
+class Blend(FeatureGroupMethod):
     """Fits a classifier on hand-designed features and those of the ``tcn`` in ``model.weights``."""
 
     kind = "blend"
@@ -87,7 +87,7 @@ class Blend(MultiViewMethod):
             raise KshfError("model.view_weights leaves no view to learn from")
         return super().datamodule(cohort)
 
-    def extractor(self) -> MultiViewFeatureExtractor:
+    def extractor(self) -> FeatureGroupExtractor:
         return _extractor(self.files, self.spec(), self.settings.own_kernels)
 
     def data_identity(self) -> object:
@@ -148,10 +148,10 @@ class Blend(MultiViewMethod):
         self.files, self.weights = [], StartingWeights()
 
 
-class BlendPredictor(MultiViewPredictor):
+class BlendPredictor(FeatureGroupPredictor):
     """Predicts with a saved ``model=blend``."""
 
-    def extractor(self, spec: Spec) -> MultiViewFeatureExtractor:
+    def extractor(self, spec: Spec) -> FeatureGroupExtractor:
         paths = [self.files.path(name) for name in spec["networks"]]
         return _extractor(paths, spec, self.files.own_kernels)
 
@@ -161,9 +161,9 @@ class BlendPredictor(MultiViewPredictor):
         return blend_saliency(self, samples, target)
 
 
-def _extractor(paths: Sequence[Path], spec: Spec, own_kernels: bool) -> MultiViewFeatureExtractor:
+def _extractor(paths: Sequence[Path], spec: Spec, own_kernels: bool) -> FeatureGroupExtractor:
     networks = [load_tcn(path, spec["tcn"], own_kernels=own_kernels) for path in paths]
-    return MultiViewFeatureExtractor(partial(_tcn_views, networks), spec["views"])
+    return FeatureGroupExtractor(partial(_tcn_views, networks), spec["views"])
 
 
 def _tcn_views(networks: Sequence[TrainedTCN], images: Array) -> dict[str, Array]:

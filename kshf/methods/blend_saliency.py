@@ -5,7 +5,7 @@ import torch
 
 from kshf.dsp.types import Array
 from kshf.methods.network_predictor import load_weights
-from kshf.methods.views import MultiViewPredictor
+from kshf.methods.views import FeatureGroupPredictor
 from kshf.models.checkpoints import read_state
 from kshf.models.creation import create_network
 from kshf.models.gradcam import heat_map
@@ -15,7 +15,7 @@ _STEP = 0.05  # The step of the numerical gradient, in SDs of each feature in tr
 
 
 def blend_saliency(
-    blend: MultiViewPredictor, samples: Array, target: int
+    blend: FeatureGroupPredictor, samples: Array, target: int
 ) -> tuple[int, Array | None]:
     """Return the index of the image that most supports class ``target``, and its saliency map.
 
@@ -41,7 +41,9 @@ def blend_saliency(
     return best, heat_map(evidence[best, None], samples["image"].shape[1:3])
 
 
-def _network_view_gradient(blend: MultiViewPredictor, samples: Array, target: int) -> Array | None:
+def _network_view_gradient(
+    blend: FeatureGroupPredictor, samples: Array, target: int
+) -> Array | None:
     """Differentiate the margin of class ``target`` by the network features, summed over folds."""
     estimators = blend.estimators[: blend.extractor_of_member.count(0)]
     estimators = [each for each in estimators if hasattr(each, "decision_margins")]

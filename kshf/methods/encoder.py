@@ -4,7 +4,7 @@ from kshf.messages.wording import counted
 from kshf.methods.fine_tuning import FineTuning
 
 
-class EncoderTuning(FineTuning):
+class EncoderFineTuning(FineTuning):
     """Fine-tunes an encoder's last layers. A frozen encoder is trained by ``FrozenBackbone``."""
 
     def opening(self) -> str:

@@ -20,7 +20,7 @@ _OF_SAVED_KIND = {
     "frozen": "FrozenBackbone",
     "network": "FineTuning",
     "stack": "Stack",
-    "transfer": "TcnWithEncoder",
+    "transfer": "TCNWithEncoder",
 }
 
 
@@ -57,7 +57,7 @@ def saved_method(spec: Spec, plugins: Sequence[str] = ()) -> type[Method]:
         return _method_class(kind, plugins)
     # model.json calls every trained network "network", but a tcn has a loader that needs no torch.
     is_tcn = kind == "network" and "tcn" in spec
-    return getattr(methods, "TemporalTraining" if is_tcn else _OF_SAVED_KIND[kind])
+    return getattr(methods, "TCNTraining" if is_tcn else _OF_SAVED_KIND[kind])
 
 
 def _method_class(target: str, plugins: Sequence[str]) -> type[Method]:

@@ -11,12 +11,12 @@ from kshf.methods import sentences
 from kshf.methods.method import MethodSettings
 from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
 from kshf.methods.shared_backbone import SharedBackbone, backbone_file, load_backbone
-from kshf.methods.views import MultiViewFeatureExtractor, MultiViewMethod, MultiViewPredictor
+from kshf.methods.views import FeatureGroupExtractor, FeatureGroupMethod, FeatureGroupPredictor
 from kshf.models.layer_summaries import LayerSummariser
 from kshf.persistence.provenance import TrainingSubjects
 
 
-class Stack(MultiViewMethod):
+class Stack(FeatureGroupMethod):
     """Fits a classifier on statistics of a frozen CNN's layers, plus hand-designed features."""
 
     kind = "stack"
@@ -27,7 +27,7 @@ class Stack(MultiViewMethod):
         self.backbone = SharedBackbone(settings)
         self.weights, self.device = self.backbone.weights, str(self.backbone.network.device)
 
-    def extractor(self) -> MultiViewFeatureExtractor:
+    def extractor(self) -> FeatureGroupExtractor:
         return _extractor(self.backbone.network, self.spec(), self.settings.own_kernels)
 
     def data_identity(self) -> object:
@@ -68,12 +68,12 @@ class Stack(MultiViewMethod):
         ]
 
 
-class StackPredictor(MultiViewPredictor):
+class StackPredictor(FeatureGroupPredictor):
     """Predicts with a saved ``model=stack``."""
 
     runs_on_gpu = True
 
-    def extractor(self, spec: Spec) -> MultiViewFeatureExtractor:
+    def extractor(self, spec: Spec) -> FeatureGroupExtractor:
         network = load_backbone(self.files, spec)
         self.device = network.device
         return _extractor(network, spec, self.files.own_kernels)
@@ -82,7 +82,7 @@ class StackPredictor(MultiViewPredictor):
         return 0, None  # All images are averaged into one row, so none can be singled out.
 
 
-def _extractor(network: Any, spec: Spec, own_kernels: bool) -> MultiViewFeatureExtractor:
-    return MultiViewFeatureExtractor(
+def _extractor(network: Any, spec: Spec, own_kernels: bool) -> FeatureGroupExtractor:
+    return FeatureGroupExtractor(
         LayerSummariser(network, spec["layers"], spec["bands"], own_kernels)
     )

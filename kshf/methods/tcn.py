@@ -14,7 +14,7 @@ from kshf.models.kernels import load_tcn
 from kshf.tasks.batches import Answers
 
 
-class TemporalTraining(GradientMethod):
+class TCNTraining(GradientMethod):
     """Trains the temporal convolutional network. Once saved, it predicts on a CPU without torch."""
 
     reads_contrast = True

@@ -23,13 +23,13 @@ from kshf.methods.method import MethodSettings
 from kshf.methods.network_predictor import load_weights
 from kshf.methods.predictor import Predictor, SavedModelFolder
 from kshf.methods.shared_backbone import SharedBackbone, load_backbone
-from kshf.methods.tcn import TCNPredictor, TemporalTraining
+from kshf.methods.tcn import TCNPredictor, TCNTraining
 from kshf.models.checkpoints import save_state
 from kshf.persistence.card import MURMUR
 from kshf.persistence.provenance import StartingWeights, TrainingSubjects
 
 
-class TcnWithEncoder(TemporalTraining):
+class TCNWithEncoder(TCNTraining):
     """Fits the head on cached embeddings, and then trains the ``tcn`` on its own, in each fold."""
 
     kind = "transfer"
@@ -90,7 +90,7 @@ class TcnWithEncoder(TemporalTraining):
 
     @classmethod
     def load(cls, files: SavedModelFolder) -> Predictor:
-        return TcnWithEncoderPredictor(files)
+        return TCNWithEncoderPredictor(files)
 
     def spec(self) -> dict[str, Any]:
         share = self.model.encoder_share
@@ -125,7 +125,7 @@ class TcnWithEncoder(TemporalTraining):
         )
 
 
-class TcnWithEncoderPredictor(TCNPredictor):
+class TCNWithEncoderPredictor(TCNPredictor):
     """Averages each fold's ``tcn`` and encoder head. Grad-CAM shows the ``tcn``'s part alone."""
 
     def __init__(self, files: SavedModelFolder) -> None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class MultiViewFeatureExtractor:
+class FeatureGroupExtractor:
     """Converts a recording's images to one feature row. ``names`` picks the groups of features."""
 
     network_views: Callable[[Array], dict[str, Array]]
@@ -41,11 +41,11 @@ class MultiViewFeatureExtractor:
         return np.concatenate(list(self.views(samples).values()), dtype=np.float32)[None]
 
 
-class MultiViewMethod(Estimator):
+class FeatureGroupMethod(Estimator):
     """Fits an estimator on one row per recording, made of weighted groups of features (views)."""
 
     @abstractmethod
-    def extractor(self) -> MultiViewFeatureExtractor:
+    def extractor(self) -> FeatureGroupExtractor:
         """Return the function that converts a recording's images to one feature row."""
 
     def view_arguments(self, sizes: dict[str, int]) -> dict[str, Any]:
@@ -69,7 +69,7 @@ class MultiViewMethod(Estimator):
         return module
 
 
-class MultiViewPredictor(EstimatorPredictor):
+class FeatureGroupPredictor(EstimatorPredictor):
     """Predicts with a saved blend or stack. Folds of one architecture share their features."""
 
     def __init__(self, files: SavedModelFolder) -> None:
@@ -79,7 +79,7 @@ class MultiViewPredictor(EstimatorPredictor):
         self.extractor_of_member = [k for k, (_, names) in enumerate(groups) for _ in names]
 
     @abstractmethod
-    def extractor(self, spec: Spec) -> MultiViewFeatureExtractor:
+    def extractor(self, spec: Spec) -> FeatureGroupExtractor:
         """Rebuild the feature extractor of the fold models that ``spec`` describes."""
 
     def inputs(self, samples: Array) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 from kshf.models.network import Network
 from kshf.models.new_head import NetworkWithNewHead
-from kshf.models.temporal import TemporalNetwork
+from kshf.models.temporal import TCNNetwork
 
 
 def create_network(spec: Mapping[str, Any], classes: int, plugins: Sequence[str] = ()) -> Network:
@@ -19,7 +19,7 @@ def create_network(spec: Mapping[str, Any], classes: int, plugins: Sequence[str]
             create_network({**spec, "new_head": False}, classes, plugins), classes
         )
     if "tcn" in spec:
-        return TemporalNetwork(classes, **spec["tcn"])
+        return TCNNetwork(classes, **spec["tcn"])
     # Import these classes only when needed, because importing timm takes seconds.
     if "network" in spec:
         from kshf.models.custom import CustomNetwork

@@ -79,7 +79,7 @@ class TCNLayers(nn.Module):
         return self.last((weights.transpose(1, 2) * frames).sum(dim=1))
 
 
-class TemporalNetwork(Network):
+class TCNNetwork(Network):
     """The trainable ``model=tcn``. Its classifier is in ``body``, so ``model.weights`` loads it."""
 
     is_shift_invariant = False

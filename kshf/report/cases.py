@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from kshf.analysis.examples import ExampleSubject, Sound
+from kshf.analysis.examples import ExampleSubject, PlayableSound
 from kshf.report.canvas import FigureWriter, style
 from kshf.report.explanations import explanation_figure, time_axes_box
 from kshf.report.pages import data_uri
@@ -15,7 +15,7 @@ def draw_case(
 ) -> dict[str, Any]:
     """Return the subject's row, with the ``explained`` recording and the ``others``."""
 
-    def player(sound: Sound) -> dict[str, Any]:
+    def player(sound: PlayableSound) -> dict[str, Any]:
         return {
             "sound": sounds and encode_sound(*sound),
             "seconds": len(sound.signal) / sound.rate,
