@@ -18,8 +18,8 @@ validation:
 
 nav:
   - Overview: index.md
-  - Start: [install.md, tutorial.md, your-data.md, file-formats.md, murmur.md]
-  - Use: [configuration.md, training.md, encoders.md, evaluation.md, covariates.md, numbers-and-stages.md, visits.md, several-cohorts.md, reporting.md, public-benchmarks.md, prediction.md, export.md, another-clinic.md, extending.md, clusters.md, speed.md]
+  - Start: [install.md, tutorial.md, study.md, your-data.md, file-formats.md, murmur.md]
+  - Use: [configuration.md, training.md, encoders.md, evaluation.md, pages.md, covariates.md, numbers-and-stages.md, visits.md, several-cohorts.md, reporting.md, public-benchmarks.md, prediction.md, export.md, another-clinic.md, extending.md, clusters.md, speed.md]
   - Methods:
       - methods-korotkoff.md
       - methods-cnn.md

@@ -46,14 +46,13 @@ def subject_auc(table: pd.DataFrame) -> str:
 
 
 def transfer() -> None:
-    def row(title: str, model: str, trained_on: str = "") -> list[str]:
+    def row(title: str, model: str, trained_on: str) -> list[str]:
         tables = [None if name == trained_on else predicted(model, name) for name in SETS]
         cinc = tables.pop()
         tables += [None if cinc is None else cinc[cinc.site == site] for site in SITES]
         return [title, *("" if table is None else subject_auc(table) for table in tables)]
 
     def rows() -> Iterator[list[str]]:
-        yield row("`murmur`", "murmur")
         for name in ("circor2022", "pascal_b", "cinc2016"):
             run = quiet_run(data_folder() / name, "experiment=best", "cohort.sound=heart")
             yield row(f"`best` on {name}", str(run.folder), name)

@@ -54,8 +54,8 @@ def test_the_study_gives_every_table_and_figure_that_it_lists(kshf_command, read
     }
     assert titles == {
         "Detecting simulated heart failure from Korotkoff sounds, age, sex and sbp",
-        "Estimating the ejection fraction from Korotkoff sounds",
-        "Grading the heart-failure stage (control to D) from Korotkoff sounds",
+        "Estimating a simulated ejection fraction from Korotkoff sounds",
+        "Grading a simulated stage of heart failure (control to D) from Korotkoff sounds",
     }
 
 

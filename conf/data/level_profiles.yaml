@@ -3,7 +3,5 @@ defaults:
   - _self_
 
 name: level_profiles
-description: >-
-  log-mel levels of ${.window_s} s windows, its median band levels through the cardiac cycle, and
-  statistics of its cepstrum and modulation spectrum
+description: log-mel levels of ${.window_s} s windows, and classical features of its beats and spectrum
 function: kshf.features.profiles.level_profiles

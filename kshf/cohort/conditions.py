@@ -10,7 +10,10 @@ _KNOWN = {
     ("cinc2016", "abnormal"): "heart disease",
     ("hfref", REDUCED): "a reduced ejection fraction",
 }
-_MEASURES = {"lvef": "the ejection fraction", "stage": "the heart-failure stage"}
+_SIMULATED_MEASURES = {
+    "lvef": "a simulated ejection fraction",
+    "stage": "a simulated stage of heart failure",
+}
 
 
 def known_condition(cohort: Cohort, column: str | None = None) -> str | None:
@@ -18,8 +21,10 @@ def known_condition(cohort: Cohort, column: str | None = None) -> str | None:
 
     For a number or a stage, ``column`` names the label, and the result is what that measures.
     """
+    if column is not None and cohort.synthetic:
+        return _SIMULATED_MEASURES.get(column)
     if column is not None:
-        return _MEASURES.get(column) if cohort.synthetic or cohort.layout == "hfref" else None
+        return "the ejection fraction" if (cohort.layout, column) == ("hfref", "lvef") else None
     if cohort.sources:
         conditions = {known_condition(source) for source in cohort.sources.values()}
         positives = {source.positive for source in cohort.sources.values()}

@@ -123,8 +123,10 @@ class Blend(FeatureGroupMethod):
     def describe(self, cohort: "Cohort", *, leaky: bool) -> list[str]:
         text = [f"The model was {self.model.title}; it was fitted on training data only."]
         if self.files:
-            source = "kshf's murmur model" if self.weights.name == "murmur" else "an earlier run"
-            text.append(f"The frozen networks were those of {source}, trained on other subjects.")
+            source = "an earlier run, trained on other subjects"
+            if self.weights.name == "murmur":
+                source = "kshf's murmur model, trained on CirCor children outside this cohort"
+            text.append(f"The frozen networks were those of {source}.")
         return text
 
     def describe_folds(self, details: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -19,6 +19,7 @@ from kshf.report.subgroup_table import write_subgroups
 from kshf.report.task_figures import task_figures
 from kshf.report.verdict import verdict
 from kshf.report.visit_figures import change_figure
+from kshf.tasks import Classification
 from kshf.training.run import Run
 
 
@@ -44,6 +45,9 @@ def write_report(
         pictures = {name: as_pixels(figure) for name, figure in (figures | training).items()}
     write_board(run, pictures, review.examples)
     cases = [draw_case(case, f"case_{k}", gallery, sounds) for k, case in enumerate(review.cases)]
+    task, rule = run.task, ""
+    if isinstance(task, Classification) and not metrics.get("decision"):
+        rule = task.choice_text()
     write_page(
         "run",
         run.report_path,
@@ -59,6 +63,7 @@ def write_report(
         subgroups=write_subgroups(review.subgroups, metrics, gallery, run.folder / "subgroups.csv"),
         change_figure=shown_change,
         verdict=verdict(run),
+        rule=rule,
         added_sentences=added_value_sentences(metrics),
         added_value=added_value_tables({run.title: metrics}),
         cohort_name=cohort_name(run.config),

@@ -18,6 +18,7 @@ Scores = Mapping[str, Any]
 _FEW = 20
 _CHANCE = {"auc": 0.5, "kappa": 0, "r2": 0}
 _SITE_GAP = 0.03
+_WEAK = 0.6  # With over two classes, those with a lower sensitivity are named.
 
 
 def verdict(run: Run) -> list[str]:
@@ -91,7 +92,10 @@ def _how_sure(scores: Scores, name: str, subjects: int, new_sites: Mapping[str, 
 
     opening = f"With {counted(subjects, 'subject')} tested, the true {in_sentence(name)}"
     if new_sites is None:
-        return f"{opening} is likely to lie {between(scores[name])}."
+        found, also = scores.get("sensitivity", {}), ""
+        if name == "auc" and len(scores["per_class"]) == 2:
+            also = f", and the sensitivity between {found['low']:.0%} and {found['high']:.0%}"
+        return f"{opening} is likely to lie {between(scores[name])}{also}."
     if new_sites[name]["value"] is None:
         elsewhere = "too few sites have every class to estimate its mean over new sites"
     else:
@@ -111,6 +115,12 @@ def _limitations(run: Run) -> Iterator[str]:
     if run.new_sites and (sites := run.new_sites["count"]) < FEW_SITES:
         yield f"{sites} sites say little about how it does at another"
     yield from _cohort_limitations(metrics, run.task, run.level, run.scores, run.subjects)
+    if others := sum(
+        s["recordings"] for s in metrics.get("flow", ()) if s["step"] == "other_class"
+    ):
+        yield f"the scores leave out {counted(-others, 'recording')} of other classes"
+    if "added_value" not in metrics and "age" in map(str.lower, metrics["covariates"]):
+        yield "this run does not test whether the sound adds anything to age"
     if run.level != "within_site" and not run.second_hospital_path.is_file():
         yield "nothing here shows how it does at a clinic or on a device that it was not trained on"
 
@@ -137,7 +147,7 @@ def _external_limitations(validation: ExternalValidation, task: Task) -> Iterato
 
 
 def _bear_in_mind(limitations: Iterator[str]) -> str:
-    first = list(limitations)[:3] or ["these scores hold only for people and devices like these"]
+    first = list(limitations)[:4] or ["these scores hold only for people and devices like these"]
     return f"Bear in mind that {', and that '.join(first)}."
 
 
@@ -152,9 +162,14 @@ def _cohort_limitations(
     )
     if level == "subject" and pooled and within and pooled - within > _SITE_GAP:
         yield f"the AUC falls to {within:.2f} within sites, so the model partly recognises the site"
-    for name, own in scores.get("per_class", {}).items():
-        if own["sensitivity"]["value"] == 0:
-            yield f"it recognised nobody of the class {name}"
+    found = {name: own["sensitivity"]["value"] for name, own in scores.get("per_class", {}).items()}
+    weak = [
+        f"{f'only {_percent(share)}' if share else 'none'} of {name}"
+        for name, share in found.items()
+        if share is not None and share < _WEAK and len(found) > 2
+    ]
+    if weak:
+        yield f"it recognised {listed(weak)}"
     sizes = subjects.groupby("label").subject.nunique()
     if task.classes and sizes.min() < _FEW:
         yield f"the class {sizes.idxmin()} has only {counted(sizes.min(), 'test subject')}"
