@@ -26,13 +26,13 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
-# Hydra's state, torch's random numbers and the thread counts belong to the whole process.
+# A lock, since threads share Hydra's state, torch's random generator and its thread counts.
 _JOB_LOCK = threading.RLock()
 
 
 @contextmanager
 def _one_job_at_a_time() -> Iterator[None]:
-    """Wait until no other thread is running a job."""
+    """Hold a lock, so that only one thread at a time trains or sets up a run."""
     if not _JOB_LOCK.acquire(blocking=False):
         print("Note: waiting for a job in another thread to end.", file=sys.stderr)
         _JOB_LOCK.acquire()

@@ -56,17 +56,17 @@ def in_plain_words(text: str) -> str:
 
 
 def network_inputs(samples: Any) -> Any:
-    """Return the images of a representation's samples, or their waveforms if they have none."""
+    """Return what a network is fed from a record array: its "image" field, or else "waveform"."""
     return samples["image" if "image" in samples.dtype.names else "waveform"]
 
 
 def waveform_rate(data: Mapping[str, Any]) -> int:
-    """Return the sample rate in Hz of the waveforms that the settings ``data`` must give."""
+    """Return the waveforms' sample rate in Hz: ``data.prepare.rate``, or 4000 by default."""
     return (data.get("prepare") or {}).get("rate", 4000)
 
 
 def if_korotkoff(sound: str, settings: Mapping[str, Any]) -> bool:
-    """The ``uses_beats`` of a representation that cuts heart sounds into cycles instead."""
+    """Pass this as ``uses_beats`` if beat times are used for Korotkoff but not for heart sounds."""
     return sound == "korotkoff"
 
 
@@ -111,9 +111,9 @@ def representation(
 
 
 def find_representation(name: str, plugins: Sequence[str] = ()) -> Representation:
-    """Return the registered representation with this import path.
+    """Return the ``@representation`` function (sound to images or features) at this import path.
 
-    Saved models name their representation, so only kshf and ``plugins`` are ever imported here.
+    The path may come from a saved model, so for safety only kshf and ``plugins`` are imported.
     """
     module = name.rpartition(".")[0]
     if name not in _REGISTRY and name.startswith(_PACKAGES):

@@ -104,9 +104,9 @@ def compose(config_name: str = "train", overrides: Sequence[str] = ()) -> DictCo
 
 
 def _parse_sources(verb: str, arguments: Sequence[str]) -> tuple[ConfigSearchPath, list[str]]:
-    """Return the YAML files to compose from, and the remaining command-line arguments.
+    """Return where Hydra should look for YAML files, and the remaining command-line arguments.
 
-    They are named by flags such as ``--config-dir``, or by the path of an earlier run to repeat.
+    That is set by flags such as ``--config-dir``, or by the path of an earlier run to repeat.
     """
     parser = argparse.ArgumentParser(f"kshf {verb}", add_help=False, allow_abbrev=False)
     parser.add_argument("--config-name", "-cn", default=verb)

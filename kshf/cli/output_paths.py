@@ -21,9 +21,10 @@ def is_run(folder: Path) -> bool:
 def output_folder(
     out: object, signatures: Mapping[str, bytes], inputs: Iterable[object] = ()
 ) -> Path:
-    """Return the output folder, or raise if writing there would overwrite other files.
+    """Return the output folder, or raise if writing there would overwrite unrelated files.
 
-    ``signatures`` maps each output's name to a regex that recognises the command's own content.
+    ``signatures`` maps each output file, such as ``report.html``, to a regex. An existing file is
+    overwritten only if its content matches, which shows that this command wrote it.
     """
     folder = Path(str(out)).expanduser()
     if folder.is_file():
@@ -37,7 +38,8 @@ def output_folder(
 def output_file(
     out: object, suffix: str, signatures: Mapping[str, bytes], inputs: Iterable[object] = ()
 ) -> Path:
-    """Return the output path; raise if it or its side files would overwrite unrelated files."""
+    """Return the output path; raise if it, or a companion such as ``FILE.subjects.csv``, would
+    overwrite a file that this command did not write."""
     path = Path(str(out)).expanduser()
     if path.suffix.lower() != suffix or path.is_dir():
         raise KshfError(f"the output {path} must be the name of a {suffix} file")
@@ -46,7 +48,7 @@ def output_file(
 
 
 def cohort_inputs(settings: "CohortConfig") -> list[Path]:
-    """Return the paths in every ``path``, ``sheet`` and ``beats`` setting, with ``*`` expanded."""
+    """Return the cohort's input files and folders, so that no output overwrites one of them."""
     values = [settings.path, settings.sheet, settings.beats]
     for source in (settings.sources or {}).values():
         values += (

@@ -31,7 +31,7 @@ _LISTING_OPTIONS = (*_COHORT_OPTIONS, "sample_rate", "accept_truncated")
 
 
 def add_prediction_options(parser: argparse.ArgumentParser, inputs_name: str) -> None:
-    """Add the run, the inputs, and the options that say how to load and read them."""
+    """Add the model and input-file arguments that ``predict`` and ``recalibrate`` share."""
     add = parser.add_argument
     add("run", type=Path, metavar="RUN", help="a run folder, its model folder, or murmur")
     add(
@@ -64,7 +64,7 @@ def open_predictions(
     calibrate: bool | None = None,
     sensitivity: float | None = None,
 ) -> "CohortPredictions":
-    """List the inputs and load the model. The recordings are predicted on first use."""
+    """Find the input recordings and load the model. Predictions are computed when first needed."""
     if others := [str(folder) for folder in arguments.inputs if is_run(folder)]:
         raise KshfError(f"name one run, not several: {arguments.run}, {', '.join(others)}")
 
@@ -90,7 +90,7 @@ def open_predictions(
 
 
 def recalibrate_command(arguments: argparse.Namespace) -> list[str]:
-    """Return the words of the command that recalibrates on the cohort given to ``predict``."""
+    """Build the ``kshf recalibrate`` command to suggest for the data given to ``kshf predict``."""
     words = [_short(path) for path in (arguments.run, *arguments.inputs)]
     words += [f"--plugin={name}" for name in arguments.plugin]
     for name in (*_LISTING_OPTIONS, "beats", "visit", "own_kernels", "sensitivity"):
@@ -110,5 +110,5 @@ def _flag(name: str) -> str:
 
 
 def _short(path: Path) -> str:
-    """Write a path from the working folder if it lies there, since pages hide absolute paths."""
+    """Make a path relative to the working folder if possible, as reports hide absolute paths."""
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

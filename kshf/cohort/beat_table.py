@@ -17,16 +17,16 @@ _HEADERS = {"recording": "recording", "time_s": r"times?(s|sec|seconds|ms)?"}
 
 
 class ListedBeat(NamedTuple):
-    """One row of the table: its number as an editor shows it, and the beat's time in seconds."""
+    """One row of ``beats.csv``: its row number in a spreadsheet, and the beat's time in seconds."""
 
     row: int
     time_s: float
 
 
 def read_beat_table(path: Path) -> dict[str, list[ListedBeat]]:
-    """Return the beats of each recording that is named, in the order of time.
+    """Read ``beats.csv`` as {recording name: its beats, earliest first}.
 
-    A row with an empty time is no beat. Errors do not name the file.
+    Rows with an empty time are skipped. The caller must add the file's name to any error.
     """
     sheet = read_sheet(path, _count_headers)
     name_at, time_at = (_column(sheet.header, name) for name in _HEADERS)
@@ -52,12 +52,12 @@ def read_beat_table(path: Path) -> dict[str, list[ListedBeat]]:
 
 
 def plain_name(name: str) -> str:
-    """Spell a path with forward slashes and composed accents, as any system may have saved it."""
+    """Normalise a path's slashes and accents, so that Windows, macOS and Linux spellings match."""
     return unicodedata.normalize("NFC", name).replace("\\", "/").removeprefix("./")
 
 
 def _seconds(cell: str, column: str) -> float:
-    """Parse a time, also with wide digits or an exponent. Return NaN if it is none."""
+    """Parse a time such as ``1.5`` or ``1.5e3`` (full-width digits too) to seconds, or else NaN."""
     text = unicodedata.normalize("NFKC", cell)
     if re.fullmatch(r"\d+([.,]\d*)?[eE][-+]?\d{1,3}", text):
         text = f"{float(text.replace(',', '.')):.9f}"

@@ -1,4 +1,4 @@
-"""Finding the column of a sheet that has a role, such as file, label or subject."""
+"""Finding which column of a user's table holds the file names, labels, subject IDs and so on."""
 
 import re
 import unicodedata
@@ -10,10 +10,10 @@ from kshf.errors import KshfError
 from kshf.messages.wording import setting, some_of
 
 NamedColumns = Mapping[str, Any]
-"""The user's column name for each role (label, subject...), or None; ``file`` may have a list."""
+"""The user's column names, as in {"label": "Diagnosis", "site": None}; "file" may have a list."""
 
-# Usual headers for each role, from the most to the least specific. The most specific match wins,
-# and a tie is an error.
+# Usual headers of the file, label, subject and other columns, from most to least specific.
+# If a table has several, the most specific wins ("label" over "group"); a tie is an error.
 _USUAL_NAMES = {
     "file": (
         "path filepath relativepath audiopath wavpath 路径 文件路径",
@@ -54,14 +54,15 @@ def column_key(name: str) -> str:
 
 
 def candidates(header: Sequence[str], role: str, named: NamedColumns) -> list[int]:
-    """Return the indices of the columns named by the user for ``role``, or else that fit best."""
+    """Return the indices of the columns that could hold ``role``, such as "label": those that the
+    user named, or else those with the best-fitting usual header, such as "diagnosis"."""
     keys = [column_key(name) for name in header]
     if (wanted := named.get(role)) is not None:
         return [index for name in _as_list(wanted) for index in _matching(header, name)]
     taken = {column_key(name) for names in named.values() for name in _as_list(names)}
     ranks = {}
     for index, (name, key) in enumerate(zip(header, keys, strict=True)):
-        bare = column_key(re.split(r"[(\[\uff08]", name)[0])  # "Diagnosis (1 = HF)"
+        bare = column_key(re.split(r"[(\[\uff08]", name)[0])  # Drop a remark in brackets
         if key not in taken and (rank := _RANKS[role].get(key, _RANKS[role].get(bare))) is not None:
             ranks[index] = rank
     return [index for index, rank in ranks.items() if rank == min(ranks.values())]
@@ -106,7 +107,7 @@ def has_column(header: Sequence[str], role: str, named: NamedColumns) -> bool:
 
 
 def role_counter(named: NamedColumns) -> Callable[[Sequence[str]], int]:
-    """Return a function that counts headings (file, label...) in a row, to find the header row."""
+    """Return a function that counts a row's cells like "file" or "label", to find the header."""
     return lambda row: sum(has_column(row, role, named) for role in _RANKS)
 
 

@@ -1,4 +1,4 @@
-"""Combining several cohorts into one listing, with their subjects kept apart."""
+"""Merging several cohorts into one, such that their subject IDs cannot collide."""
 
 import os
 from collections import Counter
@@ -15,16 +15,16 @@ from kshf.errors import KshfError
 from kshf.messages.wording import counted, listed, natural_order, some_of
 
 OWN_SITE = "own_site"
-"""The covariate that holds the sites within a cohort, once its name has become the site."""
+"""When cohorts are merged, each counts as one site; this column keeps their original sites."""
 
 _SIDES = ("positive", "negative")
 _KEPT_BY_A_MODEL = {"sample_rate": None, "channel": None, "accept_truncated": False}
 
 
 def combine_cohorts(sources: Mapping[str, Cohort], keep_sites: Collection[str]) -> RecordingListing:
-    """List the recordings of all cohorts, with ``NAME/`` before each recording and subject.
+    """Merge the cohorts' recordings into one list; subject ``07`` of ``a`` becomes ``a/07``.
 
-    A cohort's name becomes its site. The sites of those in ``keep_sites`` become ``NAME/SITE``.
+    Each cohort counts as one site, unless it is in ``keep_sites``: then its sites are ``a/SITE``.
     """
     _require_one_reading(sources)
     listing = RecordingListing("combined", _shared_folder(sources), [])
@@ -69,7 +69,8 @@ def combine_cohorts(sources: Mapping[str, Cohort], keep_sites: Collection[str]) 
 
 
 def shared_reading(sources: Mapping[str, Cohort], listing: RecordingListing) -> dict[str, Any]:
-    """Return the settings for reading files that all cohorts share, and note those that differ."""
+    """Return the ``sample_rate``, ``channel`` and ``accept_truncated`` that all cohorts agree on.
+    One that differs is left at its default, with a note for the user."""
     shared = {}
     for key, unset in _KEPT_BY_A_MODEL.items():
         first, *others = {getattr(cohort, key) for cohort in sources.values()}
@@ -85,7 +86,8 @@ def shared_reading(sources: Mapping[str, Cohort], listing: RecordingListing) -> 
 def choose_sound(
     sources: Mapping[str, Cohort], stated: Collection[str], listing: RecordingListing
 ) -> None:
-    """Set the run's kind of sound. ``stated`` names the cohorts whose ``sound`` was given."""
+    """Mark the merged cohort as heart sounds if any part is; raise if mixed with Korotkoff sounds.
+    ``stated`` names the cohorts for which the user set ``sound``."""
     heart = [name for name, cohort in sources.items() if cohort.sound == "heart"]
     others = [name for name in sources if name not in heart]
     if heart and (korotkoff := [name for name in others if name in stated]):
@@ -105,7 +107,8 @@ def choose_sound(
 def stated_positive(
     sources: Mapping[str, Cohort], settings: Mapping[str, Mapping[str, Any]], label_map: object
 ) -> str | None:
-    """Return the diseased class that the sources' own settings give, under its name in the run."""
+    """Return the diseased class that the user set per cohort (``cohort.sources.NAME.positive``),
+    renamed by ``label_map``. Return None if none was set, or if the cohorts disagree."""
     names = {
         cohort.positive
         for name, cohort in sources.items()
@@ -117,7 +120,7 @@ def stated_positive(
 
 
 def warn_of_equal_ids(sources: Mapping[str, Cohort], listing: RecordingListing) -> None:
-    """Warn if subject IDs recur in cohorts that the user only listed, and did not name."""
+    """Warn if two cohorts use the same subject ID, since one person would then count as two."""
     counts = Counter(
         subject
         for cohort in sources.values()
@@ -133,7 +136,7 @@ def warn_of_equal_ids(sources: Mapping[str, Cohort], listing: RecordingListing) 
 
 
 def _shared_columns(cohort: Cohort, spellings: dict[str, str]) -> dict[str, str]:
-    """Map a cohort's other columns to their names in the run, where ``Age`` and ``age`` are one."""
+    """Map a cohort's covariate names to the spelling of earlier cohorts, as ``Age`` to ``age``."""
     columns: dict[str, str] = {}
     own = [column for column in cohort.table if column not in COLUMNS]
     for column in own:
@@ -149,7 +152,8 @@ def _shared_folder(sources: Mapping[str, Cohort]) -> Path:
 
 
 def _require_one_reading(sources: Mapping[str, Cohort]) -> None:
-    """Raise if two cohorts read one file differently, because a path identifies a sound."""
+    """Raise if two cohorts list the same file with different settings, such as ``channel``. Audio
+    is looked up by path alone, so a file can be read in only one way."""
     first: dict[str, str] = {}
     for name, cohort in sources.items():
         for path in filter(None, cohort.table.path):

@@ -1,9 +1,9 @@
-"""What the labels of the known data sets mean, in a reader's words."""
+"""Plain-language names, such as "a murmur", for what the public data sets' labels mean."""
 
 from kshf.cohort.hfref import REDUCED
 from kshf.cohort.types import Cohort
 
-# The condition, by layout and positive class.
+# (data set, its diseased class): the words that reports use for that class.
 _KNOWN = {
     ("circor", "Present"): "a murmur",
     ("circor", "Abnormal"): "an abnormal cardiac examination",
@@ -17,9 +17,10 @@ _SIMULATED_MEASURES = {
 
 
 def known_condition(cohort: Cohort, column: str | None = None) -> str | None:
-    """Return what the positive class means, if the layout says so, and all sources agree.
+    """Return the diseased class in words, such as "a murmur", or None for an unknown data set.
 
-    For a number or a stage, ``column`` names the label, and the result is what that measures.
+    Merged cohorts must all agree. For a numeric or staged label, pass its ``column``: "lvef" gives
+    "the ejection fraction".
     """
     if column is not None and cohort.synthetic:
         return _SIMULATED_MEASURES.get(column)

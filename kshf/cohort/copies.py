@@ -10,7 +10,7 @@ from kshf.cohort.subjects import UnionFind
 from kshf.dsp.likeness import is_same_sound
 from kshf.dsp.types import Array
 
-_NEIGHBOURS = 6  # Pair an audio fingerprint with at most this many equal ones, for linear time.
+_NEIGHBOURS = 6  # Compare each hash with at most this many equal ones, to stay fast.
 _LAG_STEPS = 8
 _FEWEST_VOTES = 2
 
@@ -18,11 +18,12 @@ _FEWEST_VOTES = 2
 def find_copies(
     marks: Sequence[Array], groups: Sequence[str], bands_of: Callable[[int], Array]
 ) -> list[tuple[int, int]]:
-    """Return index pairs of recordings with the same sound, to link the ``groups`` they are in.
+    """Find recordings that are copies of each other, and return their indices as pairs.
 
-    ``marks`` are the recordings' audio fingerprints (:func:`kshf.dsp.likeness.landmarks`). Pairs
-    that share several at a similar lag are confirmed on the signals from ``bands_of(index)``.
-    No pair is returned for groups that are already linked.
+    ``marks`` holds each recording's audio fingerprint (:func:`kshf.dsp.likeness.landmarks`). If two
+    fingerprints match at a steady time offset, the filtered audio, ``bands_of(index)``, is compared
+    to confirm it. ``groups`` holds an ID per recording, usually its subject's. Pairs are skipped if
+    their IDs are equal or joined by an earlier pair, as they already share a fold.
     """
     owner = np.repeat(np.arange(len(marks), dtype=np.int32), [len(each) for each in marks])
     keys, steps = np.concatenate(marks).T

@@ -1,4 +1,4 @@
-"""Giving a cohort's recordings the beats of an edited ``beats.csv``."""
+"""Attaching the beat times that a user corrected in ``beats.csv`` to a cohort's recordings."""
 
 import json
 from collections import defaultdict
@@ -24,9 +24,9 @@ def with_edited_beats(
     path: Path,
     duration_of: Callable[[Any], float | None],
 ) -> tuple[pd.DataFrame, str]:
-    """Return a cohort's table with the column ``edited_beats``, and a note for the user.
+    """Add the beat times in the file ``path`` as the column ``edited_beats``; also return a note.
 
-    ``duration_of`` gives the seconds of a row of the table, or ``None`` if it is unusable.
+    ``duration_of(row)`` gives a recording's length in seconds, or ``None`` if it is unusable.
     """
     try:
         listed = read_beat_table(path)
@@ -47,15 +47,16 @@ def with_edited_beats(
 
 
 def edited_beats(row: Any) -> list[float] | None:
-    """Return the edited times in seconds of a row of a cohort's table, or ``None`` if unedited."""
+    """Return a recording's user-corrected beat times in seconds, or ``None`` if it has none."""
     cell = getattr(row, EDITED_BEATS, "")
     return json.loads(cell) if cell else None
 
 
 def _match(names: Collection[str], table: pd.DataFrame) -> tuple[dict[Any, str], list[str]]:
-    """Return the listed name for each row that has one, and the names of files left out.
+    """Match the recording names in ``beats.csv`` to the rows of the cohort's table.
 
-    A name is a recording's own, or else the end of one recording's path.
+    Return {row index: name}, and the names of files that exist but are not in the cohort. The end
+    of a path is enough: ``01.wav`` matches ``hf/01.wav``.
     """
     exact = {plain_name(row.recording): [row.Index] for row in table.itertuples()}
     by_ending = defaultdict(list)

@@ -15,7 +15,7 @@ _ROWS_TRIED = 50
 
 
 def names_files(sheet: ParsedTable, named: NamedColumns) -> bool:
-    """Return whether a sheet lists recordings rather than subjects."""
+    """Return whether a table has a column of file names, unlike a table of subjects only."""
     if _depends_on_cells(sheet.header, named):
         return bool(_by_cells(sheet, named, sheet.path.parent))
     return has_column(sheet.header, "file", named)
@@ -28,7 +28,7 @@ def find_file_columns(sheet: ParsedTable, named: NamedColumns, root: Path) -> li
 
 
 def offer_file_columns(sheet: ParsedTable, root: Path | None = None) -> str:
-    """Return advice on the ``cohort.file`` that would make the sheet a manifest, or ""."""
+    """Return advice to set ``cohort.file`` to the columns that hold sound files' names, or ""."""
     names = [sheet.header[k] for k in _columns_of_sounds(sheet, root or sheet.path.parent)]
     if not names:
         return ""

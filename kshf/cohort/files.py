@@ -38,9 +38,10 @@ def is_recording(path: Path) -> bool:
 
 
 def recordings_among(paths: Iterable[Path]) -> list[Path]:
-    """Return the paths that are recordings. Of x.wav and x.dat, prefer audio, then WFDB records.
+    """Return the paths that are recordings. Of x.wav and x.dat, keep only the audio file.
 
-    The segment files of a WFDB record are left out, because they are read through that record.
+    Next in preference is WFDB, PhysioNet's format. If a WFDB recording is split over several files,
+    only its header is kept, because the parts are read through it.
     """
     paths = [path for path in paths if not is_clutter(path.name)]
     headers = (path for path in paths if path.suffix.lower() == ".hea")
@@ -100,7 +101,7 @@ class FileLocator:
         self._folders: dict[Path, dict[str, list[Path]]] = {}
 
     def entry(self, written: str) -> RecordingEntry:
-        """Find the file that a sheet names; mark it as faulty unless exactly one file matches."""
+        """Return the recording that a table's cell names, marked faulty unless one file matches."""
         literal, matches = self._literal(written), self.matches(written)
         if len(matches) == 1:
             return entry_for(matches[0], self.root)
@@ -123,7 +124,8 @@ class FileLocator:
         return Path(os.path.normpath(self.root / written.replace("\\", "/")))
 
     def _suggest_nearest(self, missing: Path) -> str:
-        """Return a hint naming a similar file. For speed, compare only those sharing rare words."""
+        """Return a hint such as "; the nearest is p01.wav" for a missing file, or "". For speed,
+        only files that share a rare word or number with its name are compared."""
         by_word = (self._by_word.get(word) for word in _words(missing))
         sharing = sorted(filter(None, by_word), key=len)
         near = dict.fromkeys(path for paths in sharing[:3] for path in paths[:_MOST_COMPARED])
@@ -134,7 +136,7 @@ class FileLocator:
         return f"; the nearest is {entry_for(names[close[0]], self.root).recording}"
 
     def _in_same_folder(self, literal: Path) -> list[Path]:
-        """Return the folder's files that match if case or the suffix is ignored."""
+        """Return the files in this path's folder with its name, ignoring case and extension."""
         folder = literal.parent
         if folder not in self._folders:
             try:

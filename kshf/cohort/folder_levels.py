@@ -1,4 +1,4 @@
-"""Inferring which folder levels hold classes, subjects or splits."""
+"""Guessing what folder names mean: in ``train/hf/p07/a.wav``, a split, a class and a subject."""
 
 import re
 from collections import Counter, defaultdict
@@ -21,9 +21,9 @@ _NOT_AN_ID = re.compile(rf"{POSITIONS}|({VISIT_WORDS})-?\d+|\D{{3,}}")
 def read_folders(
     listing: RecordingListing, pattern: str | None, *, has_subjects: bool
 ) -> tuple[str, list[str]] | None:
-    """Set each recording's label and subject from the names of its folders.
+    """Set each recording's label and subject from its folders, as in ``hf/p07/apex.wav``.
 
-    If the folders are unclear, return the reason and values of ``cohort.pattern`` to suggest.
+    Return None or, if the folders are unclear, the reason and ``cohort.pattern`` values to suggest.
     Train and test folders become the column ``split``; folders that all files share are ignored.
     """
     entries = listing.entries
@@ -68,7 +68,8 @@ def read_folders(
 
 
 def _reads_level(pattern: str, recordings: Sequence[str], level: Sequence[str]) -> bool:
-    """Return whether the user's ``cohort.pattern`` already reads the folder names in ``level``."""
+    """Return whether ``pattern`` already captures these folder names (one per recording), as
+    ``{site}/*`` captures ``london`` in ``london/a.wav``."""
     pairs = [
         (row, name)
         for row, name in zip(fields_of(pattern, recordings), level, strict=True)
@@ -80,7 +81,8 @@ def _reads_level(pattern: str, recordings: Sequence[str], level: Sequence[str]) 
 
 
 def _field(level: Sequence[str]) -> str:
-    """Guess the pattern field, such as ``{visit}``, for the folder names at one depth, or ""."""
+    """Guess what sibling folders stand for, as a piece of ``cohort.pattern``: day1 and day2 give
+    ``{visit}``, p01 and p02 ``{subject}``, a lone name ``*``, and hf and healthy (no guess) ""."""
     names = set(level) - {""}
     if len(names) == 1:
         return "*"
@@ -101,7 +103,8 @@ def _field(level: Sequence[str]) -> str:
 
 
 def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> bool:
-    """Guess from their sizes and file names whether folders are subjects rather than classes."""
+    """Guess whether each folder is one person (``anna/apex.wav``) and not a class (``hf/01.wav``).
+    People's folders are many and small, or hold the same few file names."""
     sizes = Counter(filter(None, folders))
     if any(is_class_name(name) or _NUMBERED_CLASS.match(name) for name in sizes):
         return False
@@ -111,7 +114,7 @@ def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> 
     recurring = [name for name, count in insides.items() if count > 1]
     size, is_numbered = median(sizes.values()), all(re.search(r"\d", name) for name in sizes)
     if 2 * sum(insides[name] for name in recurring) > insides.total():
-        # Names such as apex.wav and visit2.wav identify no subject, so the folder must.
+        # The same file names (apex.wav) recur across folders, so the folder may be the person.
         parts = {part for name in recurring for part in re.split(r"[/_ ]+", name) if part}
         if all(map(_NOT_AN_ID.fullmatch, parts)) and size <= 4 * _FEW_RECORDINGS:
             return True
@@ -121,13 +124,14 @@ def _hold_one_person_each(folders: Sequence[str], recordings: Sequence[str]) -> 
 
 
 def _inside(folder: str, recording: str) -> str:
-    """Return a recording's path below ``folder``, without the suffix or a repeated folder name."""
+    """Return the path inside ``folder``, with its name masked: p1/p1_apex.wav gives ``__apex``."""
     path = PurePosixPath(f"/{recording}".partition(f"/{folder}/")[2])
     return str(path.parent / re.sub(rf"^{re.escape(folder)}(?!\d)", "_", path.stem)).lower()
 
 
 def _are_people(field: str, classes: Sequence[str], names: Sequence[str]) -> bool:
-    """Guess whether subfolders are subjects: not if most are words that recur across classes."""
+    """Guess whether the class folders' subfolders are people, as in ``hf/anna``. They are not if
+    most are words found under several classes, as in ``hf/raw`` and ``healthy/raw``."""
     if field:
         return "{subject}" in field
     classes_of = defaultdict(set)
@@ -147,9 +151,9 @@ def _suggestions(
     ]
     if unknown and "{label}" not in "".join(fields):
         fields[unknown[0]] = "{label}"
-    # A field that occurs twice in a pattern must hold the same text at both places.
+    # Use * for a repeated placeholder: {visit}/{visit} would need both folders to have one name.
     fields = [field if field not in fields[:k] else "*" for k, field in enumerate(fields)]
-    # Where the files lie at several depths, ** stands for the levels that only some of them have.
+    # If some files lie in deeper folders than others, match the extra folders with **.
     needed = [k + 1 for k, field in enumerate(fields) if re.search("{subject}|{label}", field)]
     depth = max([1, sum(map(all, levels)), *needed])
     folders = "".join(f"{field or '*'}/" for field in fields[:depth])

@@ -17,7 +17,7 @@ from kshf.messages.wording import some_of
 
 @dataclass
 class FolderTables:
-    """A folder's manifests, its other tables, and notes on why those are not manifests."""
+    """The tables in a folder: manifests (lists of recordings), others, and why those are not."""
 
     manifests: list[ParsedTable] = field(default_factory=list)
     others: list[ParsedTable] = field(default_factory=list)

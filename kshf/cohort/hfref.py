@@ -40,7 +40,7 @@ _ROW = re.compile(rf"(.+?)(?:_({_POSITION}))?", re.IGNORECASE)
 
 
 def hfref_parts(root: Path) -> list[Path]:
-    """Return the folders of the folds and the second hospital, given one or a folder above them."""
+    """Find the HFrEF data set's folders (``fold_1``, ..., ``test_set``) at or below ``root``."""
     below = ("", "HFrEF*/", "HFrEF*/HFrEF*/")
     folders = [root, *(p for top in below for p in sorted(root.glob(f"{top}*_*")))]
     parts = [
@@ -54,7 +54,8 @@ def hfref_parts(root: Path) -> list[Path]:
 
 
 def list_hfref(root: Path, parts: Sequence[Path], settings: ListingSettings) -> RecordingListing:
-    """List the sounds. The label is an LVEF of 0.40 or less, or with ``cohort.label`` the LVEF."""
+    """List the HFrEF data set's heart sounds, labelled "reduced" if the ejection fraction is 0.40
+    or less. With ``cohort.label=lvef``, the label is the ejection fraction itself."""
     label = settings.named["label"]
     if label is not None and column_key(label) != "lvef" and not settings.sheets:
         raise KshfError(f"cohort.label={label} is not a label of this data set, which has: lvef")
@@ -79,7 +80,8 @@ def list_hfref(root: Path, parts: Sequence[Path], settings: ListingSettings) -> 
 
 
 def apply_cut(listing: RecordingListing, rule: Any) -> Any:
-    """If ``rule`` is a threshold, make the LVEF the label, and return the rule as a fraction."""
+    """If ``rule`` is a threshold such as ``<=50``, label the recordings by ejection fraction, and
+    return it in the data set's unit (``<=0.5``). Return any other rule unchanged."""
     if (threshold := parse_threshold(rule)) is None:
         return rule
     if set(listing.labels) <= {"", REDUCED, NOT_REDUCED}:
@@ -88,7 +90,8 @@ def apply_cut(listing: RecordingListing, rule: Any) -> Any:
 
 
 def labels_at_cut(table: pd.DataFrame, classes: Sequence[str]) -> pd.Series:
-    """Return the labels, cut again if a model's classes are ranges such as ``<=0.5``."""
+    """Relabel the HFrEF data set at a model's own ejection-fraction threshold, if its classes are
+    named like ``<=0.5`` and ``>0.5``. Otherwise return the labels unchanged."""
     thresholds = [parse_threshold(name) for name in classes]
     labels, is_default = table.label.copy(), table.label.isin([REDUCED, NOT_REDUCED])
     for name, threshold in zip(classes, thresholds, strict=True):
@@ -105,7 +108,7 @@ def has_second_hospital(cohort: Cohort) -> bool:
 
 
 def without_second_hospital(cohort: Cohort) -> Cohort:
-    """Return the cohort that may be trained on. Any other layout is returned as it is."""
+    """Drop the HFrEF data set's external test hospital before training; other cohorts are kept."""
     if not has_second_hospital(cohort):
         return cohort
     is_external = cohort.table.part == SECOND_HOSPITAL
@@ -163,11 +166,11 @@ def _list_part(listing: RecordingListing, folder: Path, encoding: str | None) ->
         add(entry, subject, position)
 
 
-_Key = tuple[str, str]  # A subject, and a position or "" for all positions.
+_Key = tuple[str, str]  # (subject ID, chest position such as APEX, or "" for all positions)
 
 
 def _read_lvefs(path: Path, encoding: str | None) -> tuple[dict[_Key, set[str]], dict[_Key, str]]:
-    """Return the LVEFs of each key, and its subject as the file writes it."""
+    """Read a label file as two dicts by (subject, position): the LVEFs, and the ID as written."""
     lvefs: dict[_Key, set[str]] = defaultdict(set)
     subjects: dict[_Key, str] = {}
     try:
@@ -197,7 +200,7 @@ def _starts_data(cells: list[str]) -> bool:
 
 
 def _is_data_row(cells: list[str]) -> int:
-    """Score a row so that the delimiter which gives an ID and one number is chosen."""
+    """Return 1 if a row split into an ID and a number, else 0, to choose the file's delimiter."""
     filled = list(filter(None, cells))
     has_one_id = len(filled) == 2 and not re.search(r"[;\t|]", filled[0])
     return int(has_one_id and parse_number(filled[1]) is not None)

@@ -12,7 +12,7 @@ _IDENTIFYING_HEADING = re.compile(
     r"|\b(no|nr|number)$|姓名|编号|住院号|门诊号|病历号|身份证|电话|地址|出生|日期|医生|备注"
 )
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
-_SERIAL = r"0\d+|\d{5,}(?<!000)"  # A count such as 250000 platelets is rounded, and an ID is not.
+_SERIAL = r"0\d+|\d{5,}(?<!000)"  # Like 00123 or 48213, but not a rounded count like 250000.
 _FEWEST_FOR_A_SEQUENCE = 8
 
 

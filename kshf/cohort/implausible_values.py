@@ -28,8 +28,9 @@ def names_ejection_fraction(column: str) -> bool:
 
 
 def implausible_values(values: Collection[float], limit: float, column: str) -> set[float]:
-    """Return numeric labels that seem to be missing-value codes or not in ``limit``'s unit."""
-    is_usual_limit = 0.15 <= limit <= 0.8 or 15 <= limit <= 80  # Excludes columns like ef_change.
+    """Return numeric labels that look wrong beside the threshold ``limit``: codes for "missing"
+    such as 999, or values in another unit, such as an ejection fraction of 0.35 beside 40."""
+    is_usual_limit = 0.15 <= limit <= 0.8 or 15 <= limit <= 80  # False for ef_change and the like.
     if names_ejection_fraction(column) and is_usual_limit:
         scale = 100 if limit < 1 else 1
         return {v for v in values if not _EF_PERCENT[0] <= v * scale <= _EF_PERCENT[1]}
@@ -45,7 +46,7 @@ def _in_another_unit(values: list[float], limit: float) -> set[float]:
             groups.append([])
         groups[-1].append(value)
     usual = next((group for group in groups if group[0] / 1.5 <= limit <= group[-1] * 1.5), None)
-    if usual is None or usual[-1] > 6 * usual[0]:  # Widely spread values prove no change of unit.
+    if usual is None or usual[-1] > 6 * usual[0]:  # Too spread out to tell units apart.
         return set()
     return {
         value

@@ -56,7 +56,7 @@ def _contradictions(
             return True
         if one in diseased and other in other_diseased:
             return diseased[one] != other_diseased[other]
-        # Anything but "healthy" contradicts "healthy" if both sources use that word.
+        # If both lists use a word such as "healthy", any other label contradicts it.
         return any(is_healthy_name(word) and word in words & other_words for word in (one, other))
 
     return [k for k, pair in enumerate(zip(ones, others, strict=True)) if disagree(*pair)]
@@ -71,12 +71,12 @@ def _diseased_by_name(words: set[str]) -> dict[str, bool]:
 def find_path_conflicts(
     listing: RecordingListing, labels: Sequence[str], *, user_named: bool
 ) -> tuple[list[tuple[RecordingEntry, str, str]], str]:
-    """Find recordings whose path names another class than their label in ``labels``.
+    """Find recordings whose path contradicts their label, such as ``hf/01.wav`` labelled healthy.
 
-    Return (entry, class in path, label) for each, and the setting that would ignore the path.
-
-    A label column that the user named may describe another disease than the folders, so then only
-    identical words are compared. Path parts that ``cohort.pattern`` reads are skipped.
+    Return (recording, class in path, label) for each, and a setting that turns this check off. If
+    the user chose the label column (``user_named``), it may describe another disease, so only class
+    names used on both sides are compared. Folders or name pieces that ``cohort.pattern`` reads as
+    covariates are skipped.
     """
     entries = listing.entries
     covariates = [[entry.extras.get(name) for entry in entries] for name in listing.pattern_fields]
@@ -92,7 +92,8 @@ def find_path_conflicts(
 
 
 def _is_about_classes(part: PathPart, labels: Sequence[str], conflicts: int) -> bool:
-    """Return whether a path part holds classes. Codes like 1 or N must mostly match labels."""
+    """Return whether a folder name or file-name piece states the class. Words always count; a code
+    such as the N in ``N_01.wav`` counts only if it mostly agrees with ``labels``."""
     if not all(value.isdecimal() or len(value) == 1 for value in part.distinct):
         return True
     pairs = zip(part.values, labels, strict=True)
@@ -101,7 +102,7 @@ def _is_about_classes(part: PathPart, labels: Sequence[str], conflicts: int) -> 
 
 
 def warn_of_path_conflicts(listing: RecordingListing) -> None:
-    """Warn where a path contradicts the manifest, whose label is kept."""
+    """Warn if, say, the manifest labels ``hf/01.wav`` as healthy. The manifest's label is kept."""
     if conflicts := find_path_conflicts(listing, listing.labels, user_named=True)[0]:
         names = some_of(f"{entry.recording} ({label})" for entry, _, label in conflicts)
         listing.warnings.append(

@@ -16,7 +16,7 @@ _YAML_WORDS = {True: ("true", "yes", "on"), False: ("false", "no", "off")}
 
 
 def read_label_map(written: object) -> dict[object, str]:
-    """Return a map of labels as a dict. It arrives as text if Hydra cannot parse its keys."""
+    """Return ``cohort.label_map`` as {old: new}, parsing text such as "{N:healthy}" if needed."""
     if isinstance(written, str) and re.fullmatch(rf"\{{(?:{_PAIR})+", text := written[:-1]):
         pairs = re.findall(_PAIR, text[1:]) if written.endswith("}") else []
         written = {old.strip("\"'"): new.strip("\"'") for old, new in pairs} or written
@@ -32,7 +32,8 @@ def read_label_map(written: object) -> dict[object, str]:
 
 
 def named_labels(names: Iterable[object], present: Collection[str]) -> list[str]:
-    """Return the labels that a setting names. YAML reads an unquoted yes or no as a boolean."""
+    """Return the labels in ``present`` that match the user's ``names``, ignoring case and spaces.
+    True also matches "yes", because YAML reads an unquoted yes or no as a boolean."""
     keys = {
         key
         for name in names
@@ -42,7 +43,7 @@ def named_labels(names: Iterable[object], present: Collection[str]) -> list[str]
 
 
 def apply_label_map(listing: RecordingListing, written: object) -> dict[str, str]:
-    """Rename the listing's labels, and return the new name of each label that the map names."""
+    """Rename the recordings' labels by ``cohort.label_map``, and return {old label: new label}."""
     present, renamed = labels.sort_classes(set(listing.labels) - {""}), {}
     for old, new in read_label_map(written).items():
         matches = named_labels([old], present)
@@ -62,7 +63,7 @@ def apply_label_map(listing: RecordingListing, written: object) -> dict[str, str
 
 
 def require_agreement(listing: RecordingListing, negative: object, label_map: object) -> None:
-    """Raise if the cohorts or manifests in a listing seem to have different names for a class."""
+    """Raise if merged cohorts seem to name one class differently, as "healthy" and "normal"."""
     origins = _labels_by_origin(listing)
     sets = [set(names) for names in origins.values()]
     every = labels.sort_classes(set().union(*sets))
@@ -92,7 +93,7 @@ def require_agreement(listing: RecordingListing, negative: object, label_map: ob
 
 
 def _labels_by_origin(listing: RecordingListing) -> dict[str, list[str]]:
-    """Return the labels of each source, or of each manifest if several were read as one."""
+    """Return {name of a merged cohort or manifest: the distinct labels in it}."""
     origins: dict[str, set[str]] = {}
     for entry in listing.entries:
         if entry.label:
@@ -101,14 +102,15 @@ def _labels_by_origin(listing: RecordingListing) -> dict[str, list[str]]:
 
 
 def _are_measurements(sets: list[set[str]]) -> bool:
-    """Return whether the labels are mostly numbers, and more than the codes of two classes."""
+    """Return whether the labels look like measurements (35, 52, 60), not class codes (0, 1)."""
     counts = [sum(parse_number(name) is not None for name in names) for names in sets]
     are_numbers = all(2 * count > len(names) for count, names in zip(counts, sets, strict=True))
     return are_numbers and max(counts) > 2
 
 
 def _suggest_map(origins: list[list[str]]) -> dict[str, str]:
-    """Map healthy onto healthy and diseased onto diseased, if every cohort has just those two."""
+    """Suggest a ``label_map`` such as {normal: healthy, abnormal: hf} that gives all cohorts the
+    same class names. Return {} unless each has one healthy and one diseased class."""
     pairs = []
     for names in sorted(origins, key=len, reverse=True):
         known = [name for name in names if not is_unknown(name)]

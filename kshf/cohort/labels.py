@@ -9,7 +9,7 @@ from kshf.errors import KshfError
 from kshf.messages.wording import natural_order, some_of
 
 MOST_CLASSES = 15
-"""A folder level or file-name part with more distinct values than this is not taken for classes."""
+"""The most classes expected. More folders than this, say, are not guessed to be classes."""
 
 _SPREADSHEET_ERRORS = ("#n/a", "#ref!", "#value!", "#name?", "#div/0!", "#num!")
 _BLANKS = {"", "nan", "na", "n/a", "<na>", "null", "?", ".", *_SPREADSHEET_ERRORS}

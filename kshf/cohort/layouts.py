@@ -28,9 +28,10 @@ from kshf.messages.wording import some_of
 
 
 def list_recordings(paths: Sequence[Path], settings: ListingSettings) -> RecordingListing:
-    """List the recordings in one folder, table or file, or in several manifests.
+    """Find the recordings that ``cohort.path`` points to, with their labels and subject IDs.
 
-    ``paths`` must be absolute.
+    ``paths`` holds absolute paths: one folder, one table or one sound file, or several manifests.
+    The layout, such as one folder per class (``hf/01.wav``), is detected here. No audio is decoded.
     """
     path, sheets = paths[0], [settings.read(path) for path in settings.sheets]
     if len(paths) > 1:
@@ -95,7 +96,8 @@ def _check(
 
 
 def _named_in(named: NamedColumns, sheets: Sequence[ParsedTable]) -> NamedColumns:
-    """Return the user's column names (``named``), with None for each that no sheet contains."""
+    """Return the user's column names, such as {"label": "Diagnosis"}, with None in place of each
+    name that none of these tables has."""
     return {
         role: name if any(has_column(sheet.header, role, named) for sheet in sheets) else None
         for role, name in named.items()
@@ -127,7 +129,8 @@ def _list_manifests(
     sheets: Sequence[ParsedTable] = (),
     root: Path | None = None,
 ) -> RecordingListing:
-    """List the manifests' recordings. With several, a column says which one each came from."""
+    """List the recordings in the manifests. If there are several, such as train.csv and test.csv,
+    add a column that says which one each recording came from."""
     in_sheets = _named_in(settings.named, sheets)
     named = {
         role: None if in_sheets[role] and role != "subject" else n
@@ -171,7 +174,8 @@ def _list_manifests(
 def _list_folder(
     root: Path, settings: ListingSettings, sheets: list[ParsedTable]
 ) -> RecordingListing:
-    """List a folder's recordings. If a subject sheet there has labels, append it to ``sheets``."""
+    """Detect how a folder is organised, and list its recordings. If it holds a table of subjects
+    and their labels, append that to ``sheets`` for the caller to join."""
     named = settings.named
     if references := cinc_references(root):
         return list_cinc(root, references)
@@ -181,7 +185,7 @@ def _list_folder(
     if beside and beside.is_file() and is_circor(table := settings.read(beside)):
         return list_circor(table, root, label=named["label"], site=named["site"])
     tables = FolderTables()
-    # A sheet with the column that cohort.file names is a manifest, even outside the folder.
+    # If a cohort.sheet table has the column that cohort.file names, use it as the manifest.
     if named["file"] and (manifests := [sheet for sheet in sheets if names_files(sheet, named)]):
         sheets[:] = [sheet for sheet in sheets if sheet not in manifests]
         return _list_manifests(manifests, settings, sheets, root)
@@ -218,7 +222,7 @@ def _list_folder(
 
 
 def _use_sheet_labels(listing: RecordingListing, sheets: Sequence[ParsedTable]) -> RecordingListing:
-    """Drop the labels and notes taken from the folders, because the sheets will give the labels."""
+    """Discard the labels guessed from folder names, because a table of subjects will give them."""
     names = [sheet.path.name for sheet in sheets]
     listing.notes = [note for note in listing.notes if not note.startswith((*names, "The folders"))]
     listing.notes.append(f"{some_of(names)} is joined to the recordings by subject.")

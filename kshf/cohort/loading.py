@@ -102,7 +102,8 @@ def load_one(
     labelled: bool,
     for_run: Sequence[object] | None = None,
 ) -> Cohort:
-    """Load one cohort. For a source, ``for_run`` holds the labels that the run's settings name."""
+    """Load a single cohort. If it will be merged with others, ``for_run`` holds the labels that the
+    merged cohort's settings ask for, so that they are not dropped by default."""
     rate, paths = _stated_rate(options["sample_rate"]), _find_paths(path)
     roles = ("file", "label", "subject", "site", "start", "end")
     named = {role: _as_text(options[role]) for role in roles}
@@ -118,7 +119,7 @@ def load_one(
         raise KshfError(f"{error.filename or path} cannot be read ({error.strerror})") from error
     if not listing.entries:
         raise KshfError(f"{path} lists no recordings")
-    if for_run is not None and listing.default_classes:  # Keep CirCor's Unknown if it is asked for.
+    if for_run is not None and listing.default_classes:  # Keep requested extra classes.
         asked = named_labels([*for_run, *read_label_map(options["label_map"])], set(listing.labels))
         listing.default_classes += tuple(asked)
     positive, negative = options["positive"], options["negative"]
@@ -155,8 +156,8 @@ def build_cohort(
 ) -> Cohort:
     """Build the cohort from the recordings found: tidy labels and subjects, choose the classes.
 
-    A source, which is one of several cohorts, may hold a single class. Its ``label_map`` applies
-    after its classes are chosen, and a run's ``label_map`` applies before.
+    ``is_source`` means that it will be merged with other cohorts. It may then hold a single class,
+    and ``label_map`` renames its labels after ``classes`` has selected them, not before.
     """
     if sound is not None and sound not in get_args(Sound):
         raise KshfError(f"cohort.sound={sound} is not one of: {some_of(get_args(Sound))}")
@@ -313,7 +314,7 @@ def _keep_classes(listing: RecordingListing, wanted: Iterable[str | float] | Non
 def _order_classes(
     classes: list[str], wanted: str | float | None, *, labelled: bool
 ) -> tuple[tuple[str, ...], str | None]:
-    """Return the classes, with the positive one last if there are two, and the positive class."""
+    """Return (ordered class names, diseased class). Of two classes, the diseased one comes last."""
     if labelled and len(classes) < 2:
         present = f"only {classes[0]}" if classes else "no labels"
         raise KshfError(f"two or more classes are needed, but the cohort has {present}")

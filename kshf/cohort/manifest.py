@@ -24,8 +24,8 @@ CHECK_COLUMNS = (
 )
 """Columns that ``kshf check`` writes; they are not read back as covariates."""
 
-# The simulator's columns that describe the disease. Its `label` is read as `manifest_label` if
-# cohort.label names another column.
+# Columns of a simulated cohort that describe the disease itself, and so are no confounders.
+# Its `label` column is renamed `manifest_label` if cohort.label names another column.
 _SIMULATED_OUTCOMES = ("lvef", "stage", "manifest_label")
 _TOTAL = re.compile(
     r"((grand|sub) ?)?totals?\b.*|sum(me)?|mean|average|median|sd|std|count"
@@ -163,7 +163,8 @@ def _apply_clip(
 def _drop_clock_times(
     listing: RecordingListing, sheet: ParsedTable, roles: dict[str, int], named: NamedColumns
 ) -> None:
-    """Ignore a guessed start or end column of dates or clock times, not offsets into the file."""
+    """Stop using a "start" or "end" column to cut recordings if it holds dates or times of day. A
+    column that the user named in ``cohort.start`` or ``cohort.end`` is always kept."""
     for role in [role for role in ("start", "end") if role in roles and named.get(role) is None]:
         name, index = sheet.header[roles[role]], roles[role]
         times = [
@@ -177,7 +178,8 @@ def _drop_clock_times(
 
 
 def name_covariates(header: list[str], *, used: Collection[int]) -> dict[str, int]:
-    """Return {name: index} of columns not in ``used``; prefix reserved or repeated names."""
+    """Return {name: index} of the covariates, which are the columns not in ``used``. A name that is
+    repeated, or that kshf uses itself, gets a prefix: ``fold`` becomes ``manifest_fold``."""
     positions: dict[str, int] = {}
     for index, name in enumerate(header):
         if name and index not in used:
@@ -188,7 +190,7 @@ def name_covariates(header: list[str], *, used: Collection[int]) -> dict[str, in
 
 
 def use_decimal_points(listing: RecordingListing) -> None:
-    """Turn decimal commas in covariates into points, unless all could mark thousands (1,250)."""
+    """Rewrite 55,5 as 55.5 in covariates, unless all commas may mark thousands, as in 1,250."""
     for name in listing.covariates:
         cells = {entry.extras[name] for entry in listing.entries}
         numeric = all(is_blank(cell) or re.fullmatch(r"-?\d+(,\d+)?", cell) for cell in cells)

@@ -13,13 +13,13 @@ from kshf.messages.wording import setting
 
 
 def name_patterns(recordings: Sequence[str], labels: Sequence[str]) -> list[str]:
-    """Suggest values of ``cohort.pattern`` that read the subject ID from the file names.
+    """Suggest values of ``cohort.pattern``, such as ``{subject}_*`` for ``p07_apex.wav``.
 
-    They also read the label if all ``labels`` are empty. There are several if more than one part
-    of the names could be the subject.
+    They also read the label from the name if all ``labels`` are empty. There are several if more
+    than one piece of the names could be the subject ID.
     """
     step = max(1, len(recordings) // SAMPLE)
-    size = min(len(recordings), SAMPLE) // 20 + 1  # Sample adjacent files, so that IDs repeat.
+    size = min(len(recordings), SAMPLE) // 20 + 1  # Sample runs of files, to see an ID repeat.
     chosen = [k for k in range(len(recordings)) if k // size % step == 0]
     recordings, labels = [recordings[k] for k in chosen], [labels[k] for k in chosen]
     parts = [part for part in find_parts(recordings) if part.token and all(part.values)]
@@ -46,7 +46,7 @@ def offer_patterns(listing: RecordingListing, cause: str, patterns: Sequence[str
 
 
 def _with_label(subject: PathPart, label: PathPart, recordings: Sequence[str]) -> str:
-    """Return a ``cohort.pattern`` that reads subject and label or, failing that, the subject."""
+    """Build a pattern such as ``{label}_{subject}_*``; if none fits, one for the subject alone."""
     if subject.token and label.token:
         (_, k, field), (separators, index, _) = subject.token, label.token
         wanted = [
@@ -83,7 +83,7 @@ def _subject_parts(parts: Sequence[PathPart], labels: Sequence[str]) -> list[Pat
 
 
 def _could_be_name(part: PathPart, numbers: Sequence[PathPart], labels: Sequence[str]) -> bool:
-    """Return whether words may name subjects, as in anna_1 and anna_2, or anna_71 and ben_71."""
+    """Guess whether a word in the file names is a person's name, as in anna_1, anna_2 and ben_1."""
     if part.kind != "text" or len(part.distinct) <= len(set(labels)):
         return False
     return all(
@@ -95,9 +95,9 @@ def _could_be_name(part: PathPart, numbers: Sequence[PathPart], labels: Sequence
 
 
 def _is_detail_of(later: PathPart, first: PathPart) -> bool:
-    """Return whether the name part ``later`` is just a detail of the subjects in ``first``.
+    """Return whether the file-name piece ``later`` only describes the subject in ``first``.
 
-    Such details are an age, or a number that counts the files.
+    For example, 71 in ``p07_71.wav`` may be p07's age or a running file number, and not an ID.
     """
     if not first.recurs_across(later.values):  # One value per subject, such as an age.
         return True
@@ -105,7 +105,7 @@ def _is_detail_of(later: PathPart, first: PathPart) -> bool:
 
 
 def _one_per_position(parts: Sequence[PathPart]) -> list[PathPart]:
-    """Keep one reading of each file-name piece: ``p07`` if it looks like an ID, or else ``07``."""
+    """Keep one candidate ID per file-name piece: all of ``p07``, or else its digits, ``07``."""
 
     def rank(part: PathPart) -> tuple[bool, int]:
         is_token = "{subject}" in part.pattern

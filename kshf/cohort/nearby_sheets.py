@@ -1,4 +1,4 @@
-"""Using subject sheets that are in the cohort's folder but not named by ``cohort.sheet``."""
+"""Using a table of subjects that lies in the cohort's folder, though the user did not name it."""
 
 import copy
 from collections.abc import Sequence
@@ -68,9 +68,9 @@ def folders_are_classes(
         joined.add_column("label", [""] * len(folders))
         try:
             join_sheets(joined, [with_header(sheet, settings.named)], settings.named)
-        except KshfError:  # The user is already told that this sheet is not used.
+        except KshfError:  # Skip it; another note already says that this table is not used.
             continue
-        # The folder names are the sheet's IDs: subjects if some share a label, else class codes.
+        # If the folder names are the table's IDs, they are people when several share a label.
         if joined.subjects == folders:
             if len(set(joined.labels)) < len(set(folders)):
                 return False

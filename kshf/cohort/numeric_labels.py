@@ -17,9 +17,10 @@ _FEWEST_VALUES = 3
 
 
 def number_texts(labels: pd.Series) -> pd.Series:
-    """Rewrite labels such as ``55,5 %`` as plain numbers, and all others as empty text.
+    """Rewrite labels such as ``55,5 %`` as "55.5", and labels that are not numbers as "".
 
-    ``1,250`` may be 1.25 or 1250, so it counts as a number only beside a clear decimal comma.
+    ``1,250`` may be 1.25 or 1250, so it counts only if another label, such as ``55,5``, shows that
+    commas are decimal points.
     """
     distinct = set(labels)
     has_decimal_comma = any(re.search(r"\d,(?!\d{3}$)\d|^-?0,", label) for label in distinct)
@@ -36,10 +37,10 @@ def has_numeric_classes(cohort: Cohort) -> bool:
 def with_numeric_labels(
     cohort: Cohort, positive: object, column: str | None, *, is_vetted: bool
 ) -> Cohort:
-    """Return the cohort without classes, and with each label a number or a fault.
+    """Prepare a cohort for regression: labels become numbers, and other labels are marked faulty.
 
-    ``positive`` is the clinical cut, such as ``<=40``, if there is one. ``is_vetted`` says that the
-    user stated the range of the real values, so codes such as 999 are not looked for.
+    ``positive`` is an optional clinical threshold, such as ``<=40``. ``is_vetted`` means that the
+    user gave ``cohort.label_range``, so missing-value codes such as 999 are not looked for.
     """
     table, cut = cohort.table.copy(), None
     if positive is not None:

@@ -52,7 +52,8 @@ def leave_out_by_name(listing: RecordingListing, pattern: str | None) -> None:
 
 
 def leave_out_by_content(cohort: Cohort) -> Cohort:
-    """Drop recordings with no sound channel, unless a manifest lists them or no others remain."""
+    """Drop files whose channels are all ECG or other non-sound signals. Keep them, as faults, if a
+    manifest or public data set lists them, or if their cohort would be left empty."""
     table = cohort.table
     is_other = table.status == "not_sound"
     for source, rows in cohort.by_source():
@@ -85,7 +86,7 @@ def _folder(path: PurePosixPath) -> tuple[str, ...]:
 
 
 def _scheme(path: PurePosixPath) -> str:
-    """Return a file's non-sound signal words and extension: ``ecg.wav`` for ``p1_ecg.wav``."""
+    """Return the signal's name and the extension of a file: ``ecg.wav`` for ``p1_ecg.wav``."""
     return "".join(match[1] for match in _OTHER.finditer(str(path))) + path.suffix
 
 

@@ -1,4 +1,4 @@
-"""The parts of recording paths that could hold a subject ID or a label."""
+"""Splitting paths such as ``hf/p07_apex.wav`` into pieces that may be a subject ID or label."""
 
 import math
 import re
@@ -19,10 +19,10 @@ from kshf.messages.wording import natural_order
 Kind = Literal["subject", "number", "record", "not_subject", "text", "known_text"]
 
 SAMPLE = 2000
-"""The number of paths used to infer a naming scheme."""
+"""At most this many paths are examined to guess how the files are named."""
 
 MOST_TAKES = 12
-"""The most recordings expected of one subject; a count that runs higher probably numbers people."""
+"""The most recordings expected per subject. A file number that runs higher is likely an ID."""
 
 _MOST_TOKENS = 8
 _INITIALS = ("p", "s")  # p1 and s1 may mean patient and subject, or position and session.
@@ -37,21 +37,22 @@ _DATE_OR_TIME = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class PathPart:
-    """One place in the recordings' paths, with the text that each path has there.
+    """One piece of the recordings' paths, such as the folder name, with its text in every path.
 
-    It is a folder level, a file-name token (``p07`` in ``p07_apex.wav``) or a token's number.
+    In ``hf/p07_apex.wav``, the pieces include ``hf``, ``p07``, its number ``07``, and ``apex``.
     """
 
     pattern: str
-    """The ``cohort.pattern`` that reads this part as the subject."""
+    """The ``cohort.pattern`` that would make this piece the subject ID, such as ``{subject}_*``."""
     values: list[str]
     words: list[str]
     """The word in front of each value's number, such as ``rec`` for ``rec07``."""
     position: tuple[int, int]
-    """Where the part lies in a path, as (folder depth, place within the name), for sorting."""
+    """Where this piece lies in a path, as (folder depth, place in the name), for sorting."""
     is_date: bool
     token: tuple[str, int, str] | None
-    """For a piece of the file name: (the name's separators, the piece's index, its pattern)."""
+    """For ``p07`` in ``p07_apex.wav``: ("_", 0, "{subject}"), which are the name's separators, the
+    piece's index and its placeholder. None for a folder."""
 
     @cached_property
     def distinct(self) -> set[str]:
@@ -59,15 +60,16 @@ class PathPart:
 
     @cached_property
     def word(self) -> str:
-        """The word before the number, as in ``rec07``, if 90% of paths share it, or else ""."""
+        """The prefix, such as "rec" in ``rec07``, that at least 90% of the values share, or ""."""
         word, count = Counter(self.words).most_common(1)[0]
         return word if count >= 0.9 * len(self.words) else ""
 
     @cached_property
     def kind(self) -> Kind:
-        """What this part of the paths seems to hold, judged from its values.
+        """Guess what this piece of the paths holds: "subject" for pat07, "record" for rec07.
 
-        ``known_text`` is a recognised word, such as a class, a chest position or a visit.
+        visit2 and dates are "not_subject", and 07 is "number". Recognised words such as healthy or
+        apex are "known_text", and other words are "text".
         """
         if 2 * sum(bool(re.search(r"\d", value)) for value in self.distinct) <= len(self.distinct):
             is_known = any(map(is_class_name, self.distinct)) or any(
@@ -88,14 +90,15 @@ class PathPart:
         return all(matches) and min(numbers) <= 2 and max(numbers) <= 2 * len(numbers)
 
     def recurs_across(self, others: Sequence[str]) -> int:
-        """Count this part's values that occur with more than one value of ``others``."""
+        """Count the values that occur with several different ``others``. In the file names p1_apex
+        and p2_apex, "apex" occurs with both p1 and p2, so it counts."""
         pairs = {pair for pair in zip(self.values, others, strict=True) if all(pair)}
         return sum(count > 1 for count in Counter(value for value, _ in pairs).values())
 
     def numbers_files_of(self, other: "PathPart") -> bool:
-        """Return whether this part numbers the files consecutively, grouped by ``other``.
+        """Return whether this piece is a running file number that goes through ``other`` in blocks.
 
-        In 1_1, 2_1, 3_2, 4_2 the first number does so, and the second is ``other``.
+        In the names 1_A, 2_A, 3_B, 4_B..., the number counts files, and the letter is ``other``.
         """
         if not (self.is_counter and len(self.distinct) == len(self.values)):
             return False
@@ -110,7 +113,8 @@ class PathPart:
 
 
 def find_parts(recordings: Sequence[str], *, most_values: float = math.inf) -> list[PathPart]:
-    """Split paths into folder levels and file-name pieces with at most ``most_values`` values."""
+    """Return the pieces of the paths, such as ``hf``, ``p07`` and ``apex`` in ``hf/p07_apex.wav``.
+    Skip a piece that takes more than ``most_values`` different values."""
     paths = [split_clip(name)[0] for name in recordings]
     depths = {path.count("/") for path in paths}
     folders = ["{subject}/" + "*/" * below + "*" for below in range(max(depths))]
@@ -130,7 +134,8 @@ def token_pattern(separators: str, fields: Mapping[int, str]) -> str:
 
 
 def likelier_subject(part: PathPart, others: Iterable[PathPart]) -> PathPart | None:
-    """Return a path part in ``others`` more likely than ``part`` to be the subject ID, or None."""
+    """Return a piece of the paths that looks more like the subject ID than ``part``, or None. In
+    ``pat07_2.wav``, for example, ``pat07`` is likelier than ``2``."""
     for other in others:
         is_whole_name = other.token is None and "/" not in other.pattern
         is_apart = len(other.distinct) > 1 and other.position != part.position
@@ -142,7 +147,7 @@ def likelier_subject(part: PathPart, others: Iterable[PathPart]) -> PathPart | N
 def _is_likelier(rival: PathPart, part: PathPart) -> bool:
     if part.kind == "subject" or rival.kind in ("not_subject", "known_text"):
         return False
-    if not part.recurs_across(rival.values):  # Each value occurs with one rival value only.
+    if not part.recurs_across(rival.values):  # Unlike a visit number, no value is reused.
         return False
     if rival.kind == "subject":
         return True
@@ -154,19 +159,20 @@ def _is_likelier(rival: PathPart, part: PathPart) -> bool:
         return is_earlier or not rival.is_counter
     if not part.is_counter or rival.numbers_files_of(part):
         return False
-    if not is_earlier or rival.kind == "text":  # As in 1_101, 2_101, 1_102, 2_102, 1_103.
+    if not is_earlier or rival.kind == "text":  # For example, 101 is the subject in 1_101, 2_101.
         is_grid = 2 * rival.recurs_across(part.values) > len(rival.distinct)
         if is_earlier:
             return surplus >= 0
         return surplus > 0 and is_grid and not rival.is_counter and not part.word
-    if part.word in _INITIALS and rival.is_counter and not rival.word:  # As in 1_P07.
+    if part.word in _INITIALS and rival.is_counter and not rival.word:  # P07 is the ID in 1_P07.
         return False
     has_few = len(part.distinct) <= MOST_TAKES
     return surplus >= 0 or rival.word in _INITIALS or (has_few and not rival.is_counter)
 
 
 def _tokens(paths: Sequence[str]) -> Iterator[tuple[str, int, str]]:
-    """Split a typical file name at separators such as _; yield (separators, index, pattern)."""
+    """Yield the places where a file name could hold an ID, as (separators, index, placeholder). For
+    ``p07_apex``, ("_", 0, "{subject}") is p07, and ("_", 0, "*{subject:d}*") is 07."""
     stems = [PurePosixPath(path).stem for path in paths]
     schemes = (
         Counter("".join(re.findall(separators, stem)) for stem in stems).most_common(1)[0][0]

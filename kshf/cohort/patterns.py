@@ -59,7 +59,7 @@ def apply_pattern(listing: RecordingListing, pattern: str) -> None:
 
 
 def _separate_reused_ids(listing: RecordingListing) -> None:
-    """Prefix subject numbers with the label if the numbering restarts in each class folder."""
+    """Treat ``hf/01`` and ``healthy/01`` as two people if each class numbers its subjects anew."""
     numbers = defaultdict(set)
     for entry in listing.entries:
         if entry.subject:

@@ -84,7 +84,7 @@ def _apply_appendix(listing: RecordingListing) -> None:
         entry.extras = {column: row[key] for column, key in _CINC_COVARIATES.items()}
         if row["subjectid"]:
             entry.subject = f"{entry.site}_{label_key(row['subjectid'])}"
-        elif row["rawrecord"]:  # Site e cut up long recordings; their IDs restart in each class.
+        elif row["rawrecord"]:  # Hospital e cut long recordings up; their IDs restart per class.
             entry.subject = f"{entry.site}_{entry.label}_{label_key(row['rawrecord'])}"
         else:
             entry.subject = name

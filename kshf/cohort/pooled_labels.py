@@ -45,9 +45,10 @@ def keep_range(listing: RecordingListing, bounds: object) -> None:
 
 
 def pool_labels(listing: RecordingListing, positive: Any, negative: Any, *, is_vetted: bool) -> Any:
-    """Pool labels into two classes if the settings ask for it; return the positive class or None.
+    """Merge labels into two classes, as for ``positive="<=40"`` or ``negative="healthy"``.
 
-    ``is_vetted`` means that the user listed the valid labels, so skip the plausibility checks.
+    Return the diseased class, or None. ``is_vetted`` means that the user listed the valid labels,
+    so missing-value codes such as 999 are not looked for.
     """
     classes = labels.sort_classes(set(listing.labels) - {""})
     if not classes:

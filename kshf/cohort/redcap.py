@@ -56,7 +56,7 @@ def rows_of_recordings(
 
     def inherited(cells: list[str], column: int) -> list[str]:
         event, form, _ = event_form_instance(cells)
-        if (event, form) in forms[column]:  # The field is on this row's form, and was left empty.
+        if (event, form) in forms[column]:  # This row's form asked for it; leave it blank.
             return []
         # If this REDCap event (a visit) has the column, do not copy its value from another event.
         is_asked = any(other == event for other, _ in forms[column])

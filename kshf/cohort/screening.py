@@ -95,7 +95,7 @@ def screen(
 
 
 def _sets_of_copies(table: pd.DataFrame, altered: list[list[str]]) -> tuple[tuple[str, ...], ...]:
-    """Merge the sets of altered copies with those of byte-identical files."""
+    """Return the sets of recordings with the same sound, be they identical files or re-encoded."""
     repeated = table[table.sha256.duplicated(keep=False) & (table.sha256 != "")]
     identical = [list(names) for _, names in repeated.groupby("sha256").recording]
     sets = defaultdict(list)
@@ -136,7 +136,7 @@ def _screen_one(
     except RecordingError as error:
         result = _ScreeningResult(error.status, str(error))
     if status != OK and result.status != "not_sound":
-        # Report both the listing fault and the audio fault, so that one round fixes both.
+        # Report both the earlier fault (say, no label) and the audio's, so both get fixed at once.
         both = f"{problem}; also, {result.problem}" if result.problem else problem
         return result._replace(status=status, problem=both)
     return result._replace(problem=result.problem and f"{recording}: {result.problem}")
@@ -172,7 +172,8 @@ def _landmarks(remember: Remember | None, signal: Signal, rate: int) -> Array:
 def _link_altered_copies(
     table: pd.DataFrame, marks: list[Array], store: RecordingStore
 ) -> tuple[pd.DataFrame, list[list[str]], list[str]]:
-    """Return the table with the copies' groups merged, the sets of copies, and notes on them."""
+    """Find re-encoded, filtered or trimmed copies, and give them one ``group`` so that they share a
+    fold. Return the updated table, the sets of copies, and notes for the user."""
     paths, groups, names = (list(table[name]) for name in ("path", "group", "recording"))
     pairs = find_copies(marks, groups, lambda k: bands(*store.read(paths[k])))
     if not pairs:

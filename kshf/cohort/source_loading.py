@@ -21,10 +21,10 @@ def load_sources(
     labelled: bool,
     are_named: bool,
 ) -> Cohort:
-    """Load each source with its own settings, combine them, and choose the run's classes.
+    """Load several cohorts, each with its own settings, and merge them into one.
 
-    ``options`` are the run's ``cohort`` settings. ``are_named`` says that the user named every
-    source, and so has declared that they hold different people.
+    ``options`` are the shared ``cohort`` settings. ``are_named`` means that the user listed them in
+    ``cohort.sources``, which declares that they hold different people.
     """
     cohorts = {name: _load(name, own, options, labelled=labelled) for name, own in sources.items()}
     keep_sites = [name for name, own in sources.items() if own.get("keep_sites", len(sources) == 1)]
@@ -50,7 +50,7 @@ def load_sources(
 def _load(
     name: str, own: Mapping[str, Any], options: Mapping[str, Any], *, labelled: bool
 ) -> Cohort:
-    """Load one source. An error names the source, and its advice applies to that source alone."""
+    """Load one of several cohorts. Errors name it, and suggest ``cohort.sources.NAME`` settings."""
     wanted = list(read_label_map(options["label_map"]))
     for value in (options["classes"], options["negative"]):
         wanted += value if isinstance(value, Iterable) and not isinstance(value, str) else []

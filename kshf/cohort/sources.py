@@ -1,4 +1,4 @@
-"""The sources of a run on several cohorts: each one's name, path and settings."""
+"""Reading ``cohort.sources``: the name, path and settings of each cohort in a run on several."""
 
 import os
 import re
@@ -15,18 +15,18 @@ INHERITED = (
     *("label", "subject", "site", "file", "start", "end", "pattern", "subject_pattern", "sheet"),
     *("sound", "sample_rate", "channel", "accept_truncated", "encoding"),
 )
-"""Settings that a source takes from ``cohort``, unless it has its own."""
+"""Settings for which ``cohort.X`` is the default of each cohort's ``cohort.sources.NAME.X``."""
 
 CLASS_SETTINGS = ("classes", "positive", "negative", "label_range", "label_map")
-"""Settings that apply to a source's own labels in a source, and to all labels in ``cohort``."""
+"""Not inherited: ``cohort.sources.NAME.X`` acts on one cohort, ``cohort.X`` on the merged one."""
 
 _SETTINGS = ("path", *INHERITED, *CLASS_SETTINGS, "keep_sites")
-_NAME = re.compile(r"[A-Za-z_][\w-]*", re.ASCII)  # Hydra accepts these as a part of a key.
+_NAME = re.compile(r"[A-Za-z_][\w-]*", re.ASCII)  # Names that Hydra allows in a dotted key.
 _PARTS_OF_ONE_COHORT = ("split", "visit", "position", "part")
 
 
 def find_sources(paths: Sequence[Path], stated: object) -> dict[str, dict[str, Any]]:
-    """Return each source's own settings by its name, or nothing if there is just one cohort.
+    """Return {cohort name: its own settings} for a run on several cohorts, or {} for just one.
 
     ``paths`` are those of ``cohort.path``, and ``stated`` is ``cohort.sources``.
     """
@@ -49,12 +49,13 @@ def find_sources(paths: Sequence[Path], stated: object) -> dict[str, dict[str, A
 
 
 def for_source(message: str, name: str) -> str:
-    """Rewrite the settings that a message names, so that its advice applies to one source."""
+    """In a message, rewrite settings such as ``cohort.label`` as ``cohort.sources.NAME.label``."""
     return re.sub(rf"\bcohort\.(?=({'|'.join(_SETTINGS)})\b)", f"cohort.sources.{name}.", message)
 
 
 def _group_by_cohort(paths: Sequence[Path]) -> list[list[Path]]:
-    """Put the manifests of one folder together, and those of folders such as train and test."""
+    """Return one list of paths per cohort. Manifests belong to the same cohort if they share a
+    folder, or are named like its parts, as ``train/a.csv`` and ``test/a.csv`` are."""
     groups = defaultdict(list)
     for path in dict.fromkeys(paths):
         groups[path if path.is_dir() else path.parent].append(path)
@@ -72,7 +73,7 @@ def _group_by_cohort(paths: Sequence[Path]) -> list[list[Path]]:
 
 
 def _names(paths: Sequence[Path]) -> list[str]:
-    """Name the cohorts after their folders, or else their files, or else the folders above."""
+    """Give each cohort a unique name: its folder's, else its file's, else its relative path."""
     folders = [path if path.is_dir() else path.parent for path in paths]
     candidates = [[folder.name for folder in folders], [path.stem for path in paths]]
     if len(paths) > 1 and len({folder.anchor for folder in folders}) == 1:

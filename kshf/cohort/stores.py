@@ -33,7 +33,7 @@ class RecordingStore:
         raise NotImplementedError
 
     def channel_of(self, path: str) -> Channel:
-        """Return the ``channel`` setting that a recording is read with."""
+        """Return which channel of this file is read (``cohort.channel``); None if none was set."""
         return None
 
     def read(self, path: str) -> tuple[Signal, int]:
@@ -85,7 +85,7 @@ class FileStore(RecordingStore):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CombinedStore(RecordingStore):
-    """Reads each recording with the settings of its source, which ``owners`` names by path."""
+    """Reads merged cohorts' audio: ``owners`` maps a path to its cohort's name in ``stores``."""
 
     owners: Mapping[str, str]
     stores: Mapping[str, RecordingStore]

@@ -1,4 +1,4 @@
-"""Finding the part of each recording's path that matches the IDs in a subject sheet."""
+"""Matching recordings to a table of subjects, by finding IDs such as p07 in ``p07_apex.wav``."""
 
 import re
 from collections import defaultdict
@@ -55,7 +55,8 @@ def match_subjects(
 
 
 def other_id_column(listing: RecordingListing, sheet: ParsedTable, column: int) -> str:
-    """Return advice to use another column of the sheet that has every recording's ID, or ""."""
+    """If another column of the table matches all recordings' subject IDs, return advice to set
+    ``cohort.subject`` to it. Otherwise return ""."""
     parts = find_parts(listing.recordings)
     options = [listing.subjects] if any(listing.subjects) else []
     options = options or [
@@ -93,7 +94,7 @@ def row_finder(keys: Collection[str], subjects: Iterable[str]) -> Callable[[str]
 
 
 def _why_accidental(part: PathPart, parts: Sequence[PathPart], ids: set[str]) -> str | None:
-    """Return why this path part may match the sheet's ``ids`` by accident, or else None.
+    """Return why a number in the file paths may equal the table's subject IDs by chance, or None.
 
     Only plain numbers can do so: the IDs 1, 2, 3 also match visit numbers and days of a month.
     """
@@ -111,7 +112,8 @@ def _why_accidental(part: PathPart, parts: Sequence[PathPart], ids: set[str]) ->
 
 
 def _unmatched_id(part: PathPart, parts: Sequence[PathPart], ids: set[str]) -> PathPart | None:
-    """Return a path part whose numbers look more like subject IDs than those in ``part`` do."""
+    """Return another piece of the paths that looks more like the subject ID, or None. The IDs 1, 2,
+    3 match the end of ``pat07_2.wav``, for example, but the subject is pat07."""
     is_take = part.kind == "not_subject" or part.word in ("v", "t")
     is_weak = part.is_counter or 2 * len(part.distinct) < len(ids)
     for rival in parts if part.kind != "subject" else ():
@@ -131,9 +133,10 @@ def _unmatched_id(part: PathPart, parts: Sequence[PathPart], ids: set[str]) -> P
 def _rival_of_partial_match(
     part: PathPart, parts: Sequence[PathPart], ids: set[str]
 ) -> PathPart | None:
-    """Return another path part that may be the subject ID instead of ``part``, or None.
+    """Return another piece of the paths that may be the real subject ID, or None.
 
-    This applies only if ``part`` counts 1, 2, 3 and many of its values are not among ``ids``.
+    This applies if ``part`` counts 1, 2, 3, like the end of ``anna_2.wav``, and a quarter or more
+    of the files have a number that is not among the table's ``ids``.
     """
     covered = _covered(part, ids)
     if part.kind == "subject" or not part.is_counter or covered > 0.75 * len(part.values):
@@ -173,7 +176,8 @@ def _differently_prefixed(number: PathPart, token: PathPart) -> str | None:
 
 
 def _competes(rival: PathPart, best: PathPart, ids: set[str]) -> bool:
-    """Return whether two path parts fit the sheet's IDs about equally, but match different rows."""
+    """Return whether it is unclear which of two pieces of the paths is the subject ID, as in
+    ``3_5.wav`` if the table of subjects has both 3 and 5."""
     rows, rival_rows = (
         [key if (key := _unpadded(value)) in ids else "" for value in part.values]
         for part in (best, rival)

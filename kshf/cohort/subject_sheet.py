@@ -23,7 +23,7 @@ from kshf.io.tables.reading import ParsedTable
 from kshf.messages.wording import counted, some_of
 
 Rows = dict[str, list[dict[str, str]]]
-"""The sheet rows (column name to cell) of each subject, keyed by normalised subject ID."""
+"""{subject ID: that subject's rows in the table, each as {column name: cell}}."""
 
 
 def with_header(sheet: ParsedTable, named: NamedColumns) -> ParsedTable:
@@ -42,7 +42,7 @@ def with_header(sheet: ParsedTable, named: NamedColumns) -> ParsedTable:
 def join_sheets(
     listing: RecordingListing, sheets: Sequence[ParsedTable], named: NamedColumns
 ) -> None:
-    """Give each recording its subject's label, site and other columns."""
+    """Copy each subject's label, site and covariates from the tables to their recordings."""
     rows: Rows = defaultdict(list)
     ids = [""] * len(listing.entries)
     for sheet in sheets:

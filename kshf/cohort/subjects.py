@@ -20,7 +20,8 @@ _SHARED_IDS = (
 
 
 class UnionFind:
-    """Merges names into groups. A group's root is its first name in natural order (p2, p10)."""
+    """Tracks which names are linked, directly or through others. ``root`` returns the same name,
+    the first in sort order (p2 before p10), for all that are linked."""
 
     def __init__(self) -> None:
         self.parent: dict[str, str] = {}
@@ -38,7 +39,7 @@ class UnionFind:
 
 
 def join(sets: Iterable[Iterable[str]]) -> dict[str, str]:
-    """Merge overlapping sets, and map each name to the first name of its merged set."""
+    """Merge overlapping sets: {a, b} and {b, c} give {a: a, b: a, c: a}, each to the first name."""
     links = UnionFind()
     for names in sets:
         links.union(names)

@@ -1,4 +1,4 @@
-"""A cohort, and the listing of recordings that it is built from."""
+"""The ``Cohort`` class, and the classes that hold recordings while a cohort is being loaded."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -33,9 +33,9 @@ SCORED = ("ok", "unsegmented")
 COLUMNS = ("recording", "path", "subject", "label", "site", "status", "problem")
 SCREENED_COLUMNS = ("sha256", "duration_s", "sample_rate", "loudness_db", "clipped_share", "group")
 VISIT_ORDER = "visit_order"
-"""The column, present only with ``cohort.visit``, of each visit's place in time, from 1."""
+"""The column that numbers the visits 1, 2, 3 in time order. It needs ``cohort.visit``."""
 EDITED_BEATS = "edited_beats"
-"""The column, present only with ``cohort.beats``, of times as a JSON list; empty if unedited."""
+"""The column of user-corrected beat times (``cohort.beats``), as a JSON list or else ""."""
 RESERVED = (
     *(*COLUMNS, *SCREENED_COLUMNS, VISIT_ORDER, EDITED_BEATS),
     *("fold", "predicted", "synthetic", "threshold"),
@@ -89,23 +89,23 @@ class Cohort:
     pattern_choices: tuple[str, ...] = ()
     """Values of ``cohort.pattern`` that fit the paths equally well; the user must choose."""
     visits: tuple[str, ...] = ()
-    """With ``cohort.visit``, the visits' names in the order of time."""
+    """The names in the ``cohort.visit`` column, earliest first: ("admission", "discharge")."""
     exclusions: tuple[Exclusion, ...] = ()
-    """What was left out of ``table``, in the order in which it was left out."""
+    """The files that were found but left out of ``table``, each with its reason, in that order."""
     has_subject_ids: bool = True
-    """False if each recording counts as a subject, because nothing says whose it is."""
+    """False if no subject IDs were found, so that each recording counts as a different person."""
     copies: tuple[tuple[str, ...], ...] = ()
     """Sets of recordings that hold the same sound, as ``screen`` finds them."""
     sources: Mapping[str, "Cohort"] = field(default_factory=dict)
-    """The cohorts that were combined, by the name that starts their recordings and subjects."""
+    """If several cohorts were merged, each by its name. ``a``'s recordings are named ``a/...``."""
 
     @property
     def source_names(self) -> pd.Series:
-        """The source of each row, in a combined cohort."""
+        """For merged cohorts, the name of the cohort that each recording came from."""
         return self.table.recording.map(lambda name: name.partition("/")[0])
 
     def by_source(self) -> list[tuple["Cohort", pd.DataFrame]]:
-        """Return each source with its rows of ``table``. A single cohort is its own source."""
+        """Return (original cohort, its rows of ``table``) per merged cohort, or for this one."""
         if not self.sources:
             return [(self, self.table)]
         groups = self.table.groupby(self.source_names)
@@ -136,7 +136,7 @@ class RecordingEntry:
     problem: str = ""
     extras: dict[str, str] = field(default_factory=dict)
     origin: str = ""
-    """The source or manifest that lists the recording, if there are several."""
+    """The name of the cohort or manifest that this recording came from, if several are merged."""
 
     def fail(self, status: str, cause: str) -> None:
         """Mark the recording as faulty. Keep the first fault, as later ones tend to follow."""
@@ -162,7 +162,7 @@ class RecordingListing:
     advice: dict[str, str] = field(default_factory=dict)
     pattern_choices: tuple[str, ...] = ()
     pattern_fields: tuple[str, ...] = ()
-    """The columns that ``cohort.pattern`` has filled."""
+    """The columns read from file paths: ("label", "subject") for ``{label}/{subject}.wav``."""
     exclusions: list[Exclusion] = field(default_factory=list)
     """Files and recordings that are left out, and already reported."""
     has_subject_ids: bool = True
@@ -185,7 +185,7 @@ class RecordingListing:
         return [entry.subject for entry in self.entries]
 
     def exclude(self, reason: str, is_excluded: Callable[[RecordingEntry], bool]) -> None:
-        """Remove some entries, and record why."""
+        """Drop the recordings for which ``is_excluded`` is true, and log them in ``exclusions``."""
         self.exclusions += [
             Exclusion(reason, entry.path, entry.subject, entry.status)
             for entry in filter(is_excluded, self.entries)

@@ -9,7 +9,7 @@ from typing import Any
 
 from kshf.cohort.columns import column_key
 
-# Each row names successive moments. Words that share a cell have no order between them.
+# Each tuple lists visit names from earliest to latest. Names joined by | are equally early.
 _SEQUENCES = (
     (
         "screening",
@@ -47,7 +47,7 @@ def in_time_order(names: Sequence[str]) -> list[str] | None:
 
 
 def _as_dates(names: Sequence[str]) -> list[list[Any]]:
-    """Return the times under each format that fits all names; 01/02/2024 fits two."""
+    """Parse the names as dates, once per date format that fits them all (01/02/2024 fits two)."""
     spaced = [re.sub(r"[-/.: ]+|(?<=\d)T(?=\d)", " ", name) for name in names]
     readings = []
     with suppress(ValueError):
@@ -59,7 +59,8 @@ def _as_dates(names: Sequence[str]) -> list[list[Any]]:
 
 
 def _as_numbers(names: Sequence[str]) -> list[list[Any]]:
-    """Read names that differ in one number, or state a time. A baseline comes before them all."""
+    """Return sort keys for visits named like "visit 1", "visit 2" or "day 3", "week 2", or [] if
+    they are not. A name such as "baseline" counts as time 0."""
     numbered = [name for name in names if not _START.fullmatch(column_key(name))]
     parts = [_NUMBER.split(name) for name in numbered]
     if not parts or any(len(each) == 1 for each in parts):

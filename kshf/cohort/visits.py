@@ -14,12 +14,12 @@ from kshf.messages.wording import counted, natural_order, setting, some_of
 
 
 def with_visits(cohort: Cohort, column: object, order: Sequence[object] | None = None) -> Cohort:
-    """Return the cohort with its ``visits`` in order, and each recording's place among them."""
+    """Sort the visits named in ``column`` by time, and number each recording's visit from 1."""
     name = matching_column(column, cohort.covariates)
     if name is None:
         choices = some_of(cohort.covariates, most=30) or "none"
         raise KshfError(f"cohort.visit={column} is not among the cohort's other columns: {choices}")
-    # In a source that lacks the column, all of a subject's recordings count as one unnamed visit.
+    # If one of several merged cohorts lacks the column, its subjects get one unnamed visit each.
     parts = (
         rows for source, rows in cohort.by_source() if matching_column(name, source.covariates)
     )
@@ -57,7 +57,8 @@ def matching_column(wanted: object, columns: Sequence[str]) -> str | None:
 
 
 def visit_names(table: pd.DataFrame, column: str) -> pd.Series:
-    """Return each recording's visit in one spelling. Raise if a usable recording has none."""
+    """Return each recording's visit name, with spellings such as "Day 1" and "day 1" unified. Raise
+    if a usable recording has none."""
     spellings = labels.unify(cell for cell in table[column] if not labels.is_blank(cell))
     visits = table[column].map(lambda cell: spellings.get(cell, ""))
     if len(blank := table.recording[(visits == "") & (table.status == OK)]):
@@ -69,12 +70,12 @@ def visit_names(table: pd.DataFrame, column: str) -> pd.Series:
 
 
 def number_visits(table: pd.DataFrame, visits: pd.Series, ordered: Sequence[str]) -> pd.DataFrame:
-    """Add the column that makes pooling keep visits apart: each visit's place, from 1."""
+    """Add the column ``visit_order`` (1, 2, ...), so that predictions are pooled per visit."""
     return table.assign(**{VISIT_ORDER: pd.Index(ordered).get_indexer(visits) + 1})
 
 
 def name_visits(table: pd.DataFrame, visits: Sequence[str]) -> pd.DataFrame:
-    """Add the column ``visit`` after ``subject``, if the table numbers its visits."""
+    """Add the column ``visit``, with names like "discharge", if the table has ``visit_order``."""
     if VISIT_ORDER not in table:
         return table
     names = table[VISIT_ORDER].map(dict(enumerate(["", *visits])))
@@ -84,7 +85,7 @@ def name_visits(table: pd.DataFrame, visits: Sequence[str]) -> pd.DataFrame:
 
 
 def visit_and_position(table: pd.DataFrame, visits: Sequence[str]) -> pd.DataFrame:
-    """Return the columns ``visit`` and ``position`` of a cohort's table, where it has them."""
+    """Return the table's columns for the visit and the chest position, where it has them."""
     table = name_visits(table, visits)
     columns = {name: matching_column(name, list(table)) for name in ("visit", "position")}
     return pd.DataFrame({name: table[own] for name, own in columns.items() if own}, table.index)

@@ -40,7 +40,8 @@ def split_name(name: str) -> str | None:
 
 
 def kind_of_names(names: set[str]) -> str | None:
-    """Return the kind, such as ``split`` or ``visit``, that fits all the names, or None."""
+    """Guess what folder or file names stand for: "split" for {train, test}, "visit" for {day1,
+    day2}, or "position", "site", "part" or "subject". Return None if nothing fits them all."""
     if all(map(split_name, names)):
         return "split"
     kinds = (k for k, words in _KINDS.items() if all(re.fullmatch(words, n.lower()) for n in names))

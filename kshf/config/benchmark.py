@@ -1,4 +1,4 @@
-"""The ``benchmark`` section, and when its defaults yield to the user's own settings."""
+"""Settings for public data sets (``benchmark=hfref``), and how the user's settings alter them."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -10,7 +10,7 @@ from kshf.config.values import ConfigSection, Names, OptionalText, Text, TypeDes
 from kshf.errors import KshfError
 
 DOWNLOADED = " (downloaded)"
-"""After a benchmark's name, this is the ``cohort.path`` of a run that names no copy."""
+"""If kshf downloads a benchmark itself, ``cohort.path`` reads like "hfref (downloaded)"."""
 
 DOWNLOAD_SETTINGS = ("folder", "url", "file_path", "record_path", "files", "checksums")
 
@@ -63,14 +63,14 @@ def is_downloaded(cohort: CohortConfig) -> bool:
 
 
 def with_benchmark_defaults(values: dict[str, Any]) -> dict[str, Any]:
-    """Name the download in ``cohort.path``, and drop class weights that no longer apply.
+    """Fill in a benchmark's ``cohort.path`` if unset, and drop class weights that do not fit.
 
-    The benchmark's weights give way to other classes and to a target sensitivity or specificity.
-    Weights that the user gave are never dropped.
+    Its official ``decision.weights`` are dropped if the user chose other classes, or a target
+    sensitivity or specificity. Weights that the user gave are never dropped.
     """
     try:
         benchmark, cohort = BenchmarkConfig(**values["benchmark"]), dict(values["cohort"])
-    except (KeyError, TypeError, ValueError):  # No benchmark, or a fault that the schema reports.
+    except (KeyError, TypeError, ValueError):  # No benchmark, or a bad one (reported later).
         return values
     if cohort.get("path") is None or str(cohort["path"]).endswith(DOWNLOADED):
         values = values | {"cohort": cohort | {"path": benchmark.name + DOWNLOADED}}

@@ -49,9 +49,10 @@ def data_of_kind(kind: str) -> list[str]:
 
 
 def shipped_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the defaults of ``train`` for the model, data and other groups in ``values``.
+    """Return the default ``kshf train`` config for the model, data and so on that ``values`` names.
 
-    Each of these sections is looked up in ``conf`` by its ``name``, and left out if not found.
+    For example, ``model.name: tcn`` loads ``conf/model/tcn.yaml``. A section with no such file is
+    left out.
     """
     options, left_out = {"optimizer": "sgd"}, ["scheduler"]
     for group in ("model", "data", "protocol", "augment", "benchmark"):

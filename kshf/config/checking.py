@@ -66,7 +66,7 @@ def checked(config: Any, schema: type[J], *, in_sweep: bool = False) -> J:
 
 
 def varied(config: J, changes: Mapping[str, Any]) -> J:
-    """Copy a config with changes such as ``{"seed": 1}``; settings that use ``${seed}`` follow."""
+    """Copy a config with changes like ``{"seed": 1}``, updating settings that use ``${seed}``."""
     node = relinked(stored(config))
     for key, value in changes.items():
         OmegaConf.update(node, key, value, merge=False)
@@ -191,7 +191,7 @@ def _argument_problems(
 def _argument_type(name: str, default: Any) -> Any:
     if name in _ARGUMENT_TYPES:
         return _ARGUMENT_TYPES[name]
-    if isinstance(default, dict):  # One value for a section such as data.prepare must be null.
+    if isinstance(default, dict):  # For a section, allow data.prepare=null but not data.prepare=5.
         return Annotated[
             None, TypeDescription(f"set by its parts, such as {name}.{next(iter(default))}")
         ]

@@ -43,9 +43,9 @@ def linked_keys(links: Mapping[str, str]) -> set[str]:
 
 
 def relinked(resolved: Mapping[str, Any]) -> DictConfig:
-    """Put references such as ``${seed}`` back in a saved config, where they give the saved value.
+    """Restore references such as ``${seed}`` in a saved config, unless that would change a value.
 
-    A config that has no ``interpolations`` key gets the references of kshf's default YAML files.
+    They are listed under its ``interpolations`` key; without it, kshf's default ones are used.
     """
     values = dict(resolved)
     links = values.pop(LINKS) if LINKS in values else find_links(shipped_defaults(values))

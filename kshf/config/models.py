@@ -113,7 +113,7 @@ class EstimatorConfig(ModelConfig):
 
 
 class StackConfig(EstimatorConfig):
-    """``model=stack``: an estimator on a frozen CNN's middle layers and handcrafted features."""
+    """``model=stack``: a classifier on a frozen CNN's activations plus handcrafted features."""
 
     backbone: Text
     weights: OptionalText
@@ -130,7 +130,7 @@ class StackConfig(EstimatorConfig):
 
 
 class BlendConfig(EstimatorConfig):
-    """``model=blend``: an estimator on a trained ``tcn``'s layers and handcrafted features."""
+    """``model=blend``: a classifier on a pretrained TCN's activations plus handcrafted features."""
 
     weights: Text
     view_weights: dict[str, Number]
@@ -184,7 +184,7 @@ class NetworkConfig(ModelConfig):
         return key in _OF_THE_DEVICE or not is_under(key, *_UNREAD_IF_FROZEN)
 
     def _new_head(self) -> dict[str, Any]:
-        """Return what a network that has its own classifier needs in order to be frozen."""
+        """For a frozen network, return the option that replaces its classifier with a new layer."""
         return {"new_head": True} if self.frozen else {}
 
 
@@ -266,7 +266,7 @@ _Speed = Annotated[
 
 
 class EncoderConfig(NetworkConfig):
-    """Settings of ``model=encoder``: a pretrained encoder of transformers, frozen or fine-tuned."""
+    """Settings of ``model=encoder``: a pretrained model like Whisper, frozen or fine-tuned."""
 
     named_weights = ("pretrained", "none")
 
@@ -279,13 +279,13 @@ class EncoderConfig(NetworkConfig):
 
     @property
     def fixed_layers(self) -> list[str]:
-        """None by name: the network itself fixes all but its last ``tuned_layers``."""
+        """No layer is frozen by name: an encoder freezes all but its last ``tuned_layers``."""
         return []
 
     def architecture(self) -> dict[str, Any]:
         """Return the arguments of :func:`kshf.models.creation.create_network`.
 
-        They include the encoder's sizes, so that a saved model needs no file of the publisher.
+        They include the encoder's layer sizes, so that a saved model loads without a download.
         """
         from kshf.models.encoders.sources import encoder_config
 
@@ -298,7 +298,7 @@ class EncoderConfig(NetworkConfig):
         return {"encoder": options}
 
     def data_kinds(self) -> tuple[str, ...]:
-        return "images", "waveforms"  # The encoder's own files decide, once they are fetched.
+        return "images", "waveforms"  # Which one it needs is checked once it is downloaded.
 
     def check_data(self, data: DataConfig) -> None:
         super().check_data(data)
@@ -316,7 +316,7 @@ class EncoderConfig(NetworkConfig):
 
 
 class TCNWithEncoderConfig(TCNConfig):
-    """Settings of ``model=transfer``: those of a ``tcn``, and of a head on a frozen encoder."""
+    """Settings of ``model=transfer``: a TCN combined with a frozen encoder such as Whisper."""
 
     encoder: Text
     layers: _Layers
@@ -324,7 +324,7 @@ class TCNWithEncoderConfig(TCNConfig):
     encoder_share: Fraction
 
     def frozen_encoder(self, data: DataConfig) -> EncoderConfig:
-        """Return the settings with which ``model=encoder`` would freeze the same encoder."""
+        """Return the encoder half of this model as the settings of a frozen ``model=encoder``."""
         own = {"weights": "pretrained", "frozen": True, "head_rate_factor": 1}
         values = self.as_dict() | own | {"sample_rate": waveform_rate(data.as_dict())}
         return EncoderConfig.model_validate(values)

@@ -25,7 +25,7 @@ from kshf.messages.wording import TEXT_SETTINGS, did_you_mean, shared_setting
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*["]"""
 _MAY_BE_LISTS = ("cohort.sheet", "cohort.negative")
-# For these settings [...] is a list only with a comma or quotes: [x] may name a folder or column.
+# Here [a,b] and ["a"] are lists, but [a] stays text, since it may be a folder's or column's name.
 _LISTS_BY_COMMA = ("cohort.path", "cohort.file")
 _SEARCH_PATH = "hydra.searchpath"
 _OPTIONAL_GROUPS = ("experiment", "benchmark", "launcher", "scheduler", "callbacks", "logger")
@@ -49,7 +49,8 @@ _OPEN_SECTIONS = (
 class PreparedOverrides:
     """Checked ``key=value`` overrides, ready for Hydra, with the YAML folders that they apply to.
 
-    ``settings`` are the overridden keys that exist in at least one job's default config.
+    ``settings`` holds the overridden keys, such as ``model.epochs``, that exist in the defaults of
+    at least one job of a sweep.
     """
 
     sources: ConfigSearchPath
@@ -61,7 +62,8 @@ class PreparedOverrides:
         return self.sources.compose(self.overrides)
 
     def inapplicable(self, job: Sequence[str]) -> list[str]:
-        """Return the overrides that this job of a sweep lacks, such as another model's setting."""
+        """Return the overrides that do not apply to one job of a sweep, such as ``model.epochs=5``
+        for the SVM in ``model=tcn,bo_svm``."""
         keys = {text: text.lstrip("+").partition("=")[0] for text in job}
         if self.settings.isdisjoint(keys.values()):
             return []
@@ -93,7 +95,7 @@ def prepare_overrides(
 
     groups = [o for o in overrides if sources.choices(o.key_or_group)]
     options = [[_group_override(o, value, sources) for value in _values(o)] for o in groups]
-    # Compose each swept choice (model=a,b) once; which keys exist does not depend on combinations.
+    # Load the defaults of each swept choice (model=a,b) once, to learn which keys are valid.
     configs = [
         sources.defaults(name for name in names if name)
         for names in list(zip_longest(*options)) or [()]
@@ -146,7 +148,7 @@ def _stack_only_override(given: dict[str, list[Any]], sources: ConfigSearchPath)
 def _parse(text: str, *, sweep: bool) -> Override:
     parser, (key, _, value) = OverridesParser.create(), text.partition("=")
     name = key.lstrip("+")
-    if not (name.count(".") == 2 and value.startswith("{")):  # Not a whole source in braces.
+    if not (name.count(".") == 2 and value.startswith("{")):  # Not cohort.sources.a={...}
         name = shared_setting(name)
     literal = TEXT_SETTINGS.fullmatch(name) and not re.match(r"""null$|['"]|.*\$\{""", value)
     if literal and not value.strip():
@@ -192,7 +194,7 @@ def _unquoted(value: Any) -> Any:
 
 
 def _prefix(override: Override) -> str:
-    """Return "+" if it was typed before a user's own config group; kshf's groups need none."""
+    """Keep a typed "+" only for a user's own Hydra group; ``+model=tcn`` becomes ``model=tcn``."""
     return "+" if override.is_add() and not choices(override.key_or_group) else ""
 
 

@@ -15,7 +15,7 @@ GROUPS = (
     *("model", "data", "protocol", "benchmark", "augment"),
     *("optimizer", "scheduler", "callbacks", "logger"),
 )
-"""The Hydra groups for which a choice such as ``model=tcn`` fills the section of the same name."""
+"""Config sections that are chosen by file: ``model=tcn`` loads ``conf/model/tcn.yaml``."""
 
 
 def is_run_config(path: Path) -> bool:

@@ -51,7 +51,7 @@ IN_MEMORY = "(a cohort from Python)"
 """The ``cohort.path`` of a run whose cohort was passed as a Python object."""
 
 _OMITTED: Any = None
-"""Marks a setting that may not be null. If left out, the code that takes it uses its default."""
+"""Default for a setting that can be omitted but not null; the called code's own default applies."""
 
 
 def _keep_as_given(value: Any, validate: Callable[[Any], Any]) -> Any:
@@ -129,12 +129,12 @@ class CohortConfig(ConfigSection):
         return self.path is None and not self.sources
 
     def reads(self, name: str) -> bool:
-        """Return whether this setting has an effect, given where the cohort comes from."""
+        """Return whether ``cohort.<name>`` has an effect; ``synthetic`` has none on real data."""
         if self.path == IN_MEMORY and name in self.loading_options():
             return False
         if name == "sound" and self.is_synthetic:  # For simulated data, synthetic.kind decides.
             return self.sound == ("korotkoff" if self.synthetic.kind == "korotkoff" else "heart")
-        if name in ("sources", "label_map"):  # Left unset, they stay out of a run's hash.
+        if name in ("sources", "label_map"):  # If unset, omit them from the run folder's hash.
             return getattr(self, name) is not None
         if name == "visit_order":
             return self.visit is not None
@@ -234,12 +234,12 @@ class AugmentConfig(ConfigSection):
     sound: SoundAugmentationConfig | None = None
     waveform: WaveformAugmentationConfig | None = None
     batch: OptionalTarget = None
-    """A callable that transforms each batch of training images, in 0-1, or of waveforms."""
+    """A function or module applied to each training batch of images (scaled 0-1) or waveforms."""
 
     def check_data(self, data: DataConfig) -> None:
         """Raise if this augmentation is for images and ``data`` gives waveforms, or the reverse.
 
-        ``augment=paper`` is the default of every run, so it is left out with a warning instead.
+        The default, ``augment=paper``, does not raise: on waveforms it is skipped with a warning.
         """
         has_copies = bool(self.patients or self.others) and self.name != "paper"
         if data.kind == "waveforms" and (self.sound or has_copies):
@@ -254,7 +254,7 @@ class AugmentConfig(ConfigSection):
             )
 
     def fitted_to(self, data: DataConfig) -> "AugmentConfig":
-        """Return these settings, without the copies of images if ``data`` gives waveforms."""
+        """Return these settings, with the extra augmented images turned off for waveform data."""
         if data.kind != "waveforms":
             return self
         return self.model_copy(update={"patients": [], "others": []})
@@ -277,7 +277,7 @@ class ProtocolConfig(ConfigSection):
     ] = 1.0
 
     def splitter(self) -> dict[str, Any]:
-        """Return the class and its arguments. kshf itself applies ``train_share`` to its folds."""
+        """Return the fold splitter's class and arguments; ``train_share`` is applied later."""
         return {key: value for key, value in self.as_dict().items() if key != "train_share"}
 
 

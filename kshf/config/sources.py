@@ -28,7 +28,7 @@ CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / 
 
 
 def choices(group: str, folder: Path = CONF) -> list[str]:
-    """Return the YAML file names in a Hydra group's folder, such as ``model``; [] if no group."""
+    """Return the choices for ``group=NAME``: for "model", the YAML files in ``conf/model``."""
     is_group = group.isidentifier() and group != "hydra"
     return sorted(path.stem for path in (folder / group).glob("*.yaml")) if is_group else []
 

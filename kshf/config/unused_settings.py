@@ -16,7 +16,7 @@ _REFUSED = (
     *("optimizer", "scheduler", "callbacks", "search"),
     *("augment.batch", "augment.sound", "augment.waveform"),
 )
-# The configs of stored runs hold these values although the user did not choose them.
+# Former defaults. An old run's config.yaml holds them, so do not report them as the user's changes.
 _EARLIER_DEFAULTS = [("search.metric", "auc")]
 
 
@@ -51,7 +51,7 @@ def _unused_keys(config: CommandConfig) -> list[str]:
     unlinked = linked_keys(find_links(defaults)) - linked_keys(config.interpolations)
     model = getattr(config, "model", None)
     extra_keys = {f"model.{name}" for name in (model.model_extra if model else ())}
-    # A model's file chooses an optimiser and an augmentation, which freezing leaves unused.
+    # A frozen model ignores the optimiser and augmentation in its own YAML; do not report those.
     is_frozen = getattr(model, "frozen", False)
     chosen_by_model = list(leaves(model_defaults(model.name))) if model and is_frozen else []
 
@@ -71,8 +71,8 @@ def interpolated_keys(links: Mapping[str, str], values: Mapping[str, Any]) -> se
     A built-in model's key, such as ``model.sigma``, stays valid if that reference is overridden.
     """
     model = {"model": shipped_defaults(values).get("model")} if "model" in values else {}
-    # The optimizer and trainer sections refer to keys such as model.learning_rate even
-    # for a model without them, so those references do not make the keys valid.
+    # trainer and optimizer always refer to ${model.learning_rate} and the like, even for an SVM.
+    # Ignore those references, or such a key would be accepted for a model that never uses it.
     others = {key: text for key, text in links.items() if not is_under(key, "optimizer", "trainer")}
     by_any = linked_keys(links) - set(READ_THROUGH_LINKS)
     return by_any | linked_keys(others) | linked_keys(find_links(model))

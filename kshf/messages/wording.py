@@ -17,7 +17,7 @@ _PLAIN_WORD = re.compile(r"(?!(null|true|false|inf|nan)$)[a-z][\w.-]*", re.ASCII
 
 def shared_setting(key: str) -> str:
     """Return ``cohort.label`` for ``cohort.sources.NAME.label``, and any other key as it is."""
-    if re.fullmatch(r"cohort\.sources\.[^.]+", key):  # A source may be given by its path alone.
+    if re.fullmatch(r"cohort\.sources\.[^.]+", key):  # cohort.sources.a=DIR sets a's path.
         return "cohort.path"
     return re.sub(r"^cohort\.sources\.[^.]+\.", "cohort.", key)
 
