@@ -1,1 +1,1 @@
-"""The cache and the LightningDataModules."""
+"""Caching each recording's images or features on disk, and serving them to the models."""

@@ -67,7 +67,7 @@ class Cache:
 
 
 def mark_used(path: Path) -> None:
-    """Touch a cached file, if permitted, because the least recently used are deleted first."""
+    """Update a cached file's modification time, since the oldest files are deleted first."""
     with suppress(PermissionError):
         os.utime(path)
 
@@ -96,7 +96,7 @@ def is_entry(path: Path) -> bool:
 
 
 def _packed(array: Array) -> io.BytesIO:
-    """Return the ``.npy`` bytes. ``np.save`` would warn of a long or non-Latin header."""
+    """Return an array as ``.npy`` bytes. ``np.save`` would warn of many or non-Latin columns."""
     try:
         npy.write_array(buffer := io.BytesIO(), np.asanyarray(array), (1, 0), allow_pickle=False)
     except ValueError:
@@ -105,7 +105,7 @@ def _packed(array: Array) -> io.BytesIO:
 
 
 def _unpacked(content: Array) -> Array:
-    """Read an array from ``.npy`` bytes. ``np.load`` would copy it, and parse every header."""
+    """Read ``.npy`` bytes as an array, faster than ``np.load``, which would copy the data."""
     if content[:8].tobytes() != npy.magic(1, 0):
         return np.load(io.BytesIO(content.data), allow_pickle=False, max_header_size=len(content))
     start = 10 + int.from_bytes(content[8:10].tobytes(), "little")

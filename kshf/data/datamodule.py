@@ -69,14 +69,14 @@ class CohortDataModule(LightningDataModule):
         self.samples = samples.assign(target=self.task.targets(samples.label))
 
     def follow_up(self, key: str, samples: Array) -> None:
-        """Let a subclass cache embeddings of a recording's new samples while they are in memory."""
+        """Do nothing here; a subclass may embed a recording's images while they are in memory."""
 
     def transforms_for(self, label: str) -> list[str]:
         """Return the names of the augmentations applied to a recording with this label."""
         return [ORIGINAL]
 
     def split(self, train_rows: pd.Index, test_rows: pd.Index) -> Split:
-        """Convert a split of recordings to masks of samples. Only training ones are augmented."""
+        """Mark the images or rows of train and test recordings; test gets no augmented copy."""
         original = self.samples["transform"] == ORIGINAL
         train, test = self.samples.row.isin(train_rows), self.samples.row.isin(test_rows) & original
         return Split(np.asarray(train), np.asarray(test))
@@ -84,7 +84,7 @@ class CohortDataModule(LightningDataModule):
     def for_samples(
         self, train: Array | None = None, validation: Array | None = None, test: Array | None = None
     ) -> Self:
-        """Return a copy of this DataModule that serves the samples which the masks select."""
+        """Return one fold's DataModule; the three boolean masks select rows of ``self.samples``."""
         fold = copy.copy(self)
         samples = self.samples
         fold.target_scale = None if train is None else self.task.target_scale(samples[train])
@@ -101,7 +101,7 @@ class CohortDataModule(LightningDataModule):
         return table.assign(label=self.task.strata(table))
 
     def loader(self, samples: pd.DataFrame, *, training: bool) -> Any:
-        """Return a DataLoader of these samples, which keeps their order unless ``training``."""
+        """Return a DataLoader of these images or feature rows, shuffled only if ``training``."""
         raise NotImplementedError
 
     def train_dataloader(self) -> Any:

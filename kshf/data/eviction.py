@@ -21,11 +21,11 @@ from kshf.data import simulated
 from kshf.data.array_cache import Cache, has_entry_layout, is_entry
 from kshf.io.atomic import draft_beside, is_draft
 
-_CLOCK_S = 2.0  # The coarsest timestamp resolution of common file systems.
+_CLOCK_S = 2.0  # Safety margin in seconds: some file systems store times only to 2 s.
 
 
 class CacheEntry(NamedTuple):
-    """One item in the cache: an array's file, or a simulated cohort's status file."""
+    """A cached array or simulated cohort: its time of last use, size in bytes and file."""
 
     used: float
     size: int
@@ -44,7 +44,7 @@ def entries(cache: Cache) -> list[CacheEntry]:
 
 
 def other_files(cache: Cache, stored: Sequence[CacheEntry]) -> list[str]:
-    """List the files in the cache's folders that belong to no ``stored`` entry."""
+    """List the files under ``arrays/`` and ``cohorts/`` that are not kshf's, such as a user's."""
     own = {Path(entry.path) for entry in stored}
     own |= {path for e in stored if e.cohort for path in simulated.cohort_files(e.cohort)}
     paths = (path for name in ("arrays", "cohorts") for path in (cache.folder / name).rglob("*"))
@@ -53,11 +53,12 @@ def other_files(cache: Cache, stored: Sequence[CacheEntry]) -> list[str]:
 
 
 def take_lease(cache: Cache) -> FileLock:
-    """Keep cache entries used from now on from deletion, until the returned lock is released."""
+    """Lock a file that tells other jobs not to delete the cache entries used from now on."""
     (folder := cache.folder / "leases").mkdir(parents=True, exist_ok=True)
     lease = FileLock(folder / f"{uuid.uuid4().hex}.lock", thread_local=False)
     with FileLock(cache.folder / "trim.lock"):
-        # Keep the start time in a separate file, since testing a lock may change its file's time.
+        # Record when this job began in a separate file, since testing a lock may change the lock
+        # file's modification time.
         Path(lease.lock_file).with_suffix(".began").touch()
         lease.acquire()
     return lease
@@ -65,7 +66,7 @@ def take_lease(cache: Cache) -> FileLock:
 
 @contextmanager
 def in_use(cache: Cache, limit_gb: float) -> Iterator[Cache]:
-    """Protect the cache entries that the block uses; if it succeeds, trim the cache afterwards."""
+    """Keep cached files from deletion during a ``with`` block; on success, trim the cache."""
     lease = take_lease(cache)
     try:
         yield cache
@@ -84,7 +85,7 @@ def trim(cache: Cache, limit_bytes: float) -> int:
         for entry in candidates:
             if total <= limit_bytes or entry.used >= since:
                 break
-            # The entry stays if Windows has it open, or if a job holds its cohort's lock.
+            # Skip a file that cannot be deleted: it is open on Windows, or another job locked it.
             with suppress(OSError):
                 if not _is_own(entry, is_entry) or _removed(entry, since):
                     total -= entry.size
@@ -136,7 +137,7 @@ def _oldest_lease(cache: Cache) -> float:
 
 
 def _removed(entry: CacheEntry, since: float) -> bool:
-    """Delete the entry, unless a job has used it since it was listed."""
+    """Delete a cache entry and return True, unless a job has used it after time ``since``."""
     path = Path(entry.path)
     if entry.cohort:
         with simulated.cohort_lock(entry.cohort, timeout=0):
@@ -144,7 +145,8 @@ def _removed(entry: CacheEntry, since: float) -> bool:
                 return False
             simulated.remove_cohort(entry.cohort)
         return True
-    # Rename before deleting: a job that wants the file has then touched it, or gets a cache miss.
+    # Rename before deleting, to be safe from a job that reads the file just now: that job has
+    # either updated the file's time, which is checked next, or finds it missing and recomputes it.
     aside = path.rename(draft_beside(path))
     if aside.stat().st_mtime >= since:
         aside.replace(path)

@@ -81,7 +81,7 @@ class ImageDataModule(CohortDataModule):
         return CachedImageDataset(samples, self.cache, self.augment["settings"])
 
     def dataset(self, samples: pd.DataFrame, *, training: bool) -> CachedImageDataset:
-        """Return what :meth:`loader` reads its batches from."""
+        """Return the PyTorch Dataset of these images; a subclass may add inputs to it."""
         return self.batches(samples)
 
     def loader(self, samples: pd.DataFrame, *, training: bool) -> DataLoader[Any]:

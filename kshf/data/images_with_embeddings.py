@@ -1,4 +1,4 @@
-"""Serving images together with the embeddings of the same windows' waveforms."""
+"""Serving spectrograms together with an audio encoder's embeddings of the same sound."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
@@ -19,7 +19,8 @@ from kshf.tasks.batches import Batch
 class ImagesWithEmbeddings(ImageDataModule):
     """Serves images for training, and otherwise ``(images, embeddings)`` as a batch's inputs.
 
-    ``identity`` is the cache key of ``embed``, and must change whenever its output does.
+    ``embed`` turns waveforms into embeddings, which are cached under the text ``identity``. That
+    text must change whenever the output of ``embed`` does.
     """
 
     def __init__(
@@ -36,7 +37,7 @@ class ImagesWithEmbeddings(ImageDataModule):
 
     @cached_property
     def embeddings(self) -> Array:
-        """A row for each sample. An augmented copy of an image has the row of its original."""
+        """The waveform embedding for each image; an augmented image reuses its original's."""
         by_key, keys = {}, self.samples.key.unique()
         with progress("Embedding", len(keys)) as advance:
             for key in keys:

@@ -40,7 +40,7 @@ class SampleRenderer:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The representation's keyword arguments. ``feature_set`` is always the largest set."""
+        """The settings to compute with. All features are computed; ``select`` picks a subset."""
         settings = {name: value for name, value in self.data.items() if name not in _DESCRIPTIVE}
         if sets := self.representation.feature_sets:
             if settings["feature_set"] not in sets:
@@ -50,24 +50,24 @@ class SampleRenderer:
 
     @property
     def uses_beats(self) -> bool:
-        """Whether the samples depend on where the beats are located."""
+        """Whether the images or features depend on the beats' times, as ``st_cwt`` does."""
         uses_beats = self.representation.uses_beats
         return uses_beats is not None and uses_beats(self.sound, self.settings)
 
     def with_beats(self, times_s: Sequence[float] | None) -> "SampleRenderer":
-        """Return the renderer of a recording whose beats may be edited; its keys follow them."""
+        """Return a renderer that uses beat times edited by the user, with its own cache keys."""
         if times_s is None or not self.uses_beats:
             return self
         prepare = {**(self.data.get("prepare") or {}), "beat_times_s": list(times_s)}
         return replace(self, data={**self.data, "prepare": prepare})
 
     def why_beats_are_unused(self, setting: str) -> str:
-        """Return the warning for edited beats that these samples do not depend on."""
+        """Return the warning that the user's edited beat times have no effect on this model."""
         name = in_plain_words(self.data["name"])
         return f"{setting} has no effect: a model on {name} uses no beats of {self.sound} sounds."
 
     def key(self, sha256: str, sample_rate: float, channel: Channel = None) -> str:
-        """Return the cache key for the samples of a file with this hash, rate and channel."""
+        """Return the cache key of a recording's images or features, from its file's hash."""
         version, source = self.representation.version, self.representation.source
         recipe = (
             self.data["function"] + source,
@@ -77,12 +77,12 @@ class SampleRenderer:
             _REVISION,
             channel,
         )
-        # A plug-in's kind (images or features) depends on the model, so it is part of the key.
+        # A plug-in's function may serve as images or as features, so the key must say which.
         kind = [self.data["kind"]] if source else []
         return fingerprint(sha256, float(sample_rate), recipe, *kind)
 
     def check(self) -> None:
-        """Raise unless the representation's function accepts the settings under ``data``."""
+        """Raise if a ``data.*`` setting does not fit the function that ``data.function`` names."""
         try:
             signature = inspect.signature(self.representation.function)
             signature.bind(None, None, sound=self.sound, **self.settings)
@@ -126,7 +126,7 @@ class SampleRenderer:
             raise RecordingError("its waveforms are not finite", "non_finite")
 
     def select(self, samples: Array) -> Array:
-        """Keep only the chosen feature set's columns, if the representation has feature sets."""
+        """Keep the columns of ``data.feature_set``, such as ``multi_scale``, if there is one."""
         sets = self.representation.feature_sets
         return samples[list(sets[self.data["feature_set"]])] if sets else samples
 
@@ -155,7 +155,7 @@ def render_table(
     def render_uncached(row: Any, key: str) -> Array:
         sound = cohort.read(row.path)
         for other in (each.with_beats(edited_beats(row)) for each in companions):
-            with suppress(RecordingError):  # Raised again if ``other``'s samples are requested.
+            with suppress(RecordingError):  # Reported later, if a model needs these images.
                 own = other.key(row.sha256, row.sample_rate, cohort.store.channel_of(row.path))
                 cache.remember(own, partial(other.render, *sound))
         samples = renderer.with_beats(edited_beats(row)).render(*sound)

@@ -22,7 +22,7 @@ from kshf.tasks.batches import FeatureRowBatch
 
 
 class TableDataModule(CohortDataModule):
-    """Serves a whole fold as one batch, cut from a matrix with a row for each sample."""
+    """Serves a feature matrix, with all rows of a fold in one batch, as sklearn expects."""
 
     @cached_property
     def matrix(self) -> Array:
@@ -67,7 +67,8 @@ class FeatureDataModule(TableDataModule):
 class EmbeddingDataModule(TableDataModule, ImageDataModule):
     """Serves the embeddings of images, each computed once for all folds and later runs.
 
-    ``identity`` is the cache key of ``embed``, and must change whenever its output does.
+    ``embed`` turns images into embeddings, which are cached under the text ``identity``. That text
+    must change whenever the output of ``embed`` does.
     """
 
     def __init__(
@@ -96,7 +97,7 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
         return matrix
 
     def _embeddings(self, batches: CachedImageDataset, indices: Array) -> Array:
-        """Embed one recording. Each augmented copy is cached apart, for reuse by other runs."""
+        """Embed one recording's images. Cache each augmentation separately, for other runs."""
         copies: dict[str, list[int]] = {}
         for i in indices:
             image_key, _, transform = batches.items[i]
@@ -113,10 +114,10 @@ class EmbeddingDataModule(TableDataModule, ImageDataModule):
 
 
 class RecordingRowDataModule(TableDataModule):
-    """Serves one feature row per recording, which ``extract`` computes from unaugmented samples.
+    """Serves one feature row per recording, which ``extract`` computes from all its windows.
 
-    ``extract`` must be thread-safe. ``identity`` is its cache key, and must change whenever its
-    output does.
+    The windows are not augmented. ``extract`` must be thread-safe. Its rows are cached under
+    ``identity``, which must change whenever its output does.
     """
 
     def __init__(

@@ -49,7 +49,7 @@ def simulated_manifest(settings: Mapping[str, Any], cache: Cache) -> Path:
 
 
 def cohort_records(cache: Cache) -> list[Path]:
-    """Return each simulated cohort's ``.unfinished`` file, or else its ``.sha256`` file."""
+    """List a status file per simulated cohort: ``NAME.unfinished``, or else ``NAME.sha256``."""
     records = sorted(
         path for path in cache.folder.glob("cohorts/*") if _RECORD.fullmatch(path.name)
     )
@@ -62,7 +62,7 @@ def cohort_files(folder: Path) -> list[Path]:
 
 
 def cohort_lock(folder: Path, timeout: float = -1) -> FileLock:
-    """Return the lock that is held while the cohort is checked, written or removed."""
+    """Return the file lock that lets one job at a time check, write or delete this cohort."""
     return FileLock(folder.with_suffix(".lock"), timeout=timeout)
 
 

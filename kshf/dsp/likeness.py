@@ -1,7 +1,8 @@
 """Detecting copies of a recording, even after re-encoding, filtering or trimming.
 
-A filter scales each narrow band but keeps the rises and falls of its envelope. Their pattern around
-each peak is a hash key that finds candidate copies, which are confirmed by their phases.
+Filtering changes how loud a narrow frequency band is, but not when it gets louder or quieter. So
+that pattern around each peak is hashed to find likely copies, which are then confirmed by comparing
+the phases of their waveforms.
 """
 
 from itertools import pairwise
@@ -24,11 +25,11 @@ _BITS, _STRIDE = 24, 6
 _APART_S = 0.15
 _LONGEST_S = 180
 _SHORTEST_OVERLAP_S = 0.8
-_SLACK = 8  # steps of lag tried either way, since a filter delays each band differently
+_SLACK = 8  # extra 2.5 ms shifts tried each way when aligning copies, as filters delay the sound
 
 
 def bands(signal: Signal, sample_rate: int) -> Array:
-    """Whiten a signal and split it into six complex narrow-band signals, ``(bands, steps)``."""
+    """Split a recording into six equalised bands (30-430 Hz), as complex ``(bands, time)``."""
     sound = resample(signal[: _LONGEST_S * sample_rate].astype(np.float32), sample_rate, _RATE)
     steps = fft.next_fast_len(len(sound) * STEP_RATE // _RATE + STEP_RATE // 4)
     spectrum = fft.rfft(sound / (np.abs(sound).max(initial=0) or 1), steps * _RATE // STEP_RATE)
@@ -40,7 +41,8 @@ def bands(signal: Signal, sample_rate: int) -> Array:
     shifted = np.zeros((len(_EDGES_HZ) - 1, steps), np.complex64)
     for row, (low, high) in zip(shifted, pairwise(_EDGES_HZ), strict=True):
         first, last = round(low * per_hz), round(high * per_hz)
-        # Keep each band at its own (aliased) frequency, so that phases do not depend on length.
+        # Downsample the band by wrapping its FFT bins around. Moving it to 0 Hz instead would make
+        # its phase depend on the recording's length, and trimmed copies would not match.
         row[np.arange(first, last) % steps] = spectrum[first:last] * np.hanning(last - first) ** 0.5
     return fft.ifft(shifted)[:, : len(sound) * STEP_RATE // _RATE]
 

@@ -31,12 +31,13 @@ class PreparedRecording:
     start_s: float
     end_s: float
     _locate: Callable[[], Array] = field(repr=False)
-    # Caches the beats. Before Python 3.12, cached_property shares one lock among instances.
+    # Holds the beats once found. Not a cached_property, which before Python 3.12 would make threads
+    # that work on different recordings wait for each other.
     _beats: list[Array] = field(default_factory=list, init=False, repr=False)
 
     @property
     def beats(self) -> Array:
-        """Each beat's start, peak and end sample in ``signal``, ``(beats, 3)``; found lazily."""
+        """Each beat's start, peak and end as indices into ``signal``; located on first use."""
         if not self._beats:
             self._beats.append(self._locate())
         return self._beats[0]
@@ -153,7 +154,7 @@ def _locate_by_pulse(
     locate: Callable[..., Array],
     fallback_periodicity: float,
 ) -> Array:
-    """Locate beats in the raw signal, because denoising makes the background level uneven."""
+    """Locate beats by their rhythm before denoising, which would make the background uneven."""
     bands = band_powers(raw, rate)
     frames = find_pulse(bands).frames
     may_be_heart = not len(frames) and np.isfinite(fallback_periodicity)

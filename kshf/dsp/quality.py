@@ -14,7 +14,7 @@ from kshf.dsp.types import Signal, Sound
 
 @dataclass(frozen=True)
 class RecordingQuality:
-    """A recording's quality flags, and ``badness`` to sort by: under 1, plus 1 for each flag."""
+    """A recording's flags, such as ``noise``; sorting by ``badness`` puts most flags last."""
 
     flags: tuple[str, ...]
     badness: float

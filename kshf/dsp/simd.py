@@ -1,4 +1,4 @@
-"""Vectors for numba code, whose elements (lanes) the CPU processes in one instruction (SIMD).
+"""Short vectors for numba loops, whose elements the CPU processes in one instruction (SIMD).
 
 Automatic vectorisation is good on some processors and ten times slower on others. Float vectors
 support ``abs`` and ``+ - * / < > !=``, with a vector or a number. Masks support ``& | ^``, and
@@ -62,7 +62,7 @@ class _VectorDataModel(models.PrimitiveModel):
 
 
 def _primitive(definition: Callable[..., Any]) -> Any:
-    """Turn a function into a numba intrinsic; given types, it returns (signature, code emitter)."""
+    """Decorate a vector operation, such as ``load``, so that numba-compiled loops can call it."""
     is_disabled = getattr(config, "DISABLE_JIT", False)
     return _raise_jit_disabled if is_disabled else intrinsic(prefer_literal=True)(definition)
 
@@ -80,7 +80,7 @@ def full(_typing: Any, width: Any, number: Any) -> Any:
 
 @_primitive
 def load(_typing: Any, width: Any, array: Any, index: Any) -> Any:
-    """Read ``width`` consecutive values, starting at the tuple ``index``. Bounds are unchecked."""
+    """Read ``array[i, j : j + width]`` as a vector, for ``index=(i, j)``. Bounds are unchecked."""
     kind = _Vector(width.literal_value, _element(array))
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
@@ -92,7 +92,7 @@ def load(_typing: Any, width: Any, array: Any, index: Any) -> Any:
 
 @_primitive
 def store(_typing: Any, vector: Any, array: Any, index: Any) -> Any:
-    """Write a vector to consecutive elements, starting at the tuple ``index``."""
+    """Write a vector to ``array[i, j : j + width]``, for ``index=(i, j)``."""
 
     def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         value = _to_bfloat16(builder, given[0]) if array.dtype == types.int16 else given[0]
@@ -165,7 +165,7 @@ def _from_bfloat16(builder: Any, halves: Any) -> Any:
 
 
 def _to_bfloat16(builder: Any, floats: Any) -> Any:
-    """Round to the nearest bfloat16, with ties to even."""
+    """Round float32 values to the nearest 16-bit float (bfloat16), with ties to even."""
     words, halves = (ir.VectorType(ir.IntType(bits), floats.type.count) for bits in (32, 16))
     bits = builder.bitcast(floats, words)
     is_odd = builder.and_(builder.lshr(bits, words(16)), words(1))
@@ -221,7 +221,7 @@ def _overload(symbol: Any, emit: Callable[..., Any], *, is_mask: bool = False) -
         lower_builtin(symbol, *kinds)(generate)
 
 
-_FUSED = ("contract",)  # Allow fused multiply-add.
+_FUSED = ("contract",)  # Let the compiler do a * b + c in one instruction.
 _overload(operator.add, partial(_arithmetic, "add"))
 _overload(operator.sub, partial(_arithmetic, "sub"))
 _overload(operator.mul, partial(_arithmetic, "mul"))

@@ -1,4 +1,4 @@
-"""Checking a group of settings and binding it to a processing step."""
+"""Checking a group of settings, such as ``wiener``, and passing it to the function that uses it."""
 
 import inspect
 import math
@@ -19,7 +19,7 @@ _signature = lru_cache(inspect.signature)
 def configured(
     step: Callable[..., T], name: str, settings: Settings, **fixed: Any
 ) -> Callable[..., T]:
-    """Return ``step`` with ``settings`` as its keywords. Check them now, as it may never run."""
+    """Return ``partial(step, **settings)``, raising now on a misspelt or invalid setting."""
     parameters = _signature(step).parameters
     known = [key for key, p in parameters.items() if p.kind is p.KEYWORD_ONLY and key not in fixed]
     if not isinstance(settings, Mapping | None):

@@ -23,7 +23,7 @@ ENERGY_FEATURES = (
     *("TM_max", "TM_min", "enr_max", "enr_min", "enr_h_max", "enr_h_min", "Ep_max", "Ep_min"),
     *(f"Total({low}-{low + 50})" for low in range(50, 400, 50)),
 )
-"""The energy features, named and ordered as in table 2 of Zhang et al. (2022); all percentages."""
+"""Names of the features of beat energy and timing, in percent (Zhang et al. 2022, table 2)."""
 
 _PACKET_RATE = 800  # Hz; three levels of wavelet packets then give bands 50 Hz wide
 
@@ -98,7 +98,7 @@ def ks_features(
 def energy_features(
     beats: list[Signal], anchors: Array, sample_rate: int, *, wavelet: str = "db6"
 ) -> dict[str, float]:
-    """Compute ``ENERGY_FEATURES`` of the beats, whose times are ``anchors`` in any unit.
+    """Compute the features of beat energy and timing; ``anchors`` are beat times in any unit.
 
     ``Total`` is a band's share of all beats' 50-400 Hz energy. Per beat, ``enr`` and ``enr_h`` are
     the shares of 50-100 Hz and 150-400 Hz; its energy ``Ep`` and interval ``TM`` are relative to
@@ -126,7 +126,7 @@ def energy_features(
 
 
 def _beat_spans(prepared: preparation.PreparedRecording, sound: Sound) -> Array:
-    """Return each beat's start, reference point and end, as sample indices of shape (beats, 3)."""
+    """Return each beat's start, peak and end index. A heart cycle uses its start as its peak."""
     if sound == "heart":
         cycles = heart_cycles(prepared.signal, prepared.sample_rate)
         return np.round(cycles[:, [0, 0, 4]] * prepared.sample_rate).astype(int)

@@ -144,7 +144,7 @@ def hs_multiscale(
 
 
 def chosen_modes(modes: Array, frame: Signal, min_correlation: float | None) -> Array:
-    """Return the first four empirical modes that correlate with ``frame`` above the minimum.
+    """Pick the first four EMD modes whose correlation with the signal exceeds the minimum.
 
     If too few do, add the best of the rest. Without ``min_correlation``, return the first four.
     """
@@ -158,7 +158,7 @@ def chosen_modes(modes: Array, frame: Signal, min_correlation: float | None) -> 
 
 
 def time_ratios(signal: Signal, sample_rate: int, cycles: Array) -> dict[str, float]:
-    """Return the S1/S2 amplitude ratio and five duration ratios; see ``heart_cycles`` for cycles.
+    """Return the S1/S2 amplitude ratio and five duration ratios, such as diastole/systole.
 
     Systole (S) runs from the start of S1 to the start of S2, and diastole (D) on to the next S1.
     """
@@ -200,7 +200,7 @@ def _capped_entropy(
     tolerance_sd: float = 0.2,
     dimension: int | None = None,
 ) -> float:
-    """Return the sample entropy or, if no patterns match (infinite), its largest finite value."""
+    """Return the sample entropy. If it is infinite, return the most that this length allows."""
     if dimension is None:
         dimension = choose_dimension(signal)
     entropy = sample_entropy(signal, dimension, tolerance_sd * signal.std())

@@ -1,4 +1,4 @@
-"""Log-mel windows together with "views": groups of classical features of the recording."""
+"""Spectrogram windows, stored with groups of classical features ("views"), such as the MFCCs."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,7 +19,8 @@ from kshf.representation import if_korotkoff, representation
 _RATE = 2000
 _FRAME, _SHIFT = 64, 20  # 32 ms every 10 ms
 _MODULATION_EDGES_HZ = np.array([0, 0.6, 1.5, 3, 5, 8, 13, 25])
-# Edges of a Korotkoff beat's thump, murmur, tail and pause, in pulse periods from the beat's time.
+# A Korotkoff beat is cut into thump, murmur, tail and pause at these times after its peak, as
+# shares of the beat-to-beat interval. They stand in for S1, systole, S2 and diastole.
 _BEAT_EDGES = np.array([-0.06, 0.06, 0.34, 0.44, 0.94])
 
 
@@ -32,7 +33,7 @@ def logmel_profiles(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """Draw colour log-mel windows, each with the recording's feature groups in ``views``."""
+    """Draw colour log-mel spectrograms, with the recording's classical features in ``views``."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     pictures = draw_windows(prepared, logmel_picture, **settings)
     return _with_views(pictures, recording_views(prepared, sound))
@@ -47,14 +48,14 @@ def level_profiles(
     prepare: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Array:
-    """Draw grey log-mel windows, each with the recording's feature groups in a field ``views``."""
+    """Draw grey log-mel spectrograms, with the recording's classical features in ``views``."""
     prepared = preparation.prepare(signal, sample_rate, sound=sound, **(prepare or {}))
     pictures = draw_windows(prepared, level_picture, **settings)
     return _with_views(pictures, recording_views(prepared, sound))
 
 
 def view_sizes(samples: Array) -> dict[str, int]:
-    """Return the number of features in each feature group ("view") stored with these images."""
+    """Count the features in each group stored with these images: ``{"cepstrum": 40, ...}``."""
     if "views" not in (samples.dtype.names or ()):
         return {}
     views = samples.dtype["views"]
@@ -62,7 +63,7 @@ def view_sizes(samples: Array) -> dict[str, int]:
 
 
 def typical_cycle(samples: Array) -> Array:
-    """Return the median heart cycle in dB relative to its last four time slices.
+    """Return the spectrogram of the recording's median heart cycle, in dB above diastole.
 
     The shape is (8 frequency bands from the lowest, 10 time slices).
     """

@@ -1,4 +1,4 @@
-"""Band levels that summarise a recording, for comparing it with other recordings."""
+"""Each recording's loudness in 8 frequency bands, for comparing it with other recordings."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from kshf.images.levels import RANGE_DB, level_windows
 from kshf.representation import representation
 
 LEVELS: dict[str, Any] = {"prepare": {"denoise": False}, "window_s": 8.0}
-"""The settings of ``level_windows`` for the spectrograms that :func:`band_summary` expects."""
+"""The settings of ``data=levels`` that draw the spectrograms for :func:`band_summary`."""
 
 BANDS = 8
 SPECTRUM = [f"spectrum_{band}" for band in range(BANDS)]
@@ -21,7 +21,7 @@ _DYNAMIC_RANGE_DB = 50  # clip this far under the loudest band; below is only fi
 
 @representation(version=1)
 def recording_summary(signal: Signal, sample_rate: int, *, sound: Sound) -> pd.DataFrame:
-    """Return a recording's loudness and contrast in 8 frequency bands, as a table of one row."""
+    """Return one row: 8 frequency bands' peak levels, and how far each is above its median."""
     return pd.DataFrame([band_summary(level_windows(signal, sample_rate, sound=sound, **LEVELS))])
 
 

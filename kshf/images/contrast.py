@@ -5,9 +5,9 @@ import numpy as np
 from kshf.dsp.types import Array
 from kshf.images.levels import RANGE_DB
 
-LOUD, QUIET = 0.95, 0.25  # quantiles over time that give a band's loud and background levels
-DYNAMIC_RANGE_DB = 50  # levels are clipped this far below the loudest band
-BAND_RANGE_DB = 45  # levels are also clipped this far below their own band's loud level
+LOUD, QUIET = 0.95, 0.25  # quantiles over time: a frequency band's peak and its background level
+DYNAMIC_RANGE_DB = 50  # Anything this far under the loudest frequency band counts as silence.
+BAND_RANGE_DB = 45  # So does anything this far under its own frequency band's peak level.
 
 
 def contrast(images: Array) -> Array:

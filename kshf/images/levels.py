@@ -50,7 +50,7 @@ def level_picture(
     frame_s: float = 0.05,
     frame_rate: int = 50,
 ) -> Array:
-    """Draw a grey log-mel picture: a row per filter, the highest on top, and a column per frame."""
+    """Draw one window's grey log-mel spectrogram, with high frequencies on top."""
     frames = level_frames(
         len(signal),
         sample_rate,
@@ -73,7 +73,7 @@ def level_picture(
 
 
 class LevelFrames(NamedTuple):
-    """How :func:`level_picture` pads a signal, cuts it into frames and sums their spectra."""
+    """The padding, frame positions, window and mel filters that compute a grey spectrogram."""
 
     padding: tuple[int, int]
     starts: Array

@@ -14,7 +14,7 @@ _COLUMNS_PER_PIXEL = 4
 _ROWS_PER_BANDWIDTH = 4.0
 _STEPS_PER_DETAIL = 8.0
 _BLOCK_SAMPLES = 1 << 17
-_LONGEST_SPAN = 4096  # samples per column; more would overflow a colour channel's 21-bit sum
+_LONGEST_SPAN = 4096  # most time steps averaged into one pixel; more overflow the colour sums
 
 
 def cwt_image(
@@ -73,7 +73,7 @@ def cwt_image(
 
 
 def _thinned(frequencies: Array, time_bandwidth: float, size: int) -> Array:
-    """Return fewer frequencies, since at 48 per octave neighbouring rows are nearly equal."""
+    """Pick fewer wavelet frequencies to compute: at 48 per octave, neighbours are nearly equal."""
     bandwidths = np.log(frequencies[0] / frequencies[-1]) * time_bandwidth**0.5
     count = max(int(_ROWS_PER_BANDWIDTH * bandwidths), size)
     if count >= len(frequencies):
@@ -83,7 +83,7 @@ def _thinned(frequencies: Array, time_bandwidth: float, size: int) -> Array:
 
 
 def _steps(detail: Array, columns: int) -> Array:
-    """Return how many time steps each scalogram row needs to resolve its ``detail``.
+    """Return at how many time points to compute each scalogram row; high frequencies need more.
 
     The counts are rounded up to ``columns`` times 1, 2, 3, 4, 6, 8, 12...
     """
@@ -94,7 +94,7 @@ def _steps(detail: Array, columns: int) -> Array:
 def _envelope_blocks(transform: MorseTransform, rows: Array, columns: int) -> list[Array]:
     """Compute the wavelet magnitudes at the frequencies ``rows``, from the highest down.
 
-    They come in blocks that fit the CPU cache; the rows of a block share their time steps.
+    The result is a list of arrays, each a few adjacent rows of one length that fit the CPU cache.
     """
     steps = _steps(transform.detail(rows), columns)
     blocks = []
@@ -118,7 +118,7 @@ def _highest(
 
 @compiled(fastmath=True)
 def _mean_colours(block: Array, low: float, scale: float, colours: Array, columns: int) -> Array:
-    """Colour scalogram rows, then shrink each to ``columns`` pixels by trapezoid-rule averaging."""
+    """Convert scalogram rows to RGB, and average neighbouring times into ``columns`` pixels."""
     span = (block.shape[1] - 1) // columns
     image = np.empty((len(block), columns, 3), np.uint8)
     levels = np.empty(block.shape[1], np.uint8)

@@ -66,7 +66,7 @@ def level_waveform_windows(
     waveform_fmax: float | None = 900.0,
     **settings: Any,
 ) -> Array:
-    """Draw the pictures of ``data=levels``, each with a field ``waveform`` of the same window.
+    """Draw a grey log-mel spectrogram of each window, stored with that window's ``waveform``.
 
     The waveform has half precision, which halves the cache. ``settings`` go to ``level_windows``.
     """
@@ -91,7 +91,7 @@ def band_passed_waveform(
 ) -> Array:
     """Filter one window without a phase shift, and scale it to a peak of 1.
 
-    An edge of the band that is ``None`` is left open.
+    ``fmin=None`` gives a low-pass filter, ``fmax=None`` a high-pass, and both no filter.
     """
     if fmin or fmax is not None:
         signal = sosfiltfilt(_band_filter(sample_rate, fmin, fmax), signal)

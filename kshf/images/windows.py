@@ -64,7 +64,7 @@ def draw_windows(
     overlap: float = 0.0,
     **settings: Any,
 ) -> Array:
-    """Cut the recording into evenly spread windows, first sample to last, and ``draw`` each.
+    """Cut the recording into windows spread evenly from start to end, and ``draw`` each.
 
     A recording shorter than a window is repeated, because padding would reveal its length.
     """
@@ -99,7 +99,7 @@ def logmel_picture(
         sample_rate,
         frame=frame,
         shift=max(1, (len(signal) - frame) // (2 * size)),
-        fft_size=1 << (2 * frame).bit_length(),  # long enough that no mel filter is empty
+        fft_size=1 << (2 * frame).bit_length(),  # fine bins, so each mel band gets at least one
         filters=filters,
         fmin=fmin,
         fmax=fmax,

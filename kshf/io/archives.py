@@ -9,12 +9,12 @@ from pathlib import Path, PureWindowsPath
 from kshf.errors import KshfError
 
 _MOST_GROWTH = 100
-"""Sound compresses a few times at most, so an archive that grows more is not a data set."""
+"""Refuse a zip that unpacks to over 100 times its size: real sound compresses far less."""
 
 
 def path_below(folder: Path, name: str) -> Path:
-    """Return the path of a relative ``name`` in a folder. Raise if it could lead elsewhere."""
-    written = PureWindowsPath(name)  # It splits at both kinds of slash, and knows drives.
+    """Return ``folder / name``. Raise for a name like ``../x`` that could leave the folder."""
+    written = PureWindowsPath(name)  # Unlike Path, it splits at / and \ and recognises C:.
     if written.anchor or ".." in written.parts or ":" in name:
         raise KshfError(f"the file name {name} leads out of {folder}")
     return folder.joinpath(*written.parts)

@@ -12,10 +12,10 @@ import requests
 from kshf.errors import KshfError
 
 ProgressCallback = Callable[[int, int | None], object]
-"""Is called with the bytes that have arrived, and with the file's size if the server states it."""
+"""A progress function, called with the bytes received and the file's size (None if unknown)."""
 
 PAUSES_S = (1.0, 2.0, 4.0, 8.0)
-"""The waits before further attempts. An attempt that gets further than any before resets them."""
+"""Seconds to wait before each retry of a download. The list starts over after any progress."""
 
 TIMEOUT_S = 30
 _CHUNK_BYTES = 1 << 14
@@ -45,7 +45,7 @@ def download(
     path.parent.mkdir(parents=True, exist_ok=True)
     part = path.with_name(f".{path.name}.part")
     part.touch()
-    for _ in range(2):  # A mismatch may come from a damaged part, so start once more from nothing.
+    for _ in range(2):  # A wrong checksum may come from a bad resume, so retry once from byte 0.
         _fetch_with_retries(session, url, part, report)
         if checksum is None or has_checksum(part, checksum):
             part.replace(path)
@@ -67,7 +67,7 @@ def _fetch_with_retries(
             if part.stat().st_size > furthest:
                 pauses, furthest = iter(PAUSES_S), part.stat().st_size
             pause = next(pauses, None)
-            if pause is None or isinstance(error, ValueError):  # The latter is a malformed address.
+            if pause is None or isinstance(error, ValueError):  # A bad URL raises ValueError.
                 cause = error if isinstance(error, requests.HTTPError) else type(error).__name__
                 raise KshfError(
                     f"{url} could not be fetched ({cause}). Repeat the command to resume"
@@ -76,14 +76,14 @@ def _fetch_with_retries(
 
 
 def _fetch_rest(session: requests.Session, url: str, part: Path, report: ProgressCallback) -> None:
-    """Append the bytes that ``part`` lacks, or rewrite it if the server sends the whole file."""
+    """Resume a download into the file ``part``, or restart it if the server cannot resume."""
     done = part.stat().st_size
-    # A range counts the bytes as they are sent, so they must not be compressed on the way.
+    # Ask for uncompressed data, or the byte position to resume from would not match the file.
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={done}-"} if done else {})
     with session.get(url, headers=headers, stream=True, timeout=TIMEOUT_S) as response:
         status, sent = response.status_code, response.headers.get("Content-Range", "")
         if done and status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-            if sent != f"bytes */{done}":  # Otherwise the part is the whole file.
+            if sent != f"bytes */{done}":  # Restart, unless the download was already complete.
                 part.write_bytes(b"")
                 _fetch_rest(session, url, part, report)
             return

@@ -15,7 +15,7 @@ from kshf.errors import KshfError
 _PEEK_BYTES = 1 << 16
 
 _PAGE = rb"\A<!doctype html>.*<footer>kshf \S+ is research software"
-# kshf's SVGs have no date or creator in their metadata, unlike those of other programs.
+# Recognises kshf's own SVG figures: unlike other programs', they name no date or creator.
 _FIGURE = rb"\A<\?xml.{,700}<cc:Work>\s*<dc:format>image/svg\+xml</dc:format>\s*</cc:Work>"
 _SCORE_FIGURES = (
     "roc confusion calibration precision_recall decision_curve subgroups agreement bland_altman"
@@ -41,7 +41,7 @@ EXPORT = {
     "{name}": rb"\A\x08.*\x0eformat_version\x12.*\x0dpreprocessing\x12",
     "{stem}.test_vectors.npz": rb"\APK.*waveform_0\.npy.*recording_0\.npy",
 }
-# The weights beside this file are recognised by the checksums in it.
+# Only model.json is listed: the weight files in its folder are known by the checksums it holds.
 RECALIBRATE = {"model.json": rb'\A\{\s+"format_version": \d+,\s+"copied_files": '}
 SOUNDS = {"report.sounds/[0-9]*.js": rb"\Adocument\.currentScript\.dataset\.sound = "}
 CHECK = {
@@ -93,7 +93,7 @@ class CommandOutputFiles:
                 )
 
     def remove_earlier(self) -> None:
-        """Delete the earlier output, except the file ``name``, which is replaced later."""
+        """Delete an earlier run's output files, except the main one, which is overwritten later."""
         for path, is_own in self._existing():
             if is_own and path != self.folder / self.name:
                 path.unlink()
@@ -110,13 +110,13 @@ class CommandOutputFiles:
 
 
 def explanation_files(predictions: Path | None) -> CommandOutputFiles:
-    """Return the figure files of ``predict --explain``, written even without a predictions CSV."""
+    """Describe the SVGs that ``predict --explain`` writes, as in ``predictions.explained/``."""
     folder = (predictions or Path("predictions")).with_suffix(".explained")
     return CommandOutputFiles({"[0-9][0-9][0-9][0-9]*_*.svg": _FIGURE}, folder)
 
 
 def _matches(path: Path, signature: bytes) -> bool:
-    """Return whether a file is safe to replace: it is empty, or its ends match ``signature``."""
+    """Return whether a file is safe to overwrite: it is empty, or looks like kshf's output."""
     if not path.is_file():
         return False
     with path.open("rb") as file:

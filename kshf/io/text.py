@@ -6,7 +6,7 @@ import re
 from kshf.errors import KshfError
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # Test before UTF-16, whose mark starts the same way.
+    (codecs.BOM_UTF32_LE, "utf-32"),  # First, as UTF-16's byte-order mark starts the same way.
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF16_LE, "utf-16"),

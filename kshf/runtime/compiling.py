@@ -23,7 +23,7 @@ from numba.core.registry import cpu_target
 SOURCE_FOLDERS = tuple(
     Path(__file__).parents[1] / name for name in ("dsp", "images", "models/kernels")
 )
-"""Folders hashed to detect stale numba code. Keep compiled functions and all they use in them."""
+"""Editing a file in these folders recompiles all numba code, so keep compiled loops in them."""
 
 _CHANGING_CONFIG = threading.Lock()
 
@@ -32,7 +32,8 @@ def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function with ``numba.njit``, cached on disk and with the GIL released."""
     if function is None:
         return partial(compiled, **options)
-    # numba reads CACHE_DIR when it decorates. Restore it afterwards for the user's own functions.
+    # Point numba at kshf's cache folder only while decorating this function, so that the user's own
+    # numba functions keep their usual cache.
     with _CHANGING_CONFIG:
         config: Any = numba.config
         before, config.CACHE_DIR = config.CACHE_DIR, str(code_folder())

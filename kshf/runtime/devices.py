@@ -49,13 +49,13 @@ def has_bf16() -> bool:
 
 
 def fast_layout(device: torch.device) -> torch.memory_format:
-    """Return the faster channels-last layout, except on Apple GPUs (wrong batch norm gradients)."""
+    """Return the faster channels-last tensor layout, unless on Apple GPUs (a batch norm bug)."""
     return torch.contiguous_format if device.type == "mps" else torch.channels_last
 
 
 @contextmanager
 def explain_import_errors(library: str) -> Iterator[None]:
-    """Explain a failed import of a library that must match the installed build of torch."""
+    """Turn a failed import of torchaudio or the like into advice to install matching versions."""
     try:
         yield
     except (ImportError, OSError, RuntimeError, AttributeError) as error:

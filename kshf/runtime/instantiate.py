@@ -14,7 +14,8 @@ def build(
 ) -> Any:
     """Create the object that ``settings["_target_"]`` names. Errors name the setting ``key``.
 
-    ``offered`` keyword arguments are passed if the target takes them and ``settings`` lacks them.
+    ``offered`` holds optional keyword arguments. Each is passed only if the class accepts it and
+    ``settings`` does not set it.
     """
     try:
         taken = inspect.signature(get_object(settings["_target_"])).parameters if offered else {}

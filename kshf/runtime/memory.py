@@ -13,7 +13,7 @@ import time
 from functools import cache
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
-_WHILE_IMPORTING, _AFTER_IMPORTING = 1_000_000, 50_000  # gc thresholds, in new objects
+_WHILE_IMPORTING, _AFTER_IMPORTING = 1_000_000, 50_000  # new objects between garbage collections
 
 
 def use_huge_pages() -> None:
@@ -41,7 +41,7 @@ def defer_garbage_collection() -> None:
 
 @cache
 def freeze_imports() -> None:
-    """Exclude existing objects from garbage collection, and end :func:`defer_garbage_collection`.
+    """Stop the garbage collector from rescanning imported modules, and let it run again.
 
     Objects are frozen again at exit, where the final collections would take seconds.
     """
@@ -49,7 +49,7 @@ def freeze_imports() -> None:
         gc.freeze()
         gc.set_threshold(_AFTER_IMPORTING)
         atexit.register(gc.freeze)
-        atexit.register(gc.collect)  # Runs before the freeze, so unclosed files still close.
+        atexit.register(gc.collect)  # Runs first at exit, so files left open get closed.
 
 
 class ThrottledGarbageCollector:

@@ -62,7 +62,7 @@ def _pool(_process: int, count: int) -> ThreadPoolExecutor:
 
 @contextmanager
 def _limit_library_threads(workers: int) -> Iterator[None]:
-    """Limit BLAS and torch to one thread, so that the workers do not oversubscribe the cores."""
+    """Limit NumPy and torch to one thread each, as kshf's own threads already fill the cores."""
     torch = sys.modules.get("torch") if workers > 1 else None
     before = torch.get_num_threads() if torch else 0
     try:

@@ -1,4 +1,4 @@
-"""Finding the deflation in a recording of a whole cuff cycle."""
+"""Finding when the cuff deflates, in a recording that also holds the noise of pumping it up."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -46,7 +46,8 @@ def find_deflation(
         if any(_is_steady(bands.during(*stroke), motor_s, motor_ripple_db) for stroke in run):
             max_earlier_score = train.score
         elif len(train.frames) and clarity_db(after, train.frames) >= min_clarity_db:
-            # If the cuff barely passed systolic pressure, the silence comes after the beats.
+            # A cuff pumped barely above systolic pressure gives beats at once, so accept silence
+            # after the beats in place of silence before them.
             squeezed = len(run) >= 4 and left - train.frames[-1] >= silence
             if train.frames[0] < silence and not squeezed:
                 continue
@@ -54,21 +55,21 @@ def find_deflation(
         else:
             continue
         if run[0, 0] > silence and find_pulse(bands.during(0, run[0, 0])).score > max_earlier_score:
-            continue  # A clearer pulse precedes these strokes, so they are not the inflation.
+            continue  # These sounds are not the pump: clearer heartbeats come before them.
         end = start + _release_frame(after, train, find_pulse, loud_db, margin, silence)
         return start / FRAME_RATE, end / FRAME_RATE
     return None
 
 
 def _strokes(bands: BandPowers, level: Array, loud_db: float, stroke_s: float) -> Array:
-    """Return the start and end frame of each pump stroke: a long, loud sound that is no beat."""
+    """Return the start and end frame of each squeeze of the cuff's pump: a long, loud sound."""
     lasting = ndimage.grey_opening(level, frames(stroke_s)) > loud_db
     spans = np.flatnonzero(np.diff(lasting, prepend=False, append=False)).reshape(-1, 2)
     return spans[[not _is_beat(bands.during(*span)) for span in spans]]
 
 
 def _is_beat(sound: BandPowers) -> bool:
-    """Return whether a long sound is a beat with a murmur, which starts with a low-pitched thud."""
+    """Tell a beat with a murmur from a pump stroke: it starts with a low thud and ends soon."""
     power = sound.power.sum(axis=0)
     tap = power.argmax()
     struck = tap < frames(0.12) and power[tap] > 4 * np.median(power)
@@ -77,7 +78,7 @@ def _is_beat(sound: BandPowers) -> bool:
 
 
 def _group_strokes(strokes: Array, pause_s: float) -> list[Array]:
-    """Group pump strokes that are at most ``pause_s`` apart; the longest group comes first."""
+    """Group cuff-pump strokes at most ``pause_s`` apart into possible inflations, longest first."""
     breaks = np.flatnonzero(strokes[1:, 0] - strokes[:-1, 1] > frames(pause_s)) + 1
     runs = np.split(strokes, breaks) if len(strokes) else []
     return sorted(runs, key=lambda run: -np.diff(run).sum())
@@ -102,9 +103,9 @@ def _release_frame(
 ) -> int:
     """Return the frame where the deflation ends: before any hiss or knock after the last beat.
 
-    Knocks from removing the cuff can be rhythmic enough to join the pulse train after a pause. So a
-    noise in a pause also ends the deflation, unless the beats after it score better than those
-    before it, as after an auscultatory gap.
+    Knocks from removing the cuff can be rhythmic enough to be mistaken for more beats. So a noise
+    in a pause between beats also ends the deflation, unless the beats after it are more like a
+    pulse than those before it, as after an auscultatory gap.
     """
     end = bands.power.shape[1]
     if not len(train.frames):

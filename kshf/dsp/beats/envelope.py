@@ -16,7 +16,7 @@ FRAME_RATE = 100
 
 @dataclass(frozen=True)
 class Envelope:
-    """Loudness over time: ``values[i]`` is that of the frame centred on sample ``centres[i]``."""
+    """A loudness curve: ``values[i]`` is the loudness around index ``centres[i]`` of the signal."""
 
     values: Array
     centres: Array
@@ -24,7 +24,7 @@ class Envelope:
 
 @dataclass(frozen=True)
 class BandPowers:
-    """``power[b, i]`` is the power in the octave around ``hz[b]`` at ``i / FRAME_RATE`` seconds."""
+    """A spectrogram in octave bands: ``power`` is (bands, 10 ms frames), ``hz`` their centres."""
 
     power: Array
     hz: Array
@@ -34,12 +34,12 @@ class BandPowers:
         return self.power[(self.hz >= low_hz) & (self.hz < high_hz)]
 
     def level_db(self, low_hz: float = 0.0, high_hz: float = np.inf) -> Array:
-        """Return each frame's loudness in dB over the median, averaged over these octaves."""
+        """Return the loudness over time in a frequency range, in dB above the median level."""
         rows = self.between(min(low_hz, self.hz[-1]), high_hz)
         return decibels((rows / np.median(rows, axis=1, keepdims=True)).mean(axis=0))
 
     def hiss_db(self, low_hz: float = 320.0) -> Array:
-        """Return the steady noise above ``low_hz``: a low percentile of the next second, in dB."""
+        """Return the level of lasting hiss, as from an open valve, in dB; brief beats drop out."""
         return running_percentile(self.level_db(low_hz), 20, 1.0, ahead=True)
 
     def during(self, start: int, end: int | None = None) -> "BandPowers":
@@ -75,7 +75,8 @@ def band_powers(
     size = round(frame_s * sample_rate)
     scaled = (signal / (np.abs(signal).max() or 1)).astype(np.float32)
     padded = np.pad(scaled, (0, max(0, size - len(signal))))
-    # Frames at the ends are moved inwards, because padding would look like a click.
+    # Shift the first and last FFT windows to lie inside the signal, because the jump to zero
+    # padding would look like a click.
     centres = np.arange(0, len(signal) * FRAME_RATE, sample_rate) // FRAME_RATE
     starts = np.clip(centres - size // 2, 0, len(padded) - size)
 
@@ -90,7 +91,7 @@ def band_powers(
 
 
 def _fill_silence(power: Array, floor: float) -> Array:
-    """Fill long runs of zeros with the background power, or every other frame would seem loud."""
+    """Replace 2 s or more of digital silence by background noise, or the rest would seem loud."""
     silent = power.sum(axis=0) < floor
     silent = ndimage.grey_opening(silent, frames(2.0))
     if silent.any() and not silent.all():
@@ -113,5 +114,5 @@ def decibels(power: Array) -> Array:
 
 
 def frames(seconds: float) -> int:
-    """Convert seconds to a number of frames at ``FRAME_RATE``, at least one."""
+    """Convert seconds to a count of 10 ms frames, at least one: 0.25 s gives 25."""
     return max(1, round(seconds * FRAME_RATE))

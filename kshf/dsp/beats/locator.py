@@ -43,7 +43,8 @@ def locate_beats(
                 envelope, threshold, merge_s * sample_rate, isolation_s * sample_rate
             )
 
-    # Start a frame away from the beat's peak, so that a beat with a zero envelope is not empty.
+    # Search for each beat's two ends from one frame before and after its peak, so that even a beat
+    # too faint to show in the envelope has some length.
     frame, before, after = (round(s * sample_rate) for s in (frame_s, before_s, after_s))
     zeros = np.r_[-before, envelope.centres[envelope.values == 0], len(signal) + after]
     starts = zeros[np.searchsorted(zeros, anchors - frame, side="right") - 1]
@@ -51,7 +52,8 @@ def locate_beats(
     starts = np.maximum(starts, anchors - before).clip(min=0)
     ends = np.minimum(ends, anchors + after).clip(max=len(signal))
 
-    # Split overlapping beats between their peaks, in the ratio of after_s to before_s.
+    # Where two beats overlap, cut between their peaks: by default 5/8 of the way to the second,
+    # which is after_s / (before_s + after_s).
     cuts = anchors[:-1] + np.diff(anchors) * after // (before + after)
     touching = ends[:-1] > starts[1:]
     cuts = np.clip(cuts, starts[1:], ends[:-1])[touching]
@@ -60,7 +62,7 @@ def locate_beats(
 
 
 def _anchors(envelope: Envelope, threshold: float, merge: float, isolation: float) -> Array:
-    """Return the samples of the high, non-isolated peaks; of two close peaks, keep the higher."""
+    """Return the signal indices of loudness peaks that may be beats; drop low or lone peaks."""
     values = np.pad(envelope.values, 1)
     middle = values[1:-1]
     high = (middle > values[:-2]) & (middle >= values[2:]) & (middle > threshold * middle.max())

@@ -46,9 +46,8 @@ def pulse_train(
 
     A sound under ``max_hz`` and shorter than ``max_width_s`` raises the score if it is
     ``height_db`` above the background and reaches ``height_share`` of the loud beats' height. An
-    interval lowers it by its distance from the train's period (the spreads are SDs of the log
-    interval, for a regular and an irregular pulse). A train may miss a beat, or pause for
-    ``max_gap_s``.
+    uneven interval between sounds lowers the score (the spreads are SDs of the log interval, for a
+    regular and an irregular pulse). The sequence may miss a beat, or pause for ``max_gap_s``.
     """
     if not 0 < min_bpm <= max_bpm:
         raise KshfError("pulse.min_bpm must be positive and at most pulse.max_bpm")
@@ -81,7 +80,8 @@ def _short_sounds(
     """Return the frames of brief, low-pitched sounds, and their dB above their surroundings."""
     low = bands.between(0, max_hz)
     background = np.array([running_percentile(row, 40, 3.0) for row in low])
-    # Down-weight noisy bands only partly, so neither rumble nor a faint tick outweighs a beat.
+    # Sum the frequency bands, with less weight on noisy ones. The square root keeps that mild, so
+    # that neither rumble in a noisy band nor a faint tick in a quiet one outweighs a beat.
     weights = background**-0.5
     level = decibels((weights * low).sum(axis=0) / (weights * background).sum(axis=0))
     height = level - np.maximum(ndimage.grey_opening(level, frames(max_width_s)), 0)
@@ -98,9 +98,9 @@ def _short_sounds(
 
 
 def _interval_costs(periods: Array, spreads: tuple[float, float], max_gap_s: float) -> Array:
-    """Return the penalty for each beat-to-beat interval (rows) under each rhythm (columns).
+    """Tabulate the penalty for each beat-to-beat interval (rows) at each heart rate (columns).
 
-    Intervals are in frames. A rhythm is one pulse period combined with one of ``spreads``.
+    Intervals are in 10 ms frames. Each rate has two columns: a regular and an irregular pulse.
     """
     period = np.tile(periods, len(spreads))
     spread = np.repeat(spreads, len(periods))
@@ -123,7 +123,7 @@ def _best_path(peaks: Array, heights: Array, rewards: Array, costs: Array) -> tu
     for i, first in enumerate(firsts):
         if first == i:
             continue
-        # Penalise jumps in height, because real beats grow and fade gradually.
+        # Penalise a sudden change of loudness between beats: real ones grow and fade gradually.
         step = np.maximum(np.abs(heights[first:i] - heights[i]) - _FREE_STEP_DB, 0)
         options = scores[first:i] - costs[peaks[i] - peaks[first:i]]
         options -= step[:, None] / _STEP_DB_PER_POINT

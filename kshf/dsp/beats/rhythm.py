@@ -30,6 +30,7 @@ def periodicity(bands: BandPowers) -> float:
         spectrum = fft.rfft(piece - piece.mean(), 2 * len(piece))
         correlation = fft.irfft(np.abs(spectrum) ** 2)[: len(piece)]
         best = correlation[frames(0.25) : frames(2.0)].max(initial=0)
-        # Add 0.5 dB of noise to the variance, so that a steady tone's faint ripple scores low.
+        # Add the variance of 0.5 dB of noise to the divisor, or the faint but regular ripple in a
+        # steady tone's loudness would score as high as a heartbeat.
         peaks.append(best / (correlation[0] + 0.5**2 * len(piece)))
     return float(np.median(peaks))

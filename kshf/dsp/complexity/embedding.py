@@ -1,4 +1,4 @@
-"""The embedding dimension of a time series, by the method of Cao, Physica D 110:43 (1997)."""
+"""Choosing the pattern length for sample entropy, by the method of Cao, Physica D 110:43 (1997)."""
 
 import numpy as np
 
@@ -14,9 +14,9 @@ _DUPLICATE = 1e-6  # in SDs; closer points are duplicates, which Cao's method sk
 def cao_dimension(
     signal: Signal, *, max_dimension: int = 10, saturation: float = 0.85, queries: int | None = 500
 ) -> int:
-    """Return the embedding dimension: the first whose Cao's E1 ratio reaches ``saturation``.
+    """Return how many consecutive values describe the signal's state (embedding dimension).
 
-    If none does, return ``max_dimension``.
+    It is the first dimension whose ``cao_e1`` reaches ``saturation``, or else ``max_dimension``.
     """
     if not 0 < saturation <= 1:
         raise KshfError(f"Cao's saturation must be above 0 and at most 1, not {saturation}")
@@ -47,10 +47,11 @@ def cao_e1(signal: Signal, *, max_dimension: int = 10, queries: int | None = 500
 
 @compiled
 def _neighbour_growth(coordinates: Array, queries: Array) -> Array:
-    """Return how much each query's nearest-neighbour distance grows with one more dimension.
+    """Return how far nearest neighbours move apart when the embedding gains one dimension.
 
-    The points are sorted by their first coordinate. The search spreads out from the query, and
-    stops on a side once that coordinate alone is too far for a neighbour in any dimension.
+    There is a row for each point in ``queries``. The points are sorted by their first coordinate,
+    so the search spreads out from the query, and stops on a side once that coordinate alone is too
+    far for a neighbour in any dimension.
     """
     dimensions, chunks = coordinates.shape[0] - 1, coordinates.shape[1] // _CHUNK
     growth = np.ones((queries.size, dimensions))

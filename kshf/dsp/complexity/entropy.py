@@ -8,7 +8,7 @@ from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 from kshf.runtime.compiling import compiled
 
-_WORDS = 32  # 64-bit words per bitset; few, so that the lookup table fits the CPU's cache
+_WORDS = 32  # 64-bit integers compared at once; few, so that the lookup table fits the CPU's cache
 _BLOCK = 64 * _WORDS
 
 
@@ -50,7 +50,7 @@ def sample_entropy(signal: Signal, dimension: int, tolerance: float) -> float:
 
 @compiled
 def _neighbour_ranks(values: Array, order: Array, tolerance: float) -> tuple[Array, Array]:
-    """Return bounds such that ``order[low[i]:high[i]]`` lists the samples close to sample ``i``."""
+    """For each signal value, find the range of the sorted values within ``tolerance`` of it."""
     low, high = np.empty_like(order), np.empty_like(order)
     start = stop = 0
     for sample in order:
@@ -64,10 +64,11 @@ def _neighbour_ranks(values: Array, order: Array, tolerance: float) -> tuple[Arr
 
 @compiled
 def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tuple[int, int]:
-    """Count the pairs of matching runs (templates) of ``dimension`` and ``dimension + 1`` samples.
+    """Count sample entropy's B and A: similar pairs of length ``dimension``, and of one more.
 
-    Templates are processed in blocks. Bit ``b`` of word ``w`` stands for sample ``b * _WORDS + w``
-    of the block, so "one sample later" is the next word and needs no shift.
+    Each stretch of signal (template) is compared with 2048 others at once, one bit for each. Bit
+    ``b`` of integer ``w`` stands for number ``b * _WORDS + w`` of those, so "one time step later"
+    is the next integer and needs no bit shift.
     """
     templates, words = order.size - dimension, _WORDS + dimension
     table = np.zeros((_BLOCK + dimension + 1, words), np.uint64)
@@ -86,7 +87,8 @@ def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tup
             matches = load(_WORDS, present, (0,))
             for lag in range(dimension):
                 matches = matches & _near(table, below, upto, template, lag)
-            # A pair inside this block is met twice but one across blocks once, so double that.
+            # Count each similar pair twice, and halve at the end. Two stretches in this batch meet
+            # twice anyway (a with b, b with a); one from an earlier batch meets them once.
             weight = 2 if template < first else 1
             shorter += weight * count_bits(matches)
             longer += weight * count_bits(matches & _near(table, below, upto, template, dimension))
@@ -95,16 +97,17 @@ def _count_matches(order: Array, low: Array, high: Array, dimension: int) -> tup
 
 @njit(inline="always")
 def _near(table: Array, below: Array, upto: Array, template: int, lag: int) -> Array:
-    """Return one bit per template of the block: is its sample ``lag`` close to ``template``'s?"""
+    """Compare one stretch of signal with 2048 others at offset ``lag``; a 1 bit means close."""
     sample = np.uint64(template + lag)
     return load(_WORDS, table, (upto[sample], lag)) ^ load(_WORDS, table, (below[sample], lag))
 
 
 @compiled
 def _fill_table(table: Array, row_of_rank: Array, order: Array, first: int, size: int) -> None:
-    """Set row ``k`` of ``table`` to a bitset of the ``k`` smallest samples in the block.
+    """Fill a lookup table: row ``k`` has a 1 bit for the ``k`` smallest of ``size`` values.
 
-    The samples within any range of values are then the XOR of two rows.
+    They are the signal's values from index ``first``. The XOR of two rows then marks all values
+    within a range, without comparing them one by one.
     """
     row, words = 0, table.shape[1]
     for rank, sample in enumerate(order):

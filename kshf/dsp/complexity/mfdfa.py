@@ -6,7 +6,7 @@ from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 from kshf.runtime.compiling import compiled
 
-_FLOOR = 1e-12  # share of the signal's variance; silence would make negative moments infinite
+_FLOOR = 1e-12  # least variance of a window, as a share of the signal's, to avoid log(0) in silence
 
 
 def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
@@ -19,7 +19,7 @@ def fluctuations(signal: Signal, scales: Array, moments: Array) -> Array:
     floor, rows = _FLOOR * signal.var(), []
     for scale in scales:
         log_rms = np.log(np.maximum(_variances(profile, int(scale)), floor)) / 2
-        centre = log_rms.mean()  # log F_q for q = 0; subtracting it prevents overflow
+        centre = log_rms.mean()  # Subtracted before exp() below, to prevent overflow.
         powers = np.exp(moments[:, None] * (log_rms - centre)).mean(axis=1)
         rows.append(np.exp(centre) * powers ** (1 / nonzero))
     return np.array(rows)

@@ -1,6 +1,7 @@
-"""Viterbi decoding of a hidden semi-Markov model whose states follow each other in a ring.
+"""Finding the likeliest timing of S1, systole, S2 and diastole, which repeat in that order.
 
-Several sets of duration distributions are decoded at once, one in each SIMD lane.
+This is Viterbi decoding of a hidden semi-Markov model. For speed, 16 guesses at the states'
+durations, such as different heart rates, are decoded at once with vector instructions (SIMD).
 """
 
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ _LANES = 16
 
 
 class DurationDistributions(NamedTuple):
-    """Up to 16 candidate distributions of how long each state lasts, to be decoded together.
+    """Up to 16 guesses at how long S1, systole, S2 and diastole last, such as per heart rate.
 
     ``log_probs`` is ``(2, states, steps, 16)``: the log probability of lasting exactly, and of
     lasting at least, so many steps. The first ``used`` candidates are filled in.
@@ -27,7 +28,7 @@ class DurationDistributions(NamedTuple):
 
 
 def pack_durations(pmfs: Sequence[Array]) -> list[DurationDistributions]:
-    """Group distributions of state duration for parallel decoding; list similar ones together.
+    """Bundle distributions of the heart phases' durations by 16; list similar ones together.
 
     ``pmf[state, d]`` is the probability of staying ``d + 1`` steps. The recording's ends cut the
     first and last state short, so those use the probability of staying at least that long.
@@ -47,9 +48,10 @@ def pack_durations(pmfs: Sequence[Array]) -> list[DurationDistributions]:
 def decode_rings(
     log_emission: Array, packs: Sequence[DurationDistributions]
 ) -> tuple[Array, Array]:
-    """Return the likeliest state sequence and its log-likelihood, for each duration distribution.
+    """Label each time step with its likeliest heart phase, once per guess at the durations.
 
-    ``log_emission`` is ``(steps, states)``.
+    ``log_emission`` is each phase's log probability at each step, ``(steps, states)``. Return the
+    sequences of labels and their log-likelihoods.
     """
     totals = np.ascontiguousarray(np.pad(np.cumsum(log_emission.T, axis=1), ((0, 0), (1, 0))))
     decoded = [
@@ -63,7 +65,8 @@ def decode_rings(
 @compiled
 def _viterbi(totals: Array, log_probs: Array, longest: Array, used: int) -> tuple[Array, Array]:
     states, steps = totals.shape[0], totals.shape[1] - 1
-    # entries[s, t]: the score of the best path that enters state s at step t, minus totals[s, t].
+    # entries[s, t] is the log-likelihood of the best labelling in which heart phase s begins at
+    # step t. The running sum totals[s, t] is subtracted here, so the inner loop need not do it.
     entries, best = np.zeros((states, steps + 1, _LANES)), np.empty((states, _LANES))
     for end in range(1, steps + 1):
         for state in range(states):

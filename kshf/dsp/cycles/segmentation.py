@@ -16,14 +16,14 @@ from kshf.errors import KshfError, SegmentationError
 
 STATES = ("S1", "systole", "S2", "diastole")
 
-_RATE_SPACING = 0.1  # between the heart rates tried, in natural-log units
+_RATE_SPACING = 0.1  # The heart rates tried lie about 10% apart (0.1 on a log scale).
 _SYSTOLE_SHIFTS = (-2, -1, 0, 1, 2)  # systolic durations to try, in between-subject SDs
 _TRANSITION_BONUS = (
-    0.4  # score per change of state; the likelihood alone favours half the heart rate
+    0.4  # reward per change of heart phase, or half the true heart rate tends to win
 )
 _CYCLE_BONUS = 3  # log odds (20 to 1) in favour of a segmentation with a whole cardiac cycle
-_MAX_SPREADS = 8  # a state lasts at most this many log-scale deviations above its typical duration
-_TAIL_DEGREES = 6  # of Student's t; heavy tails keep an ectopic beat from swapping S1 and S2
+_MAX_SPREADS = 8  # A heart phase may outlast its typical log duration by this many mean deviations.
+_TAIL_DEGREES = 6  # Student's t for durations: heavy tails keep an ectopic beat from swapping S1/S2
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +34,14 @@ class SegmenterCoefficients:
     """
 
     weights: Array
-    """Logistic-regression weights from envelopes to equally likely states, ``(envelopes, 4)``."""
+    """Logistic-regression weights from loudness to the four phases, with equal class priors."""
     intercepts: Array
     duration_line: Array
     """Slope and intercept of each state's duration against the cycle's length, ``(2, 4)``."""
     spread_between: Array
-    """SD between recordings of each state's typical duration, about ``duration_line``."""
+    """SD between recordings of each phase's log duration, after allowing for the heart rate."""
     spread_within: Array
-    """Mean absolute deviation of the durations within one recording."""
+    """Mean absolute deviation of each phase's log duration, from beat to beat in a recording."""
 
 
 def segment_states(
@@ -100,7 +100,7 @@ def _candidates(
 
 
 def _duration_pmf(log_typical_s: Array, spread: Array) -> Array:
-    """Return the probability that each state (rows) lasts 1, 2, ... steps (columns), as log-t."""
+    """Return the probability that each heart phase (rows) lasts 1, 2, ... steps (log-t model)."""
     centre, spread = log_typical_s[:, None] + np.log(STEP_RATE), spread[:, None]
     stays = np.arange(1, np.exp(centre + _MAX_SPREADS * spread).max() + 1)
     z = (np.log(stays) - centre) / spread
@@ -109,7 +109,7 @@ def _duration_pmf(log_typical_s: Array, spread: Array) -> Array:
 
 
 def state_intervals(path: Array) -> tuple[Array, Array]:
-    """Turn one state per time step into intervals: their edges in seconds, and their states."""
+    """Turn a heart-phase label per 20 ms into intervals: their edges in seconds, and labels."""
     starts = np.flatnonzero(np.diff(path, prepend=-1))
     return np.append(starts, path.size) / STEP_RATE, path[starts]
 

@@ -16,14 +16,14 @@ from kshf.dsp.resampling import resample
 from kshf.dsp.types import Array, Signal
 
 STEP_RATE = 50
-"""Steps per second. Step ``k`` covers ``k / STEP_RATE`` to ``(k + 1) / STEP_RATE`` seconds."""
+"""Loudness values per second. Value ``k`` covers the 20 ms that start at ``k / 50`` seconds."""
 
 _RATE = 1000
 _STEP = _RATE // STEP_RATE
 _BAND_EDGES_HZ = (25, 40, 60, 100, 200, 400)
-_CONTEXT_STEPS = (-2, -1, 0, 1, 2)  # A wider context would include a child's next heart sound.
-_LEVEL_STEPS = 2 * STEP_RATE  # longer than the slowest cycle, shorter than most bursts of noise
-_FLOOR = 0.02  # of the mean amplitude: keeps digital silence from dominating a logarithm
+_CONTEXT_STEPS = (-2, -1, 0, 1, 2)  # Offsets of 20 ms; more would reach a child's next heart sound.
+_LEVEL_STEPS = 2 * STEP_RATE  # z-score window: longer than a heart cycle, shorter than most noises
+_FLOOR = 0.02  # share of the mean amplitude added before a logarithm, so that silence is not -inf
 
 _PASSBAND, *_BANDS = (
     partial(sosfiltfilt, butter(2, band, "bandpass", fs=_RATE, output="sos"))
@@ -33,7 +33,7 @@ _SMOOTHING = partial(sosfiltfilt, butter(1, 8, fs=_RATE, output="sos"))
 
 
 def state_envelopes(signal: Signal, sample_rate: float) -> Array:
-    """Return nine envelopes at five time offsets, ``(steps, 45)``, of a non-constant signal."""
+    """Return 45 features per 20 ms: 9 loudness curves at 5 offsets. The signal must not be flat."""
     sound = resample(np.asarray(signal, dtype=float), sample_rate, _RATE)
     sound = _PASSBAND(sound / np.abs(sound).max())[: sound.size // _STEP * _STEP]
     analytic = np.abs(hilbert(sound, next_fast_len(sound.size))[: sound.size])
@@ -42,7 +42,8 @@ def state_envelopes(signal: Signal, sample_rate: float) -> Array:
     bands = np.array([_per_step(np.abs(band(sound))) for band in _BANDS])
     # The four envelopes of Springer et al. (2016); bands[1] replaces their 40-60 Hz power.
     classic = [*map(_per_step, (homomorphic, analytic, _wavelet_detail(sound))), bands[1]]
-    # Scale the log bands together to preserve pitch, which distinguishes S1 from S2.
+    # Z-score the five frequency bands with one common SD. That keeps their relative levels, and so
+    # the pitch, which tells S1 from S2.
     groups = [envelope[None] for envelope in classic] + [np.log(bands + floor)]
     envelopes = np.vstack([_standardise_locally(group) for group in groups]).T
     steps = np.arange(len(envelopes))

@@ -47,12 +47,14 @@ def variance_envelope(signal: Signal, sample_rate: float, *, half_width_s: float
 
 
 def stmht(envelope: Signal, sample_rate: float, *, window_s: float = 1.0) -> Signal:
-    """Return the short-time modified Hilbert transform: that of a moving window, at its centre.
+    """Return a curve that rises through zero at each heart sound (modified Hilbert transform).
 
-    It rises through zero at each hump of the envelope and falls through zero between humps. The
-    envelope is taken as zero beyond its ends, so that a short clip loses none of its cycles.
+    It is the Hilbert transform of a moving window of the loudness ``envelope``, at its centre, and
+    falls through zero between sounds. The envelope is taken as zero beyond its ends, so that a
+    short clip loses none of its cycles.
     """
-    # End the filter on an odd lag: an even one has the wrong sign, and adds sounds after silence.
+    # Make the filter's half-length odd (| 1). If it is even, the outermost coefficient has the
+    # wrong sign, and false heart sounds appear after silence.
     lags = np.arange(1, (round(window_s * sample_rate / 2) | 1) + 1)
     size = 2 * len(lags) + 1
     angles = np.pi * lags / size
@@ -61,12 +63,12 @@ def stmht(envelope: Signal, sample_rate: float, *, window_s: float = 1.0) -> Sig
 
 
 def pair_sounds(transform: Signal, sample_rate: float, *, systole_s: tuple[float, float]) -> Array:
-    """Pair the sounds that ``stmht`` marks into S1 and S2; return samples, ``(cycles, 5)``.
+    """Pair the heart sounds that ``stmht`` found into S1 and S2; return 5 indices per cycle.
 
     The columns are the cut before S1, S1, the cut between the sounds, S2, and the cut after it.
     Systole is a gap between sounds that is of a plausible length and shorter than its neighbours.
     """
-    # Ignore the sign in digital silence, where the transform is rounding noise.
+    # Skip values near zero: in digital silence, rounding errors would cross zero like sounds.
     signed = np.flatnonzero(np.abs(transform) > 1e-9)
     steps = np.diff(np.sign(transform[signed]))
     middles = (signed[:-1] + signed[1:]) // 2

@@ -1,6 +1,7 @@
 """Removing broadband noise from a heart sound: a Hankel-SVD stage and a sparse-recovery stage.
 
-Both work on half-overlapping blocks under a sine window, which add back up to the signal exactly.
+Both cut the signal into half-overlapping pieces (blocks, 64 ms by default) under a sine window,
+which add back up to the signal exactly.
 """
 
 import numpy as np
@@ -23,7 +24,7 @@ def hankel_denoise(
     threshold: float = 2.0,
     floor: float = 0.1,
 ) -> Signal:
-    """Remove white noise by shrinking the singular values of each block's Hankel matrix.
+    """Remove white noise by an SVD of time-shifted copies (Hankel matrix) of each short piece.
 
     Components under ``threshold`` times the noise power are scaled by ``floor``; the gain of
     stronger ones rises towards 1.
@@ -33,7 +34,7 @@ def hankel_denoise(
     if not (2 <= rows <= size and threshold >= 0 and 0 <= floor <= 1):
         raise KshfError(f"Hankel-SVD needs 2 <= rows <= {size}, threshold >= 0, 0 <= floor <= 1")
     white = np.median(_noise_power(rfft(blocks, norm="ortho")))
-    # With zeros on both sides, every sample appears once in each row.
+    # Each matrix row is a shifted copy of the piece; zero padding lets every row hold all of it.
     padded = np.pad(blocks, ((0, 0), (rows - 1, rows - 1)))
     hankel = np.ascontiguousarray(sliding_window_view(padded, size + rows - 1, axis=1))
     powers, vectors = np.linalg.eigh(hankel @ hankel.mT / size)
@@ -75,12 +76,12 @@ def sparse_denoise(
 
 
 def _garrote(power: Array, limit: Array) -> Array:
-    """Return the garrote shrinkage gain: 0 for powers up to ``limit``, near 1 far above it."""
+    """Return a gain that mutes noise: ``1 - limit / power``, or 0 below ``limit`` (garrote)."""
     return np.maximum(power - limit, 0) / np.maximum(power, _TINY)
 
 
 def _noise_power(spectra: Array) -> Array:
-    """Estimate each frequency's noise power from a low quantile of an exponential distribution."""
+    """Estimate each frequency's mean noise power from the quietest 20% of the recording."""
     return np.quantile(np.abs(spectra) ** 2, _QUIET_SHARE, axis=0) / -np.log1p(-_QUIET_SHARE)
 
 

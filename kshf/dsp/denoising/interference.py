@@ -23,7 +23,7 @@ def remove_drift(
 def remove_hum(
     signal: Signal, sample_rate: float, *, mains_hz: float = 50.0, memory_s: float = 1.0
 ) -> Signal:
-    """Remove mains hum: track its amplitude and phase over ``memory_s``, and subtract it.
+    """Subtract a sine at the mains frequency, fitted in a moving window of ``memory_s``.
 
     Heart sounds are strong at the mains frequency, and a fixed notch rings after each. Here loud
     moments get little weight, so the hum is learnt from the gaps between the sounds.

@@ -22,10 +22,10 @@ def wiener_filter(
 ) -> Signal:
     """Remove steady noise; the result is float32 of the same length.
 
-    The noise spectrum is estimated from the first ``lead_in`` share of the signal. The quietest
-    ``quiet_share`` of all frames is used instead if the lead-in is digital silence or has a frame
-    ``beat_db`` above them. ``shift`` is a share of the window, and ``smoothing`` the weight of the
-    previous frame in the a-priori SNR.
+    The noise spectrum is estimated from the first ``lead_in`` share of the signal. If that part is
+    digital silence or holds a beat (``beat_db`` above the quiet frames), the quietest
+    ``quiet_share`` of all frames is used. ``shift`` is the step between frames as a share of the
+    window, and ``smoothing`` the previous frame's weight in the signal-to-noise estimate.
     """
     shares = {"shift": shift, "lead_in": lead_in, "quiet_share": quiet_share}
     for name, value in (shares | {"smoothing": smoothing, "min_gain": min_gain}).items():
@@ -72,7 +72,7 @@ def _noise_spectrum(
 
 
 def _gains(posterior_snr: Array, smoothing: float, min_gain: float) -> Array:
-    """Return the Wiener gain of each frame and frequency, by Ephraim and Malah's SNR smoothing."""
+    """Return each bin's gain, SNR / (1 + SNR), with SNR smoothed over time (Ephraim-Malah)."""
     gains = (1 - smoothing) * np.maximum(posterior_snr - 1, 0)
     previous = np.maximum(posterior_snr[0] - 1, 0)
     for gain, snr in zip(gains, posterior_snr, strict=True):

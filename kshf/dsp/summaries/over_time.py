@@ -1,4 +1,4 @@
-"""Summaries over time of ``levels``, a log-mel spectrum of shape ``(bands, frames)``."""
+"""Features of how a log-mel spectrogram (``levels``, bands by frames) changes over time."""
 
 import numpy as np
 from scipy import fft
@@ -25,10 +25,10 @@ def cycle_levels(levels: Array, times_s: Array, cycles: Array) -> Array:
 
 
 def modulation_shares(levels: Array, frame_rate: float, edges_hz: Array) -> Array:
-    """Return how fast each band's level fluctuates: its log share of variance per range of rates.
+    """Return the modulation spectrum: how fast the loudness of each frequency band fluctuates.
 
-    The shape is ``(ranges, bands)``.
-    ``edges_hz`` are the ranges' lower edges; the last range has no upper edge.
+    Each value is the log share of a band's variance within a range of rates, such as 1.5-3 Hz, in
+    shape ``(ranges, bands)``. ``edges_hz`` are the ranges' lower edges; the last has no upper edge.
     """
     size = max(2048, levels.shape[1])
     power = np.abs(fft.rfft(levels - levels.mean(axis=1, keepdims=True), size)) ** 2 + 1e-12

@@ -17,7 +17,8 @@ def spectral_envelope(
     ``smoothing`` lists the widths, in bins, of the moving averages that are applied in turn.
     """
     size = round(sample_rate / bin_hz)
-    # Zero-pad a long sound to a multiple of the FFT size and subsample, rather than cut it.
+    # A sound longer than the FFT would be cut off. So use an FFT n times as long, and keep every
+    # n-th bin.
     fineness = -(-len(signal) // size)
     magnitude = np.abs(fft.rfft(signal, size * fineness))[::fineness]
     for bins in smoothing:
@@ -26,7 +27,7 @@ def spectral_envelope(
 
 
 def width_at(envelope: Array, level: float) -> float:
-    """Return the spectrum's width in bins between its outermost crossings of ``level``, or 0."""
+    """Return the bandwidth in bins over which a spectrum reaches ``level``, such as 0.5; or 0."""
     above = np.flatnonzero(envelope >= level)
     if not above.size:
         return 0.0
@@ -41,5 +42,5 @@ def width_at(envelope: Array, level: float) -> float:
 
 
 def centre_of_gravity(envelope: Array) -> float:
-    """Return the spectral centroid, in bins: their mean, weighted by the spectrum ``envelope``."""
+    """Return the spectral centroid: the mean frequency, in bins, weighted by magnitude."""
     return float(np.arange(len(envelope)) @ envelope / (envelope.sum() or 1))

@@ -1,10 +1,10 @@
 """The continuous wavelet transform (Morse wavelets), computed only at the time points needed.
 
-A signal padded symmetrically by half its length on each side has a real spectrum, up to a phase:
-its DCT-II. Each Morse filter passes only a narrow band of it, and moving a band along the frequency
-axis leaves the magnitude of its transform alone. So one short real FFT of a row's own band gives
-exact samples of that row's envelope, on a grid as coarse as the envelope allows. The FFT sizes
-depend on the grid and not on the signal, so a new length costs no planning.
+A signal that is mirrored by half its length on each side has a real spectrum (its DCT-II), up to a
+phase. Each wavelet passes only a narrow band of that spectrum, and moving the band to 0 Hz does not
+change the magnitude of the result. So one short FFT of that band gives a row of the scalogram
+exactly, at only as many time points as the row needs. The FFT sizes do not depend on the signal's
+length, so FFT plans are reused between recordings.
 """
 
 from functools import lru_cache
@@ -30,7 +30,8 @@ def centre_frequencies(
 ) -> Array:
     """Return the wavelets' centre frequencies in Hz, highest first, ``voices`` per octave.
 
-    By default they span all that the signal supports: 0.434 of the rate down to 3.3 cycles.
+    By default they run from 0.434 times the sample rate down to the frequency of which 3.3 periods
+    fit into the signal.
     """
     high = 0.434 * sample_rate if fmax is None else fmax
     low = 3.3 * sample_rate / samples if fmin is None else fmin
@@ -54,7 +55,7 @@ class MorseTransform:
         self._gain, self._low, self._high = _filter_table(gamma, time_bandwidth / gamma)
 
     def detail(self, frequencies: Array) -> Array:
-        """Return each wavelet's bandwidth (one SD) times the duration; higher needs more steps."""
+        """Return about how often each scalogram row can vary: bandwidth (SD) times duration."""
         return frequencies * self._bins_per_hz * self._relative_width / 2
 
     def envelopes(self, frequencies: Array, steps: int) -> Array:
@@ -104,9 +105,10 @@ def _filter_table(gamma: float, beta: float) -> tuple[Array, float, float]:
 def _fold_bands(
     spectrum: Array, centres: Array, gain: Array, low: float, high: float, bands: Array
 ) -> None:
-    """Filter ``spectrum`` by each wavelet into a row of ``bands``, wrapping around at its end.
+    """Multiply ``spectrum`` by each wavelet's frequency response, into one row of ``bands``.
 
-    Wrapping a spectrum only subsamples its signal, so the remaining samples stay exact.
+    Bins beyond the row's length wrap around and are added to its start. The FFT of that row then
+    gives fewer time points, but each is still exact.
     """
     size = bands.shape[1]
     for row, centre in enumerate(centres):

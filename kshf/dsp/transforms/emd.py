@@ -6,7 +6,7 @@ from kshf.dsp.transforms.sifting import LANES, sift
 from kshf.dsp.types import Array, Signal
 from kshf.errors import KshfError
 
-_MARGIN_PERIODS = 10  # periods of the slowest mode; mode k of white noise has 3 * 2**k samples each
+_MARGIN_PERIODS = 10  # Pad the signal by this many periods of its slowest mode (3 * 2**k samples).
 
 
 def ceemd(
@@ -31,7 +31,7 @@ def ceemd(
         raise KshfError("CEEMD needs one channel of at least 3 finite samples")
     # Mirror the ends of the signal, because splines overshoot there.
     margin = min(_MARGIN_PERIODS * 3 * 2 ** (modes - 1), signal.size - 1)
-    # Standardise, because sifting runs in single precision.
+    # Scale to an SD of 1, because the modes are extracted in float32, which has few digits.
     scale = signal.std() or 1.0
     standard = np.pad((signal - signal.mean()) / scale, margin, mode="reflect")
     standard = standard.astype(np.float32)[:, None]
@@ -44,7 +44,7 @@ def ceemd(
         members[:, :count], members[:, count : 2 * count] = standard + added, standard - added
         for total in totals:
             mode = sift(members, sifts)
-            total += mode @ np.ones(LANES, np.float32)  # Sum the noisy copies; the rest are 0.
+            total += mode @ np.ones(LANES, np.float32)  # Sum over noisy copies (columns).
             members -= mode
     means = totals[:, margin:-margin] * scale / (2 * pairs)
     return np.vstack([means, signal - means.sum(axis=0)])

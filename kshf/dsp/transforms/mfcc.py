@@ -1,4 +1,4 @@
-"""Mel spectra and their cepstra."""
+"""Mel spectrograms and mel-frequency cepstral coefficients (MFCCs)."""
 
 from functools import lru_cache
 
@@ -45,11 +45,12 @@ def mfcc(
     floor: float = 1e-10,
     first_coefficient: int = 0,
 ) -> Array:
-    """Return the mel-frequency cepstral coefficients (MFCCs), shape ``(coefficients, frames)``.
+    """Return MFCCs, which describe the shape of each frame's spectrum: (coefficients, frames).
 
-    They are the orthonormal DCT-II of the natural log of the mel power, which is at least
-    ``floor``. That is absolute, so the result does not depend on other clips. Coefficient 0 is the
-    loudness. With ``first_coefficient=1``, coefficient ``filters`` is included as zeros.
+    Each frame's mel-band powers are raised to at least ``floor`` (a fixed value, so other clips do
+    not affect the result), logged, and cosine-transformed (orthonormal DCT-II). Coefficient 0 is
+    the loudness. ``first_coefficient=1`` drops it and appends a row of zeros, so that 26 filters
+    still give 26 rows.
     """
     signal = np.asarray(signal, dtype=np.float64)
     emphasised = np.append(signal[:1], signal[1:] - pre_emphasis * signal[:-1])

@@ -14,7 +14,7 @@ def packet_energies(signal: Signal, *, wavelet: str = "db6", levels: int = 3) ->
     The signal is taken as silent beyond its ends, so an orthogonal wavelet keeps its energy.
     """
     tree = pywt.WaveletPacket(np.array(signal, float), _wavelet(wavelet), "zero", maxlevel=levels)
-    # Each high-pass branch mirrors its spectrum, so the tree's natural order is not by frequency.
+    # Ask for order="freq": PyWavelets' default order of the bands is not from low to high.
     return np.array([node.data @ node.data for node in tree.get_level(levels, order="freq")])
 
 

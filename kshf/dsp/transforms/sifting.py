@@ -1,11 +1,12 @@
-"""The sifting step of empirical mode decomposition, with one signal in each SIMD lane.
+"""The inner loop of empirical mode decomposition (sifting), run on eight signals at once (SIMD).
 
 Sifting subtracts the mean of two natural cubic splines, through the maxima and through the minima,
 each constant beyond its outermost knots. A forward sweep eliminates the spline's tridiagonal
 system, and a backward sweep substitutes and evaluates.
 
-All lanes do a knot's arithmetic at every sample, and keep the result only at a knot. Maxima and
-minima alternate, so the spline that gets the next knot (``due``) swaps with ``other`` at each knot.
+The eight signals have their extrema (knots) at different times, so a knot's arithmetic is done at
+every time step and kept only where there is one. Maxima and minima alternate, so the spline that
+gets the next knot (``due``) swaps with ``other`` at each knot.
 """
 
 import numpy as np
@@ -17,16 +18,17 @@ from kshf.runtime.compiling import compiled
 
 LANES = 8
 
-# What is stored for each spline piece, which ends at a knot (a maximum or minimum of the signal).
-# With bend = second derivative / 6: bend at its start = offset - coupling * bend at its end.
-# Width 0 marks a sample that is not a knot.
+# The four numbers stored for each cubic piece of a spline, which ends at a maximum or minimum of
+# the signal. Width and slope describe the straight line between its ends. The other two link its
+# curvature c (second derivative / 6) at both ends: c_start = offset - coupling * c_end. A time step
+# that is no maximum or minimum has width 0.
 _WIDTH, _SLOPE, _COUPLING, _OFFSET = 0, 1, 2, 3
 _ENDLESS = 1e12  # width of the spline piece before the first extremum; so large that it is straight
 
 
 @compiled
 def sift(signals: Array, sifts: int) -> Array:
-    """Extract the fastest-oscillating EMD mode of each column of float32 ``(samples, LANES)``."""
+    """Return the fastest oscillation (first EMD mode) of 8 float32 signals, one per column."""
     modes = signals.copy()
     pieces = np.empty((len(signals), 4, LANES), np.float32)
     pieces[0] = pieces[-1] = 0
@@ -66,8 +68,9 @@ def _eliminate(signals: Array, pieces: Array) -> tuple[Array, Array]:
 
 @compiled
 def _subtract_mean(signals: Array, pieces: Array, levels: tuple[Array, Array]) -> None:
-    # Each spline is a tuple: its knot's time, four coefficients of a cubic in the distance back
-    # from that knot, and a sixth of the second derivative at the start of the piece.
+    # Subtract the mean of the splines through the maxima and the minima, from the last time step
+    # back. A spline's current piece is a tuple: its end time, four coefficients of a cubic in the
+    # time before that end, and its second derivative / 6 at its start.
     zero = full(LANES, 0)
     due = (zero, levels[0], zero, zero, zero, zero)
     other = (zero, levels[1], zero, zero, zero, zero)

@@ -69,7 +69,7 @@ class _ChannelSelector:
         self.kinds = kinds_of(tracks, self._may_be_sound)
 
     def choose(self, channel: Channel) -> tuple[list[ChannelTrack], str]:
-        """Return the tracks that hold the sound, and the reason for the choice."""
+        """Return the channels that hold the body sound, and why, such as "by its name"."""
         tracks = self.tracks
         if channel is not None:
             asked = self.matching(channel)
@@ -87,7 +87,7 @@ class _ChannelSelector:
         return self._guess([track for track in tracks if len(track.samples)])
 
     def matching(self, channel: str | int) -> list[ChannelTrack]:
-        """Return the tracks matching ``cohort.channel`` by name, number, block or partial name."""
+        """Return the channels that ``cohort.channel`` names, as in ``mic``, 2 or ``block 1``."""
         if not (wanted := str(channel).strip().casefold()):
             return []
         names = {track: _names(track) for track in self.tracks}
@@ -170,7 +170,7 @@ class _ChannelSelector:
         return f"set cohort.channel to one of: {titles}, as in {' or '.join(settings)}"
 
     def _setting(self, track: ChannelTrack) -> str:
-        """Return the ``cohort.channel`` value to suggest: a name if possible, as order may vary."""
+        """Return what to suggest for ``cohort.channel``: a name, or failing that a number."""
         is_plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", track.name)
         is_keyword = track.name.lower() in ("true", "false", "null", "inf", "nan")
         if is_plain and not is_keyword and self.matching(track.name) == [track]:

@@ -1,4 +1,4 @@
-"""Derives sample rates and finds gaps from "clocks": columns of times or of sample numbers."""
+"""Derives sample rates and finds missing rows from a file's columns of times or row numbers."""
 
 import re
 from dataclasses import replace
@@ -15,8 +15,9 @@ from kshf.messages.wording import counted, some_of
 
 _TIME = re.compile(r"(elapsed|tick)?\W?time.*|t|t[\W_].*|sec(ond)?s?|m(illi)?s(ec(ond)?s?)?|时间.*")
 _COUNTER = re.compile(r"n|i|k|no|index|idx|samples?([\W_]?(no|n|number|index))?|count(er)?")
-# Time and counter columns that match _TIME or _COUNTER are hidden from the list of channels. Those
-# that match a _VISIBLE pattern stay in it, and so count when cohort.channel is a number.
+# Columns with the names above ("time", "index") are removed before channels are numbered, so in
+# "time, ecg, pcg", cohort.channel=2 is pcg. Columns with the rarer names below ("Zeit", "packet")
+# are also read as times or counters, but keep a channel number.
 _VISIBLE_TIME = re.compile(
     r"time|\b(zeit|temps|tempo|tiempo|tijd|tid|czas|elapsed|clock|epoch|ts|t|x value)\b"
 )
@@ -24,7 +25,7 @@ _VISIBLE_COUNTER = re.compile(r"\b(n ?seq|seq(uence)?|packet|frame|counter|index
 
 
 def apply_clocks(tracks: list[ChannelTrack], sample_rate: float | None) -> list[ChannelTrack]:
-    """Return the channels, each with the rate its time column implies and an error for any gap."""
+    """Return the signal channels, with the sample rates and gaps that time columns reveal."""
     hidden = [track for track in tracks if len(tracks) > 1 and _is_hidden_clock(track)]
     clocks = {t: t for t in tracks if t in hidden or _is_visible_time(t)}
     clocks |= {t: counter for t in tracks if t not in clocks and (counter := _unwrap_counter(t))}
@@ -38,15 +39,15 @@ def apply_clocks(tracks: list[ChannelTrack], sample_rate: float | None) -> list[
 
 
 def is_time(track: ChannelTrack) -> bool:
-    """Return whether the track has the name of a time column and its values increase."""
+    """Return whether a column holds times: its name is like ``time`` and its values increase."""
     return _is_visible_time(track) or bool(_TIME.fullmatch(_name(track)) and _rises(track))
 
 
 def find_gaps(times: Array, *, may_be_rounded: bool = True) -> Array:
     """Return the indices in ``times`` after which time runs backwards or rows are missing.
 
-    Rounding, jitter and batched timestamps also cause long steps. A long step counts as a gap only
-    if all nearby later timestamps are shifted too.
+    Rounding, jitter and timestamps written in batches also cause long steps. So a long step counts
+    as a gap only if the timestamps after it stay late, and do not catch up.
     """
     ticks = np.flatnonzero(np.diff(times, prepend=np.nan) != 0)
     steps, rows = np.diff(times[ticks]), np.diff(ticks)
@@ -76,7 +77,7 @@ def find_gaps(times: Array, *, may_be_rounded: bool = True) -> Array:
 
 
 def _is_rounding(times: Array, rows: Array) -> Array:
-    """Return a mask of the time steps that look long only because even timestamps were rounded."""
+    """Mark the time steps that only rounding made long, as 0, 1.2, 2.4, 3.6 become 0, 1, 2, 4."""
     from scipy.ndimage import minimum_filter1d
 
     steps = np.diff(times)
@@ -116,7 +117,7 @@ def _is_hidden_clock(track: ChannelTrack) -> bool:
     line = np.linspace(values[0], values[-1], len(values))
     if np.abs(values - line).max() < 0.01 * (values[-1] - values[0]):
         return True
-    steps = np.diff(values)  # A column with a long gap is no straight line, but has even steps.
+    steps = np.diff(values)  # A gap bends that line, so also accept mostly equal steps.
     usual = np.median(steps)
     return bool(np.mean(np.abs(steps - usual) < 0.01 * usual) > 0.8 and np.mean(steps < 0) < 0.001)
 
@@ -126,7 +127,7 @@ def _is_visible_time(track: ChannelTrack) -> bool:
 
 
 def _unwrap_counter(track: ChannelTrack) -> ChannelTrack | None:
-    """Return a packet counter with its wrap-arounds undone, or None for any other track."""
+    """Undo a packet counter's resets (254, 255, 0 becomes 0, 1, 2); None if it is no counter."""
     if not _VISIBLE_COUNTER.search(words_of(track.name)) or not _rises(track):
         return None
     if np.isnan(track.samples).any() or np.mean(np.diff(track.samples) == 1) < 0.8:
@@ -138,7 +139,7 @@ def _unwrap_counter(track: ChannelTrack) -> ChannelTrack | None:
 def _clocks_for(
     track: ChannelTrack, clocks: dict[ChannelTrack, ChannelTrack], tracks: list[ChannelTrack]
 ) -> list[ChannelTrack]:
-    """Return a channel's time and counter columns. In ``t1, a, t2, b``, ``b`` gets only ``t2``."""
+    """Return the time columns for a channel: with columns ``t1, ecg, t2, pcg``, pcg gets t2."""
     size = (track.block, len(track.samples))
     beside = [column for column in clocks if (column.block, len(column.samples)) == size]
     blank = np.isnan(track.samples) if track.is_column else False
@@ -190,14 +191,16 @@ def _trim_and_time(
     own_clocks = [replace(clock, samples=clock.samples[rows]) for clock in clocks]
     if stride > 1:
         timed = _with_clocks(replace(filled, rates={}), own_clocks, sample_rate)
-        # The rate in the file's heading may count all rows or only non-blank ones, so keep both.
+        # If a file states 4000 Hz and this column fills every 4th row, its rate may be 4000 or 1000
+        # Hz. Keep both as candidates.
         slower = {f"{source} with the blanks": r / stride for source, r in track.rates.items()}
         return replace(timed, rates=timed.rates or {**track.rates, **slower})
     timed = _with_clocks(filled, own_clocks, sample_rate)
     rates = dict(timed.rates)
     share = len(rows) / min((len(_values(clock)) for clock in clocks), default=len(track.samples))
     if rates and rows[0] == 0 and share < 0.7 and kind_of(track.name) != "other":
-        # A column that ends early may be a slower channel that was written without blanks.
+        # A column half as long as the others may have been sampled at half their rate, so note that
+        # rate as a second candidate.
         rates["the length of its column, which ends early,"] = share * next(iter(rates.values()))
     return replace(timed, rates=rates, remark="read from its first value to its last")
 
@@ -211,7 +214,8 @@ def _with_clocks(
     for clock in clocks:
         rate = _rate(clock, stated_rates)
         gaps = find_gaps(clock.samples, may_be_rounded=not _COUNTER.fullmatch(_name(clock)))
-        # A second time column is often the computer's, and may jump although no rows are lost.
+        # Ignore jumps in a second time column if the first gave a rate. The second is often the
+        # computer's own time, which may jump although no rows are lost.
         if len(gaps) and not (rates and rate):
             fault = fault or _gap_fault(clock, gaps)
         elif rate and not len(gaps):
@@ -241,7 +245,7 @@ def _rate(clock: ChannelTrack, stated_rates: list[float]) -> float | None:
         ticks = np.arange(len(times))
     if len(ticks) < 2 or times[-1] <= times[0] or _COUNTER.fullmatch(_name(clock)):
         return None
-    centred = ticks - ticks.mean()  # A least-squares slope averages out timestamp jitter.
+    centred = ticks - ticks.mean()  # Fit time against row number, to average out jitter.
     step = float(centred @ (times[ticks] - times[0]) / (centred @ centred))
     if not step > 0:
         return None

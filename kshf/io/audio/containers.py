@@ -1,4 +1,4 @@
-"""Checks an audio file's size against the lengths in its container's headers.
+"""Detects truncated audio files, by comparing a file's size with the lengths in its headers.
 
 Decoders silently return part of a truncated file, and nothing if the data size was left at 0. Each
 ``*_shortfall`` function describes what is missing, or returns "" for a complete file.
@@ -64,7 +64,7 @@ def ogg_shortfall(file: BinaryIO, size: int) -> str:
         if len(page) < 27 or page[:4] != b"OggS":
             break
         position += 27 + page[26] + sum(file.read(page[26]))
-        if page[5] & 4 and position <= size:  # The end-of-stream page is complete.
+        if page[5] & 4 and position <= size:  # This Ogg page is flagged as the last, and is whole.
             return ""
     return "" if position == size else "its last page is incomplete"
 

@@ -27,7 +27,7 @@ class TrackStatistics:
 
     @cached_property
     def is_digital(self) -> bool:
-        """Whether the track is constant, an on/off signal, event codes or a counter."""
+        """Whether the channel is no waveform: a constant, on/off, event codes or a counter."""
         if self.is_constant:
             return True
         samples = self._samples
@@ -73,7 +73,7 @@ class TrackStatistics:
 
     @cached_property
     def loudness(self) -> Array:
-        """The variance of each 50 ms frame."""
+        """The loudness over time, as the signal's variance in each 50 ms."""
         return self._loudness(self.track.samples)
 
     def share_above(self, hz: float) -> float:
@@ -111,7 +111,7 @@ class TrackStatistics:
         return power, hz
 
     def _high_pass(self, hz: float) -> Array:
-        """Remove frequencies below ``hz`` by FFT, after detrending end to end to avoid ringing."""
+        """High-pass by FFT. First subtract the line from first to last value, or the ends ring."""
         samples = self._samples
         spectrum = np.fft.rfft(samples - np.linspace(samples[0], samples[-1], len(samples)))
         ratio = (np.fft.rfftfreq(len(samples), 1 / self.rate) / hz) ** 8
@@ -138,7 +138,7 @@ def possible_sounds(
 
     channels = without([channel for channel in channels if channel.is_digital])
     fast = [channel for channel in channels if channel.share_above(15) > 0.02]
-    if fast:  # Drift makes a sound look like a pressure; keep it if the faster channels are hiss.
+    if fast:  # Drop slow channels (pressures), but keep one with beats if the others are only hiss.
         is_hiss = all(channel.is_steady for channel in fast)
         channels = without([c for c in channels if c.is_slow and not (is_hiss and c.has_bursts)])
     audible = [c.std for c in channels if not c.is_unlike_sound] if len(channels) > 1 else []
@@ -154,7 +154,8 @@ def _is_too_low(channel: TrackStatistics) -> bool:
     high = channel.share_above(35)
     if channel.is_like_ecg:
         return True
-    # An ECG has power below 5 Hz (P and T waves); even a muffled heart sound has little there.
+    # A channel is taken for an ECG if over 20% of its power is below 5 Hz (P and T waves) and
+    # little is above 35 Hz. Even a muffled heart sound has little power below 5 Hz.
     is_dull = high < 0.25 * channel.share_above(15) and channel.share_above(5) < 0.8
     return high < 0.03 and (is_dull or not channel.has_bursts)
 

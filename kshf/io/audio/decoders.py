@@ -135,7 +135,7 @@ def _open_media(file: BinaryIO, container: str, **options: Any) -> Any:
 
 
 def _frames(media: Any, stream: Any, *, is_truncated: bool) -> Iterator[Any]:
-    """Yield decoded frames. Errors are ignored only in a truncated file or the last packet."""
+    """Yield FFmpeg's pieces of audio. Raise on damage, unless at the end or in a cut-off file."""
     import av
 
     packets = media.demux(stream)

@@ -36,7 +36,7 @@ def read_edf(path: Path) -> list[ChannelTrack]:
 
 
 def read_acq(path: Path) -> list[ChannelTrack]:
-    """Read a BIOPAC AcqKnowledge file. Each restart of the recording begins a numbered block."""
+    """Read a BIOPAC AcqKnowledge file, splitting the channels wherever recording was restarted."""
     try:
         import bioread
     except ImportError as error:

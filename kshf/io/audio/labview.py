@@ -23,7 +23,7 @@ from kshf.io.audio.tracks import ChannelTrack, header_rate, library_errors, seco
 
 LVM_START = "LabVIEW Measurement"
 _LEAD_IN_BYTES = 28
-_JITTER_S = 0.1  # Tolerance for start times that come from the computer's clock.
+_JITTER_S = 0.1  # Pieces whose start times are off by less than this count as continuous.
 
 
 class _ChannelSegment(NamedTuple):
@@ -86,7 +86,7 @@ def read_tdms(path: Path) -> list[ChannelTrack]:
 
 
 def _timing_segments(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
-    """Yield the byte range and metadata of each TDMS segment with a start time or sample period."""
+    """Yield start, end and header bytes of each piece of a TDMS file that states its timing."""
     start, size = 0, file.seek(0, io.SEEK_END)
     while start + _LEAD_IN_BYTES <= size:
         file.seek(start)
@@ -103,7 +103,7 @@ def _timing_segments(file: BinaryIO) -> Iterator[tuple[int, int, bytes]]:
 def _tdms_runs(
     channel: Any, timings: list[tuple[int, int, bytes]], metadata_up_to: Callable[[int], Any]
 ) -> list[_ChannelSegment]:
-    """Return the first segment of each stretch that a TDMS channel recorded without a pause.
+    """Find where a TDMS channel starts, and where it restarts after a pause or at a new rate.
 
     nptdms keeps only the last start time and rate, so earlier ones are read by parsing part of the
     file. Bisection keeps the number of parses small.
@@ -180,7 +180,8 @@ def _lvm_columns(run: list[Any]) -> list[ChannelTrack]:
     has_own_times = names.count("X_Value") > 1
     columns = []
     for column, name in enumerate(names[:width]):
-        # With a time column (X_Value), a channel's unit and interval lie one column to its left.
+        # In the header rows, a channel's unit and sampling interval are one column left of its data
+        # if the table has a time column (X_Value).
         cell = column - 1 if has_own_times or names[0] == "X_Value" else column
         steps, units = run[0].get("Delta_X", []), run[0].get("Y_Unit_Label", [])
         if name == "X_Value":
@@ -194,7 +195,7 @@ def _lvm_columns(run: list[Any]) -> list[ChannelTrack]:
 
 
 def _lvm_continues(segment: Any, last: Any) -> bool:
-    """Return whether an LVM segment follows ``last`` without a pause, by their start times."""
+    """Return whether a piece of a LabVIEW text file continues the last one without a pause."""
     if segment["Channel names"] != last["Channel names"]:
         return False
     step, rows = last.get("Delta_X", [1])[0], len(last["data"])

@@ -6,7 +6,7 @@ MAX_DURATION_S = 30 * 60
 MAX_BYTES = 2 * 10**9
 MIN_SAMPLE_RATE = 1_000
 MAX_SAMPLE_RATE = 480_000
-MIN_CLOCK_RATE = 0.99 * MIN_SAMPLE_RATE  # A logger's clock may run 1% slow.
+MIN_CLOCK_RATE = 0.99 * MIN_SAMPLE_RATE  # A 1000 Hz device may measure as 990 Hz by its timestamps.
 
 
 def check_extent(frames: float, channels: int, sample_rate: float) -> None:

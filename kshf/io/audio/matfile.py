@@ -120,7 +120,7 @@ class _LazyArray:
 
 
 def _read_with_scipy(file: BinaryIO, version: int) -> dict[str, Any]:
-    """Load a MAT file older than 7.3. Structs come last, so they never shift channel numbers."""
+    """Load a MAT file older than 7.3: plain arrays first, which sets the channels' numbers."""
     from scipy.io.matlab import loadmat, whosmat
 
     listed = [(name, tuple(map(int, shape)), kind) for name, shape, kind in whosmat(file)]

@@ -40,7 +40,7 @@ _MIN_NESTED_RATE = 100  # In Hz; a lower `rate` field in a nested struct is not 
 
 @dataclass(frozen=True)
 class _MatArray:
-    """A MAT file's numeric array, its path (``rec``, ``pcg``) and its structs, innermost first."""
+    """An array in a MAT file: ``rec.pcg`` has path ("rec", "pcg") and lies in the struct rec."""
 
     array: Any
     path: tuple[str, ...]
@@ -54,7 +54,7 @@ class _MatArray:
 
 
 def read_mat(path: Path, sample_rate: float | None) -> list[ChannelTrack]:
-    """Return a Track for each channel of each MAT array that is long enough to be a signal."""
+    """Return the channels of each array in a MAT file that is long enough to be a signal."""
     with open_variables(path) as variables:
         every = list(_arrays(variables, (), ()))
         for struct in (variable.structs[0] for variable in every):
@@ -104,7 +104,7 @@ def _channels(
     is_data = stem in ("data", "values") and len(variable.structs) > 1
 
     def texts(pattern: re.Pattern[str]) -> list[str]:
-        """Return the channels' names or units from the nearest text variable that matches."""
+        """Return channel names or units from a variable such as ``labels``, near the array."""
         for scope in variable.structs if count > 1 else [struct]:
             for lines in _texts(scope, pattern, suffix):
                 if variable.place and len(lines) == variable.place[1] and count == 1:
@@ -117,7 +117,7 @@ def _channels(
     names = texts(_TITLES_IN_STRUCT if len(variable.structs) > 1 or count > 1 else _TITLES)
     names = names or [path] * count
     if count == 1 and kind_of(names[0]) == "unknown" and kind_of(path) in ("sound", "other"):
-        names = [path]  # Use the variable's name; its label probably names a subject or session.
+        names = [path]  # Prefer the variable name ("pcg") to a label like "subject 12".
     rates = [_rates(variable, long, names, k, sample_rate) for k in range(min(count, MAX_CHANNELS))]
     fastest = max((rate for each in rates for rate in each.values()), default=None)
     if not (fastest or sample_rate) and variable.length > MAX_DURATION_S * _MAX_ASSUMED_RATE:
@@ -179,7 +179,7 @@ def _both_name_sounds(subject: list[str], name: str) -> bool:
 
 
 def _settings(struct: Mapping[str, Any], with_signals: set[int]) -> Iterator[tuple[str, Any]]:
-    """Yield the short arrays, such as ``fs``, of a struct and its sub-structs without a signal."""
+    """Yield a struct's small variables, such as ``fs`` or ``info/fs``, as (name, values)."""
     for name, value in struct.items():
         if isinstance(value, dict) and id(value) not in with_signals:
             for field, values in _settings(value, with_signals):
@@ -189,7 +189,7 @@ def _settings(struct: Mapping[str, Any], with_signals: set[int]) -> Iterator[tup
 
 
 def _intervals(struct: Mapping[str, Any], *, is_needed: bool) -> dict[str, float]:
-    """Return sample rates from interval variables: BIOPAC's ``isi`` and, if needed, ``dt`` etc."""
+    """Return rates from variables that hold seconds per sample: BIOPAC's ``isi``, or ``dt``."""
     rates = {}
     for name, values in _settings(struct, set()):
         if len(values) != 1 or not values[0] > 0:
@@ -205,7 +205,7 @@ def _intervals(struct: Mapping[str, Any], *, is_needed: bool) -> dict[str, float
 def _rate_of_slower_signal(
     variable: _MatArray, long: list[_MatArray], struct: Mapping[str, Any], rates: Rates
 ) -> dict[str, float]:
-    """Return the rate that the array's length implies if the stated rate is a shorter ECG's."""
+    """Offer a second rate if ``fs`` may be the ECG's: 8 times as many values, 8 times ``fs``."""
     source, rate = next(iter(rates.items()))
     is_one_number = math.prod(np.shape(struct.get(source.rpartition(" ")[2], 0))) == 1
     if rate > _MAX_ECG_RATE or not is_one_number:
@@ -218,7 +218,7 @@ def _rate_of_slower_signal(
 
 
 def _labchart(struct: Mapping[str, Any]) -> list[ChannelTrack]:
-    """Read LabChart's export, which concatenates all channels and blocks in ``data``."""
+    """Read a LabChart MAT file, whose ``data`` holds all channels and recordings end to end."""
     check_bytes(8 * math.prod(struct["data"].shape))
     starts, ends, rates = (_matrix(struct[name]) for name in ("datastart", "dataend", "samplerate"))
     if not (starts.shape == ends.shape == rates.shape and starts.ndim == 2):

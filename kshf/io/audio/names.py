@@ -7,7 +7,7 @@ from typing import Literal
 from kshf.io.audio.tracks import ChannelTrack
 
 Kind = Literal["sound", "signal", "unknown", "other"]
-"""What a channel's name implies. ``signal``: generic, as ``data``; ``other``: no body sound."""
+"""A channel's type by name: ``pcg`` is a sound, ``data`` a signal, ``ch1`` unknown, ECG other."""
 
 _SOUND = re.compile(
     r"pcg|steth|stetosk|audio|phono|korot|acoust|(?<!ultra)sound|mi[ck]ro ?(ph|f)on|心音|柯氏"
@@ -23,7 +23,7 @@ _OTHER_SENSOR = re.compile(
     r"|\b(ir|infrared)\b"
 )
 _NO_WAVEFORM = re.compile(r"trigger|marker|\b(event|n ?seq|sync|envelope|gain|annotation)s?\b")
-# A microphone with these words in its name may record the surroundings.
+# A microphone named like "noise mic" or "ext mic" may record the room, and not the body.
 _REFERENCE_MIC = re.compile(
     r"\b(noise|ref(erence|mic)?|ext(ernal|mic)?|outer|outside|air|surround\w*)\b"
 )

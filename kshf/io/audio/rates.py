@@ -12,7 +12,7 @@ _USUAL_RATES = [base * 2**k for base in (1024, 1500, 11_025, 12_800) for k in ra
 
 
 def agree(one: float, other: float) -> bool:
-    """Return whether two sample rates are within 2%, the error allowed for a device's clock."""
+    """Return whether two sample rates are within 2%, as a device's real and stated rates are."""
     return math.isclose(one, other, rel_tol=0.02)
 
 
@@ -27,7 +27,7 @@ def rate_from_interval(seconds: float) -> float:
 
 
 def resolve_rate(track: ChannelTrack, sample_rate: float | None) -> tuple[float, str]:
-    """Return the track's rate in Hz and a note for the user, which may be empty.
+    """Return a channel's sample rate in Hz and a note for the user, which may be empty.
 
     ``sample_rate`` applies if the file gives no rate, and selects one if it gives several.
     """

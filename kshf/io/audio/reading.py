@@ -61,7 +61,7 @@ def read_channels(
     channel: Channel = None,
     accept_truncated: bool = False,
 ) -> DecodedAudio:
-    """Return the channels that hold the sound, unmixed. Errors do not name the file."""
+    """Read a file's sound channels without mixing them to mono. Errors do not name the file."""
     try:
         _check_file(path)
         tracks = read_tracks(path, sample_rate)
@@ -79,7 +79,7 @@ def read_channels(
 
 
 def array_channels(array: Array, sample_rate: float, channel: Channel = None) -> DecodedAudio:
-    """Return the channels of an in-memory array that hold the sound."""
+    """Pick the channels that hold the sound from a NumPy array, as is done for a file."""
     return choose_sound(tracks_of(array, header_rate(sample_rate)), channel, sample_rate)
 
 

@@ -72,7 +72,7 @@ def _read_npy(path: Path, sample_rate: float | None) -> list[ChannelTrack]:
 
 
 def _whole_rows(path: Path) -> np.memmap | None:
-    """Return a truncated NPY file's complete rows; None if it stores channel after channel."""
+    """Return the intact part of a cut-off NPY file; None if whole channels would be missing."""
     npy = np.lib.format
     with path.open("rb") as file:
         is_first_version = npy.read_magic(file) == (1, 0)

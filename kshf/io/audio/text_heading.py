@@ -59,7 +59,7 @@ def read_heading(lines: Sequence[str], separator: str | None, columns: int) -> T
 
 
 def biopac_channels(lines: Sequence[str]) -> tuple[int, int] | None:
-    """Return a BIOPAC heading's first line of channel names and its channel count, or None."""
+    """Return (line where channel names start, channel count) of a BIOPAC text export, or None."""
     for number, line in enumerate(lines[:5]):
         count = re.fullmatch(r"(\d+) channels?\W*", line.strip())
         if count and number and "/sample" in lines[number - 1]:
@@ -132,7 +132,7 @@ def _hertz(number: str) -> float:
 
 
 def _interval_rate(number: str, unit: str) -> list[float]:
-    """Return [rate in Hz] for a sampling interval; [] above 20 ms, as for an RR interval."""
+    """Convert an interval to a rate: 0.25 ms gives [4000]. Over 20 ms (say, RR) gives []."""
     seconds = _decimal(number) * (seconds_per(unit) or 1)
     return [rate_from_interval(seconds)] if 0 < seconds <= 0.02 else []
 
@@ -144,7 +144,8 @@ def _titles(
     lines = [line for line in lines if line.strip()]
     rows = []
     for number, line in enumerate(lines):
-        # Without a separator, free text far above the data could be mistaken for column names.
+        # In a file with one column or with spaces between columns, any title could pass for column
+        # names. So use only the last two lines above the data, or lines like "Labels: ...".
         is_far = number < len(lines) - 2 and not re.match(r"\W*\w+\s*[:=]", line)
         if (is_far and (separator is None or columns == 1)) or states_rate(line):
             continue

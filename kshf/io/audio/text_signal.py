@@ -66,7 +66,7 @@ def _is_column(lines: list[str], count: int) -> bool:
 
 
 def _has_timed_signal(lines: list[str]) -> bool:
-    """Return whether a table has a sample rate or a sound waveform, unlike a patient list."""
+    """Tell a recording from a patient list: it has a sample rate, or a waveform named as sound."""
     block = next(_split_blocks("\n".join(lines)))
     tracks = apply_clocks(_read_block(block), None)
     if any(100 <= rate <= 10**6 for t in tracks for rate in t.rates.values()):
@@ -75,7 +75,7 @@ def _has_timed_signal(lines: list[str]) -> bool:
 
 
 def _is_waveform(samples: Array) -> bool:
-    """Return whether neighbouring values are correlated and do not only increase."""
+    """Return whether values vary smoothly up and down, unlike patients' ages or row numbers."""
     steps = np.diff(samples)
     return len(steps) > 1 and bool(steps.std() < samples.std() and np.mean(steps < 0) > 0.1)
 
@@ -98,7 +98,7 @@ def _first_lines(text: str, *, is_whole: bool) -> list[str]:
 
 
 def _split_blocks(text: str) -> Iterator[str]:
-    """Split a file's text into blocks of recording, one for each repeat of the heading."""
+    """Split a file's text wherever its header lines repeat, as when recording was restarted."""
     keys = []
     for line in text[:_PEEK_SIZE].split("\n")[:_MAX_HEADING_LINES]:
         if re.match(r"[\s\"',;]*[-+]?[.,]?\d[^a-df-z]*$", line, re.IGNORECASE):
@@ -122,7 +122,7 @@ def _split_blocks(text: str) -> Iterator[str]:
 
 
 def _join_blocks(blocks: list[list[ChannelTrack]]) -> list[list[ChannelTrack]]:
-    """Join consecutive blocks of recording that have the same columns and no pause between."""
+    """Rejoin the parts between repeated headers if their columns match and their times run on."""
     joined = blocks[:1]
     for block in blocks[1:]:
         last = joined[-1]
@@ -167,7 +167,7 @@ def _without_counts(tracks: list[ChannelTrack], *, is_biopac: bool) -> list[Chan
     outliers = [
         t for t, first in counts.items() if first >= 100 and _starts_with_outlier(t.samples)
     ]
-    if not is_biopac:  # Allow it in integer columns: an ADC's first reading may be an outlier.
+    if not is_biopac:  # Accept a wild first value among integers: converters often start so.
         outliers = [track for track in outliers if (np.nan_to_num(track.samples) % 1).any()]
     are_counts = counts and not any(first % 1 for first in counts.values())
     are_counts = are_counts and all(abs(counts[track] - held[track]) <= 1 for track in counts)

@@ -93,7 +93,7 @@ def read_table(body: str, table: TableLayout) -> list[ChannelTrack]:
         about = (heading.names, heading.units, heading.aliases)
         name, unit, alias = (each[k] if k < columns else "" for each in about)
         if (first := cells.first_valid_index()) is None:
-            if name and k and name != "Comment":  # Else another column could pass for this one.
+            if name and k and name != "Comment":  # Keep an empty "PCG" column, or another is used.
                 tracks.append(ChannelTrack(np.empty(0), name=name))
         elif is_timestamp(str(cells[first]).strip(" '")):
             tracks.append(ChannelTrack(_seconds(cells), name="time", unit="s", is_column=True))
@@ -162,7 +162,8 @@ def _first_row(lines: Sequence[str], separator: str | None, numeric: list[int]) 
     first = next((k for k in range(len(fits)) if all(fits[k : k + _ROWS_COMPARED])), None)
     if first is None:
         return None
-    # Move the start up over data rows with a bad cell, so they raise and are not taken as heading.
+    # Include the rows just above that look like data with a bad cell, such as "0.1,ERR". They then
+    # raise an error, and are not skipped in silence as header lines.
     while first and not states_rate(above := lines[numbers[first - 1]]):
         cells = values(above)
         is_flawed = len(cells) == len(numeric) and _is_value(cells[0])
@@ -184,7 +185,7 @@ def _is_pandas_header(row: list[str], below: list[str]) -> bool:
 
 
 def _count_named_columns(heading: Sequence[str], separator: str | None) -> int:
-    """Count the column names just above the data, which reveal columns that start with blanks."""
+    """Count the names in the header row, since a column may be empty in its first rows."""
     last = next(filter(str.strip, reversed(heading)), "")
     if separator is None or not _is_row(last) or "=" in last:
         return 0
@@ -208,7 +209,8 @@ def _are_separate_columns(rows: list[list[str]], *, are_named: bool) -> bool:
         return True
     if _has_leading_zero(fractions) or widths != {2}:
         return not _has_leading_zero(fractions)
-    # Many decimal-comma numbers would include one like 3,05; without any, these are two columns.
+    # Is "3,15" one number or two columns? Among 50 or more real decimals, some would have a zero
+    # after the comma, as in 3,05. None has here, so take enough varied rows as two columns.
     long = [cell for cell in fractions if len(cell) > 1]
     is_varied = len({cell[0] for cell in long}) > 3 or len(set(wholes)) > 3
     has_all_digits = len(set(map(len, long))) == 1 or any(cell[-1] == "0" for cell in long)

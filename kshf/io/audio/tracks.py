@@ -1,4 +1,4 @@
-"""Defines Track, one channel of a recording, which the reader of every file format returns."""
+"""Defines ChannelTrack, one channel of a recording, which every file format's reader returns."""
 
 import math
 import re
@@ -30,7 +30,7 @@ _SECONDS = {
 
 @dataclass(frozen=True, eq=False)
 class ChannelTrack:
-    """One channel, or one block of it if the recording was stopped and started again."""
+    """One channel's values, name and rate. A recording that was paused gives one per stretch."""
 
     samples: Array
     rates: Rates = field(default_factory=dict)
@@ -41,11 +41,11 @@ class ChannelTrack:
     block: int = 0
     """Which stretch of a stopped and restarted recording this is, from 1; 0 if there is one."""
     is_column: bool = False
-    """Whether the track is a table column, in which NaN means a blank cell."""
+    """Whether the values come from a column of a text table, where NaN means a blank cell."""
     shortfall: str = ""
     """A description of what is missing if the file is truncated."""
     remark: str = ""
-    """A note shown if this channel is chosen as the sound. It completes "The sound is ..."."""
+    """A note shown after "The sound is" if this channel is used, such as "clipped at ..."."""
     fault: RecordingError | None = None
     """A problem, such as a gap, that is raised only if this channel is chosen as the sound."""
 
@@ -62,7 +62,7 @@ def tracks_of(
     *,
     assumed_rate: float | None = None,
 ) -> list[ChannelTrack]:
-    """Split ``(channels, samples)`` or its transpose into Tracks; float64 keeps faint signals.
+    """Split a 1-D or 2-D array into channels, as float64 so that faint signals keep precision.
 
     An array on disk is read only if its size and duration are within the limits. Without ``rates``,
     the duration is computed from ``assumed_rate``.

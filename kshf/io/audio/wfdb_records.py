@@ -151,7 +151,7 @@ def _find_ignoring_case(path: Path) -> Path:
 
 @contextmanager
 def _record_name(header: Path) -> Iterator[str]:
-    """Yield the path for ``wfdb`` to open, via temporary links if file names differ in case."""
+    """Yield the record's path for ``wfdb``. If ``a.dat`` is really ``A.DAT``, link it first."""
     parts = _parts(header.absolute())
     if all((header.parent / name).exists() == part.exists() for name, part in parts.items()):
         yield str(header.absolute().with_suffix(""))

@@ -145,7 +145,8 @@ def _has_stray_quote(lines: list[str], cells: list[str], delimiter: str) -> bool
         next(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:
         return True
-    # Two stray quotes, such as ditto marks, make valid CSV, but leave file names inside a cell.
+    # Ditto marks (") in two rows are valid CSV, but merge the rows between them into one cell.
+    # Detect that by audio file names inside the cell.
     inside = (line.split(delimiter) for cell in cells for line in cell.lower().splitlines()[1:])
     return any(len(row) > 1 and cell.endswith(AUDIO_SUFFIXES) for row in inside for cell in row)
 

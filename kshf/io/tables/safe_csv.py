@@ -35,7 +35,7 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     path = Path(path)
     try:
         with atomic_path(path) as draft:
-            # With CRLF line endings, pandas quotes cells that contain either CR or LF.
+            # Use Windows line endings, so that pandas quotes cells with any kind of line break.
             _map_text(frame, protect).to_csv(
                 draft, index=False, lineterminator="\r\n", errors="backslashreplace"
             )
