@@ -1,7 +1,7 @@
 """The kinds of model and their training. ``model._target_`` names one of these, or a plug-in's.
 
-A saved estimator, ``tcn`` or ``blend`` predicts without torch, which takes seconds to import. Their
-modules therefore import torch, Lightning and the DataModules only in the functions that train.
+Importing torch takes seconds, and a saved estimator, ``tcn`` or ``blend`` predicts without it. So
+their modules import torch, Lightning and the DataModules only in the functions that train.
 """
 
 import lazy_loader

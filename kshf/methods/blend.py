@@ -43,7 +43,7 @@ _VERSION = 1
 
 
 class Blend(FeatureGroupMethod):
-    """Fits a classifier on hand-designed features and those of the ``tcn`` in ``model.weights``."""
+    """Trains ``model=blend``: a classifier on hand-designed features and a frozen TCN's."""
 
     kind = "blend"
     reads_contrast = True
@@ -56,7 +56,8 @@ class Blend(FeatureGroupMethod):
         known, weights = shipped("model/blend")["view_weights"], model.view_weights
         if unknown := sorted({*weights, *model.optional_views} - set(known)):
             raise KshfError(f"model: no view {unknown[0]}. Choose from: {', '.join(known)}")
-        if settings.data.function == shipped("data/levels")["function"]:  # Only network features.
+        # data=levels has no hand-designed features, so keep only those of the networks.
+        if settings.data.function == shipped("data/levels")["function"]:
             weights = {name: weights.get(name, 0) for name in _NETWORK_VIEWS}
         used = [name for name, weight in weights.items() if weight > 0]
         self.views = sorted(used, key=lambda name: name in model.optional_views)
@@ -76,7 +77,7 @@ class Blend(FeatureGroupMethod):
             self._drop_networks()
 
     def datamodule(self, cohort: "Cohort") -> "CohortDataModule":
-        """Create the DataModule, without networks trained on this cohort, which would leak."""
+        """Create the DataModule; drop the pretrained networks if they saw any of its subjects."""
         if subjects := self.weights.trained_on.among(cohort).certain:
             warn(
                 f"{self.weights.name} was trained on {counted(len(subjects), 'subject')} of this "
@@ -151,7 +152,7 @@ class Blend(FeatureGroupMethod):
 
 
 class BlendPredictor(FeatureGroupPredictor):
-    """Predicts with a saved ``model=blend``."""
+    """Predicts with a saved ``model=blend``, from hand-designed and TCN features."""
 
     def extractor(self, spec: Spec) -> FeatureGroupExtractor:
         paths = [self.files.path(name) for name in spec["networks"]]
@@ -169,7 +170,7 @@ def _extractor(paths: Sequence[Path], spec: Spec, own_kernels: bool) -> FeatureG
 
 
 def _tcn_views(networks: Sequence[TrainedTCN], images: Array) -> dict[str, Array]:
-    """Return features over time from each network's last layer, and the first one's 2-D layers."""
+    """Return the TCNs' two feature groups: all their last layers, and the first's 2-D layers."""
     if not networks:
         return {}
     windows = contrast(images)

@@ -44,7 +44,7 @@ def blend_saliency(
 def _network_view_gradient(
     blend: FeatureGroupPredictor, samples: Array, target: int
 ) -> Array | None:
-    """Differentiate the margin of class ``target`` by the network features, summed over folds."""
+    """Estimate by finite differences how each network feature moves class ``target``'s logit."""
     estimators = blend.estimators[: blend.extractor_of_member.count(0)]
     estimators = [each for each in estimators if hasattr(each, "decision_margins")]
     views = blend.extractors[0].views(samples)

@@ -1,4 +1,4 @@
-"""Settings that give each class a weight."""
+"""Converting settings such as ``model.class_weight`` to a list with one weight for each class."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -15,7 +15,7 @@ def weights_by_class(named: Mapping[Any, float], classes: Sequence[str], key: st
 
 
 def class_weights(setting: str | dict[Any, float] | None, data: Any) -> list[float] | None:
-    """Return each class's weight in the loss. ``balanced`` is inverse to its training samples."""
+    """Return each class's weight in the loss; ``balanced`` gives rarer classes more weight."""
     if setting is None or not data.task.takes_class_weights:
         return None
     classes = data.cohort.classes

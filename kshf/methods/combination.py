@@ -1,4 +1,4 @@
-"""The regression that predicts from covariates, alone or together with a sound model's output."""
+"""Regression on covariates such as age, alone or together with the sound model's prediction."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -13,17 +13,19 @@ from kshf.methods.penalised_fit import PenalisedFit, fit_linear, fit_logistic
 from kshf.tasks import Task
 from kshf.tasks.batches import Answers
 
-# The SDs of the coefficients' priors, for standardised terms.
+# Each coefficient has a normal prior with one of these SDs; a smaller SD shrinks it more towards 0.
 _INTERCEPT_SD, _STRAIGHT_SD, _SOUND_SD = 10.0, 1.0, 3.0
-_CURVE_SDS = (0.01, 0.7, 2.5)  # From a straight line to a free curve; the training rows choose.
+# Prior SDs to try for the non-linear terms: 0.01 allows almost no curve, and 2.5 almost any.
+_CURVE_SDS = (0.01, 0.7, 2.5)
 
 
 @dataclass(frozen=True)
 class Combination:
-    """Computes ``activate(intercepts + terms @ slopes + sound_weight * the sound's logits)``.
+    """A fitted regression on covariates, such as age, and on the sound model's prediction.
 
-    This is a logistic regression for classes, an adjacent-category one for stages, and a linear one
-    for numbers. All fields are plain numbers, which ``model.json`` stores.
+    It computes ``activate(intercepts + terms @ slopes + sound_weight * the sound's logits)``: a
+    logistic regression for classes, an adjacent-category one for stages, and a linear one for
+    numbers. All fields are plain numbers, which ``model.json`` stores.
     """
 
     terms: CovariateTerms
@@ -48,9 +50,9 @@ class Combination:
         return task.activate(logits)
 
     def applied(self, task: Task, values: CovariateValues, sound: pd.DataFrame) -> pd.DataFrame:
-        """Return the prediction table ``sound`` with combined predictions in place of its own.
+        """Return the sound model's prediction table, with predictions that use the covariates too.
 
-        A row on which the sound model abstains stays unanswered.
+        A row for which the sound model gave no prediction still has none.
         """
         answered, outputs = task.is_answered(sound).to_numpy(), task.outputs_in(sound)
         outputs = np.where(answered[:, None], self.outputs(task, values, outputs), outputs)
@@ -62,8 +64,8 @@ def fit_combinations(
 ) -> tuple[Combination, Combination]:
     """Return the regression on the covariates alone, and the one on covariates and sound.
 
-    ``sound`` must come from models that were not trained on these rows. ``true`` holds their
-    ``task.true_outputs``, and ``weights`` make each subject count once.
+    ``sound`` holds the sound model's out-of-fold predictions. ``true`` holds the labels, one-hot
+    for classes, and the row ``weights`` make each subject count once.
     """
     terms = CovariateTerms.fit(values, weights)
     straight, curved, contrasts = terms.straight(values), terms.curved(values), task.contrasts()
@@ -96,7 +98,8 @@ def fit_combinations(
     means = logits.mean(axis=0)
     design = np.concatenate([design[rows], ((logits - means) / spread)[..., None]], axis=2)
     fit = solve(design, targets[rows], weights[rows], np.append(penalties(curve_sd), _SOUND_SD**-2))
-    # Cross-validation makes a useless model look worse than chance. Do not learn to invert it.
+    # A useless sound model often scores below chance in cross-validation. If it gets a negative
+    # coefficient, leave it out rather than reverse its predictions.
     if (weight := float(fit.coefficients[-1] * unit / spread)) <= 0:
         return alone, alone
     both = as_combination(fit.coefficients[:-1])

@@ -1,4 +1,4 @@
-"""Turning covariates into the terms of a regression, with what the training subjects show."""
+"""Turning covariates, such as age and sex, into the columns of a regression's design matrix."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _FARTHEST_SD = 4
 
 @dataclass(frozen=True)
 class CovariateTerms:
-    """Fills, scales and encodes covariates.
+    """Imputes, standardises and one-hot encodes covariates, with statistics from training.
 
     ``numbers`` holds the ``mean``, ``sd`` and ``quantiles`` of each numeric covariate, and
     ``categories`` the share of each category of the others.
@@ -30,7 +30,7 @@ class CovariateTerms:
 
     @classmethod
     def fit(cls, values: CovariateValues, weights: Array) -> Self:
-        """Describe the training rows. ``weights`` make each subject count once."""
+        """Learn each covariate's distribution; row ``weights`` make each subject count once."""
         numbers, categories = {}, {}
         for name, column in values.items():
             if column.dtype.kind != "f":
@@ -49,9 +49,9 @@ class CovariateTerms:
         return cls(numbers, categories)
 
     def straight(self, values: CovariateValues) -> Array:
-        """Return a standardised column for each number, and a centred one for each category.
+        """Return the linear terms: z-scores of numbers, and centred one-hot columns of categories.
 
-        A category that is missing, or that no training subject had, is given the training shares.
+        A missing or unseen category gets zeros, which stand for the average training subject.
         """
         columns = [np.zeros((len(next(iter(values.values()))), 0))]
         for name, fitted in self.numbers.items():
@@ -63,9 +63,9 @@ class CovariateTerms:
         return np.hstack(columns)
 
     def curved(self, values: CovariateValues) -> Array:
-        """Return five bell-shaped terms for each number, whose weighted sum is a smooth curve.
+        """Return five Gaussian basis functions per numeric covariate, to fit a non-linear effect.
 
-        The bells are placed by rank, so that a skewed number, such as NT-proBNP, uses them all.
+        They are placed at quantiles, so that a skewed covariate, such as NT-proBNP, uses them all.
         """
         columns = [np.zeros((len(next(iter(values.values()))), 0))]
         for name, fitted in self.numbers.items():

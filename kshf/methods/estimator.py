@@ -1,4 +1,4 @@
-"""A scikit-learn estimator on feature rows."""
+"""Training, saving and loading the models that are scikit-learn estimators on feature tables."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -92,5 +92,5 @@ class EstimatorPredictor(Predictor):
         return [self.files.task.estimate(estimator, rows) for estimator, rows in pairs]
 
     def rows(self, inputs: Array) -> list[Array]:
-        """Return the matrix of features for each estimator."""
+        """Return the feature matrix ``X`` to pass to each fold's estimator."""
         return [structured_to_unstructured(inputs, copy=True)] * len(self.estimators)

@@ -17,7 +17,7 @@ class FineTuning(GradientMethod):
 
     def starting_network(self) -> Any:
         network, self.model = pretrained_backbone(self.settings, self.weights)
-        network.layers(self.model.fixed_layers)  # Raises for a name that the network lacks.
+        network.layers(self.model.fixed_layers)  # Fail early on an unknown layer name.
         return network
 
     def module(self, data: Any, seed: int, **options: Any) -> Any:

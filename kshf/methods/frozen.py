@@ -1,4 +1,4 @@
-"""``model.frozen=true``: a linear head on the cached embeddings of any network."""
+"""``model.frozen=true``: training only a linear layer, on a fixed network's cached embeddings."""
 
 from collections.abc import Mapping
 from copy import deepcopy

@@ -22,8 +22,8 @@ _LIMITS = ("max_steps", "max_time", "limit_train_batches")
 class GradientMethod(Method):
     """Trains with an optimiser over epochs of batches of images or waveforms.
 
-    Each fold starts from new random weights, into which all of ``model.weights`` that fit are
-    copied. ``network`` holds those starting weights, and is never trained itself.
+    Each fold starts from random weights, and then loads every tensor of ``model.weights`` that has
+    the right shape. ``network`` holds those starting weights, and is never trained itself.
     """
 
     kind = "network"
@@ -51,7 +51,7 @@ class GradientMethod(Method):
         self._sound_augmentation()
 
     def starting_network(self) -> Any:
-        """Create the network, and fill it from ``model.weights``."""
+        """Create the network, and load the starting weights that ``model.weights`` names."""
         from kshf.methods.starting_weights import seeded_network
         from kshf.models.checkpoints import load_matching
 
@@ -70,7 +70,7 @@ class GradientMethod(Method):
         return self.create_datamodule(ImageDataModule, cohort, **self.loader_settings())
 
     def loader_settings(self) -> dict[str, Any]:
-        """Return the arguments of an ``ImageDataModule``."""
+        """Return the augmentation, batch size, epoch size and seed for the training data loader."""
         return {
             "augment": self.settings.augment.as_dict(),
             "batch_size": self.model.batch_size,
@@ -92,7 +92,7 @@ class GradientMethod(Method):
         return module
 
     def random_module(self, data: Any, seed: int, cls: Any = None, **options: Any) -> Any:
-        """Return a ``FineTuned`` module with the run's settings and random weights."""
+        """Create the LightningModule that trains the network, with random weights from ``seed``."""
         import torch
 
         from kshf.models.cnn import FineTuned
@@ -136,11 +136,11 @@ class GradientMethod(Method):
         return super().spec() | self.model.architecture()
 
     def opening(self) -> str:
-        """Return the words that begin the sentence on training in the methods section."""
+        """Begin the report's sentence on training, as in "The model, ResNet18, was trained"."""
         return f"The model, {self.model.title}, was trained"
 
     def starting_phrase(self) -> str:
-        """Name the weights that the network starts from, for the methods section."""
+        """Name the starting weights for the report's methods text, such as "random weights"."""
         return sentences.start(self.weights)
 
     def describe(self, cohort: Cohort, *, leaky: bool) -> list[str]:
@@ -157,7 +157,7 @@ class GradientMethod(Method):
         ]
 
     def _optimizer(self) -> dict[str, Any]:
-        """Return the optimiser's settings; without ``optimizer=``, SGD as in the CNN paper."""
+        """Return the ``optimizer`` settings, or by default those of SGD with momentum."""
         return self.settings.optimizer or {
             "_target_": "torch.optim.SGD",
             "lr": self.model.learning_rate,

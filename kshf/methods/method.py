@@ -24,7 +24,7 @@ _ONE_STEP = {"accelerator": "cpu", "devices": 1, "enable_checkpointing": False, 
 
 @dataclass(frozen=True)
 class MethodSettings:
-    """The sections of a run's config that a method may read, with the run's task and cache."""
+    """The parts of a run's config that training a model needs, with the run's task and cache."""
 
     model: Any
     data: "DataConfig"
@@ -54,10 +54,10 @@ class Method(ABC):
     kind: ClassVar[str] = ""
     """The method's name in ``model.json``, such as ``frozen``. A plug-in leaves it empty."""
     is_slow: ClassVar[bool] = False
-    """Whether training is slow. Progress is then shown, and thresholds need no inner folds."""
+    """Whether training is slow; if so, progress is shown and fewer inner folds set a threshold."""
     has_learning_curves: ClassVar[bool] = False
     has_saliency: ClassVar[bool] = True
-    """Whether the model has saliency maps, which the report must load the model to compute."""
+    """Whether the model can show which parts of an image it used; if not, the report skips that."""
     reads_contrast: ClassVar[bool] = False
     """Whether the model's input is each frequency band's level above its background noise."""
 
@@ -66,11 +66,11 @@ class Method(ABC):
         self.weights = StartingWeights()
         self.trainer_settings: dict[str, Any] = dict(_ONE_STEP)
         self.device, self.precision = "cpu", "32-true"
-        # Small fits gain nothing from more threads, and on one they repeat exactly on any machine.
+        # Use one thread: small fits gain nothing from more, and results are then reproducible.
         self.threads: int | None = 1
 
     def datamodule(self, cohort: "Cohort") -> "CohortDataModule":
-        """Return the cohort's DataModule, which by default serves its samples as they are."""
+        """Return the DataModule that serves the cohort's feature rows, images or waveforms."""
         from kshf.data.images import ImageDataModule
         from kshf.data.rows import FeatureDataModule
 
@@ -83,20 +83,20 @@ class Method(ABC):
 
     @abstractmethod
     def save(self, module: Any, stem: Path, trained_on: TrainingSubjects) -> None:
-        """Write a trained module to ``stem`` plus a suffix, in the saved model's folder."""
+        """Save a fold's trained model at ``stem``, a path to which the method adds its suffix."""
 
     @classmethod
     @abstractmethod
     def load(cls, files: SavedModelFolder) -> Predictor:
-        """Read the fold models that :meth:`save` wrote."""
+        """Load the saved models of a run's folds, and return an object that predicts with them."""
 
     @classmethod
     def network_file(cls, spec: Spec, member: str) -> str | None:
-        """Name the weights file (no suffix) of fold ``member`` that another run can start from."""
+        """Name the network's weights file (no suffix) for the fold ``member``, if it has one."""
         return None
 
     def spec(self) -> dict[str, Any]:
-        """Return what ``model.json`` records of the model, which :meth:`load` gets back."""
+        """Return the model's description for ``model.json``, from which loading rebuilds it."""
         return {"kind": self.kind or self.model.target, "name": self.model.name}
 
     def format_version(self) -> int:
@@ -109,7 +109,7 @@ class Method(ABC):
         return [] if self.kind else [self.model.target]
 
     def data_identity(self) -> object:
-        """Return the settings that affect the data. Search trials with equal ones share it."""
+        """Return the settings that affect the DataModule; search trials reuse it if they match."""
         return None
 
     def scheduler(self) -> dict[str, Any] | None:
@@ -126,10 +126,11 @@ class Method(ABC):
 
     def describe(self, cohort: "Cohort", *, leaky: bool) -> list[str]:
         """Return sentences on the model and its training, for a paper's methods section."""
+        # leaky is true if the protocol puts copies of a recording in both training and test sets.
         return [f"The model was {self.model.title}."]
 
     def describe_folds(self, details: Sequence[Mapping[str, Any]]) -> list[str]:
-        """Return sentences on what the folds chose, given each one's :meth:`details`."""
+        """Return sentences for the methods section on what tuning chose in each fold."""
         return []
 
     def create_datamodule(self, cls: type[D], cohort: "Cohort", **options: Any) -> D:

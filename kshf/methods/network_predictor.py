@@ -19,7 +19,7 @@ from kshf.tasks.batches import Answers
 
 
 class NetworkPredictor(Predictor):
-    """Predicts with torch networks. ``parts`` pairs each backbone with the heads that share it."""
+    """Predicts with torch networks. ``parts`` lists each backbone with its folds' output layers."""
 
     def __init__(
         self, files: SavedModelFolder, parts: list[tuple[Network, list[nn.Module]]]

@@ -1,4 +1,4 @@
-"""Linear and logistic regression with a ridge penalty of its own on each coefficient.
+"""Ridge linear and logistic regression, with a separate penalty for each coefficient.
 
 scikit-learn has neither such penalties nor coefficients that several classes share. ``design`` has
 the shape ``(rows, outputs, coefficients)``, and ``targets`` the shape ``(rows, outputs)``. Each
@@ -15,14 +15,14 @@ _MOST_STEPS, _LONGEST_STEP, _TOLERANCE = 100, 2.0, 1e-4
 
 
 class PenalisedFit(NamedTuple):
-    """The ``coefficients``, and the log marginal likelihood by which penalties are compared."""
+    """A ridge regression's coefficients and ``evidence``, its log marginal likelihood."""
 
     coefficients: Array
     evidence: float
 
 
 def fit_linear(design: Array, targets: Array, weights: Array, penalties: Array) -> PenalisedFit:
-    """Fit a single output by least squares."""
+    """Fit a weighted ridge regression of one numeric outcome, with a penalty per coefficient."""
     rows, true = design[:, 0], targets[:, 0]
     curvature = (rows.T * weights) @ rows + np.diag(penalties)
     coefficients = np.linalg.solve(curvature, rows.T @ (weights * true))
@@ -32,7 +32,7 @@ def fit_linear(design: Array, targets: Array, weights: Array, penalties: Array) 
 
 
 def fit_logistic(design: Array, targets: Array, weights: Array, penalties: Array) -> PenalisedFit:
-    """Fit class probabilities, the softmax of the outputs, by Newton's method."""
+    """Fit a weighted multinomial logistic regression with ridge penalties, by Newton's method."""
     coefficients, flat = np.zeros(len(penalties)), design.reshape(-1, len(penalties))
     for _ in range(_MOST_STEPS):
         logits = (flat @ coefficients).reshape(targets.shape)
@@ -51,5 +51,5 @@ def fit_logistic(design: Array, targets: Array, weights: Array, penalties: Array
 
 
 def _complexity(curvature: Array, penalties: Array) -> float:
-    """Return the part of Laplace's approximation that charges for freely fitted coefficients."""
+    """Return the log marginal likelihood's penalty for model complexity (Laplace approximation)."""
     return float(np.linalg.slogdet(curvature)[1] - np.log(penalties).sum()) / 2

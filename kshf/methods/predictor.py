@@ -16,14 +16,15 @@ from kshf.tasks import Task
 from kshf.tasks.batches import Answers
 
 Spec = Mapping[str, Any]
-"""One fold model's description in ``model.json``, from :meth:`kshf.methods.Method.spec`."""
+"""The entry of ``model.json`` that gives the kind and architecture of one fold's model."""
 
 
 @dataclass(frozen=True)
 class SavedModelFolder:
     """The folder of a saved model, the fold models to load from it, and how to run them.
 
-    ``specs`` describes each fold model ("member"). They differ only after a hyperparameter search.
+    ``specs`` maps each fold's name to its model's kind and architecture, from ``model.json``.
+    These differ between folds only after a hyperparameter search.
     """
 
     folder: Path
@@ -35,7 +36,7 @@ class SavedModelFolder:
 
     @property
     def spec(self) -> Spec:
-        """The first fold model's description, for the values that all fold models share."""
+        """The first fold's entry in ``model.json``, for reading values that all folds share."""
         return next(iter(self.specs.values()))
 
     @property
@@ -44,7 +45,7 @@ class SavedModelFolder:
         return self.device in ("auto", "cpu")
 
     def members_by_spec(self) -> list[tuple[Spec, list[str]]]:
-        """Group the names of consecutive fold models that have the same architecture."""
+        """Return each architecture with the names of the consecutive folds whose models have it."""
         return [(s, list(names)) for s, names in groupby(self.specs, key=self.specs.__getitem__)]
 
     def path(self, name: str, suffix: str = ".safetensors") -> Path:
@@ -61,12 +62,12 @@ class Predictor(ABC):
         self.files = files
 
     def inputs(self, samples: Array) -> Array:
-        """Convert one recording's samples to inputs of :meth:`answer`. It must be thread-safe."""
+        """Preprocess one recording's windows for prediction. Several threads call this at once."""
         return samples
 
     @abstractmethod
     def answer(self, inputs: Array) -> list[Answers]:
-        """Return each fold model's outputs for the joined inputs of one or more recordings."""
+        """Predict from the preprocessed windows of recordings; return each fold model's result."""
 
     def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
         """Return the index of the image that most supports class ``target``, and its saliency map.

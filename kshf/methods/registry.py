@@ -1,4 +1,4 @@
-"""Finding the method that a config or a saved model names."""
+"""Finding the ``Method`` class that trains or loads the model named in a config or model.json."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -55,7 +55,7 @@ def saved_method(spec: Spec, plugins: Sequence[str] = ()) -> type[Method]:
     kind = spec["kind"]
     if kind not in _OF_SAVED_KIND:
         return _method_class(kind, plugins)
-    # model.json calls every trained network "network", but a tcn has a loader that needs no torch.
+    # A tcn is saved under the general kind "network", but has its own loader, which needs no torch.
     is_tcn = kind == "network" and "tcn" in spec
     return getattr(methods, "TCNTraining" if is_tcn else _OF_SAVED_KIND[kind])
 

@@ -1,4 +1,4 @@
-"""Phrases of a paper's methods section that several methods share."""
+"""Sentences on a model and its training, for the report's draft of a paper's methods section."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -37,7 +37,7 @@ def start(weights: StartingWeights) -> str:
 
 
 def backbone_input(model: Any) -> list[str]:
-    """Return sentences on an encoder's layers, a truncated backbone and special input channels."""
+    """Describe for the methods section which input a pretrained network got, and which layers."""
     sentences, architecture = [], model.architecture()
     if encoder := architecture.get("encoder"):
         if speed := encoder.get("speed"):
@@ -90,7 +90,7 @@ def loss(model: "NetworkConfig", task: Task) -> list[str]:
 
 
 def target(settings: Mapping[str, Any]) -> str:
-    """Name a ``_target_`` with its arguments, as in ``AdamW (lr 0.001, weight_decay 0.01)``."""
+    """Format a class and its settings for the report: ``AdamW (lr 0.001, weight_decay 0.01)``."""
     own = {name: value for name, value in settings.items() if not name.startswith("_")}
     return settings["_target_"].rpartition(".")[2] + arguments(own)
 

@@ -29,15 +29,16 @@ class SharedBackbone:
         self.network.move(main_device(settings.trainer.as_dict()))
 
     def identity(self) -> str:
-        """Return the cache key of the backbone's outputs: its architecture, and weights or seed."""
+        """Return a hash of the architecture and weights, under which the embeddings are cached."""
         weights = self.weights.sha256 or self.seed
         architecture, code = self.model.architecture(), []
-        if "network" in architecture:  # A plug-in's code may change, or load weights of its own.
+        # Hash a custom network's code and actual weights too, since either may change between runs.
+        if "network" in architecture:
             code = [*map(source_digest, self.plugins), _state_digest(self.network.backbone)]
         return fingerprint(_EMBEDDING_VERSION, architecture, weights, code)
 
     def spec(self) -> dict[str, Any]:
-        """Describe the backbone for ``model.json``. If a search varies it, each gets a file."""
+        """Describe the backbone for ``model.json``; a search's variants get separate file names."""
         spec = self.model.architecture()
         if "backbone" not in spec and any(is_under(key, *_SHAPES) for key in self.searched):
             spec["backbone_file"] = f"backbone_{fingerprint(spec)[:10]}"

@@ -69,7 +69,7 @@ class Stack(FeatureGroupMethod):
 
 
 class StackPredictor(FeatureGroupPredictor):
-    """Predicts with a saved ``model=stack``."""
+    """Predicts with a saved ``model=stack``, from hand-designed features and a frozen CNN's."""
 
     runs_on_gpu = True
 
@@ -79,7 +79,8 @@ class StackPredictor(FeatureGroupPredictor):
         return _extractor(network, spec, self.files.own_kernels)
 
     def evidence(self, samples: Array, target: int) -> tuple[int, Array | None]:
-        return 0, None  # All images are averaged into one row, so none can be singled out.
+        # A recording's images are averaged into one feature row, so there is no saliency map.
+        return 0, None
 
 
 def _extractor(network: Any, spec: Spec, own_kernels: bool) -> FeatureGroupExtractor:

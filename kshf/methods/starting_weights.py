@@ -19,7 +19,7 @@ from kshf.persistence.provenance import StartingWeights, TrainingSubjects
 
 
 def find_starting_weights(settings: MethodSettings) -> StartingWeights:
-    """Resolve ``model.weights``: a name such as ``none`` or ``imagenet``, a file or a run."""
+    """Find the starting weights that ``model.weights`` names: ``imagenet``, a file or a run."""
     model = settings.model
     name, source = str(model.weights or "none"), None
     if name == "none":  # A custom network's own code may load pretrained weights.
@@ -46,7 +46,7 @@ def find_starting_weights(settings: MethodSettings) -> StartingWeights:
 
 
 def published_weights(encoder: str) -> StartingWeights:
-    """Return the weights of an encoder on Hugging Face or in a folder, hashed with its config."""
+    """Find a pretrained encoder's weights file, and hash it together with its ``config.json``."""
     from kshf.models.encoders.sources import encoder_config, encoder_weights
 
     path, source = encoder_weights(encoder)
@@ -69,7 +69,7 @@ def seeded_network(settings: MethodSettings) -> Any:
 def pretrained_backbone(settings: MethodSettings, weights: StartingWeights) -> tuple[Any, Any]:
     """Return a network with ``weights`` in its backbone, and the ``model`` settings in effect.
 
-    Their ``max_stride`` is reset to ``None`` if the backbone cannot be truncated at that stride.
+    ``model.max_stride`` cuts off the late layers; it is reset to ``None`` if that is impossible.
     """
     model, network = settings.model, seeded_network(settings)
     if "max_stride" in model.architecture() and not network.is_cut:

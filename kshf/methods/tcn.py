@@ -38,7 +38,7 @@ class TCNPredictor(Predictor):
         ]
 
     def inputs(self, samples: Array) -> Array:
-        """Return each network's probabilities; unlike ``answer``, this step runs in parallel."""
+        """Predict each window with every fold's network here, since this step runs in parallel."""
         windows = contrast(samples["image"])
         return np.stack(
             [self.files.task.activate(tcn.logits(windows)) for tcn in self.tcns], axis=1

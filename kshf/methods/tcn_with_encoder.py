@@ -1,4 +1,4 @@
-"""``model=transfer``: a ``tcn``, averaged with a linear head on a frozen sound encoder.
+"""``model=transfer``: the average of a ``tcn`` and a linear classifier on a frozen encoder.
 
 The two make different errors on a new device. The ``tcn`` ignores the device's frequency response,
 and the encoder was trained on far more sound.
@@ -30,7 +30,7 @@ from kshf.persistence.provenance import StartingWeights, TrainingSubjects
 
 
 class TCNWithEncoder(TCNTraining):
-    """Fits the head on cached embeddings, and then trains the ``tcn`` on its own, in each fold."""
+    """Trains two models to be averaged: a TCN, and a linear classifier on a frozen encoder."""
 
     kind = "transfer"
 
@@ -42,7 +42,7 @@ class TCNWithEncoder(TCNTraining):
         self._start_from(self.weights)
 
     def datamodule(self, cohort: Cohort) -> Any:
-        """Start the ``tcn`` from random weights instead of ``murmur`` if that would leak."""
+        """Create the DataModule; drop the ``murmur`` weights if they saw any of its subjects."""
         from kshf.data.images_with_embeddings import ImagesWithEmbeddings
 
         if self.tcn_weights.name == MURMUR and self.tcn_weights.trained_on.among(cohort).certain:
@@ -59,7 +59,8 @@ class TCNWithEncoder(TCNTraining):
         )
 
     def data_identity(self) -> object:
-        # A search trial must rebuild its data whenever it could start from murmur, to check that.
+        # Include the starting weights' name, so that a search trial which changes them calls
+        # datamodule() again, and so checks that they were not trained on this cohort.
         return super().data_identity(), self.encoder.identity(), self.tcn_weights.name
 
     def module(self, data: Any, seed: int, **options: Any) -> Any:
@@ -116,7 +117,7 @@ class TCNWithEncoder(TCNTraining):
         ]
 
     def _start_from(self, tcn_weights: StartingWeights) -> None:
-        """Record the ``tcn``'s starting weights, and in ``weights`` those of both parts."""
+        """Record the TCN's starting weights, and merge their provenance with the encoder's."""
         self.tcn_weights, own = tcn_weights, self.encoder.weights
         self.weights = replace(
             own,
@@ -126,7 +127,7 @@ class TCNWithEncoder(TCNTraining):
 
 
 class TCNWithEncoderPredictor(TCNPredictor):
-    """Averages each fold's ``tcn`` and encoder head. Grad-CAM shows the ``tcn``'s part alone."""
+    """Averages the logits of the TCN and the encoder's classifier. Grad-CAM shows only the TCN."""
 
     def __init__(self, files: SavedModelFolder) -> None:
         super().__init__(files)
@@ -154,4 +155,5 @@ class TCNWithEncoderPredictor(TCNPredictor):
         return np.stack(mixed, axis=1)
 
     def networks(self) -> list[tuple[Any, list[Any]]]:
-        return Predictor.networks(self)  # The tcn alone would not be this model, so refuse.
+        # Raise the base class's error: an ONNX export would hold the TCN without the encoder.
+        return Predictor.networks(self)

@@ -42,14 +42,14 @@ class FeatureGroupExtractor:
 
 
 class FeatureGroupMethod(Estimator):
-    """Fits an estimator on one row per recording, made of weighted groups of features (views)."""
+    """Fits an estimator on one row per recording, joined from weighted groups of features."""
 
     @abstractmethod
     def extractor(self) -> FeatureGroupExtractor:
         """Return the function that converts a recording's images to one feature row."""
 
     def view_arguments(self, sizes: dict[str, int]) -> dict[str, Any]:
-        """Return the estimator's argument ``views``: each feature group's size and weight."""
+        """Return each feature group's column count and weight, as the estimator's ``views``."""
         weights = self.model.view_weights
         return {"views": [(size, weights.get(name, 1.0)) for name, size in sizes.items()]}
 
@@ -70,7 +70,7 @@ class FeatureGroupMethod(Estimator):
 
 
 class FeatureGroupPredictor(EstimatorPredictor):
-    """Predicts with a saved blend or stack. Folds of one architecture share their features."""
+    """Predicts with a saved ``blend`` or ``stack``, computing features once per architecture."""
 
     def __init__(self, files: SavedModelFolder) -> None:
         super().__init__(files)
@@ -80,7 +80,7 @@ class FeatureGroupPredictor(EstimatorPredictor):
 
     @abstractmethod
     def extractor(self, spec: Spec) -> FeatureGroupExtractor:
-        """Rebuild the feature extractor of the fold models that ``spec`` describes."""
+        """Rebuild the images-to-features function from a fold's entry in ``model.json``."""
 
     def inputs(self, samples: Array) -> Array:
         rows = [extract(samples)[0] for extract in self.extractors]

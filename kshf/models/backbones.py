@@ -21,7 +21,7 @@ _TORCHVISION = {
     "alexnet": torchvision.models.AlexNet_Weights.IMAGENET1K_V1,
     "vgg19": torchvision.models.VGG19_Weights.IMAGENET1K_V1,
 }
-# For each downsampling factor (stride), the index of the last layer whose output has it.
+# Where each network can be cut short: {downsampling factor: index of the last layer at that size}.
 _STAGES = {"alexnet": {4: 1, 8: 4, 16: 11}, "vgg19": {1: 3, 2: 8, 4: 17, 8: 26, 16: 35}}
 
 
@@ -73,7 +73,8 @@ def create_backbone(name: str) -> nn.Module:
 class BackboneNetwork(Network):
     """An image classifier: input normalisation, a backbone such as ResNet, and a linear layer.
 
-    ``conf/cnn.yaml`` explains ``max_stride`` and ``channels``.
+    ``max_stride`` cuts off the backbone's late layers, and ``channels`` chooses what the three
+    input channels hold; ``conf/cnn.yaml`` explains both.
     """
 
     mean: Tensor
@@ -101,7 +102,7 @@ class BackboneNetwork(Network):
         self.is_cut = cut is not None
         if cut:
             self.backbone, width = cut
-            # The head takes an SD over time, so Grad-CAM must not average gradients over time.
+            # A cut network reads the SD over time, so Grad-CAM must keep gradients per position.
             self.is_shift_invariant = False
         self.head = nn.Linear(width, classes)
         self.to(memory_format=torch.channels_last)

@@ -19,7 +19,7 @@ from kshf.tasks.batches import Answers, FeatureRowBatch
 class SklearnModule(TaskModule):
     """A scikit-learn estimator under Lightning. It fits in one training step, on the whole fold.
 
-    The subjects reach any ``fit`` that takes ``groups``, so that inner folds keep them apart too.
+    Subject IDs are passed to any ``fit`` that takes ``groups``, so that tuning never splits one.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ class SklearnModule(TaskModule):
             self.estimator.fit(rows, targets, **dict.fromkeys(_group_keys(self.estimator), groups))
         except ValueError as error:  # sklearn raises this for a bad setting or too few rows.
             raise KshfError(f"the estimator cannot be fitted: {error}") from error
-        self.optimizers().step()  # type: ignore[union-attr]  # Advances global_step.
+        self.optimizers().step()  # type: ignore[union-attr]  # Lets Lightning count a step.
         self.log_scores("train", self.task.sample_scores(self.predict_step(batch, index), targets))
 
     def validation_step(self, batch: FeatureRowBatch, index: int) -> None:
@@ -83,7 +83,7 @@ class SklearnModule(TaskModule):
 
 
 def _group_keys(estimator: Any) -> list[str]:
-    """Return the keyword arguments by which ``fit`` accepts groups, in a pipeline too."""
+    """Return the keywords that pass subject IDs to ``fit``, such as ``lasso__groups``."""
     if isinstance(estimator, Pipeline):
         return [f"{name}__{key}" for name, step in estimator.steps for key in _group_keys(step)]
     return (

@@ -60,8 +60,8 @@ def read_state(path: Path) -> State:
 def load_pretrained(backbone: nn.Module, path: Path) -> None:
     """Fill every weight of ``backbone`` from a file, whose classifier is ignored.
 
-    Tensors are matched by name, or else by order, kind and shape, which the packaged
-    EfficientNet-Lite0 needs.
+    Tensors are matched by name, or else by their order and shape, because the pip package of
+    EfficientNet-Lite0 names them differently from timm.
     """
     wanted, state = _learned(backbone.state_dict()), _learned(read_state(path))
     for convert in (_same_names, _timm_names, _in_order):
@@ -95,7 +95,7 @@ def _learned(state: State) -> State:
 
 
 def _same_names(state: State, wanted: State, backbone: nn.Module) -> State:
-    """Keep the file's names, without the prefix ``backbone.`` of a fold saved by kshf."""
+    """Keep the tensors' names, but drop the prefix ``backbone.`` that kshf's own files have."""
     return {name.removeprefix("backbone."): tensor for name, tensor in state.items()}
 
 
@@ -115,6 +115,6 @@ def _timm_names(state: State, wanted: State, backbone: nn.Module) -> State:
 
 
 def _in_order(state: State, wanted: State, backbone: nn.Module) -> State:
-    """Match tensors by position, ignoring extra ones at the end such as a classifier."""
+    """Name a file's tensors by their order in the network, ignoring extra ones at the end."""
     pairs = zip(wanted, state.items(), strict=False)
     return {n: v for n, (k, v) in pairs if n.rpartition(".")[2] == k.rpartition(".")[2]}

@@ -1,4 +1,4 @@
-"""Training a whole network."""
+"""The LightningModule that trains or fine-tunes a whole network by gradient descent."""
 
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -91,7 +91,7 @@ class FineTuned(LogitModule):
     def setup(self, stage: str) -> None:
         # Build the augmentation only for training, so a checkpoint cannot run code when loaded.
         if stage == "fit" and self.hparams["augment"] and self.augment is None:
-            # Bypass nn.Module's registry, or saved weights would not fit a module before setup().
+            # Assign through __dict__, so that the augmentation stays out of the saved weights.
             self.__dict__["augment"] = build("augment.batch", self.hparams["augment"])
 
     def forward(self, images: Tensor) -> Tensor:
@@ -126,7 +126,8 @@ class FineTuned(LogitModule):
         is_stopped = trainer.should_stop or trainer.global_step == trainer.max_steps
         if is_stopped or self.current_epoch + 1 == trainer.max_epochs:
             self._refit_batch_norm()
-        self._latest.clear()  # Drop the batches kept for batch norm; a resumed run lacks them too.
+        # Forget the batches kept for refitting batch norm, so that a resumed run behaves the same.
+        self._latest.clear()
 
     def _refit_batch_norm(self) -> None:
         if self._latest:
@@ -136,8 +137,8 @@ class FineTuned(LogitModule):
     def configure_optimizers(self) -> Any:
         trainer, settings = self.trainer, self.hparams
         self.network.move(self.device)
-        # Lightning cannot clip the gradients of a fused step under mixed precision. Under fp16 a
-        # first step that overflows leaves fused SGD's momentum uninitialised.
+        # Use torch's faster "fused" optimiser only where it is safe: Lightning cannot clip its
+        # gradients in mixed precision, and an fp16 overflow in step one breaks SGD's momentum.
         fused = not trainer.gradient_clip_val and not str(trainer.precision).startswith("16")
         optimizer = create_optimizer(
             settings["optimizer"], self.network, settings["head_rate_factor"], fused=fused

@@ -9,10 +9,10 @@ from kshf.models.temporal import TCNNetwork
 
 
 def create_network(spec: Mapping[str, Any], classes: int, plugins: Sequence[str] = ()) -> Network:
-    """Build an untrained network from ``spec``.
+    """Build an untrained network from its description in a config or in ``model.json``.
 
-    Its key ``tcn``, ``network``, ``encoder`` or ``backbone`` says which. ``new_head`` gives a tcn
-    or a custom network the separate last layer that freezing needs.
+    The key ``tcn``, ``network``, ``encoder`` or ``backbone`` says which kind. ``new_head`` gives a
+    tcn or a custom network a separate last layer, so that the rest can be frozen.
     """
     if spec.get("new_head"):
         return NetworkWithNewHead(

@@ -13,7 +13,7 @@ from kshf.runtime.plugins import locate, targets
 
 
 class CustomNetwork(Network):
-    """The user's own network: a plug-in's ``_target_`` in ``settings``, given ``classes=``."""
+    """Wraps a user's ``nn.Module``, built from ``model.network`` with the argument ``classes``."""
 
     def __init__(self, settings: Mapping[str, Any], classes: int, plugins: Sequence[str]) -> None:
         super().__init__()

@@ -25,7 +25,7 @@ def grad_cam(
         if maps is None or not maps.requires_grad:
             return None
         logits = torch.stack([head(embedding) for head in heads]).mean(dim=0)
-        # A regression has one output, and its evidence is what raises that output.
+        # Explain the target's logit minus the mean logit, or in a regression the single output.
         lead = logits[target] - (logits.mean() if len(logits) > 1 else 0)
         (gradient,) = torch.autograd.grad(lead, maps, allow_unused=True)
     if gradient is None:
@@ -37,6 +37,6 @@ def grad_cam(
 
 
 def heat_map(evidence: Tensor, size: Sequence[int]) -> Array:
-    """Clip ``evidence`` ``(1, 1, rows, columns)`` at zero, resize it and scale it to 0-1."""
+    """Turn a coarse Grad-CAM map into a heat map of ``size``: its positive part, scaled to 0-1."""
     heat = nn.functional.interpolate(evidence.relu(), tuple(size), mode="bilinear")[0, 0]
     return (heat / heat.max().clamp(min=torch.finfo(heat.dtype).tiny)).cpu().numpy()

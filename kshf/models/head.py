@@ -18,7 +18,7 @@ class LinearHead(LogitModule):
     Parameters
     ----------
     width, classes : the length of an embedding, and the number of classes.
-    penalty : the weight of half the squared weights against the mean loss.
+    penalty : the strength of the L2 penalty, ``penalty / 2 * sum(weights**2)``.
     iterations : steps of the optimiser in an epoch.
     class_weight, label_smoothing, task : as for :class:`FineTuned`.
 
@@ -65,7 +65,7 @@ class LinearHead(LogitModule):
         self.logged_loss(self(embeddings).detach(), targets)
 
     def fit(self, embeddings: Array, targets: Array, epochs: int) -> None:
-        """Train the head without a Trainer."""
+        """Train this linear layer on embeddings directly, without a Lightning Trainer."""
         optimizer = self.configure_optimizers()
         rows, wanted = torch.tensor(embeddings), torch.tensor(targets)
         for epoch in range(epochs):

@@ -16,7 +16,7 @@ from kshf.models.kernels import MapsFunction, trace_backbone
 from kshf.models.network import as_array, as_input
 from kshf.runtime.memory import keep_freed_memory
 
-# These are globals rather than attributes, because a model holding a lock cannot be pickled.
+# A lock, and per-thread state for the layer hooks. As attributes they would prevent pickling.
 _TRACING, _THREAD = threading.Lock(), threading.local()
 
 

@@ -7,7 +7,8 @@ from torch import Tensor
 
 from kshf.models.temporal import contrast
 
-_USUAL_SHADE, _PER_SHADE = 0.6, 5.0  # map grey values so that -40 dB is 0 and -20 dB is 1
+# Grey values minus the first, times the second, put -40 dB at 0 and -20 dB at 1.
+_USUAL_SHADE, _PER_SHADE = 0.6, 5.0
 
 
 def level_channels(images: Tensor, names: Sequence[str]) -> Tensor:

@@ -26,13 +26,13 @@ class Network(nn.Module):
     head: Any
     body: Any
     batch_on_cpu = 4
-    """Small batches stay in the CPU's cache, and run faster per image than large ones."""
+    """Images per batch when embedding on a CPU, where small batches fit the cache and run fast."""
     is_shift_invariant = True
-    """Whether each channel of the last feature map detects the same pattern at every position."""
+    """Whether Grad-CAM may average gradients over all positions, as it does for an ordinary CNN."""
     is_plain_torch = False
-    """Whether the network is known to use no TorchScript, activation checkpointing or the like."""
+    """Whether kshf may swap in its faster convolutions, which TorchScript and the like prevent."""
     takes: str | None = None
-    """``images`` or ``waveforms``, if only the network and not its settings can tell which."""
+    """The input that a pretrained encoder needs, ``images`` or ``waveforms``; else ``None``."""
 
     @property
     def device(self) -> torch.device:
@@ -54,7 +54,7 @@ class Network(nn.Module):
         return [modules[name] for name in names]
 
     def load_backbone(self, path: Path) -> None:
-        """Fill all layers but ``head`` from a file of weights."""
+        """Load pretrained weights from a file into every layer but the last (``head``)."""
         load_pretrained(self.body, path)
 
     def features(self, images: Tensor) -> Tensor:
@@ -70,7 +70,7 @@ class Network(nn.Module):
 
     @torch.inference_mode()
     def embed(self, images: Array) -> Array:
-        """Return full-precision embeddings of images or waveforms, as :func:`as_input` takes."""
+        """Return the last layer's input for uint8 images or float waveforms, without gradients."""
         self.eval()
         size = self.batch_on_cpu if self.device.type == "cpu" else _GPU_BATCH
         batches = torch.from_numpy(np.array(images, order="C")).split(size)
@@ -89,9 +89,9 @@ def as_input(images: Tensor) -> Tensor:
 
 
 def as_array(maps: Tensor) -> Array:
-    """Convert CPU feature maps to NumPy ``(batch, rows, columns, channels)``, as a view if able.
+    """Convert CPU feature maps to NumPy ``(batch, rows, columns, channels)``, rarely copying.
 
-    NumPy lacks bfloat16, so that comes as int16, which :mod:`kshf.dsp.simd` reads as bfloat16.
+    NumPy lacks bfloat16, so such values keep their bits in an int16 array, for the compiled loops.
     """
     maps = maps.detach().permute(0, 2, 3, 1).contiguous()
     return (maps.view(torch.int16) if maps.dtype == torch.bfloat16 else maps).numpy()

@@ -1,4 +1,4 @@
-"""Giving a new last layer to a network that classifies inside its body, so it can be frozen."""
+"""Replacing the output layer of a ``tcn`` or custom network, so that the rest can be frozen."""
 
 from pathlib import Path
 from typing import Any
@@ -12,17 +12,17 @@ from kshf.models.network import Network
 
 
 class _BypassedLinear(nn.Linear):
-    """Returns its input. It keeps its weights, so that a saved file still fits the whole body."""
+    """A disabled linear layer: it returns its input, but keeps weights so that saved files load."""
 
     def forward(self, inputs: Tensor) -> Tensor:
         return inputs
 
 
 class NetworkWithNewHead(Network):
-    """A ``tcn`` or custom ``network`` whose embedding is the input of its linear classifier.
+    """Wraps a ``tcn`` or custom network, and puts a new linear layer in place of its classifier.
 
     That classifier is the last ``nn.Linear`` with one output for each class. If there is none, the
-    network's own outputs are the embedding.
+    new layer reads the network's outputs.
     """
 
     def __init__(self, network: Any, classes: int) -> None:

@@ -1,7 +1,7 @@
 """PyTorch's file format from before version 1.6, in which many ImageNet weights are published.
 
-Only torch after 2.14.1 can need this reader. 2.9.0 and 2.14.1 load the format with
-``weights_only=True``, but later code refuses it. The reader builds only dictionaries and tensors.
+torch 2.9.0 and 2.14.1 load this format with ``weights_only=True``, but later versions refuse it.
+This reader is safe for untrusted files, because it builds only dictionaries and tensors.
 """
 
 import pickle
@@ -24,7 +24,7 @@ _DTYPES = {
 
 
 class _TensorStorage(NamedTuple):
-    """The memory behind tensors. It is filled last, because the file's numbers follow its index."""
+    """A buffer for tensors' values, empty at first: the file lists all shapes before any values."""
 
     values: torch.Tensor
 
@@ -43,7 +43,7 @@ class _Unpickler(pickle.Unpickler):
             return OrderedDict
         if module in ("torch", "torch.cuda") and name in _DTYPES:
             return _DTYPES[name]
-        # Return new lambdas, because a pickle can set attributes on the objects it gets.
+        # Return throwaway lambdas, so that a malicious file cannot modify kshf's own functions.
         if module == "torch._utils" and name in ("_rebuild_tensor", "_rebuild_tensor_v2"):
             return lambda *arguments: _tensor(*arguments)
         if (module, name) == ("torch._utils", "_rebuild_parameter"):
@@ -60,7 +60,7 @@ class _Unpickler(pickle.Unpickler):
 
 
 def read_old_format(file: IO[bytes]) -> Any:
-    """Return the saved object, with its tensors on the CPU."""
+    """Read a file that ``torch.save`` wrote before version 1.6, with its tensors on the CPU."""
     storages: dict[str, _TensorStorage] = {}
     magic, _, system, content, keys = (_Unpickler(file, storages).load() for _ in range(5))
     if magic != _MAGIC or not system["little_endian"] or sorted(keys) != sorted(storages):

@@ -31,7 +31,7 @@ class SafeConvolutions(TorchFunctionMode):
 
 
 def is_module_convolution(function: Callable[..., Any], args: Sequence[Any]) -> bool:
-    """Return whether a torch call is that of ``nn.Conv2d`` on a batch, with numeric padding."""
+    """Return whether an intercepted torch call comes from ``nn.Conv2d``, with numeric padding."""
     if function is not torch.conv2d or len(args) != 7 or args[0].ndim != 4:
         return False
     return all(isinstance(each, tuple) and len(each) == 2 for each in args[3:6])
@@ -60,13 +60,13 @@ def _strided(
 ) -> Tensor:
     is_pointwise = (weight.shape[2:], padding) == ((1, 1), (0, 0))
     if is_pointwise and not torch.is_autocast_enabled("cpu"):
-        # In fp32, a strided 1x1 convolution of few channels, as at the start of RepVGG, crashes in
-        # the backward pass. Pooling takes the stride instead; a slice would lose channels-last.
+        # oneDNN crashes in the fp32 backward pass of a strided 1x1 convolution with few channels,
+        # as in RepVGG. So subsample by pooling first; slicing would lose the fast memory layout.
         return torch.conv2d(functional.avg_pool2d(images, 1, stride), weight, bias, groups=groups)
     reach = dilation[1] * (weight.shape[3] - 1) + 1
     if stride[1] > 1 and 0 <= images.shape[3] + 2 * padding[1] - reach < stride[1]:
-        # In bf16, the weights' gradient is garbage if the output is one pixel wide. Such an output
-        # is the first column of the one without a horizontal stride.
+        # In bfloat16, oneDNN gives wrong weight gradients if the output is one pixel wide. So
+        # convolve without the horizontal stride, and keep the first column, which is the same.
         maps = torch.conv2d(images, weight, bias, (stride[0], 1), padding, dilation, groups)
         return maps[..., :1]
     return torch.conv2d(images, weight, bias, stride, padding, dilation, groups)

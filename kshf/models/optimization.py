@@ -31,7 +31,7 @@ def create_optimizer(
 def create_scheduler(
     settings: Mapping[str, Any], optimizer: torch.optim.Optimizer, *, steps: int, epochs: int
 ) -> dict[str, Any]:
-    """Build Lightning's scheduler config; length and peak rate default to those of the run."""
+    """Build the learning-rate scheduler; its length and peak rate default to the run's."""
     timing = {"interval": "epoch"} | {n: settings[n] for n in _READ_BY_LIGHTNING if n in settings}
     if timing["interval"] not in ("step", "epoch"):
         raise KshfError(f"scheduler.interval must be step or epoch, not '{timing['interval']}'")

@@ -1,4 +1,4 @@
-"""Random acoustic augmentation of spectrogram windows, using torch's generator.
+"""Random changes to spectrograms in training, which imitate other recording conditions.
 
 Colours are converted back to dB, changed as another chest, room or stethoscope would change them,
 and coloured again. That is far cheaper than rendering the sound again.
@@ -16,7 +16,8 @@ from kshf.images.colour import jet
 from kshf.runtime.devices import fast_layout
 
 _LN_PER_DB = math.log(10) / 10
-_NOISE_GRID = (32, 400)  # bands and frames of random noise; it is stretched to fit a larger image
+# Noise is drawn for at most this many bands and frames, and stretched to fit a larger image.
+_NOISE_GRID = (32, 400)
 _CUBE = 32  # cells per colour axis in the table that converts jet colours back to levels
 _BURSTS = 2
 
@@ -79,12 +80,12 @@ class SoundAugmentation:
         return images.contiguous(memory_format=fast_layout(images.device))
 
     def _warp(self, levels: Tensor) -> Tensor:
-        """Crop, stretch, warp and shift by nearest neighbour; interpolation would smooth noise."""
+        """Randomly crop, stretch and shift spectrograms; copy pixels, so noise is not blurred."""
         batch, height, width = levels.shape
         steps = torch.arange(max(1, round(self.crop * width)), device=levels.device)
         start = _uniform(levels, 0, width * (self.crop < 1))
         columns = (start + steps / _log_uniform(levels, self.stretch)).long() % width
-        above = height - _rows(levels)  # The bottom row is 1.
+        above = height - _rows(levels)  # Count rows from the bottom, starting at 1.
         above = above * _uniform(levels, -self.warp, self.warp).exp()
         above = above + height * _uniform(levels, -self.shift, self.shift)
         rows = (height - above).round().long().clamp(0, height - 1)
@@ -92,7 +93,7 @@ class SoundAugmentation:
         return levels.flatten(1).gather(1, places).view(batch, height, -1)
 
     def _add_noise(self, levels: Tensor) -> Tensor:
-        """Add steady coloured noise and short bursts, both relative to each band's median."""
+        """Add background noise and brief bursts, at levels relative to each band's median."""
         if self.noise_db is None and not self.bursts:
             return levels
         width, power = levels.shape[2], levels.new_zeros(())
@@ -149,7 +150,7 @@ def _random_response(like: Tensor) -> Tensor:
 
 
 def _noise_power(like: Tensor) -> Tensor:
-    """Draw noise of mean power 1, correlated between adjacent bands as their filters overlap."""
+    """Draw a spectrogram of noise with mean power 1; adjacent bands correlate, as real ones do."""
     height, width = map(min, like.shape[1:], _NOISE_GRID)
     power = -torch.rand(len(like), height + 1, width, device=like.device).clamp(1e-6, 0.999).log()
     power = (power[:, 1:] + power[:, :-1]) / 2

@@ -12,7 +12,7 @@ class _LastStageDone(Exception):
 
 
 def first_stages(backbone: Any, max_stride: int, image: Tensor) -> tuple[nn.Module, int] | None:
-    """Return a copy without the stages beyond ``max_stride``, and its number of features.
+    """Return a backbone's early layers, up to a downsampling of ``max_stride``, and their width.
 
     Run the copy by :func:`stage_maps`. Return ``None`` if all stages or none would be kept, as in a
     vision transformer, or if a stage gives several maps, as in HRNet.
@@ -43,7 +43,7 @@ def stage_maps(backbone: Any, images: Tensor) -> Tensor:
 
 
 def mean_and_variation(maps: Tensor) -> Tensor:
-    """Return each channel's mean, then its SD over time, which tells brief from steady sounds."""
+    """Return each channel's mean and its SD over time; the SD tells brief from steady sounds."""
     over_time = maps.float().mean(dim=2)
     deviation = (over_time.var(dim=2, correction=0) + 1e-6).sqrt()
     return torch.cat([over_time.mean(dim=2), deviation], dim=1)
@@ -62,13 +62,13 @@ def _last_output(backbone: Any, images: Tensor) -> Any:
 
 
 def _as_maps(backbone: nn.Module, output: Tensor) -> Tensor:
-    if output.ndim == 3:  # A transformer's tokens become one row.
+    if output.ndim == 3:  # Lay a transformer's tokens out as a feature map of height 1.
         return output.transpose(1, 2)[:, :, None]
     return output.movedim(3, 1) if getattr(backbone, "output_fmt", "NCHW") == "NHWC" else output
 
 
 def _remove_unused(module: nn.Module, last: nn.Module) -> None:
-    """Replace each submodule that got no gradient by an identity, unless it contains ``last``."""
+    """Remove the layers after the cut at ``last``, recognised by having received no gradient."""
     for name, part in module.named_children():
         gradients = [weight.grad for weight in part.parameters()]
         is_unused = gradients and all(gradient is None for gradient in gradients)

@@ -16,11 +16,12 @@ from kshf.tasks.batches import Answers, TargetScale
 class TaskModule(LightningModule):
     """Logs the task's scores of the validation and test samples, as ``val_*`` and ``test_*``.
 
-    A subclass defines ``training_step``, and a ``predict_step`` that returns ``Answers``.
+    A subclass defines ``training_step``, and a ``predict_step`` that returns ``Answers``:
+    the model's outputs, and whether it gave a prediction for each sample.
     """
 
     reports_to_loggers = True
-    """Cross-validation turns this off, because it logs each epoch's scores itself."""
+    """Whether scores go to Lightning's loggers. Cross-validation logs them itself instead."""
 
     target_scale: TargetScale | None = None
     """In a regression, what converts the standardised outputs back to the labels' unit."""
@@ -50,7 +51,8 @@ class TaskModule(LightningModule):
             {f"{stage}_{name}": value for name, value in scores.items()},
             batch_size=samples,
             prog_bar=stage == "train",
-            logger=None if self.reports_to_loggers else False,  # True warns without a logger.
+            # None means "if there is a logger"; True would make Lightning warn without one.
+            logger=None if self.reports_to_loggers else False,
             on_step=False,
             on_epoch=True,
             sync_dist=True,

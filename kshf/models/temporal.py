@@ -80,7 +80,7 @@ class TCNLayers(nn.Module):
 
 
 class TCNNetwork(Network):
-    """The trainable ``model=tcn``. Its classifier is in ``body``, so ``model.weights`` loads it."""
+    """The ``model=tcn`` network. Its classifier is in ``body``, so pretrained weights cover it."""
 
     is_shift_invariant = False
 
@@ -98,13 +98,13 @@ class TCNNetwork(Network):
 
 
 class TorchTCNRunner:
-    """Predicts with a trained ``model=tcn`` in torch, for when kshf's own kernels are off."""
+    """Predicts with a trained ``model=tcn`` in torch, when ``own_kernels=false`` is set."""
 
     def __init__(self, path: Path, shape: Mapping[str, Any]) -> None:
         state = {name.removeprefix("body."): value for name, value in read_state(path).items()}
         try:
             self.classes = len(state["last.1.bias"])
-            with torch.device("meta"):  # Nothing is initialised, so no random numbers are drawn.
+            with torch.device("meta"):  # Skip the random weights, which would shift the seeded RNG.
                 self.network = TCNLayers(self.classes, **shape).eval()
             self.network.load_state_dict(state, assign=True)
             self.logits(torch.zeros(1, BANDS, 8).numpy())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-_OCTAVES = 7  # A random response varies over this many octaves below half the sample rate.
+_OCTAVES = 7  # A simulated frequency response varies over this many octaves, down from Nyquist.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ class WaveformAugmentation:
         peak = _peak(sound)
         sound = self._replayed(sound)
         if self.noise_db is not None:
-            # The noise's power falls with the frequency to a power from 0 (white) to 2 (brown).
+            # Colour the noise: power falls as 1 / f**k, for a random k from 0 (white) to 2 (brown).
             slope = _uniform(sound, 0, 2) * _octaves(sound)
             noise = _filtered(torch.randn_like(sound), 2 ** (-slope / 2))
             level = _rms(sound) * _amplitude(_uniform(sound, *self.noise_db))
@@ -41,12 +41,12 @@ class WaveformAugmentation:
             sound = sound / _peak(sound)
             sound = torch.lerp(sound.roll(1, 0), sound, own)
             targets = torch.lerp(targets.roll(1, 0), targets, own)
-        # Restore each window's peak, so that only the gain changes the scale of the inputs.
+        # Restore each window's peak amplitude, so that only the random gain changes its loudness.
         gain = _amplitude(_uniform(sound, -self.gain_db, self.gain_db))
         return sound * (gain * peak / _peak(sound)), targets
 
     def _replayed(self, sound: Tensor) -> Tensor:
-        """Play each window in a loop, at a random speed and from a random start."""
+        """Resample each window at a random speed from a random start, wrapping round at its end."""
         length = sound.shape[1]
         speed = _uniform(sound, *map(math.log, self.speed)).exp()
         start = (_uniform(sound, -self.shift, self.shift) * length).round()
@@ -78,7 +78,7 @@ def _filtered(sound: Tensor, response: Tensor) -> Tensor:
 
 
 def _octaves(like: Tensor) -> Tensor:
-    """Return each frequency of a window's spectrum in octaves, from 0 to ``_OCTAVES``."""
+    """Return each FFT bin's frequency on a log2 scale, clipped at 0; Nyquist is ``_OCTAVES``."""
     frequencies = torch.fft.rfftfreq(like.shape[1], device=like.device)
     return (frequencies * 2 ** (_OCTAVES + 1)).clamp(min=1).log2()
 

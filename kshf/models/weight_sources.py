@@ -46,7 +46,7 @@ def weight_sources(backbone: str) -> list[WeightSource]:
 def _substitutes(own: dict[str, Any]) -> list[WeightSource]:
     """List timm's other ImageNet-1k weights for the same network and input, in timm's order.
 
-    Weights pre-trained on other data, such as DINOv2's, are never substituted or substitutes.
+    Weights pre-trained on other data, such as DINOv2's, get no stand-in and never serve as one.
     """
     if not _is_imagenet_only(own):
         return []

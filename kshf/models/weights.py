@@ -24,7 +24,7 @@ class WeightsUnavailableError(KshfError):
 def find_weights(backbone: str) -> tuple[Path, WeightSource]:
     """Return the first file of ImageNet weights that can be fetched, and where it came from.
 
-    Any source but the first gets a warning, unless only an optional package was missing.
+    Warn if the preferred source failed, but not if it is only an optional package that is absent.
     """
     sources, failures = weight_sources(backbone), []
     for source in sources:
@@ -78,7 +78,7 @@ def _packaged_lite0(package: str) -> Path | None:
 
 def _from_url(url: str) -> Path:
     path = Path(torch.hub.get_dir()) / "checkpoints" / url.rpartition("/")[2]
-    # torch's file names hold the start of their SHA-256.
+    # torch's file names, like resnet18-f37072fd.pth, end in the first digits of their SHA-256.
     stated = re.search(r"-([0-9a-f]{8})\.", path.name)
     prefix = stated[1] if stated else None
     if path.is_file() and not _is_truncated(path, prefix):

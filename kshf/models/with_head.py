@@ -1,4 +1,4 @@
-"""A network whose logits are averaged with those of a fixed linear layer on embeddings."""
+"""The LightningModule of ``model=transfer``: a network averaged with a fixed linear classifier."""
 
 from typing import Any
 
@@ -9,9 +9,10 @@ from kshf.models.cnn import FineTuned, Settings
 
 
 class FineTunedWithHead(FineTuned):
-    """Trains the network on images alone. It predicts from a pair of images and embeddings.
+    """Trains a network on images, and averages its logits with a fixed classifier's to predict.
 
-    ``encoder_head`` takes embeddings of length ``width``, and has ``head_share`` of the logits.
+    That classifier, ``encoder_head``, reads a sound encoder's embeddings of length ``width``.
+    ``head_share`` is its weight in the average.
     """
 
     def __init__(

@@ -31,12 +31,12 @@ def read_card(folder: Path) -> dict[str, Any]:
 
 
 def seen_as(card: Mapping[str, Any]) -> str:
-    """Return the verb for how a model has used the recordings in its ``trained_on``."""
+    """Return "trained" or "trained or recalibrated", to word a warning on reused recordings."""
     return "trained or recalibrated" if card.get("recalibration") else "trained"
 
 
 def recalibration_sentence(record: Mapping[str, Any]) -> str:
-    """Say what the entry ``recalibration`` of a ``model.json`` records."""
+    """Return a sentence on how a saved model was recalibrated, and on how many subjects."""
     return (
         f"The model was recalibrated on {record['subjects']:,} subjects "
         f"({record['recordings']:,} recordings) of another cohort, by fitting the "
@@ -45,7 +45,7 @@ def recalibration_sentence(record: Mapping[str, Any]) -> str:
 
 
 def member_path(folder: Path, name: str, suffix: str) -> Path:
-    """Return a fold model's file. Folders in ``name`` are dropped, to stay inside ``folder``."""
+    """Return the path of a saved model's file; ignore folders in ``name``, such as ``../``."""
     path = folder / f"{Path(name).name}{suffix}"
     if not path.is_file():
         raise KshfError(f"{path} is missing; a saved model needs its whole folder")

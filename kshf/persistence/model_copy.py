@@ -17,10 +17,10 @@ from kshf.persistence.card import CARD, FORMAT_VERSION, read_card
 
 @dataclass(frozen=True)
 class ModelCopy:
-    """A copy in ``folder`` of the model in ``original``.
+    """Copies the saved model in ``original`` to ``folder``, with a new ``model.json``.
 
-    The copy's ``model.json`` lists the checksums of its other files as ``copied_files``, by which a
-    later copy knows what it may replace.
+    That file lists the checksums of the others as ``copied_files``, so that copying to the same
+    folder again overwrites only files that kshf wrote.
     """
 
     original: Path
@@ -49,14 +49,15 @@ class ModelCopy:
             )
 
     def write(self, card: Mapping[str, Any]) -> None:
-        """Copy the weights, and write ``card`` last, so that an unfinished copy does not load."""
+        """Copy the weights; write ``card`` to model.json last, so a partial copy cannot load."""
         self.check()
         for name in (*self._replaceable(), CARD):
             (self.folder / name).unlink(missing_ok=True)
         for name in self._checksums:
             with atomic_path(self.folder / name) as draft:
                 shutil.copyfile(self.original / name, draft)
-        # Older releases would use --fold with a threshold that the copy does not have.
+        # Write the newest format version, so that older kshf releases refuse the copy. They would
+        # accept --fold, and look for per-fold thresholds that a recalibrated model lacks.
         start = {"format_version": FORMAT_VERSION, "copied_files": self._checksums}
         write_json(self.folder / CARD, start | {k: v for k, v in card.items() if k not in start})
 
@@ -68,7 +69,7 @@ class ModelCopy:
         return {name: file_sha256(self.original / name) for name in sorted(names)}
 
     def _replaceable(self) -> set[str]:
-        """Return the unchanged files that an earlier copy left, whether or not it was finished."""
+        """Return the files that are safe to overwrite: unedited ones from an earlier copy."""
         is_finished = (self.folder / CARD).is_file()
         earlier = read_card(self.folder).get("copied_files", {}) if is_finished else self._checksums
         names = _file_names(self.folder) & set(earlier)

@@ -17,7 +17,7 @@ from kshf.persistence.public_subjects import public_recordings
 
 
 class TrainingOverlap(NamedTuple):
-    """Subjects found in a model's training set: for ``certain``, or only by an equal ID."""
+    """Subjects of a cohort whom a model saw in training: ``certain`` ones, and mere ID matches."""
 
     certain: set[str]
     same_id: set[str]
@@ -25,7 +25,7 @@ class TrainingOverlap(NamedTuple):
 
 @dataclass(frozen=True)
 class TrainingSubjects:
-    """Identifies a model's training data.
+    """A record of the recordings and subjects that a model was trained on, to detect leakage.
 
     ``files`` holds hashes of the recordings, ``subjects`` hashes of the subject IDs, and
     ``published`` the IDs of subjects from public data sets such as CirCor.
@@ -71,7 +71,7 @@ class TrainingSubjects:
         """Return the subjects of ``cohort`` who are in this training set.
 
         IDs such as 001 recur in unrelated cohorts, so an equal ID is certain only if the two
-        cohorts also share a recording. Each source of a combined cohort is judged by itself.
+        cohorts also share a recording. Cohorts that were combined are checked one by one.
         """
         recordings = cohort.table
         shared = recordings.sha256.isin(self.files)
@@ -95,12 +95,12 @@ class StartingWeights:
     path: Path | None = None
     sha256: str | None = None
     source: str | None = None
-    """For ImageNet weights, the hub or package that they came from."""
+    """Where pretrained weights came from, such as a Hugging Face repository or a package."""
     trained_on: TrainingSubjects = field(default_factory=TrainingSubjects)
 
 
 def _own_ids(subjects: pd.Series, cohort: Cohort) -> pd.Series:
-    """Return the subject IDs as their own cohorts give them, without a source's name."""
+    """Strip the prefix that combining cohorts adds to subject IDs: ``clinic/007`` gives ``007``."""
     return subjects.map(lambda name: name.partition("/")[2]) if cohort.sources else subjects
 
 

@@ -32,7 +32,7 @@ _MOST_READ = 40
 
 
 def named_among(recordings: pd.Series, ids: Iterable[str]) -> pd.Series:
-    """Return whether each file name has one of these public IDs, or the same person's other ID."""
+    """Return whether each file name belongs to a person with one of these CirCor or CinC IDs."""
     known = set(ids)
     if known:
         known |= {i for visits in _index()["visits"].tolist() if known & {*visits} for i in visits}
@@ -40,13 +40,13 @@ def named_among(recordings: pd.Series, ids: Iterable[str]) -> pd.Series:
 
 
 def public_person(recordings: pd.Series) -> pd.Series:
-    """Return the public ID in each file name, or "". A person with two IDs gets the first."""
+    """Return the CirCor or CinC subject ID in each file name, or ""; one ID for all visits."""
     first = join(_index()["visits"].tolist())
     return recordings.map(published_id).map(lambda name: first.get(name, name))
 
 
 def is_public(table: pd.DataFrame, store: RecordingStore, layouts: Collection[str]) -> pd.Series:
-    """Return whether each row is from CirCor or CinC 2016, by its name plus the layout or sound."""
+    """Return whether each recording is from CirCor or CinC 2016, by name and folders or audio."""
     ids = table.recording.map(published_id)
     sets = ids.str.partition(":")[0]
     held = [

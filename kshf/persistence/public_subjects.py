@@ -1,4 +1,4 @@
-"""Finding a cohort's public recordings, and the people whom several of its sources share."""
+"""Finding a cohort's CirCor and CinC recordings, and people repeated across combined cohorts."""
 
 from dataclasses import replace
 from weakref import WeakKeyDictionary
@@ -22,7 +22,7 @@ def public_recordings(cohort: Cohort) -> frozenset[str]:
 
 
 def link_public_subjects(cohort: Cohort) -> Cohort:
-    """Make subjects of different sources share a fold if they have one person's public ID."""
+    """Keep a CirCor or CinC subject in one fold, if several of the combined cohorts hold them."""
     if len(cohort.sources) < 2:
         return cohort
     table = cohort.table.assign(person=public_person(cohort.table.recording))

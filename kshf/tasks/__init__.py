@@ -10,7 +10,7 @@ from kshf.tasks.task import Task
 
 
 def load_task(stored: Mapping[str, Any]) -> Task:
-    """Rebuild a task from :meth:`Task.spec`, which ``metrics.json`` and ``model.json`` contain."""
+    """Rebuild a run's classification, ordinal or regression task from its saved JSON entries."""
     name = stored.get("task", Classification.name)
     if name == Regression.name:
         return Regression(stored["label"], stored["cut"])

@@ -1,4 +1,4 @@
-"""What a model is given, and what it returns. All are tuples, so they can be unpacked too."""
+"""Named tuples for a model's input batches and its outputs."""
 
 from typing import Any, NamedTuple
 
@@ -21,9 +21,9 @@ class FeatureRowBatch(NamedTuple):
 
 
 class Answers(NamedTuple):
-    """A model's ``outputs``, ``(samples, task.outputs)``: for classes, their probabilities.
+    """A model's predictions, ``(samples, outputs)``: class probabilities, or one number each.
 
-    ``answered`` is false for each sample on which the model abstains.
+    ``answered`` is false for each sample on which the model gives no prediction ("unknown").
     """
 
     outputs: Array
@@ -31,7 +31,7 @@ class Answers(NamedTuple):
 
 
 class TargetScale(NamedTuple):
-    """The mean and SD of a fold's training labels. A regression learns them standardised."""
+    """The mean and SD of a fold's training labels, by which a regression standardises them."""
 
     mean: float
     sd: float

@@ -20,7 +20,7 @@ class ClassCalibrator:
         self.calibrations = {k: Calibration(**v) for k, v in card["calibration"].items()}
 
     def threshold(self, level: str = "subject", sensitivity: float | None = None) -> float | None:
-        """Return the uncalibrated threshold for a target sensitivity or specificity, if any."""
+        """Return the cut-off on uncalibrated probabilities, or ``None`` if the top class wins."""
         if sensitivity is not None:
             return self.calibrations[level].threshold(sensitivity)
         if not self.decision:
@@ -32,9 +32,9 @@ class ClassCalibrator:
     def rule(
         self, level: str, *, calibrate: bool | None = None, sensitivity: float | None = None
     ) -> dict[str, Any]:
-        """Return the decision rule as a sentence, ``text``, and its ``threshold`` if it has one.
+        """Return how a class is chosen: a sentence, ``text``, and any probability ``threshold``.
 
-        The threshold is on the scale of the probabilities that the user is shown.
+        The threshold is calibrated whenever the probabilities shown to the user are.
         """
         classes, threshold = self.task.classes, self.threshold(level, sensitivity)
         if threshold is None:

@@ -23,7 +23,7 @@ from kshf.tasks.task import Task
 if TYPE_CHECKING:
     from torch import Tensor
 
-_LOWEST_PROBABILITY = 1e-4  # Keeps the logits of a model that answers 0 or 1 moderate.
+_LOWEST_PROBABILITY = 1e-4  # Probabilities are raised to this, so that log(0) never occurs.
 
 
 class Classification(Task):
@@ -65,7 +65,7 @@ class Classification(Task):
         return np.argmax(probabilities * np.asarray(self.weights or 1), axis=1)
 
     def choice_text(self) -> str:
-        """Return a sentence that tells the user what :meth:`choose` does."""
+        """Return a sentence for the user on how the class is chosen from the probabilities."""
         text = "The answer is the class with the highest probability"
         if not self.weights:
             return f"{text}."
@@ -169,7 +169,7 @@ class Classification(Task):
         return table.predicted.isin(self.classes)
 
     def pool(self, table: pd.DataFrame, by: list[str], pooling: str = "mean") -> pd.DataFrame:
-        """Pool probabilities by the columns ``by``. Any ``threshold`` column decides the class."""
+        """Merge rows that agree in ``by``, and choose their class by any ``threshold`` column."""
         pooled = pool(table, by, self.classes, pooling, self.choose)
         if "threshold" not in table:
             return pooled
@@ -191,19 +191,19 @@ class Classification(Task):
         return float(np.mean([a.value for a in areas])), np.mean([a.influence for a in areas], 0)
 
     def judge(self, table: pd.DataFrame) -> dict[str, Array]:
-        """``belief`` is the probability of the true class."""
+        """Return whether each row is ``wrong``, and its true class's probability as ``belief``."""
         probabilities = table[self.probability_columns].to_numpy()
         belief = probabilities[np.arange(len(table)), self.targets(table.label)]
         return {"belief": belief, "wrong": (table.label != table.predicted).to_numpy()}
 
     def outcomes(self, table: pd.DataFrame) -> dict[str, tuple[Array, Array]]:
-        """For each yes-or-no outcome, return which rows have it, and its predicted probability."""
+        """Return for each scored class which rows belong to it, and its predicted probability."""
         true, evidence = metrics.class_evidence(table, self.classes)
         scored = metrics.scored_columns(self.outputs)
         return {self.classes[k]: (true[:, k], evidence[:, k]) for k in scored}
 
     def calibration_scores(self, table: pd.DataFrame) -> dict[str, Any]:
-        """With more than two classes, ``calibration_of`` holds the scores of each outcome."""
+        """Return the calibration slope and intercept; per class if there are more than two."""
         answered = table[self.is_answered(table)]
         groups, outcomes = metrics.subject_numbers(answered), self.outcomes(answered)
         lines = {name: probability_line(*outcome, groups) for name, outcome in outcomes.items()}

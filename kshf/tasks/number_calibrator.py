@@ -16,10 +16,10 @@ COVERAGE = 0.9
 
 @dataclass(frozen=True)
 class NumberCalibration:
-    """The line from predicted to true values, and the half-width of a 90% prediction interval.
+    """A linear correction of a regression's predictions, with a 90% prediction interval.
 
-    ``margin`` is for calibrated predictions and ``raw_margin`` for the others. Both are ``None`` if
-    there were too few subjects. ``mean`` is that of the true values.
+    The interval is the prediction +- ``margin``, or +- ``raw_margin`` without the correction. Both
+    are ``None`` if there were too few subjects. ``mean`` is that of the true values.
     """
 
     slope: float
@@ -30,7 +30,7 @@ class NumberCalibration:
 
     @classmethod
     def fit(cls, table: pd.DataFrame, slope: float | None = None) -> Self:
-        """Fit on subjects that the model was not trained on. A given ``slope`` is kept."""
+        """Regress true on predicted values of held-out subjects; a given ``slope`` stays fixed."""
         answered = table[table.predicted.notna()]
         said, true = answered.predicted.to_numpy(float), answered.label.to_numpy(float)
         mean = float(table.label.astype(float).mean())
@@ -41,7 +41,7 @@ class NumberCalibration:
             slope = max(float(np.cov(said, true)[0, 1] / said.var(ddof=1)), 0.0)
             leverage += (said - said.mean()) ** 2 / (len(said) * said.var())
         intercept = float(true.mean() - slope * said.mean())
-        # Dividing by 1 - leverage gives each row's error under a line fitted without it.
+        # Dividing a residual by 1 - leverage gives the leave-one-out error, without refitting.
         held_out = (true - slope * said - intercept) / np.maximum(1 - leverage, 0.01)
         return cls(slope, intercept, _margin(held_out), _margin(true - said), mean)
 
@@ -52,7 +52,7 @@ class NumberCalibration:
 
 
 def _margin(errors: Array) -> float | None:
-    """Return the conformal quantile: the size that a new error stays within, nine times in ten."""
+    """Return the half-width of a 90% conformal prediction interval, from held-out errors."""
     rank = math.ceil(COVERAGE * (len(errors) + 1) - 1e-9)
     return float(np.sort(np.abs(errors))[rank - 1]) if rank <= len(errors) else None
 
@@ -66,14 +66,14 @@ class NumberCalibrator:
         self.calibrations = {k: NumberCalibration(**v) for k, v in card["calibration"].items()}
 
     def threshold(self, level: str = "subject", sensitivity: float | None = None) -> None:
-        """Refuse a target sensitivity, since a number has no threshold."""
+        """Raise if a target sensitivity is given, since a regression has no decision threshold."""
         if sensitivity is not None:
             raise KshfError("a target sensitivity needs two classes; this model predicts a number")
 
     def rule(
         self, level: str, *, calibrate: bool | None = None, sensitivity: float | None = None
     ) -> dict[str, Any]:
-        """Return a sentence, ``text``, that says what the intervals mean."""
+        """Return a sentence for the user, ``text``, that explains the prediction intervals."""
         if self.calibrations[level].margin is None:
             text = f"The model was tested on too few {level}s to give prediction intervals."
         else:
@@ -91,7 +91,7 @@ class NumberCalibrator:
         calibrate: bool | None = None,
         sensitivity: float | None = None,
     ) -> pd.DataFrame:
-        """Calibrate the ``raw`` predictions of a ``level``, ``recording`` or ``subject``.
+        """Calibrate predicted numbers and add intervals; ``level`` is recording or subject.
 
         A subject with a single recording is treated as a recording, so that both tables agree.
         """
@@ -105,5 +105,5 @@ class NumberCalibrator:
         table, place = raw.assign(predicted=values), list(raw).index("predicted")
         table.insert(place + 1, "predicted_low", values - margin)
         table.insert(place + 2, "predicted_high", values + margin)
-        # Scoring compares the model with always answering the training mean.
+        # Add the training labels' mean, which scoring uses as the baseline prediction to beat.
         return table.assign(training_mean=fits["mean"]) if "label" in table else table

@@ -20,8 +20,9 @@ if TYPE_CHECKING:
 
 
 class Ordinal(Classification):
-    """Classification whose ``classes`` are in rising order, which loss, answer and scores use.
+    """Predicts one of several ordered stages, such as A to D. ``classes`` lists them in order.
 
+    The loss, prediction and scores count a near miss as better than a distant one.
     ``label`` names the cohort's column of stages.
     """
 
@@ -44,14 +45,14 @@ class Ordinal(Classification):
         return 2
 
     def choose(self, probabilities: Array) -> Array:
-        """Return the stage nearest to the expected one, which minimises the squared distance."""
+        """Return the probability-weighted mean stage, rounded: (0.4, 0.2, 0.4) gives index 1."""
         return np.rint(probabilities @ np.arange(self.outputs)).astype(int)
 
     def choice_text(self) -> str:
         return "The answer is the stage nearest to the mean of the stages' probabilities."
 
     def contrasts(self) -> Array:
-        """A covariate changes the odds of each stage against the one before by the same factor."""
+        """Give a covariate one odds ratio, shared by all steps from one stage to the next."""
         return np.arange(self.outputs)[None] - (self.outputs - 1) / 2
 
     def main_score_with_influence(
@@ -82,7 +83,7 @@ class Ordinal(Classification):
         return scores | stage_scores(table, self.classes, within=within, crossed=crossed)
 
     def judge(self, table: pd.DataFrame) -> dict[str, Array]:
-        """Of two wrong answers, the worse is the one whose ``distance`` in stages is larger."""
+        """Rate each prediction as for classes, and add ``distance``: how many stages it is off."""
         distance = np.abs(np.subtract(*stage_numbers(table, self.classes)))
         return super().judge(table) | {"distance": distance}
 

@@ -23,9 +23,10 @@ _OPPOSITE = {"<=": ">", "<": ">=", ">=": "<", ">": "<="}
 
 
 class Regression(Task):
-    """Predicts the number in the cohort's column ``label``. A row without an answer holds NaN.
+    """Predicts a number, such as the ejection fraction, from the cohort's column ``label``.
 
     ``cut`` is a clinical limit such as ``<=40``, at which an AUC is scored too.
+    A row without a prediction holds NaN.
     """
 
     name = "regression"
@@ -52,14 +53,14 @@ class Regression(Task):
         return TargetScale(float(values.mean()), float(values.std(ddof=0)) or 1.0)
 
     def strata(self, table: pd.DataFrame) -> pd.Series:
-        """Cut the subjects into up to five equal ranges of their values."""
+        """Bin subjects by their label into up to five equally large groups, to stratify folds."""
         means = table.label.astype(float).groupby(table.group).mean()
         count = np.clip(len(means) // _SUBJECTS_PER_STRATUM, 1, _MOST_STRATA)
         ranges = (means.rank(method="first").astype(int) - 1) * count // max(len(means), 1)
         return "range " + (table.group.map(ranges) + 1).astype(str)
 
     def outcome_groups(self, table: pd.DataFrame) -> pd.Series | None:
-        """Divide the rows at the clinical cut, with the diseased side last."""
+        """Label each row by its side of the clinical limit, such as ``ef >40`` or ``ef <=40``."""
         if self.cut is None:
             return None
         sign, limit = self.cut.rstrip("0123456789.e+-"), self.cut.lstrip("<=>")
@@ -80,7 +81,7 @@ class Regression(Task):
         return (logits - self.soft_targets(targets)).square().mean()
 
     def batch_scores(self, logits: "Tensor", targets: "Tensor") -> dict[str, "Tensor"]:
-        # The training targets have a variance of 1, so the batches' mean of this is R2.
+        # R2 is 1 - MSE / variance, and the training targets are standardised to a variance of 1.
         return {"r2": 1 - self.loss(logits.float(), targets, None, 0)}
 
     def activate(self, logits: Array) -> Array:
@@ -142,7 +143,7 @@ class Regression(Task):
         return r2_with_influence(table, within)
 
     def judge(self, table: pd.DataFrame) -> dict[str, Array]:
-        """The worse half of the errors count as ``wrong``."""
+        """Mark errors above the median size as ``wrong``; ``belief`` is minus the error's size."""
         sizes = np.abs(errors(table))
         return {"belief": -sizes, "wrong": (sizes > np.median(sizes)) | ~self.is_answered(table)}
 

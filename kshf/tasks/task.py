@@ -28,25 +28,25 @@ class Task(ABC):
     classes: list[str]
     """The classes or stages, which a regression does not have."""
     takes_class_weights = False
-    """Whether ``model.class_weight`` applies. It would shift an expected stage or number."""
+    """Whether ``model.class_weight`` applies; it would bias a predicted stage or number."""
     label: str | None = None
-    """The cohort's column that is predicted, if it has to be named."""
+    """The cohort's column to predict, such as ``ef``; ``None`` for plain classification."""
     headline: tuple[str, ...]
-    """The scores that the terminal and TensorBoard show."""
+    """The names of the few scores, such as ``auc``, that the terminal and TensorBoard show."""
     main_score: str
-    """The score, higher for a better model, that stands for a run in verdicts and sweeps."""
+    """The score by which runs are compared, such as ``auc`` or ``r2``; higher is better."""
     error_score: str
-    """The score, lower for a better model, that a better calibration improves."""
+    """The error by which a recalibration is judged: ``brier`` or ``rmse``; lower is better."""
     regression_name: str
-    """What a methods section calls the regression that combines covariates with the sound."""
+    """The report's name for the model that adds covariates, such as "logistic regression"."""
     search_metrics: tuple[str, ...]
-    """The scores that a search can optimise. The first is its default, and the last breaks ties."""
+    """Scores that tuning can optimise. The first is the default, and the last breaks ties."""
     monitors: tuple[str, ...]
     """The scores of each epoch that callbacks and schedulers can monitor."""
     outputs: int
-    """How many numbers a model gives for each sample."""
+    """How many numbers a model gives for each sample: one per class, or 1 in a regression."""
     columns: list[str]
-    """The columns of a prediction, starting with ``predicted``."""
+    """The prediction table's columns for this task: ``predicted``, then any class probabilities."""
 
     @property
     def format_version(self) -> int:
@@ -55,26 +55,26 @@ class Task(ABC):
 
     @abstractmethod
     def spec(self) -> dict[str, Any]:
-        """Return plain values from which :func:`kshf.tasks.load_task` rebuilds this task."""
+        """Return the task's settings, such as its classes, as a dict to save in ``model.json``."""
 
     @abstractmethod
     def targets(self, labels: pd.Series) -> Array:
         """Convert a cohort's labels, which are text, to the numbers that a model trains on."""
 
     def target_scale(self, samples: pd.DataFrame) -> TargetScale | None:
-        """Return how to standardise the ``target`` of these training samples, if they need it."""
+        """Return the training labels' mean and SD for a regression, and ``None`` for classes."""
         return None
 
     @abstractmethod
     def soft_targets(self, targets: "Tensor") -> "Tensor":
-        """Convert targets to floats ``(batch, outputs)``, which mixup can average."""
+        """Convert targets to floats ``(batch, outputs)``, one-hot for classes, for mixup."""
 
     @abstractmethod
     def strata(self, table: pd.DataFrame) -> pd.Series:
         """Return the value, such as each row's class, by which the folds are stratified."""
 
     def outcome_groups(self, table: pd.DataFrame) -> pd.Series | None:
-        """Return each row's group in a paper's tables, as a categorical, if there are groups."""
+        """Return each row's outcome group for a paper's tables, such as its class, or ``None``."""
         return table.label.astype(pd.CategoricalDtype(self.classes))
 
     @abstractmethod
@@ -97,19 +97,20 @@ class Task(ABC):
 
     @abstractmethod
     def logits(self, outputs: Array) -> Array:
-        """Undo :meth:`activate`."""
+        """Convert outputs such as probabilities back to logits; a regression's stay unchanged."""
 
     def contrasts(self) -> Array:
-        """Return the directions, ``(count, outputs)``, in which a covariate may move the logits."""
+        """Return a matrix ``(coefficients, outputs)`` from a covariate's coefficients to logits."""
+        # By default a covariate has a separate coefficient for each output.
         return np.eye(self.outputs)
 
     @abstractmethod
     def activate_in_torch(self, logits: "Tensor") -> "Tensor":
-        """Do what :meth:`activate` does, inside a graph that is exported."""
+        """Convert logits to outputs, such as probabilities, in torch, for the export to ONNX."""
 
     @abstractmethod
     def estimate(self, estimator: Any, rows: Array) -> Answers:
-        """Apply a fitted scikit-learn estimator to feature rows."""
+        """Predict from feature rows with a fitted scikit-learn estimator."""
 
     @abstractmethod
     def sample_scores(
@@ -127,23 +128,23 @@ class Task(ABC):
 
     @abstractmethod
     def typed(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Restore the type of ``predicted`` after reading a CSV file or adding empty rows."""
+        """Restore the dtype of column ``predicted`` after reading a CSV or adding empty rows."""
 
     @abstractmethod
     def as_number(self, table: pd.DataFrame) -> Array:
-        """Return one number for each prediction: its value, or the expected index of its class."""
+        """Return each prediction as a number: its value or the probability-weighted class index."""
 
     @abstractmethod
     def label_as_number(self, table: pd.DataFrame) -> Array:
-        """Return each row's ``label`` on the scale of :meth:`as_number`."""
+        """Return each row's true label as a number: its value, or the index of its class."""
 
     @abstractmethod
     def outputs_in(self, table: pd.DataFrame) -> Array:
-        """Return the outputs, ``(rows, outputs)``, from which :meth:`table` made a table."""
+        """Return a prediction table's probabilities or predicted numbers, ``(rows, outputs)``."""
 
     @abstractmethod
     def true_outputs(self, table: pd.DataFrame) -> Array:
-        """Return the outputs that a perfect model would give for each row's ``label``."""
+        """Return the true labels, ``(rows, outputs)``: one-hot classes, or a column of numbers."""
 
     @abstractmethod
     def is_answered(self, table: pd.DataFrame) -> pd.Series:
@@ -151,7 +152,7 @@ class Task(ABC):
 
     @abstractmethod
     def pool(self, table: pd.DataFrame, by: list[str], pooling: str = "mean") -> pd.DataFrame:
-        """Combine the predictions of all rows that agree in the columns ``by``."""
+        """Merge the predictions of rows that agree in ``by``, such as a subject's recordings."""
 
     @abstractmethod
     def score(
@@ -159,7 +160,7 @@ class Task(ABC):
     ) -> dict[str, Any]:
         """Score a prediction table against its ``label``, each score as ``{value, low, high}``.
 
-        With ``within``, only rows that agree in that column are ranked against each other.
+        With ``within``, such as ``site``, an AUC compares only rows that agree in that column.
         ``crossed`` says that the rows come from cross-validation, which widens the intervals.
         """
 
@@ -167,17 +168,18 @@ class Task(ABC):
     def main_score_with_influence(
         self, table: pd.DataFrame, within: str | None = None
     ) -> tuple[float, Array]:
-        """Return the main score, and each row's part in its error, for a paired comparison."""
+        """Return the main score, such as the AUC, and how much each row raises or lowers it."""
+        # These influence values give the standard error of the difference between two models.
 
     @abstractmethod
     def judge(self, table: pd.DataFrame) -> dict[str, Array]:
-        """Return for each row whether it is ``wrong``, and a ``belief`` that is lower the worse."""
+        """Return if each prediction is ``wrong``, and a ``belief`` score that sorts worst first."""
 
     @abstractmethod
     def calibration_scores(self, table: pd.DataFrame) -> dict[str, Any]:
         """Return the calibration slope and intercept of the rows that hold a prediction.
 
-        They are not part of :meth:`score`, which searches and subgroups call many times.
+        They are computed apart from the other scores, which tuning and subgroups need many times.
         """
 
     @abstractmethod
@@ -191,7 +193,7 @@ class Task(ABC):
     def calibrator(self, card: Mapping[str, Any], member: str | None) -> Callable[..., Any]:
         """Return the function that applies a saved model's calibration to a prediction table.
 
-        ``member`` names the fold if that fold's model is used alone.
+        ``card`` holds ``model.json``. ``member`` names a fold if its model is used alone.
         """
 
     def recordings(self, samples: pd.DataFrame, pooling: str) -> pd.DataFrame:
@@ -204,8 +206,8 @@ class Task(ABC):
     ) -> pd.DataFrame:
         """Pool the predictions of recordings to one row for each subject and label.
 
-        Visits stay apart if the table numbers them, as it does with ``cohort.visit``.
-        Folds stay apart if a recording was tested in several, as in a repeated hold-out.
+        With ``cohort.visit``, each of a subject's visits gets its own row.
+        So does each fold, if a recording was tested in several, as in a repeated hold-out.
         """
         keys = ["subject", "visit_order", "label", "group"]
         if "fold" in recordings and recordings.recording.duplicated().any():

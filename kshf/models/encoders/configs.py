@@ -1,8 +1,8 @@
-"""Which settings of an encoder's ``config.json`` reach transformers.
+"""Filtering a pretrained encoder's ``config.json``, so that loading it cannot run foreign code.
 
-Other settings can make transformers import code from a repository, download a kernel or unpickle a
-file. So only sizes, switches and the names of a few functions are passed on, whether they come from
-a published encoder or from a saved model.
+Some settings can make the transformers library import code from a repository, download a kernel or
+unpickle a file. So only sizes, switches and the names of a few functions are passed on, whether
+they come from a published encoder or from a saved model.
 """
 
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ _ATTENTION = ("attn_implementation", "_attn_implementation", "_attn_implementati
 
 
 def plain_config(published: Any, where: str) -> dict[str, Any]:
-    """Return ``model_type`` and the settings that shape the encoder, from a ``config.json``."""
+    """Return only the safe settings of an encoder's ``config.json``, such as its layer sizes."""
     kept = _kept_keys(published, where)
     asking = [key for key in _ASK_FOR_CODE if published.get(key)]
     asking += [key for key in _ATTENTION if published.get(key) not in (None, "eager", "sdpa")]
@@ -41,7 +41,7 @@ def plain_config(published: Any, where: str) -> dict[str, Any]:
 
 
 def check_config(config: Mapping[str, Any], where: str) -> None:
-    """Raise unless ``config`` holds only what :func:`plain_config` keeps."""
+    """Raise if an encoder's config holds anything but known sizes, switches and function names."""
     kept = _kept_keys(config, where)
     for key, value in config.items():
         items = value if isinstance(value, list) else [value]

@@ -1,7 +1,8 @@
-"""Each family of encoder, cut after a given layer, with the preprocessing that it was trained on.
+"""The pretrained encoders Whisper, wav2vec 2.0 and DINOv2, cut short after a chosen layer.
 
-The layers are the library's, but they are called from here, because its Whisper accepts only 30 s
-of sound, and its wav2vec 2.0 masks its input with random numbers that kshf does not seed.
+Each preprocesses its input as in its original training. kshf calls the layers itself, because in
+the transformers library Whisper accepts only 30 s of sound, and wav2vec 2.0 masks its input with
+random numbers that kshf does not seed.
 """
 
 from collections.abc import Mapping
@@ -19,16 +20,16 @@ from kshf.models.checkpoints import State
 SOUND_RATE = 16_000
 """The sample rate in Hz at which Whisper and wav2vec 2.0 were trained."""
 
-_FRAME, _HOP = 400, 160  # Samples in a frame of Whisper's spectrogram, and between two frames.
+_FRAME, _HOP = 400, 160  # Window and hop length of Whisper's spectrogram, in samples.
 
 
 class TruncatedEncoder(nn.Module):
-    """The first ``depth`` transformer layers of an encoder, with all that comes before them."""
+    """A pretrained encoder, such as Whisper, cut short after its first ``depth`` layers."""
 
     takes: ClassVar[str] = "waveforms"
     library_class: ClassVar[Any]
     prefixes: ClassVar[tuple[str, ...]]
-    """What a published file puts before the names of the encoder's weights, outermost first."""
+    """Prefixes to strip from the weights' names in a downloaded file, such as ``encoder.``."""
     overrides: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, config: Mapping[str, Any], depth: int) -> None:
@@ -43,39 +44,39 @@ class TruncatedEncoder(nn.Module):
 
     @property
     def blocks(self) -> nn.ModuleList:
-        """The transformer layers."""
+        """The encoder's transformer layers, in order from input to output."""
         raise NotImplementedError
 
     def trim(self, model: Any) -> Any:
-        """Remove the parts of the library's model that are never run."""
+        """Remove the parts of the Hugging Face model that kshf never runs, and return the rest."""
         raise NotImplementedError
 
     def tokens(self, inputs: Tensor) -> Tensor:
-        """Return the input of the first transformer layer, ``(batch, tokens, width)``."""
+        """Convert sound or images to the first transformer layer's ``(batch, tokens, width)``."""
         raise NotImplementedError
 
     def finish(self, state: Tensor) -> Tensor:
-        """Apply the normalisation that the library includes in its last hidden state, if any."""
+        """Apply the encoder's final layer norm, if it has one, to the last layer's output."""
         return state
 
     def over_time(self, state: Tensor, inputs: Tensor) -> Tensor:
-        """Return a hidden state as a sequence in time, ``(batch, steps, width)``."""
+        """Arrange a layer's output as a time series, ``(batch, time steps, width)``."""
         return state
 
     def forward(self, inputs: Tensor) -> list[Tensor]:
-        """Return the library's ``hidden_states``: the tokens, then each layer's output."""
+        """Return the first transformer layer's input, followed by the output of every layer."""
         states = [self.tokens(inputs)]
         for block in self.blocks:
             states.append(block(states[-1], attention_mask=None))
         return [*states[:-1], self.finish(states[-1])]
 
     def from_published(self, state: State) -> State:
-        """Convert a published file's tensors to this module's; raise ``KeyError`` if one lacks."""
+        """Rename downloaded weights to fit this module; raise ``KeyError`` if one is missing."""
         for prefix in self.prefixes:
             inside = {n.removeprefix(prefix): t for n, t in state.items() if n.startswith(prefix)}
             state = inside or state
-        # The library renames the weights of older files. It is given tensors and no path, so that
-        # it opens no file itself. Its report of the layers that are left out is silenced.
+        # Let transformers rename the weights of older files. Pass it tensors rather than a path, so
+        # that it opens no file itself, and silence its warning about the layers that were cut off.
         logging = transformers.utils.logging
         verbosity, shows_progress = logging.get_verbosity(), logging.is_progress_bar_enabled()
         logging.set_verbosity_error()
@@ -99,7 +100,7 @@ class TruncatedEncoder(nn.Module):
 
 
 class TruncatedWhisper(TruncatedEncoder):
-    """Whisper's encoder. Its table of positions is cut to the input, so nothing is padded."""
+    """Whisper's speech encoder, changed to accept short sounds without padding them to 30 s."""
 
     library_class, prefixes = WhisperEncoder, ("model.", "encoder.")
     mel_filters: Tensor
@@ -121,7 +122,7 @@ class TruncatedWhisper(TruncatedEncoder):
         return model
 
     def log_mel(self, sound: Tensor) -> Tensor:
-        """Return what ``WhisperFeatureExtractor`` does, ``(batch, bands, frames)``, on a device."""
+        """Compute Whisper's log-mel spectrogram in torch, as ``(batch, bands, frames)``."""
         with torch.autocast(sound.device.type, enabled=False):
             spectra = torch.stft(sound, _FRAME, _HOP, window=self.window, return_complex=True)
             power = (spectra.real.square() + spectra.imag.square())[..., :-1].contiguous()
@@ -139,7 +140,7 @@ class TruncatedWhisper(TruncatedEncoder):
 
 
 class TruncatedWav2Vec2(TruncatedEncoder):
-    """wav2vec 2.0, on sound that is standardised as its feature extractor does it."""
+    """The speech encoder wav2vec 2.0. Each input window is scaled to mean 0 and SD 1 first."""
 
     library_class, prefixes = transformers.Wav2Vec2Model, ("wav2vec2.",)
     overrides: ClassVar[dict[str, Any]] = {"mask_time_prob": 0.0}
@@ -150,9 +151,10 @@ class TruncatedWav2Vec2(TruncatedEncoder):
 
     def trim(self, model: Any) -> Any:
         model.freeze_feature_encoder()
-        # This layer is never trained, so its weight normalisation is computed once.
+        # This convolution is never trained, so replace its weight normalisation by fixed weights.
         nn.utils.parametrize.remove_parametrizations(model.encoder.pos_conv_embed.conv, "weight")
-        if self.config.do_stable_layer_norm:  # The norm then comes after the last hidden state.
+        # In this variant the layer norm follows the last layer, whose raw output kshf reads.
+        if self.config.do_stable_layer_norm:
             model.encoder.layer_norm = nn.Identity()
         return model
 
@@ -165,7 +167,7 @@ class TruncatedWav2Vec2(TruncatedEncoder):
 
 
 class TruncatedDinov2(TruncatedEncoder):
-    """DINOv2, on images whose sides are stretched to the next multiple of its patch."""
+    """The image encoder DINOv2. Images are first stretched to a whole number of its patches."""
 
     takes, library_class, prefixes = "images", transformers.Dinov2Model, ("dinov2.",)
 
@@ -186,7 +188,7 @@ class TruncatedDinov2(TruncatedEncoder):
         return self.model.embeddings((inputs - mean) / std)
 
     def over_time(self, state: Tensor, inputs: Tensor) -> Tensor:
-        """Drop the class token, and average each column of patches over its frequencies."""
+        """Turn a spectrogram's patch tokens into a time series, by averaging over frequency."""
         return state[:, 1:].unflatten(1, self._patches(inputs)).mean(dim=1)
 
     def _patches(self, images: Tensor) -> list[int]:

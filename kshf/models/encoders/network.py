@@ -1,4 +1,4 @@
-"""A pretrained encoder under a linear layer, as a network that kshf can freeze or fine-tune."""
+"""A network made of a pretrained encoder, such as Whisper, and a linear output layer."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -51,8 +51,8 @@ class EncoderNetwork(Network):
         for block in list(self.backbone.blocks)[::-1][:tuned_layers]:
             block.requires_grad_(True)
         width = 2 * len(layers) * self.backbone.width
-        # The embeddings of two windows differ little against their common part, which would make
-        # gradient descent slow. A frozen encoder's head standardises them itself.
+        # All windows have similar embeddings, which slows gradient descent, so standardise them for
+        # fine-tuning. With a frozen encoder, LinearHead does that instead.
         self.standardise = _Standardiser(width, affine=False) if tuned_layers else nn.Identity()
         self.head = nn.Linear(width, classes)
 
@@ -61,7 +61,7 @@ class EncoderNetwork(Network):
         return self.backbone
 
     def load_backbone(self, path: Path) -> None:
-        """Fill the encoder from a published ``model.safetensors``, or from a file of a run."""
+        """Load the encoder's weights from a downloaded or a kshf-trained ``.safetensors`` file."""
         if path.suffix != ".safetensors":
             raise KshfError(f"{path}: an encoder's weights must be a .safetensors file")
         state = {name.removeprefix("backbone."): t for name, t in read_state(path).items()}

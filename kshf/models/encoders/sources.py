@@ -19,7 +19,7 @@ def require_transformers() -> None:
 
 
 def encoder_config(name: str) -> dict[str, Any]:
-    """Return the settings that shape the encoder in the folder or repository ``name``."""
+    """Read the safe settings of an encoder's ``config.json``, from a folder or Hugging Face."""
     require_transformers()
     path = _file(name, _CONFIG)
     try:
@@ -30,7 +30,7 @@ def encoder_config(name: str) -> dict[str, Any]:
 
 
 def encoder_weights(name: str) -> tuple[Path, str]:
-    """Return an encoder's file of weights, and the words that say where it came from."""
+    """Return an encoder's weights file and its origin, e.g. ``huggingface.co/openai/...``."""
     encoder_config(name)  # Refuse an unusable encoder before its weights are downloaded.
     folder = Path(name).expanduser()
     source = f"the folder {folder.resolve().name}" if folder.is_dir() else f"huggingface.co/{name}"

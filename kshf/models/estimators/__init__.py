@@ -1,6 +1,7 @@
 """The papers' classical classifiers, as scikit-learn estimators.
 
-Those with inner validation take ``fit(X, y, groups=subjects)`` and never split a subject.
+Those that cross-validate internally take ``fit(X, y, groups=subjects)``, and keep all rows of a
+subject in one fold.
 """
 
 from kshf.models.estimators.belief_network import DeepBeliefNetwork

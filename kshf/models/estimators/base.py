@@ -35,7 +35,7 @@ def training_rows(estimator: BaseEstimator, X: ArrayLike, y: ArrayLike) -> tuple
 def regression_rows(
     estimator: BaseEstimator, X: ArrayLike, y: ArrayLike
 ) -> tuple[Array, Array, Array]:
-    """Validate a regressor's data; return rows, values, and strata for its inner folds."""
+    """Validate a regressor's data; return ``X``, ``y``, and ``y``'s quartile to stratify by."""
     rows, values = validate_data(estimator, X, y, dtype=np.float64, y_numeric=True)
     edges = np.quantile(values, [0.25, 0.5, 0.75] if len(values) >= 20 else [])
     return rows, values.astype(float), np.unique(np.digitize(values, edges), return_inverse=True)[1]

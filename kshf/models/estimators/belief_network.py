@@ -1,4 +1,4 @@
-"""A deep belief network: stacked Boltzmann machines, then back-propagation under a softmax."""
+"""A deep belief network: layers pre-trained as Boltzmann machines, then fine-tuned on labels."""
 
 from typing import Self
 
@@ -17,7 +17,8 @@ from kshf.models.estimators.base import (
 )
 from kshf.models.estimators.rbm import shuffled_batches, train_rbm
 
-_MIN_SPREAD = 0.05  # added to a layer's input SD, so that nearly constant inputs do not blow up
+# Added to the SD by which a layer's inputs are divided, so that it is never close to zero.
+_MIN_SPREAD = 0.05
 
 
 class DeepBeliefNetwork(Classifier):
@@ -46,7 +47,8 @@ class DeepBeliefNetwork(Classifier):
     1.0
     """
 
-    sparsity, sparsity_target = 0.0, 0.1  # defaults for saved models that lack them
+    # Models that were saved before these two settings existed fall back on these values.
+    sparsity, sparsity_target = 0.0, 0.1
 
     def __init__(
         self,
@@ -126,9 +128,9 @@ class DeepBeliefNetwork(Classifier):
         self._stack(data, top, top[0])
 
     def _stack(self, inputs: Array, weights: Array, bias: Array) -> None:
-        """Add a layer, rewritten to compute the same thing from standardised inputs.
+        """Append a pre-trained layer, with its weights rescaled to take standardised inputs.
 
-        Pre-trained upper units vary little around a large mean, which stalls back-propagation.
+        Its output is unchanged. Raw inputs vary little around a large mean, which stalls training.
         """
         mean, spread = inputs.mean(axis=0), np.sqrt(inputs.var(axis=0).mean()) + _MIN_SPREAD
         self.scalings_.append((mean, spread))
@@ -139,7 +141,7 @@ class DeepBeliefNetwork(Classifier):
         parameters = self.weights_ + self.biases_
         moments = [np.zeros((2, *parameter.shape), rows.dtype) for parameter in parameters]
         self.loss_curve_: list[float] = []
-        step, beta2 = 0, 0.999  # Adam's beta2
+        step, beta2 = 0, 0.999  # beta2 is the decay rate of Adam's mean squared gradient.
         for _ in range(self.epochs):
             total = 0.0
             for batch in shuffled_batches(len(rows), self.batch_size, rng):

@@ -13,7 +13,7 @@ from kshf.models.estimators.tuning import Settings, TunedClassifier, TunedEstima
 
 
 class _BayesianTuning(TunedEstimator):
-    """The search for ``C`` and ``gamma`` that the classifier and the regressor share."""
+    """Tunes an SVM's ``C`` and ``gamma`` with Optuna; the base of the classifier and regressor."""
 
     def __init__(
         self,
@@ -100,7 +100,7 @@ class BayesianSVM(TunedClassifier, _BayesianTuning):
 
 
 class BayesianSVR(TunedRegressor, _BayesianTuning):
-    """:class:`BayesianSVM` for a standardised number. It minimises the squared error."""
+    """Support-vector regression on a standardised target, tuned for the least squared error."""
 
     def _build(self, settings: Settings) -> SVR:
         return SVR(**settings)

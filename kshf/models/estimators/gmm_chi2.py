@@ -31,18 +31,20 @@ class ChiSquaredGMM(Classifier):
     """One Gaussian per class in the space of the leading principal components.
 
     Class k accepts a row whose squared Mahalanobis distance is at most ``chi2.ppf(beta_k, d)``.
-    ``predict`` names the class with the smallest distance relative to its bound, and ``answers``
-    is false for a row that no class accepts.
+    Each class has a confidence region, an ellipsoid that covers the share ``beta`` of its Gaussian:
+    the squared Mahalanobis distance there is at most ``chi2.ppf(beta, d)``. ``predict`` picks the
+    class nearest relative to that limit, and ``answers`` is false for a row outside all regions.
 
     Parameters
     ----------
     n_components : a count, or a share of the variance if under 1.
     betas : one confidence level, or one for each class. It is read when predicting, so
         ``set_params(betas=...)`` takes effect without refitting.
-    beta_grid : without ``betas``, the first, last and step of the levels among which the best
-        one-against-rest accuracy in training chooses.
+    beta_grid : without ``betas``, the first, last and step of the confidence levels to try. Each
+        class gets the one that best separates it from the other classes in training.
     regularisation : added to the diagonal of each covariance.
-    em_iterations, em_tolerance : of the unlabelled EM steps that refine the classes' Gaussians.
+    em_iterations, em_tolerance : when to stop the expectation-maximisation (EM) steps, which refine
+        the classes' Gaussians without the labels.
 
     Examples
     --------
@@ -82,7 +84,7 @@ class ChiSquaredGMM(Classifier):
         points = self.projection_.fit_transform(rows)
         self.means_, self.covariances_ = self._fit_gaussians(points, codes)
         self._choose_betas(points, codes)
-        self.levels()  # Raise for invalid betas now rather than at the first prediction.
+        self.levels()  # This checks the confidence levels in betas, so that bad ones fail early.
         shown = np.linspace(0, len(rows) - 1, min(len(rows), _PLOTTED_ROWS)).astype(int)
         self.points_, self.point_labels_ = points[shown], self.classes_[codes[shown]]
         return self
@@ -104,13 +106,13 @@ class ChiSquaredGMM(Classifier):
         return np.resize(betas, count)
 
     def bounds(self) -> Array:
-        """Return the largest squared Mahalanobis distance that lies in each class's region."""
+        """Return the size of each class's confidence region, as a squared Mahalanobis distance."""
         return chi2.ppf(self.levels(), self.means_.shape[1])
 
     def relative_distances(self, X: ArrayLike) -> Array:
-        """Return each row's squared Mahalanobis distance to each class, over that class's bound.
+        """Return how far each row is from each class's centre; 1 is its confidence region's edge.
 
-        The shape is ``(rows, classes)``. A value of at most 1 is inside the confidence region.
+        This is the squared Mahalanobis distance divided by that of the edge, ``(rows, classes)``.
         """
         rows = query_rows(self, X)
         return self._squared_distances(self.projection_.transform(rows)) / self.bounds()
@@ -120,7 +122,7 @@ class ChiSquaredGMM(Classifier):
         return self.relative_distances(X).min(axis=1) <= 1
 
     def predict_proba(self, X: ArrayLike) -> Array:
-        """Return uncalibrated scores that sum to 1, highest for the relatively nearest class."""
+        """Return uncalibrated class probabilities, which fall with the distance to the class."""
         return softmax(-0.5 * self.relative_distances(X) * self.bounds().mean(), axis=1)
 
     def _fit_gaussians(self, points: Array, codes: Array) -> tuple[Array, Array]:
@@ -140,7 +142,7 @@ class ChiSquaredGMM(Classifier):
             precisions_init=np.linalg.inv(covariances),
             random_state=0,
         )
-        # Stopping at em_iterations is part of the method, so hide sklearn's convergence warning.
+        # Stopping after em_iterations steps is intended, so hide sklearn's convergence warning.
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             mixture.fit(points)
         return mixture.means_, mixture.covariances_

@@ -11,7 +11,7 @@ from kshf.models.estimators.tuning import Settings, TunedClassifier, TunedEstima
 
 
 class _GridTuning(TunedEstimator):
-    """The grid search that the classifier and the regressor share."""
+    """Tries every combination of hyperparameters; the base of the classifier and regressor."""
 
     def __init__(
         self,
@@ -81,4 +81,4 @@ class GridSearch(TunedClassifier, _GridTuning):
 
 
 class GridSearchRegressor(TunedRegressor, _GridTuning):
-    """:class:`GridSearch` for a number. It minimises the squared error, whatever ``scoring`` is."""
+    """Tunes a regressor by grid search for the least squared error; ``scoring`` is ignored."""

@@ -28,7 +28,7 @@ def inner_folds(
     subject = np.unique(groups[rows], return_inverse=True)[1]
     fold = _assign_folds(y[rows], subject, n_folds, rng)[subject]
     folds = [(rows[fold != k], rows[fold == k]) for k in range(fold.max() + 1)]
-    # Drop folds that hold out a whole class, which subjects with two labels can cause.
+    # Drop a fold whose training rows lack a class, as when a subject with two labels is held out.
     return [(train, test) for train, test in folds if np.isin(y, y[train]).all()]
 
 
@@ -41,7 +41,7 @@ def subjects_of(y: Array, groups: ArrayLike | None) -> Array:
 
 
 def subsample(y: Array, groups: Array, max_rows: int, rng: np.random.RandomState) -> Array:
-    """Pick about ``max_rows`` row indices, in the same class shares, from the most subjects."""
+    """Return about ``max_rows`` row indices, keeping class ratios and the most subjects."""
     kept = []
     for label in np.unique(y):
         rows = rng.permutation(np.flatnonzero(y == label))
@@ -53,7 +53,7 @@ def subsample(y: Array, groups: Array, max_rows: int, rng: np.random.RandomState
 
 
 def _assign_folds(y: Array, subject: Array, n_folds: int, rng: np.random.RandomState) -> Array:
-    """Assign subjects to folds round-robin, class by class; -1 means never held out."""
+    """Return each subject's fold, spreading each class evenly; -1 means always in training."""
     has_label = np.zeros((subject.max() + 1, y.max() + 1), dtype=bool)
     has_label[subject, y] = True
     subjects_per_class = has_label.sum(axis=0)

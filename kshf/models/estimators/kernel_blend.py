@@ -29,9 +29,10 @@ _BLOCK = 500
 
 
 class _KernelRidge(BaseEstimator):
-    """The settings and the fit that :class:`KernelBlend` and its regressor share."""
+    """Kernel ridge regression on groups of features; the base of the classifier and regressor."""
 
-    optional, min_gain, max_support = 0, 0.05, None  # defaults for saved models that lack them
+    # Models that were saved before these three settings existed fall back on these values.
+    optional, min_gain, max_support = 0, 0.05, None
 
     def __init__(
         self,
@@ -55,7 +56,7 @@ class _KernelRidge(BaseEstimator):
         self.random_state = random_state
 
     def _fit(self, rows: Array, targets: Array, codes: Array, groups: ArrayLike | None) -> Self:
-        """Fit to ``targets``, ``(rows, outputs)``. ``codes`` stratify the inner folds."""
+        """Choose the penalty and feature groups on folds stratified by ``codes``, and then fit."""
         alphas = np.ravel(self.alpha).tolist()
         for alpha in alphas or [None]:
             require_positive(gamma=self.gamma, alpha=alpha)
@@ -115,7 +116,8 @@ class _KernelRidge(BaseEstimator):
         return kernel / sum(weight for _, weight in views)
 
     def _solve_on_support(self, kernel: Array, rows: Array, targets: Array) -> tuple[Array, Array]:
-        """Fit on all rows, with coefficients only for the stored subset (Nystrom approximation)."""
+        """Fit a cohort too large for a full kernel matrix, by the Nystrom approximation."""
+        # Every row counts in the loss, but only the max_support stored rows get a coefficient.
         shares = targets.mean(axis=0)
         gram, right = self.alpha_ * kernel, np.zeros((len(kernel), targets.shape[1]))
         for block in gen_batches(len(rows), _BLOCK):
@@ -128,10 +130,11 @@ class _KernelRidge(BaseEstimator):
 
 
 class KernelBlend(Classifier, _KernelRidge):
-    """Kernel ridge regression, one against all, on the weighted mean of a kernel for each view.
+    """A kernel ridge classifier that weights groups of features, each with its own kernel.
 
-    A view is a group of adjacent columns. Its distance is the mean over its standardised columns,
-    so thousands of embedding columns do not outweigh a few dozen classical ones.
+    Each group of adjacent columns (a "view") has a Gaussian kernel, and the kernels are averaged.
+    A distance is the mean over a group's standardised columns, so thousands of embedding columns
+    do not outweigh a few dozen hand-designed ones. Each class is fitted against all others.
 
     Parameters
     ----------
@@ -164,7 +167,7 @@ class KernelBlend(Classifier, _KernelRidge):
 
 
 class KernelBlendRegressor(RegressorMixin, _KernelRidge):
-    """:class:`KernelBlend` for a number."""
+    """Predicts a number by kernel ridge regression, with a kernel for each group of features."""
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         rows, values, strata = regression_rows(self, X, y)
@@ -184,7 +187,7 @@ def _squared_distances(rows: Array, others: Array) -> Array:
 def _validate(
     kernel: Array, targets: Array, folds: list[Fold], alpha: float
 ) -> tuple[float, float]:
-    """Cross-validate one ``alpha``; return the mean squared error and the best softmax scale."""
+    """Cross-validate a ridge penalty; return the MSE, and the factor from outputs to logits."""
     if not folds:
         return 1.0, 1.0
     predictions = []

@@ -18,7 +18,7 @@ from kshf.models.estimators.base import (
 
 
 class KernelNaiveBayes(Classifier):
-    """Naive Bayes with Gaussian kernels, whose width is Silverman's rule on a robust spread.
+    """Naive Bayes that models each feature by a kernel density, with Silverman's bandwidth.
 
     Parameters
     ----------

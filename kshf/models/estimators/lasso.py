@@ -22,7 +22,7 @@ from kshf.models.estimators.inner_folds import Fold, inner_folds
 
 
 class LassoSelector(SelectorMixin, BaseEstimator):
-    """Keeps the features that any one-against-rest LASSO logistic regression gives a weight.
+    """Selects the features with a non-zero coefficient in any class's LASSO logistic regression.
 
     The penalty with the least log loss on held-out subjects is chosen, or the weakest if none can
     be held out. If no feature gets a weight, all are kept. Fitting sets ``strength_``, the penalty
@@ -63,7 +63,7 @@ class LassoSelector(SelectorMixin, BaseEstimator):
         require_count(1, n_strengths=self.n_strengths)
         require_positive(min_ratio=self.min_ratio)
         scaled = StandardScaler().fit_transform(rows)
-        # All weights are zero for any penalty above the largest gradient at zero.
+        # Find the weakest penalty that sets every coefficient to zero; only weaker ones are tried.
         ceiling = np.abs(scaled.T @ (targets - targets.mean(axis=0))).max() / len(rows)
         strengths = max(ceiling, 1e-6) * np.geomspace(1, self.min_ratio, self.n_strengths + 1)[1:]
         folds = inner_folds(
@@ -80,7 +80,7 @@ class LassoSelector(SelectorMixin, BaseEstimator):
         return self
 
     def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array, Array]:
-        """Return the rows, a column of targets for each LASSO fit, and the inner folds' strata."""
+        """Return ``X``, a 0/1 column for each LASSO fit, and class indices to stratify by."""
         rows, codes = training_rows(self, X, y)
         targets = np.eye(len(self.classes_))[codes]
         if len(self.classes_) == 2:
@@ -125,7 +125,7 @@ class LassoSelector(SelectorMixin, BaseEstimator):
 
 
 class LassoRegressionSelector(LassoSelector):
-    """Keeps the features that a LASSO regression of a number gives a weight."""
+    """Selects the features with a non-zero coefficient in a LASSO regression on a numeric label."""
 
     def _training_data(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array, Array]:
         rows, values, strata = regression_rows(self, X, y)

@@ -22,7 +22,7 @@ _BATCH_ROWS = 2048  # rows per kernel matrix computed at once, to limit memory
 
 
 class _LeastSquaresMachine(BaseEstimator):
-    """The settings and the solver that the classifier and the regressor share."""
+    """Fits a least-squares SVM as one linear system; the base of the classifier and regressor."""
 
     def __init__(
         self,
@@ -59,7 +59,7 @@ class _LeastSquaresMachine(BaseEstimator):
         return rbf_kernel(rows, self.support_vectors_, gamma=0.5 / self.sigma**2)
 
     def _solve_exactly(self, targets: Array) -> tuple[Array, Array]:
-        # Eliminating the intercept leaves a positive-definite system, which Cholesky solves.
+        # Solve for the intercept separately, so that the fast Cholesky method can solve the rest.
         system = self._kernel(self.support_vectors_)
         system[np.diag_indices_from(system)] += 1 / self.penalty
         right = np.column_stack([np.ones(len(targets)), targets])
@@ -76,7 +76,7 @@ class _LeastSquaresMachine(BaseEstimator):
             design = np.pad(self._kernel(rows[batch]), ((0, 0), (0, 1)), constant_values=1)
             system += design.T @ design
             right += design.T @ targets[batch]
-        # Add just over the rounding error to the diagonal, or duplicate rows make it singular.
+        # Add a tiny amount to the diagonal, because duplicate rows would make the matrix singular.
         system[np.diag_indices(size)] += 1e-13 * np.trace(system)
         solved = linalg.cho_solve(linalg.cho_factor(system, overwrite_a=True), right)
         return solved[:size], solved[size]
@@ -85,8 +85,8 @@ class _LeastSquaresMachine(BaseEstimator):
 class LeastSquaresSVM(ClassifierMixin, _LeastSquaresMachine):
     """A least-squares support-vector machine, one against all, with targets of +-1.
 
-    It solves ``(K + I / penalty) alpha + b = targets`` with ``sum(alpha) = 0``. It gives margins
-    only; :class:`GridSearch` adds scaling and probabilities.
+    It solves ``(K + I / penalty) alpha + b = targets`` with ``sum(alpha) = 0``. It gives decision
+    scores only; :class:`GridSearch` adds feature scaling and probabilities.
 
     Parameters
     ----------
@@ -125,7 +125,7 @@ class LeastSquaresSVM(ClassifierMixin, _LeastSquaresMachine):
 
 
 class LeastSquaresSVR(RegressorMixin, _LeastSquaresMachine):
-    """:class:`LeastSquaresSVM` for a number."""
+    """A least-squares support-vector machine that predicts a number instead of a class."""
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         rows, values, _ = regression_rows(self, X, y)

@@ -22,7 +22,7 @@ _METRICS = ("euclidean", "cosine", "manhattan")
 
 
 class _Neighbours(BaseEstimator):
-    """The settings and the fit that the classifier and the regressor share."""
+    """Fits k nearest neighbours on standardised features, for the classifier and the regressor."""
 
     def __init__(self, *, k: int = 10, metric: str = "euclidean") -> None:
         self.k = k
@@ -31,7 +31,7 @@ class _Neighbours(BaseEstimator):
     def _fit(self, kind: type, rows: Array, targets: Array) -> Self:
         require_count(1, k=self.k)
         require_choice(_METRICS, metric=self.metric)
-        # Use brute force, because a search tree cannot be saved safely.
+        # Compare with every row, because sklearn's k-d tree cannot be saved without pickle.
         vote = kind(min(self.k, len(rows)), metric=self.metric, algorithm="brute")
         self.model_ = make_pipeline(StandardScaler(), vote).fit(rows, targets)
         return self

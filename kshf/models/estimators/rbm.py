@@ -33,11 +33,11 @@ def train_rbm(
 
     The weights are ``(inputs, units)``. The errors are the mean squared reconstruction error of
     ``data``, before training and after each epoch. Visible units are linear with unit variance if
-    ``gaussian``, otherwise logistic. ``sparsity`` weighs the cross-entropy between
-    ``sparsity_target`` and each hidden unit's mean activity.
+    ``gaussian``, otherwise logistic. ``sparsity`` is the weight of a penalty that draws each hidden
+    unit's mean activity towards ``sparsity_target``.
     """
     inputs = data.shape[1]
-    spread = 4 * np.sqrt(2 / (inputs + units))  # Glorot initialisation for logistic units
+    spread = 4 * np.sqrt(2 / (inputs + units))  # Glorot's SD for the random starting weights.
     weights = rng.normal(0, spread, (inputs, units)).astype(data.dtype)
     hidden_bias, visible_bias = np.zeros(units, data.dtype), np.zeros(inputs, data.dtype)
     parameters = [weights, hidden_bias, visible_bias]

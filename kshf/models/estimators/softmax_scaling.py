@@ -1,4 +1,4 @@
-"""Turning decision scores (margins) into probabilities, by a softmax with one fitted scale.
+"""Turning decision scores, such as an SVM's, into probabilities: ``softmax(scale * scores)``.
 
 Unlike a sigmoid per class, one positive scale never changes a decision, and can be fitted when a
 class has too few subjects to be held out.
@@ -23,7 +23,7 @@ def class_scores(model: BaseEstimator, X: Array) -> Array:
 def softmax_scale(margins: Array, y: Array) -> float:
     """Return the factor on decision scores that gives their softmax the least log loss on ``y``."""
     n_rows, n_classes = margins.shape
-    # Smooth the targets (Laplace), so that the scale stays finite if every row is right.
+    # Move the 0/1 targets slightly inwards, or a perfect classifier would get an infinite scale.
     targets = (np.eye(n_classes)[y] * n_rows + 1) / (n_rows + n_classes)
     spread = margins.std(axis=1).mean() or 1.0
 

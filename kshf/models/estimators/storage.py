@@ -50,14 +50,14 @@ def save_estimator(estimator: BaseEstimator, path: str | Path) -> None:
         zipfile.ZipFile(path, "w") as packed,
     ):
         for name in plain.namelist():
-            # Compress an entry only if its tail shrinks: decision trees do, float arrays do not.
+            # Test compression on each zip entry's last bytes: it helps trees, but not float arrays.
             sample = (content := plain.read(name))[-_SAMPLE_BYTES:]
             shrinks = len(zlib.compress(sample, 1)) < 0.8 * len(sample)
             packed.writestr(name, content, zipfile.ZIP_DEFLATED if shrinks else None, 1)
 
 
 def load_estimator(path: str | Path, plugins: Sequence[str] = ()) -> BaseEstimator:
-    """Load a skops file, unless it names a type that is neither allowed nor from ``plugins``."""
+    """Load a saved estimator; for safety, refuse classes outside the allow-list and ``plugins``."""
     import skops.io
 
     try:
@@ -92,7 +92,7 @@ def _trees(value: Any) -> Iterator[Any]:
 
 
 def _is_valid_tree(tree: Any) -> bool:
-    """Check a tree's indices: scikit-learn does not, and a bad one would crash the process."""
+    """Check that a loaded decision tree's indices are in range; a bad one would crash Python."""
     if not 0 < tree.node_count <= tree.capacity:
         return False
     splits = np.flatnonzero(tree.children_left != -1)

@@ -39,8 +39,8 @@ class TunedEstimator(BaseEstimator):
     """A base class that picks hyperparameters on held-out subjects, then refits on all rows.
 
     Features are standardised inside each fold. With ``scaling="rank"`` their ranks are, which
-    limits the effect of outliers. Margins become probabilities by a scale fitted on the held-out
-    rows. Subclasses define the model and the settings to try.
+    limits the effect of outliers. Decision scores become probabilities by a softmax, whose scale is
+    fitted on the held-out rows. Subclasses define the model and the settings to try.
 
     Fitted: ``trials_`` (settings and ``score``), ``best_params_``, ``model_`` and ``scale_``.
     """
@@ -58,7 +58,7 @@ class TunedEstimator(BaseEstimator):
         raise NotImplementedError
 
     def _score(self, model: BaseEstimator, splits: list[_Split]) -> tuple[float, float]:
-        """Fit and test ``model`` on each split; return its score and its softmax scale."""
+        """Cross-validate ``model``; return its score, and the factor from outputs to logits."""
         raise NotImplementedError
 
     def _fit(self, rows: Array, targets: Array, strata: Array, groups: ArrayLike | None) -> Self:
@@ -101,7 +101,7 @@ class TunedEstimator(BaseEstimator):
 
 
 class TunedClassifier(Classifier, TunedEstimator):
-    """A classifier that is tuned by the score named in its ``scoring``."""
+    """A classifier that tunes its hyperparameters for the metric ``scoring``, such as accuracy."""
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Tune and fit; ``groups`` names the subject of each row."""

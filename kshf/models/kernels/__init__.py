@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 MapsFunction = Callable[[Array], list[Array]]
-"""From images to some of a network's feature maps, all ``(batch, rows, columns, channels)``."""
+"""A function from images to chosen layers' outputs, each ``(batch, rows, columns, channels)``."""
 
 
 class TrainedTCN(Protocol):
@@ -30,14 +30,15 @@ class TrainedTCN(Protocol):
     classes: int
 
     def maps(self, contrasts: Array) -> list[Array]:
-        """Return the 2-D layers' and the last feature maps, ``(batch, bands, frames, width)``."""
+        """Return two feature maps: after the 2-D convolutions, and after the last convolution."""
+        # Both are (batch, bands, frames, channels).
 
     def logits(self, contrasts: Array) -> Array:
         """Return the last layer's output, as float64 ``(batch, classes)``."""
 
 
 def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> TrainedTCN:
-    """Load the weights of ``model=tcn`` for thread-safe use; ``shape`` is its ``model.tcn``."""
+    """Load a trained TCN for thread-safe prediction; ``shape`` holds its layer sizes."""
     if _is_on(own_kernels):
         from kshf.models.kernels.tcn_inference import KernelTCN
 

@@ -19,20 +19,21 @@ from kshf.models.kernels.panels import LANES, SCAN_WIDTH
 Pair = tuple[int, int]
 
 _Plan = tuple[Array, Array, int, list[tuple[slice, tuple[int, ...]]]]
-"""How to run the layers on one input shape.
+"""The precomputed layout with which compiled code runs the convolutions on one image size.
 
-It holds a ``STEP`` record per layer, the bounds of the groups of layers that run together, the
-number of output values per image, and each wanted output's slice of them and shape.
+It holds each layer's settings, the index at which each group of layers starts, the length of an
+image's flat result, and for each wanted layer its slice of that result and its shape.
 """
 
 
 @dataclass(eq=False)
 class Convolution:
-    """A convolution whose output is clipped to ``limits``.
+    """The weights and geometry of one trained convolution. ``limits`` clips it, as a ReLU does.
 
     ``kernel`` is ``(height, width, inputs, outputs)``. A depthwise one lacks the last axis.
-    ``padding`` counts the zeros before and after the rows, and the same for the columns. With a
-    ``shortcut`` of 1 its own input is added last, with 2 the previous one's input, and so on.
+    ``padding`` counts the zeros before and after the rows, and the same for the columns.
+    ``shortcut`` is a residual connection: 1 adds this layer's input to its output, 2 adds the
+    previous layer's input, and so on.
     """
 
     kernel: Array
@@ -48,7 +49,7 @@ class Convolution:
         return self.kernel.ndim == 3
 
     def panels(self) -> Array:
-        """Return the bias and weights in groups of ``LANES`` output channels, for SIMD loops.
+        """Rearrange bias and weights into blocks of ``LANES`` channels, which a CPU sums at once.
 
         The shape is ``(groups, 1 + weights per channel, LANES)``, with the bias first.
         """
@@ -60,7 +61,7 @@ class Convolution:
         return rows.reshape(len(rows), -1, LANES).swapaxes(0, 1)
 
     def output_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        """Return the output shape, after checking the input's, which compiled code does not."""
+        """Return the output's shape. Raise for a wrong input, which compiled code never checks."""
         geometry = self.kernel.shape[:2], self.stride, self.dilation, self.padding
         steps = map(operator.index, (*self.stride, *self.dilation))
         if min(steps) < 1 or min(map(min, self.padding)) < 0:
@@ -107,8 +108,8 @@ class ConvolutionChain:
             step["before"], step["limits"] = [side[0] for side in layer.padding], layer.limits
             step["is_depthwise"] = layer.is_depthwise
             step["weights_at"], step["output_at"] = self._starts[k], -1
-            # Skip zero inputs only after a ReLU: they are found by summing, so none may be
-            # negative. It saves time only with more than LANES output channels.
+            # Inputs that sum to zero are skipped. That is valid only after a ReLU, where none is
+            # negative, and saves time only in layers with many channels.
             last = self.layers[k - 1]
             follows_relu = k > 0 and last.limits[0] == 0 and not last.shortcut
             is_wide = shapes[-2][2] >= SCAN_WIDTH and shapes[-1][2] > LANES
@@ -121,8 +122,8 @@ class ConvolutionChain:
             if k in self.wanted:
                 step["output_at"], size = size, size + math.prod(shapes[-1])
                 outputs[k] = slice(step["output_at"], size), shapes[-1]
-        # Start a new group of layers wherever the weights are larger than the input. Each image
-        # runs through a whole group at once, so that it stays in the CPU's cache.
+        # For speed, an image runs through a whole group of layers while it is in the CPU's cache. A
+        # new group starts at each layer whose weights take more memory than its input.
         heavy = [k for k, own in enumerate(self.layers) if own.kernel.size > math.prod(shapes[k])]
         return steps, np.array([0, *heavy, len(steps)]), size, [outputs[k] for k in self.wanted]
 
@@ -130,7 +131,7 @@ class ConvolutionChain:
 def _pair_depthwise(
     layers: Sequence[Convolution], wanted: Sequence[int]
 ) -> tuple[list[Convolution], list[int]]:
-    """Insert an identity layer before each depthwise convolution that has no ordinary one to join.
+    """Make sure that each depthwise convolution follows an ordinary one, by adding identities.
 
     The compiled code always runs a depthwise convolution together with the ordinary one before it.
     """

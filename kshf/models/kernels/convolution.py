@@ -1,8 +1,8 @@
 """Compiled loops that run a sequence of convolutions, without bounds checks or the GIL.
 
-Feature maps are float32 ``(rows, columns, channels)``. The loops compute ``LANES`` output channels
-(a panel) for ``TILE`` pixels (a tile) at a time. A partial last group is computed in full, so
-arrays are over-allocated. The last channels run first, because their excess overwrites the next
+Feature maps are float32 ``(rows, columns, channels)``. The loops compute blocks of ``LANES`` output
+channels (a panel) by ``TILE`` pixels (a tile). An incomplete last block is computed in full, so
+arrays have spare room. The last channels run first, because their excess overwrites the next
 pixel. "Dense" means an ordinary convolution, as opposed to a depthwise one.
 """
 
@@ -33,13 +33,15 @@ STEP = np.dtype(
 depthwise step is fused with the dense step before it, whose output is never stored in full.
 """
 
-_TILES = 11  # groups of TILE pixels to compute while one group of weights is in the CPU's cache
-_BAND = 600  # about how many pixels of LANES channels fit in the CPU's cache
+# How many blocks of TILE pixels reuse the same weights while those are in the CPU's cache.
+_TILES = 11
+# About how many pixels of an intermediate feature map fit in the CPU's cache at once.
+_BAND = 600
 
 
 @compiled
 def run_steps(images: Array, steps: Array, stages: Array, weights: Array, result: Array) -> None:
-    """Run the convolutions ``steps`` on each image; write its wanted maps to a row of ``result``.
+    """Run the convolutions ``steps`` on each image, and write the chosen outputs to ``result``.
 
     ``stages`` divides the steps into groups. All images finish one group before the next starts.
     """
@@ -83,7 +85,8 @@ def _dense(maps: Array, weights: Array, step: Any) -> Array:
 def _fused(maps: Array, weights: Array, dense: Any, step: Any) -> Array:
     """Run an ordinary and then a depthwise convolution, without storing the large maps between.
 
-    ``part`` holds ``LANES`` channels of those maps: the ``lines`` needed for ``band`` output rows.
+    They are computed in strips that fit the CPU's cache. The buffer ``part`` holds one strip:
+    ``LANES`` channels of the ``lines`` rows that are needed for ``band`` rows of output.
     """
     (rows, columns, channels), (height, length, _) = step.shape, dense.shape
     (above, left), (down, across) = step.before, step.stride
@@ -154,9 +157,10 @@ def _padded(maps: Array, step: Any) -> Array:
 
 @compiled
 def _grid(rows: int, columns: int, down: int, across: int) -> Array:
-    """Return the flat offsets of a grid's points, row by row, then ``TILE`` copies of the last.
+    """Return the index of each point of a 2-D grid in a flat array, given the steps between them.
 
-    The copies let loops take ``TILE`` pixels at a time. Unsigned offsets index faster in numba.
+    The last is repeated ``TILE`` times, so that loops can always read a full block of pixels.
+    The indices are unsigned, which is faster in numba.
     """
     offsets = np.empty(rows * columns + TILE, np.uint64)
     for y, x in np.ndindex(rows, columns):
@@ -167,13 +171,13 @@ def _grid(rows: int, columns: int, down: int, across: int) -> Array:
 
 @njit(inline="always")
 def _panels(channels: int) -> range:
-    """Return the first index of each group of ``LANES`` channels, from the last group back."""
+    """Return where each block of channels starts, last first: 32, 16, 0 for 40 in blocks of 16."""
     return range((channels - 1) // LANES * LANES, -1, -LANES)
 
 
 @njit(inline="always")
 def _reach(step: Any, axis: int, outputs: int) -> int:
-    """Return how many padded input rows (axis 0) or columns (1) give ``outputs`` outputs."""
+    """Return how many padded input rows (axis 0) or columns (1) a convolution's outputs need."""
     return (outputs - 1) * step.stride[axis] + (step.size[axis] - 1) * step.dilation[axis] + 1
 
 

@@ -1,7 +1,7 @@
 """The backward pass of a depthwise convolution on a CPU.
 
-That of oneDNN, the library torch uses, is slow for filters wider than 3, and in bf16 also for
-strided ones. Those layers take half of a training step of EfficientNet-Lite0 in bf16. Other
+torch's own, from the oneDNN library, is slow for filters wider than 3, and in bfloat16 also for
+strided ones. Those layers take half of a training step of EfficientNet-Lite0 in bfloat16. Other
 depthwise layers are left to torch.
 """
 
@@ -23,7 +23,7 @@ from kshf.runtime.compiling import compiled
 from kshf.runtime.threads import in_ranges
 
 _LANES = 32
-"""How many channels one SIMD vector holds. Layers with fewer channels stay in torch."""
+"""How many channels the compiled loops process at once. Narrower layers are left to torch."""
 
 
 class FastDepthwiseContext(TorchFunctionMode):
@@ -105,7 +105,7 @@ def _weight_gradient(
 def _input_kernel(
     upstream: Array, taps: Array, geometry: Any, gradient: Array, first: int, last: int
 ) -> None:
-    """Compute each input's gradient: the weighted sum of the gradients of its outputs."""
+    """Back-propagate the output gradient ``upstream`` to the inputs of images first to last."""
     (_, height, width, channels), (stride, padding) = gradient.shape, geometry
     for image, row, column in np.ndindex(last - first, height, width):
         n, down, across = first + image, row + padding[0], column + padding[1]
@@ -125,7 +125,7 @@ def _input_kernel(
 def _weight_kernel(
     images: Array, upstream: Array, geometry: Any, sums: Array, first: int, last: int
 ) -> None:
-    """Accumulate each weight's gradient: the sum of its inputs times their outputs' gradients."""
+    """Add each image's gradient of the filter weights to ``sums``: input times output gradient."""
     (_, height, width, channels), (_, rows, columns, _) = images.shape, upstream.shape
     stride, padding = geometry
     for image, y, panel, i in np.ndindex(last - first, rows, sums.shape[3], sums.shape[1]):
@@ -141,11 +141,11 @@ def _weight_kernel(
 
 @njit(inline="always")
 def _panel_start(panel: int, channels: int) -> int:
-    """Return the first channel of group ``panel``; a short last group overlaps the one before."""
+    """Return where block number ``panel`` of 32 channels starts; of 40 channels, at 0 and 8."""
     return min(panel * _LANES, channels - _LANES)
 
 
 @njit(inline="always")
 def _readers(place: int, size: int, stride: int, outputs: int) -> range:
-    """Return the outputs whose filter covers row or column ``place`` of the padded input."""
+    """Return the range of outputs whose filter covers row or column ``place`` of padded input."""
     return range(max((place - size) // stride + 1, 0), min(place // stride + 1, outputs))

@@ -1,9 +1,9 @@
-"""The innermost loops of a chain of convolutions.
+"""The innermost loops of kshf's compiled convolutions, which multiply and add in CPU registers.
 
-Each loop sums ``LANES`` output channels (a panel) for six pixels (a tile) in the CPU's registers.
-A tap is the offset of one input in the filter's window, read at ``source[pixel + tap]``.
-``weights`` holds those channels' biases, and then a row for each tap. ``targets`` holds each
-pixel's offset in ``target``.
+Each pass computes a block of ``LANES`` output channels for six pixels. The arrays are flat:
+``pixels`` holds where each pixel's filter window starts in ``source``, ``taps`` the offset of each
+input within that window, and ``targets`` where each result goes in ``target``. ``weights`` holds
+the block's biases, and then a row of weights for each input.
 """
 
 from typing import Any
@@ -17,9 +17,9 @@ from kshf.runtime.compiling import compiled
 
 LANES = 32 if has_avx512() else 16
 TILE = 6
-"""Pixels computed at once. Arrays of offsets have this many extra entries, for the last group."""
+"""How many pixels a convolution loop computes at once. Index arrays are padded by as many."""
 SCAN_WIDTH = 32
-"""Channels scanned for zeros at once; :func:`list_nonzero_taps` needs at least this many."""
+"""How many channels are tested for zeros at once. Narrower layers do not skip zero inputs."""
 
 
 @compiled

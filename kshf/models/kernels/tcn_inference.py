@@ -1,4 +1,4 @@
-"""A trained :class:`kshf.models.temporal.TCNLayers` without torch, for prediction.
+"""Prediction with a trained temporal convolutional network (``model=tcn``), without torch.
 
 Importing torch would take longer than predicting hundreds of recordings.
 """

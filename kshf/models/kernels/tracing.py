@@ -24,8 +24,8 @@ def traced(
     """Record the layers that ``run(image, take)`` calls, so that they can run without torch.
 
     ``run`` applies the network, and calls ``take`` with each feature map that is wanted.
-    Return ``None`` if the network uses more than convolutions, batch norms, ReLUs and plain
-    shortcuts (EfficientNet-Lite and MobileNetV2 do not), or if the outputs differ for ``image``.
+    Return ``None`` if the network has layers other than convolutions, batch norms, ReLUs and plain
+    shortcuts, or if the outputs differ for ``image``. EfficientNet-Lite and MobileNetV2 work.
     """
     recorder = _LayerRecorder(image)
     try:
