@@ -1,1 +1,1 @@
-"""What the commands compute, apart from how it is shown."""
+"""The computations behind ``kshf check``, ``compare``, ``audit``, ``predict`` and the reports."""

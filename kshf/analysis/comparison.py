@@ -1,4 +1,4 @@
-"""Finished runs side by side: their names, and which of them can be paired."""
+"""Finding and naming finished runs, and grouping those that paired tests can compare."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -52,13 +52,13 @@ def cohort_name(config: Mapping[str, Any]) -> str:
 
 
 def data_set(run: Run) -> str:
-    """Return the representation's name and any feature set, as the papers' tables list them."""
+    """Return the name of a run's input data, such as ``st_cwt``, plus any ``feature_set``."""
     chosen = run.config["data"].get("feature_set")
     return f"{run.metrics['data']} ({chosen})" if chosen else run.metrics["data"]
 
 
 def small_class_warnings(blocks: Sequence[PairableRuns]) -> list[str]:
-    """A warning for each block on which DeLong's normal approximation cannot be trusted."""
+    """Warn of each set of compared runs whose smallest class is too small for DeLong's test."""
     sizes = {
         b.number: b.first.subjects.groupby("label").subject.nunique().min()
         for b in blocks
@@ -96,7 +96,7 @@ def pairable_blocks(runs: Sequence[Run]) -> list[PairableRuns]:
 
 
 def why_unpaired(blocks: Sequence[PairableRuns]) -> list[str]:
-    """Say how each block after the first differs from the most similar earlier one."""
+    """Explain why sets of runs cannot be compared with each other, e.g. they differ in folds."""
     designs, sentences = [study_design(block.first) for block in blocks], []
     for k in range(1, len(blocks)):
         gaps = [[name for name in designs[k] if designs[k][name] != d[name]] for d in designs[:k]]
@@ -109,7 +109,7 @@ def why_unpaired(blocks: Sequence[PairableRuns]) -> list[str]:
 
 
 def study_design(run: Run) -> dict[str, Any]:
-    """Return what two runs must share to be paired, under the words that name a difference."""
+    """Return the cohort, task, folds and so on, which must be equal to compare two runs."""
     used = run.recordings[run.recordings.status.isin(SCORED)]
     content = run.predictions.recording.map(used.set_index("recording").sha256)
     members = frozenset(zip(used.sha256, used.subject, used.label, strict=True))
@@ -141,7 +141,7 @@ def named_runs(runs: Sequence[Run], *, with_share: bool = True) -> dict[str, Run
         ).fillna("unset")
         differing = [c for c in settings if settings[c].nunique() > 1 and "description" not in c]
         keys = [c for c in differing if not c.startswith(_NOT_A_DIFFERENCE)] or differing
-        # Where a whole option differs, such as the optimiser, its arguments are not listed too.
+        # If runs use different optimisers, say, name those but not each one's arguments.
         for chooser in [c for c in keys if c.endswith((".name", "._target_"))]:
             group = f"{chooser.rpartition('.')[0]}."
             keys = [c for c in keys if c == chooser or not c.startswith(group)]

@@ -29,13 +29,13 @@ from kshf.training.cohorts import report_faults, screen_cohort
 FORMAT_VERSION = 1
 TOGETHER = "all together"
 
-_SOUND = ""  # The key of the sound's features beside the confounders; no column has this name.
+_SOUND = ""  # The sound features' key among the probes' inputs; no confounder has this name.
 _RECORDING_COLUMNS = ("duration_s", "sample_rate", "loudness_db", "site")
 _SIGNAL_P, _CONFOUND_P, _CONFOUND_AUC = 0.05, 0.01, 0.6
 
 
 def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
-    """Cross-validate a linear model on the sound and each confounder; repeat on permuted labels."""
+    """Test whether the sound, or a confounder such as age, predicts the label beyond chance."""
     protocol = build("protocol", config.protocol.splitter())
     if protocol.leaky:
         raise KshfError(
@@ -63,9 +63,11 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
             draws.append(probe_all(inputs, permuted.label.to_numpy(), protocol.split(permuted)))
             advance()
     null = pd.DataFrame(draws)
-    # Test each confounder against each permutation's best AUC, to correct for multiple testing.
+    # To correct for testing many confounders, compare each with the highest AUC that any of them
+    # reached on the same shuffled labels.
     null_maxima = null[list(confounds)].max(axis=1).to_numpy()
-    # For the leaky comparison after a hold-out, use five folds, or fewer if a class is small.
+    # The paper's leaky split is scored for comparison. If the chosen protocol has no fold count, it
+    # gets five folds, or fewer if a class is small.
     most_folds = min(PaperCV.folds, data.samples.label.value_counts().min())
     leaky = PaperCV(folds=getattr(protocol, "folds", most_folds), seed=config.seed).split(
         data.samples
@@ -94,7 +96,7 @@ def run_audit(config: AuditConfig, cohort: Cohort) -> dict[str, Any]:
 
 
 def _rendered(config: AuditConfig, cohort: Cohort) -> tuple[Any, str | None]:
-    """Return the DataModule of features or frozen embeddings, and the name of any weights."""
+    """Compute features or pretrained embeddings; return their DataModule and the weights' name."""
     method = None
     if config.data.kind != "features":
         frozen = config.model.model_copy(update={"frozen": True})
@@ -179,7 +181,7 @@ def _verdict(result: Mapping[str, Any], cohort: Cohort) -> dict[str, str]:
 
 
 def _covariate_advice(result: Mapping[str, Any], confounders: list[str], cohort: Cohort) -> str:
-    """Name the setting that measures what the sound adds to those confounders that are columns."""
+    """Return advice to train with ``covariates=[age]``, say, if age was found to confound."""
     names = list(result["confounds"]) if confounders == [TOGETHER] else list(confounders)
     for gap in result["within_sites"]:
         names += [gap["column"], "site"]

@@ -26,7 +26,7 @@ _LONGEST_SPECTROGRAM_S = 60
 
 
 class PlayableSound(NamedTuple):
-    """A signal to play, and the stretch of it that the model used."""
+    """A recording to play in the report, and the start and end of the part that the model used."""
 
     signal: Signal
     rate: int
@@ -35,11 +35,11 @@ class PlayableSound(NamedTuple):
 
 
 class ExampleSubject(NamedTuple):
-    """A subject's row of the predictions, and the rows of their recordings.
+    """A subject shown as an example in the report, with their predictions and recordings.
 
-    The recording that most favoured the subject's answer comes first, and ``explanation`` is of
-    it. ``sounds`` lacks the files that can no longer be read. ``joined_beats`` is the explained
-    sound, if the model's image is of the beats alone.
+    ``recordings`` starts with the one that most supported the prediction, which ``explanation``
+    illustrates. ``sounds`` omits files that can no longer be read. ``joined_beats`` is that first
+    recording with the pauses cut out, if the model saw only the beats.
     """
 
     row: dict[str, Any]
@@ -50,14 +50,14 @@ class ExampleSubject(NamedTuple):
 
 
 def judged(run: Run, table: pd.DataFrame) -> pd.DataFrame:
-    """Add the columns ``answered``, ``wrong`` and ``belief``, and sort the worst row first."""
+    """Mark which predictions are ``answered`` and ``wrong``, and sort the worst mistakes first."""
     table = table.assign(answered=run.task.is_answered(table), **run.task.judge(table))
     severity = "distance" if "distance" in table else "wrong"
     return table.sort_values([severity, "belief"], ascending=[False, True], kind="stable")
 
 
 class ExampleFinder:
-    """Chooses a run's example subjects, reads their recordings, and explains one of each."""
+    """Picks the report's worst and best predicted subjects, and loads their sounds and images."""
 
     def __init__(
         self,
@@ -104,7 +104,7 @@ class ExampleFinder:
     def _prepared(self, signal: Signal, rate: int, beats: Any) -> PreparedRecording:
         data = self.run.card["data"]
         settings = {**(data.get("prepare") or {}), "beat_times_s": beats}
-        if not data.get("segmented"):  # Denoising is slow, and does not change the kept stretch.
+        if not data.get("segmented"):  # Skip slow denoising; it cannot move the start or end.
             settings["denoise"] = False
         return prepare(signal, rate, sound=self.run.metrics["sound"], **settings)
 
@@ -126,7 +126,7 @@ class ExampleFinder:
 
 
 def _spectrogram(prepared: PreparedRecording) -> Explanation:
-    """Draw the recording, for a model whose input is no image."""
+    """Return a plain spectrogram of the recording, for when the model gives no image to show."""
     rate = prepared.sample_rate
     signal = np.asarray(prepared.signal[: _LONGEST_SPECTROGRAM_S * rate])
     picture = level_picture(signal, rate, prepared.start_s, fmax=min(800, rate / 2))

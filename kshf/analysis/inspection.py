@@ -27,8 +27,8 @@ def inspect_cohort(
 ) -> pd.DataFrame:
     """Return the cohort's table with each recording's beat times and quality flags.
 
-    Sorting by the column ``badness`` ranks the recordings by quality. ``draw`` is called on each
-    one while it is in memory, and returns its preview image (``strip``) and playable ``sound``.
+    The column ``badness`` is higher for poorer recordings. ``draw`` is called on each recording
+    while it is in memory, and returns its preview image (``strip``) and playable ``sound``.
     """
 
     def inspect(row: Any) -> dict[str, Any]:

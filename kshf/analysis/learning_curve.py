@@ -1,4 +1,4 @@
-"""Learning curves: the scores of runs that differ in ``protocol.train_share`` and the seed."""
+"""Learning curves: how a model's scores change with the number of training subjects."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,30 +15,30 @@ from kshf.training.run import Run
 _SEEDS = ("seed", "protocol.seed")
 _VARY_ALONG_A_CURVE = (*_SEEDS, "protocol.train_share", "name", "threads", "cohort.path")
 ENDS = {"value": "", "low": "_low", "high": "_high"}
-"""A score's parts, and the suffixes of their columns."""
+"""Column suffixes for a score and its interval, as in ``auc``, ``auc_low`` and ``auc_high``."""
 
 
 @dataclass(frozen=True)
 class LearningCurve:
-    """One model's runs. ``runs`` maps each share, in rising order, to its runs by their seeds."""
+    """One model's runs at rising training-set sizes, as ``runs[train_share][seeds]``."""
 
     name: str
     runs: dict[float, dict[tuple, Run]]
 
     @property
     def largest(self) -> Run:
-        """A run with the largest share."""
+        """A run that was trained on the largest fraction of the subjects."""
         return next(iter(self.runs[max(self.runs)].values()))
 
     @property
     def test(self) -> PairedTest:
-        """The paired test of the task's main score, or else the task's first test."""
+        """The test that compares two training-set sizes, such as DeLong's for the AUC."""
         task = self.largest.task
         tests = TESTS_OF_TASK[task.name]
         return next((test for test in tests if test.score == task.main_score), tests[0])
 
     def single_runs(self) -> pd.DataFrame:
-        """Return each run's share, mean number of training subjects, and scores with intervals."""
+        """Return a row per run, with its training-set size and its scores with intervals."""
         return pd.DataFrame(
             {"train_share": share, "training_subjects": np.mean(run.metrics["training_sizes"])}
             | {
@@ -51,9 +51,10 @@ class LearningCurve:
         ).astype(float)
 
     def points(self) -> pd.DataFrame:
-        """Return a row for each share, averaged over its seeds.
+        """Return the curve's points: the scores at each training-set size, averaged over seeds.
 
-        Seeds reuse the same subjects, so the intervals' ends are averaged and do not narrow.
+        All seeds test the same subjects, so more seeds do not narrow the intervals; their ends are
+        just averaged.
         """
         by_share = self.single_runs().groupby("train_share")
         points = by_share.mean()
@@ -61,9 +62,10 @@ class LearningCurve:
         return points.reset_index()
 
     def last_step(self) -> tuple[float, float, float] | None:
-        """Return the paired difference of the two largest shares and its interval, over seeds.
+        """Return the score's change between the two largest training sets, with its interval.
 
-        Return ``None`` if they have no seed in common, or too few subjects for a test.
+        It is averaged over the seeds that both were run with. Return ``None`` if there is no such
+        seed, or too few subjects for a test.
         """
         *_, smaller, larger = self.runs.values()
         pairs = [
@@ -80,7 +82,7 @@ class LearningCurve:
 
 
 def learning_curves(runs: Sequence[Run]) -> list[list[LearningCurve]]:
-    """Return the curves of the models that were run at two shares or more.
+    """Return a learning curve for each model that was run at several training-set sizes.
 
     The curves of one inner list share their cohort, task and protocol, and so can share a figure.
     """
@@ -88,7 +90,7 @@ def learning_curves(runs: Sequence[Run]) -> list[list[LearningCurve]]:
         return []
     studies: dict[Any, dict[Any, dict[float, dict[tuple, Run]]]] = {}
     for run in sorted(runs, key=lambda run: run.train_share):
-        if "training_sizes" not in run.metrics:  # Older releases did not count them.
+        if "training_sizes" not in run.metrics:  # Older kshf versions did not record them.
             continue
         design = study_design(run)
         settings = {(k, str(v)) for k, v in run.settings.items() if k not in _VARY_ALONG_A_CURVE}

@@ -17,7 +17,7 @@ from kshf.errors import KshfError
 from kshf.messages.wording import setting, some_of
 
 _FOLDS = 5
-_USABLE = (*SCORED, "no_beats")  # The suggested experiment=best can use beatless recordings.
+_USABLE = (*SCORED, "no_beats")  # experiment=best also trains on recordings with no beats.
 
 
 def train_command(
@@ -50,7 +50,7 @@ def train_command(
         c for c in cohort.classes if (cohort.layout, c) != ("circor", "Unknown") or given["classes"]
     ]
     is_number = has_numeric_classes(cohort) and len(classes) > table.subject.nunique() / 5
-    if is_number:  # A regression needs no subjects of each value.
+    if is_number:  # Labels such as LVEF are regressed, so count all subjects as one class.
         table, classes = table.assign(label="number"), ["number"]
     counts = table[usable].groupby("label").group.nunique().reindex(classes, fill_value=0)
     if len(classes) < 2 and not is_number:
@@ -81,7 +81,7 @@ def train_command(
 
 
 def _settings(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield each dotted key and its value. A map of labels stays whole, as a label is no key."""
+    """Flatten nested settings to pairs such as ``("a.b", 1)``. ``label_map`` stays one value."""
     for name, value in values.items():
         if isinstance(value, Mapping) and name != "label_map":
             yield from _settings(value, f"{prefix}{name}.")
@@ -97,7 +97,7 @@ def _benchmark_words(benchmark: BenchmarkConfig) -> list[str]:
 def _under_advice(
     table: pd.DataFrame, settings: CohortConfig, advice: dict[str, Any]
 ) -> tuple[Cohort, pd.DataFrame]:
-    """Reload the cohort with suggested settings, keeping the faults and duplicates in ``table``."""
+    """Reload the cohort with the suggested settings, reusing the file checks in ``table``."""
     cohort = load_cohort(settings.path, labelled=False, **settings.loading_options() | advice)
     screened = table[["recording", "status", "group"]]
     advised = cohort.table[list(COLUMNS)].merge(screened, on="recording", suffixes=("", "_before"))

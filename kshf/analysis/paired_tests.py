@@ -1,4 +1,4 @@
-"""The paired tests between each two runs that share their subjects and folds."""
+"""Testing whether two runs on the same subjects and folds differ in AUC, accuracy or error."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -31,13 +31,13 @@ _FIRST_COLUMNS = (
 
 
 class PairedTest(NamedTuple):
-    """A test of one ``score``. ``run`` takes two runs, a mask of rows, and the rows' sites."""
+    """A test, such as DeLong's, of whether two runs differ in ``score``. ``run`` performs it."""
 
     score: str
     p_column: str
     run: Callable[[Run, Run, Array, Array | None], Difference]
     limit: float = 1
-    """The largest size that the difference can have."""
+    """The largest possible difference, such as 1 for AUCs; intervals are clipped to it."""
 
     @property
     def is_loss(self) -> bool:
@@ -75,7 +75,7 @@ def _accuracy(one: Run, other: Run, rows: Array, sites: Array | None) -> Differe
 
 
 def _mean_loss(loss: Callable[[Run], Array]) -> Callable[..., Difference]:
-    """Return the paired t-test of a loss that each row of a run has."""
+    """Build a paired t-test of two runs, given a function that returns each prediction's error."""
 
     def test(one: Run, other: Run, rows: Array, sites: Array | None) -> Difference:
         groups = pd.factorize(subject_numbers(one.scored)[rows])[0]
@@ -110,9 +110,10 @@ TESTS_OF_TASK = {
 
 
 def paired_tests(block: PairableRuns) -> pd.DataFrame:
-    """Return a row of differences, intervals and p-values for each pair, with Holm's correction.
+    """Test each pair of runs; return their score differences, intervals and (Holm) p-values.
 
-    Under ``leave_site_out`` the columns ``new_sites_*`` test the mean differences over new sites.
+    With ``leave_site_out``, the columns ``new_sites_*`` repeat each test with each held-out site as
+    one observation.
     """
     table, task = block.first.scored, block.first.task
     sites = pd.factorize(table.site)[0] if block.first.level == "within_site" else None

@@ -32,7 +32,7 @@ class CohortPredictions:
     calibrate: bool | None = None
     sensitivity: float | None = None
     beats: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    """Edited beat times in seconds, by path."""
+    """Beat times in seconds that the user corrected in ``beats.csv``, by the recording's path."""
 
     def __post_init__(self) -> None:
         if self.sensitivity is not None:  # Raise now if the target sensitivity is unreachable.
@@ -64,7 +64,7 @@ class CohortPredictions:
         """The uncalibrated predictions, with each recording's ``subject`` and any ``problem``.
 
         ``in_training`` marks recordings that the model was trained on. ``namesake`` marks those
-        that only share their name with a public recording that it was trained on.
+        with the same ID as a public training recording, but a different sound.
         """
         table = self.inputs.table
         findable = table[~table.status.isin(["ambiguous", "bad_row"])]
@@ -104,9 +104,10 @@ class CohortPredictions:
 
     @cached_property
     def labelled(self) -> pd.DataFrame:
-        """``raw`` with each ``site``, and each ``label`` as the model names it.
+        """The uncalibrated predictions, with each recording's ``site`` and true ``label``.
 
-        A usable recording without such a label gets the status ``no_label``.
+        Labels are matched to the model's classes; a recording with no match gets status
+        ``no_label``.
         """
         task, inputs = self.model.task, self.inputs
         raw = self.raw.assign(label=inputs.labels_for(task), site=inputs.table.site)
@@ -116,7 +117,7 @@ class CohortPredictions:
         stray = (raw.label == "") & raw.status.isin(SCORED)
         raw.loc[stray, "problem"] = raw.recording + ": it has none of the model's labels"
         raw.loc[stray, "status"] = "no_label"
-        # As in training, a heart sound that cannot be segmented counts against the model.
+        # As in training, a recording that cannot be cut into beats is scored as a mistake.
         uncut = raw.status == "unsegmented"
         raw.loc[uncut, task.columns] = task.table(task.no_answers(uncut.sum())).set_axis(
             raw.index[uncut]
@@ -124,7 +125,7 @@ class CohortPredictions:
         return raw
 
     def identities(self, rows: pd.Index) -> tuple[set[str], set[str]]:
-        """Return the file hashes and public subject IDs by which these rows are recognised."""
+        """Return these recordings' file hashes and public IDs, to detect their later reuse."""
         table, store = self.inputs.table.loc[rows], self._store
         public = table.recording[is_public(table, store, self.inputs.layouts)]
         return set(map(store.sha256, table.path)), set(map(published_id, public))
@@ -153,11 +154,11 @@ class CohortPredictions:
         return name_visits(table, self.inputs.visits).drop(columns=unit[1:])
 
     def subjects_of(self, raw: pd.DataFrame, *, by_site: bool = False) -> pd.DataFrame:
-        """Pool raw predictions of recordings to subjects, then calibrate and threshold them."""
+        """Combine each subject's recordings, then apply the calibration and threshold."""
         return self.decide(self.pooled(raw, by_site=by_site), "subject").drop(columns="recordings")
 
     def pooled(self, raw: pd.DataFrame, *, by_site: bool = False) -> pd.DataFrame:
-        """Pool raw predictions to subjects, each with its number of answered ``recordings``."""
+        """Combine each subject's uncalibrated predictions, and count the ``recordings`` used."""
         task, pooling = self.model.task, self.model.card["pooling"]["subject"]
         pooled = task.subjects(raw, pooling, by_site=by_site)
         keys = [key for key in ("subject", VISIT_ORDER, "label", "site") if key in pooled]
@@ -177,7 +178,7 @@ class CohortPredictions:
         )
 
     def rule(self, level: str) -> dict[str, Any]:
-        """Return the decision rule for recordings or subjects, as ``text`` and ``threshold``."""
+        """Describe how a ``"recording"`` or ``"subject"`` is classified: text and threshold."""
         return self.model.calibrator.rule(
             level, calibrate=self.calibrate, sensitivity=self.sensitivity
         )

@@ -15,7 +15,7 @@ from kshf.persistence.card import seen_as
 from kshf.tasks import Task
 
 Goal = Mapping[str, Any]
-"""A threshold's ``score``, which is sensitivity or specificity, and its ``target``."""
+"""What a threshold should achieve, such as ``{"score": "sensitivity", "target": 0.9}``."""
 
 FOLDS = 5
 FEWEST_SUBJECTS, FEWEST_PER_CLASS = 20, 5
@@ -119,7 +119,7 @@ def _fit(
     goal: Goal | None,
     keep_slopes_of: Mapping[str, Any] | None,
 ) -> dict[str, Any]:
-    """Return the entries ``calibration`` and ``decision`` of ``model.json``."""
+    """Fit the calibration and any thresholds, and return them as entries of ``model.json``."""
     calibration = {
         level: task.fit_calibration(
             rows, keep_slopes_of[level]["slope"] if keep_slopes_of else None
@@ -135,9 +135,10 @@ def _fit(
 
 
 def _folds(subjects: pd.DataFrame, task: Task) -> pd.Series:
-    """Deal the subjects of each stratum to the folds in turn. A subject's visits stay together."""
+    """Assign each subject to a stratified cross-validation fold, with all their visits."""
     table = subjects.assign(stratum=task.strata(subjects.assign(group=subjects.subject)))
-    # A subject whose label changes is dealt with the rarest one, so every fold trains on each.
+    # Stratify a subject with several labels by the rarest, so that every fold trains on all
+    # classes.
     table["size"] = table.groupby("stratum").subject.transform("nunique")
     shuffled = table.sample(frac=1, random_state=0)
     order = shuffled.sort_values(["size", "stratum"], kind="stable").subject.unique()
@@ -154,7 +155,7 @@ def _own_goal(card: Mapping[str, Any]) -> Goal | None:
 
 
 def _subject_counts(subjects: pd.DataFrame, task: Task) -> tuple[int, pd.Series]:
-    """Count the subjects who got an answer, in all and by class. A number has no classes."""
+    """Count the subjects with a prediction: in total, and per class (empty for regression)."""
     answered = subjects[task.is_answered(subjects)]
     by_class = answered.groupby("label").subject.nunique().reindex(task.classes, fill_value=0)
     return answered.subject.nunique(), by_class

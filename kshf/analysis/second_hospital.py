@@ -1,4 +1,4 @@
-"""Validating a run on the second hospital of the HFrEF data set."""
+"""Validating a run externally, on the hospital that the HFrEF data set reserves for testing."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Scores by site and by the manifest's other columns."""
+"""Subgroup analysis: a model's scores by site, sex, age band or any other manifest column."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,8 +22,8 @@ def subgroup_scores(
     """Score the subjects in each subgroup, such as each sex or site.
 
     ``columns`` holds the covariates, indexed by recording. A numeric one with many values is cut
-    into tertiles. A text one with many values, such as names, is skipped. Beside its scores, each
-    subgroup has ``right``: for each class, how many were called rightly, and out of how many.
+    into tertiles. A text one with many values, such as names, is skipped. Each subgroup also gets
+    counts per class, such as ``"right": {"hf": (8, 10)}`` for 8 of 10 classified correctly.
     """
     scores = {}
     for name in columns:

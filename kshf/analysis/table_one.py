@@ -1,4 +1,4 @@
-"""A paper's Table 1: the subjects' characteristics by group, from a plain table."""
+"""A paper's Table 1: the subjects' characteristics, such as age and sex, by class."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -12,7 +12,7 @@ from kshf.cohort import labels
 from kshf.cohort.identifiers import may_identify
 from kshf.messages.wording import counted, listed, natural_order
 
-_MOST_CODES = 6  # A column with no more whole numbers than this holds categories, such as NYHA.
+_MOST_CODES = 6  # Up to this many distinct small integers are categories, as with NYHA class.
 _MOST_LEVELS = 12
 _NUMERIC_SHARE = 0.8
 _SKEWED = 1.0
@@ -95,10 +95,11 @@ def table_one(
 
 
 def standardised_difference(one: pd.Series, other: pd.Series) -> float:
-    """Return the distance of two groups' means, in units of their average standard deviation.
+    """Return the standardised mean difference (SMD) of a characteristic between two groups.
 
-    For categories it is the Mahalanobis distance of the two groups' shares, which for two
-    categories is the usual formula for proportions. Missing values are ignored.
+    For numbers it is the difference of the means over the pooled SD. For categories it is the
+    Mahalanobis distance of the proportions, which is the usual formula if there are two. Missing
+    values are ignored.
     """
     one, other = one.dropna(), other.dropna()
     if min(len(one), len(other)) < 2:
@@ -111,7 +112,7 @@ def standardised_difference(one: pd.Series, other: pd.Series) -> float:
         shares = [np.array([(each == level).mean() for level in levels]) for each in (one, other)]
         gap = shares[0] - shares[1]
         covariance = np.mean([np.diag(share) - np.outer(share, share) for share in shares], axis=0)
-    # The ridge makes the matrix invertible, and gives groups without overlap a huge distance.
+    # Add a tiny diagonal, so that zero variance gives a huge SMD instead of a singular matrix.
     ridge = 1e-9 * (np.trace(covariance) + gap @ gap) or 1
     return float(np.sqrt(gap @ np.linalg.solve(covariance + ridge * np.eye(len(gap)), gap)))
 
@@ -122,7 +123,7 @@ def _text(cells: pd.Series) -> pd.Series:
 
 
 def _typed(cells: pd.Series, subjects: pd.Series, *, is_measurement: bool) -> pd.Series | None:
-    """Return a column as floats or as categories, or ``None`` if it must not be shown."""
+    """Parse a column as numbers or categories; ``None`` if empty, identifying or per recording."""
     text = _text(cells)
     numbers = pd.to_numeric(text, errors="coerce").astype(float).replace([np.inf, -np.inf], np.nan)
     if is_measurement:
@@ -145,7 +146,7 @@ def _typed(cells: pd.Series, subjects: pd.Series, *, is_measurement: bool) -> pd
     is_free_text = len(counts) > min(_MOST_LEVELS, len(given) / 2) and numbers.isna().any()
     if is_free_text or varies.mean() > 0.5:
         return None
-    # Several words that only one subject has may be a remark about that person.
+    # Hide a phrase that only one subject has, since such a remark could identify them.
     remarks = [level for level in counts.index[counts == 1] if re.search(r"\w\s+\w", level)]
     return text.mask(text.isin(remarks), _OTHER)
 

@@ -36,7 +36,7 @@ def validate(
 ) -> ExternalValidation | None:
     """Score the recordings whose label is a class of the model; return ``None`` if none is.
 
-    The verdict advises ``recalibrate_command``, given as its words, if the calibration is off.
+    If the calibration is off, the report suggests the command line ``recalibrate_command``.
     """
     model, inputs = prediction.model, prediction.inputs
     classes, card, task = model.classes, model.card, model.task
@@ -84,7 +84,7 @@ def validate(
 
 
 def _cohort_table(recordings: pd.DataFrame, covariates: Sequence[str], task: Task) -> TableOne:
-    """Describe the subjects by class. A numeric label is the first row of the table instead."""
+    """Return Table 1 with a column per class; for regression, with the label as its first row."""
     columns = [name for name in covariates if name != task.label]
     if has_sites(recordings):
         columns.append("site")

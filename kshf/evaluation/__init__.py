@@ -1,1 +1,1 @@
-"""Splits, metrics, intervals and tests on plain tables."""
+"""Train/test splits, scores, confidence intervals and statistical tests, on pandas tables."""

@@ -1,10 +1,10 @@
-"""Testing whether the sound improves on a model of the covariates alone.
+"""Testing whether the sound improves on a model of clinical covariates, such as age, alone.
 
-A paired test of the two scores is not enough. The models are nested, so its statistic is not normal
-when the sound adds nothing. And a sound that echoes age can raise the score merely because the
-covariates' model fits age badly. The claim therefore also needs Shah and Peters' generalised
-covariance measure: what the covariates leave unexplained in the sound's score must follow what they
-leave unexplained in the label. ``benchmarks/added_value.py`` checks the whole procedure.
+Comparing the two models' scores is not enough. One model contains the other, which invalidates the
+usual paired test. And a sound that merely reflects age can raise the score if the covariates' model
+fits age badly. So a second test must pass too (Shah and Peters' generalised covariance measure):
+after regressing the covariates out of both the sound's score and the label, the two residuals must
+still correlate. ``benchmarks/added_value.py`` checks the whole procedure.
 """
 
 import numpy as np
@@ -16,22 +16,23 @@ from kshf.evaluation.paired import Difference, t_test
 
 SIGNIFICANCE = 0.05
 
-_INFLATION = 1.5  # Of both variances under cross-validation, where the folds share their subjects.
-_SMOOTHING = 0.3  # The ridge penalty. It is low because a stiff fit would leave an echo behind.
+_INFLATION = 1.5  # Widens both tests' variances in cross-validation, whose folds share subjects.
+_SMOOTHING = 0.3  # A low ridge penalty, so that the covariates' effect is regressed out fully.
 
 
 def added_value_test(
     gain: float, influence: Array, beyond_p: float, groups: Array, *, crossed: bool
 ) -> Difference:
-    """Return the ``gain`` in score with its 95% interval, and the p-value of "nothing is added".
+    """Test the ``gain`` in a score, such as the AUC, from adding the sound to the covariates.
 
-    ``influence`` is each row's part in the gain's error, ``beyond_p`` comes from
-    :func:`beyond_covariates_p`, and ``groups`` numbers each row's subject from 0. The p-value is
-    the larger of the two tests', and the interval lies above 0 exactly when it is below 0.05.
+    ``influence`` is how much each prediction shifts the gain, which gives its standard error.
+    ``groups`` is each prediction's subject number. The p-value is the larger of this paired test's
+    and ``beyond_p`` (from :func:`beyond_covariates_p`). The 95% interval lies above 0 exactly when
+    p < 0.05.
     """
     by_subject = np.bincount(groups, influence)
     error = float(np.linalg.norm(by_subject)) * (_INFLATION**0.5 if crossed else 1)
-    # If the two models agree everywhere, the error is 0. Allow for what one subject could change.
+    # Identical models give a standard error of 0, so use at least 1 / (number of subjects).
     paired = t_test(gain, max(error, 1 / len(by_subject)), max(len(by_subject) - 1, 1))
     p = max(paired.p if gain > 0 else 1.0, beyond_p)
     return paired._replace(p=p, low=paired.low if p < SIGNIFICANCE else min(paired.low, 0.0))
@@ -46,17 +47,17 @@ def beyond_covariates_p(
     *,
     crossed: bool,
 ) -> float:
-    """Test whether the ``sound``'s scores rise with the ``true`` values, given the covariates.
+    """Return the p-value that the sound predicts the label after adjusting for the covariates.
 
-    All three have a row for each prediction; ``terms`` are the standardised covariates. With
-    ``strata``, such as sites, differences between them earn nothing. The one-sided p-value is
-    doubled, as for a 95% interval.
+    ``true`` (labels), ``sound`` (model outputs), ``terms`` (standardised covariates) and ``groups``
+    (subject numbers) have a row per prediction. ``strata``, such as sites, are adjusted for too.
+    The one-sided p-value is doubled, to match a 95% interval.
     """
     if (subjects := len(np.unique(groups))) < 3:
         return 1.0
     kernel = _kernel(terms) + 100 * (1 if strata is None else strata[:, None] == strata)
     both = np.hstack([true, sound])
-    # These are the residuals of a kernel ridge regression, divided by its penalty.
+    # Regress the covariates out of label and sound by kernel ridge, giving scaled residuals.
     residuals = solve(
         kernel + _SMOOTHING * np.eye(len(kernel)), both - both.mean(axis=0), assume_a="pos"
     )
@@ -67,7 +68,7 @@ def beyond_covariates_p(
 
 
 def _kernel(terms: Array) -> Array:
-    """Return a kernel for straight lines, for curves and steps, and for interactions."""
+    """Return a kernel matrix that fits linear, nonlinear and joint effects of the covariates."""
     kernel, squares = terms @ terms.T, np.zeros((len(terms), len(terms)))
     for column in terms.T:
         distances = np.abs(column[:, None] - column)

@@ -14,15 +14,16 @@ from kshf.evaluation.decision import threshold_of
 from kshf.evaluation.pooling import probability_columns
 
 LOWEST_PROBABILITY = 1e-9
-_SLOPES = (0.01, 100)  # The bounds of the slope: positive, so calibration keeps the ranking.
+_SLOPES = (0.01, 100)  # Limits of the calibration slope. A negative one would reverse the ranking.
 
 
 @dataclass(frozen=True)
 class Calibration:
     """Platt scaling for any number of classes: ``softmax(slope * log(p) + offsets)``.
 
-    ``positive_scores`` are the out-of-fold probabilities of disease among the diseased, from which
-    thresholds are set. ``unanswered`` counts the diseased who got no prediction.
+    ``positive_scores`` are the diseased subjects' out-of-fold probabilities of disease, and
+    ``unanswered`` counts the diseased who got no prediction. Both serve to find the threshold for a
+    target sensitivity.
     """
 
     slope: float
@@ -32,7 +33,7 @@ class Calibration:
 
     @classmethod
     def fit(cls, table: pd.DataFrame, classes: Sequence[str], slope: float | None = None) -> Self:
-        """Fit on subjects that the model was not trained on. A given ``slope`` is kept."""
+        """Fit the calibration to held-out predictions. Given a ``slope``, fit only the offsets."""
         from scipy.optimize import minimize  # Imported late, to keep prediction quick to start.
 
         answered = table.predicted.isin(classes)
@@ -42,7 +43,7 @@ class Calibration:
         true = table.label.to_numpy(dtype=object)[:, None] == np.asarray(classes, dtype=object)
         if not true.any(axis=0).all():
             return cls(1.0, [0.0] * len(classes), [])
-        # Platt's softened targets keep the fit finite when the classes separate.
+        # Move the 0/1 targets slightly inward (Platt), or perfect predictions make the fit diverge.
         smoothing = 1 / (true.sum(axis=0)[true.argmax(axis=1), None] + 2)
         targets = np.where(true, 1 - smoothing, smoothing / (len(classes) - 1))
         logs = np.log(np.maximum(probabilities, LOWEST_PROBABILITY))
@@ -57,7 +58,7 @@ class Calibration:
 
     @property
     def is_flat(self) -> bool:
-        """Whether the slope is at its lower bound, so the model did no better than chance."""
+        """Whether calibration gives everyone about the same probability, as for a useless model."""
         return self.slope <= _SLOPES[0]
 
     def __call__(self, probabilities: Array) -> Array:

@@ -21,18 +21,19 @@ _ROUNDING = 1e-9
 
 
 def probability_line(happened: Array, probabilities: Array, groups: Array) -> dict[str, Any]:
-    """Regress a yes-or-no outcome on the log odds of its probability.
+    """Return the calibration slope and intercept, by logistic regression on predicted log odds.
 
-    ``groups`` numbers each row's subject. Both scores are undefined unless both outcomes occur. The
-    slope is also undefined if the probabilities are constant or separate the outcomes completely,
-    and the intercept if they lie so close to 0 and 1 that any shift fits them equally well.
+    ``happened`` is each row's yes-or-no outcome, and ``groups`` its subject number. Both scores are
+    undefined unless both outcomes occur. The slope is also undefined if the probabilities are
+    constant or separate the outcomes completely, and the intercept if they lie so close to 0 and 1
+    that any shift fits them equally well.
     """
     intercept = slope = UNDEFINED
     if 0 < happened.sum() < len(happened):
         odds, ones = logit(np.clip(probabilities, _CLIP, 1 - _CLIP)), np.ones((len(happened), 1))
         intercept = _logistic(happened, ones, odds, groups)
         if intercept.high - intercept.value > 2 * logit(1 - _CLIP):
-            intercept = UNDEFINED  # The interval exceeds the whole range of the log odds.
+            intercept = UNDEFINED  # Its interval is too wide to say anything.
         yes, no = odds[happened], odds[~happened]
         if min(yes.max() - no.min(), no.max() - yes.min()) > _ROUNDING:
             slope = _logistic(happened, np.column_stack([ones, odds - odds.mean()]), 0, groups)
@@ -40,7 +41,7 @@ def probability_line(happened: Array, probabilities: Array, groups: Array) -> di
 
 
 def number_line(true: Array, predicted: Array, groups: Array) -> dict[str, Any]:
-    """Regress true on predicted values. The slope is undefined if the predictions are constant."""
+    """Return the calibration slope and intercept of predicted numbers, by linear regression."""
     intercept = slope = UNDEFINED
     if len(true) >= _FEWEST_SUBJECTS:
         ones = np.ones((len(true), 1))
@@ -51,14 +52,15 @@ def number_line(true: Array, predicted: Array, groups: Array) -> dict[str, Any]:
 
 
 def lines_by_outcome(scores: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
-    """Return a level's slope and intercept for each outcome. A single outcome is named ``""``."""
+    """Return the calibration slope and intercept by class or stage; a lone pair has key ``""``."""
     return scores.get("calibration_of", {"": scores} if "calibration_slope" in scores else {})
 
 
 def miscalibrations(scores: Mapping[str, Any]) -> list[tuple[str, str, float]]:
-    """Return the outcome, name and value of each slope or intercept that is clearly not ideal.
+    """List the calibration slopes that differ significantly from 1, and intercepts from 0.
 
-    With several outcomes the intervals are widened by Bonferroni's rule.
+    Each entry is ``(outcome, name, value)``. With several outcomes, such as three classes,
+    Bonferroni's correction applies.
     """
     lines, faults = lines_by_outcome(scores), []
     for outcome, line in lines.items():
@@ -78,7 +80,7 @@ def _linear(values: Array, design: Array, groups: Array) -> Estimate:
 
 
 def _logistic(happened: Array, design: Array, offset: Array | float, groups: Array) -> Estimate:
-    """Fit by maximum likelihood, and return the last coefficient."""
+    """Fit a logistic regression, and return its last coefficient with a 95% interval."""
     from scipy.optimize import minimize  # Imported late, to keep prediction quick to start.
 
     signs = np.where(happened, 1, -1)
@@ -97,11 +99,11 @@ def _logistic(happened: Array, design: Array, offset: Array | float, groups: Arr
 def _with_interval(
     value: float, design: Array, residuals: Array, weights: Array, groups: Array, noise: float
 ) -> Estimate:
-    """Give a regression's last coefficient a t interval, with subjects as clusters.
+    """Add a 95% interval to a regression's last coefficient, allowing for repeated subjects.
 
-    The variance is Mancl and DeRouen's sandwich, which sums the squared changes from leaving out
-    each subject. It collapses if nearly all rows are fitted well, so the regression's ordinary
-    variance is used if that is larger.
+    The variance sums the squared changes in the coefficient from leaving out each subject (Mancl
+    and DeRouen's sandwich estimator). That comes out too small if nearly all rows are fitted well,
+    so the regression's ordinary variance is used if it is larger.
     """
     subjects, groups = np.unique(groups, return_inverse=True)
     count, size = len(subjects), design.shape[1]

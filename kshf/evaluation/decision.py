@@ -23,9 +23,10 @@ def fit_threshold(
 def threshold_of(values: Array, score: str, target: float) -> tuple[float, bool]:
     """Return the threshold for a target sensitivity or specificity, and whether it is reachable.
 
-    ``values`` are the held-out probabilities of the patients, or for a specificity of the healthy.
-    A new patient scores above the k-th lowest of n patients with probability 1 - k / (n + 1), hence
-    the Weibull quantile. The target is unreachable if n is too small, or too many had no answer.
+    ``values`` are held-out probabilities of disease: the patients' for a sensitivity, the healthy
+    subjects' for a specificity. NumPy's "weibull" quantile makes the target hold for new subjects:
+    one scores above the k-th lowest of n with probability 1 - k / (n + 1). The target is
+    unreachable if n is too small, or too many got no prediction.
     """
     if not len(values):
         return 0.5, False
@@ -39,6 +40,6 @@ def threshold_of(values: Array, score: str, target: float) -> tuple[float, bool]
 def apply_threshold(
     table: pd.DataFrame, classes: Sequence[str], threshold: float | pd.Series
 ) -> pd.DataFrame:
-    """Recompute ``predicted`` from the threshold, leaving unanswered rows as they are."""
+    """Reclassify each row by this probability threshold. Rows predicted "unknown" stay so."""
     decided = np.where(table[f"p_{classes[1]}"] >= threshold, classes[1], classes[0])
     return table.assign(predicted=table.predicted.mask(table.predicted.isin(classes), decided))

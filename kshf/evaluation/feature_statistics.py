@@ -1,6 +1,6 @@
 """How each feature differs between classes, or between two conditions of one subject.
 
-All tests use one mean per subject, since the samples of one person are not independent.
+All tests use one mean per subject, since one person's measurements are not independent.
 """
 
 from collections.abc import Sequence

@@ -1,10 +1,11 @@
-"""95% intervals whose sample size is in subjects, and which do not collapse at scores of 0 or 1.
+"""95% confidence intervals for proportions and AUCs, where a subject may have several rows.
 
-``groups`` numbers each row's subject. ``inflation`` multiplies the variance.
+``groups`` is each row's subject number. ``inflation`` multiplies the variance, to allow for
+cross-validation. The intervals keep a width even at scores of 0 or 1.
 
-Where subjects differ in their number of rows, an interval spans two: one counts every row, and one
-gives every subject the same weight. The first alone would be too narrow whenever the few large
-subjects happened to be easy, and assuming the worst of them would be far too wide.
+If subjects have unequal numbers of rows, two intervals are computed and their union is returned:
+one weights all rows equally, and one all subjects. The first alone would be too narrow if the few
+subjects with many recordings happened to be easy, and a worst-case interval far too wide.
 """
 
 from collections.abc import Sequence
@@ -17,7 +18,7 @@ from kshf.dsp.types import Array
 from kshf.evaluation.ranking import roc_area
 
 Z = 1.959964
-_PRIOR_ERRORS = 2  # With few errors, assume that a subject's rows are fully correlated.
+_PRIOR_ERRORS = 2  # With few misclassifications, count each subject as about one observation.
 
 
 class Estimate(NamedTuple):
@@ -35,10 +36,11 @@ UNDEFINED = Estimate(np.nan, np.nan, np.nan)
 
 
 def share(parts: Array, counted: Array, groups: Array, inflation: float = 1) -> Estimate:
-    """Estimate the mean of ``parts``, each in 0-1, over the ``counted`` rows.
+    """Return a proportion, such as sensitivity, with its 95% interval.
 
-    The interval is Clopper-Pearson's on an effective sample size, which allows for the correlation
-    between a subject's rows.
+    It is the mean of ``parts`` (each from 0 to 1) over the rows in the mask ``counted``. The
+    interval is Clopper-Pearson's, on a sample size that is reduced because one subject's rows (same
+    number in ``groups``) are correlated.
     """
     parts, groups = parts[counted].astype(float), groups[counted]
     if not len(parts):
@@ -54,16 +56,17 @@ def _share(means: Array, weights: Array, inflation: float) -> Estimate:
     independent, pull = value * (1 - value) / subjects, weights / weights.sum()
     variance_ratio = 1.0
     if independent > 0 and subjects > 1:
-        # A subject pulls the mean towards itself, which shrinks its residual. Undo that.
+        # Each subject is part of the mean, so lies too close to it; dividing by 1 - pull corrects
+        # the variance for that.
         variance_ratio = ((pull * (means - value)) ** 2 / (1 - pull)).sum() / independent
     errors = subjects * min(value, 1 - value)
     size = subjects * (errors + _PRIOR_ERRORS) / (errors * variance_ratio + _PRIOR_ERRORS)
-    size = max(size, _subjects(weights)) / inflation  # Kish's size holds at full correlation.
+    size = max(size, _subjects(weights)) / inflation  # At worst, a subject is one observation.
     return Estimate(value, *clopper_pearson(value * size, size))
 
 
 def clopper_pearson(hits: float, size: float, tail: float = 0.025) -> tuple[float, float]:
-    """Return the exact interval of a share. The counts need not be whole numbers."""
+    """Return the Clopper-Pearson interval for ``hits`` out of ``size``, which may be fractions."""
     low = betaincinv(hits, size - hits + 1, tail) if hits > 0 else 0.0
     high = betaincinv(hits + 1, size - hits, 1 - tail) if hits < size else 1.0
     return low, high
@@ -72,11 +75,11 @@ def clopper_pearson(hits: float, size: float, tail: float = 0.025) -> tuple[floa
 def area(
     scores: Array, positive: Array, groups: Array, strata: Array | None = None, inflation: float = 1
 ) -> Estimate:
-    """Return Newcombe's score interval for an AUC, widened if DeLong's variance is larger.
+    """Return the AUC of ``scores`` for the ``positive`` rows, with its 95% interval.
 
-    Newcombe's variance counts each subject once, and DeLong's shows what large clusters add. A
-    continuity correction of half a pair matters when there are few subjects. With ``strata``, only
-    the rows of one stratum are compared.
+    The interval is Newcombe's, with each subject counted once. It is widened if DeLong's variance
+    is larger, as when a few subjects have many recordings. A continuity correction of half a pair
+    helps in small cohorts. With ``strata``, such as sites, only rows of the same site are compared.
     """
     by_row = _area(scores, positive, groups, strata, np.ones(len(scores)), inflation)
     units = 2 * groups + positive
@@ -95,7 +98,7 @@ def _area(
     counted: Array,
     inflation: float,
 ) -> Estimate:
-    """Return the interval of the AUC in which each row is ``counted`` this many times."""
+    """Return the AUC and its 95% interval, with each row weighted by ``counted``."""
     auc = roc_area(scores, positive, strata, counted)
     if not np.isfinite(auc.value):
         return UNDEFINED
@@ -104,7 +107,7 @@ def _area(
         subject, weights = groups[side], auc.pairs[side] / auc.pairs[side].sum()
         totals = np.bincount(subject, weights)
         sizes.append(_subjects(totals / np.maximum(np.bincount(subject, counted[side]), 1)))
-        if totals.max() < 1 - 1e-9:  # As for a share, undo each cluster's pull on the score.
+        if totals.max() < 1 - 1e-9:  # Correct for each subject's own weight in the AUC.
             influence[side] *= np.sqrt((1 - weights) / (1 - totals[subject]))
     m, n = sizes
 
@@ -125,7 +128,7 @@ def _area(
 
 
 def mean(estimates: Sequence[Estimate], *, independent: bool) -> Estimate:
-    """Average scores. Their margins add in quadrature if ``independent``, or else linearly."""
+    """Average scores and their intervals. Only ``independent`` errors partly cancel out."""
     values, lows, highs = np.array(estimates).T
     order = 2 if independent else 1
     down, up = (np.linalg.norm(ends - values, order) / len(values) for ends in (lows, highs))
@@ -150,5 +153,5 @@ def _spanning(by_row: Estimate, by_subject: Estimate) -> Estimate:
 
 
 def _subjects(weights: Array) -> float:
-    """Return Kish's effective sample size for subjects with these weights."""
+    """Return how many equally weighted subjects these are worth (Kish's effective sample size)."""
     return float(weights.sum() ** 2 / (weights**2).sum())

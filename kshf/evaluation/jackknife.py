@@ -1,4 +1,4 @@
-"""95% intervals for scores that are functions of means, by leaving out one subject at a time."""
+"""Jackknife 95% intervals, which leave out one subject at a time, for scores such as RMSE."""
 
 from collections.abc import Callable
 
@@ -12,10 +12,11 @@ from kshf.evaluation.intervals import UNDEFINED, Estimate
 def jackknife(
     parts: Array, groups: Array, statistic: Callable[[Array], Array], inflation: float = 1
 ) -> Estimate:
-    """Apply ``statistic`` to the column means of ``parts``, and give it a t interval.
+    """Return a score with its 95% interval, found by leaving out one subject at a time.
 
-    ``parts`` has shape ``(rows, columns)``, and ``groups`` numbers each row's subject from 0.
-    ``statistic`` takes the means along its first axis. ``inflation`` multiplies the variance.
+    The score is ``statistic`` of the column means of ``parts``: for RMSE, the root of the mean of
+    one column of squared errors. ``statistic`` gets those means along its first axis. ``groups`` is
+    each row's subject number, from 0. ``inflation`` multiplies the variance.
     """
     sizes = np.bincount(groups)
     sums = np.array([np.bincount(groups, column) for column in parts.T])
@@ -32,7 +33,7 @@ def jackknife(
 
 
 def with_influence(parts: Array, statistic: Callable[[Array], Array]) -> tuple[float, Array]:
-    """Apply ``statistic`` as :func:`jackknife` does, and return each row's part in its error."""
+    """Return ``statistic`` of the column means, and how far leaving out each row shifts it."""
     with np.errstate(divide="ignore", invalid="ignore"):
         others = statistic((parts.sum(axis=0) - parts).T / (len(parts) - 1))
         return float(statistic(parts.mean(axis=0))), others.mean() - others

@@ -1,4 +1,4 @@
-"""Scores of a prediction table, with 95% intervals.
+"""Classification scores such as accuracy, sensitivity and AUC, with 95% intervals.
 
 A row without a prediction ("unknown") counts as the worst error: see :func:`class_evidence`.
 """
@@ -18,7 +18,7 @@ from kshf.evaluation.pooling import probability_columns
 HEADLINE = ("accuracy", "balanced_accuracy", "sensitivity", "specificity", "auc")
 LOWER_IS_BETTER = ("brier", "mae", "rmse")
 Scorer = Callable[..., dict[str, Any]]
-"""A task's ``score``: from a prediction table to its scores."""
+"""A function that takes a table of predictions, and returns scores such as AUC by name."""
 LEVELS = ("subject", "within_site", "recording", "sample")
 
 
@@ -28,8 +28,8 @@ def score(
     """Return accuracy, AUC and other scores as ``{value, low, high}``; ``None`` if undefined.
 
     With two classes, sensitivity, specificity and AUC refer to the last; with more, they are means
-    over the classes. The AUC compares only rows that agree in the column ``within``. ``crossed``
-    says that the rows come from cross-validation, which widens the 95% intervals.
+    over the classes. With ``within="site"``, the AUC compares only subjects of the same site. Set
+    ``crossed`` if the predictions come from cross-validation, which widens the 95% intervals.
     """
     groups, true, evidence = subject_numbers(table), *class_evidence(table, classes)
     predicted = table.predicted.to_numpy(dtype=object)[:, None] == np.asarray(classes, dtype=object)
@@ -57,7 +57,7 @@ def score(
                 "npv": share(~member, ~claim),
                 "f1": Estimate(*(2 * end / (1 + end) for end in overlap)),
                 "auc": intervals.area(evidence[:, k], member, groups, strata, inflation),
-                # As in the Gaussian mixture paper, these two count "unknown" as "not this class".
+                # These two follow the Gaussian mixture paper: no prediction means "not this class".
                 "one_vs_rest_accuracy": share(member == predicted[:, k], everyone),
                 "one_vs_rest_specificity": share(~predicted[:, k], ~member),
             }
@@ -86,17 +86,17 @@ def score(
 def cut_auc(
     diseased: Array, scores: Array, groups: Array, strata: Array | None, *, crossed: bool
 ) -> Estimate:
-    """Return the AUC with which ``scores`` tell the ``diseased`` rows from the others."""
+    """Return the AUC of ``scores`` for ``diseased``; ``crossed`` widens its interval for CV."""
     plain = intervals.area(scores, diseased, groups, strata)
     inflation = intervals.cross_validation_inflation(plain)
     return intervals.area(scores, diseased, groups, strata, inflation) if crossed else plain
 
 
 def class_evidence(table: pd.DataFrame, classes: Sequence[str]) -> tuple[Array, Array]:
-    """Return the one-hot true classes, and the scores that rank the rows for each class.
+    """Return the one-hot true classes and the predicted probabilities, for ROC curves and AUCs.
 
-    The score is the probability. An unanswered row gets the worst rank: lowest for its own class,
-    and highest for the others.
+    A row without a prediction counts as the worst mistake: it gets -1 for its true class, and 2 for
+    the others.
     """
     true = table.label.to_numpy(dtype=object)[:, None] == np.asarray(classes, dtype=object)
     probabilities = table[probability_columns(classes)].to_numpy(dtype=float)
@@ -110,12 +110,12 @@ def scored_columns(classes: int) -> range:
 
 
 def subject_numbers(table: pd.DataFrame) -> Array:
-    """Return an integer for each row's subject, or for its ``group`` of linked subjects if any."""
+    """Number each row's subject from 0. Subjects who share a recording get the same number."""
     return pd.factorize(table["group" if "group" in table else "subject"])[0]
 
 
 def has_sites(table: pd.DataFrame) -> bool:
-    """Return whether there are two sites or more. Rows without one count as a further site."""
+    """Return whether the recordings come from several sites. A blank site counts as one."""
     return bool(table.site.nunique() > 1)
 
 
@@ -145,7 +145,7 @@ def over_splits(table: pd.DataFrame, scorer: Scorer, names: Sequence[str]) -> di
 
 
 def at_prevalence(scores: Mapping[str, Any], prevalence: float) -> dict[str, Any]:
-    """Return PPV and NPV at a prevalence, with bounds from those of sensitivity and specificity."""
+    """Return the PPV and NPV, with intervals, that this model would have at this prevalence."""
     sensitivity, specificity = (
         np.array(list(scores[name].values()), float) for name in ("sensitivity", "specificity")
     )

@@ -1,9 +1,9 @@
-"""The mean score over new sites, estimated from sites that were each left out of training.
+"""Estimating the mean score at new hospitals, from leave-one-site-out cross-validation.
 
-The interval of a score within sites holds for new subjects of these same sites. Here the sites are
-the sample: each counts once, and Student's t interval allows for the variation between them. The
-error of sampling their subjects is added, because each site also trains the others' models, so the
-sites' scores agree more than independent ones would.
+An ordinary interval holds only for new subjects at the same sites. Here each site is one
+observation, and a Student's t interval allows for the variation between sites. Each site's own
+sampling error is added, because the models share training sites, which makes their scores agree
+more than independent ones would.
 """
 
 from collections.abc import Sequence
@@ -22,10 +22,10 @@ _BOUNDS = {"kappa": (-1, 1), "mae": (0, np.inf), "rmse": (0, np.inf), "r2": (-np
 
 
 def new_site_scores(table: pd.DataFrame, scorer: Scorer, names: Sequence[str]) -> dict[str, Any]:
-    """Each headline score as ``{value, low, high, sites}``, and the ``count`` of all sites.
+    """Average each score over the held-out sites, as ``{value, low, high, sites}``.
 
-    ``sites`` counts those at which the score is defined: a site with one class has no AUC. With
-    fewer than two of them the mean is undefined.
+    ``sites`` counts the sites where the score is defined: one with a single class has no AUC. With
+    fewer than two the mean is undefined. The entry ``count`` is the number of all sites.
     """
     by_site = [scorer(rows, crossed=True) for _, rows in table.groupby("site")]
     scores: dict[str, Any] = {"count": len(by_site)}
@@ -39,7 +39,7 @@ def new_site_scores(table: pd.DataFrame, scorer: Scorer, names: Sequence[str]) -
 
 
 def mean_score(by_site: Sequence[Estimate], bounds: tuple[float, float] = (0, 1)) -> Estimate:
-    """Average over sites a score that cannot leave ``bounds``."""
+    """Average the sites' scores, with a 95% interval clipped to ``bounds``, such as 0 to 1."""
     if len(by_site) < 2:
         return intervals.UNDEFINED
     value, low, high = intervals.mean(by_site, independent=True)
@@ -52,7 +52,7 @@ def mean_score(by_site: Sequence[Estimate], bounds: tuple[float, float] = (0, 1)
 
 
 def new_site_difference(by_site: Sequence[Difference], limit: float = 1) -> Difference:
-    """Average a paired difference, which cannot exceed ``limit`` in size, over sites."""
+    """Test two models' score difference averaged over sites; clip the interval to +/- ``limit``."""
     if len(by_site) < 2:
         return Difference(np.nan, np.nan, np.nan, np.nan)
     differences, lows, highs, _ = np.array(by_site).T

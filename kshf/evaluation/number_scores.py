@@ -18,17 +18,17 @@ _TINY = 1e-300  # Keeps the logarithm of an error of exactly zero finite.
 
 
 def cut_limit(cut: str) -> float:
-    """Return the number in a clinical cut such as ``<=40``."""
+    """Return the number in a clinical cut-off: 40 for ``<=40``."""
     return float(cut.lstrip("<=>"))
 
 
 def beyond_cut(values: Array, cut: str) -> Array:
-    """Return which values lie on the diseased side of a cut such as ``<=40``."""
+    """Return which values count as diseased under a cut-off, such as an LVEF of ``<=40``."""
     return _COMPARISONS[re.sub(r"[^<=>]", "", cut)](values, cut_limit(cut))
 
 
 def cut_evidence(table: pd.DataFrame, cut: str) -> tuple[Array, Array]:
-    """Return which rows are diseased, and scores that rank them. An unanswered row ranks worst."""
+    """Return labels and scores for a ROC curve at a cut-off such as ``<=40``; NaN ranks worst."""
     diseased = beyond_cut(table.label.to_numpy(dtype=float), cut)
     scores = table.predicted.to_numpy(dtype=float) * (-1 if cut.startswith("<") else 1)
     worst = np.abs(np.nan_to_num(scores)).max() + 1
@@ -36,16 +36,17 @@ def cut_evidence(table: pd.DataFrame, cut: str) -> tuple[Array, Array]:
 
 
 def errors(table: pd.DataFrame) -> Array:
-    """Return predicted minus true values. An unanswered row is given the training mean."""
+    """Return predicted minus true values. A missing prediction becomes the mean training label."""
     return table.predicted.fillna(table.training_mean).to_numpy(float) - table.label.to_numpy(float)
 
 
 def number_scores(
     table: pd.DataFrame, cut: str | None, *, within: str | None = None, crossed: bool = False
 ) -> dict[str, Any]:
-    """Score a table with the columns ``label``, ``predicted`` and ``training_mean``.
+    """Return MAE, RMSE, R2 and limits of agreement between ``predicted`` and ``label``.
 
-    With ``within``, R2 and the AUC credit only differences between rows that agree in that column.
+    A ``cut`` such as ``<=40`` adds an AUC. With ``within="site"``, R2 and the AUC give no credit
+    for differences between sites.
     """
     groups, true, error = subject_numbers(table), table.label.astype(float), errors(table)
     spread = _spread(table, within)
@@ -79,7 +80,7 @@ def r2_with_influence(table: pd.DataFrame, within: str | None) -> tuple[float, A
 
 
 def _spread(table: pd.DataFrame, within: str | None) -> Array:
-    """Return each label's distance from the mean, which is taken within the column ``within``."""
+    """Return each true value minus the mean: its own site's mean, if ``within="site"``."""
     true = table.label.astype(float)
     centre = true.groupby(table[within]).transform("mean") if within else true.mean()
     return (true - centre).to_numpy()
@@ -89,7 +90,7 @@ def _error_scores(error: Array, spread: Array, groups: Array, crossed: bool) -> 
     """Return MAE, RMSE and R2, with intervals that are symmetric on a log scale."""
     parts = np.column_stack([np.abs(error) + _TINY, error**2 + _TINY, spread**2])
     unexplained = min(parts[:, 1].sum() / max(parts[:, 2].sum(), _TINY), 1)
-    # As for the AUC, cross-validation doubles the variance where there is nothing to learn.
+    # Cross-validation widens R2's interval: the variance doubles for a model that explains nothing.
     inflation = 1 + unexplained**2 if crossed else 1
     value, low, high = np.exp(jackknife(parts, groups, lambda m: np.log(m[1] / m[2]), inflation))
     return {

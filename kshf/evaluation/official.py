@@ -1,7 +1,7 @@
 """The official scores of the PhysioNet challenges of 2016 and 2022, with 95% intervals.
 
-Each is a function of the classes' sensitivities, given the class sizes. Its interval combines
-their intervals, which allow for several rows of one subject and for cross-validation.
+Given the class sizes, each score can be computed from the per-class sensitivities. So its interval
+is derived from theirs, which allow for repeated subjects and for cross-validation.
 """
 
 from collections.abc import Callable, Sequence
@@ -39,7 +39,7 @@ def outcome_cost(patients: pd.DataFrame, classes: Sequence[str], *, crossed: boo
 def modified_accuracy(
     recordings: pd.DataFrame, classes: Sequence[str], is_noisy: Array, *, crossed: bool
 ) -> Estimate:
-    """Return CinC 2016's MAcc, in which no answer ("unsure") is right on a noisy recording."""
+    """Return CinC 2016's mean of sensitivity and specificity; "unsure" is right on noisy files."""
     is_excused = ~recordings.predicted.isin(classes) & is_noisy
     table = recordings.assign(predicted=recordings.predicted.mask(is_excused, recordings.label))
     return _combine(table, classes, np.mean, crossed)
@@ -48,7 +48,7 @@ def modified_accuracy(
 def _combine(
     table: pd.DataFrame, classes: Sequence[str], formula: Callable[[Array], float], crossed: bool
 ) -> Estimate:
-    """Apply a formula to the sensitivities. The margins that each causes add in quadrature."""
+    """Compute a score from the per-class sensitivities, and its interval from their intervals."""
     per_class = score(table, classes, crossed=crossed)["per_class"]
     ends = [[per_class[name]["sensitivity"][end] for end in Estimate._fields] for name in classes]
     values, lows, highs = np.array(ends, float).T
@@ -56,7 +56,8 @@ def _combine(
         return UNDEFINED
     value, below, above = float(formula(values)), [], []
     for k in range(len(classes)):
-        # The cost is not monotonic, so its extremes may lie inside a sensitivity's interval.
+        # Try 50 values across this sensitivity's interval, because the challenge's cost may be
+        # highest or lowest inside it.
         trials = np.tile(values, (51, 1))
         trials[1:, k] = np.linspace(lows[k], highs[k], 50)
         changes = np.array([formula(trial) for trial in trials]) - value

@@ -1,7 +1,7 @@
-"""Paired tests of two models on the same subjects, each with an interval that agrees with it.
+"""Paired tests (DeLong, McNemar, t) of two models on the same subjects, with 95% intervals.
 
-Rows that share a number in ``groups`` are one subject. ``crossed`` says that the subjects also
-trained each other's models, as in cross-validation, which widens the interval and raises p.
+``groups`` is each row's subject number. ``crossed`` means that the predictions come from
+cross-validation, where test subjects also train other folds. That widens the interval and raises p.
 """
 
 from typing import NamedTuple
@@ -16,10 +16,10 @@ from kshf.evaluation.ranking import roc_area
 
 _SMALL_CLASS = 20
 
-# In cross-validation, subject A's effect on B's prediction is mirrored by B's effect on A's, which
-# can double the variance, and weak models add long tails. Unlike a single score, a difference needs
-# the allowance between good models too. McNemar's exact test is cautious already and needs less.
-# The factors are our own, and benchmarks/coverage_pairs.py checks them.
+# Factors on the variance of a difference between two cross-validated models. Each subject helps to
+# train the model that tests the others, which can double the variance, even for good models; weak
+# models also give more outliers. McNemar's exact test is conservative already and needs less. The
+# factors are our own, and benchmarks/coverage_pairs.py checks them.
 _INFLATION = 2.3
 _MCNEMAR_INFLATION = 1.7
 
@@ -39,9 +39,9 @@ class Difference(NamedTuple):
 def mean_difference(
     leads: Array, groups: Array | None = None, *, crossed: bool = False
 ) -> Difference:
-    """Test the mean of ``leads``, each row's score or loss under one model minus the other's.
+    """Run a paired t-test on ``leads``: one model's error or score minus the other's, per row.
 
-    This is the paired t-test, with subjects as clusters. It needs two subjects or more.
+    Rows with the same number in ``groups`` count as one subject. It needs two subjects or more.
     """
     difference = float(leads.mean())
     residuals = _by_subject(leads - difference, groups)
@@ -59,12 +59,13 @@ def delong(
     *,
     crossed: bool = False,
 ) -> Difference:
-    """DeLong's test of two correlated AUCs, which are taken within ``strata`` if there are any.
+    """Run DeLong's test of whether two models' AUCs differ on the same subjects.
 
-    ``true`` holds class numbers and the next two probabilities, ``(rows, classes)``. With more than
-    two classes it tests the mean one-against-rest AUC. A subject's parts of the error are summed
-    first, as Obuchowski does. Student's t replaces the normal distribution under cross-validation
-    and for small classes.
+    ``true`` holds class numbers; ``first`` and ``second`` hold the models' probabilities, ``(rows,
+    classes)``. With more than two classes it tests the mean one-against-rest AUC. With ``strata``,
+    such as sites, AUCs are within sites. Rows of one subject (``groups``) form a cluster, as in
+    Obuchowski's method. Student's t replaces the normal distribution in cross-validation and for
+    small classes.
     """
     scored = scored_columns(first.shape[1])
     influence, difference = np.zeros(len(true)), 0.0
@@ -75,7 +76,7 @@ def delong(
     subjects = np.arange(len(true)) if groups is None else groups
     rarest = min(int(np.count_nonzero(np.bincount(subjects[true == k]))) for k in np.unique(true))
     error = float(np.linalg.norm(_by_subject(influence, groups)))
-    if error < 1e-15:  # As when both models are perfect. Use what one subject could change.
+    if error < 1e-15:  # No variance, as when both are perfect. Use one subject's worth of AUC.
         error = 1 / rarest
     freedom = max(2 * rarest - 2, 1) if crossed or rarest < _SMALL_CLASS else np.inf
     test = t_test(difference, error * (_INFLATION**0.5 if crossed else 1), freedom)
@@ -92,10 +93,10 @@ def mcnemar(
 ) -> Difference:
     """Run McNemar's exact test of two accuracies, given which rows each model got right.
 
-    Where subjects have several rows, the counts are divided by the design effect. The difference
-    is the share of rows on which the models disagree, times the first model's net share of those.
-    Its interval combines Clopper-Pearson intervals of the two factors. ``added_variance`` is that
-    of any further source of error in the difference.
+    If subjects have several rows (``groups``), the counts are scaled down, as those rows are not
+    independent. The difference in accuracy is (share of rows where the models disagree) times (the
+    first model's wins minus losses, as a share of those), and its interval combines Clopper-Pearson
+    intervals of these two. ``added_variance`` is any extra variance, such as from differing sites.
     """
     leads = first_correct.astype(int) - second_correct
     sums = _by_subject(leads, groups)
@@ -123,11 +124,11 @@ def mcnemar(
 
 
 def class_mix_variance(leads: Array, true: Array, sites: Array) -> float:
-    """Return the variance that leaving out sites adds to a difference of accuracies.
+    """Return the extra variance of an accuracy difference when sites differ in prevalence.
 
-    Where a site's class mix differs from that of training, a model gains accuracy just by leaning
-    towards the site's commoner class, and its lean varies by chance with the training set. Each
-    site's part of the difference that is due to its mix therefore counts as one error.
+    If a held-out site has mostly patients, a model that happens to favour "diseased" wins there by
+    luck. So the part of each site's difference that its prevalence explains counts as random error.
+    ``leads`` is 1 where only the first model is right, -1 where only the second is, and else 0.
     """
     counts = np.zeros((sites.max() + 1, true.max() + 1))
     np.add.at(counts, (sites, true), 1)
@@ -139,7 +140,7 @@ def class_mix_variance(leads: Array, true: Array, sites: Array) -> float:
 
 
 def t_test(difference: float, error: float, freedom: float = np.inf) -> Difference:
-    """Test a difference with this standard error. The default is the normal distribution."""
+    """Return a difference's 95% interval and p-value from its standard ``error``, by t or z."""
     if not error:
         return Difference(difference, difference, difference, float(difference == 0))
     margin = float(stdtrit(freedom, 0.975) * error)
@@ -148,7 +149,7 @@ def t_test(difference: float, error: float, freedom: float = np.inf) -> Differen
 
 
 def holm(p_values: Array) -> Array:
-    """Holm's step-down adjustment of a family of p-values."""
+    """Correct p-values for multiple testing, by Holm's method."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))

@@ -1,4 +1,4 @@
-"""Prediction tables, and pooling them from samples to recordings to subjects.
+"""Combining the predictions of single images or feature rows per recording and per subject.
 
 A prediction table has a column ``predicted`` and one column ``p_<class>`` per class.
 """
@@ -48,7 +48,7 @@ def pool(
     method: str = "mean",
     choose: Choose | None = None,
 ) -> pd.DataFrame:
-    """Combine the rows that agree in the columns ``by``, such as a subject's recordings.
+    """Combine several predictions into one: with ``by=["subject"]``, one for each subject.
 
     Rows without a prediction are ignored; if all lack one, so does the result. Between two
     classes, ``max`` lets one abnormal row decide, and ``power_mean`` (of the fourth powers) lets it

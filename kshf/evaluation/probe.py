@@ -1,4 +1,4 @@
-"""The audit's ridge classifier, quick enough to cross-validate on hundreds of permutations."""
+"""A fast ridge classifier, which ``kshf audit`` refits on hundreds of label permutations."""
 
 from collections.abc import Mapping, Sequence
 
@@ -20,7 +20,7 @@ def probe_auc(rows: Array, labels: Array, splits: Sequence[Split]) -> float:
 
 
 def permutation_p(observed: float, null: Array) -> float:
-    """Return the p-value: the share of permuted scores as high as ``observed``, counting it too."""
+    """Return a permutation test's p-value: how often shuffled labels score ``observed`` or more."""
     return float((1 + (null >= observed - 1e-12).sum()) / (1 + len(null)))
 
 
@@ -55,7 +55,7 @@ def probe_all(
 
 
 def _ridge(train: Array, true: Array, test: Array) -> Array:
-    """Predict by ridge, with no intercept, which would leak a fold's prevalence into the AUC."""
+    """Fit and apply a ridge regression. An intercept would leak fold prevalence into the AUC."""
     centre, spread = train.mean(axis=0), train.std(axis=0)
     spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.inf)
     train, test = (train - centre) / spread, (test - centre) / spread

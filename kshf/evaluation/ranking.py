@@ -8,7 +8,7 @@ from kshf.dsp.types import Array
 
 
 class AucWithInfluence(NamedTuple):
-    """An AUC, with each row's ``influence`` on it, from which DeLong's variance is computed.
+    """An AUC, with how far each row shifts it (``influence``), for DeLong's standard error.
 
     ``pairs`` counts, for each row, the rows of the other class that it is compared with.
     """
@@ -38,7 +38,7 @@ def roc_area(
     wins, pairs = wins * weights, pairs * weights
     if not (total := pairs[positive].sum()):
         return AucWithInfluence(np.nan, wins, pairs)
-    value = min(float(wins[positive].sum() / total), 1.0)  # Weights can round it up.
+    value = min(float(wins[positive].sum() / total), 1.0)  # Rounding errors can exceed 1.
     size = np.where(positive, np.count_nonzero(pairs[positive]), np.count_nonzero(pairs[~positive]))
     unbiased = np.sqrt(size / np.maximum(size - 1, 1))
     return AucWithInfluence(value, (wins - value * pairs) / total * unbiased, pairs)

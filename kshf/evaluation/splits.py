@@ -32,10 +32,10 @@ class Protocol:
     name: str = ""
     seed: int = 0
     train_share: float = 1.0
-    """The share of each split's training subjects to train on. ``split`` returns them all."""
+    """The fraction of training subjects kept after ``split``, to draw learning curves."""
     leaky: ClassVar[bool] = False
     headline: ClassVar[str] = "subject"
-    """The unit of the main scores: ``subject``, ``within_site`` or ``sample``."""
+    """What the main scores count: ``subject``, ``within_site`` or ``sample`` (single images)."""
 
     def split(self, table: pd.DataFrame) -> list[Split]:
         raise NotImplementedError
@@ -72,7 +72,7 @@ class SubjectCV(Protocol):
         return f"stratified {folds}-fold cross-validation grouped by subject"
 
     def _given_folds(self, table: pd.DataFrame) -> list[Split]:
-        """Test each fold as it is given, without training on any other row of its subjects."""
+        """Read the folds from ``column``, and never train on a subject who is being tested."""
         if self.column not in table:
             raise KshfError(f"protocol.column={self.column} is not a column of the cohort")
         given = table[self.column].astype(str).str.strip()
@@ -121,7 +121,8 @@ class Holdout(Protocol):
 class LeaveSiteOut(Protocol):
     """One fold per site. A subject seen at the held-out site is not trained on from any other."""
 
-    # Probabilities shift with each fold's training prevalence, so compute the AUC within sites.
+    # Compare subjects only within a site: each site is tested by a different model, whose
+    # probabilities shift with the prevalence in its training set.
     headline: ClassVar[str] = "within_site"
 
     def split(self, table: pd.DataFrame) -> list[Split]:
@@ -146,7 +147,7 @@ class LeaveSiteOut(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Fixed(Protocol):
-    """One train/test split, read from a column of the manifest. Upper and lower case are equal."""
+    """One train/test split, read from a manifest column with values such as "train" and "Test"."""
 
     column: str = "split"
     train: Sequence[str] = ("train", "training")
@@ -183,7 +184,7 @@ class Fixed(Protocol):
                 "protocol.column names another"
             )
         values = table[columns[self.column.casefold()]].astype(str).str.strip().str.casefold()
-        # A value listed twice goes to the later set, so protocol.test=[val] works by itself.
+        # "test" is read last and so wins: protocol.test=[val] needs no change to protocol.validate.
         meanings = {
             str(value).casefold(): part
             for part in ("validate", "train", "test")
@@ -199,7 +200,7 @@ class Fixed(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class PaperCV(Protocol):
-    """The CNN paper's protocol. It splits augmented samples, so copies leak into the test fold."""
+    """Splits augmented images at random, as the CNN paper did, so recordings leak into testing."""
 
     folds: int = 5
     leaky: ClassVar[bool] = True
@@ -214,7 +215,7 @@ class PaperCV(Protocol):
 
 
 def shuffled_labels(table: pd.DataFrame, random: np.random.Generator) -> Array:
-    """Permute the labels between groups. Rows that share a group and a label stay together."""
+    """Shuffle labels between subjects, moving a subject's same-label recordings together."""
     units = table.groupby(["group", "label"]).ngroup().to_numpy()
     labels = table.label.to_numpy()[np.unique(units, return_index=True)[1]]
     given = labels != ""
@@ -223,7 +224,7 @@ def shuffled_labels(table: pd.DataFrame, random: np.random.Generator) -> Array:
 
 
 def group_strata(table: pd.DataFrame) -> pd.Series:
-    """Return one label per subject group, to stratify by. A group with several gets its rarest."""
+    """Return a label per ``group`` (subject) to stratify by: its rarest, if it has several."""
     pairs = table[["group", "label"]].drop_duplicates()
     pairs = pairs.assign(size=pairs.label.map(pairs.label.value_counts()))
     rarest = pairs.sort_values(["size", "label"]).drop_duplicates("group")
@@ -231,7 +232,7 @@ def group_strata(table: pd.DataFrame) -> pd.Series:
 
 
 def _strata(table: pd.DataFrame, needed: int, purpose: str) -> pd.Series:
-    """Return the groups' strata, or raise if a class has fewer than ``needed`` groups."""
+    """Return each subject's class; raise if a class has fewer than ``needed`` subjects."""
     strata = group_strata(table)
     counts = table[["group", "label"]].drop_duplicates().label.value_counts()
     if (counts < needed).any() or (strata.value_counts() < needed).all():

@@ -14,14 +14,14 @@ from kshf.evaluation.pooling import probability_columns
 
 
 def stage_numbers(table: pd.DataFrame, stages: Sequence[str]) -> tuple[Array, Array]:
-    """Return the true and the answered stages, from 0. No answer counts as the farthest stage."""
+    """Return true and predicted stages as 0, 1, 2...; no prediction counts as the worst miss."""
     true, answered = (pd.Index(stages).get_indexer(table[name]) for name in ("label", "predicted"))
     farthest = np.where(2 * true < len(stages) - 1, len(stages) - 1, 0)
     return true, np.where(answered < 0, farthest, answered)
 
 
 def stage_cuts(table: pd.DataFrame, stages: Sequence[str]) -> dict[str, tuple[Array, Array]]:
-    """For each stage after the first, return who has it or a later one, and the probability."""
+    """Return the true labels and probabilities of "this stage or later", for each stage's ROC."""
     true, answered = stage_numbers(table, stages)[0], table.predicted.isin(stages).to_numpy()
     probabilities = table[probability_columns(stages)].to_numpy(dtype=float)
     cuts = {}
@@ -34,12 +34,12 @@ def stage_cuts(table: pd.DataFrame, stages: Sequence[str]) -> dict[str, tuple[Ar
 def stage_scores(
     table: pd.DataFrame, stages: Sequence[str], *, within: str | None = None, crossed: bool = False
 ) -> dict[str, Any]:
-    """Return Cohen's kappa with quadratic weights, and the AUC at each cut between two stages."""
+    """Return quadratic-weighted kappa, and the AUCs of questions such as "NYHA III or worse?"."""
     groups = subject_numbers(table)
     strata = pd.factorize(table[within])[0] if within else None
     kappa = jackknife(_kappa_parts(table, stages), groups, _kappa)
-    # Cross-validation doubles the variance of a useless model. The second term keeps a width where
-    # all answers are right, or all the same.
+    # Widen kappa's interval for cross-validation, which doubles a useless model's variance. The
+    # minimum margin of 3 / subjects keeps a width when all predictions are right, or all the same.
     inflation = 1 + (1 - np.clip(kappa.value, 0, 1)) ** 2 if crossed else 1
     margin = max((kappa.high - kappa.value) * inflation**0.5, 3 / (groups.max() + 1))
     kappa = Estimate(kappa.value, max(kappa.value - margin, -1), min(kappa.value + margin, 1))
@@ -62,6 +62,6 @@ def _kappa_parts(table: pd.DataFrame, stages: Sequence[str]) -> Array:
 
 
 def _kappa(means: Array) -> Array:
-    """One minus the mean squared disagreement, over that of answers given at random."""
+    """Return quadratic-weighted kappa: 1 - (mean squared stage error) / (that of chance)."""
     true, said, squares, products = means
     return 1 - (squares - 2 * products) / (squares - 2 * true * said)

@@ -1,4 +1,4 @@
-"""Drawing a share of each fold's training subjects, for a learning curve."""
+"""Keeping a random fraction of each fold's training subjects, for a learning curve."""
 
 import math
 from collections.abc import Sequence
@@ -13,11 +13,10 @@ from kshf.evaluation.splits import group_strata
 def draw_train_share(
     tables: Sequence[pd.DataFrame], share: float, seed: int, *, are_classes: bool
 ) -> list[pd.Index]:
-    """Return the rows that are kept of each fold's table of training rows.
+    """Keep a random fraction ``share`` of each fold's training subjects, and return their rows.
 
-    The groups of each ``label`` are shuffled and the first ones kept. The order does not depend on
-    ``share``, so a smaller share is part of every larger one. ``are_classes`` is false if the
-    labels are ranges of a number.
+    Each class's subjects are shuffled and the first ones kept, so those kept at 25% are also kept
+    at 50%. ``are_classes`` is false in regression, where ``label`` holds bins of the true value.
     """
     strata_of_folds = [group_strata(table) for table in tables]
     _require_enough(strata_of_folds, share, are_classes=are_classes)
@@ -38,7 +37,7 @@ def _kept_count(share: float, size: int) -> int:
 def _require_enough(
     strata_of_folds: Sequence[pd.Series], share: float, *, are_classes: bool
 ) -> None:
-    """Raise unless each class keeps two subjects, or each of several ranges keeps one."""
+    """Raise if ``share`` leaves a class under two subjects, or a regression's label bin empty."""
     sizes = pd.concat([strata.value_counts() for strata in strata_of_folds])
     needed = 2 if are_classes or min(each.nunique() for each in strata_of_folds) == 1 else 1
     smallest = int(sizes.min())

@@ -10,7 +10,7 @@ from kshf.evaluation import intervals
 from kshf.evaluation.intervals import UNDEFINED, Estimate
 
 _FEWEST_FOR_CORRELATION = 4
-_SMALLEST_MOVE = 0.01  # A prediction counts as moved from this share of the label's change.
+_SMALLEST_MOVE = 0.01  # A prediction change below 1% of the label's change counts as no change.
 
 
 def first_to_last(visits: pd.DataFrame) -> pd.DataFrame:
@@ -29,9 +29,10 @@ def first_to_last(visits: pd.DataFrame) -> pd.DataFrame:
 
 
 def change_scores(changes: pd.DataFrame) -> dict[str, Any]:
-    """Score the table of :func:`first_to_last`. Each subject counts once in the 95% intervals.
+    """Score how well each subject's predicted change between visits follows the true change.
 
-    ``same_direction`` is the share of those whose label changed whose prediction moved with it.
+    ``changes`` comes from :func:`first_to_last`. Among subjects whose label changed,
+    ``same_direction`` is the fraction whose prediction moved the same way.
     """
     label, prediction = changes.label_change.to_numpy(), changes.prediction_change.to_numpy()
     has_changed, agrees = label != 0, label * prediction > _SMALLEST_MOVE * label**2

@@ -1,1 +1,1 @@
-"""The saved model: prediction, explanation and ONNX."""
+"""Using a trained model: prediction, quality flags, saliency maps and ONNX export."""

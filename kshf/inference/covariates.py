@@ -14,7 +14,7 @@ from kshf.messages.console import warn
 from kshf.messages.wording import counted, listed, some_of
 
 GivenCovariates: TypeAlias = pd.DataFrame | Mapping[str, Any]
-"""A table with a row for each recording, or for each name one value or one for each recording."""
+"""A table with a row per recording, or a dict such as ``{"age": [71, 64], "sex": "F"}``."""
 
 
 def covariates_for_model(

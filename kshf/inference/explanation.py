@@ -13,7 +13,7 @@ from kshf.methods.method import Method
 
 
 class Explanation(NamedTuple):
-    """An image of a recording (``sample``), with the saliency map ``heat`` for ``predicted``.
+    """An image that the model saw (``sample``), with its saliency map (``heat``) for a class.
 
     ``contrast_db`` is the image in dB above its background, which is the input of ``model=tcn``.
     ``cycles`` maps plot titles to the recording's typical heart cycle and to each class's mean
@@ -38,7 +38,7 @@ def check_explainable(model: SavedModel) -> None:
 
 
 def explain(model: SavedModel, samples: Array, predicted: str) -> Explanation:
-    """Return the sample that most supports the predicted class, with its saliency map."""
+    """Return the recording's image that most supports the predicted class, with a saliency map."""
     target = model.classes.index(predicted) if model.classes else 0
     best, heat = model.members.evidence(samples, target)
     return without_saliency(model.card, model.method, samples, predicted, best)._replace(heat=heat)
@@ -47,7 +47,7 @@ def explain(model: SavedModel, samples: Array, predicted: str) -> Explanation:
 def without_saliency(
     card: Mapping[str, Any], method: type[Method], samples: Array, predicted: str, best: int = 0
 ) -> Explanation:
-    """Return an explanation without a saliency map, which needs no loaded model."""
+    """Return a recording's images for display, with no saliency map, so no model is loaded."""
     explanation = Explanation(
         samples[best], None, predicted if card["classes"] else "a higher value", windows=samples
     )

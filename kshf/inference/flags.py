@@ -28,17 +28,17 @@ MEANINGS = {
 }
 
 CLIPPED_SHARE = 0.005
-# The sound detector's lowest accepted probability. It was trained on simulated Korotkoff sounds
-# only, so real ones score lower.
+# A recording is flagged no_heart_sound if the detector's probability stays below this. The
+# Korotkoff limit is lower, as the detector learnt only simulated ones and scores real ones lower.
 _MIN_PROBABILITY = {"heart": 0.5, "korotkoff": 0.15}
 _UNFAMILIAR_DB = 5.0
 
 Ranges = Mapping[str, Any]
-"""The lowest and highest dB of each band's contrast and spectrum in the training recordings."""
+"""Each frequency band's ``[lowest, highest]`` dB in training, to flag unfamiliar recordings."""
 
 
 class QualityFlags(NamedTuple):
-    """A recording's quality warnings. ``badness``, for sorting, is their count plus a tie-break."""
+    """A recording's warnings, such as ``clipping``. Sorting by ``badness`` ranks recordings."""
 
     flags: tuple[str, ...]
     badness: float
@@ -55,7 +55,7 @@ class QualityChecker:
     def with_beats(
         self, channels: Array, signal: Signal, rate: int, times_s: Sequence[float] | None
     ) -> QualityFlags:
-        """Check a recording by the beats at ``times_s``, or if ``None`` by those that are found."""
+        """Return the quality flags, using the given beat times, or detecting them if ``None``."""
         prepared = None
         if times_s is not None:
             settings = LEVELS["prepare"] | {"beat_times_s": times_s}
@@ -65,7 +65,7 @@ class QualityChecker:
     def __call__(
         self, channels: Array, signal: Signal, rate: int, prepared: PreparedRecording | None = None
     ) -> QualityFlags:
-        """Check a recording. ``signal`` is its mono sound; ``prepared`` has its beats, if known."""
+        """Return the quality flags. ``signal`` is the mono sound; ``prepared`` has any beats."""
         plain = prepare(signal, rate, sound=self.sound, **LEVELS["prepare"])
         quality = quality_flags(signal, rate, prepared or plain, sound=self.sound)
         windows = draw_windows(plain, level_picture, window_s=LEVELS["window_s"])
@@ -82,7 +82,7 @@ class QualityChecker:
 
 
 def familiar_ranges(summaries: pd.DataFrame, *, include_spectrum: bool) -> Ranges:
-    """Return each band feature's range in training; recordings far outside it are flagged.
+    """Return each frequency band's dB range in training; recordings far outside it are flagged.
 
     The spectrum is left out if the model ignores frequency response. Contrast (the level above the
     background) counts only in the lower bands, which every stethoscope passes. It has no upper

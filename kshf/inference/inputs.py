@@ -23,10 +23,10 @@ _TABLES = (*SHEET_SUFFIXES, *ARCHIVE_SUFFIXES)
 
 @dataclass(frozen=True)
 class RecordingsToPredict:
-    """The recordings to predict.
+    """The files given to ``kshf predict``, as a table, with the options for reading them.
 
-    ``table`` has a cohort's columns and ``side``, which is 1 for the positive class of a binary
-    cohort, 0 for its negative class, and otherwise -1.
+    ``table`` has a row per recording. Its column ``side`` is 1 for a diseased label and 0 for a
+    healthy one if the labels are binary, and otherwise -1.
     """
 
     table: pd.DataFrame
@@ -43,7 +43,7 @@ class RecordingsToPredict:
     visits: tuple[str, ...] = ()
 
     def with_visits(self, column: str | None, in_training: str | None) -> "RecordingsToPredict":
-        """Keep apart the visits in ``column``, or by default in the column used in training."""
+        """Predict per visit, as named in ``column`` or else in the column used in training."""
         if (wanted := column or in_training) is None:
             return self
         name = matching_column(wanted, self.covariates)
@@ -59,15 +59,16 @@ class RecordingsToPredict:
             return replace(self, notes=(*self.notes, note)) if is_pooled else self
         visits = visit_names(self.table, name)
         names = sorted(set(visits) - {""}, key=natural_order)
-        ordered = in_time_order(names) or names  # Here the order only sorts the rows.
+        ordered = in_time_order(names) or names  # If time order is unclear, sort by name.
         table = number_visits(self.table, visits, ordered)
         return replace(self, table=table, visits=tuple(ordered))
 
     def labels_for(self, task: Task) -> pd.Series:
         """Map each recording's label to one of a model's classes, or to "" if none matches.
 
-        Binary labels also match as positive and negative: a sheet's 1 and 0 become hf and healthy.
-        Numbers and stages are read from the column that the model was trained on, if it is there.
+        Binary labels may be spelt differently: a sheet's 1 and 0 become hf and healthy. For
+        regression or staging, a column named as in training, such as ``lvef``, is used if it is
+        there.
         """
         classes, labels = task.classes, self.table.label
         if task.label in self.covariates and self.label_column in (None, task.label):
@@ -124,5 +125,5 @@ def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Recordings
 
 
 def _notes(cohort: Cohort) -> list[str]:
-    """Return the cohort's notes, without those on subject IDs if there are no labels to score."""
+    """Return the notes to print. Those on subject IDs matter only if labels are to be scored."""
     return [note for note in cohort.notes if cohort.classes or "subject IDs" not in note]

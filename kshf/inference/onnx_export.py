@@ -1,4 +1,4 @@
-"""A saved network as one ONNX graph, which takes images or a recording's waveform."""
+"""Exporting a trained network to an ONNX file, which takes images or a recording's waveform."""
 
 import json
 import logging
@@ -30,7 +30,7 @@ _FEWEST_QUANTISED = 10_000
 
 
 class _FoldModels(nn.Module):
-    """Maps images to each fold model's outputs, ``(members, images, outputs)``."""
+    """Runs every fold's model on the images, giving shape ``(models, images, outputs)``."""
 
     def __init__(self, model: SavedModel) -> None:
         super().__init__()
@@ -56,7 +56,7 @@ class _FoldEnsemble(_FoldModels):
 def export_onnx(
     model: SavedModel, path: Path, *, int8: bool = False, waveform: bool = False
 ) -> float:
-    """Write the graph and its test vectors, and return its largest difference from kshf on them.
+    """Write the ONNX file and test inputs; return how far its outputs differ from kshf's on them.
 
     Weights beyond ONNX's limit of 2 GB go into a second file, named as the first plus ``.data``.
     """
@@ -102,7 +102,7 @@ def vectors_path(graph: Path) -> Path:
 
 def _joined(windowing: onnx.ModelProto, network: onnx.ModelProto) -> ir.Model:
     windowing.ir_version = network.ir_version
-    # Prefix the inner names, which may be the same in both graphs.
+    # Prefix the node names of the windowing graph, so that none clashes with the network's.
     windowing = onnx.compose.add_prefix(windowing, "windowing/", rename_inputs=False)
     links = [("windowing/windows", "windows")]
     return ir.from_proto(onnx.compose.merge_models(windowing, network, links))

@@ -1,4 +1,4 @@
-"""The test vectors of an export: simulated recordings, and what kshf itself makes of them."""
+"""Simulated recordings with kshf's predictions for them, to verify an exported ONNX model."""
 
 import numpy as np
 import torch
@@ -9,14 +9,16 @@ from kshf.inference.saved import SavedModel
 from kshf.inference.waveform_graph import RATE
 from kshf.models.network import as_input
 
-# With windows of 8 s, these recordings are repeated, cut in two and cut in three.
+# Diagnosis and seconds of each test recording. With 8 s windows, the first is repeated to fill one,
+# and the others give two and three.
 _HEART_SOUNDS = (("N", 5.0), ("AS", 13.0), ("MR", 20.0))
 
 
 def reference_vectors(model: SavedModel, *, with_images: bool) -> dict[str, Array]:
-    """Return ``waveform_K`` and ``predict``'s answer ``recording_K``, for a few recordings.
+    """Simulate recordings, and return each (``waveform_0``) with its prediction (``recording_0``).
 
-    ``with_images`` adds each one's ``images_K``, and the network's ``outputs_K`` for those.
+    ``with_images`` adds the network's inputs (``images_0``) and its outputs for them
+    (``outputs_0``).
     """
     if model.card["sound"] == "heart":
         simulated = [heart_recording(Heart(murmur=m), duration_s=s) for m, s in _HEART_SOUNDS]

@@ -1,4 +1,4 @@
-"""A saved model: the folder ``model`` of a run, which needs nothing else in order to predict."""
+"""Loading a trained model from a run's ``model`` folder, and predicting new recordings with it."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -35,7 +35,7 @@ _REMARKS = ["problem", "choice"]
 
 
 class SavedModel:
-    """Predicts with the mean of a run's fold models, or with its refit on all subjects if any.
+    """Predicts new recordings by averaging a run's fold models, or by its ``refit`` model if any.
 
     With ``fold`` it is that fold's model alone, uncalibrated, as it was when the run was scored.
     ``plugins`` names the modules of your own that the model may import. ``device`` is where its
@@ -110,7 +110,7 @@ class SavedModel:
         accept_truncated: bool | None = None,
         covariates: GivenCovariates | None = None,
     ) -> pd.DataFrame:
-        """Predict recordings that are files.
+        """Predict recordings from sound files.
 
         Parameters
         ----------
@@ -245,7 +245,7 @@ class SavedModel:
         return self._rendered(signal, audio.rate, beat_times_s)
 
     def answers(self, inputs: Array) -> list[Answers]:
-        """Return each fold model's outputs for some samples, with numbers in the label's unit."""
+        """Return each fold model's outputs for these inputs; in regression, in the label's unit."""
         answers = self.members.answer(inputs)
         for k, scale in enumerate(self.target_scales):
             answers[k] = Answers(scale.restore(answers[k].outputs), answers[k].answered)
@@ -261,7 +261,7 @@ class SavedModel:
         return self.renderer.select(self.renderer.with_beats(beat_times_s).render(signal, rate))
 
     def _pooled(self, inputs: Mapping[int, Array], covariates: CovariateValues) -> pd.DataFrame:
-        """Pool each fold model's predictions by recording, then average over the fold models."""
+        """Return one prediction per recording: combine its images, then average the fold models."""
         numbers = np.repeat(list(inputs), [len(each) for each in inputs.values()])
         answers = self.answers(np.concatenate(list(inputs.values())))
         table = self.task.table(Answers(*map(np.concatenate, zip(*answers, strict=True))))

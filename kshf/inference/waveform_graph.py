@@ -1,6 +1,6 @@
-"""The steps around a network that ``export --waveform`` puts into the ONNX graph.
+"""The preprocessing and calibration that ``export --waveform`` adds to the ONNX network.
 
-Each repeats a step of ``predict`` in operators that ONNX has. The export checks that they agree.
+Each step of ``kshf predict`` is rewritten in ONNX operators. The export checks that both agree.
 """
 
 import inspect
@@ -24,11 +24,11 @@ from kshf.messages.wording import listed
 
 RATE = 4000
 OPSET = 20
-op: Any = opset20  # Its type hints reject the constants that a script accepts.
+op: Any = opset20  # Typed Any, because onnxscript's hints reject plain constants as arguments.
 
 
 def check_waveform_export(model: SavedModel) -> None:
-    """Raise, naming each step of the model's preprocessing that the graph cannot hold."""
+    """Raise if the model needs preprocessing that ONNX cannot do, such as finding the beats."""
     data, steps = model.card["data"], []
     settings = _with_defaults(prepare, data.get("prepare") or {})
     if settings["rate"] != RATE:
@@ -53,9 +53,10 @@ def window_length(model: SavedModel) -> int:
 
 
 def windowing_graph(model: SavedModel) -> onnx.ModelProto:
-    """Return the graph from ``waveform`` to ``windows``, as :func:`draw_windows` cuts them.
+    """Return an ONNX graph that cuts a waveform into windows, as :func:`draw_windows` does.
 
-    It is written in ONNX's operators, because torch cannot export a count that is rounded.
+    It is written directly in ONNX, because torch cannot export a window count that is computed by
+    rounding.
     """
     length = window_length(model)
     step_share = 1.0 - _with_defaults(draw_windows, model.renderer.settings)["overlap"]
@@ -78,7 +79,7 @@ def windowing_graph(model: SavedModel) -> onnx.ModelProto:
 class RecordingNetwork(nn.Module):
     """Maps one recording's windows to its calibrated prediction, ``(1, outputs)``.
 
-    ``members`` maps images to each fold model's outputs, ``(members, windows, outputs)``.
+    ``members`` runs every fold's model on images, giving shape ``(models, windows, outputs)``.
     """
 
     def __init__(self, model: SavedModel, members: nn.Module) -> None:
@@ -110,7 +111,7 @@ class RecordingNetwork(nn.Module):
 
 
 class _LevelImages(nn.Module):
-    """:func:`level_picture` for a batch of windows, with a matrix product in place of the FFT."""
+    """Computes :func:`level_picture` spectrograms in torch, by matrix product instead of FFT."""
 
     def __init__(self, model: SavedModel) -> None:
         super().__init__()

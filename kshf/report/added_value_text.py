@@ -1,4 +1,4 @@
-"""Saying what the sound adds to the covariates, in sentences and in rows of a table."""
+"""Report text on how much the sound improves on covariates, such as age, alone."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ ADDED_VALUE_HEADER = ("Covariates alone", "Sound alone", "Both", "Added by the s
 
 
 def added_value_sentences(metrics: Mapping[str, Any]) -> list[str]:
-    """Return the sentences that open the report of a run with covariates; for others, none."""
+    """Say whether the sound improves on the covariates alone; [] for a run without covariates."""
     if not (added := metrics.get("added_value")):
         return []
     names, gain = listed(added["columns"]), added["difference"]
@@ -47,7 +47,7 @@ def added_value_sentences(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def added_value_cells(added: Mapping[str, Any]) -> list[str]:
-    """Return a row of cells that fit ``ADDED_VALUE_HEADER``."""
+    """Return a table row: the scores of covariates, sound and both, then the gain and its p."""
     scores = [interval(added[name]) for name in ("covariates", "sound", "combined")]
     if added["p"] is None:
         return [*scores, "n/a", "n/a"]
@@ -57,7 +57,7 @@ def added_value_cells(added: Mapping[str, Any]) -> list[str]:
 def added_value_tables(
     runs: Mapping[str, Mapping[str, Any]],
 ) -> dict[str, tuple[list[str], list[list[str]]]]:
-    """Given runs' metrics by name, map a heading to a table of the runs that have covariates."""
+    """Tabulate what the sound adds in each run with covariates, as ``{title: (header, rows)}``."""
     added = {name: each["added_value"] for name, each in runs.items() if "added_value" in each}
     if not added:
         return {}

@@ -1,4 +1,4 @@
-"""Figures of what the classical estimators learnt."""
+"""Figures of how scikit-learn models were fitted: tuning, selected features and class regions."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -63,7 +63,7 @@ def _selection(details: Details) -> Figure:
 
 
 def _regions(fold: dict[str, Any], classes: Sequence[str]) -> Figure:
-    """Plot each class's Gaussian ellipse on two PCA axes, and accuracy by confidence level."""
+    """Plot the Gaussian mixture's class ellipses on two PCA axes, and accuracy by ellipse size."""
     regions, curve = fold["regions"], fold["beta_curve"]
     figure, (plane, levels) = canvas(2)
     points, labels = np.array(regions["points"]), np.array(regions["labels"])

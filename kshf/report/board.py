@@ -1,4 +1,4 @@
-"""A finished run's entry in TensorBoard: one HParams row, pictures and tuning trials."""
+"""Writing a finished run's settings, scores, figures and tuning trials to TensorBoard."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -32,7 +32,8 @@ def write_board(run: Run, figures: Mapping[str, Array], images: Mapping[str, Arr
     }
     writer: Any
     with SummaryWriter(str(run.board_folder), filename_suffix=_SUFFIX) as writer:
-        # Skip the summary that fixes the columns, so the HParams tab shows those of all runs.
+        # hparams() first returns a fixed list of table columns. Skip it, so that TensorBoard's
+        # HParams tab shows the settings of all runs.
         for summary in hparams(_row(run), {})[1:]:
             writer.file_writer.add_summary(summary)
         for tag, value in scores.items():
@@ -56,7 +57,7 @@ def _row(run: Run) -> dict[str, Any]:
         "Caveats": "; ".join(caveats(metrics)) or "none",
         "Data": metrics["data"],
         "Model": metrics["model"],
-        # TensorBoard shows first the columns that differ between runs, as this title always does.
+        # The hash makes this differ between runs, and TensorBoard lists such columns first.
         "Run": f"{run.title} ({run.folder.name.rpartition('-')[2]})",
         **{k: v if isinstance(v, bool | int | float) else str(v) for k, v in run.settings.items()},
     }

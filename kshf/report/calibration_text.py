@@ -1,4 +1,4 @@
-"""The calibration slope and intercept as rows of a table, and as a verdict."""
+"""Reporting the calibration slope and intercept, as table rows and in plain sentences."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -12,7 +12,7 @@ Scores = Mapping[str, Any]
 
 
 def calibration_rows(columns: Sequence[Scores]) -> list[list[str]]:
-    """Return a row for each intercept and slope: its name, then its value in each column."""
+    """Return table rows of the calibration intercept and slope, with a cell per set of scores."""
     lines = [lines_by_outcome(scores) for scores in columns]
     return [
         [
@@ -25,12 +25,12 @@ def calibration_rows(columns: Sequence[Scores]) -> list[list[str]]:
 
 
 def calibration_rows_by_level(metrics: Scores) -> list[list[str]]:
-    """Return those rows for a run or validation, with a column for each level."""
+    """Tabulate the calibration intercept and slope, in columns per subject, per recording etc."""
     return calibration_rows([metrics[level] for level in shown_levels(metrics)])
 
 
 def calibration_verdict(metrics: Scores) -> tuple[str, list[str]]:
-    """Judge an external validation's calibration. Return the text, and any command's words."""
+    """Say whether the model is calibrated on new data; also return any command that fixes it."""
     scores = metrics["subject"]
     if not (faults := list(_faults(scores))):
         lines = lines_by_outcome(scores).values()

@@ -56,7 +56,7 @@ def as_pixels(figure: Figure) -> Array:
 
 
 class PageFigure(NamedTuple):
-    """A figure for a page, as data URIs. The page's script draws the PNG from the SVG."""
+    """A figure as SVG and PDF data URIs, to embed in HTML. The browser makes the PNG download."""
 
     name: str
     svg: str
@@ -71,7 +71,7 @@ class FigureWriter:
         self.folder, self.caveats = folder, caveats
 
     def add(self, name: str, figure: Figure) -> PageFigure:
-        """Save the figure, and return it for a page."""
+        """Save the figure as ``NAME.svg``, and return its SVG and PDF for embedding in HTML."""
         svg, pdf = self.save(name, figure), io.BytesIO()
         with warnings.catch_warnings(record=True, action="always") as raised:
             figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})

@@ -13,7 +13,7 @@ from kshf.report.strips import as_webp, waveform
 def draw_case(
     case: ExampleSubject, name: str, gallery: FigureWriter, sounds: bool
 ) -> dict[str, Any]:
-    """Return the subject's row, with the ``explained`` recording and the ``others``."""
+    """Draw an example subject for the report: one recording's saliency map, and all waveforms."""
 
     def player(sound: PlayableSound) -> dict[str, Any]:
         return {

@@ -1,4 +1,4 @@
-"""Figures that compare runs: ROC curves, and a score by model and representation."""
+"""Figures that compare runs: ROC curves, and bar charts of a score by model and input data."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,7 +12,7 @@ from kshf.representation import in_plain_words
 
 
 def comparison_figures(block: PairableRuns) -> dict[str, Figure]:
-    """Return the block's main figure, and then any other."""
+    """Draw these runs' ROC curves and a bar chart of their scores; for regression, only bars."""
     sets: dict[str, dict[str, str]] = {}
     for name, run in sorted(block.runs.items()):
         data = data_set(run)

@@ -66,7 +66,7 @@ def publish_comparison(runs: Sequence[Run], folder: Path) -> None:
         for b, t in zip(blocks, tests, strict=True)
     )
     paired, last = pd.concat(tagged), ["block", "caveats"]
-    # A later command recognises the file as its own by these last columns.
+    # Keep block and caveats last: by them, kshf knows that it wrote this file and may overwrite it.
     write_table(paired[[*paired.columns.drop(last), *last]], folder / "paired_tests.csv")
     latex = (
         _latex(caption, s["header"], rows)
@@ -164,7 +164,7 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
 
 
 def _link(run: Run, folder: Path) -> str:
-    """Return the address of a run's report, or else its folder, from the comparison's folder."""
+    """Return a relative link to a run's report, or to its folder if it has no report."""
     target = (run.report_path if run.report_path.is_file() else run.folder).resolve()
     try:
         return quote(Path(os.path.relpath(target, folder.resolve())).as_posix())
@@ -179,7 +179,7 @@ def _score_names(run: Run) -> list[str]:
 def _test_table(
     block: PairableRuns, tests: pd.DataFrame, *, new_sites: bool
 ) -> tuple[list[str], list[list[str]]]:
-    """Return the header and the rows of a block's paired tests, the clearest first."""
+    """Return the header and rows of the table of tests between pairs of runs, smallest p first."""
     header, columns, rows = ["First", "Second"], {}, []
     for kind in TESTS_OF_TASK[block.first.task.name]:
         name, p = kind.columns(new_sites=new_sites)

@@ -11,14 +11,14 @@ from kshf.representation import in_plain_words
 
 
 def best_first(block: PairableRuns) -> list[str]:
-    """Return the names of a block's runs, by the score of its task's first paired test."""
+    """Return the runs' names from best to worst: by AUC, stage error or mean absolute error."""
     test = TESTS_OF_TASK[block.first.task.name][0]
     scores = pd.Series({name: test.value(run) for name, run in block.runs.items()}, dtype=float)
     return list(scores.sort_index().sort_values(ascending=test.is_loss, kind="stable").index)
 
 
 def comparison_verdict(block: PairableRuns, tests: pd.DataFrame) -> str:
-    """Judge the lead of a block's best run over the next. ``tests`` are its paired tests."""
+    """Say whether the best run is significantly better than the second, given the paired tests."""
     best, *others = best_first(block)
     if not others:
         return f"{_quoted(best)} shares its folds with no other run, so it is not tested."

@@ -1,4 +1,4 @@
-"""Writing the tables that users correct by hand, without losing their corrections."""
+"""Rewriting CSV files that users may edit, such as ``beats.csv``, without losing the edits."""
 
 import itertools
 from collections.abc import Mapping

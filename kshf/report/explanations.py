@@ -28,13 +28,13 @@ _CYCLE_BAND_HZ = np.array([20, 900])
 _WIDTH, _ROW, _CAVEATS = 5.8, 1.7, 0.17
 _LEFT, _RIGHT, _TITLE, _TIME_AXIS, _GAP, _BAR = 0.72, 0.74, 0.25, 0.42, 0.12, 0.07
 _WAVEFORM = 0.75
-_TIMED = "timed"  # The label of the axes that share the time axis.
+_TIMED = "timed"  # Marks the matplotlib axes that share the recording's time axis.
 
 
 def explanation_figure(
     explanation: Explanation, waveform: tuple[Array, float] | None = None
 ) -> Figure:
-    """Draw the image, its saliency map and the typical cycles, one below the other.
+    """Draw the model's input image, its saliency map and any average heartbeats, stacked.
 
     ``waveform`` is a picture of the whole sound, and its length in seconds. It goes on top, and
     the images are then placed on its time axis.
@@ -81,7 +81,7 @@ def explanation_figure(
 
 
 def time_axes_box(figure: Figure) -> dict[str, float]:
-    """Return the part of a figure that the sound spans, as CSS does, in percent of its size."""
+    """Return the CSS box, in percent of the figure, that the playback cursor moves across."""
     timed = [axes for axes in figure.axes if axes.get_label() == _TIMED]
     box = Bbox.union([axes.get_position() for axes in timed])
     sound_s, axis_s = timed[-1].images[0].get_extent()[1], timed[-1].get_xlim()[1]
@@ -104,7 +104,7 @@ def _draw_waveform(
 def draw_picture(
     axes: Any, sample: Any, title: str, image: Array | None = None, **colours: Any
 ) -> Any:
-    """Draw a sample's image on its time and frequency axes, or ``image`` on those same axes."""
+    """Draw a model's input image with time and frequency axes. ``image`` replaces its pixels."""
     shown = _draw(
         axes,
         sample["image"] if image is None else image,

@@ -1,4 +1,4 @@
-"""A run's flow from files to scored subjects, as a table, a diagram and sentences."""
+"""The participant flow (who was excluded, and why) as a table, a diagram and sentences."""
 
 from collections.abc import Sequence
 
@@ -52,7 +52,7 @@ def step_name(step: FlowStep) -> str:
 
 
 def flow_table(flow: Sequence[FlowStep]) -> pd.DataFrame:
-    """Return a row for each step. Exclusions are negative, so that the columns add up."""
+    """Tabulate the participant flow. Exclusions are negative, so that the columns add up."""
     rows = []
     for step in flow:
         kind = "" if step["step"] in TOTALS else f"{_change_word(step)}: "
@@ -62,12 +62,12 @@ def flow_table(flow: Sequence[FlowStep]) -> pd.DataFrame:
 
 
 def tested_unsegmented(run: Run) -> int:
-    """Count the tested recordings that could not be segmented, and so got no answer."""
+    """Count the test recordings that got no prediction because they could not be cut into beats."""
     return len(set(run.metrics["unsegmented"]) & set(run.predictions.recording))
 
 
 def scored_details(run: Run) -> list[str]:
-    """Return remarks on the scored subjects: their outcomes, visits and training folds."""
+    """Return the lines of the flow diagram's last box: class sizes, visits and training sizes."""
     subjects, details = run.subjects, []
     if (groups := run.task.outcome_groups(subjects)) is not None:
         sizes = subjects.subject.groupby(groups, observed=False).nunique()
@@ -83,7 +83,7 @@ def scored_details(run: Run) -> list[str]:
 
 
 def flow_sentences(flow: Sequence[FlowStep]) -> list[str]:
-    """State every exclusion for a methods section, after the count of usable recordings."""
+    """Return sentences for a paper's methods that say what was excluded, and why."""
     totals = {step["step"]: step for step in flow if step["step"] in TOTALS}
     sentences, changes = [], _changes_after_totals(flow)
 
@@ -111,7 +111,7 @@ def flow_sentences(flow: Sequence[FlowStep]) -> list[str]:
 
 
 def flow_figure(flow: Sequence[FlowStep], details: Sequence[str]) -> Figure:
-    """Draw the totals as boxes from top to bottom, with the changes between them at the side."""
+    """Draw a CONSORT-style flow diagram: counts from top to bottom, and exclusions at the side."""
     changes = _changes_after_totals(flow)
     totals = {s["step"]: [step_name(s), _amount(s)] for s in flow if s["step"] in TOTALS}
     totals["scored"] += details
@@ -146,7 +146,7 @@ def flow_figure(flow: Sequence[FlowStep], details: Sequence[str]) -> Figure:
         if name != "scored":
             arrow((width / 2, bottom), (width / 2, top))
     right = max(width, side_left + side_width)
-    headroom = 0.4  # For a caveat, such as "synthetic data".
+    headroom = 0.4  # Leave room at the top for a warning, such as "synthetic data".
     axes.set(xlim=(-_PADDING, right + _PADDING), ylim=(bottom + _PADDING, -headroom))
     axes.set_axis_off()
     figure.set_size_inches(right + 2 * _PADDING, bottom + _PADDING + headroom)

@@ -20,7 +20,7 @@ from kshf.training.run import Run
 
 
 def write_learning_curves(runs: Sequence[Run], folder: Path) -> list[dict[str, Any]]:
-    """Write the CSV file and figures, and return each figure with its title and sentences."""
+    """Write ``learning_curve.csv`` and its plots; return each plot with its title and summary."""
     CommandOutputFiles(LEARNING_CURVES, folder).remove_earlier()
     sections, tables = [], []
     for number, curves in enumerate(learning_curves(runs), 1):
@@ -66,7 +66,7 @@ def _figure(curves: Sequence[LearningCurve]) -> Figure:
 
 
 def _trend(curve: LearningCurve) -> str:
-    """Say whether the score rose between the two largest shares."""
+    """Say whether the score still rose between the two largest training-set sizes."""
     score, tested = curve.largest.task.main_score, curve.test.score
     before, after = curve.points().tail(2).to_dict("records")
     opening = (

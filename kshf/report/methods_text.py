@@ -107,7 +107,7 @@ def _scoring(pooling: dict[str, str], task: Task) -> list[str]:
 
 
 def _calibration(metrics: dict[str, Any], task: Task) -> list[str]:
-    if not lines_by_outcome(metrics["subject"]):  # Runs of older releases have none.
+    if not lines_by_outcome(metrics["subject"]):  # Older kshf versions did not score calibration.
         return []
     regression = (
         "logistic regression of the outcome on the predicted log odds"

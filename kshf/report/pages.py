@@ -24,8 +24,8 @@ _USUAL_ROOTS = ("/home/", "/Users/", "/Volumes/", "/mnt/", "/media/", "/scratch/
 def without_folders(message: str) -> str:
     """Cut each absolute path in a message to its file name, because reports get shared.
 
-    A message may quote a user's text, such as ``HTN /DM/CKD``. That stays, because a path must
-    begin with a drive, a usual root, or a folder that exists here.
+    Text that only looks like a path, such as the diagnoses ``HTN /DM/CKD``, is kept: a path must
+    start with a drive, a usual root such as ``/home/``, or a folder that exists on this computer.
     """
 
     def shortened(match: re.Match[str]) -> str:
@@ -43,7 +43,7 @@ def _verbatim(text: str) -> Markup:
 
 
 def _with_contents(html: Markup) -> Markup:
-    """Give each second-level heading an anchor, and put a list of links to them in front."""
+    """Put a table of contents in front of the HTML, with a link to each ``<h2>`` heading."""
     links: list[str] = []
 
     def anchored(heading: re.Match[str]) -> str:
@@ -57,7 +57,7 @@ def _with_contents(html: Markup) -> Markup:
 
 
 def _time_ticks(seconds: float) -> list[float]:
-    """Return the round times, at most seven, that label a waveform of this length."""
+    """Return up to seven round tick times, such as 0, 2, 4 s, for a waveform's time axis."""
     steps = (digit * 10.0**power for power in itertools.count(-1) for digit in (1, 2, 5))
     step = next(each for each in steps if seconds / each < 7)
     return [k * step for k in range(7) if k * step < 0.95 * seconds]

@@ -1,4 +1,4 @@
-"""Writing the parts of a paper that a run's report ends with: Table 1, the flow and TRIPOD+AI."""
+"""Writing a run's Table 1, participant flow diagram and TRIPOD+AI checklist, for a paper."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,14 +20,14 @@ _LENGTH = "Length of a recording in seconds"
 def write_paper_parts(
     run: Run, gallery: FigureWriter, *, subgroups: Sequence[str]
 ) -> dict[str, Any]:
-    """Write the CSV files and the flow's figure, and return what ``paper.html`` shows."""
+    """Write Table 1, the participant flow and the TRIPOD checklist; return them for the report."""
     characteristics = run_table_one(run)
     write_table(characteristics.cells, run.folder / "table_one.csv")
     answered, left = tripod_items(run, subgroups)
     checklist = pd.concat([answered, left.assign(**{"The authors add": "All of it"})])
     write_table(checklist, run.folder / "tripod.csv")
     parts = {"table_one": characteristics, "answered": answered, "left": left}
-    if not (flow := run.metrics.get("flow")):  # Older releases did not record the exclusions.
+    if not (flow := run.metrics.get("flow")):  # Older kshf versions recorded no exclusions.
         return parts
     write_table(table := flow_table(flow), run.folder / "flow.csv")
     with style():
@@ -36,7 +36,7 @@ def write_paper_parts(
 
 
 def run_table_one(run: Run) -> TableOne:
-    """Describe the subjects who have a usable recording, each at their first such visit."""
+    """Return Table 1 for the subjects with a usable recording, each at their first usable visit."""
     table, task = run.recordings[run.recordings.status.isin(SCORED)], run.task
     columns = [*run.metrics["covariates"], *(["site"] if (table.site != "").any() else [])]
     notes = ["The table describes all subjects with a usable recording."]

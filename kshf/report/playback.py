@@ -11,7 +11,7 @@ from kshf.io.atomic import write_text
 from kshf.io.outputs import SOUNDS, CommandOutputFiles
 
 RATE = 2000
-"""The playback sample rate in Hz. Each sample is one byte of mu-law."""
+"""The sample rate in Hz of the audio embedded in reports, which is 8-bit mu-law to stay small."""
 
 _EMBEDDED_BYTES = 15_000_000
 _MARK = b'class="holds-sound"'

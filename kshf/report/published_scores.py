@@ -1,4 +1,4 @@
-"""A run's official score beside the published ones, for the terminal and the report."""
+"""Showing a run's score on a public benchmark, such as CirCor, beside published results."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -45,7 +45,7 @@ _PUBLISHED = {
 
 
 class BenchmarkTable(NamedTuple):
-    """A table whose first row is the run's, and the notes below it. It may have no rows."""
+    """A run's benchmark score (first row) and published ones; no rows if none are comparable."""
 
     title: str
     header: tuple[str, ...]
@@ -54,7 +54,7 @@ class BenchmarkTable(NamedTuple):
 
 
 def benchmark_table(metrics: Mapping[str, Any]) -> BenchmarkTable | None:
-    """Return the table for a run's metrics, or ``None`` if the run is of no benchmark."""
+    """Tabulate a run's score beside published ones; ``None`` if it used no public benchmark."""
     if (facts := metrics.get("benchmark")) is None:
         return None
     title, key = f"Benchmark {facts['name']}", facts["score"]

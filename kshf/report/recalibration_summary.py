@@ -23,7 +23,7 @@ def show_recalibration(
     for problem in rows.problem[(rows.status == "no_label") & (prediction.raw.status == "ok")]:
         err.print(f"Left out: {problem}")
     before, after = record["before"], record["after"]
-    # The AUC is left out, because a calibration keeps the order of the subjects.
+    # Do not show the AUC: recalibration keeps the subjects' ranking, and so cannot change it.
     names = dict.fromkeys([task.error_score, *task.headline, "interval_coverage"])
     scores = [
         [METRIC_NAMES[name], interval(before[name]), interval(after[name])]

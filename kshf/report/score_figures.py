@@ -41,7 +41,7 @@ def score_figures(
 
 
 def row_unit(table: pd.DataFrame) -> str:
-    """Return what a row of a pooled prediction table stands for."""
+    """Return "visit" if the predictions are per visit, and else "subject", for figure titles."""
     return "visit" if VISIT_ORDER in table else "subject"
 
 
@@ -76,7 +76,7 @@ def mean_curve(curves: Sequence[Curve], weights: Sequence[float] | None = None) 
 
 
 def draw_roc(axes: Any, name: str, curve: Curve, diseased: Array, subjects: pd.Series) -> None:
-    """Draw a ROC curve with its band. A subject with several rows counts once in the band."""
+    """Draw a ROC curve with its 95% confidence band, whose sample size is counted in subjects."""
     x, y = curve
     (line,) = axes.plot(x, y, label=f"{name} (AUC {np.trapezoid(y, x):.3f})")
     band = roc_band(curve, subjects[diseased].nunique(), subjects[~diseased].nunique())
@@ -84,7 +84,7 @@ def draw_roc(axes: Any, name: str, curve: Curve, diseased: Array, subjects: pd.S
 
 
 def roc_band(curve: Curve, diseased: int, healthy: int) -> Curve:
-    """Return the lowest and highest plausible sensitivity at 201 evenly spaced false-alarm rates.
+    """Return the lower and upper edges of a ROC curve's confidence band, at 201 x values.
 
     Each point of the curve is widened to the rectangle of its two 95% intervals. Unlike a
     bootstrap's band, this keeps a width where a small sample happens to be separated perfectly.
@@ -96,7 +96,7 @@ def roc_band(curve: Curve, diseased: int, healthy: int) -> Curve:
 
 
 def _intervals(shares: Array, sizes: Any) -> Array:
-    """Return the lower and the upper ends of the shares' 95% intervals."""
+    """Return the lower and upper 95% Clopper-Pearson limits of these proportions."""
     pairs = np.broadcast(shares, sizes)
     return np.array([clopper_pearson(share * size, size) for share, size in pairs]).reshape(-1, 2).T
 

@@ -47,19 +47,19 @@ FEW_SITES = 4
 
 
 def level_name(level: str, metrics: Mapping[str, Any]) -> str:
-    """Name a level, such as "per subject", which is "per visit" where visits are scored."""
+    """Return a heading such as "per subject" or "per recording"; "per visit" if visits are used."""
     name = LEVEL_NAMES[level]
     return name.replace("subject", "visit") if "visits" in metrics else name
 
 
 def shown_levels(metrics: Mapping[str, Any]) -> list[str]:
-    """Return the scored levels, such as ``subject`` and ``recording``, with the main one first."""
+    """List what the scores were computed per, such as ``subject`` or ``recording``, main first."""
     levels = [level for level in LEVEL_NAMES if level in metrics]
     return sorted(levels, key=lambda level: level != metrics.get("headline"))
 
 
 def level_headings(metrics: Mapping[str, Any], *, counts: bool = True) -> list[str]:
-    """Return a column heading for each scored level, such as "Per subject (98)"."""
+    """Return the score table's column headings, such as "Per subject (98)"."""
     return [
         level_name(level, metrics).capitalize()
         + (f" ({metrics[level]['count']})" if counts else "")
@@ -78,12 +78,12 @@ def interval(score: Mapping[str, float | None]) -> str:
 
 
 def difference(value: float, low: float, high: float) -> str:
-    """``+0.031 (-0.020 to +0.082)``, or ``n/a`` for a difference that is undefined."""
+    """Format a difference and its interval as ``+0.031 (-0.020 to +0.082)``, or ``n/a``."""
     return "n/a" if math.isnan(value) else f"{value:+.3f} ({low:+.3f} to {high:+.3f})"
 
 
 def level_notes(metrics: Mapping[str, Any]) -> list[str]:
-    """Explain counts that differ between levels, and which question each interval answers."""
+    """Return the score table's footnotes for a cohort with several sites."""
     notes = []
     if "within_site" in metrics:
         pooled, within = (metrics[level]["count"] for level in ("subject", "within_site"))
@@ -98,7 +98,7 @@ def level_notes(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def new_site_notes(scores: Mapping[str, Any]) -> list[str]:
-    """Say what the mean over new sites answers, and how many sites it rests on."""
+    """Return footnotes on the score averaged over held-out sites, such as that they are few."""
     notes, total = [TWO_QUESTIONS], scores["count"]
     in_prose = {name: in_sentence(name) for name in scores if name != "count"}
     fewer = [
@@ -138,5 +138,5 @@ def p_in_sentence(p: float) -> str:
 
 
 def with_ends(name: str, score: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a score and the ends of its interval as the cells of a CSV file."""
+    """Return a score and its interval as CSV cells: ``auc``, ``auc_low`` and ``auc_high``, say."""
     return {name: score["value"], f"{name}_low": score["low"], f"{name}_high": score["high"]}

@@ -28,7 +28,7 @@ class RecordingPreviewPainter:
     sounds: bool = True
 
     def __call__(self, signal: Signal, rate: int, prepared: PreparedRecording) -> dict[str, Any]:
-        """Return the waveform, CWT and MFCC images in one picture, ``strip``, and the ``sound``."""
+        """Return the waveform, CWT and MFCC side by side (``strip``), and playable ``sound``."""
         height = 192 if self.recordings <= _LARGE_COHORT else 96
         kept, beats = (prepared.start_s, prepared.end_s), prepared.beat_times_s
         tiles = [waveform(signal, rate, *kept, width=4 * height, height=height, beats_s=beats)]

@@ -18,7 +18,7 @@ Subgroups = Mapping[str, Mapping[str, Any]]
 def write_subgroups(
     subgroups: Subgroups, metrics: Mapping[str, Any], gallery: FigureWriter, path: Path
 ) -> dict[str, Any] | None:
-    """Write the CSV file and the forest plot, and return what the page shows, if anything."""
+    """Write the subgroups' scores as CSV and as a forest plot; return both for the report."""
     if not subgroups:
         return None
     names, rows, cells = _shown_scores(metrics["subject"]), [], []

@@ -1,4 +1,4 @@
-"""Choosing a task's figures, and drawing those of predicted numbers and ordered stages."""
+"""Choosing a report's score figures, and drawing those for regression and ordered stages."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ _DOTS: dict[str, Any] = {"s": 12, "alpha": 0.6, "linewidths": 0}
 
 
 def task_figures(task: Task, table: pd.DataFrame, *, by_site: bool = False) -> dict[str, Figure]:
-    """Return the figures of a table of subjects' predictions, for any task."""
+    """Draw the figures that suit the task, such as ROC for classes or Bland-Altman for numbers."""
     if isinstance(task, Regression):
         return _number_figures(task, task.typed(table))
     figures = score_figures(table, task.classes, by_site=by_site)

@@ -32,7 +32,7 @@ _ONLY_THE_AUTHORS = {
 
 
 def tripod_items(run: Run, subgroups: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the items that the run answers wholly or in part, and those that it does not.
+    """Return two tables of TRIPOD+AI checklist items: those the report covers, and the rest.
 
     ``subgroups`` names the columns by which the report gives scores.
     """

@@ -154,7 +154,7 @@ def _bear_in_mind(limitations: Iterator[str]) -> str:
 def _cohort_limitations(
     metrics: Scores, task: Task, level: str, scores: Scores, subjects: pd.DataFrame
 ) -> Iterator[str]:
-    """Yield the limitations that a run and an external validation can both have."""
+    """Yield warnings that suit both training and external validation, such as a small class."""
     if (unknown := scores["unknown"]["value"]) > 0.02:
         yield f"{_percent(unknown)} got no answer and count as wrong"
     pooled, within = (
@@ -180,11 +180,11 @@ def _cohort_limitations(
 def _has_subject_ids(metrics: Scores) -> bool:
     if "has_subject_ids" in metrics:
         return metrics["has_subject_ids"]
-    # Runs of older releases state it only in a note.
+    # Older kshf versions recorded missing subject IDs only in the text of a note.
     openings = ("There are no subject IDs", "CinC 2016 has")
     return not any(note.startswith(openings) for note in metrics["notes"])
 
 
 def _percent(share: float) -> str:
-    """Format a percentage, with a decimal if it is within 1% of 0% or 100% but not equal."""
+    """Format a fraction as "87%", but as "99.6%" or "0.4%" near the extremes."""
     return f"{share:.1%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"

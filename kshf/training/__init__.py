@@ -1,1 +1,1 @@
-"""The fold loop and the run folder."""
+"""Cross-validating a model, and writing the results to a run folder."""

@@ -1,4 +1,4 @@
-"""What a run with ``covariates=`` adds to its folder: more predictions, and the sound's gain."""
+"""Scoring how much the sound improves on clinical covariates, such as age and sex, alone."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -32,9 +32,10 @@ def write_added_value(
     pooling: str,
     by_site: bool,
 ) -> dict[str, Any]:
-    """Write the predictions of the covariates alone and the sound alone; return ``added_value``.
+    """Write the covariates-only and sound-only predictions, and score what the sound adds.
 
-    ``combined`` holds the run's own predictions by recording, and ``folds`` the folds' names.
+    The result is the entry ``added_value`` of ``metrics.json``. ``combined`` holds the predictions
+    per recording from both sound and covariates, and ``folds`` the folds' names.
     """
     recordings = {}
     for source in ("covariates", "sound"):
@@ -73,10 +74,10 @@ def score_gain(
     within: str | None = None,
     crossed: bool,
 ) -> Difference:
-    """Test what the sound adds to the task's main score.
+    """Test whether adding the sound to the covariates raises the main score, such as the AUC.
 
-    ``units`` holds the predictions of the ``covariates``, the ``sound`` and both ``combined``, with
-    the same rows. ``terms`` are the standardised covariates of those rows.
+    ``units`` has three tables that predict the same subjects: from the ``covariates`` alone, the
+    ``sound`` alone, and both ``combined``. ``terms`` are those subjects' standardised covariates.
     """
     (after, after_influence), (before, before_influence) = (
         task.main_score_with_influence(units[name], within) for name in ("combined", "covariates")

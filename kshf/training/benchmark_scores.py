@@ -1,4 +1,4 @@
-"""A benchmark's entries in ``metrics.json``: its official score, and what that was tested on."""
+"""Scoring a run on a public data set, such as CirCor, by that challenge's official score."""
 
 from pathlib import PurePosixPath
 from typing import Any
@@ -14,7 +14,7 @@ from kshf.evaluation.intervals import Estimate
 from kshf.messages.wording import counted
 from kshf.tasks import Task
 
-# The unit that each layout's release is counted in, its column, and the size of the release.
+# For each public data set: what its publisher counts, the column for that, and the full count.
 _RELEASES = {
     "circor": ("patient ID", "patient_id", 942),
     "cinc2016": ("recording", "recording", 3240),
@@ -26,7 +26,7 @@ _OTHER_CLASSES = "These labels are not the benchmark's, so no published score co
 def benchmark_metrics(
     config: TrainConfig, cohort: Cohort, task: Task, recordings: pd.DataFrame, *, crossed: bool
 ) -> dict[str, Any]:
-    """Return ``official`` and ``benchmark``, given the out-of-fold predictions per recording."""
+    """Return the challenge's score and what it was tested on, as entries of ``metrics.json``."""
     if config.benchmark is None:
         return {}
     unit, column, size = _RELEASES[cohort.layout]

@@ -1,4 +1,4 @@
-"""Finding a run's caveats, such as leaks and synthetic data."""
+"""Finding reasons to distrust a run's scores, such as train-test leaks or simulated data."""
 
 from collections.abc import Sequence
 from typing import Any

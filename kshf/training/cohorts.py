@@ -1,4 +1,4 @@
-"""Opening and screening the cohort that the settings name, and reporting faulty recordings."""
+"""Loading the cohort that the settings name, and checking its recordings for faults."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -30,9 +30,9 @@ _SHORTEST_DEFLATION_S = 8
 
 
 def open_cohort(config: CommandConfig, cache: Cache, *, labelled: bool = True) -> Cohort:
-    """List the cohort's recordings without checking them. With no path or benchmark, simulate."""
+    """List the cohort's recordings unchecked. If no data set is named, simulate a cohort."""
     settings = config.cohort
-    if getattr(config, "task", None) == "regression":  # The task applies the cut later itself.
+    if getattr(config, "task", None) == "regression":  # Keep the numbers; <=40 is applied later.
         settings = settings.model_copy(update={"positive": None})
     if config.benchmark:
         return _open_benchmark(config.benchmark, settings, labelled=labelled)
@@ -98,7 +98,7 @@ def screen_cohort(cohort: Cohort, config: CommandConfig) -> Cohort:
 
 
 def _with_beats(cohort: Cohort, path: Path, config: CommandConfig) -> Cohort:
-    """Add the edited beats to a screened cohort, or a warning if nothing would use them."""
+    """Attach the user's corrected beat times to the cohort, or warn if the model needs none."""
     table, note = with_edited_beats(
         cohort.table, path, lambda row: row.duration_s if row.status == "ok" else None
     )

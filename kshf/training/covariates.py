@@ -1,4 +1,4 @@
-"""Checking the columns that ``covariates=`` names, and reading them for training."""
+"""Reading and checking the clinical columns, such as age, that a model uses beside the sound."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _FEWEST_TO_SUSPECT_A_COPY = 10
 
 @dataclass(frozen=True)
 class CohortCovariates:
-    """The covariates of a cohort's readable ``recordings``, as numbers or categories."""
+    """Clinical columns such as age and sex, with a value for each readable recording."""
 
     recordings: pd.Index
     values: dict[str, Array]
@@ -115,7 +115,7 @@ def _check_values(name: str, table: pd.DataFrame, missing: Array) -> None:
 
 
 def _mirrors_label(known: pd.DataFrame, *, is_number: bool) -> bool:
-    """Return whether each label has categories of its own, or a range of numbers of its own."""
+    """Return whether a covariate alone separates the labels perfectly, as a copy of them would."""
     if len(known) < _FEWEST_TO_SUSPECT_A_COPY:
         return False
     if not is_number:

@@ -97,7 +97,7 @@ def cross_validate(config: TrainConfig, cohort: Cohort, *, tuned_on_test: bool =
 
 
 def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
-    """Check the recordings for faults, and create the trainer and the run, without its folder."""
+    """Check the recordings, and return the ``FoldTrainer`` and the ``Run``. No folder is made."""
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
     task, cohort = create_task(config.task, cohort, config.cohort, config.decision)

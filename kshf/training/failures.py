@@ -9,8 +9,8 @@ from kshf.errors import DivergedError, KshfError
 
 KILLED = "its process was killed, probably for lack of memory"
 
-# Only CUDA has an error class for lack of memory; other devices raise a RuntimeError with this
-# text.
+# Out-of-memory errors are recognised by their text, because only CUDA has an error class for them;
+# other devices raise a plain RuntimeError.
 _NO_MEMORY = re.compile(
     r"out of memory|(can't|cannot) allocate memory|not enough memory|bad_alloc|_ALLOC_FAILED"
     r"|^\S*MemoryError\b",
@@ -19,7 +19,7 @@ _NO_MEMORY = re.compile(
 
 
 def user_error(error: ProcessRaisedException) -> KshfError | None:
-    """Recover the KshfError of a multi-GPU worker process, if any, from its traceback text."""
+    """Rebuild a KshfError that was raised in a multi-GPU worker, which returns only text."""
     raised = re.search(r"^kshf\.errors\.(\w+): (.*)", _last_error(error), re.DOTALL)
     if not raised:
         return None
@@ -27,7 +27,7 @@ def user_error(error: ProcessRaisedException) -> KshfError | None:
 
 
 def trial_problem(error: Exception) -> str | None:
-    """Return why a search trial failed, or ``None`` if other hyperparameters would hardly help."""
+    """Return why a tuning trial failed, or ``None`` if its hyperparameters are not to blame."""
     if isinstance(error, KshfError):  # Such as a diverging loss, or more neighbours than rows.
         return str(error)
     if isinstance(error, ProcessExitedException):

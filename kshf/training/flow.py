@@ -1,4 +1,4 @@
-"""Counting a run's flow from the files found to the subjects scored, with each exclusion."""
+"""Counting the recordings and subjects excluded at each step, for a participant flow diagram."""
 
 from collections import Counter
 from typing import Any
@@ -10,10 +10,10 @@ from kshf.cohort.clips import split_clip
 from kshf.cohort.types import SCORED, Exclusion
 
 TOTALS = ("files", "listed", "usable", "scored")
-"""The steps that state how much is left. Every other step states a change."""
+"""The flow diagram's steps that count what remains. All others count exclusions or additions."""
 
 FAULT = "fault:"
-"""The start of a step's name that is followed by a faulty recording's status."""
+"""The prefix of a flow step that excludes faulty recordings, as in ``fault:too_short``."""
 
 _WITHOUT_FILE = ("missing", "ambiguous")
 
@@ -23,7 +23,7 @@ FlowStep = dict[str, Any]
 def participant_flow(
     cohort: Cohort, recordings: pd.DataFrame, used: pd.Series, tested: pd.Series
 ) -> list[FlowStep]:
-    """Return the steps in order, each as ``{step, recordings, subjects}``.
+    """Return the participant flow diagram's steps, each as ``{step, recordings, subjects}``.
 
     ``recordings`` is the cohort's table with the final statuses. ``used`` names the recordings that
     any fold used, and ``tested`` those with a prediction. Each total is the total before it plus
@@ -57,7 +57,7 @@ def participant_flow(
 
 
 def _file_steps(cohort: Cohort, listed: pd.DataFrame) -> list[FlowStep]:
-    """Return the steps from files to recordings, in which subjects are not known yet."""
+    """Return the flow diagram's first steps: the files found, and those that were excluded."""
     excluded = Counter(each.reason for each in cohort.exclusions if each.subject is None)
     paths = listed.path[~listed.status.isin(_WITHOUT_FILE)]
     files = len({split_clip(path)[0] for path in paths})

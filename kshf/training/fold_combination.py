@@ -1,4 +1,4 @@
-"""Combining one fold's sound model with the covariates, learning from training subjects only."""
+"""Combining the sound model's score with covariates such as age, fitted on training subjects."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,10 +15,11 @@ from kshf.training.covariates import CohortCovariates
 
 @dataclass(frozen=True)
 class FoldCombiner:
-    """Fits and applies a fold's regressions on the covariates, without and with the sound.
+    """Fits two regressions in a fold: on covariates such as age, and on those plus the sound.
 
-    ``inner`` has a table for each inner fold, with the sound's predictions for the recordings that
-    this inner fold held out. ``pooling`` pools a subject's recordings.
+    ``inner`` holds the sound model's predictions from a cross-validation within the training
+    subjects, a table per inner fold. ``pooling`` combines a subject's recordings, such as by their
+    ``mean``.
     """
 
     task: Task
@@ -27,11 +28,12 @@ class FoldCombiner:
     pooling: str
 
     def fit(self, without: int | None = None) -> tuple[Combination, Combination]:
-        """Fit on all inner folds, or on all but the one numbered ``without``."""
+        """Fit the regressions without and with the sound, skipping inner fold ``without``."""
         task = self.task
         recordings = pd.concat([table for k, table in enumerate(self.inner) if k != without])
-        # A recording keeps its own covariates but takes its subject's pooled score, because the
-        # run is judged by subject, and one recording's score would understate the sound.
+        # Train on the subject's sound score over all their recordings: the run is scored per
+        # subject, and one recording's noisier score would give the sound too little weight. The
+        # covariates stay those of each recording.
         keys = list(recordings.filter(["subject", VISIT_ORDER, "label", "group"]))
         rows = recordings[["recording", *keys]].merge(task.subjects(recordings, self.pooling))
         sound = Answers(task.outputs_in(rows), task.is_answered(rows).to_numpy())
@@ -40,14 +42,14 @@ class FoldCombiner:
         return fit_combinations(task, values, sound, task.true_outputs(rows), weights)
 
     def inner_predictions(self) -> list[pd.DataFrame]:
-        """Return combined predictions for each inner fold, by a regression fitted without it."""
+        """Predict each inner fold from sound and covariates, with a fit on the other folds."""
         return [self.combined(self.fit(k)[1], table) for k, table in enumerate(self.inner)]
 
     def combined(self, both: Combination, sound: pd.DataFrame) -> pd.DataFrame:
         return both.applied(self.task, self.covariates.of(sound.recording), sound)
 
     def without_sound(self, alone: Combination, sound: pd.DataFrame) -> pd.DataFrame:
-        """Return the covariates' own predictions for all recordings in the table ``sound``."""
+        """Predict the recordings listed in the table ``sound`` from their covariates alone."""
         outputs = alone.outputs(self.task, self.covariates.of(sound.recording))
         table = self.task.table(Answers(outputs, np.ones(len(sound), bool)))
         return sound.assign(**table.set_axis(sound.index))

@@ -1,4 +1,4 @@
-"""Training one LightningModule and predicting with it, for a fold or an inner split of one."""
+"""Training a model with Lightning on one train/validation split, and predicting with it."""
 
 import signal
 import zlib
@@ -43,7 +43,7 @@ _collect = ThrottledGarbageCollector()
 
 @dataclass(frozen=True)
 class FoldTrainer:
-    """Trains a ``method`` on any split of the samples in ``data``, and predicts with the result."""
+    """Trains a model on part of the cohort, such as a fold's training set, and predicts with it."""
 
     method: Method
     data: CohortDataModule
@@ -118,7 +118,7 @@ class FoldTrainer:
         return self.recording_predictions(module, split.test)
 
     def predict(self, module: TaskModule, samples: Array) -> Answers:
-        """Predict the samples that a boolean mask selects."""
+        """Predict the images or feature rows that the boolean mask ``samples`` selects."""
         batches: list[Any] = [self.method.task.no_answers(0)]
         if samples.any():
             data = self.data.for_samples(test=samples)
@@ -130,12 +130,12 @@ class FoldTrainer:
         return Answers(scale.restore(outputs) if scale else outputs, answered)
 
     def prediction_table(self, module: TaskModule, answers: Answers) -> pd.DataFrame:
-        """Tabulate a module's answers. A regression's get the ``training_mean`` to compare with."""
+        """Put model outputs in a table. For regression, add the mean training label as baseline."""
         table, scale = self.method.task.table(answers), module.target_scale
         return table.assign(training_mean=scale.mean) if scale else table
 
     def recording_predictions(self, module: TaskModule, samples: Array) -> pd.DataFrame:
-        """Predict the samples that a mask selects, and pool them to one row per recording."""
+        """Predict the selected images or feature rows, and combine them per recording."""
         data, task = self.data, self.method.task
         table = self.prediction_table(module, self.predict(module, samples))
         owners = data.recordings.filter(["recording", "subject", VISIT_ORDER, "label", "group"])
@@ -143,7 +143,7 @@ class FoldTrainer:
         return task.recordings(table, self.pooling.recording)
 
     def release(self) -> None:
-        """Free the last fit's network, which reference cycles in its Trainer keep alive."""
+        """Collect garbage, because reference cycles keep the last trained network in memory."""
         _collect()
 
     @contextmanager

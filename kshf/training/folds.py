@@ -58,9 +58,10 @@ def run_fold(
 
 
 def _final_split(config: TrainConfig, trainer: FoldTrainer, fold: Fold) -> Split:
-    """Return the training and validation samples of the model that is tested on this fold.
+    """Split a fold's training data into training and validation sets for its final model.
 
-    Subjects that were set aside only for hyperparameter search are trained on again.
+    The validation set is empty unless the user asks for one, or early stopping or a threshold needs
+    it. Validation subjects that served only the hyperparameter search are trained on again.
     """
     is_requested = config.validation.share is not None and not config.search.space
     fits_threshold = inner_fold_count(config, trainer.method, fold) == 1

@@ -14,7 +14,7 @@ _MEASURE_FOR_S = 3.0
 class TrainingTimeEstimator(Callback):
     """Times the first training steps, and prints the estimated time for ``folds`` folds.
 
-    Each fold trains once more for each of its ``inner_folds``, on all subjects but that one's.
+    The estimate includes ``inner_folds`` extra fits per fold, each on part of its subjects.
     """
 
     def __init__(self, folds: int, inner_folds: int = 0) -> None:

@@ -15,7 +15,7 @@ from kshf.messages.console import err
 
 
 class EpochScoreLogger(Callback):
-    """Logs each epoch's scores, also to a file that outlives a crash or a multi-GPU worker."""
+    """Sends each epoch's scores to the loggers, and to a JSON file that survives a crash."""
 
     def __init__(self, path: Path, name: str, *, announce: bool = False) -> None:
         self.path, self.name, self.announce = path, name, announce
@@ -43,7 +43,7 @@ class EpochScoreLogger(Callback):
         seconds = time.perf_counter() - self.started
         epochs = [*self.epochs()[:epoch], scores | {"seconds": seconds}]
         write_json(self.path, epochs)
-        # After a resume the loggers are new, and are given the earlier epochs too.
+        # Log every epoch not yet logged: after a resume, that includes the earlier ones.
         for logger in trainer.loggers:
             for number, row in enumerate(epochs[self.logged :], self.logged + 1):
                 logger.log_metrics({n: v for n, v in row.items() if n != "seconds"}, number)

@@ -34,7 +34,7 @@ class FoldTensorBoardLogger(TensorBoardLogger):
         super().log_metrics({f"{name}/{self.fold}": value for name, value in metrics.items()}, step)
 
     def log_hyperparams(self, *arguments: Any, **options: Any) -> None:
-        """Do nothing, because the report writes one HParams row for the whole run."""
+        """Skip per-fold hyperparameters; the report logs them once for the whole run."""
 
     @rank_zero_only
     def save(self) -> None:
@@ -88,7 +88,7 @@ class CallbacksAndLoggers:
         finally:
             for logger in built:
                 logger.finalize(status)
-                if isinstance(logger, WandbLogger):  # Else the next fold logs to the same W&B run.
+                if isinstance(logger, WandbLogger):  # Give each fold its own W&B run.
                     logger.experiment.finish()
 
     def board(self, fold: str) -> list[Logger]:

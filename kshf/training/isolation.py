@@ -1,7 +1,8 @@
 """Running a function that may get its process killed, as Linux does when memory runs out.
 
-A kill may also come from the user or a scheduler, and must then not change the result. So after one
-kill and a restart, the function runs in a child process, which the command can outlive.
+One kill does not prove a lack of memory, as it may come from the user or a job scheduler. So when
+the command is restarted, the function is tried again, in a child process. If that is killed too,
+the command survives and can go on without the result.
 """
 
 import os
@@ -20,11 +21,11 @@ from kshf.runtime.plugins import import_plugin
 
 R = TypeVar("R")
 
-_MOST_KILLS = 2  # Give up after this many: some schedulers kill the parent along with the child.
+_MOST_KILLS = 2  # Stop retrying after this many kills, as each may also end the whole command.
 
 
 def unless_killed(work: Callable[[], R], record: Path, plugins: Sequence[str] = ()) -> R | None:
-    """Run ``work`` and return its result, or ``None`` if it is killed for the second time.
+    """Call ``work`` and return its result, or ``None`` once the system has killed it twice.
 
     ``record`` is a JSON file that counts the killed attempts across restarts of the command.
     """
@@ -39,7 +40,7 @@ def unless_killed(work: Callable[[], R], record: Path, plugins: Sequence[str] = 
 
 
 def _in_child(work: Callable[[], R], plugins: Sequence[str]) -> R | None:
-    """Run ``work`` in a child process. If that fails other than by a kill, run it in this one."""
+    """Call ``work`` in a child process; ``None`` if killed. On other failures, call it here."""
     try:
         request = pickle.dumps(work)
     except (pickle.PicklingError, AttributeError, TypeError):

@@ -22,7 +22,7 @@ def methods_sentences(
     folds: Sequence[Fold],
     details: Sequence[Mapping[str, Any]],
 ) -> list[str]:
-    """Describe a run. ``details`` holds what each tested fold's model recorded of itself."""
+    """Return the sentences on training and testing. ``details`` are each fold's fitted facts."""
     text = trainer.method.describe(trainer.data.cohort, leaky=protocol.leaky)
     text += trainer.method.describe_folds(details)
     if (share := config.protocol.train_share) < 1:

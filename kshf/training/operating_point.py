@@ -18,9 +18,10 @@ from kshf.training.plan import REFIT, Fold, inner_folds
 
 
 def inner_fold_count(config: TrainConfig, method: Method, fold: Fold) -> int:
-    """Return the number of inner folds that fit this fold's threshold and covariate combination.
+    """Return into how many inner folds a fold's training subjects are split.
 
-    1 means a single set of validation subjects, and 0 that there is nothing to fit.
+    Their held-out predictions are used to fit the decision threshold, and the regression that adds
+    covariates. 1 means a single validation set, and 0 that neither is needed.
     """
     if config.covariates:
         return config.decision.folds or (3 if method.is_slow else 5)
@@ -32,7 +33,7 @@ def inner_fold_count(config: TrainConfig, method: Method, fold: Fold) -> int:
 def inner_predictions(
     count: int, trainer: FoldTrainer, fold: Fold, module: TaskModule, scratch: Path
 ) -> list[pd.DataFrame]:
-    """Predict a fold's training recordings by ``count`` models that were not trained on them."""
+    """Return held-out predictions of a fold's training recordings, from ``count`` inner folds."""
     if count == 1:
         return [trainer.recording_predictions(module, trainer.inner_splits(fold)[0].test)]
     tables, seed = [], trainer.seed(fold.name)
@@ -45,10 +46,11 @@ def inner_predictions(
 def fold_threshold(
     decision: DecisionConfig, trainer: FoldTrainer, fold: Fold, inner: Sequence[pd.DataFrame]
 ) -> float:
-    """Fit a fold's decision threshold on the results of :func:`inner_predictions`."""
+    """Fit a fold's threshold on ``inner``, the held-out predictions of its training subjects."""
     data, goal = trainer.data, decision.goal
     tables = [trainer.method.task.subjects(table, trainer.pooling.subject) for table in inner]
-    # Subjects with no segmentable recording count as errors, so include them in proportion.
+    # Subjects whose recordings cannot be cut into beats count as errors. Add the same fraction of
+    # them as ``inner`` holds of the other training subjects.
     unit = list(data.recordings.filter(["subject", VISIT_ORDER]))
     segmented = data.recordings.loc[data.samples.row.unique()].set_index(unit).index
     uncut = data.recordings.loc[fold.unsegmented_in_training]

@@ -1,4 +1,4 @@
-"""Which samples each fold trains, validates and tests on."""
+"""Assigning the cohort's images or feature rows to each fold's training and test sets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ def plan_folds(
     train_share: float = 1,
     seed: int = 0,
 ) -> list[Fold]:
-    """Return the protocol's folds, and with ``refit`` a last one that trains on all subjects.
+    """Return the cross-validation folds. ``refit`` appends one that trains on all subjects.
 
     Subjects whose features could not be computed are split too, so all models get the same folds.
     Every fold keeps ``train_share`` of its training subjects, who are drawn with ``seed``.
@@ -55,7 +55,7 @@ def plan_folds(
     def reduced(training_rows: list[pd.Index]) -> list[pd.Index]:
         if train_share == 1:
             return training_rows
-        # Strata are made of the training rows alone, so that no test label affects the draw.
+        # Stratify by the training labels alone, so that no test label affects who is kept.
         tables = [data.with_strata(data.cohort.table.loc[rows]) for rows in training_rows]
         return draw_train_share(tables, train_share, seed, are_classes=bool(data.task.classes))
 
@@ -106,9 +106,9 @@ def used_rows(data: CohortDataModule, folds: Sequence[Fold]) -> pd.Index:
 def inner_splits(
     data: CohortDataModule, fold: Fold, *, share: float | None, seed: int, repeats: int = 1
 ) -> list[Split]:
-    """Split a fold's training samples by subject; each ``test`` mask is the validation set.
+    """Set some of a fold's training subjects aside for validation, ``repeats`` times.
 
-    The fold's test samples and their labels are not used.
+    In each returned split, ``test`` masks the validation set. The fold's own test set is not used.
     """
     if fold.validation is not None:
         if share is not None or repeats > 1:

@@ -1,4 +1,4 @@
-"""Fetching a benchmark's public release into the data folder, once for all jobs."""
+"""Downloading a public benchmark data set, such as CirCor, once for all parallel jobs."""
 
 import re
 from pathlib import Path
@@ -19,7 +19,7 @@ _NEEDED = re.compile(r".*\.(wav|csv)|LICENSE.*")
 
 
 def fetch_release(benchmark: BenchmarkConfig) -> Path:
-    """Return the release's folder, after downloading whatever it still lacks."""
+    """Return the folder of a public data set, after downloading any files that it lacks."""
     parent = Path(benchmark.folder or platformdirs.user_data_path("kshf") / "benchmarks")
     folder = parent.expanduser().resolve() / benchmark.name
     err.print(f"Data: {benchmark.description}\nLicence: {benchmark.licence}\nFolder: {folder}")
@@ -68,7 +68,7 @@ def _address(benchmark: BenchmarkConfig, name: str) -> str:
 
 
 def _checksums(benchmark: BenchmarkConfig, session: requests.Session) -> dict[str, str | None]:
-    """Map each file to its checksum, preferring that of the publisher's record."""
+    """Return each download's checksum: from the publisher's website, or else from the config."""
     own = dict(zip(benchmark.files, benchmark.checksums, strict=True))
     if benchmark.record_path is None:
         return own
@@ -80,13 +80,13 @@ def _checksums(benchmark: BenchmarkConfig, session: requests.Session) -> dict[st
         if all(re.fullmatch(r"(md5|sha256):\w+", checksum) for checksum in published.values()):
             return published
     except (requests.RequestException, KeyError, TypeError):
-        pass  # A mirror has no record.
+        pass  # A mirror site may publish no checksums; use the config's then.
     err.print(f"Note: {url} gave no checksums, so those of benchmark.checksums are used.")
     return own
 
 
 def _fetch_listed(benchmark: BenchmarkConfig, session: requests.Session, sums: Path) -> None:
-    """Fetch the recordings, tables and licence that a list of SHA-256 sums names."""
+    """Download the recordings, tables and licence that the SHA256SUMS file ``sums`` lists."""
     listed = {name: checksum for name, checksum in _read_sums(sums) if _NEEDED.fullmatch(name)}
     if not listed:
         raise KshfError(f"{sums} lists no recordings")
@@ -97,7 +97,7 @@ def _fetch_listed(benchmark: BenchmarkConfig, session: requests.Session, sums: P
 
 
 def _unpack(archive: Path) -> None:
-    """Unpack an archive, and check its recordings against any lists of sums that it holds."""
+    """Unzip an archive, and verify its WAV files against any SHA256SUMS file inside it."""
     try:
         for sums in unzip(archive, archive.parent).rglob("SHA256SUMS*"):
             for name, checksum in _read_sums(sums):

@@ -41,7 +41,7 @@ from kshf.training.plan import REFIT, Fold, training_subjects, used_rows
 from kshf.training.run import Run
 from kshf.training.visits import write_changes
 
-_FOLD_COLUMNS = ("threshold", "training_mean")  # What a fold fitted, repeated in each of its rows.
+_FOLD_COLUMNS = ("threshold", "training_mean")  # Per-fold values, copied to each prediction.
 _SUMMARY = "kshf.features.recording_summary.recording_summary"
 _LIBRARIES = ("torch", "timm", "lightning", "numpy", "scipy", "scikit-learn")
 
@@ -57,7 +57,7 @@ def assemble(
 ) -> None:
     """Pool and score all folds; write the CSV files, ``model.json`` and lastly ``metrics.json``.
 
-    ``started`` is the ``time.perf_counter`` at which this process began on the run.
+    ``started`` is this process's ``time.perf_counter()`` at the start, for the total time.
     """
     method, data, task = trainer.method, trainer.data, trainer.method.task
     cohort, classes = data.cohort, list(data.cohort.classes)
@@ -87,7 +87,8 @@ def assemble(
     write_table(predictions, run.folder / "predictions.csv")
     subjects = name_visits(levels["subject"], cohort.visits)
     write_table(subjects.drop(columns="threshold", errors="ignore"), run.folder / "subjects.csv")
-    # A release that reads only format 1 would pool a subject's visits, and ignore covariates.
+    # Mark runs with visits or covariates as format 2, so that older kshf versions refuse them.
+    # Those would merge a subject's visits, and ignore the covariates.
     is_new = cohort.visits or config.covariates
     format_version = max(task.format_version, method.format_version(), 2 if is_new else 1)
 
@@ -201,14 +202,14 @@ def assemble(
 
 
 def rename_condition(run: Run, condition: str) -> None:
-    """Rename a finished run's condition, and remove its report so that it is written anew."""
+    """Change a finished run's name for the disease, and delete its now outdated report."""
     run.report_path.unlink(missing_ok=True)
     write_json(run.model_folder / CARD, run.card | {"condition": condition})
     write_json(run.folder / "metrics.json", run.metrics | {"condition": condition})
 
 
 def summary_renderer(sound: str) -> SampleRenderer:
-    """Return the renderer of the features by which recordings unlike the training set are found."""
+    """Return the extractor of the features used to flag recordings unlike the training set."""
     return SampleRenderer(
         {"name": "quality summaries", "kind": "features", "function": _SUMMARY}, sound
     )
@@ -242,7 +243,7 @@ def _typical_cycles(data: CohortDataModule) -> dict[str, Any]:
 
 
 def _needed_plugins(config: TrainConfig, records: Mapping[str, Any]) -> list[str]:
-    """Return the plug-ins that prediction needs, leaving out those used only in training."""
+    """Return the user's plug-in modules that the saved model must import in order to predict."""
     code = {name for record in records.values() for name in record["needed_code"]}
     needed = {plugin_of(name, config.plugins) or name.partition(".")[0] for name in code}
     return sorted((needed | {plugin_of(config.data.function, config.plugins) or ""}) - {""})
@@ -251,10 +252,11 @@ def _needed_plugins(config: TrainConfig, records: Mapping[str, Any]) -> list[str
 def _levels(
     samples: pd.DataFrame, task: Task, config: TrainConfig, protocol: Protocol
 ) -> dict[str, pd.DataFrame]:
-    """Pool the sample predictions into a table for each level: subject, recording and so on."""
+    """Combine the predictions of single images or feature rows per recording and per subject."""
     filed, pooling = samples, config.pooling
     if protocol.leaky:
-        # A recording's samples are spread over folds, so give it that of its first unaugmented one.
+        # The leaky protocol spreads a recording's images over several folds. Assign the recording
+        # to the fold of its first unaugmented image.
         first = samples[(samples["transform"] == ORIGINAL) & (samples.position == 0)]
         own = first.set_index("recording").filter(["fold", "threshold"])
         filed = samples.drop(columns=list(own)).join(own, on="recording")

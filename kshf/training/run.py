@@ -1,4 +1,4 @@
-"""The run folder: where each file lies, and reading a finished one. Nothing here needs torch."""
+"""The folder that a training run writes: its file paths and results. It needs no torch."""
 
 import os
 from contextlib import suppress
@@ -24,7 +24,7 @@ from kshf.representation import in_plain_words
 from kshf.tasks import Task, load_task
 
 FORMAT_VERSION = 2
-"""The newest format of a run folder. A run is marked 1 if older releases read it correctly."""
+"""The newest version of the run folder's format. Runs that use no newer feature are saved as 1."""
 
 _OUTPUT_SETTINGS = ("runs_dir", "cache_dir", "cache_gb", "sounds", "fold", "report")
 _SCRATCH_FILES = ("last.ckpt", "history.json", "trials.json", "attempts.json")
@@ -58,7 +58,7 @@ class Run:
 
     @property
     def second_hospital_path(self) -> Path:
-        """The predictions for a cohort's second hospital. Their validation lies beside them."""
+        """The CSV file of predictions for the HFrEF data set's external test hospital."""
         return self.folder / "second_hospital.csv"
 
     def lock(self) -> FileLock:
@@ -80,7 +80,7 @@ class Run:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The settings by dotted key, without ``${...}`` references and cache or output options."""
+        """The settings as ``{"model.name": ...}``, less ``${...}`` links and output options."""
         config = {
             name: value for name, value in self.config.items() if name not in _OUTPUT_SETTINGS
         }
@@ -124,7 +124,7 @@ class Run:
 
     @cached_property
     def predictions(self) -> pd.DataFrame:
-        """Out-of-fold predictions per recording, with its ``site`` and ``group`` of subjects."""
+        """Out-of-fold predictions per recording. ``group`` links subjects who share a file."""
         table = self.task.typed(
             read_table(self.folder / "predictions.csv", (*TEXT_COLUMNS, "position"))
         )
@@ -134,23 +134,23 @@ class Run:
 
     @cached_property
     def subjects(self) -> pd.DataFrame:
-        """Out-of-fold predictions per subject and label, and with ``cohort.visit`` per visit."""
+        """Out-of-fold predictions: a row per subject and label, and per visit if there are any."""
         return self.task.typed(read_table(self.folder / "subjects.csv"))
 
     @property
     def level(self) -> str:
-        """The unit of the main scores, such as ``subject``. For old runs, by their protocol."""
+        """What the main scores count: ``subject``, ``within_site`` or ``sample``."""
         by_protocol = {"leave_site_out": "within_site", "paper": "sample"}
         return self.metrics.get("headline") or by_protocol.get(self.metrics["protocol"], "subject")
 
     @property
     def train_share(self) -> float:
-        """The share of each fold's training subjects that it trained on."""
+        """The fraction of the available training subjects used; below 1 for learning curves."""
         return self.metrics.get("train_share", 1.0)
 
     @cached_property
     def scored(self) -> pd.DataFrame:
-        """The out-of-fold predictions behind the main scores, in the same order for all runs."""
+        """The predictions behind the main scores, sorted so that two runs' rows can be paired."""
         pooling = self.card["pooling"]["subject"]
         if self.level != "sample":
             by_site = self.level == "within_site"
@@ -168,7 +168,7 @@ class Run:
 
     @cached_property
     def new_sites(self) -> dict[str, Any] | None:
-        """The mean scores over new sites, recomputed, if each site was left out in turn."""
+        """The scores averaged over the held-out sites; ``None`` unless ``leave_site_out`` ran."""
         if self.level != "within_site":
             return None
         return new_site_scores(self.scored, self.task.score, self.task.headline)
@@ -187,7 +187,7 @@ class Run:
 
 
 def clear_scratch(folder: Path) -> None:
-    """Delete the files that training keeps for a resume, and the folders that are then empty."""
+    """Delete a finished fold's checkpoint and other resume files, and any emptied folders."""
     for parent, _, names in os.walk(folder, topdown=False):
         with suppress(OSError):
             for name in names:

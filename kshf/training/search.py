@@ -30,11 +30,11 @@ from kshf.training.run import clear_scratch
 
 Space = Mapping[str, SearchRange | list[Any]]
 Metrics = tuple[str, str]
-"""The name of the score that is optimised, and of the one that breaks ties."""
+"""Two score names: the one that tuning optimises, such as ``auc``, and one that breaks ties."""
 Vary = Callable[[Mapping[str, Any]], FoldTrainer]
 """A function from a search trial's hyperparameters to the trainer that uses them."""
 Trial = dict[str, Any]
-"""A search trial's ``settings`` and ``seconds``, with its scores or a ``problem``."""
+"""One tuning trial: its ``settings``, ``seconds``, and its scores or the ``problem`` it hit."""
 
 
 def check_space(config: TrainConfig) -> None:
@@ -99,13 +99,13 @@ def search_metric(settings: SearchConfig, task: Task) -> str:
 
 
 def _merit(trial: Trial, metrics: Metrics) -> float:
-    """Return a number to maximise. The second metric, an error, breaks ties in small cohorts."""
+    """Rate a tuning trial, higher being better. An error score, such as Brier, breaks ties."""
     sign = -1 if metrics[0] in LOWER_IS_BETTER else 1
     return sign * trial["score"] - trial[metrics[1]] * 1e-6
 
 
 def _grid(space: Space, most: int) -> list[dict[str, Any]]:
-    """Return the full hyperparameter grid, or [] if it has a range or over ``most`` points."""
+    """List all hyperparameter combinations; [] if there are over ``most``, or one is a range."""
     lists = [values for values in space.values() if isinstance(values, list)]
     if len(lists) < len(space) or math.prod(map(len, lists)) > most:
         return []

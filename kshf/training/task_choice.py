@@ -1,4 +1,4 @@
-"""Creating the task that ``task=`` names, and reading the cohort's labels for it."""
+"""Choosing classification, regression or ordinal staging, and converting the labels for it."""
 
 from dataclasses import replace
 
@@ -38,14 +38,14 @@ def create_task(
 
 
 def advise_on_numbers(cohort: Cohort, protocol: Protocol) -> None:
-    """Raise with advice if numbers were taken for classes, and are too rare to be split."""
+    """Suggest ``task=regression`` in an error if labels such as LVEF give too many classes."""
     if not has_numeric_classes(cohort):
         return
     try:
         protocol.split(cohort.table[cohort.table.status == "ok"])
     except KshfError as error:
         if len(cohort.classes) <= cohort.table.subject.nunique() / 5:
-            return  # These are a few numbered classes, and the usual message fits them.
+            return  # Few values, as with NYHA 1-4, are real classes and need no such advice.
         values = sorted(parse_number(name) or 0 for name in cohort.classes)
         cut = setting("cohort.positive", f"<={values[len(values) // 2]:g}")
         raise KshfError(

@@ -35,18 +35,19 @@ class _AtomicCheckpointWriter(TorchCheckpointIO):
         with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
             try:
                 torch.save(checkpoint, file)
-            except RuntimeError as error:  # torch wraps a full disk in an error of its own.
+            except RuntimeError as error:  # torch hides "disk full" in this; raise the cause.
                 raise error.__context__ or error from None
 
 
 class _ResumeCheckpoint(ModelCheckpoint):
-    """Saves the checkpoint for resuming. A subclass, so a user's ModelCheckpoint does not clash."""
+    """Saves ``last.ckpt`` for resuming. It is a subclass so users can add a ModelCheckpoint."""
 
 
 class _RestoreSigtermHandler(Callback):
-    """Restores the SIGTERM handler that Lightning replaces.
+    """Undoes Lightning's takeover of SIGTERM, the signal by which a cluster stops a job.
 
-    Under Slurm the handler is submitit's, which waits for the next signal and requeues the job.
+    On a Slurm cluster, the submitit launcher must handle that signal to put the job back in the
+    queue.
     """
 
     def __init__(self) -> None:
@@ -117,7 +118,8 @@ def _trainer(settings: Mapping[str, Any], **fixed: Any) -> Trainer:
     ):
         warnings.filterwarnings("ignore", f".*{advice}")
     warnings.filterwarnings("ignore", r".*(LeafSpec|GPU available but not used|`srun` command)")
-    # Pass LightningEnvironment, or Lightning would take a Slurm job's tasks for its own workers.
+    # LightningEnvironment below turns off Lightning's detection of Slurm clusters. Otherwise it
+    # would treat the separate tasks of a Slurm job as workers that train one model together.
     given = settings.get("plugins") or []
     plugins = [
         _AtomicCheckpointWriter(),

@@ -1,4 +1,4 @@
-"""What a run with ``cohort.visit`` adds to its folder: the change within each subject."""
+"""Scoring how each subject's prediction changes between visits, if ``cohort.visit`` is set."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +14,7 @@ from kshf.tasks import Classification, Ordinal, Task
 
 
 def visit_numbers(subjects: pd.DataFrame, task: Task, visits: Sequence[str]) -> pd.DataFrame:
-    """Return the ``label`` and ``prediction`` of each answered visit as numbers, in time order.
+    """Return each predicted visit's ``label`` and ``prediction`` as numbers, in time order.
 
     A visit that was tested in several splits, or that has several labels, gets their mean.
     """
@@ -28,7 +28,7 @@ def visit_numbers(subjects: pd.DataFrame, task: Task, visits: Sequence[str]) -> 
 def write_changes(
     subjects: pd.DataFrame, task: Task, visits: Sequence[str], folder: Path
 ) -> dict[str, Any] | None:
-    """Write ``changes.csv`` and return its scores, or ``None`` if the classes have no order."""
+    """Write and score each subject's first-to-last-visit change; ``None`` for unordered classes."""
     if isinstance(task, Classification) and not isinstance(task, Ordinal) and task.outputs > 2:
         return None
     changes = first_to_last(visit_numbers(subjects, task, visits))

@@ -1,4 +1,4 @@
-"""Creating the trainer of a run from the sections of its config."""
+"""Building a run's ``FoldTrainer``, with its callbacks and loggers, from the config."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,7 +30,7 @@ def create_trainer(
 def varied_trainer(
     config: TrainConfig, trainer: FoldTrainer, changes: Mapping[str, Any]
 ) -> FoldTrainer:
-    """Return a trainer with changed settings, for hyperparameter search on the same samples."""
+    """Return a trainer for one tuning trial: the same data, with these hyperparameters changed."""
     config = varied(config, changes)
     method, data = create_method(config, trainer.method.task), trainer.data
     if method.data_identity() != trainer.method.data_identity():
