@@ -16,9 +16,9 @@ from scipy.special import softmax
 from benchmarks.common import print_markdown
 from kshf.dsp.types import Array
 from kshf.evaluation.added_value import SIGNIFICANCE
-from kshf.evaluation.paired import Difference
+from kshf.evaluation.paired import ScoreDifference
 from kshf.methods.combination import fit_combinations
-from kshf.methods.covariate_terms import CovariateTerms
+from kshf.methods.covariate_terms import CovariateEncoder
 from kshf.tasks import Classification, Ordinal, Regression, Task
 from kshf.tasks.batches import Answers
 from kshf.training.added_value import score_gain
@@ -57,7 +57,9 @@ def sound_outputs(task: Task, features: Array, true: Array, trained: Array) -> A
     return softmax(-((estimates - np.arange(task.outputs)) ** 2) / (task.outputs / 4), axis=2)
 
 
-def trial(task: Task, scenario: Scenario, count: int, random: np.random.Generator) -> Difference:
+def trial(
+    task: Task, scenario: Scenario, count: int, random: np.random.Generator
+) -> ScoreDifference:
     age, pressure, rest = random.normal(size=(3, count))
     values = {
         "age": np.round(60 + 12 * age),
@@ -93,7 +95,7 @@ def trial(task: Task, scenario: Scenario, count: int, random: np.random.Generato
         name: pd.concat([shared, task.table(Answers(each, np.ones(count, bool)))], axis=1)
         for name, each in outputs.items()
     }
-    terms = CovariateTerms.fit(values, np.ones(count)).straight(values)
+    terms = CovariateEncoder.fit(values, np.ones(count)).straight(values)
     return score_gain(task, units, terms, crossed=True)
 
 

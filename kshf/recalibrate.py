@@ -31,9 +31,11 @@ def main(argv: Sequence[str] | None = None) -> None:
                 goal = {"score": score, "target": target}
 
         from kshf.persistence.card import model_folder
-        from kshf.persistence.model_copy import ModelCopy
+        from kshf.persistence.model_copy import RecalibratedModelWriter
 
-        copy = ModelCopy(model_folder(one_run(arguments.run)), arguments.out.expanduser())
+        copy = RecalibratedModelWriter(
+            model_folder(one_run(arguments.run)), arguments.out.expanduser()
+        )
         copy.check()
         prediction = open_predictions(arguments)
 

@@ -13,7 +13,7 @@ from kshf.evaluation.metrics import class_evidence, subject_numbers
 from kshf.evaluation.new_sites import new_site_difference
 from kshf.evaluation.number_scores import errors
 from kshf.evaluation.paired import (
-    Difference,
+    ScoreDifference,
     class_mix_variance,
     delong,
     holm,
@@ -23,7 +23,7 @@ from kshf.evaluation.paired import (
 from kshf.evaluation.stage_scores import stage_numbers
 from kshf.training.run import Run
 
-_UNDEFINED = Difference(np.nan, np.nan, np.nan, np.nan)
+_UNDEFINED = ScoreDifference(np.nan, np.nan, np.nan, np.nan)
 _FIRST_COLUMNS = (
     *("first", "second", "auc_difference", "delong_p", "delong_p_holm"),
     *("accuracy_difference", "mcnemar_p", "mcnemar_p_holm"),
@@ -35,7 +35,7 @@ class PairedTest(NamedTuple):
 
     score: str
     p_column: str
-    run: Callable[[Run, Run, Array, Array | None], Difference]
+    run: Callable[[Run, Run, Array, Array | None], ScoreDifference]
     limit: float = 1
     """The largest possible difference, such as 1 for AUCs; intervals are clipped to it."""
 
@@ -58,7 +58,7 @@ class PairedTest(NamedTuple):
         return f"{self.score}_difference", self.p_column
 
 
-def _auc(one: Run, other: Run, rows: Array, sites: Array | None) -> Difference:
+def _auc(one: Run, other: Run, rows: Array, sites: Array | None) -> ScoreDifference:
     classes, groups = one.task.classes, subject_numbers(one.scored)[rows]
     true = one.task.targets(one.scored.label)[rows]
     if len(np.unique(true)) < len(classes):
@@ -67,17 +67,17 @@ def _auc(one: Run, other: Run, rows: Array, sites: Array | None) -> Difference:
     return delong(true, first, second, groups, sites, crossed=one.metrics["folds"] > 1)
 
 
-def _accuracy(one: Run, other: Run, rows: Array, sites: Array | None) -> Difference:
+def _accuracy(one: Run, other: Run, rows: Array, sites: Array | None) -> ScoreDifference:
     first, second = ((r.scored.predicted == r.scored.label).to_numpy()[rows] for r in (one, other))
     true, groups = one.task.targets(one.scored.label)[rows], subject_numbers(one.scored)[rows]
     added = 0 if sites is None else class_mix_variance(first.astype(int) - second, true, sites)
     return mcnemar(first, second, groups, crossed=one.metrics["folds"] > 1, added_variance=added)
 
 
-def _mean_loss(loss: Callable[[Run], Array]) -> Callable[..., Difference]:
+def _mean_loss(loss: Callable[[Run], Array]) -> Callable[..., ScoreDifference]:
     """Build a paired t-test of two runs, given a function that returns each prediction's error."""
 
-    def test(one: Run, other: Run, rows: Array, sites: Array | None) -> Difference:
+    def test(one: Run, other: Run, rows: Array, sites: Array | None) -> ScoreDifference:
         groups = pd.factorize(subject_numbers(one.scored)[rows])[0]
         if groups.max() < 1:
             return _UNDEFINED
@@ -133,7 +133,7 @@ def paired_tests(block: PairableRuns) -> pd.DataFrame:
     return pd.DataFrame(columns)[list(order)]
 
 
-def _test(test: PairedTest, one: Run, other: Run, sites: Any, new_sites: bool) -> Difference:
+def _test(test: PairedTest, one: Run, other: Run, sites: Any, new_sites: bool) -> ScoreDifference:
     if not new_sites:
         return test.run(one, other, np.ones(len(one.scored), bool), sites)
     by_site = [test.run(one, other, sites == site, None) for site in np.unique(sites)]

@@ -49,6 +49,7 @@ def validate(
         levels["within_site"] = prediction.subjects_of(scored, by_site=True)
     levels["recording"] = prediction.decide(scored, "recording")
     facts = {"weights": card["weights"], "shuffled_labels": card["shuffled_labels"], "leaky": False}
+    facts["development_run"] = card.get("development_run", False)
     sensitivity, recalibration = prediction.sensitivity, model.recalibration
     goal = {"score": "sensitivity", "target": sensitivity} if sensitivity else None
     metrics = {

@@ -16,21 +16,21 @@ from kshf.messages.wording import some_of
 _HEADERS = {"recording": "recording", "time_s": r"times?(s|sec|seconds|ms)?"}
 
 
-class ListedBeat(NamedTuple):
+class EditedBeatRow(NamedTuple):
     """One row of ``beats.csv``: its row number in a spreadsheet, and the beat's time in seconds."""
 
     row: int
     time_s: float
 
 
-def read_beat_table(path: Path) -> dict[str, list[ListedBeat]]:
+def read_beat_table(path: Path) -> dict[str, list[EditedBeatRow]]:
     """Read ``beats.csv`` as {recording name: its beats, earliest first}.
 
     Rows with an empty time are skipped. The caller must add the file's name to any error.
     """
     sheet = read_sheet(path, _count_headers)
     name_at, time_at = (_column(sheet.header, name) for name in _HEADERS)
-    beats: dict[str, list[ListedBeat]] = {}
+    beats: dict[str, list[EditedBeatRow]] = {}
     for row, cells in sheet.rows:
         if any(cells[len(sheet.header) :]):
             raise KshfError(
@@ -45,7 +45,7 @@ def read_beat_table(path: Path) -> dict[str, list[ListedBeat]]:
             continue
         if math.isnan(seconds := _seconds(cell, sheet.header[time_at])):
             raise KshfError(f"row {row} has the time {cell}, which is no number of seconds from 0")
-        own.append(ListedBeat(row, seconds))
+        own.append(EditedBeatRow(row, seconds))
     if not any(beats.values()):
         raise KshfError("it has no rows with a time")
     return {name: sorted(own, key=lambda beat: beat.time_s) for name, own in beats.items()}

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from kshf.cohort.beat_table import ListedBeat, plain_name, read_beat_table
+from kshf.cohort.beat_table import EditedBeatRow, plain_name, read_beat_table
 from kshf.cohort.clips import split_clip
 from kshf.cohort.types import EDITED_BEATS
 from kshf.errors import KshfError
@@ -92,7 +92,7 @@ def _is_file_in(folders: Collection[Path], name: str) -> bool:
         return False
 
 
-def _check_times(beats: Sequence[ListedBeat], recording: str, duration_s: float | None) -> None:
+def _check_times(beats: Sequence[EditedBeatRow], recording: str, duration_s: float | None) -> None:
     if beats and duration_s and beats[-1].time_s > duration_s + _ROUNDING_S:
         raise KshfError(
             f"row {beats[-1].row} puts a beat at {beats[-1].time_s:g} s, but {recording} lasts "

@@ -90,7 +90,7 @@ class CommandConfig(ConfigSection):
         """Raise if settings that are each valid do not fit one another."""
 
 
-class RecipeConfig(CommandConfig):
+class ModelTrainingConfig(CommandConfig):
     """The settings that decide how a model is trained."""
 
     model: AnyModel
@@ -123,7 +123,7 @@ _RunName = Annotated[
 ]
 
 
-class TrainConfig(RecipeConfig):
+class TrainConfig(ModelTrainingConfig):
     task: Literal["classification", "ordinal", "regression"] = "classification"
     covariates: Names = Field(default_factory=list)
     protocol: ProtocolConfig
@@ -184,7 +184,7 @@ class TrainConfig(RecipeConfig):
             raise KshfError(f"task={self.task} cannot use {', '.join(given)}")
 
 
-class AuditConfig(RecipeConfig):
+class AuditConfig(ModelTrainingConfig):
     uses_visits = False
 
     protocol: ProtocolConfig

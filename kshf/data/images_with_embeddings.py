@@ -16,7 +16,7 @@ from kshf.messages.console import progress
 from kshf.tasks.batches import Batch
 
 
-class ImagesWithEmbeddings(ImageDataModule):
+class ImageEmbeddingDataModule(ImageDataModule):
     """Serves images for training, and otherwise ``(images, embeddings)`` as a batch's inputs.
 
     ``embed`` turns waveforms into embeddings, which are cached under the text ``identity``. That
@@ -54,7 +54,7 @@ class ImagesWithEmbeddings(ImageDataModule):
     def dataset(self, samples: pd.DataFrame, *, training: bool) -> CachedImageDataset:
         if training:
             return self.batches(samples)
-        dataset = _PairDataset(samples, self.cache, self.augment["settings"])
+        dataset = _ImageEmbeddingDataset(samples, self.cache, self.augment["settings"])
         dataset.embeddings = torch.from_numpy(self.embeddings[samples.index])
         return dataset
 
@@ -62,7 +62,7 @@ class ImagesWithEmbeddings(ImageDataModule):
         return self.embed(self.cache.view(key)["waveform"].astype(np.float32))
 
 
-class _PairDataset(CachedImageDataset):
+class _ImageEmbeddingDataset(CachedImageDataset):
     embeddings: torch.Tensor
 
     def __getitems__(self, indices: Sequence[int]) -> Batch:

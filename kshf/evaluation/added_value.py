@@ -12,7 +12,7 @@ from scipy.linalg import solve
 from scipy.special import stdtr
 
 from kshf.dsp.types import Array
-from kshf.evaluation.paired import Difference, t_test
+from kshf.evaluation.paired import ScoreDifference, t_test
 
 SIGNIFICANCE = 0.05
 
@@ -22,7 +22,7 @@ _SMOOTHING = 0.3  # A low ridge penalty, so that the covariates' effect is regre
 
 def added_value_test(
     gain: float, influence: Array, beyond_p: float, groups: Array, *, crossed: bool
-) -> Difference:
+) -> ScoreDifference:
     """Test the ``gain`` in a score, such as the AUC, from adding the sound to the covariates.
 
     ``influence`` is how much each prediction shifts the gain, which gives its standard error.

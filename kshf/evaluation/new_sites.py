@@ -16,7 +16,7 @@ from scipy.special import stdtrit
 from kshf.evaluation import intervals
 from kshf.evaluation.intervals import Estimate
 from kshf.evaluation.metrics import Scorer
-from kshf.evaluation.paired import Difference, t_test
+from kshf.evaluation.paired import ScoreDifference, t_test
 
 _BOUNDS = {"kappa": (-1, 1), "mae": (0, np.inf), "rmse": (0, np.inf), "r2": (-np.inf, 1)}
 
@@ -51,10 +51,10 @@ def mean_score(by_site: Sequence[Estimate], bounds: tuple[float, float] = (0, 1)
     return Estimate(value, max(value - down, bounds[0]), min(value + up, bounds[1]))
 
 
-def new_site_difference(by_site: Sequence[Difference], limit: float = 1) -> Difference:
+def new_site_difference(by_site: Sequence[ScoreDifference], limit: float = 1) -> ScoreDifference:
     """Test two models' score difference averaged over sites; clip the interval to +/- ``limit``."""
     if len(by_site) < 2:
-        return Difference(np.nan, np.nan, np.nan, np.nan)
+        return ScoreDifference(np.nan, np.nan, np.nan, np.nan)
     differences, lows, highs, _ = np.array(by_site).T
     within = float(np.linalg.norm(highs - lows)) / (2 * intervals.Z * len(by_site))
     error = float(np.hypot(_standard_error(differences), within))

@@ -24,7 +24,7 @@ _INFLATION = 2.3
 _MCNEMAR_INFLATION = 1.7
 
 
-class Difference(NamedTuple):
+class ScoreDifference(NamedTuple):
     """The first model's score minus the second's, its 95% interval and its two-sided p-value.
 
     The interval excludes 0 exactly when p is below 0.05.
@@ -38,7 +38,7 @@ class Difference(NamedTuple):
 
 def mean_difference(
     leads: Array, groups: Array | None = None, *, crossed: bool = False
-) -> Difference:
+) -> ScoreDifference:
     """Run a paired t-test on ``leads``: one model's error or score minus the other's, per row.
 
     Rows with the same number in ``groups`` count as one subject. It needs two subjects or more.
@@ -58,7 +58,7 @@ def delong(
     strata: Array | None = None,
     *,
     crossed: bool = False,
-) -> Difference:
+) -> ScoreDifference:
     """Run DeLong's test of whether two models' AUCs differ on the same subjects.
 
     ``true`` holds class numbers; ``first`` and ``second`` hold the models' probabilities, ``(rows,
@@ -90,7 +90,7 @@ def mcnemar(
     *,
     crossed: bool = False,
     added_variance: float = 0,
-) -> Difference:
+) -> ScoreDifference:
     """Run McNemar's exact test of two accuracies, given which rows each model got right.
 
     If subjects have several rows (``groups``), the counts are scaled down, as those rows are not
@@ -120,7 +120,7 @@ def mcnemar(
         )
     )
     p = float(2 * ndtr(ndtri(exact / 2) / widening))
-    return Difference(difference, max(difference - down, -1), min(difference + up, 1), p)
+    return ScoreDifference(difference, max(difference - down, -1), min(difference + up, 1), p)
 
 
 def class_mix_variance(leads: Array, true: Array, sites: Array) -> float:
@@ -139,13 +139,13 @@ def class_mix_variance(leads: Array, true: Array, sites: Array) -> float:
     return float((np.bincount(sites, due_to_mix) ** 2).sum() / len(leads) ** 2)
 
 
-def t_test(difference: float, error: float, freedom: float = np.inf) -> Difference:
+def t_test(difference: float, error: float, freedom: float = np.inf) -> ScoreDifference:
     """Return a difference's 95% interval and p-value from its standard ``error``, by t or z."""
     if not error:
-        return Difference(difference, difference, difference, float(difference == 0))
+        return ScoreDifference(difference, difference, difference, float(difference == 0))
     margin = float(stdtrit(freedom, 0.975) * error)
     p = float(2 * stdtr(freedom, -abs(difference) / error))
-    return Difference(difference, difference - margin, difference + margin, p)
+    return ScoreDifference(difference, difference - margin, difference + margin, p)
 
 
 def holm(p_values: Array) -> Array:

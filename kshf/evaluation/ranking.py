@@ -7,7 +7,7 @@ import numpy as np
 from kshf.dsp.types import Array
 
 
-class AucWithInfluence(NamedTuple):
+class AucWithRowContributions(NamedTuple):
     """An AUC, with how far each row shifts it (``influence``), for DeLong's standard error.
 
     ``pairs`` counts, for each row, the rows of the other class that it is compared with.
@@ -20,7 +20,7 @@ class AucWithInfluence(NamedTuple):
 
 def roc_area(
     scores: Array, positive: Array, strata: Array | None = None, weights: Array | None = None
-) -> AucWithInfluence:
+) -> AucWithRowContributions:
     """Return the AUC, and each row's contribution to DeLong's variance of it.
 
     The AUC is the share of positive-negative pairs that are ranked correctly, with ties as half, or
@@ -37,11 +37,11 @@ def roc_area(
         wins[well] = pairs[well] - _below(scores[well], scores[sick], weights[sick])
     wins, pairs = wins * weights, pairs * weights
     if not (total := pairs[positive].sum()):
-        return AucWithInfluence(np.nan, wins, pairs)
+        return AucWithRowContributions(np.nan, wins, pairs)
     value = min(float(wins[positive].sum() / total), 1.0)  # Rounding errors can exceed 1.
     size = np.where(positive, np.count_nonzero(pairs[positive]), np.count_nonzero(pairs[~positive]))
     unbiased = np.sqrt(size / np.maximum(size - 1, 1))
-    return AucWithInfluence(value, (wins - value * pairs) / total * unbiased, pairs)
+    return AucWithRowContributions(value, (wins - value * pairs) / total * unbiased, pairs)
 
 
 def auc(scores: Array, positive: Array) -> float:

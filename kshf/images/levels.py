@@ -72,7 +72,7 @@ def level_picture(
     )
 
 
-class LevelFrames(NamedTuple):
+class SpectrogramFraming(NamedTuple):
     """The padding, frame positions, window and mel filters that compute a grey spectrogram."""
 
     padding: tuple[int, int]
@@ -91,7 +91,7 @@ def level_frames(
     filters: int,
     frame_s: float,
     frame_rate: int,
-) -> LevelFrames:
+) -> SpectrogramFraming:
     if not 0 <= fmin < fmax <= sample_rate / 2:
         raise KshfError(f"the mel band must satisfy 0 <= fmin < fmax <= {sample_rate / 2:g} Hz")
     frame = max(4, round(frame_s * sample_rate))
@@ -99,7 +99,7 @@ def level_frames(
     size = 1 << (2 * frame).bit_length()
     bank = _filters(size, sample_rate, filters, fmin, fmax)
     # Use a Hann window: Hamming's side lobes would leak a loud beat into the quiet bands.
-    return LevelFrames((frame // 2, frame), starts, np.hanning(frame), bank, size)
+    return SpectrogramFraming((frame // 2, frame), starts, np.hanning(frame), bank, size)
 
 
 @lru_cache(maxsize=4)

@@ -29,7 +29,7 @@ _WAVEFORM = "float32 at 4000 Hz and any gain, shape (1, samples)"
 _FEWEST_QUANTISED = 10_000
 
 
-class _FoldModels(nn.Module):
+class _PerFoldOutputs(nn.Module):
     """Runs every fold's model on the images, giving shape ``(models, images, outputs)``."""
 
     def __init__(self, model: SavedModel) -> None:
@@ -48,7 +48,7 @@ class _FoldModels(nn.Module):
         return torch.stack(votes)
 
 
-class _FoldEnsemble(_FoldModels):
+class _AveragedFoldModels(_PerFoldOutputs):
     def forward(self, images: Tensor) -> Tensor:
         return super().forward(images).mean(dim=0)
 
@@ -62,12 +62,12 @@ def export_onnx(
     """
     if model.card["data"]["kind"] == "waveforms":
         raise KshfError("export needs a network on images, and this model reads waveforms")
-    network: nn.Module = (_FoldModels if waveform else _FoldEnsemble)(model)
+    network: nn.Module = (_PerFoldOutputs if waveform else _AveragedFoldModels)(model)
     if waveform:
         waveform_graph.check_waveform_export(model)
     vectors = reference_vectors(model, with_images=not waveform)
     if waveform:
-        network = waveform_graph.RecordingNetwork(model, network)
+        network = waveform_graph.WindowsToPredictionNetwork(model, network)
         example = torch.ones(2, waveform_graph.window_length(model))
     else:
         example = torch.from_numpy(vectors["images_0"][[0, 0]])

@@ -17,7 +17,7 @@ from kshf.inference.covariates import GivenCovariates, covariates_for_model
 from kshf.inference.flags import QualityChecker
 from kshf.io.audio.channel_choice import Channel, DecodedAudio
 from kshf.messages.console import err
-from kshf.methods.combination import Combination
+from kshf.methods.combination import CovariateRegression
 from kshf.methods.covariate_terms import CovariateValues
 from kshf.methods.predictor import SavedModelFolder
 from kshf.methods.registry import saved_method
@@ -88,7 +88,9 @@ class SavedModel:
             self.target_scales = [TargetScale(*scales[name]) for name in names] if scales else []
             self.covariates: list[str] = list(card.get("needed_covariates", ()))
             self.combinations = [
-                Combination.from_spec(card["combinations"][n]) for n in names if self.covariates
+                CovariateRegression.from_spec(card["combinations"][n])
+                for n in names
+                if self.covariates
             ]
             self.method = saved_method(card["model"], plugins)
             self.members = self.method.load(

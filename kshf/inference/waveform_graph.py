@@ -76,7 +76,7 @@ def windowing_graph(model: SavedModel) -> onnx.ModelProto:
     return windowing.to_model_proto()
 
 
-class RecordingNetwork(nn.Module):
+class WindowsToPredictionNetwork(nn.Module):
     """Maps one recording's windows to its calibrated prediction, ``(1, outputs)``.
 
     ``members`` runs every fold's model on images, giving shape ``(models, windows, outputs)``.
@@ -84,7 +84,7 @@ class RecordingNetwork(nn.Module):
 
     def __init__(self, model: SavedModel, members: nn.Module) -> None:
         super().__init__()
-        self.members, self.images = members, _LevelImages(model)
+        self.members, self.images = members, _SpectrogramLayer(model)
         self.pooling = model.card["pooling"]["recording"] if len(model.classes) == 2 else "mean"
         self.has_classes = bool(model.classes)
         self.calibration = (
@@ -110,7 +110,7 @@ class RecordingNetwork(nn.Module):
         return torch.stack([1 - positive, positive], dim=1)
 
 
-class _LevelImages(nn.Module):
+class _SpectrogramLayer(nn.Module):
     """Computes :func:`level_picture` spectrograms in torch, by matrix product instead of FFT."""
 
     def __init__(self, model: SavedModel) -> None:

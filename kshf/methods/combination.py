@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from kshf.dsp.types import Array
-from kshf.methods.covariate_terms import CovariateTerms, CovariateValues
-from kshf.methods.penalised_fit import PenalisedFit, fit_linear, fit_logistic
+from kshf.methods.covariate_terms import CovariateEncoder, CovariateValues
+from kshf.methods.penalised_fit import RidgeFitResult, fit_linear, fit_logistic
 from kshf.tasks import Task
 from kshf.tasks.batches import Answers
 
@@ -20,7 +20,7 @@ _CURVE_SDS = (0.01, 0.7, 2.5)
 
 
 @dataclass(frozen=True)
-class Combination:
+class CovariateRegression:
     """A fitted regression on covariates, such as age, and on the sound model's prediction.
 
     It computes ``activate(intercepts + terms @ slopes + sound_weight * the sound's logits)``: a
@@ -28,7 +28,7 @@ class Combination:
     numbers. All fields are plain numbers, which ``model.json`` stores.
     """
 
-    terms: CovariateTerms
+    terms: CovariateEncoder
     intercepts: list[float]
     slopes: list[list[float]]
     sound_weight: float = 0.0
@@ -38,7 +38,7 @@ class Combination:
 
     @classmethod
     def from_spec(cls, spec: Mapping[str, Any]) -> Self:
-        terms = CovariateTerms(**spec["terms"])
+        terms = CovariateEncoder(**spec["terms"])
         return cls(terms, spec["intercepts"], spec["slopes"], spec["sound_weight"])
 
     def outputs(self, task: Task, values: CovariateValues, sound: Array | None = None) -> Array:
@@ -61,13 +61,13 @@ class Combination:
 
 def fit_combinations(
     task: Task, values: CovariateValues, sound: Answers, true: Array, weights: Array
-) -> tuple[Combination, Combination]:
+) -> tuple[CovariateRegression, CovariateRegression]:
     """Return the regression on the covariates alone, and the one on covariates and sound.
 
     ``sound`` holds the sound model's out-of-fold predictions. ``true`` holds the labels, one-hot
     for classes, and the row ``weights`` make each subject count once.
     """
-    terms = CovariateTerms.fit(values, weights)
+    terms = CovariateEncoder.fit(values, weights)
     straight, curved, contrasts = terms.straight(values), terms.curved(values), task.contrasts()
     columns = np.hstack([straight, curved])
     shared = np.einsum("rt,co->rotc", columns, contrasts).reshape(*true.shape, -1)
@@ -81,12 +81,12 @@ def fit_combinations(
         by_term = [_STRAIGHT_SD] * straight.shape[1] + [curve_sd] * curved.shape[1]
         return np.append([_INTERCEPT_SD] * task.outputs, np.repeat(by_term, len(contrasts))) ** -2
 
-    def as_combination(coefficients: Array) -> Combination:
+    def as_combination(coefficients: Array) -> CovariateRegression:
         offsets, slopes = np.split(coefficients * unit, [task.outputs])
         slopes = slopes.reshape(-1, len(contrasts)) @ contrasts
-        return Combination(terms, (offsets + centre).tolist(), slopes.tolist())
+        return CovariateRegression(terms, (offsets + centre).tolist(), slopes.tolist())
 
-    fits: dict[float, PenalisedFit] = {
+    fits: dict[float, RidgeFitResult] = {
         sd: solve(design, targets, weights, penalties(sd)) for sd in _CURVE_SDS
     }
     curve_sd = max(fits, key=lambda sd: fits[sd].evidence)

@@ -18,7 +18,7 @@ _FARTHEST_SD = 4
 
 
 @dataclass(frozen=True)
-class CovariateTerms:
+class CovariateEncoder:
     """Imputes, standardises and one-hot encodes covariates, with statistics from training.
 
     ``numbers`` holds the ``mean``, ``sd`` and ``quantiles`` of each numeric covariate, and

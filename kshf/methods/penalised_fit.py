@@ -14,24 +14,24 @@ from kshf.dsp.types import Array
 _MOST_STEPS, _LONGEST_STEP, _TOLERANCE = 100, 2.0, 1e-4
 
 
-class PenalisedFit(NamedTuple):
+class RidgeFitResult(NamedTuple):
     """A ridge regression's coefficients and ``evidence``, its log marginal likelihood."""
 
     coefficients: Array
     evidence: float
 
 
-def fit_linear(design: Array, targets: Array, weights: Array, penalties: Array) -> PenalisedFit:
+def fit_linear(design: Array, targets: Array, weights: Array, penalties: Array) -> RidgeFitResult:
     """Fit a weighted ridge regression of one numeric outcome, with a penalty per coefficient."""
     rows, true = design[:, 0], targets[:, 0]
     curvature = (rows.T * weights) @ rows + np.diag(penalties)
     coefficients = np.linalg.solve(curvature, rows.T @ (weights * true))
     squares = weights @ (true - rows @ coefficients) ** 2 + penalties @ coefficients**2
     fit = -weights.sum() / 2 * np.log(max(squares, 1e-300))
-    return PenalisedFit(coefficients, fit - _complexity(curvature, penalties))
+    return RidgeFitResult(coefficients, fit - _complexity(curvature, penalties))
 
 
-def fit_logistic(design: Array, targets: Array, weights: Array, penalties: Array) -> PenalisedFit:
+def fit_logistic(design: Array, targets: Array, weights: Array, penalties: Array) -> RidgeFitResult:
     """Fit a weighted multinomial logistic regression with ridge penalties, by Newton's method."""
     coefficients, flat = np.zeros(len(penalties)), design.reshape(-1, len(penalties))
     for _ in range(_MOST_STEPS):
@@ -47,7 +47,7 @@ def fit_logistic(design: Array, targets: Array, weights: Array, penalties: Array
         if length < _TOLERANCE:
             break
     fit = weights @ (targets * logs).sum(axis=1) - penalties @ coefficients**2 / 2
-    return PenalisedFit(coefficients, fit - _complexity(curvature, penalties))
+    return RidgeFitResult(coefficients, fit - _complexity(curvature, penalties))
 
 
 def _complexity(curvature: Array, penalties: Array) -> float:

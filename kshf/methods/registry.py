@@ -12,7 +12,7 @@ from kshf.runtime.plugins import locate
 from kshf.tasks import Task
 
 if TYPE_CHECKING:
-    from kshf.config.schema import RecipeConfig
+    from kshf.config.schema import ModelTrainingConfig
 
 _OF_SAVED_KIND = {
     "blend": "Blend",
@@ -24,7 +24,7 @@ _OF_SAVED_KIND = {
 }
 
 
-def create_method(recipe: "RecipeConfig", task: Task) -> Method:
+def create_method(recipe: "ModelTrainingConfig", task: Task) -> Method:
     """Create the method that ``model._target_`` names, with its sections of the config."""
     model = recipe.model
     settings = MethodSettings(

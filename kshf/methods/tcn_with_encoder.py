@@ -43,7 +43,7 @@ class TCNWithEncoder(TCNTraining):
 
     def datamodule(self, cohort: Cohort) -> Any:
         """Create the DataModule; drop the ``murmur`` weights if they saw any of its subjects."""
-        from kshf.data.images_with_embeddings import ImagesWithEmbeddings
+        from kshf.data.images_with_embeddings import ImageEmbeddingDataModule
 
         if self.tcn_weights.name == MURMUR and self.tcn_weights.trained_on.among(cohort).certain:
             err.print(f"Note: {MURMUR} was trained on this cohort, so the tcn starts anew.")
@@ -51,7 +51,7 @@ class TCNWithEncoder(TCNTraining):
             self.network = self.starting_network()
             self._start_from(self.weights)
         return self.create_datamodule(
-            ImagesWithEmbeddings,
+            ImageEmbeddingDataModule,
             cohort,
             embed=self.encoder.network.embed,
             identity=self.encoder.identity(),
@@ -65,7 +65,7 @@ class TCNWithEncoder(TCNTraining):
 
     def module(self, data: Any, seed: int, **options: Any) -> Any:
         from kshf.models.head import LinearHead
-        from kshf.models.with_head import FineTunedWithHead
+        from kshf.models.with_head import FineTunedWithEncoderHead
 
         width, model = self.encoder.network.head.in_features, self.model
         head = LinearHead(
@@ -79,7 +79,7 @@ class TCNWithEncoder(TCNTraining):
         rows = data.train_samples
         head.fit(data.embeddings[rows.index], rows.target.to_numpy(), model.head.epochs)
         module = super().module(
-            data, seed, cls=FineTunedWithHead, width=width, head_share=model.encoder_share
+            data, seed, cls=FineTunedWithEncoderHead, width=width, head_share=model.encoder_share
         )
         module.encoder_head.load_state_dict(head.layer())
         return module

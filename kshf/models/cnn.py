@@ -12,10 +12,10 @@ from torch.optim.swa_utils import update_bn
 from kshf.models.creation import create_network
 from kshf.models.kernels import training_kernels
 from kshf.models.network import as_input
-from kshf.models.onednn import SafeConvolutions
+from kshf.models.onednn import OneDNNWorkaroundContext
 from kshf.models.optimization import create_optimizer, create_scheduler
 from kshf.models.sound_augmentation import SoundAugmentation
-from kshf.models.task_module import LogitModule
+from kshf.models.task_module import LogitTrainingModule
 from kshf.models.waveform_augmentation import WaveformAugmentation
 from kshf.runtime.instantiate import build
 from kshf.tasks import load_task
@@ -26,7 +26,7 @@ Settings = Mapping[str, Any]
 _REFIT_BATCHES = 8
 
 
-class FineTuned(LogitModule):
+class FineTuned(LogitTrainingModule):
     """Trains a network on batches of uint8 images ``(batch, height, width, 3)`` and class numbers.
 
     A batch may hold float waveforms ``(batch, samples)`` instead.
@@ -114,7 +114,7 @@ class FineTuned(LogitModule):
         if self.device.type != "cpu":
             return self.logged_loss(self.network(images), targets)
         own_kernels = self.hparams["own_kernels"] and self.network.is_plain_torch
-        with SafeConvolutions(), training_kernels(own_kernels=own_kernels):
+        with OneDNNWorkaroundContext(), training_kernels(own_kernels=own_kernels):
             logits = self.network(images)
         return self.logged_loss(logits, targets)
 

@@ -7,12 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from kshf.dsp.types import Array
-from kshf.models.task_module import LogitModule
+from kshf.models.task_module import LogitTrainingModule
 from kshf.tasks import load_task
 from kshf.tasks.batches import FeatureRowBatch
 
 
-class LinearHead(LogitModule):
+class LinearHead(LogitTrainingModule):
     """Logistic regression on standardised embeddings, by full-batch L-BFGS.
 
     Parameters

@@ -33,7 +33,7 @@ def _tensor(storage: _TensorStorage, offset: int, size: Any, stride: Any, *_: An
     return storage.values.as_strided(size, stride, offset)
 
 
-class _Unpickler(pickle.Unpickler):
+class _TensorOnlyUnpickler(pickle.Unpickler):
     def __init__(self, file: IO[bytes], storages: dict[str, _TensorStorage]) -> None:
         super().__init__(file, encoding="utf-8")
         self.storages = storages
@@ -62,7 +62,9 @@ class _Unpickler(pickle.Unpickler):
 def read_old_format(file: IO[bytes]) -> Any:
     """Read a file that ``torch.save`` wrote before version 1.6, with its tensors on the CPU."""
     storages: dict[str, _TensorStorage] = {}
-    magic, _, system, content, keys = (_Unpickler(file, storages).load() for _ in range(5))
+    magic, _, system, content, keys = (
+        _TensorOnlyUnpickler(file, storages).load() for _ in range(5)
+    )
     if magic != _MAGIC or not system["little_endian"] or sorted(keys) != sorted(storages):
         raise pickle.UnpicklingError("it is not a PyTorch file")
     for key in keys:

@@ -16,7 +16,7 @@ from torch.overrides import TorchFunctionMode
 Pair = tuple[int, int]
 
 
-class SafeConvolutions(TorchFunctionMode):
+class OneDNNWorkaroundContext(TorchFunctionMode):
     """A context manager that rewrites strided convolutions on a CPU, to avoid two oneDNN bugs.
 
     Wrap the forward pass in it. The bugs, a crash and wrong gradients, are in the backward pass.

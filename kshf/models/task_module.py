@@ -66,7 +66,7 @@ class TaskModule(LightningModule):
             self.log_scores(stage, scores)
 
 
-class LogitModule(TaskModule):
+class LogitTrainingModule(TaskModule):
     """A module whose ``forward`` gives logits, and which is trained on its task's loss."""
 
     def __init__(

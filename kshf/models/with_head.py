@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from kshf.models.cnn import FineTuned, Settings
 
 
-class FineTunedWithHead(FineTuned):
+class FineTunedWithEncoderHead(FineTuned):
     """Trains a network on images, and averages its logits with a fixed classifier's to predict.
 
     That classifier, ``encoder_head``, reads a sound encoder's embeddings of length ``width``.

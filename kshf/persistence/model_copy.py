@@ -16,7 +16,7 @@ from kshf.persistence.card import CARD, FORMAT_VERSION, read_card
 
 
 @dataclass(frozen=True)
-class ModelCopy:
+class RecalibratedModelWriter:
     """Copies the saved model in ``original`` to ``folder``, with a new ``model.json``.
 
     That file lists the checksums of the others as ``copied_files``, so that copying to the same

@@ -76,5 +76,6 @@ def _cut_roc(cuts: Mapping[str, tuple[Array, Array]], table: pd.DataFrame) -> Fi
     for name, (diseased, scores) in cuts.items():
         if 0 < diseased.sum() < len(diseased):
             draw_roc(axes, name, roc_curve(diseased, scores)[:2], diseased, table.subject)
-    frame_roc(axes, f"ROC per {row_unit(table)}")
+    pooled = ", with the sites pooled" if "site" in table else ""
+    frame_roc(axes, f"ROC per {row_unit(table)}{pooled}")
     return figure

@@ -156,7 +156,8 @@ def _cohort_limitations(
 ) -> Iterator[str]:
     """Yield warnings that suit both training and external validation, such as a small class."""
     if (unknown := scores["unknown"]["value"]) > 0.02:
-        yield f"{_percent(unknown)} got no answer and count as wrong"
+        counting = "count as wrong" if task.classes else "are scored as if given the mean"
+        yield f"{_percent(unknown)} got no answer and {counting}"
     pooled, within = (
         metrics.get(at, {}).get("auc", {}).get("value") for at in ("subject", "within_site")
     )

@@ -15,7 +15,7 @@ COVERAGE = 0.9
 
 
 @dataclass(frozen=True)
-class NumberCalibration:
+class RegressionCalibration:
     """A linear correction of a regression's predictions, with a 90% prediction interval.
 
     The interval is the prediction +- ``margin``, or +- ``raw_margin`` without the correction. Both
@@ -57,13 +57,13 @@ def _margin(errors: Array) -> float | None:
     return float(np.sort(np.abs(errors))[rank - 1]) if rank <= len(errors) else None
 
 
-class NumberCalibrator:
+class RegressionCalibrator:
     """Calibrates ``predicted``, and adds the interval ``predicted_low`` to ``predicted_high``."""
 
     def __init__(self, card: Mapping[str, Any], member: str | None) -> None:
         self.member = member
         self.fitted_in = "recalibration" if "recalibration" in card else "training"
-        self.calibrations = {k: NumberCalibration(**v) for k, v in card["calibration"].items()}
+        self.calibrations = {k: RegressionCalibration(**v) for k, v in card["calibration"].items()}
 
     def threshold(self, level: str = "subject", sensitivity: float | None = None) -> None:
         """Raise if a target sensitivity is given, since a regression has no decision threshold."""

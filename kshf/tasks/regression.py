@@ -12,7 +12,7 @@ from kshf.evaluation.calibration_line import number_line
 from kshf.evaluation.metrics import subject_numbers
 from kshf.evaluation.number_scores import beyond_cut, errors, number_scores, r2_with_influence
 from kshf.tasks.batches import Answers, TargetScale
-from kshf.tasks.number_calibrator import NumberCalibration, NumberCalibrator
+from kshf.tasks.number_calibrator import RegressionCalibration, RegressionCalibrator
 from kshf.tasks.task import Task
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ class Regression(Task):
         return number_line(self.label_as_number(rows), self.as_number(rows), subject_numbers(rows))
 
     def fit_calibration(self, table: pd.DataFrame, slope: float | None = None) -> dict[str, Any]:
-        return dataclasses.asdict(NumberCalibration.fit(table, slope))
+        return dataclasses.asdict(RegressionCalibration.fit(table, slope))
 
-    def calibrator(self, card: Mapping[str, Any], member: str | None) -> NumberCalibrator:
-        return NumberCalibrator(card, member)
+    def calibrator(self, card: Mapping[str, Any], member: str | None) -> RegressionCalibrator:
+        return RegressionCalibrator(card, member)

@@ -12,9 +12,9 @@ from kshf.dsp.types import Array
 from kshf.evaluation.added_value import added_value_test, beyond_covariates_p
 from kshf.evaluation.intervals import UNDEFINED, Estimate
 from kshf.evaluation.metrics import subject_numbers
-from kshf.evaluation.paired import Difference
+from kshf.evaluation.paired import ScoreDifference
 from kshf.evaluation.probe import unit_means
-from kshf.methods.covariate_terms import CovariateTerms
+from kshf.methods.covariate_terms import CovariateEncoder
 from kshf.tasks import Task
 from kshf.training.covariates import CohortCovariates
 from kshf.training.run import Run
@@ -51,7 +51,7 @@ def write_added_value(
     keys = units["combined"].filter(_UNIT)
     unit_of = combined[list(keys)].merge(keys.reset_index(), how="left")["index"].to_numpy()
     values = covariates.of(combined.recording)
-    terms = CovariateTerms.fit(values, 1 / np.bincount(unit_of)[unit_of]).straight(values)
+    terms = CovariateEncoder.fit(values, 1 / np.bincount(unit_of)[unit_of]).straight(values)
     within, crossed = "site" if by_site else None, len(folds) > 1
     *gain, p = score_gain(task, units, unit_means(terms, unit_of), within=within, crossed=crossed)
     return {
@@ -73,7 +73,7 @@ def score_gain(
     *,
     within: str | None = None,
     crossed: bool,
-) -> Difference:
+) -> ScoreDifference:
     """Test whether adding the sound to the covariates raises the main score, such as the AUC.
 
     ``units`` has three tables that predict the same subjects: from the ``covariates`` alone, the
@@ -84,7 +84,7 @@ def score_gain(
     )
     gain, influence = after - before, after_influence - before_influence
     if not (np.isfinite(gain) and np.isfinite(influence).all()):
-        return Difference(*UNDEFINED, np.nan)
+        return ScoreDifference(*UNDEFINED, np.nan)
     sound, contrasts = units["sound"], task.contrasts().T
     groups, rows = subject_numbers(sound), task.is_answered(sound).to_numpy()
     beyond_p = beyond_covariates_p(

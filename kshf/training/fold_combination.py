@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from kshf.cohort.types import VISIT_ORDER
-from kshf.methods.combination import Combination, fit_combinations
+from kshf.methods.combination import CovariateRegression, fit_combinations
 from kshf.tasks import Task
 from kshf.tasks.batches import Answers
 from kshf.training.covariates import CohortCovariates
 
 
 @dataclass(frozen=True)
-class FoldCombiner:
+class CovariateSoundCombiner:
     """Fits two regressions in a fold: on covariates such as age, and on those plus the sound.
 
     ``inner`` holds the sound model's predictions from a cross-validation within the training
@@ -27,7 +27,7 @@ class FoldCombiner:
     inner: Sequence[pd.DataFrame]
     pooling: str
 
-    def fit(self, without: int | None = None) -> tuple[Combination, Combination]:
+    def fit(self, without: int | None = None) -> tuple[CovariateRegression, CovariateRegression]:
         """Fit the regressions without and with the sound, skipping inner fold ``without``."""
         task = self.task
         recordings = pd.concat([table for k, table in enumerate(self.inner) if k != without])
@@ -45,10 +45,10 @@ class FoldCombiner:
         """Predict each inner fold from sound and covariates, with a fit on the other folds."""
         return [self.combined(self.fit(k)[1], table) for k, table in enumerate(self.inner)]
 
-    def combined(self, both: Combination, sound: pd.DataFrame) -> pd.DataFrame:
+    def combined(self, both: CovariateRegression, sound: pd.DataFrame) -> pd.DataFrame:
         return both.applied(self.task, self.covariates.of(sound.recording), sound)
 
-    def without_sound(self, alone: Combination, sound: pd.DataFrame) -> pd.DataFrame:
+    def without_sound(self, alone: CovariateRegression, sound: pd.DataFrame) -> pd.DataFrame:
         """Predict the recordings listed in the table ``sound`` from their covariates alone."""
         outputs = alone.outputs(self.task, self.covariates.of(sound.recording))
         table = self.task.table(Answers(outputs, np.ones(len(sound), bool)))

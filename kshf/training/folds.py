@@ -21,7 +21,7 @@ from kshf.persistence.provenance import TrainingSubjects
 from kshf.runtime.devices import device_name
 from kshf.tasks.batches import Answers
 from kshf.training.covariates import read_covariates
-from kshf.training.fold_combination import FoldCombiner
+from kshf.training.fold_combination import CovariateSoundCombiner
 from kshf.training.fold_trainer import FoldTrainer
 from kshf.training.operating_point import fold_threshold, inner_fold_count, inner_predictions
 from kshf.training.plan import REFIT, Fold, training_subjects
@@ -103,7 +103,7 @@ def _train_and_test(
     fits_threshold = bool(config.decision.goal) and name != REFIT
     if config.covariates:
         covariates = read_covariates(config.covariates, data.cohort)
-        combiner = FoldCombiner(method.task, covariates, inner, config.pooling.subject)
+        combiner = CovariateSoundCombiner(method.task, covariates, inner, config.pooling.subject)
         alone, both = combiner.fit()
         regressions = {"covariates_alone": alone.spec(), "combination": both.spec()}
         sound = method.task.recordings(predictions, config.pooling.recording)

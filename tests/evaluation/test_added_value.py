@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 
 from benchmarks.added_value import SCENARIOS, TASKS, trials_of
 from kshf.evaluation.added_value import added_value_test, beyond_covariates_p
-from kshf.methods.combination import Combination, fit_combinations
+from kshf.methods.combination import CovariateRegression, fit_combinations
 from kshf.methods.penalised_fit import fit_logistic
 from kshf.report.added_value_text import added_value_sentences
 from kshf.tasks.batches import Answers
@@ -69,7 +69,7 @@ def test_a_curve_is_learnt_gaps_are_filled_and_an_inverted_sound_is_ignored():
     true, values = ((age - 50) ** 2 / 100)[:, None], {"age": age, "sex": np.resize(["f", "m"], 61)}
     _, both = fit_combinations(task, values, Answers(-true, age > 0), true, np.ones(61))
     assert both.sound_weight == 0
-    stored = Combination.from_spec(json.loads(json.dumps(both.spec())))
+    stored = CovariateRegression.from_spec(json.loads(json.dumps(both.spec())))
     new = {"age": np.array([25, 75, 50, np.nan]), "sex": np.array(["f", "m", "", "x"])}
     predicted = stored.outputs(task, new)[:, 0]
     assert predicted == pytest.approx([6.25, 6.25, 0, 0], abs=0.7)

@@ -14,7 +14,7 @@ from kshf.analysis import recalibration
 from kshf.cohort.simulator import write_cohort
 from kshf.errors import KshfError
 from kshf.persistence.card import model_folder
-from kshf.persistence.model_copy import ModelCopy
+from kshf.persistence.model_copy import RecalibratedModelWriter
 
 MODEL = "model=adaboost"
 
@@ -167,9 +167,9 @@ def test_the_verdict_gives_no_command_that_would_be_refused(lvef_run, clinic, ks
 
 def test_a_copy_replaces_only_an_earlier_copy(tmp_path):
     old, folder = Path(__file__).parents[1] / "fixtures/v1/best/model", tmp_path / "copy"
-    ModelCopy(old, folder).write({})
+    RecalibratedModelWriter(old, folder).write({})
     (folder / "notes.txt").write_text("mine")
-    ModelCopy(murmur := model_folder("murmur"), folder).write({})
+    RecalibratedModelWriter(murmur := model_folder("murmur"), folder).write({})
     assert {p.name for p in folder.iterdir()} == {"notes.txt", *(p.name for p in murmur.iterdir())}
 
     (folder / "fold_0.safetensors").write_text("changed by hand")
@@ -184,5 +184,5 @@ def test_a_copy_replaces_only_an_earlier_copy(tmp_path):
         (folder, folder, "would change the original"),
     ]:
         with pytest.raises(KshfError, match=message):
-            ModelCopy(original, out).write({})
+            RecalibratedModelWriter(original, out).write({})
     assert contents(tmp_path) == everything

@@ -13,7 +13,7 @@ from torch.utils.checkpoint import checkpoint
 
 from kshf.dsp.simd import load, store
 from kshf.models.kernels import training_kernels
-from kshf.models.onednn import SafeConvolutions
+from kshf.models.onednn import OneDNNWorkaroundContext
 
 
 def maps(*shape):
@@ -88,7 +88,7 @@ def test_a_strided_1x1_convolution_of_few_channels_does_not_crash():
     torch.manual_seed(0)
     for stride in (2, (2, 3)):
         layer = nn.Conv2d(3, 48, 1, stride)
-        compare_with_float64(layer, maps(5, 3, 64, 64), SafeConvolutions(), mixed=False)
+        compare_with_float64(layer, maps(5, 3, 64, 64), OneDNNWorkaroundContext(), mixed=False)
 
 
 @pytest.mark.parametrize("mixed", [False, True], ids=["fp32", "bf16"])
@@ -98,7 +98,7 @@ def test_a_strided_convolution_of_narrow_maps_has_the_right_gradients(mixed):
     sizes = [(8, 1), (1, 1), (8, 2), (8, 3), (1, 8)]
     for size, kernel, stride, bias in itertools.product(sizes, (1, 3, 7), (2, (1, 2)), (0, 1)):
         layer = nn.Conv2d(32, 32, kernel, stride, kernel // 2, bias=bool(bias))
-        compare_with_float64(layer, maps(4, 32, *size), SafeConvolutions(), mixed=mixed)
+        compare_with_float64(layer, maps(4, 32, *size), OneDNNWorkaroundContext(), mixed=mixed)
 
 
 def plainly(network, images):
@@ -135,13 +135,13 @@ def test_a_users_network_may_do_whatever_torch_allows(use):
     images = maps(2, 64, 8, 4).requires_grad_()
     trained = [images, network[0].weight, network[2].weight]
     expected = torch.autograd.grad(use(network, images).square().sum(), trained)
-    with SafeConvolutions():
+    with OneDNNWorkaroundContext():
         loss = use(network, images).square().sum()
     torch.testing.assert_close(torch.autograd.grad(loss, trained), expected, rtol=1e-3, atol=1e-4)
 
 
 def test_images_that_do_not_fit_get_torchs_error():
-    with SafeConvolutions(), pytest.raises(RuntimeError, match="to have 32 channels"):
+    with OneDNNWorkaroundContext(), pytest.raises(RuntimeError, match="to have 32 channels"):
         nn.Conv2d(32, 32, 3, 2, 1)(maps(4, 16, 16, 16))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from kshf.dsp.types import Array
 from kshf.errors import RecordingError
 from kshf.io.audio.clocks import apply_clocks
-from kshf.io.audio.content import FAINT_SHARE, TrackStatistics, possible_sounds
+from kshf.io.audio.content import FAINT_SHARE, ChannelStatistics, possible_sounds
 from kshf.io.audio.limits import check_extent
 from kshf.io.audio.names import kinds_of, words_of
 from kshf.io.audio.rates import resolve_rate
@@ -65,7 +65,7 @@ def choose_sound(
 class _ChannelSelector:
     def __init__(self, tracks: list[ChannelTrack], sample_rate: float | None) -> None:
         self.tracks = tracks
-        self.stats = {track: TrackStatistics(track, sample_rate) for track in tracks}
+        self.stats = {track: ChannelStatistics(track, sample_rate) for track in tracks}
         self.kinds = kinds_of(tracks, self._may_be_sound)
 
     def choose(self, channel: Channel) -> tuple[list[ChannelTrack], str]:

@@ -11,7 +11,7 @@ FAINT_SHARE = 0.05  # A channel is faint below this share of the loudest one's S
 _MAX_SAMPLES = 1 << 22
 
 
-class TrackStatistics:
+class ChannelStatistics:
     def __init__(self, track: ChannelTrack, sample_rate: float | None) -> None:
         self.track = track
         rate = next(iter(track.rates.values()), sample_rate or 4000)
@@ -81,7 +81,7 @@ class TrackStatistics:
         power, frequencies = self._spectrum
         return float(power[frequencies > hz].sum() / (power.sum() or 1))
 
-    def is_same_sound(self, other: "TrackStatistics") -> bool:
+    def is_same_sound(self, other: "ChannelStatistics") -> bool:
         """Return whether two channels record one sound: their waveforms or envelopes correlate.
 
         Microphones that lie apart may share only the envelope.
@@ -129,11 +129,11 @@ class TrackStatistics:
 
 
 def possible_sounds(
-    channels: list[TrackStatistics], *, are_named_sounds: bool
-) -> list[TrackStatistics]:
+    channels: list[ChannelStatistics], *, are_named_sounds: bool
+) -> list[ChannelStatistics]:
     """Drop channels that look like counters, pressures, unplugged inputs or ECGs, but never all."""
 
-    def without(ruled_out: list[TrackStatistics]) -> list[TrackStatistics]:
+    def without(ruled_out: list[ChannelStatistics]) -> list[ChannelStatistics]:
         return [channel for channel in channels if channel not in ruled_out] or channels
 
     channels = without([channel for channel in channels if channel.is_digital])
@@ -149,7 +149,7 @@ def possible_sounds(
     return channels
 
 
-def _is_too_low(channel: TrackStatistics) -> bool:
+def _is_too_low(channel: ChannelStatistics) -> bool:
     """Return whether the channel is too low in frequency for a sound, allowing for drift."""
     high = channel.share_above(35)
     if channel.is_like_ecg:

@@ -53,7 +53,9 @@ class EncoderNetwork(Network):
         width = 2 * len(layers) * self.backbone.width
         # All windows have similar embeddings, which slows gradient descent, so standardise them for
         # fine-tuning. With a frozen encoder, LinearHead does that instead.
-        self.standardise = _Standardiser(width, affine=False) if tuned_layers else nn.Identity()
+        self.standardise = (
+            _EmbeddingBatchNorm(width, affine=False) if tuned_layers else nn.Identity()
+        )
         self.head = nn.Linear(width, classes)
 
     @property
@@ -88,7 +90,7 @@ class EncoderNetwork(Network):
         return None, self.features(images)
 
 
-class _Standardiser(nn.BatchNorm1d):
+class _EmbeddingBatchNorm(nn.BatchNorm1d):
     """A batch norm that uses its running statistics for a batch of one, which has no variance."""
 
     def forward(self, rows: Tensor) -> Tensor:

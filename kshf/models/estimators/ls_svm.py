@@ -21,7 +21,7 @@ from kshf.models.estimators.base import (
 _BATCH_ROWS = 2048  # rows per kernel matrix computed at once, to limit memory
 
 
-class _LeastSquaresMachine(BaseEstimator):
+class _LeastSquaresSVMBase(BaseEstimator):
     """Fits a least-squares SVM as one linear system; the base of the classifier and regressor."""
 
     def __init__(
@@ -82,7 +82,7 @@ class _LeastSquaresMachine(BaseEstimator):
         return solved[:size], solved[size]
 
 
-class LeastSquaresSVM(ClassifierMixin, _LeastSquaresMachine):
+class LeastSquaresSVM(ClassifierMixin, _LeastSquaresSVMBase):
     """A least-squares support-vector machine, one against all, with targets of +-1.
 
     It solves ``(K + I / penalty) alpha + b = targets`` with ``sum(alpha) = 0``. It gives decision
@@ -124,7 +124,7 @@ class LeastSquaresSVM(ClassifierMixin, _LeastSquaresMachine):
         return self.classes_[best]
 
 
-class LeastSquaresSVR(RegressorMixin, _LeastSquaresMachine):
+class LeastSquaresSVR(RegressorMixin, _LeastSquaresSVMBase):
     """A least-squares support-vector machine that predicts a number instead of a class."""
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:

@@ -21,7 +21,7 @@ from kshf.models.estimators.base import (
 _METRICS = ("euclidean", "cosine", "manhattan")
 
 
-class _Neighbours(BaseEstimator):
+class _NearestNeighboursBase(BaseEstimator):
     """Fits k nearest neighbours on standardised features, for the classifier and the regressor."""
 
     def __init__(self, *, k: int = 10, metric: str = "euclidean") -> None:
@@ -37,7 +37,7 @@ class _Neighbours(BaseEstimator):
         return self
 
 
-class NearestNeighbours(Classifier, _Neighbours):
+class NearestNeighbours(Classifier, _NearestNeighboursBase):
     """An equal vote of the nearest training rows, on standardised features.
 
     Parameters
@@ -64,7 +64,7 @@ class NearestNeighbours(Classifier, _Neighbours):
         return self.model_.predict_proba(rows)
 
 
-class NearestNeighboursRegressor(RegressorMixin, _Neighbours):
+class NearestNeighboursRegressor(RegressorMixin, _NearestNeighboursBase):
     """The mean value of the nearest training rows, on standardised features."""
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:

@@ -40,9 +40,9 @@ class TrainedTCN(Protocol):
 def load_tcn(path: Path, shape: Mapping[str, Any], *, own_kernels: bool) -> TrainedTCN:
     """Load a trained TCN for thread-safe prediction; ``shape`` holds its layer sizes."""
     if _is_on(own_kernels):
-        from kshf.models.kernels.tcn_inference import KernelTCN
+        from kshf.models.kernels.tcn_inference import CompiledTCN
 
-        return KernelTCN(path, shape["dilations"])
+        return CompiledTCN(path, shape["dilations"])
     from kshf.models.temporal import TorchTCNRunner
 
     return TorchTCNRunner(path, shape)

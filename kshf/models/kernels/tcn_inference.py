@@ -19,7 +19,7 @@ _NORM_EPSILON = 1e-5
 _BORDER = ((1, 1), (1, 1))
 
 
-class KernelTCN:
+class CompiledTCN:
     """Predicts with a trained ``model=tcn`` on kshf's compiled convolutions, without torch."""
 
     def __init__(self, path: Path, dilations: Sequence[int]) -> None:
