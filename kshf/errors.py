@@ -25,7 +25,7 @@ class NoBeatsError(RecordingError):
 
 
 class SegmentationError(RecordingError):
-    """A heart sound could not be cut into cycles. The run continues, and counts it as an error."""
+    """A heart sound could not be cut into cycles. It is scored as unknown, and so as wrong."""
 
     def __init__(self, message: str = "no heart cycle found") -> None:
         super().__init__(message, "unsegmented")

@@ -136,7 +136,7 @@ def unknown_setting(key: str, known: Collection[str]) -> str:
         parent = parent.rpartition(".")[0]
     siblings = sorted(name for name in known if name.rpartition(".")[0] == parent)
     if not siblings:
-        return f"unknown setting '{key}'. Give {parent} whole, as in {parent}={{{name}:VALUE}}"
+        return f"unknown setting '{key}'. {parent} is a single setting, so give its whole value"
     return f"unknown setting '{key}'.{did_you_mean(key, known)}\nChoose from: {', '.join(siblings)}"
 
 
