@@ -18,6 +18,7 @@ from kshf.cli.prediction_options import (
 )
 from kshf.errors import KshfError
 from kshf.io.outputs import PREDICT, explanation_files
+from kshf.messages.console import warn
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -27,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     add("--fold", type=int, help="use this fold's model alone, uncalibrated")
     add("--uncalibrated", action="store_true", help="give the model's own probabilities")
     add("--sensitivity", type=float, help="choose the threshold for this sensitivity, such as 0.9")
-    add("--prevalence", type=float, default=0.1, help="at which a validation states PPV and NPV")
+    add("--prevalence", type=float, help="at which a validation states PPV and NPV; by default 0.1")
     add(
         "--explain",
         action="store_true",
@@ -40,8 +41,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         path = arguments.out and output_file(arguments.out, ".csv", PREDICT, read)
         if arguments.explain:
             explanation_files(path).check()
-        if not 0 < arguments.prevalence < 1:
-            raise KshfError(f"--prevalence lies between 0 and 1, not at {arguments.prevalence:g}")
+        prevalence = 0.1 if arguments.prevalence is None else arguments.prevalence
+        if not 0 < prevalence < 1:
+            raise KshfError(f"--prevalence lies between 0 and 1, not at {prevalence:g}")
         prediction = open_predictions(
             arguments,
             fold=arguments.fold,
@@ -56,9 +58,11 @@ def main(argv: Sequence[str] | None = None) -> None:
         from kshf.analysis.validation import validate
         from kshf.report.prediction_page import publish_prediction
 
-        validation = None
+        validation, has_ppv = None, prediction.is_labelled and len(prediction.model.classes) == 2
+        if arguments.prevalence is not None and not has_ppv:
+            warn("--prevalence has no effect: it needs labels, and a model of two classes.")
         if prediction.is_labelled:
-            validation = validate(prediction, arguments.prevalence, recalibrate_command(arguments))
+            validation = validate(prediction, prevalence, recalibrate_command(arguments))
         publish_prediction(prediction, validation, path, explain=arguments.explain)
         if (prediction.raw.status != "ok").all():
             raise KshfError("no recording could be used")

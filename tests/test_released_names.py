@@ -76,7 +76,7 @@ def test_every_setting_of_a_stored_run_can_still_be_set(folder):
     stored = {
         key
         for key, value in leaves(config)
-        if value != {} and not key.startswith("interpolations.")
+        if value != {} and not key.startswith(("interpolations.", "decision.weights."))
     }
     assert {key for key in stored - set(today) if not key.startswith("trainer.")} <= {
         "model.method"

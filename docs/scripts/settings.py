@@ -47,7 +47,7 @@ def accepted(key: str, method: str | None, file: str) -> str:
     if section == "model":
         starts = [(models.SCHEMA_OF_TARGET.get(method or "", models.BackboneConfig), rest)]
     if rest[:1] == ["sound"] and section == "augment":
-        starts = [(sections.SoundAugmentationConfig, rest[1:])]
+        starts = [(sections.SpectrogramAugmentationConfig, rest[1:])]
     if rest[:1] == ["waveform"] and section == "augment":
         starts = [(sections.WaveformAugmentationConfig, rest[1:])]
     for schema, names in starts:

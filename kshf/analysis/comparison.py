@@ -11,6 +11,7 @@ from kshf.cohort.types import SCORED
 from kshf.errors import KshfError
 from kshf.evaluation.caveats import caveats
 from kshf.messages.console import warn
+from kshf.messages.wording import counted
 from kshf.training.run import Run
 
 _FEWEST_FOR_DELONG = 10
@@ -65,7 +66,8 @@ def small_class_warnings(blocks: Sequence[PairableRuns]) -> list[str]:
         if len(b.runs) > 1 and b.first.task.classes
     }
     return [
-        f"Block {number} has a class of only {size} subjects, too few to trust DeLong's test."
+        f"Block {number} has a class of only {counted(size, 'subject')}, too few to trust "
+        "DeLong's test."
         for number, size in sizes.items()
         if size < _FEWEST_FOR_DELONG
     ]

@@ -99,8 +99,7 @@ class CohortPredictions:
 
     @property
     def is_labelled(self) -> bool:
-        inputs = self.inputs
-        return (inputs.table.label != "").any() or self.model.task.label in inputs.covariates
+        return bool((self.inputs.written_labels(self.model.task) != "").any())
 
     @cached_property
     def labelled(self) -> pd.DataFrame:
@@ -111,7 +110,7 @@ class CohortPredictions:
         """
         task, inputs = self.model.task, self.inputs
         raw = self.raw.assign(label=inputs.labels_for(task), site=inputs.table.site)
-        if foreign := sorted(set(inputs.table.label[raw.label == ""]) - {""}):
+        if foreign := sorted(set(inputs.written_labels(task)[raw.label == ""]) - {""}):
             known = some_of(task.classes) or "numbers"
             err.print(f"Note: not scored, as the model knows only {known}: {some_of(foreign)}.")
         stray = (raw.label == "") & raw.status.isin(SCORED)

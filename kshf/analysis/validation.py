@@ -58,6 +58,7 @@ def validate(
         "data": card["data"]["name"],
         **task.spec(),
         "condition": card.get("condition"),
+        "needed_covariates": model.covariates,
         **facts,
         "synthetic": inputs.synthetic or card["synthetic"],
         "target_sensitivity": prediction.sensitivity,

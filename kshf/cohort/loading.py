@@ -206,6 +206,7 @@ def build_cohort(
         warnings=tuple(listing.warnings),
         exclusions=tuple(listing.exclusions),
         has_subject_ids=listing.has_subject_ids,
+        label_column=listing.label_column,
     )
 
 

@@ -98,7 +98,7 @@ def note_label_changes(listing: RecordingListing) -> None:
     if changing := sorted(subject for subject in labels if len(labels[subject]) > 1):
         listing.notes.append(
             f"The label changes between recordings of {counted(len(changing), 'subject')} "
-            f"({some_of(changing)}); each subject stays in one fold."
+            f"({some_of(changing)}); folds of subjects keep them together."
         )
 
 

@@ -94,6 +94,8 @@ class Cohort:
     """The files that were found but left out of ``table``, each with its reason, in that order."""
     has_subject_ids: bool = True
     """False if no subject IDs were found, so that each recording counts as a different person."""
+    label_column: str = ""
+    """The heading of the column that the labels came from, if they came from a table."""
     copies: tuple[tuple[str, ...], ...] = ()
     """Sets of recordings that hold the same sound, as ``screen`` finds them."""
     sources: Mapping[str, "Cohort"] = field(default_factory=dict)

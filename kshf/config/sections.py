@@ -197,7 +197,7 @@ _OptionalRange = Annotated[
 ]
 
 
-class SoundAugmentationConfig(ConfigSection):
+class SpectrogramAugmentationConfig(ConfigSection):
     """Arguments of :class:`kshf.models.sound_augmentation.SoundAugmentation`."""
 
     crop: Annotated[Fraction, Field(ge=0.1), TypeDescription("a share from 0.1 to 1")] = 1.0
@@ -231,7 +231,7 @@ class AugmentConfig(ConfigSection):
     patients: Names
     others: Names
     settings: ImageTransformConfig
-    sound: SoundAugmentationConfig | None = None
+    sound: SpectrogramAugmentationConfig | None = None
     waveform: WaveformAugmentationConfig | None = None
     batch: OptionalTarget = None
     """A function or module applied to each training batch of images (scaled 0-1) or waveforms."""

@@ -26,7 +26,7 @@ _REVISION = 2
 
 @dataclass(frozen=True)
 class SampleRenderer:
-    """Converts a recording to images or feature rows: the whole of a model's preprocessing.
+    """Converts a recording to images, waveforms or feature rows: a model's whole preprocessing.
 
     ``data`` is the content of a file in ``conf/data``.
     """

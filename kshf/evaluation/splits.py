@@ -224,7 +224,7 @@ def shuffled_labels(table: pd.DataFrame, random: np.random.Generator) -> Array:
 
 
 def group_strata(table: pd.DataFrame) -> pd.Series:
-    """Return a label per ``group`` (subject) to stratify by: its rarest, if it has several."""
+    """Return a label to stratify each group of subjects by: its rarest, if it has several."""
     pairs = table[["group", "label"]].drop_duplicates()
     pairs = pairs.assign(size=pairs.label.map(pairs.label.value_counts()))
     rarest = pairs.sort_values(["size", "label"]).drop_duplicates("group")

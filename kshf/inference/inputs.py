@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from kshf.cohort import Cohort, load_cohort
+from kshf.cohort.columns import column_key
 from kshf.cohort.hfref import labels_at_cut
 from kshf.cohort.labels import match_class
 from kshf.cohort.numeric_labels import number_texts
@@ -41,6 +42,8 @@ class RecordingsToPredict:
     label_column: str | None = None
     """The column that the user named as the label, if any."""
     visits: tuple[str, ...] = ()
+    found_label_columns: tuple[str, ...] = ()
+    """The headings of the columns from which ``label`` was read, such as ``diagnosis``."""
 
     def with_visits(self, column: str | None, in_training: str | None) -> "RecordingsToPredict":
         """Predict per visit, as named in ``column`` or else in the column used in training."""
@@ -63,16 +66,30 @@ class RecordingsToPredict:
         table = number_visits(self.table, visits, ordered)
         return replace(self, table=table, visits=tuple(ordered))
 
+    def written_labels(self, task: Task) -> pd.Series:
+        """Return each recording's label as its table has it.
+
+        A number or a stage is read from the column that it was trained on, such as ``lvef``, unless
+        the user names another. A column of diagnoses must never pass for ejection fractions.
+        """
+        if task.label in self.covariates and self.label_column in (None, task.label):
+            return self.table[task.label]
+        if self.unfit_label_columns(task):
+            return pd.Series("", self.table.index)
+        return self.table.label
+
+    def unfit_label_columns(self, task: Task) -> list[str]:
+        """Return the label columns that are passed over, because ``task`` predicts another."""
+        if not task.label or self.label_column or task.label in self.covariates:
+            return []
+        return [c for c in self.found_label_columns if column_key(c) != column_key(task.label)]
+
     def labels_for(self, task: Task) -> pd.Series:
         """Map each recording's label to one of a model's classes, or to "" if none matches.
 
-        Binary labels may be spelt differently: a sheet's 1 and 0 become hf and healthy. For
-        regression or staging, a column named as in training, such as ``lvef``, is used if it is
-        there.
+        Binary labels may be spelt differently: a sheet's 1 and 0 become hf and healthy.
         """
-        classes, labels = task.classes, self.table.label
-        if task.label in self.covariates and self.label_column in (None, task.label):
-            labels = self.table[task.label]
+        classes, labels = task.classes, self.written_labels(task)
         if not classes:
             return number_texts(labels)
 
@@ -120,6 +137,7 @@ def list_inputs(paths: Sequence[Path], options: Mapping[str, Any]) -> Recordings
         accept_truncated=options.get("accept_truncated"),
         notes=tuple(dict.fromkeys(note for cohort in cohorts for note in _notes(cohort))),
         label_column=options.get("label"),
+        found_label_columns=tuple(dict.fromkeys(c.label_column for c in cohorts if c.label_column)),
         layouts=tuple(cohort.layout for cohort in cohorts),
     )
 

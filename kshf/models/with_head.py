@@ -1,4 +1,4 @@
-"""The LightningModule of ``model=transfer``: a network averaged with a fixed linear classifier."""
+"""``model=transfer``: averaging a network's logits with a linear head's on encoder embeddings."""
 
 from typing import Any
 

@@ -123,7 +123,6 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
     with style():
         drawn = comparison_figures(block).items()
         figures = [gallery.add(f"block{block.number}_{name}", figure) for name, figure in drawn]
-    without_covariates: dict[str, Any] = block.first.metrics | {"added_value": {}}
     new_sites = block.first.new_sites
     notes = new_site_notes(new_sites) if new_sites else []
     test_tables = {}
@@ -147,7 +146,7 @@ def _section(block: PairableRuns, tests: pd.DataFrame, folder: Path) -> dict[str
             "Coverage",
             "Training (s)",
         ],
-        "task": f"{report_title(without_covariates, metrics['sound'])}.",
+        "task": f"{report_title(metrics, metrics['sound'])}.",
         "levels": by_level,
         "tables": {
             marked(f"Block {block.number}: {block.title}, {level}", shared): rows

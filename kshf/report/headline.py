@@ -1,6 +1,6 @@
 """The title of a report, which says what was predicted, and from which sound."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from kshf.messages.wording import listed
@@ -8,11 +8,10 @@ from kshf.messages.wording import listed
 _MOST_NAMED_CLASSES = 5
 
 
-def report_title(metrics: Mapping[str, Any], sound: str) -> str:
+def report_title(metrics: Mapping[str, Any], sound: str, covariates: Sequence[str] = ()) -> str:
     """Return a title such as "Detecting a murmur from heart sounds"."""
     classes, condition = metrics["classes"], metrics.get("condition")
-    inputs = ["heart sounds" if sound == "heart" else "Korotkoff sounds"]
-    source = listed(inputs + metrics.get("added_value", {}).get("columns", []))
+    source = listed(["heart sounds" if sound == "heart" else "Korotkoff sounds", *covariates])
     if not classes:
         return f"Estimating {condition or metrics['label'] or 'a numeric label'} from {source}"
     if metrics.get("task") == "ordinal":

@@ -18,7 +18,7 @@ def methods_paragraph(run: Run) -> str:
         _cohort(run),
         _data(card["data"], card["sound"]),
         run.metrics.get("methods", ()),
-        _scoring(card["pooling"], run.task),
+        _scoring(card["pooling"], run.task, run.metrics),
         _calibration(run.metrics, run.task),
     )
     return " ".join(sentence for part in parts for sentence in part)
@@ -83,10 +83,11 @@ def _data(data: dict[str, Any], sound: str) -> list[str]:
     return sentences
 
 
-def _scoring(pooling: dict[str, str], task: Task) -> list[str]:
+def _scoring(pooling: dict[str, str], task: Task, metrics: dict[str, Any]) -> list[str]:
+    unit = "visit" if "visits" in metrics else "subject"
     if not task.classes:
         return [
-            "Predictions were averaged over each recording, and then over each subject.",
+            f"Predictions were averaged over each recording, and then over each {unit}.",
             "95% intervals of the errors come from the jackknife over subjects.",
         ]
     first, second = (
@@ -94,13 +95,13 @@ def _scoring(pooling: dict[str, str], task: Task) -> list[str]:
         for at in ("recording", "subject")
     )
     sentences = [
-        f"Probabilities were pooled by their {first} to recordings, then {second} to subjects.",
+        f"Probabilities were pooled by their {first} to recordings, then {second} to {unit}s.",
         "95% intervals are Clopper-Pearson intervals for proportions and Newcombe's score "
         "intervals for the AUC, on the effective number of subjects.",
     ]
     if task.name == "ordinal":
         sentences.append(
-            "The answer was the stage nearest to the expected one. Kappa has quadratic weights, "
+            "The answer was the median of the stages' probabilities. Kappa has quadratic weights, "
             "and a jackknife interval."
         )
     return sentences
@@ -126,7 +127,7 @@ def external_methods_paragraph(validation: ExternalValidation) -> str:
         _external_cohort(validation, task),
         _data(card["data"], card["sound"]),
         _saved_model(metrics, card),
-        _scoring(card["pooling"], task),
+        _scoring(card["pooling"], task, metrics),
         _calibration(metrics, task),
     )
     return " ".join(sentence for part in parts for sentence in part)
@@ -167,4 +168,6 @@ def _saved_model(metrics: dict[str, Any], card: dict[str, Any]) -> list[str]:
         sentences = [f"Predictions came from {model}.", recalibration_sentence(record)]
     else:
         sentences = [f"Predictions came from {model}, calibrated in the development cohort."]
+    if names := metrics["needed_covariates"]:
+        sentences.append(f"A regression combined the sound's score with {listed(names)}.")
     return [*sentences, metrics["rules"]["subject"]["text"]]

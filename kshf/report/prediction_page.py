@@ -43,7 +43,7 @@ def publish_prediction(
     out.print(*dict.fromkeys(prediction.rule(level)["text"] for level in levels), sep="\n")
     show_input_notes(prediction)
     if model.calibrator.calibrations["recording"].is_flat:
-        warn("This model told the classes apart no better than chance when it was validated.")
+        warn("This model did no better than chance when it was validated.")
     if len(seen := raw.recording[raw.in_training]):
         where = "training or recalibration" if model.recalibration else "training"
         warn(f"{len(seen)} of these recordings were in {where}: {some_of(seen)}")
@@ -73,6 +73,11 @@ def show_input_notes(prediction: CohortPredictions) -> None:
     raw = prediction.raw
     for note in prediction.inputs.notes:
         err.print(f"Note: {note}")
+    if unfit := prediction.inputs.unfit_label_columns(task := prediction.model.task):
+        warn(
+            f"The model predicts {task.label}, but the labels are in the column {some_of(unfit)}, "
+            f"so they are not scored. If that column holds {task.label}, name it with --label."
+        )
     for choice, count in raw.choice[raw.choice != ""].value_counts().items():
         err.print(f"Note: in {counted(count, 'recording')} the sound is {choice}.")
     for problem in raw.problem[raw.status != "ok"]:

@@ -51,7 +51,7 @@ def write_report(
     write_page(
         "run",
         run.report_path,
-        title=report_title(metrics, metrics["sound"]),
+        title=report_title(metrics, metrics["sound"], list(run.card.get("needed_covariates", ()))),
         model=run.title,
         metrics=metrics,
         config=run.config,

@@ -46,7 +46,7 @@ def publish_validation(validation: ExternalValidation, path: Path | None) -> Non
         metrics=metrics,
         figures=figures,
         subgroups=write_subgroups(validation.subgroups, metrics, gallery, subgroups_path),
-        title=report_title(metrics, validation.card["sound"]),
+        title=report_title(metrics, validation.card["sound"], metrics["needed_covariates"]),
         caveats=caveats(metrics),
         verdict=[*external_verdict(validation), calibration],
         command=" ".join(shell_quote(without_folders(word)) for word in words),

@@ -88,6 +88,8 @@ def _how_sure(scores: Scores, name: str, subjects: int, new_sites: Mapping[str, 
     def between(score: Mapping[str, float]) -> str:
         guessing = name in _CHANCE and score["low"] <= _CHANCE[name]
         chance = ", which does not rule out guessing" if guessing else ""
+        if guessing and score["high"] < _CHANCE[name]:
+            chance = ", which is worse than guessing"
         return f"between {score['low']:.2f} and {score['high']:.2f}{chance}"
 
     opening = f"With {counted(subjects, 'subject')} tested, the true {in_sentence(name)}"

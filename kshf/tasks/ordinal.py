@@ -45,11 +45,11 @@ class Ordinal(Classification):
         return 2
 
     def choose(self, probabilities: Array) -> Array:
-        """Return the probability-weighted mean stage, rounded: (0.4, 0.2, 0.4) gives index 1."""
-        return np.rint(probabilities @ np.arange(self.outputs)).astype(int)
+        """Return the median stage. Cautious probabilities would pull the mean to the middle."""
+        return (np.cumsum(probabilities, axis=1)[:, :-1] < 0.5).sum(axis=1)
 
     def choice_text(self) -> str:
-        return "The answer is the stage nearest to the mean of the stages' probabilities."
+        return "The answer is the last stage that the subject has more likely than not reached."
 
     def contrasts(self) -> Array:
         """Give a covariate one odds ratio, shared by all steps from one stage to the next."""

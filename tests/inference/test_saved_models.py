@@ -136,14 +136,14 @@ def test_a_tampered_model_is_refused(change, message, cnn_run, tmp_path):
 def test_runs_of_every_format_version_still_open(folder, kshf_command, monkeypatch):
     monkeypatch.syspath_prepend(FIXTURES)
     expected = json.loads((folder / "expected.json").read_text())
-    found = (
-        kshf.load(folder, plugins=Run(folder).card.get("plugins", []))
-        .predict(folder.parent / f"{Run(folder).metrics['sound']}.wav", calibrate=False)
-        .iloc[0]
-    )
+    run = Run(folder)
+    model = kshf.load(folder, plugins=run.card.get("plugins", []))
+    covariates = {"age": 70, "sex": "F"} if model.covariates else None
+    sound = FIXTURES / f"v1/{run.metrics['sound']}.wav"
+    found = model.predict(sound, calibrate=False, covariates=covariates).iloc[0]
     assert dict(found[list(expected)]) == pytest.approx(expected, rel=0.02, abs=1e-6)
-    accuracy = Run(folder).metrics["subject"]["accuracy"]["value"]
-    assert f"{accuracy:.3f}" in kshf_command("compare", folder)
+    score = run.metrics["subject"]["accuracy" if model.classes else "r2"]["value"]
+    assert f"{score:.3f}" in kshf_command("compare", folder)
 
 
 def test_predict_goes_on_past_unusable_files(kshf_command, cnn_run, manifest, tmp_path):

@@ -179,3 +179,16 @@ def test_a_missing_value_code_is_asked_about(trained, study, tmp_path):
     with pytest.raises(KshfError, match=r"\(999\)") as raised:
         trained(*job)
     assert len(trained(*job, *shlex.split(str(raised.value).split(": ")[-1])).subjects) == 39
+
+
+def test_a_column_of_diagnoses_does_not_pass_for_ejection_fractions(lvef_run, study, kshf_command):
+    table = pd.read_csv(study).assign(path=lambda rows: [study.parent / p for p in rows.path])
+    table.assign(label=(table.label == "hf").astype(int)).drop(columns="lvef").to_csv("sheet.csv")
+    printed = kshf_command("predict", lvef_run.folder, "sheet.csv", "--out", "p.csv")
+    assert "predicts lvef, but the labels are in the column label" in printed
+    assert not Path("p.validation.html").exists()
+    with pytest.raises(SystemExit, match="recalibration needs labels"):
+        kshf_command("recalibrate", lvef_run.folder, "sheet.csv", "--out", "copy")
+    table.assign(label=table.lvef).drop(columns="lvef").to_csv("sheet.csv")
+    printed = kshf_command("predict", lvef_run.folder, "sheet.csv", "--label", "label")
+    assert "Mean absolute error" in printed

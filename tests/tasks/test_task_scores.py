@@ -88,12 +88,16 @@ def test_kappa_and_the_aucs_at_each_cut_are_sklearns():
     shares = odds / odds.sum(axis=1, keepdims=True)
     table = prediction_table(shares, True, STAGES, task.choose)
     scores = task.score(table.assign(label=np.take(STAGES, true), subject=range(90)))
-    said = np.rint(shares @ np.arange(4))
+    said = [np.quantile(range(4), 0.5, weights=row, method="inverted_cdf") for row in shares]
     kappa = metrics.cohen_kappa_score(true, said, weights="quadratic")
     assert scores["kappa"]["low"] < scores["kappa"]["value"] == pytest.approx(kappa)
     for k, stage in enumerate(STAGES[1:], 1):
         area = metrics.roc_auc_score(true >= k, shares[:, k:].sum(axis=1))
         assert scores["auc_from"][stage]["value"] == pytest.approx(area)
+
+
+def test_cautious_probabilities_still_answer_the_first_and_last_stage():
+    assert list(Ordinal(STAGES).choose(0.4 * np.eye(4) + 0.15)) == [0, 1, 2, 3]
 
 
 def test_the_ordinal_loss_is_the_log_loss_of_each_cut_and_grows_with_the_distance():

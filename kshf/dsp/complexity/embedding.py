@@ -47,7 +47,7 @@ def cao_e1(signal: Signal, *, max_dimension: int = 10, queries: int | None = 500
 
 @compiled
 def _neighbour_growth(coordinates: Array, queries: Array) -> Array:
-    """Return how far nearest neighbours move apart when the embedding gains one dimension.
+    """Return by what factor nearest neighbours move apart when the embedding gains a dimension.
 
     There is a row for each point in ``queries``. The points are sorted by their first coordinate,
     so the search spreads out from the query, and stops on a side once that coordinate alone is too

@@ -27,7 +27,10 @@ def spectral_envelope(
 
 
 def width_at(envelope: Array, level: float) -> float:
-    """Return the bandwidth in bins over which a spectrum reaches ``level``, such as 0.5; or 0."""
+    """Return the bins between a spectrum's first and last crossing of ``level``, or 0 if none.
+
+    The spectrum peaks at 1, so a level of 0.5 gives the width at half its height.
+    """
     above = np.flatnonzero(envelope >= level)
     if not above.size:
         return 0.0

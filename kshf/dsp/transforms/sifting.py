@@ -69,8 +69,8 @@ def _eliminate(signals: Array, pieces: Array) -> tuple[Array, Array]:
 @compiled
 def _subtract_mean(signals: Array, pieces: Array, levels: tuple[Array, Array]) -> None:
     # Subtract the mean of the splines through the maxima and the minima, from the last time step
-    # back. A spline's current piece is a tuple: its end time, four coefficients of a cubic in the
-    # time before that end, and its second derivative / 6 at its start.
+    # back. A spline's current piece is (end, a, b, c, d, m). At u = end - time its height is
+    # a + b u + c u^2 + d u^3, and m is a sixth of its second derivative at the piece's start.
     zero = full(LANES, 0)
     due = (zero, levels[0], zero, zero, zero, zero)
     other = (zero, levels[1], zero, zero, zero, zero)

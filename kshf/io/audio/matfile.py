@@ -1,6 +1,6 @@
 """Loads the variables of a MAT file of any version, skipping MATLAB objects.
 
-A struct becomes a dict, a cell or struct array a list, and text :class:`TextLines`. Long numeric
+A struct becomes a dict, a cell or struct array a list, and text :class:`MatlabStrings`. Long numeric
 arrays stay on disk until they are indexed, so that their size can be checked first.
 """
 
@@ -35,7 +35,7 @@ _OBJECT_CLASS = 17
 _COMPLEX_FLAG = 0x800
 
 
-class TextLines(tuple[str, ...]):
+class MatlabStrings(tuple[str, ...]):
     """The lines of a MATLAB char array, or of a cell array of strings."""
 
 
@@ -61,8 +61,8 @@ def open_variables(path: Path) -> Iterator[dict[str, Any]]:
 
 
 def _simplify_cell(items: list[Any]) -> Any:
-    if items and all(isinstance(item, TextLines) or item is None for item in items):
-        return TextLines(" ".join(item or ()) for item in items)
+    if items and all(isinstance(item, MatlabStrings) or item is None for item in items):
+        return MatlabStrings(" ".join(item or ()) for item in items)
     return items[0] if len(items) == 1 else items
 
 
@@ -90,7 +90,7 @@ def _from_hdf5(item: Any, depth: int, visits: Iterator[int]) -> Any:
         return _simplify_cell(_dereference(item, depth, visits))
     if kind == "char" and size < _LONGEST_TEXT:
         lines = np.atleast_2d(np.asarray(item)).T.tolist()
-        return TextLines("".join(map(chr, line)).strip() for line in lines)
+        return MatlabStrings("".join(map(chr, line)).strip() for line in lines)
     return item if _NUMERIC.fullmatch(kind) and size and item.dtype.kind in "fiu" else None
 
 
@@ -151,7 +151,7 @@ def _from_scipy(value: Any, depth: int) -> Any:
     if value.dtype.kind == "O":
         return _simplify_cell([_from_scipy(item, depth + 1) for item in items])
     if value.dtype.kind == "U":
-        return TextLines(str(line).strip() for line in items)
+        return MatlabStrings(str(line).strip() for line in items)
     return value if value.dtype.kind in "fiu" else None
 
 

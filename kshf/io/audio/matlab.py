@@ -12,7 +12,7 @@ import numpy as np
 from kshf.errors import RecordingError
 from kshf.io.audio.containers import truncation_error
 from kshf.io.audio.limits import MAX_DURATION_S, check_bytes, check_duration
-from kshf.io.audio.matfile import TextLines, open_variables
+from kshf.io.audio.matfile import MatlabStrings, open_variables
 from kshf.io.audio.names import kind_of, words_of
 from kshf.io.audio.rates import agree, rate_from_interval
 from kshf.io.audio.tracks import (
@@ -134,11 +134,11 @@ def _channels(
 
 def _texts(
     struct: Mapping[str, Any], pattern: re.Pattern[str], suffix: str = ""
-) -> list[TextLines]:
+) -> list[MatlabStrings]:
     return [
         value
         for name, value in struct.items()
-        if isinstance(value, TextLines) and pattern.fullmatch(name.lower().removesuffix(suffix))
+        if isinstance(value, MatlabStrings) and pattern.fullmatch(name.lower().removesuffix(suffix))
     ]
 
 
@@ -225,7 +225,10 @@ def _labchart(struct: Mapping[str, Any]) -> list[ChannelTrack]:
         raise RecordingError("its LabChart tables of channels disagree")
     for length, rate in zip((ends - starts).ravel(), rates.ravel(), strict=True):
         check_duration(length, rate)
-    data, titles = np.ravel(struct["data"][...]), next(iter(_texts(struct, _TITLES)), TextLines())
+    data, titles = (
+        np.ravel(struct["data"][...]),
+        next(iter(_texts(struct, _TITLES)), MatlabStrings()),
+    )
     tracks = []
     for (channel, block), start in np.ndenumerate(starts):
         if start < 1:  # An empty channel
