@@ -1,7 +1,7 @@
 """Loads the variables of a MAT file of any version, skipping MATLAB objects.
 
-A struct becomes a dict, a cell or struct array a list, and text :class:`MatlabStrings`. Long numeric
-arrays stay on disk until they are indexed, so that their size can be checked first.
+A struct becomes a dict, a cell or struct array a list, and text :class:`MatlabStrings`. Long
+numeric arrays stay on disk until they are indexed, so that their size can be checked first.
 """
 
 import math
