@@ -193,7 +193,7 @@ def test_a_run_reads_each_cohort_its_own_way_wherever_it_lies(trained, two_devic
     run = trained(*settings, *both(two_devices), "report=true")
     assert run.predictions.groupby("fold").subject.first().str[0].tolist() == ["a", "b"]
     assert run.card["channel"] is None
-    assert "Cohort a, b" in run.report_path.read_text("utf-8")
+    assert "cohort a, b" in run.report_path.read_text("utf-8")
     moved = shutil.copytree(two_devices, Path("moved").absolute())
     assert trained(*settings, *both(moved), "report=true").folder.name == run.folder.name
     assert "finished already" in kshf_command("train", run.folder)

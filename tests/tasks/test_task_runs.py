@@ -125,8 +125,11 @@ def test_runs_are_searched_and_compared(task, score, protocol, trained, study, k
 def test_stages_follow_the_order_of_the_classes(name, trained, study):
     run = trained(*RECIPES[name], *STAGE, f"cohort.path={study}", "protocol.folds=2")
     for table in (run.subjects, kshf.load(run.folder).predict(run.recordings.path[:8])):
-        expected = table[["p_A", "p_B", "p_C", "p_D"]].to_numpy() @ np.arange(4)
-        assert list(table.predicted) == ["ABCD"[round(value)] for value in expected]
+        medians = [
+            np.quantile(range(4), 0.5, weights=row, method="inverted_cdf")
+            for row in table[["p_A", "p_B", "p_C", "p_D"]].to_numpy()
+        ]
+        assert list(table.predicted) == ["ABCD"[median] for median in medians]
     assert list(run.metrics["subject"]["auc_from"]) == ["B", "C", "D"]
 
 

@@ -63,7 +63,7 @@ def test_the_report_and_compare_say_what_the_sound_adds(
     run, trained, study, kshf_command, read_page
 ):
     text = read_page(run.report_path).text
-    assert text.index("adds to age, sex and sbp.") < text.index("The model recognised")
+    assert text.index("adds to age, sex and sbp.") < text.index("The model detected")
     assert "generalised covariance measure" in text
     plain = trained("model=gaussian_nb", f"cohort.path={study}", "cohort.visit=visit")
     assert "what the sound adds" in kshf_command(
