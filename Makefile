@@ -17,7 +17,8 @@ demo: install
 # The tests never download. Those that need these pretrained weights skip until they are cached.
 weights: install
 	$(BIN)/python -c "from kshf.models.weights import find_weights; find_weights('resnet18')"
-	$(BIN)/python -c "from kshf.models.encoders.sources import encoder_weights; encoder_weights('openai/whisper-tiny')"
+	$(BIN)/python -c "from kshf.models.encoders.sources import encoder_weights as fetch; \
+		fetch('openai/whisper-tiny'); fetch('facebook/wav2vec2-base-960h'); fetch('facebook/dinov2-small')"
 
 # Tests run side by side, so each keeps to one thread.
 PYTEST = HF_HUB_OFFLINE=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
