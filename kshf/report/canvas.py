@@ -1,6 +1,7 @@
 """The shared style of all figures, and saving them as SVG and PDF."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,6 +17,10 @@ from kshf.dsp.types import Array
 from kshf.io.atomic import atomic_path
 from kshf.report.pages import data_uri
 
+LINE_INCHES = 0.17
+"""The height of a line of text."""
+
+_LETTERS_PER_INCH = 15
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _STYLE: Any = {
@@ -48,6 +53,15 @@ def canvas(columns: int = 1, *, width: float = 4.2, height: float = 3.6) -> tupl
     """Create a figure with ``columns`` axes side by side, each of this size in inches."""
     figure = Figure((width * columns, height), layout="constrained")
     return figure, figure.subplots(1, columns)
+
+
+def legend_below(figure: Figure) -> None:
+    """Add a legend under the axes, wrapping long labels and making the figure taller for it."""
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    width, height = figure.get_size_inches()
+    labels = [textwrap.fill(label, int(_LETTERS_PER_INCH * (width - 0.8))) for label in labels]
+    figure.set_figheight(height + LINE_INCHES * sum(label.count("\n") + 1 for label in labels))
+    figure.legend(handles, labels, loc="outside lower center")
 
 
 def as_pixels(figure: Figure) -> Array:

@@ -1,10 +1,12 @@
 """Figures that compare runs: ROC curves, and bar charts of a score by model and input data."""
 
+import textwrap
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from kshf.analysis.comparison import PairableRuns, data_set
-from kshf.report.canvas import canvas
+from kshf.report.canvas import LINE_INCHES, canvas, legend_below
 from kshf.report.comparison_verdict import best_first
 from kshf.report.score_figures import frame_roc, mean_curve, roc_curves
 from kshf.report.score_text import METRIC_NAMES, level_name
@@ -25,7 +27,7 @@ def comparison_figures(block: PairableRuns) -> dict[str, Figure]:
 
 
 def _roc(block: PairableRuns) -> Figure:
-    figure, axes = canvas(width=5.2, height=4.2 + 0.18 * len(block.runs))
+    figure, axes = canvas(width=5.2, height=4.2)
     for k, name in enumerate(best_first(block)):
         run = block.runs[name]
         curves = roc_curves(run.scored, run.metrics["classes"], by_site=run.level == "within_site")
@@ -36,14 +38,17 @@ def _roc(block: PairableRuns) -> Figure:
     frame_roc(axes, f"ROC {level_name(block.first.level, block.first.metrics)}")
     if axes.get_legend():  # Run names are too long for a legend inside the axes.
         axes.get_legend().remove()
-        figure.legend(loc="outside lower center")
+        legend_below(figure)
     return figure
 
 
 def _bars(
     block: PairableRuns, sets: dict[str, dict[str, str]], models: list[str], score: str
 ) -> Figure:
-    figure, axes = canvas(width=7, height=max(3.6, 1 + 0.14 * len(block.runs) + 0.06 * len(models)))
+    names = [textwrap.wrap(model, 42) for model in models]
+    lines_per_model = max(len(sets), *map(len, names))
+    height = 1 + len(models) * (0.06 + LINE_INCHES * lines_per_model)
+    figure, axes = canvas(width=7, height=max(3.2, height))
     step = 0.8 / len(sets)
     for k, (data, members) in enumerate(sets.items()):
         scores = [block.runs[name].scores[score] for name in members.values()]
@@ -53,12 +58,12 @@ def _bars(
         rows = np.array([models.index(model) for model in members]) - 0.4 + (k + 0.5) * step
         whiskers = {"xerr": [value - low, high - value], "error_kw": {"lw": 0.8}}
         axes.barh(rows, value, step, color=f"C{k}", label=in_plain_words(data), **whiskers)
-    axes.set_yticks(range(len(models)), models)
+    axes.set_yticks(range(len(models)), ["\n".join(lines) for lines in names])
     axes.set(
         xlim=(0, 1) if score == "accuracy" else None,
         ylim=(len(models) - 0.5, -0.5),
         xlabel=f"{METRIC_NAMES[score]} {level_name(block.first.level, block.first.metrics)}, with "
         "95% interval",
     )
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    legend_below(figure)
     return figure

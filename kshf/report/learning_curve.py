@@ -13,7 +13,7 @@ from kshf.analysis.learning_curve import ENDS, LearningCurve, learning_curves
 from kshf.cohort import write_table
 from kshf.evaluation.caveats import caveats
 from kshf.io.outputs import LEARNING_CURVES, CommandOutputFiles
-from kshf.report.canvas import FigureWriter, canvas, style
+from kshf.report.canvas import FigureWriter, canvas, legend_below, style
 from kshf.report.score_text import METRIC_NAMES, difference, in_sentence, level_name, marked
 from kshf.representation import in_plain_words
 from kshf.training.run import Run
@@ -43,7 +43,7 @@ def write_learning_curves(runs: Sequence[Run], folder: Path) -> list[dict[str, A
 
 
 def _figure(curves: Sequence[LearningCurve]) -> Figure:
-    figure, axes = canvas(width=6.4, height=3.8 + 0.17 * len(curves))
+    figure, axes = canvas(width=6.4, height=3.8)
     run = curves[0].largest
     score = run.task.main_score
     for k, curve in enumerate(curves):
@@ -61,7 +61,7 @@ def _figure(curves: Sequence[LearningCurve]) -> Figure:
         xlabel="Training subjects per fold",
         ylabel=f"{METRIC_NAMES[score]} {level_name(run.level, run.metrics)}, with 95% interval",
     )
-    figure.legend(loc="outside lower center")
+    legend_below(figure)
     return figure
 
 
