@@ -37,7 +37,7 @@ from kshf.training.plan import Fold, chosen_folds, inner_folds, plan_folds
 from kshf.training.results import assemble, rename_condition, summary_renderer
 from kshf.training.run import Run
 from kshf.training.search import check_space, search_metric
-from kshf.training.task_choice import advise_on_numbers, create_task
+from kshf.training.task_choice import advise_on_numbers, create_task, warn_of_unused_pooling
 from kshf.training.wiring import create_trainer
 
 _UNHASHED_SETTINGS = (
@@ -101,6 +101,7 @@ def set_up_run(config: TrainConfig, cohort: Cohort) -> tuple[FoldTrainer, Run]:
     torch.set_num_threads(thread_count(config.threads))
     check_space(config)
     task, cohort = create_task(config.task, cohort, config.cohort, config.decision)
+    warn_of_unused_pooling(config.pooling, task)
     search_metric(config.search, task)
     method = create_method(config, task)
     data = method.datamodule(screen_cohort(without_second_hospital(cohort), config))

@@ -6,9 +6,10 @@ from kshf.cohort import Cohort
 from kshf.cohort.labels import match_class
 from kshf.cohort.numeric_labels import has_numeric_classes, with_numeric_labels
 from kshf.cohort.pooled_labels import parse_number
-from kshf.config.sections import CohortConfig, DecisionConfig
+from kshf.config.sections import CohortConfig, DecisionConfig, PoolingConfig
 from kshf.errors import KshfError
 from kshf.evaluation.splits import Protocol
+from kshf.messages.console import warn
 from kshf.messages.wording import setting, some_of
 from kshf.methods.class_weights import weights_by_class
 from kshf.tasks import Classification, Ordinal, Regression, Task
@@ -35,6 +36,16 @@ def create_task(
         )
     weights = decision.weights and weights_by_class(decision.weights, classes, "decision.weights")
     return Classification(classes, weights or None), cohort
+
+
+def warn_of_unused_pooling(pooling: PoolingConfig, task: Task) -> None:
+    """Warn if ``max`` or ``power_mean`` is set for more than two classes, which take the mean."""
+    for level, method in pooling.as_dict().items():
+        if method != "mean" and len(task.classes) > 2:
+            warn(
+                f"pooling.{level}={method} has no effect with {len(task.classes)} classes, and the "
+                "mean is taken. cohort.negative can pool the classes into two."
+            )
 
 
 def advise_on_numbers(cohort: Cohort, protocol: Protocol) -> None:

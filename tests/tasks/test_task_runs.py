@@ -121,6 +121,15 @@ def test_runs_are_searched_and_compared(task, score, protocol, trained, study, k
         assert getattr(test, f"{name}_difference") == pytest.approx(first - second)
 
 
+def test_pooling_that_needs_two_classes_is_not_dropped_in_silence(trained, study, capsys):
+    job = ["model=fine_knn", f"cohort.path={study}", "cohort.label=stage", "protocol.folds=2"]
+    trained(*job, "pooling.subject=max")
+    printed = " ".join(capsys.readouterr().err.split())
+    assert "pooling.subject=max has no effect with 5 classes" in printed
+    trained(*job, "pooling.subject=max", "cohort.negative=control")
+    assert "has no effect" not in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("name", ["best", "tcn"])
 def test_stages_follow_the_order_of_the_classes(name, trained, study):
     run = trained(*RECIPES[name], *STAGE, f"cohort.path={study}", "protocol.folds=2")
