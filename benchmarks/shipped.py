@@ -7,12 +7,14 @@ results; the training is ``kshf train experiment=murmur`` and ``experiment=liste
 
 import shutil
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import soundfile
+from scipy.stats import beta
+from scipy.stats.mstats import hdquantiles
 
 import kshf
 from benchmarks.common import data_folder
@@ -28,18 +30,18 @@ from kshf.cohort.simulator.components import RATE
 from kshf.cohort.simulator.heart_sounds import MURMURS
 from kshf.cohort.simulator.korotkoff_sounds import draw_arm
 from kshf.cohort.simulator.microphones import Microphone
-from kshf.config.sections import DecisionConfig
 from kshf.dsp.resampling import resample
+from kshf.evaluation.calibration import Calibration
 from kshf.io.atomic import write_json
 from kshf.models.checkpoints import read_note, read_state, save_state
 from kshf.persistence.card import CARD, SHIPPED, read_card
 from kshf.persistence.provenance import TrainingSubjects
-from kshf.training.operating_point import saved_decision
 
 COLUMNS = ["path", "label", "subject", "site"]
 WORK = Path("runs") / "shipped"
 MURMUR_VERSION = 2
 DEFAULT_SENSITIVITY = 0.9
+CONFIDENCE = 0.8
 
 
 def children(data: Path) -> pd.DataFrame:
@@ -135,6 +137,18 @@ def held_out_recordings(data: Path) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def with_margin(calibration: Calibration) -> Calibration:
+    """Lower the patients' scores, so that a threshold reaches its target with ``CONFIDENCE``.
+
+    There are only 50 patients, so a plain quantile would often fall well short. Each score becomes
+    Harrell and Davis's smooth quantile at the lower confidence limit of its rank's share.
+    """
+    scores = calibration.positive_scores
+    ranks = np.arange(1, len(scores) + 1)
+    shares = beta.ppf(1 - CONFIDENCE, ranks, ranks[::-1])
+    return replace(calibration, positive_scores=hdquantiles(scores, shares).tolist())
+
+
 def calibrate_murmur(data: Path) -> None:
     """Calibrate on whole visits, as users bring them, with the positions that lack the murmur.
 
@@ -146,13 +160,19 @@ def calibrate_murmur(data: Path) -> None:
         "recording": table[(table.label == "Absent") | (table.murmur_here == "1")],
         "subject": task.subjects(table.assign(subject=table.visit), pooling["subject"]),
     }
-    decision = DecisionConfig(sensitivity=DEFAULT_SENSITIVITY)
-    rule = saved_decision(decision, task.classes, levels, {}, refit=False) or {}
+    fits = {k: with_margin(Calibration.fit(rows, task.classes)) for k, rows in levels.items()}
+    threshold = fits["subject"].threshold(DEFAULT_SENSITIVITY)
     card = model.card | {
         "model_version": MURMUR_VERSION,
         "pooling": pooling,
-        "calibration": {name: task.fit_calibration(rows) for name, rows in levels.items()},
-        "decision": rule | {"thresholds": dict.fromkeys(model.card["folds"], rule["threshold"])},
+        "calibration": {name: asdict(fit) for name, fit in fits.items()},
+        "decision": {
+            "score": "sensitivity",
+            "target": DEFAULT_SENSITIVITY,
+            "threshold": threshold,
+            "recording_threshold": fits["recording"].threshold(DEFAULT_SENSITIVITY),
+            "thresholds": dict.fromkeys(model.card["folds"], threshold),
+        },
     }
     write_json(SHIPPED / "murmur" / CARD, card)
 

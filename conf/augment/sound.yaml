@@ -9,6 +9,7 @@ sound:
   stretch: [0.8, 1.67] # the range of factors for the duration
   shift: 0.04 # the largest shift of all bands up or down, as a share of the height
   warp: 0.15 # the log of the largest factor by which the bands are stretched or compressed
+  pitch: [1.0, 1.0] # the range of factors for all frequencies, which warp widens at both ends
   contrast: [0.8, 1.4] # the range of factors for each level's distance from its band's median
   noise_db: [-20.0, 6.0] # the range of added coloured noise, in dB above each band's median; or null
   bursts: 0.4 # the probability of each of two bursts of rubbing noise

@@ -2,9 +2,12 @@
 # The shipped model `murmur`. `make shipped` supplies its cohort.
 defaults:
   - override /model: tcn
+  - override /augment: sound_lower_pitch
 
 name: murmur
 report: false
+model:
+  epochs: 15
 cohort:
   sound: heart
   condition: a murmur

@@ -8,7 +8,7 @@ _target_: kshf.methods.Blend
 kind: images
 description: kernel ridge regression on a blend of Gaussian kernels, one for each group of features
 
-weights: murmur # or a run of model=tcn
+weights: murmur_v1 # or murmur, or a run of model=tcn
 view_weights: # 0 leaves a view out
   network: 3.0
   cycle_contrast: 1.0

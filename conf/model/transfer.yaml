@@ -2,6 +2,7 @@
 defaults:
   - tcn
   - override /data@_global_.data: level_waveforms
+  - override /augment@_global_.augment: sound_lower_pitch
   - _self_
 
 name: transfer

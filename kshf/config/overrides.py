@@ -140,7 +140,9 @@ def _stack_only_override(given: dict[str, list[Any]], sources: ConfigSearchPath)
     if given.get("data.filters", [32]) != [32]:
         stack_only.append("data.filters")
     stack_only += [
-        f"model.weights={w}" for w in weights if w != "murmur" and not Path(str(w)).is_dir()
+        f"model.weights={w}"
+        for w in weights
+        if w not in ("murmur", "murmur_v1") and not Path(str(w)).is_dir()
     ]
     return next(iter(stack_only), None)
 

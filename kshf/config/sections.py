@@ -204,6 +204,7 @@ class SpectrogramAugmentationConfig(ConfigSection):
     stretch: _FactorRange = Field(default_factory=lambda: [1.0, 1.0])
     shift: Fraction = 0.0
     warp: Fraction = 0.0
+    pitch: _FactorRange = Field(default_factory=lambda: [1.0, 1.0])
     contrast: _FactorRange = Field(default_factory=lambda: [1.0, 1.0])
     noise_db: _OptionalRange = None
     bursts: Fraction = 0.0

@@ -22,7 +22,7 @@ from kshf.methods.method import MethodSettings
 from kshf.methods.predictor import Predictor, SavedModelFolder, Spec
 from kshf.methods.views import FeatureGroupExtractor, FeatureGroupMethod, FeatureGroupPredictor
 from kshf.models.kernels import TrainedTCN, load_tcn
-from kshf.persistence.card import member_path, model_folder, read_card
+from kshf.persistence.card import MURMUR_MODELS, member_path, model_folder, read_card
 from kshf.persistence.provenance import StartingWeights, TrainingSubjects
 
 if TYPE_CHECKING:
@@ -125,8 +125,11 @@ class Blend(FeatureGroupMethod):
         text = [f"The model was {self.model.title}; it was fitted on training data only."]
         if self.files:
             source = "an earlier run, trained on other subjects"
-            if self.weights.name == "murmur":
-                source = "kshf's murmur model, trained on CirCor children outside this cohort"
+            if self.weights.name in MURMUR_MODELS:
+                source = (
+                    f"kshf's {self.weights.name} model, trained on CirCor children outside this "
+                    "cohort"
+                )
             text.append(f"The frozen networks were those of {source}.")
         return text
 

@@ -29,6 +29,7 @@ def start(weights: StartingWeights) -> str:
     phrases = {
         "imagenet": f"ImageNet weights ({weights.source})",
         "murmur": "kshf's murmur model",
+        "murmur_v1": "version 1 of kshf's murmur model",
         "none": "random weights",
         "pretrained": f"its published weights ({weights.source})",
         "own": "the weights that its own code gave it",

@@ -14,7 +14,7 @@ from kshf.messages.console import err, warn
 from kshf.methods.method import MethodSettings
 from kshf.methods.registry import saved_method
 from kshf.models.creation import create_network
-from kshf.persistence.card import MURMUR, member_path, model_folder, read_card
+from kshf.persistence.card import MURMUR_MODELS, member_path, model_folder, read_card
 from kshf.persistence.provenance import StartingWeights, TrainingSubjects
 
 
@@ -39,8 +39,8 @@ def find_starting_weights(settings: MethodSettings) -> StartingWeights:
             warn(f"The synthetic demo goes on from RANDOM weights, and may learn nothing.\n{error}")
             return StartingWeights("none")
     elif not (path := Path(name).expanduser()).is_file():
-        if name == MURMUR and "tcn" not in model.architecture():
-            raise KshfError(f"model.weights={MURMUR} needs model=tcn")
+        if name in MURMUR_MODELS and "tcn" not in model.architecture():
+            raise KshfError(f"model.weights={name} needs model=tcn")
         path = _weights_of_run(path)
     return StartingWeights(name, path, file_sha256(path), source, TrainingSubjects.of_weights(path))
 

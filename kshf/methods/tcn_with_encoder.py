@@ -25,7 +25,7 @@ from kshf.methods.predictor import Predictor, SavedModelFolder
 from kshf.methods.shared_backbone import SharedBackbone, load_backbone
 from kshf.methods.tcn import TCNPredictor, TCNTraining
 from kshf.models.checkpoints import save_state
-from kshf.persistence.card import MURMUR
+from kshf.persistence.card import MURMUR_MODELS
 from kshf.persistence.provenance import StartingWeights, TrainingSubjects
 
 
@@ -45,8 +45,9 @@ class TCNWithEncoder(TCNTraining):
         """Create the DataModule; drop the ``murmur`` weights if they saw any of its subjects."""
         from kshf.data.images_with_embeddings import ImageEmbeddingDataModule
 
-        if self.tcn_weights.name == MURMUR and self.tcn_weights.trained_on.among(cohort).certain:
-            err.print(f"Note: {MURMUR} was trained on this cohort, so the tcn starts anew.")
+        start = self.tcn_weights
+        if start.name in MURMUR_MODELS and start.trained_on.among(cohort).certain:
+            err.print(f"Note: {start.name} was trained on this cohort, so the tcn starts anew.")
             self.weights = StartingWeights("none")
             self.network = self.starting_network()
             self._start_from(self.weights)

@@ -36,6 +36,7 @@ class SoundAugmentation:
     stretch: Sequence[float] = (1, 1)
     shift: float = 0.0
     warp: float = 0.0
+    pitch: Sequence[float] = (1, 1)
     contrast: Sequence[float] = (1, 1)
     noise_db: Sequence[float] | None = None
     bursts: float = 0.0
@@ -86,7 +87,8 @@ class SoundAugmentation:
         start = _uniform(levels, 0, width * (self.crop < 1))
         columns = (start + steps / _log_uniform(levels, self.stretch)).long() % width
         above = height - _rows(levels)  # Count rows from the bottom, starting at 1.
-        above = above * _uniform(levels, -self.warp, self.warp).exp()
+        lowest, highest = map(math.log, self.pitch)  # Reading higher rows lowers the pitch.
+        above = above * _uniform(levels, -highest - self.warp, -lowest + self.warp).exp()
         above = above + height * _uniform(levels, -self.shift, self.shift)
         rows = (height - above).round().long().clamp(0, height - 1)
         places = (rows * width + columns).flatten(1)

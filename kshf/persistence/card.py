@@ -12,17 +12,17 @@ FORMAT_VERSION = 2
 CARD = "model.json"
 
 SHIPPED = Path(__file__).parents[1] / "shipped"
-MURMUR = "murmur"
+MURMUR_MODELS = ("murmur", "murmur_v1")
 
 
 def model_folder(run: str | os.PathLike[str]) -> Path:
-    """Find the saved model, given a run folder, a model folder or the name ``murmur``."""
+    """Find the saved model, given a run folder, a model folder or a shipped model's name."""
     given = Path(run).expanduser()
     for folder in (given, given / "model"):
         if (folder / CARD).is_file():
             return folder
-    if os.fspath(run) == MURMUR:
-        return SHIPPED / MURMUR
+    if os.fspath(run) in MURMUR_MODELS:
+        return SHIPPED / run
     raise KshfError(f"{run} is neither a finished run nor its model folder: no {CARD}")
 
 

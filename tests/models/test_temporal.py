@@ -71,9 +71,12 @@ def test_levels_are_read_back_from_jet(range_db):
     assert (changed - ramp).abs().max() < 0.08
 
 
-@pytest.mark.parametrize("name", shipped("augment/sound")["sound"])
+CHANGES = shipped("augment/sound")["sound"] | {"pitch": [0.67, 1.22]}
+
+
+@pytest.mark.parametrize("name", CHANGES)
 def test_each_change_acts_and_follows_the_seed(name, images):
-    change = SoundAugmentation(**GREY, **{name: shipped("augment/sound")["sound"][name]})
+    change = SoundAugmentation(**GREY, **{name: CHANGES[name]})
 
     def drawn(seed):
         torch.manual_seed(seed)
@@ -95,6 +98,14 @@ def test_a_stretch_moves_the_heart_rate(images):
 
     slower, _ = SoundAugmentation(**GREY, stretch=(1.5, 1.5))(images, TARGETS)
     assert period(slower) / period(images) == pytest.approx(1.5, abs=0.05)
+
+
+@pytest.mark.parametrize(("pitch", "band"), [(0.5, 8), (1.5, 24)])
+def test_pitch_moves_a_tone_by_its_factor(pitch, band):
+    tone = torch.zeros(4, 3, 32, 10)
+    tone[:, :, -16] = 1  # The 16th band from the bottom.
+    moved, _ = SoundAugmentation(**GREY, pitch=(pitch, pitch))(tone, TARGETS)
+    assert 32 - moved[0, 0, :, 0].argmax() == band
 
 
 def test_a_resumed_fold_repeats_its_augmentation(trained, manifest, monkeypatch, tmp_path):
