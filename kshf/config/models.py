@@ -43,7 +43,7 @@ class ModelConfig(ConfigSection):
     name: Text
     kind: Literal["images", "waveforms", "features"]
     description: OptionalText = None
-    named_weights: ClassVar[tuple[str, ...]] = ("imagenet", "murmur", "murmur_v1", "none")
+    named_weights: ClassVar[tuple[str, ...]] = ("imagenet", "murmur", "none", "murmur_v1")
 
     @property
     def title(self) -> str:

@@ -117,7 +117,7 @@ def test_without_weights_only_the_synthetic_demo_goes_on(trained, manifest, caps
 
 def test_pretrained_models_learn_the_synthetic_cohort(trained):
     frozen = ["model=efficientnet_lite0", "model.frozen=true"]
-    for weights, recipe in {"imagenet": frozen, "murmur": ["experiment=best"]}.items():
+    for weights, recipe in {"imagenet": frozen, "murmur_v1": ["experiment=best"]}.items():
         run = trained(
             *recipe, "augment=none", "cohort.synthetic.overlap=0.1", "cohort.synthetic.subjects=24"
         )
