@@ -18,7 +18,7 @@ from kshf.io.atomic import atomic_path
 from kshf.report.pages import data_uri
 
 LINE_INCHES = 0.17
-"""The height of a line of text."""
+"""The height of one line of a label, in inches. Figures grow by it when labels wrap."""
 
 _LETTERS_PER_INCH = 15
 # Okabe and Ito's colours, which stay distinct under colour blindness.

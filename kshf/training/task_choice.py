@@ -39,7 +39,7 @@ def create_task(
 
 
 def warn_of_unused_pooling(pooling: PoolingConfig, task: Task) -> None:
-    """Warn if ``max`` or ``power_mean`` is set for more than two classes, which take the mean."""
+    """Warn that ``max`` and ``power_mean`` pooling fall back to the mean beyond two classes."""
     for level, method in pooling.as_dict().items():
         if method != "mean" and len(task.classes) > 2:
             warn(
